@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+# Every extra in pyproject.toml.
+EXTRAS := dev
+
+.PHONY: demo setup test test-slow lint
+
+demo: .venv/.core
+	$(BIN)/garagelab demo --out out/demo
+
+setup: .venv/.extras
+
+test: .venv/.extras
+	$(BIN)/pytest --numprocesses 2
+
+test-slow: .venv/.extras
+	$(BIN)/pytest -m slow
+
+lint: .venv/.extras
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.core: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
+	touch $@
+
+.venv/.extras: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) ".[$(EXTRAS)]"
+	touch $@ .venv/.core

@@ -1,0 +1,1 @@
+"""Automated valet parking in underground garages."""

@@ -1,0 +1,1 @@
+"""The agent language and its reasoning cycle."""

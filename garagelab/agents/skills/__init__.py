@@ -1,0 +1,1 @@
+"""What an agent can sense and do: perception, planning and control."""

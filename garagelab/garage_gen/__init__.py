@@ -1,0 +1,1 @@
+"""From a plan to a garage, a scenario and a 3D scene."""

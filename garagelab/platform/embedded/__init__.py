@@ -1,0 +1,1 @@
+"""The simulator that ships inside the package."""

@@ -1,0 +1,1 @@
+"""What every other package speaks: geometry, vehicles, garages, scenarios, sensor frames and protocols."""

@@ -1,0 +1,25 @@
+"""The error that bad input raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from os import PathLike
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the file, the place in it, and the mend."""
+
+    def __init__(self, source: str | PathLike[str], problem: str, mend: str, place: str = "") -> None:
+        # All four go to the base class so that the error survives the trip back from a worker process.
+        super().__init__(str(source), problem, mend, place)
+        self.source, self.problem, self.mend, self.place = str(source), problem, mend, place
+
+    def __str__(self) -> str:
+        where = f"{self.source}, {self.place}" if self.place else self.source
+        return f"{where}: {self.problem.rstrip('.')}. {self.mend.rstrip('.')}" + (
+            "" if self.mend.endswith("?") else "."
+        )
+
+
+def nearest_name(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The known name that `name` is most likely a slip for."""
+    return next(iter(get_close_matches(name, list(known), n=1, cutoff=cutoff)), None)

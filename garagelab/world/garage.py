@@ -1,0 +1,99 @@
+"""The empty garage: polygons and a lane graph. This is all that a driver is told of the world."""
+
+import math
+from collections import Counter
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from garagelab.world.geometry import Point, Polygon, Pose
+from garagelab.world.lanes import LaneGraph
+from garagelab.world.model import Model
+
+Light = Literal["bright", "clear", "moderate", "dim"]
+Parking = Literal["square", "parallel", "angled"]
+
+
+class Bay(Model):
+    """A marked rectangle that holds one car."""
+
+    id: str
+    polygon: Polygon
+    kind: Parking = "square"
+    heading: float | None = Field(
+        None, description="rad, of a car that drove in nose first; if absent, along the longest side"
+    )
+
+    def frame(self) -> tuple[Pose, float, float]:
+        """The middle of the bay facing along its axis, its length and its width."""
+        corners = np.array(self.polygon)
+        heading = self.heading
+        if heading is None:
+            sides = np.roll(corners, -1, axis=0) - corners
+            dx, dy = sides[np.argmax(np.hypot(*sides.T))]
+            heading = math.atan2(dy, dx)
+        origin = Pose(*self.polygon[0], heading)
+        local = origin.to_local(corners)
+        low, high = local.min(axis=0), local.max(axis=0)
+        (x, y), (length, width) = ((low + high) / 2).tolist(), (high - low).tolist()
+        return origin.compose(Pose(x, y, 0.0)), length, width
+
+
+class Lamp(Model):
+    """A lit tube under the ceiling."""
+
+    position: tuple[float, float, float] = Field(description="m")
+    heading: float = Field(0.0, description="rad, of the tube's axis")
+    lumens: float = Field(gt=0)
+
+
+class Beam(Model):
+    """A beam that hangs from the ceiling."""
+
+    start: Point
+    end: Point
+    width: float = Field(gt=0, description="m")
+    depth: float = Field(gt=0, description="m below the ceiling")
+
+
+class Gate(Model):
+    """Where cars come in or go out."""
+
+    kind: Literal["entrance", "exit"]
+    polygon: Polygon
+    node: int = Field(ge=0, description="index of its node in the lane graph")
+    heading: float = Field(description="rad, of a car that uses it")
+
+
+class Garage(Model):
+    name: str = "garage"
+    walls: tuple[Polygon, ...]
+    pillars: tuple[Polygon, ...]
+    bays: tuple[Bay, ...]
+    lanes: LaneGraph = LaneGraph()
+    gates: tuple[Gate, ...] = ()
+    lamps: tuple[Lamp, ...] = ()
+    beams: tuple[Beam, ...] = ()
+    ceiling: float = Field(3.0, gt=0, description="m above the floor")
+    light: Light = "clear"
+    line_wear: float = Field(0.0, ge=0, le=1, description="share of the floor's paint that has worn off")
+
+    @model_validator(mode="after")
+    def _references_hold(self) -> Self:
+        for name, count in Counter(bay.id for bay in self.bays).items():
+            if count > 1:
+                raise ValueError(f"{count} bays have the id {name!r}")
+        if any(gate.node >= len(self.lanes.nodes) for gate in self.gates):
+            raise ValueError("a gate names a node that the lane graph does not have")
+        if not (self.walls or self.pillars or self.bays):
+            raise ValueError("the garage has no wall, pillar or bay")
+        return self
+
+    def bounds(self) -> tuple[float, float, float, float]:
+        """West, south, east and north edges of everything in it."""
+        polygons = [*self.walls, *self.pillars, *(area.polygon for area in self.bays)]
+        polygons += [gate.polygon for gate in self.gates]
+        points = np.array([point for polygon in polygons for point in polygon] + list(self.lanes.nodes))
+        (west, south), (east, north) = points.min(axis=0).tolist(), points.max(axis=0).tolist()
+        return west, south, east, north

@@ -1,0 +1,67 @@
+"""Points, poses and polygons. Metres and radians; x east, y north, headings anticlockwise from x."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import Field
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+Point = tuple[float, float]
+Polygon = Annotated[tuple[Point, ...], Field(min_length=3)]
+
+
+class Pose(NamedTuple):
+    x: float
+    y: float
+    heading: float
+
+    def compose(self, local: "Pose") -> "Pose":
+        """The pose that lies at `local` as seen from this one."""
+        cos, sin = math.cos(self.heading), math.sin(self.heading)
+        return Pose(
+            self.x + cos * local.x - sin * local.y,
+            self.y + sin * local.x + cos * local.y,
+            wrap(self.heading + local.heading),
+        )
+
+    def relative(self, other: "Pose") -> "Pose":
+        """`other` as seen from this pose: the inverse of `compose`."""
+        cos, sin = math.cos(self.heading), math.sin(self.heading)
+        dx, dy = other.x - self.x, other.y - self.y
+        return Pose(cos * dx + sin * dy, cos * dy - sin * dx, wrap(other.heading - self.heading))
+
+    def ahead(self, distance: float) -> "Pose":
+        return self.compose(Pose(distance, 0.0, 0.0))
+
+    def to_world(self, points: ArrayLike) -> Floats:
+        """Points (n, 2) given in this pose's frame, in the frame that the pose itself is given in."""
+        cos, sin = math.cos(self.heading), math.sin(self.heading)
+        return np.asarray(points, dtype=np.float64) @ np.array([[cos, sin], [-sin, cos]]) + (self.x, self.y)
+
+    def to_local(self, points: ArrayLike) -> Floats:
+        """The inverse of `to_world`."""
+        cos, sin = math.cos(self.heading), math.sin(self.heading)
+        return (np.asarray(points, dtype=np.float64) - (self.x, self.y)) @ np.array([[cos, -sin], [sin, cos]])
+
+
+def wrap(angle: float) -> float:
+    """The same direction, in [-pi, pi)."""
+    return (angle + math.pi) % math.tau - math.pi
+
+
+def rectangle(centre: Pose, length: float, width: float) -> Floats:
+    """Corners (4, 2), anticlockwise from the rear right."""
+    x, y = length / 2, width / 2
+    return centre.to_world([(-x, -y), (x, -y), (x, y), (-x, y)])
+
+
+def edges(polygons: Iterable[Sequence[Point] | Floats]) -> Floats:
+    """Every side of every polygon, as rows (x0, y0, x1, y1)."""
+    corners = [np.asarray(polygon, dtype=np.float64) for polygon in polygons]
+    return np.vstack([np.empty((0, 4))] + [np.hstack([c, np.roll(c, -1, axis=0)]) for c in corners])

@@ -1,0 +1,66 @@
+"""The two sides of a run: a driver, and a backend that it drives on."""
+
+from dataclasses import dataclass, field
+from typing import Literal, Protocol, runtime_checkable
+
+import numpy as np
+
+from garagelab.world.geometry import Floats, Pose
+from garagelab.world.scenario import Scenario
+from garagelab.world.sensing import Briefing, Command, Lidar, SensorFrame
+from garagelab.world.vehicle import Vehicle
+
+Outcome = Literal["parked", "collision", "timeout", "no_free_bay", "fault"]
+
+
+@dataclass(frozen=True, slots=True)
+class Truth:
+    """Where everything really is. For the referee and the records, never for a driver."""
+
+    t: float
+    pose: Pose  # of the car's rear axle
+    speed: float
+    steer: float
+    actors: Floats  # (n, 3): x, y and heading of each actor's centre, in the scenario's order
+
+
+class Backend(Protocol):
+    @property
+    def lidar(self) -> Lidar: ...
+
+    def reset(self, scenario: Scenario, vehicle: Vehicle, seed: int) -> SensorFrame:
+        """Set the scenario up at t = 0. `seed` sets the sensors' noise."""
+
+    def step(self, command: Command) -> SensorFrame:
+        """Let one `PERIOD` pass."""
+
+    def truth(self) -> Truth: ...
+
+    def close(self) -> None: ...
+
+
+class Driver(Protocol):
+    def reset(self, briefing: Briefing) -> None: ...
+
+    def step(self, frame: SensorFrame) -> Command: ...
+
+
+@dataclass(frozen=True, slots=True)
+class Thoughts:
+    """What a driver had in mind at one step, for the report."""
+
+    pose: Pose  # where it believes it is
+    beliefs: tuple[str, ...] = ()  # the sentences that it holds true
+    fired: tuple[str, ...] = ()  # the plans that it adopted in this step
+    doing: tuple[str, ...] = ()  # the actions whose feedback it is waiting for
+    path: Floats = field(default_factory=lambda: np.empty((0, 3)))  # the same array until it plans anew
+    tracks: Floats = field(default_factory=lambda: np.empty((0, 4)))  # x, y, vx, vy of what it tracks
+    free_bays: tuple[str, ...] = ()
+    chosen_bay: str | None = None
+
+
+@runtime_checkable
+class Explains(Protocol):
+    """A driver that can say what it thinks."""
+
+    def thoughts(self) -> Thoughts: ...

@@ -1,0 +1,79 @@
+"""The one place where users' files are found, decoded and parsed."""
+
+import codecs
+import json
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from garagelab.world.errors import InputError
+
+PACKAGE = Path(__file__).parent.parent
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def shipped(folder: str) -> dict[str, Path]:
+    """The files in a folder of the package, such as `configs/plans`, by name."""
+    return {path.stem: path for path in sorted((PACKAGE / folder).iterdir()) if path.is_file()}
+
+
+def locate(name: str | Path, folder: str, what: str) -> Path:
+    """The file that a shipped name or a path stands for. A file of the user's wins over a shipped one."""
+    if Path(name).is_file():
+        return Path(name)
+    names = shipped(folder)
+    if str(name) not in names:
+        raise InputError(name, f"no such {what}", f"Give the path of a file, or one of: {', '.join(names)}")
+    return names[str(name)]
+
+
+def read_text(path: Path) -> str:
+    """Text with Unix line ends, from UTF-8, from what a byte-order mark declares, or from Windows-1252."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(path, f"cannot be read ({error.strerror})", "Check the path") from None
+    marked = [encoding for mark, encoding in _BYTE_ORDER_MARKS if raw.startswith(mark)]
+    for encoding in marked[:1] or ["utf-8-sig", "cp1252"]:
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError(path, "this is not a text file in a known encoding", "Save it as UTF-8")
+
+
+def read_mapping(path: Path) -> dict[str, Any]:
+    """The keys and values of a JSON file (by its ending) or a YAML file."""
+    text = read_text(path)
+    try:
+        data = json.loads(text) if path.suffix.lower() == ".json" else yaml.safe_load(text)
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InputError(path, f"not valid JSON ({error.msg})", "Mend the syntax there", place) from None
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark
+        place = f"line {mark.line + 1}, column {mark.column + 1}" if mark else ""
+        raise InputError(path, f"not valid YAML ({error.problem})", "Mend the syntax there", place) from None
+    except (yaml.YAMLError, RecursionError, ValueError) as error:
+        problem = f"cannot be parsed ({str(error).splitlines()[0]})"
+        raise InputError(path, problem, "Check that this is the right file") from None
+    if not isinstance(data, dict):
+        raise InputError(path, "expected keys with values", "Check that this is the right file")
+    return data
+
+
+def check_format(data: dict[str, Any], newest: int, path: Path) -> None:
+    """Refuse a file that a later release wrote."""
+    version = data.get("format", newest)
+    if isinstance(version, int) and version > newest:
+        problem = f"format {version} is newer than this release reads (up to {newest})"
+        raise InputError(path, problem, "Upgrade garagelab", "format")

@@ -1,0 +1,67 @@
+"""A garage with everything in it, complete enough to replay."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from garagelab.world.actor import Actor, Colour, Size
+from garagelab.world.garage import Garage
+from garagelab.world.geometry import Floats, Pose, rectangle
+from garagelab.world.model import Model
+from garagelab.world.reading import check_format, read_mapping
+from garagelab.world.vehicle import Body
+from garagelab.world.writing import write_file
+
+_MANOEUVRE_SECONDS = 180.0
+_SECONDS_PER_LANE_METRE = 1.5  # enough to drive every lane both ways, with stops
+
+
+class ParkedCar(Model):
+    bay: str
+    centre: Pose
+    size: Size = Field(description="length, width and height in m")
+    body: Body = "saloon"
+    colour: Colour = "#b8bcc2"
+
+    def footprint(self) -> Floats:
+        return rectangle(self.centre, *self.size[:2])
+
+
+class Scenario(Model):
+    format: Literal[1] = 1
+    garage: Garage
+    start: Pose = Field(description="of the car's rear axle")
+    parked: tuple[ParkedCar, ...] = ()
+    actors: tuple[Actor, ...] = ()
+    seed: int = Field(0, ge=0, description="of the actors' own choices and, by default, the sensors' noise")
+    time_limit: float | None = Field(None, gt=0, description="s; if absent, set by the length of the lanes")
+
+    @model_validator(mode="after")
+    def _references_hold(self) -> Self:
+        bays = {bay.id for bay in self.garage.bays}
+        for index, car in enumerate(self.parked):
+            if car.bay not in bays:
+                raise ValueError(f"parked[{index}] names the bay {car.bay!r}, which the garage does not have")
+        for name, count in Counter(actor.id for actor in self.actors).items():
+            if count > 1:
+                raise ValueError(f"{count} actors have the id {name!r}")
+        return self
+
+    @property
+    def seconds_allowed(self) -> float:
+        lanes = self.garage.lanes
+        metres = sum(lanes.length(lane) for lane in lanes.edges)
+        return self.time_limit or round(_MANOEUVRE_SECONDS + _SECONDS_PER_LANE_METRE * metres)
+
+    def save(self, path: str | Path) -> None:
+        write_file(Path(path), self.model_dump_json(exclude_none=True) + "\n")
+
+
+def load_scenario(path: str | Path) -> Scenario:
+    """Read a scenario file, or the `scenario.json` in a folder."""
+    file = Path(path) / "scenario.json" if Path(path).is_dir() else Path(path)
+    data = read_mapping(file)
+    check_format(data, 1, file)
+    return Scenario.checked(data, file)

@@ -1,0 +1,60 @@
+"""What a driver is given, and what it gives back."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from garagelab.world.garage import Garage
+from garagelab.world.geometry import Floats, Pose
+from garagelab.world.model import Model
+from garagelab.world.vehicle import Vehicle
+
+PERIOD = 0.1  # s between sensor frames
+
+
+class Lidar(Model):
+    """A planar scanner over the middle of the car's footprint. It sees all round, and not the car itself."""
+
+    rays: int = Field(720, ge=4)
+    reach: float = Field(30.0, gt=0, description="m")
+    noise: float = Field(0.015, ge=0, description="m, standard deviation of a range")
+
+    def bearings(self) -> Floats:
+        """Each ray's direction: the first straight ahead, the rest anticlockwise from it."""
+        return np.arange(self.rays) * (math.tau / self.rays)
+
+
+@dataclass(frozen=True, slots=True)
+class Briefing:
+    """What a driver is told before it starts."""
+
+    vehicle: Vehicle
+    lidar: Lidar
+    garage: Garage
+    start_guess: Pose  # where it was handed over, give or take 0.5 m and 3 degrees
+
+
+@dataclass(frozen=True, slots=True)
+class SensorFrame:
+    t: float  # s
+    odometry: Pose  # dead reckoning from (0, 0, 0) at the start; it drifts
+    speed: float  # m/s as measured, negative in reverse
+    steer: float  # rad as measured, positive to the left
+    ranges: Floats  # m for each of the LiDAR's bearings; infinite where nothing is in reach
+
+
+Claim = Literal["driving", "parked", "no_free_bay", "fault"]
+
+
+@dataclass(frozen=True, slots=True)
+class Command:
+    """The demand on the drive and the steering, which reach it within the vehicle's limits."""
+
+    speed: float = 0.0  # m/s, negative in reverse
+    steer: float = 0.0  # rad, positive to the left
+    signal: bool = False  # flash the lights to ask for room
+    claim: Claim = "driving"  # the driver's own view; only the referee can say that it parked
+    reason: str = ""  # for a fault
