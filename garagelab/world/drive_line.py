@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from garagelab.world.geometry import Floats
 from garagelab.world.lanes import Lane, LaneGraph
@@ -34,6 +34,8 @@ def drive_line(
 
     centre, along, bending = _rounded(points, stations, radius, in_corners)
     lane_index = np.clip(np.searchsorted(stations, along, side="right") - 1, 0, len(lanes) - 1)
+    # Finish moving over before the arc begins, or the two curvatures add up.
+    bending = maximum_filter1d(bending, round(3 * _EASING / SPACING))
     offset = _eased(np.where(bending, in_corners[lane_index], on_straights[lane_index]))
     heading = _headings(centre)
     line = centre + offset[:, None] * np.column_stack([np.sin(heading), -np.cos(heading)])

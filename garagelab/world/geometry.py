@@ -42,12 +42,12 @@ class Pose(NamedTuple):
     def to_world(self, points: ArrayLike) -> Floats:
         """Points (n, 2) given in this pose's frame, in the frame that the pose itself is given in."""
         cos, sin = math.cos(self.heading), math.sin(self.heading)
-        return np.asarray(points, dtype=np.float64) @ np.array([[cos, sin], [-sin, cos]]) + (self.x, self.y)
+        return np.asarray(np.asarray(points) @ np.array([[cos, sin], [-sin, cos]]) + (self.x, self.y))
 
     def to_local(self, points: ArrayLike) -> Floats:
         """The inverse of `to_world`."""
         cos, sin = math.cos(self.heading), math.sin(self.heading)
-        return (np.asarray(points, dtype=np.float64) - (self.x, self.y)) @ np.array([[cos, -sin], [sin, cos]])
+        return np.asarray(np.subtract(points, (self.x, self.y)) @ np.array([[cos, -sin], [sin, cos]]))
 
 
 def wrap(angle: float) -> float:

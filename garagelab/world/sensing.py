@@ -24,7 +24,7 @@ class Lidar(Model):
 
     def bearings(self) -> Floats:
         """Each ray's direction: the first straight ahead, the rest anticlockwise from it."""
-        return np.arange(self.rays) * (math.tau / self.rays)
+        return np.linspace(0.0, math.tau, self.rays, endpoint=False)
 
 
 @dataclass(frozen=True, slots=True)
