@@ -34,3 +34,9 @@ class Actor(Model):
     @property
     def dimensions(self) -> Size:
         return self.size or _DEFAULT_SIZE[self.kind]
+
+    @property
+    def extent(self) -> tuple[float, float, float]:
+        """Half the length and half the width of a vehicle, and the radius of a person; the rest are 0."""
+        length, width, _ = self.dimensions
+        return (0.0, 0.0, length / 2) if self.kind == "pedestrian" else (length / 2, width / 2, 0.0)

@@ -1,0 +1,38 @@
+"""The embedded simulator as a backend: a batch of one world."""
+
+from garagelab.platform.embedded.worlds import Worlds
+from garagelab.world.protocols import Truth
+from garagelab.world.scenario import Scenario
+from garagelab.world.sensing import Command, Lidar, SensorFrame
+from garagelab.world.vehicle import Vehicle
+
+
+class EmbeddedBackend:
+    def __init__(self, lidar: Lidar | None = None) -> None:
+        self._lidar = lidar or Lidar()
+        self._worlds: Worlds | None = None
+
+    @property
+    def lidar(self) -> Lidar:
+        return self._lidar
+
+    def reset(self, scenario: Scenario, vehicle: Vehicle, seed: int) -> SensorFrame:
+        self._worlds = Worlds([scenario], vehicle, self._lidar, [seed])
+        return self._worlds.frame(0)
+
+    def step(self, command: Command) -> SensorFrame:
+        """Raises `ValueError`, and changes nothing, if the command is not finite."""
+        worlds = self._running()
+        worlds.step([command.speed], [command.steer], [command.signal])
+        return worlds.frame(0)
+
+    def truth(self) -> Truth:
+        return self._running().truth(0)
+
+    def close(self) -> None:
+        self._worlds = None
+
+    def _running(self) -> Worlds:
+        if self._worlds is None:
+            raise RuntimeError("no run is under way: call reset first")
+        return self._worlds

@@ -1,0 +1,122 @@
+"""The one judge of every run, on any backend: contacts, fault, clearance and being parked."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from garagelab.platform.contact_kernel import BAY, MOVER, TOUCH, WATCH, find_bay, judge
+from garagelab.platform.records import Records, table
+from garagelab.platform.scenery import build_scenery, polygon_edges, solid_edges
+from garagelab.world.garage import Bay
+from garagelab.world.geometry import Point
+from garagelab.world.protocols import Truth
+from garagelab.world.scenario import Scenario
+from garagelab.world.vehicle import Vehicle
+
+ContactKind = Literal["wall", "pillar", "parked_car", "pedestrian", "vehicle"]
+
+_MOST_TOUCHES_A_STEP = 32
+
+
+@dataclass(frozen=True, slots=True)
+class Contact:
+    t: float  # s, which may lie between two steps
+    other: str  # an actor's id, or a name such as "pillar 3" or "car in bay B7"
+    kind: ContactKind
+    point: Point
+    at_fault: bool
+
+
+class Referee:
+    """Show it the truth at t = 0 and after every step."""
+
+    def __init__(self, scenario: Scenario, vehicle: Vehicle) -> None:
+        self.contacts: list[Contact] = []  # the first with each body, in order of time
+        self.parked_in: str | None = None
+        self.least_clearance = math.inf  # m from the car's footprint to anything, so far
+        self._scenario, self._vehicle = scenario, vehicle
+        self._edges = solid_edges(scenario)
+        self._scenery = build_scenery([self._edges])
+        taken = {car.bay for car in scenario.parked}
+        self._free = [bay for bay in scenario.garage.bays if bay.id not in taken]
+        self._bays, self._sides = _bay_tables(self._free)
+        self._movers = _movers(scenario)
+        self._touches = np.zeros(_MOST_TOUCHES_A_STEP, TOUCH)
+        self._watch = table(WATCH, least_clearance=[math.inf], centre_offset=vehicle.centre_offset)[0]
+        self._watch["half_length"], self._watch["half_width"] = vehicle.length / 2, vehicle.width / 2
+        self._t: float | None = None
+        self._met: set[int] = set()
+
+    def observe(self, truth: Truth) -> None:
+        watch, movers = self._watch, self._movers
+        car = (float(truth.t), *map(float, truth.pose), float(truth.speed))
+        actors = np.reshape(truth.actors, (len(movers), 3))
+        if not math.isfinite(sum(car) + actors.sum()):
+            raise ValueError(f"the truth at t = {truth.t} holds a number that is not finite")
+        if self._t is not None and truth.t <= self._t:
+            raise ValueError(f"t = {truth.t} is not after t = {self._t}; make a new Referee for each run")
+        movers["x"], movers["y"], movers["heading"] = actors.T
+        if self._t is None:
+            self._begin(truth)
+        self._t = truth.t
+        judge(watch, (car[0], car[1], car[2], car[3], car[4]), movers, self._scenery, 0, self._touches)
+        if watch["touches"]:
+            for touch in np.sort(self._touches[: watch["touches"]], order="t"):
+                point = (float(touch["x"]), float(touch["y"]))
+                self._note(int(touch["body"]), float(touch["t"]), point, bool(touch["at_fault"]))
+        find_bay(watch, movers, self._bays, self._sides)
+        self.parked_in = self._free[watch["bay"]].id if watch["bay"] >= 0 else None
+        self.least_clearance = float(watch["least_clearance"])
+
+    def _begin(self, truth: Truth) -> None:
+        watch, movers = self._watch, self._movers
+        watch["t"], watch["speed"] = truth.t, truth.speed
+        watch["x"], watch["y"], watch["heading"] = truth.pose
+        movers["last_x"], movers["last_y"] = movers["x"], movers["y"]
+        movers["last_heading"] = movers["heading"]
+        # A car that starts wholly inside something crosses none of its edges.
+        x, y, _ = truth.pose.ahead(self._vehicle.centre_offset)
+        for body in _bodies_round(self._edges, x, y):
+            watch["touched"], watch["least_clearance"] = True, 0.0
+            self._note(body, truth.t, (x, y), at_fault=False)
+
+    def _note(self, body: int, t: float, point: Point, at_fault: bool) -> None:
+        if body not in self._met:
+            self._met.add(body)
+            self.contacts.append(Contact(t, *self._name(body), point, at_fault))
+
+    def _name(self, body: int) -> tuple[str, ContactKind]:
+        walls, pillars = len(self._scenario.garage.walls), len(self._scenario.garage.pillars)
+        if body < 0:
+            actor = self._scenario.actors[-1 - body]
+            return actor.id, actor.kind
+        if body < walls:
+            return f"wall {body}", "wall"
+        if body < walls + pillars:
+            return f"pillar {body - walls}", "pillar"
+        return f"car in bay {self._scenario.parked[body - walls - pillars].bay}", "parked_car"
+
+
+def _bodies_round(edges: Records, x: float, y: float) -> list[int]:
+    """The bodies that hold a point: those whose outline a ray to the east crosses an odd number of times."""
+    level = edges[(edges["y"] > y) != (edges["y"] + edges["dy"] > y)]
+    crossed = level[level["x"] + (y - level["y"]) * level["dx"] / level["dy"] > x]
+    return [int(body) for body in np.flatnonzero(np.bincount(crossed["body"]) % 2)]
+
+
+def _movers(scenario: Scenario) -> Records:
+    movers = np.zeros(len(scenario.actors), MOVER)
+    for mover, actor in zip(movers, scenario.actors, strict=True):
+        mover["half_length"], mover["half_width"], mover["radius"] = actor.extent
+    return movers
+
+
+def _bay_tables(bays: list[Bay]) -> tuple[Records, Records]:
+    sides = polygon_edges([bay.polygon for bay in bays])
+    counts = np.bincount(sides["body"])
+    x, y = (np.bincount(sides["body"], sides[axis]) / counts for axis in "xy")
+    heading = [bay.frame()[0].heading if bay.heading is None else bay.heading for bay in bays]
+    ends = np.cumsum(counts)
+    return table(BAY, x=x, y=y, heading=heading, first_side=ends - counts, end_side=ends), sides
