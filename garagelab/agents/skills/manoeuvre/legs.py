@@ -1,0 +1,70 @@
+"""Legs, the arcs and straights that paths are made of, and what they cost."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from garagelab.world.geometry import Pose
+from garagelab.world.jit import kernel
+
+Records = NDArray[np.void]
+
+SHORTEST = 0.05  # m: no leg is shorter
+_FIDDLY = 0.6  # m: a leg shorter than this is over before the wheels have turned
+
+
+class Leg(NamedTuple):
+    curvature: float  # 1/m, positive with the wheels to the left
+    length: float  # m, negative in reverse; zero stands for no leg
+
+
+LEG = np.dtype([(name, np.float64) for name in Leg._fields])
+
+
+class Rules(NamedTuple):
+    """The settings that kernels need."""
+
+    max_curvature: float
+    reverse_cost: float
+    gear_change_cost: float
+    steer_change_cost: float
+    closeness_cost: float
+
+
+@kernel
+def wrapped(angle: float) -> float:
+    return angle - math.tau * math.floor(angle / math.tau + 0.5)
+
+
+@kernel
+def advance(pose: Pose, curvature: float, length: float) -> Pose:
+    """The end of a leg. The heading is not wrapped."""
+    half = curvature * length / 2
+    chord = length if abs(half) < 1e-9 else length * math.sin(half) / half
+    along = pose.heading + half
+    return Pose(pose.x + chord * math.cos(along), pose.y + chord * math.sin(along), along + half)
+
+
+@kernel
+def driving_cost(rules: Rules, length: float) -> float:
+    return length if length > 0 else -length * rules.reverse_cost
+
+
+@kernel
+def joint_cost(rules: Rules, before: Leg, after: Leg) -> float:
+    """The cost of changing gear and steering between two legs."""
+    if before.length == 0 or after.length == 0:
+        return 0.0
+    change = abs(after.curvature - before.curvature) / rules.max_curvature
+    if before.length * after.length < 0:
+        # The car stands here anyway, so steering is cheaper.
+        return rules.gear_change_cost + 0.25 * rules.steer_change_cost * change
+    # The fixed part makes one steady arc cheaper than several that differ a little.
+    return rules.steer_change_cost * (change + 0.3) if change > 1e-6 else 0.0
+
+
+@kernel
+def fiddle_cost(rules: Rules, length: float) -> float:
+    return 2 * rules.steer_change_cost * max(0.0, 1 - abs(length) / _FIDDLY)

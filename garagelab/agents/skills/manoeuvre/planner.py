@@ -1,0 +1,111 @@
+"""From poses and obstacles to a path: set up a search for each goal, run them, polish the best."""
+
+import math
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from garagelab.agents.skills.manoeuvre.floor import build_floor
+from garagelab.agents.skills.manoeuvre.legs import Rules
+from garagelab.agents.skills.manoeuvre.link import Problem
+from garagelab.agents.skills.manoeuvre.path import Path, sample
+from garagelab.agents.skills.manoeuvre.polish import polish
+from garagelab.agents.skills.manoeuvre.search import Search
+from garagelab.agents.skills.manoeuvre.settings import PlannerSettings
+from garagelab.agents.skills.manoeuvre.space import Space, build_space, clearance
+from garagelab.agents.skills.manoeuvre.sweep import Outline
+from garagelab.agents.skills.manoeuvre.words import word_table
+from garagelab.world.geometry import Floats, Pose, wrap
+from garagelab.world.vehicle import Vehicle
+
+_TOUCHING = 1e-5  # m
+_LEEWAY = 0.01  # m: a car that stands at its margin cannot steer without some corner coming nearer
+_EASED_WITHIN = 3.0  # m of a car that stands within the margin, obstacles get the smaller margin
+_BATCH = 200  # expansions between looks at the budget
+_SECOND_THOUGHTS = 1200  # expansions for each goal after the first path, in search of a better one
+_CONTENDER = 1.25  # a path that costs this many times the best may still win once polished
+_DEFAULTS = PlannerSettings()
+
+
+def plan_manoeuvre(
+    start: Pose,
+    goals: Sequence[Pose],
+    obstacles: Floats,
+    vehicle: Vehicle,
+    settings: PlannerSettings = _DEFAULTS,
+) -> Path | None:
+    """The cheapest path found to any of the goals, or None if the budget yields none.
+
+    `obstacles` holds segments (x0, y0, x1, y1); one of no length is a point. Goals in contact are skipped.
+    """
+    deadline = time.perf_counter() + (settings.seconds or math.inf)
+    ends = np.array([start, *goals], np.float64)
+    segments = np.asarray(obstacles, np.float64).reshape(-1, 4)
+    if not (np.isfinite(ends).all() and np.isfinite(segments).all()):
+        raise ValueError("poses and obstacles must be finite")
+
+    car = Outline(-vehicle.rear_overhang, vehicle.front, vehicle.width / 2)
+    border = settings.reach + vehicle.length + 2 * vehicle.width
+    origin = ends[:, :2].min(axis=0) - border
+    width, height = (ends[:, :2].max(axis=0) + border - origin).tolist()
+    space = build_space(segments - np.tile(origin, 2), car, max(settings.margin, _TOUCHING), width, height)
+    first, *lasts = (Pose(x, y, wrap(heading)) for x, y, heading in (ends - (*origin, 0.0)).tolist())
+    if clearance(space, first) <= _TOUCHING:
+        return None
+
+    searches = [
+        Search(_problem(space, (first, last), vehicle, settings), first, last, settings.max_expansions)
+        for last in lasts
+        if clearance(space, last) > _TOUCHING
+    ]
+    _run(searches, settings.max_expansions, deadline)
+    least = min((search.cost for search in searches), default=math.inf)
+    if math.isinf(least):
+        return None
+    contenders = [search for search in searches if search.cost <= _CONTENDER * least]
+    legs, cost = min((polish(s.problem, first, s.legs()) for s in contenders), key=lambda found: found[1])
+    return sample(Pose(*ends[0].tolist()), legs, cost)
+
+
+def _run(searches: list[Search], budget: int, deadline: float) -> None:
+    """Give the searches turns until the budget is spent, which a first path cuts short."""
+    while live := [search for search in searches if not search.exhausted]:
+        for search in live:
+            search.run(min(_BATCH, budget))
+            budget -= _BATCH
+            if search.cost < math.inf:
+                budget = min(budget, _SECOND_THOUGHTS * len(live))
+            if budget <= 0 or time.perf_counter() > deadline:
+                return
+
+
+def _problem(space: Space, ends: Sequence[Pose], vehicle: Vehicle, settings: PlannerSettings) -> Problem:
+    rules = Rules(
+        math.tan(settings.steer_share * vehicle.max_steer) / vehicle.wheelbase,
+        settings.reverse_cost,
+        settings.gear_change_cost,
+        settings.steer_change_cost,
+        settings.closeness_cost,
+    )
+    for pose in ends:
+        space = _eased(space, pose)
+    rim = 2 * vehicle.width
+    floor = build_floor(space, (rim, rim, space.width - rim, space.height - rim))
+    words = word_table()
+    return Problem(rules, space, floor, words, np.empty(len(words)))
+
+
+def _eased(space: Space, pose: Pose) -> Space:
+    """The space with the margin around a pose cut to what the car has there, if that is less."""
+    room = clearance(space, pose)
+    margin = room - min(_LEEWAY, room / 4)
+    if margin >= space.margin:
+        return space
+    pieces, car = space.pieces.copy(), space.car
+    middles = np.column_stack([pieces["x0"] + pieces["x1"], pieces["y0"] + pieces["y1"]]) / 2
+    x, y = pose.to_local(middles).T
+    around = np.hypot(x - np.clip(x, car.back, car.front), y - np.clip(y, -car.side, car.side))
+    eased = around < _EASED_WITHIN + space.margin
+    pieces["margin"][eased] = np.minimum(pieces["margin"][eased], margin)
+    return space._replace(pieces=pieces)

@@ -1,0 +1,115 @@
+"""The obstacles, sorted for quick look-up, and the questions that a search asks of them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from garagelab.agents.skills.manoeuvre.legs import Records, advance
+from garagelab.agents.skills.manoeuvre.sweep import PIECE, Outline, distance, free_travel, swing
+from garagelab.world.geometry import Floats, Ints, Pose
+from garagelab.world.jit import kernel
+
+COMFORT = 0.4  # m beyond the margin at which closeness stops costing
+_PIECE_LENGTH = 1.5  # m, at the most
+_BUCKET = 1.0  # m
+_STRIDE = 1.5  # m of a leg that are checked at a time
+
+
+class Space(NamedTuple):
+    """Coordinates run from (0, 0) to (width, height), and the car stays inside that."""
+
+    car: Outline
+    margin: float
+    width: float
+    height: float
+    pieces: Records  # in the order of the buckets that their middles lie in, row by row
+    firsts: Ints  # index of each bucket's first piece
+    near: Records  # scratch: what `gather` found, in the car's frame
+
+
+def build_space(segments: Floats, car: Outline, margin: float, width: float, height: float) -> Space:
+    ends = _cut(segments, np.array([width, height]) / 2, math.hypot(width, height) / 2 + margin + COMFORT)
+    columns, rows = int(width / _BUCKET) + 1, int(height / _BUCKET) + 1
+    middles = np.clip((ends[:, :2] + ends[:, 2:]) / 2, 0.0, (width, height))
+    column, row = (middles / _BUCKET).astype(np.int64).T
+    buckets = row * columns + column
+    pieces = np.zeros(len(ends), PIECE)
+    pieces["x0"], pieces["y0"], pieces["x1"], pieces["y1"] = ends[np.argsort(buckets, kind="stable")].T
+    pieces["margin"] = margin
+    firsts = np.concatenate([[0], np.cumsum(np.bincount(buckets, minlength=rows * columns))])
+    return Space(car, margin, width, height, pieces, firsts, np.zeros_like(pieces))
+
+
+def _cut(segments: Floats, centre: Floats, radius: float) -> Floats:
+    """Short pieces of those parts of the segments that lie within a circle."""
+    starts, spans = segments[:, :2], segments[:, 2:] - segments[:, :2]
+    lengths = np.hypot(*spans.T)
+    units = spans / np.maximum(lengths, 1e-30)[:, None]
+    closest = np.clip(np.sum((centre - starts) * units, axis=1), 0.0, lengths)
+    inside = np.hypot(*(starts + closest[:, None] * units - centre).T) <= radius
+    low, high = np.maximum(closest - radius, 0.0), np.minimum(closest + radius, lengths)
+    counts = np.where(inside, (high - low) // _PIECE_LENGTH + 1, 0).astype(np.int64)
+    owner = np.repeat(np.arange(len(segments)), counts)
+    rank = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    stations = [low[owner] + (high - low)[owner] * (rank + end) / counts[owner] for end in (0, 1)]
+    return np.hstack([starts[owner] + station[:, None] * units[owner] for station in stations])
+
+
+@kernel
+def gather(space: Space, pose: Pose, along: float, across: float) -> int:
+    """Put into `near` the pieces within the margin of the car grown by so many metres, and count them."""
+    car, pieces, firsts, near = space.car, space.pieces, space.firsts, space.near
+    cos, sin = math.cos(pose.heading), math.sin(pose.heading)
+    along, across = along + space.margin, across + space.margin
+    middle, half, side = (car.front + car.back) / 2, (car.front - car.back) / 2 + along, car.side + across
+    x, reach_x = pose.x + middle * cos, abs(cos) * half + abs(sin) * side + _PIECE_LENGTH / 2
+    y, reach_y = pose.y + middle * sin, abs(sin) * half + abs(cos) * side + _PIECE_LENGTH / 2
+    west = int(min(max(x - reach_x, 0.0), space.width) / _BUCKET)
+    east = int(min(max(x + reach_x, 0.0), space.width) / _BUCKET)
+    south = int(min(max(y - reach_y, 0.0), space.height) / _BUCKET)
+    north = int(min(max(y + reach_y, 0.0), space.height) / _BUCKET)
+    count, columns = 0, int(space.width / _BUCKET) + 1
+    for row in range(south, north + 1):
+        for i in range(firsts[row * columns + west], firsts[row * columns + east + 1]):
+            piece = pieces[i]
+            ax, ay = piece["x0"] - pose.x, piece["y0"] - pose.y
+            bx, by = piece["x1"] - pose.x, piece["y1"] - pose.y
+            x0, y0 = cos * ax + sin * ay, cos * ay - sin * ax
+            x1, y1 = cos * bx + sin * by, cos * by - sin * bx
+            gap_x = max(min(x0, x1) - car.front, car.back - max(x0, x1))
+            gap_y = max(min(y0, y1), -max(y0, y1)) - car.side
+            if gap_x <= along and gap_y <= across:
+                found = near[count]
+                found["x0"], found["y0"], found["x1"], found["y1"] = x0, y0, x1, y1
+                found["margin"], found["gap_x"], found["gap_y"] = piece["margin"], gap_x, gap_y
+                count += 1
+    return count
+
+
+@kernel
+def clearance(space: Space, pose: Pose) -> float:
+    """Metres from the car to the nearest obstacle, up to `COMFORT` beyond the margin."""
+    least, near = space.margin + COMFORT, space.near
+    for i in range(gather(space, pose, COMFORT, COMFORT)):
+        if max(near[i]["gap_x"], near[i]["gap_y"]) < least:
+            least = min(least, distance(space.car, near[i]))
+    return least
+
+
+@kernel
+def closeness(space: Space, pose: Pose) -> float:
+    """1 at the margin, falling to 0 at `COMFORT` beyond it."""
+    return (1 - (clearance(space, pose) - space.margin) / COMFORT) ** 2
+
+
+@kernel
+def leg_is_free(space: Space, pose: Pose, curvature: float, length: float) -> bool:
+    strides = int(abs(length) * max(1 / _STRIDE, abs(curvature))) + 1
+    stride = length / strides
+    along, across = swing(space.car, curvature, stride)
+    for i in range(strides):
+        count = gather(space, advance(pose, curvature, i * stride), along, across)
+        if free_travel(space.car, space.near, count, curvature, stride) < abs(stride):
+            return False
+    return True
