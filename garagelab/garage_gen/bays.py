@@ -63,5 +63,5 @@ def _bay(name: str, row: Row, start: float, pitch: float) -> Bay:
         along = start + pitch + (style.length * cos - width * sin) / 2
         depth = (style.length * sin + width * cos) / 2
     centre = Pose(*row.frontage.point(along, depth), row.frontage.heading(style.angle))
-    corners = rectangle(centre, style.length, width).round(6).tolist()
+    corners = rectangle(centre, style.length, width).round(9).tolist()
     return Bay(id=name, polygon=corners, kind=style.kind, heading=centre.heading)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import shapely
 
 from garagelab.garage_gen.plan import Box, Plan
 from garagelab.world.garage import Beam
@@ -30,7 +31,15 @@ def lay_beams(plan: Plan, pillars: list[Box]) -> list[Beam]:
                 start, end = ((across, at) if axis else (at, across) for at in (first, last))
                 if last - first > 2 * width:
                     beams.append(Beam(start=start, end=end, width=width, depth=BEAM_DEPTH))
-    return beams
+    return beams + _over_lone_pillars(plan, centres, beams, width)
+
+
+def _over_lone_pillars(plan: Plan, centres: Floats, beams: list[Beam], width: float) -> list[Beam]:
+    """A beam from wall to wall over each pillar that is in line with no other."""
+    tree = shapely.STRtree([shapely.LineString([beam.start, beam.end]) for beam in beams])
+    lone = np.delete(centres, tree.query(shapely.points(centres), "dwithin", width / 2)[0], axis=0)
+    xs = sorted(set(lone[:, 0].round(3).tolist()))
+    return [Beam(start=(x, 0.0), end=(x, plan.ys[0]), width=width, depth=BEAM_DEPTH) for x in xs]
 
 
 def _groups(points: Floats, axis: int, gap: float) -> Iterator[Floats]:

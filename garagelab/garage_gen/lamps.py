@@ -67,15 +67,15 @@ def _lane_places(lanes: LaneGraph) -> tuple[list[Pose], list[Pose]]:
 def _row_places(row: list[Bay]) -> list[Pose]:
     """Over the middle of every third bay, or of every parallel one."""
     chosen = row if row[0].kind == "parallel" else row[min(1, len(row) - 1) :: 3]
-    return [Pose(*np.mean(bay.polygon, axis=0).tolist(), bay.heading or 0.0) for bay in chosen]
+    return [bay.frame()[0] for bay in chosen]
 
 
 def _thinned(places: list[Pose], spacing: float) -> list[Pose]:
     """The places, less each that is nearer than `spacing` to an earlier one that was kept."""
-    points = [place[:2] for place in places]
+    tree = KDTree([place[:2] for place in places])
     crowded: set[int] = set()
     kept = []
-    for index, near in enumerate(KDTree(points).query_ball_point(points, spacing - 1e-6)):
+    for index, near in enumerate(tree.query_ball_tree(tree, spacing - 1e-6)):
         if index not in crowded:
             kept.append(places[index])
             crowded.update(near)

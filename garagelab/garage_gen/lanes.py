@@ -1,25 +1,49 @@
 """The lane graph and the gates."""
 
 import math
+from itertools import pairwise
 
-from garagelab.garage_gen.plan import ENTRANCE, LANE, Plan
+from garagelab.garage_gen.plan import ENTRANCE, LANE, Box, Plan
 from garagelab.garage_gen.roads import Opening, Patch
 from garagelab.world.garage import Gate
-from garagelab.world.geometry import wrap
+from garagelab.world.geometry import Point, wrap
 from garagelab.world.lanes import Lane, LaneGraph
+
+_KERB_GAP = 2.0  # m that a slanting lane keeps from the road's edge
 
 
 def lane_graph(roads: list[Patch]) -> LaneGraph:
-    """A node in the middle of each patch, and a two-way lane through each opening."""
-    return LaneGraph(
-        nodes=tuple((round(patch.box.centre[0], 6), round(patch.box.centre[1], 6)) for patch in roads),
-        edges=tuple(
-            Lane(start=index, end=opening.to, width=opening.width)
-            for index, patch in enumerate(roads)
-            for opening in patch.openings
-            if index < opening.to
-        ),
-    )
+    """A node in the middle of each patch, and a two-way lane through each opening.
+
+    Where the line between two middles would cut a corner, it bends at one more node, in the opening.
+    """
+    nodes = [patch.box.centre for patch in roads]
+    edges = []
+    for index, patch in enumerate(roads):
+        for opening in (opening for opening in patch.openings if index < opening.to):
+            chain = [index, opening.to]
+            boxes = patch.box, roads[opening.to].box
+            direct, middle = _crossings(*boxes, opening.side)
+            if math.dist(direct, middle) > 1e-6 and _gap(direct, opening) < _KERB_GAP:
+                chain.insert(1, len(nodes))
+                nodes.append(middle)
+            widest = max(box.size(1 - opening.side % 2) for box in boxes)
+            width = round(min(widest, 2 * _gap(middle if len(chain) > 2 else direct, opening)), 6)
+            edges += [Lane(start=start, end=end, width=width) for start, end in pairwise(chain)]
+    return LaneGraph(nodes=tuple((round(x, 6), round(y, 6)) for x, y in nodes), edges=tuple(edges))
+
+
+def _crossings(here: Box, there: Box, side: int) -> tuple[Point, Point]:
+    """Where the line between two boxes' middles crosses from one to the other, and their border's middle."""
+    share = here.size(side % 2) / (here.size(side % 2) + there.size(side % 2))
+    x, y = (a + share * (b - a) for a, b in zip(here.centre, there.centre, strict=True))
+    border = Box(*map(max, here[:2], there[:2]), *map(min, here[2:], there[2:]))
+    return (x, y), border.centre
+
+
+def _gap(point: Point, opening: Opening) -> float:
+    across = point[1 - opening.side % 2]
+    return min(across - opening.ends[0], opening.ends[1] - across)
 
 
 def find_gates(plan: Plan, roads: list[Patch]) -> tuple[Gate, ...]:

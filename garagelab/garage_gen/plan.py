@@ -15,7 +15,7 @@ from garagelab.garage_gen.plan_file import MAX_SIDE, cell_place, read_plan_file,
 from garagelab.garage_gen.plan_sheet import read_sheet
 from garagelab.garage_gen.settings import GarageSettings
 from garagelab.world.errors import InputError
-from garagelab.world.geometry import Ints, Point
+from garagelab.world.geometry import Bools, Ints, Point
 from garagelab.world.reading import locate
 
 OBSTACLE, PARKING, LANE, ENTRANCE, EXIT = -1, 0, 1, 2, 3
@@ -111,9 +111,9 @@ def beside(cell: Cell, side: int) -> Cell:
     return cell[0] + di, cell[1] + dj
 
 
-def runs(flags: Sequence[bool]) -> Iterator[tuple[int, int]]:
+def runs(flags: Bools) -> Iterator[tuple[int, int]]:
     """The first and last index of each unbroken stretch of true values."""
-    changes = np.flatnonzero(np.diff([False, *flags, False])).tolist()
+    changes = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     return ((first, after - 1) for first, after in zip(changes[::2], changes[1::2], strict=True))
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from garagelab.world.reading import read_text
 LAYOUT = "A sheet has C in its first row, R in its first column, and S between them"
 
 _DELIMITERS = ";\t,| "
-_PLAIN = str.maketrans("−–—‐‑,", "-----.", "\u200b\ufeff'")
+_PLAIN = str.maketrans("\u2212\u2010\u2011\u2013\u2014,", "-----.", "\u200b\ufeff")  # dashes; zero widths
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)", re.IGNORECASE)
 
 
@@ -29,7 +30,7 @@ class _Line(NamedTuple):
 
 def parse_number(text: str) -> float | None:
     """A number as people type it, with a decimal comma or a typographic minus; None for anything else."""
-    plain = text.translate(_PLAIN).strip()
+    plain = unicodedata.normalize("NFKC", text).translate(_PLAIN).strip()
     return float(plain) if _NUMBER.fullmatch(plain) else None
 
 

@@ -76,7 +76,8 @@ def _lanes(rng: np.random.Generator, rows: str, columns: str) -> Ints:
 
 def _add_gates(rng: np.random.Generator, structure: Ints, rows: str, columns: str) -> None:
     """An entrance at the end of an aisle or in its side, and more often than not an exit."""
-    places = [(i, j) for i in (0, len(rows) - 1) for j, kind in enumerate(columns) if kind != "p"]
+    inner = [j for j, kind in enumerate(columns) if kind != "p" and 0 < j < len(columns) - 1]
+    places = [(i, j) for i in (0, len(rows) - 1) for j in inner or [0]]
     for j in (0, len(columns) - 1):
         places += [(i, j) for i, kind in enumerate(rows) if kind == "a" and columns[j] == "p"]
     entrance, way_out = (places[k] for k in rng.permutation(len(places))[:2])

@@ -19,7 +19,11 @@ _OWN_GATE = 3.0  # m of width from which a gate cell is a gate by itself
 class Opening(NamedTuple):
     side: int  # quarter turns from east
     to: int  # index of a patch
-    width: float  # m
+    ends: tuple[float, float]  # x or y of the road's two edges there, which may lie beyond the patch
+
+    @property
+    def width(self) -> float:
+        return round(self.ends[1] - self.ends[0], 6)
 
 
 class Patch(NamedTuple):
@@ -35,18 +39,27 @@ def find_roads(plan: Plan) -> list[Patch]:
     for index, cells in enumerate(_blocks(plan)):
         patches.append(Patch(plan.at(cells[0]), cells[0], cells[-1], plan.box(cells[0], cells[-1]), []))
         owner.update(dict.fromkeys(cells, index))
-    pairs = {
-        (index, side, owner[beside(cell, side)])
+    crossings = {
+        (index, side, owner[beside(cell, side)]): cell
         for cell, index in owner.items()
         for side in range(4)
         if owner.get(beside(cell, side), index) != index
     }
-    for index, side, other in sorted(pairs):
-        here, there = patches[index], patches[other]
-        if LANE in (here.value, there.value):
-            lows, highs = zip(here.box.span(1 - side % 2), there.box.span(1 - side % 2), strict=True)
-            here.openings.append(Opening(side, other, round(min(highs) - max(lows), 6)))
+    for (index, side, other), cell in sorted(crossings.items()):
+        if LANE in (patches[index].value, patches[other].value):
+            patches[index].openings.append(Opening(side, other, _road_edges(plan, cell, side)))
     return patches
+
+
+def _road_edges(plan: Plan, cell: Cell, side: int) -> tuple[float, float]:
+    """How far the line along one side of a cell has road on both sides of it."""
+    edges: list[float] = []
+    for sideways in (side + 1, side - 1):
+        last = cell
+        while min(plan.at(step := beside(last, sideways)), plan.at(beside(step, side))) >= LANE:
+            last = step
+        edges += plan.box(last).span(1 - side % 2)
+    return min(edges), max(edges)
 
 
 def _blocks(plan: Plan) -> list[list[Cell]]:
@@ -87,10 +100,10 @@ def _across_aisles(lanes: Bools, heights: Sequence[float], widths: Sequence[floa
     """The cells that share the width of a left-to-right aisle with the cell below them."""
     edges = np.concatenate([[0.0], np.cumsum(heights)])
     for i in range(len(heights) - 1):
-        for first, last in runs((lanes[i] & lanes[i + 1]).tolist()):
+        for first, last in runs(lanes[i] & lanes[i + 1]):
             if first == last:
                 continue
-            filled = lanes[:, first : last + 1].all(axis=1).tolist()
+            filled = np.asarray(lanes[:, first : last + 1].all(axis=1))
             top, bottom = next(run for run in runs(filled) if run[0] <= i <= run[1])
             length, breadth = sum(widths[first : last + 1]), edges[bottom + 1] - edges[top]
             band = breadth / max(1, breadth // _BAND)

@@ -3,16 +3,18 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import product
+from itertools import groupby, product
 from typing import NamedTuple
 
 from garagelab.garage_gen.bay_styles import END_GAP, Style, bay_styles
 from garagelab.garage_gen.frontage import Frontage, Plot
-from garagelab.garage_gen.plan import Box, runs
+from garagelab.garage_gen.plan import Box
 from garagelab.garage_gen.settings import GarageSettings
 
 TOLERANCE = 1e-7  # m; sizes that fit exactly on paper must fit after rounding too
 _BUCKET = 16.0  # m
+_ROOMY_AISLE = 5.5  # m; in a narrower one the saloon cannot shunt into a bay that is next to the end wall
+_CRAMPED_END_GAP = 1.5  # m
 
 
 class Row(NamedTuple):
@@ -55,32 +57,34 @@ class _Ground:
 def find_rows(frontages: list[Frontage], settings: GarageSettings) -> list[Row]:
     """Earlier frontages get the corners. The rows come back from north to south, then west to east."""
     ground, rows, styles = _Ground(), [], bay_styles(settings)
-    for frontage, style in product(frontages, styles):
-        for start, end in _free_stretches(frontage, style, ground, settings.bay_length):
-            row = _trimmed(frontage, style, start, end)
-            if row.end - row.start - style.overhang >= style.pitches[0] - TOLERANCE:
-                rows.append(row)
-                ground.take(row.box)
+    for frontage in frontages:
+        for style, plots in groupby(frontage.plots, lambda plot: _style_for(plot, styles, settings)):
+            if style is None:
+                continue
+            for start, end in _free_stretches(frontage, list(plots), style.depth, ground):
+                row = _trimmed(frontage, style, start, end)
+                if row.end - row.start - style.overhang >= style.pitches[0] - TOLERANCE:
+                    rows.append(row)
+                    ground.take(row.box)
     return sorted(rows, key=lambda row: (-round(row.box.north, 3), row.box.west))
 
 
-def _suits(plot: Plot, style: Style, bay_length: float) -> bool:
+def _style_for(plot: Plot, styles: list[Style], settings: GarageSettings) -> Style | None:
     # Ground between two lanes is halved if that leaves a row for each.
-    shared = plot.through and plot.depth >= 2 * bay_length - TOLERANCE
-    deep_enough = plot.depth / (2 if shared else 1) >= style.depth - TOLERANCE
-    return deep_enough and style.aisles[0] <= plot.aisle + TOLERANCE < style.aisles[1]
+    shared = plot.through and plot.depth >= 2 * settings.bay_length - TOLERANCE
+    depth, aisle = plot.depth / (2 if shared else 1) + TOLERANCE, plot.aisle + TOLERANCE
+    return next((s for s in styles if s.depth <= depth and s.aisles[0] <= aisle < s.aisles[1]), None)
 
 
 def _free_stretches(
-    frontage: Frontage, style: Style, ground: _Ground, bay_length: float
+    frontage: Frontage, plots: list[Plot], depth: float, ground: _Ground
 ) -> Iterator[tuple[float, float]]:
-    for first, last in runs([_suits(plot, style, bay_length) for plot in frontage.plots]):
-        start, end = frontage.plots[first].start, frontage.plots[last].end
-        taken = sorted(map(frontage.extent, ground.taken_in(frontage.box(start, end, 0.0, style.depth))))
-        for low, high in [*taken, (end, end)]:
-            if low > start:
-                yield start, low
-            start = max(start, high)
+    start, end = plots[0].start, plots[-1].end
+    taken = sorted(map(frontage.extent, ground.taken_in(frontage.box(start, end, 0.0, depth))))
+    for low, high in [*taken, (end, end)]:
+        if low > start:
+            yield start, low
+        start = max(start, high)
 
 
 def _trimmed(frontage: Frontage, style: Style, start: float, end: float) -> Row:
@@ -88,7 +92,9 @@ def _trimmed(frontage: Frontage, style: Style, start: float, end: float) -> Row:
     gaps, open_ends = [], []
     for side, inset in enumerate((start - frontage.start, frontage.end - end)):
         at_road = frontage.road_beside[side] and math.isclose(inset, 0, abs_tol=TOLERANCE)
-        run_up = 0.0 if frontage.lane_goes_on[side] else style.run_up[side] - inset
+        cramped = frontage.plots[-side].aisle < _ROOMY_AISLE - TOLERANCE
+        at_lane_end = max(style.run_up[side], _CRAMPED_END_GAP if cramped else 0.0)
+        run_up = 0.0 if frontage.lane_goes_on[side] else at_lane_end - inset
         gaps.append(max(run_up, 0.0 if at_road else END_GAP))
         open_ends.append(at_road)
     return Row(frontage, style, start + gaps[0], end - gaps[1], (open_ends[0], open_ends[1]))

@@ -9,7 +9,7 @@ def build_walls(plan: Plan) -> list[Box]:
     obstacles = [
         plan.box((i, first), (i, last))
         for i, row in enumerate(plan.grid == OBSTACLE)
-        for first, last in runs(row.tolist())
+        for first, last in runs(row)
     ]
     return obstacles + _outline(plan)
 
@@ -21,7 +21,7 @@ def _outline(plan: Plan) -> list[Box]:
     xs = [-_THICKNESS, *plan.xs[1:-1], width + _THICKNESS]
     strips = []
     for row, south in ((closed[0], height), (closed[-1], -_THICKNESS)):
-        strips += [Box(xs[a], south, xs[b + 1], south + _THICKNESS) for a, b in runs(row.tolist())]
+        strips += [Box(xs[a], south, xs[b + 1], south + _THICKNESS) for a, b in runs(row)]
     for column, west in ((closed[:, 0], -_THICKNESS), (closed[:, -1], width)):
-        strips += [Box(west, plan.ys[b + 1], west + _THICKNESS, plan.ys[a]) for a, b in runs(column.tolist())]
+        strips += [Box(west, plan.ys[b + 1], west + _THICKNESS, plan.ys[a]) for a, b in runs(column)]
     return strips
