@@ -1,0 +1,172 @@
+"""From the text of an agent program to a `Program`."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from lark import Lark, Token, UnexpectedCharacters, UnexpectedInput, UnexpectedToken, v_args
+from lark.visitors import Transformer_NonRecursive
+
+from garagelab.agents.bdi import program as ast
+from garagelab.agents.bdi.program import Program
+from garagelab.world.errors import InputError, nearest_name
+from garagelab.world.reading import read_text
+
+_DEEPEST_NESTING = 50
+
+_TERMINALS = {
+    "_BELIEFS_HEADING": "the heading INITIAL BELIEFS AND GOALS",
+    "_ACTIONS_HEADING": "the heading INITIAL ACTIONS",
+    "_PERCEPTION_HEADING": "the heading PERCEPTION PROCESS",
+    "_REASONING_HEADING": "the heading REASONING",
+    "_PLANS_HEADING": "the heading EXECUTABLE PLANS",
+    "_ON_FAILURE": "'on failure'",
+    "REPEAT": "'and repeat'",
+    "SIGN": "+^[a belief] or -^[a belief]",
+    "BELIEF": "^[a belief]",
+    "WORDS": "[a sentence]",
+    "NAME": '"a name"',
+    "DOT": "a full stop",
+    "$END": "the end of the file",
+}
+
+
+def read_program(path: Path) -> Program:
+    return parse_program(read_text(path), str(path))
+
+
+def parse_program(text: str, source: str) -> Program:
+    try:
+        tree = _grammar().parse(text)
+    except UnexpectedInput as error:
+        raise _syntax_error(error, text, source) from None
+    program = Program(source, *_Builder().transform(tree))
+    _check_beliefs(program)
+    return program
+
+
+@cache
+def _grammar() -> Lark:
+    return Lark(Path(__file__).with_name("grammar.lark").read_text(encoding="utf-8"), parser="lalr")
+
+
+def _syntax_error(error: UnexpectedInput, text: str, source: str) -> InputError:
+    assert isinstance(error, UnexpectedToken | UnexpectedCharacters)
+    if isinstance(error, UnexpectedToken) and error.token.type == "$END":
+        problem = "the file ends too early"
+    else:
+        rest = text[error.pos_in_stream :].splitlines()[0]
+        problem = f"did not expect {rest[:40]!r}"
+        if rest.count("[") > rest.count("]"):
+            return InputError(source, problem, "Close the bracket on the same line", f"line {error.line}")
+    wanted = sorted(
+        _TERMINALS.get(name) or repr(_grammar().get_terminal(name).pattern.value)
+        for name in error.interactive_parser.accepts()
+    )
+    place = f"line {error.line}, column {error.column}"
+    return InputError(source, problem, f"Put {' or '.join(wanted)} here", place)
+
+
+def _words(token: Token) -> str:
+    return " ".join(token.strip("^[]").split()).rstrip(". ")
+
+
+@v_args(inline=True)
+class _Builder(Transformer_NonRecursive[Token, Any]):
+    """One method for each rule of the grammar."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._spellings: dict[str, str] = {}
+
+    def _belief(self, token: Token) -> str:
+        """A belief goes by its first spelling, whatever the case of later ones."""
+        return self._spellings.setdefault(_words(token).casefold(), _words(token))
+
+    def _listed(self, *items: Any) -> tuple[Any, ...]:
+        return items
+
+    start = declarations = initial_actions = percepts = rules = plans = changes = steps = _listed
+
+    def known(self, literal: ast.Literal) -> ast.Declaration:
+        return ast.Declaration(literal.belief, literal.value, literal.line)
+
+    def unknown(self, belief: Token) -> ast.Declaration:
+        return ast.Declaration(self._belief(belief), None, belief.line or 0)
+
+    def percept(self, belief: Token, test: ast.Sentence) -> ast.Percept:
+        return ast.Percept(self._belief(belief), test)
+
+    def rule(self, word: Token, condition: ast.Condition, then: Any, otherwise: Any) -> ast.Rule:
+        return ast.Rule(condition, then, otherwise or (), word.line or 0)
+
+    def plan(self, name: Token | None, word: Token, trigger: ast.Change, *clauses: Any) -> ast.Plan:
+        context, until, steps, on_failure, repeats = clauses
+        return ast.Plan(
+            name=name[1:-1] if name else f"Plan on line {word.line}",
+            trigger=trigger,
+            context=context or ast.ALWAYS,
+            until=until or ast.NEVER,
+            steps=steps,
+            on_failure=on_failure or (),
+            repeats=repeats is not None,
+            line=word.line or 0,
+        )
+
+    def either(self, *parts: ast.Condition) -> ast.Condition:
+        return ast.Or(parts) if len(parts) > 1 else parts[0]
+
+    def both(self, *parts: ast.Condition) -> ast.Condition:
+        return ast.And(parts) if len(parts) > 1 else parts[0]
+
+    def negated(self, part: ast.Condition) -> ast.Not:
+        return ast.Not(part)
+
+    def literal(self, tilde: Token | None, belief: Token) -> ast.Literal:
+        return ast.Literal(self._belief(belief), tilde is None, belief.line or 0)
+
+    def change(self, sign: Token, belief: Token) -> ast.Change:
+        return ast.Change(self._belief(belief), sign == "+", belief.line or 0)
+
+    def sentence(self, words: Token) -> ast.Sentence:
+        return ast.Sentence(_words(words), words.line or 0)
+
+
+def _check_beliefs(program: Program) -> None:
+    """Every belief is declared once, and only the sensors set a percept."""
+    declared: dict[str, int] = {}
+    sensed = {percept.belief for percept in program.percepts}
+    introductions = [(d.belief, d.line) for d in program.declarations]
+    for belief, line in introductions + [(p.belief, p.test.line) for p in program.percepts]:
+        if belief in declared:
+            problem = f"^[{belief}] is already declared on line {declared[belief]}"
+            raise InputError(program.source, problem, "Remove one of the two", f"line {line}")
+        declared[belief] = line
+
+    notes = [change for rule in program.rules for change in rule.then + rule.otherwise]
+    notes += [s for p in program.plans for s in p.steps + p.on_failure if isinstance(s, ast.Change)]
+    conditions = [(rule.condition, rule.line) for rule in program.rules]
+    conditions += [(c, plan.line) for plan in program.plans for c in (plan.context, plan.until)]
+    uses: list[ast.Literal | ast.Change] = [*notes, *(plan.trigger for plan in program.plans)]
+    for condition, line in conditions:
+        if _too_deep(condition, _DEEPEST_NESTING):
+            problem = f"a condition is nested more than {_DEEPEST_NESTING} deep"
+            raise InputError(program.source, problem, "Split it into rules", f"line {line}")
+        uses += ast.literals(condition)
+    for use in sorted(uses, key=lambda use: use.line):
+        if use.belief not in declared:
+            nearest = nearest_name(use.belief, declared, cutoff=0.0)
+            mend = "Declare it under INITIAL BELIEFS AND GOALS"
+            mend += f", or did you mean ^[{nearest}]?" if nearest else ""
+            raise InputError(program.source, f"^[{use.belief}] is not declared", mend, f"line {use.line}")
+    for note in notes:
+        if note.belief in sensed:
+            problem = f"^[{note.belief}] is a percept, which only the sensors set"
+            raise InputError(program.source, problem, "Change a belief of your own", f"line {note.line}")
+
+
+def _too_deep(condition: ast.Condition, room: int) -> bool:
+    if isinstance(condition, ast.Literal):
+        return False
+    parts = (condition.part,) if isinstance(condition, ast.Not) else condition.parts
+    return room == 0 or any(_too_deep(part, room - 1) for part in parts)

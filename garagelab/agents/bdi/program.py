@@ -1,0 +1,127 @@
+"""An agent program, as parsed."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+# A belief is true, false, or unknown (None).
+Beliefs = Mapping[str, bool | None]
+
+
+@dataclass(frozen=True, slots=True)
+class Literal:
+    """`^[belief]` or `~^[belief]`. Neither holds while the belief is unknown."""
+
+    belief: str
+    value: bool
+    line: int
+
+    def holds(self, beliefs: Beliefs) -> bool:
+        return beliefs[self.belief] is self.value
+
+
+@dataclass(frozen=True, slots=True)
+class Not:
+    part: "Condition"
+
+    def holds(self, beliefs: Beliefs) -> bool:
+        return not self.part.holds(beliefs)
+
+
+@dataclass(frozen=True, slots=True)
+class And:
+    parts: tuple["Condition", ...]
+
+    def holds(self, beliefs: Beliefs) -> bool:
+        return all(part.holds(beliefs) for part in self.parts)
+
+
+@dataclass(frozen=True, slots=True)
+class Or:
+    parts: tuple["Condition", ...]
+
+    def holds(self, beliefs: Beliefs) -> bool:
+        return any(part.holds(beliefs) for part in self.parts)
+
+
+Condition = Literal | Not | And | Or
+ALWAYS, NEVER = And(()), Or(())
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    """`+^[belief]` or `-^[belief]`: a mental note, or the event that it raises."""
+
+    belief: str
+    value: bool
+    line: int
+
+
+@dataclass(frozen=True, slots=True)
+class Sentence:
+    """`[words]` that stand for a skill: an action, or the test behind a percept."""
+
+    words: str
+    line: int
+
+
+Step = Change | Sentence
+
+
+@dataclass(frozen=True, slots=True)
+class Declaration:
+    belief: str
+    value: bool | None
+    line: int
+
+
+@dataclass(frozen=True, slots=True)
+class Percept:
+    belief: str
+    test: Sentence
+
+
+@dataclass(frozen=True, slots=True)
+class Rule:
+    condition: Condition
+    then: tuple[Change, ...]
+    otherwise: tuple[Change, ...]
+    line: int
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    name: str
+    trigger: Change
+    context: Condition
+    until: Condition
+    steps: tuple[Step, ...]
+    on_failure: tuple[Step, ...]
+    repeats: bool
+    line: int
+
+
+@dataclass(frozen=True, slots=True)
+class Program:
+    source: str
+    declarations: tuple[Declaration, ...]
+    initial_actions: tuple[Sentence, ...]
+    percepts: tuple[Percept, ...]
+    rules: tuple[Rule, ...]
+    plans: tuple[Plan, ...]
+
+    def opening(self) -> Plan:
+        """The initial actions, as the plan that is under way when the agent starts."""
+        return Plan("Start", Change("", True, 0), ALWAYS, NEVER, self.initial_actions, (), False, 0)
+
+    def actions(self) -> Iterator[Sentence]:
+        yield from self.initial_actions
+        for plan in self.plans:
+            yield from (step for step in plan.steps + plan.on_failure if isinstance(step, Sentence))
+
+
+def literals(condition: Condition) -> Iterator[Literal]:
+    if isinstance(condition, Literal):
+        yield condition
+    else:
+        for part in (condition.part,) if isinstance(condition, Not) else condition.parts:
+            yield from literals(part)
