@@ -1,0 +1,58 @@
+"""A driver that runs an agent program over the car's skills."""
+
+from pathlib import Path
+
+import numpy as np
+
+from garagelab.agents.bdi.parser import read_program
+from garagelab.agents.bdi.program import Program
+from garagelab.agents.bdi.reasoner import Reasoner, ReasoningError
+from garagelab.agents.skills.actions import ACTIONS
+from garagelab.agents.skills.car import Car
+from garagelab.agents.skills.percepts import PERCEPTS
+from garagelab.world.protocols import Thoughts
+from garagelab.world.reading import locate
+from garagelab.world.sensing import Briefing, Command, SensorFrame
+
+_NO_PATH = np.empty((0, 3))
+
+
+class BdiDriver:
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self._tests = {p.test: PERCEPTS.look_up(p.test, program.source) for p in program.percepts}
+        self._actions = {action: ACTIONS.look_up(action, program.source) for action in program.actions()}
+
+    def reset(self, briefing: Briefing) -> None:
+        self._car = car = Car(briefing)
+        self._reasoner = Reasoner(
+            self.program, lambda test: self._tests[test](car), lambda action: self._actions[action](car)
+        )
+
+    def step(self, frame: SensorFrame) -> Command:
+        self._car.sense(frame)
+        try:
+            self._reasoner.cycle()
+        except ReasoningError as error:
+            return Command(steer=frame.steer, claim="fault", reason=f"{self.program.source}: {error}")
+        return self._car.command()
+
+    def thoughts(self) -> Thoughts:
+        car, reasoner = self._car, self._reasoner
+        bays, chosen = car.garage.bays, car.navigator.bay
+        tracks = [(*t.centre[:2], t.vx, t.vy) for t in car.senses.tracker.tracks if t.moving]
+        return Thoughts(
+            pose=car.senses.pose,
+            beliefs=tuple(belief for belief, value in reasoner.beliefs.items() if value),
+            fired=tuple(plan.name for plan in reasoner.adopted),
+            doing=tuple(action.words for action in reasoner.doing()),
+            path=car.pilot.path.poses if car.pilot.path else _NO_PATH,
+            tracks=np.array(tracks).reshape(-1, 4),
+            free_bays=tuple(bays[index].id for index in np.flatnonzero(car.navigator.book.usable())),
+            chosen_bay=None if chosen is None else bays[chosen].id,
+        )
+
+
+def load_agent(name: str | Path) -> BdiDriver:
+    """A shipped agent by name, or an agent program's file."""
+    return BdiDriver(read_program(locate(name, "assets/agents", "agent")))

@@ -1,0 +1,151 @@
+"""The sentences that a program may use as actions. Each gives its feedback: whether it succeeded."""
+
+import math
+
+import numpy as np
+
+from garagelab.agents.bdi.phrasebook import Phrasebook
+from garagelab.agents.bdi.reasoner import Feedback, Ongoing
+from garagelab.agents.skills.car import Car
+from garagelab.world.geometry import wrap
+
+ACTIONS: Phrasebook[Feedback] = Phrasebook("action")
+
+_REVIEW_EVERY = 5  # cycles between looks at whether a search leg is still worth driving
+
+
+@ACTIONS.means("Stop")
+def stop(car: Car) -> bool:
+    car.pilot.limit = 0.0
+    return True
+
+
+@ACTIONS.means("Keep below {speed:m/s}")
+def keep_below(car: Car, speed: float) -> bool:
+    car.pilot.limit = speed
+    return True
+
+
+@ACTIONS.means("Wait {seconds:s}")
+def wait(car: Car, seconds: float) -> Ongoing:
+    until = car.now + seconds - 1e-6
+    yield
+    while car.now < until:
+        yield
+    return True
+
+
+@ACTIONS.means("Signal for {seconds:s}")
+def signal(car: Car, seconds: float) -> Ongoing:
+    car.signals += 1
+    try:
+        return (yield from wait(car, seconds))
+    finally:
+        car.signals -= 1
+
+
+@ACTIONS.means("Come to rest")
+def come_to_rest(car: Car) -> Ongoing:
+    """Drop the path, and wait until the car stands."""
+    car.navigator.abandon()
+    while not car.at_rest:
+        yield
+    return True
+
+
+@ACTIONS.means("Plan the next leg of the search")
+def plan_leg(car: Car) -> Ongoing:
+    while (planned := car.navigator.plan_leg()) is None:
+        yield from come_to_rest(car)
+    if not planned:
+        car.navigator.abandon()
+    return planned
+
+
+@ACTIONS.means("Follow the path")
+def follow_path(car: Car) -> Ongoing:
+    """Fails if the path is abandoned. A leg of the search ends, with the car moving, when the next is due."""
+    cycles = 0
+    while not car.pilot.arrived:
+        cycles += 1
+        if car.pilot.path is None:
+            return False
+        if cycles % _REVIEW_EVERY == 0 and not car.at_rest and car.navigator.leg_is_spent():
+            break
+        yield
+    return True
+
+
+@ACTIONS.means("Abandon the path")
+def abandon_path(car: Car) -> bool:
+    car.navigator.abandon()
+    return True
+
+
+@ACTIONS.means("Plan a way round")
+def plan_way_round(car: Car) -> bool:
+    return car.navigator.plan_way_round()
+
+
+@ACTIONS.means("Avoid this lane for {seconds:s}")
+def avoid_lane(car: Car, seconds: float) -> bool:
+    car.navigator.avoid_lane(seconds)
+    return True
+
+
+@ACTIONS.means("Choose the nearest free bay")
+def choose_bay(car: Car) -> bool:
+    car.navigator.bay = car.navigator.book.nearest_usable()
+    return car.navigator.bay is not None
+
+
+@ACTIONS.means("Pull up beside the bay")
+def pull_up(car: Car) -> Ongoing:
+    """Or as near as whatever stands in the lane allows."""
+    car.navigator.pull_up()
+    while car.pilot.path and not car.pilot.arrived and not (car.pilot.blocked and car.at_rest):
+        yield
+    return (yield from come_to_rest(car))
+
+
+@ACTIONS.means("Plan the manoeuvre into the bay within {seconds:s}")
+def plan_parking(car: Car, seconds: float) -> Ongoing:
+    """Signal and try again for that long while people or vehicles are about: they may be all that is in the way."""
+    until = car.now + seconds
+    while not car.navigator.plan_parking():
+        if car.now >= until or not car.senses.tracker.tracks:
+            return False
+        yield from signal(car, 2.0)
+    return True
+
+
+@ACTIONS.means("Check that the car is inside the bay")
+def check_parked(car: Car) -> bool:
+    if car.navigator.bay is None:
+        return False
+    centre, length, width = car.garage.bays[car.navigator.bay].frame()
+    corners = np.abs(centre.to_local(car.vehicle.footprint(car.senses.pose)))
+    askew = abs(wrap(2 * (car.senses.pose.heading - centre.heading))) / 2
+    return bool((corners < (length / 2, width / 2)).all()) and askew < math.radians(4.5)
+
+
+@ACTIONS.means("Leave the bay alone for {seconds:s}")
+def give_up_bay(car: Car, seconds: float) -> bool:
+    """After the third time, for good."""
+    if car.navigator.bay is not None:
+        car.navigator.book.set_aside(car.navigator.bay, seconds)
+    car.navigator.bay = None
+    car.navigator.abandon()
+    return True
+
+
+@ACTIONS.means("Report that the car is parked")
+def report_parked(car: Car) -> bool:
+    car.claim = "parked"
+    return True
+
+
+@ACTIONS.means("Report that no bay is free")
+def report_full(car: Car) -> bool:
+    car.claim = "no_free_bay"
+    return True

@@ -1,0 +1,38 @@
+"""The skills of one car, wired together."""
+
+from garagelab.agents.skills.control.pilot import AT_REST, Pilot
+from garagelab.agents.skills.navigation.navigator import Navigator
+from garagelab.agents.skills.perception.senses import Senses
+from garagelab.world.sensing import Briefing, Claim, Command, SensorFrame
+
+
+class Car:
+    """What an agent's percepts read and its actions work on."""
+
+    def __init__(self, briefing: Briefing) -> None:
+        self.vehicle, self.garage = briefing.vehicle, briefing.garage
+        self.senses = Senses(briefing)
+        self.pilot = Pilot(briefing.vehicle)
+        self.navigator = Navigator(briefing, self.senses, self.pilot)
+        self.signals = 0  # actions that are signalling now
+        self.claim: Claim = "driving"
+        self.reason = ""
+        self.blocked_for = 0.0  # s
+
+    @property
+    def now(self) -> float:
+        return self.senses.frame.t
+
+    @property
+    def at_rest(self) -> bool:
+        return abs(self.senses.frame.speed) < AT_REST
+
+    def sense(self, frame: SensorFrame) -> None:
+        elapsed = frame.t - self.now if self.pilot.blocked else 0.0
+        self.senses.update(frame)
+        self.navigator.book.update()
+        self.blocked_for = self.blocked_for + elapsed if self.pilot.blocked and self.at_rest else 0.0
+
+    def command(self) -> Command:
+        speed, steer = self.pilot.drive(self.senses)
+        return Command(speed, steer, self.signals > 0, self.claim, self.reason)

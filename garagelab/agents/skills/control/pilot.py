@@ -1,0 +1,119 @@
+"""Following a path: steering, speed, gear changes, and stopping short of whatever is in the way."""
+
+import math
+
+import numpy as np
+
+from garagelab.agents.skills.control import stanley
+from garagelab.agents.skills.control.clearance import first_obstructed
+from garagelab.agents.skills.control.courses import courses_of, speed_profile
+from garagelab.agents.skills.control.drivetrain import Drivetrain
+from garagelab.agents.skills.manoeuvre import Path
+from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
+from garagelab.agents.skills.perception.senses import Senses
+from garagelab.world.geometry import Floats, Pose
+from garagelab.world.sensing import PERIOD
+from garagelab.world.vehicle import Vehicle
+
+AT_REST = 0.03  # m/s
+_BRAKING_SHARE = 0.35  # of the vehicle's braking, for stops that are planned
+_LOOK_AHEAD = 7.0  # m
+_ARRIVED = 0.03  # m from the end of a course
+_OFF_COURSE = 0.8  # m
+_WHEELS_SET = 0.08  # rad from the demand at which the car may pull away
+# Metres kept to the side of, and short of, what stands in the lane; and the same for everything else.
+_BERTH, _STAND_BACK = 0.2, 1.5
+_FIXED_BERTH, _FIXED_STAND_BACK = 0.02, 0.15
+
+
+class Pilot:
+    def __init__(self, vehicle: Vehicle) -> None:
+        self._vehicle = vehicle
+        self._drivetrain = Drivetrain(vehicle)
+        self._braking = _BRAKING_SHARE * vehicle.max_braking
+        self._steer = 0.0
+        self.limit = 0.0  # m/s
+        self.follow(None)
+
+    def follow(self, path: Path | None) -> None:
+        """Take a new path, or with None, come to rest."""
+        self.path = path
+        self._courses = courses_of(path, self._vehicle) if path else []
+        self.blocked = False
+        self._begin_course()
+
+    @property
+    def arrived(self) -> bool:
+        return self.path is not None and not self._courses
+
+    @property
+    def remaining(self) -> float:
+        """Metres left to drive."""
+        return sum(float(course.station[-1]) for course in self._courses) - self._station
+
+    def ahead(self) -> Floats:
+        """The poses (n, 3) left in the present gear."""
+        if not self._courses:
+            return np.empty((0, 3))
+        course = self._courses[0]
+        return np.column_stack([course.x, course.y, course.heading])[self._index :]
+
+    @property
+    def direction(self) -> float:
+        """1 forward, -1 in reverse."""
+        return self._courses[0].direction if self._courses else 1.0
+
+    def drive(self, senses: Senses) -> tuple[float, float]:
+        """This cycle's speed and steering demands."""
+        frame = senses.frame
+        pose, speed, steer = self._drivetrain.foresee(senses.pose, frame.speed, frame.steer)
+        wanted = self._track(pose, speed, steer, senses) if self._courses else 0.0
+        return self._drivetrain.demand(wanted, self._steer, frame.speed, self.limit), self._steer
+
+    def _begin_course(self) -> None:
+        self._index, self._station, self._finishing = 0, 0.0, False
+        if self._courses:
+            self._profile = speed_profile(self._courses[0], self._vehicle, self._braking)
+
+    def _track(self, pose: Pose, speed: float, steer: float, senses: Senses) -> float:
+        course, vehicle = self._courses[0], self._vehicle
+        self._index, self._station = stanley.progress(course, self._index, pose.x, pose.y)
+        left = course.station[-1] - self._station
+        self._finishing |= bool(left < _ARRIVED)
+        if self._finishing:
+            if max(abs(speed), abs(senses.frame.speed)) < AT_REST:
+                del self._courses[0]
+                self._begin_course()
+            return 0.0
+        if math.hypot(pose.x - course.x[self._index], pose.y - course.y[self._index]) > _OFF_COURSE:
+            self.follow(None)
+            return 0.0
+
+        # The wheels take the whole period to reach a demand, so aim for where the car is by its end.
+        then = pose.compose(Pose(speed * PERIOD, 0.0, speed * PERIOD * math.tan(steer) / vehicle.wheelbase))
+        index, _ = stanley.progress(course, self._index, then.x, then.y)
+        demand = stanley.stanley(course, index, then.x, then.y, then.heading, speed)
+        self._steer = min(max(demand, -vehicle.max_steer), vehicle.max_steer)
+
+        room = self._room(pose, speed, senses)
+        self.blocked = room < 0.1
+        if self.blocked or (abs(speed) < 0.15 and abs(self._steer - steer) > _WHEELS_SET):
+            return 0.0
+        to_stop = min(left, room) - abs(speed) * PERIOD
+        stopping = max(math.sqrt(2 * self._braking * max(to_stop, 0.0)) - 0.1, 0.1)
+        return course.direction * min(self.limit, float(self._profile[index]), stopping)
+
+    def _room(self, pose: Pose, speed: float, senses: Senses) -> float:
+        """Metres that the car can go on, by the way that it will really take."""
+        vehicle, scan = self._vehicle, senses.scan
+        course, start = self._courses[0], np.array(pose)
+        poses = stanley.rehearse(course, self._index, start, speed, vehicle.max_steer, _LOOK_AHEAD)
+        near = np.abs(scan.points - pose[:2]).max(axis=1) < _LOOK_AHEAD + vehicle.front + 1
+        in_lane = scan.labels[near] == OPEN_FLOOR
+        margins = np.where(in_lane, _BERTH, _FIXED_BERTH)
+        step, point = first_obstructed(
+            poses, scan.points[near], margins, vehicle.rear_overhang, vehicle.front, vehicle.width / 2
+        )
+        if step < 0:
+            return math.inf
+        return (step - 1) * stanley.STEP - (_STAND_BACK if in_lane[point] else _FIXED_STAND_BACK)

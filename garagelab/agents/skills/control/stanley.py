@@ -1,0 +1,68 @@
+"""Stanley steering, forward and in reverse."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from garagelab.world.geometry import Floats
+from garagelab.world.jit import kernel
+
+STEP = 0.1  # m between the poses of a rehearsal
+
+
+class Course(NamedTuple):
+    """A stretch of path in one gear: rear-axle poses, and the steering that holds the car on them."""
+
+    x: Floats
+    y: Floats
+    heading: Floats
+    steer: Floats
+    station: Floats  # m from the start
+    direction: float  # 1 forward, -1 in reverse
+    wheelbase: float
+
+
+@kernel
+def progress(course: Course, index: int, x: float, y: float) -> tuple[int, float]:
+    """The pose, from `index` on, that a point is level with, and the point's station."""
+    while True:
+        cos, sin = math.cos(course.heading[index]), math.sin(course.heading[index])
+        beyond = course.direction * ((x - course.x[index]) * cos + (y - course.y[index]) * sin)
+        if index == len(course.x) - 1 or beyond < (course.station[index + 1] - course.station[index]) / 2:
+            return index, course.station[index] + beyond
+        index += 1
+
+
+@kernel
+def stanley(course: Course, index: int, x: float, y: float, heading: float, speed: float) -> float:
+    """The path's own steering, less the heading error and a term for the leading axle's offset.
+
+    In reverse the leading axle is an imaginary one, a wheelbase behind the rear axle.
+    """
+    cos, sin = math.cos(course.heading[index]), math.sin(course.heading[index])
+    dx, dy = x - course.x[index], y - course.y[index]
+    turned = (dx * cos + dy * sin) * math.tan(course.steer[index]) / course.wheelbase
+    error = (heading - course.heading[index] - turned + math.pi) % math.tau - math.pi
+    offset = course.direction * (dy * cos - dx * sin) + course.wheelbase * math.sin(error)
+    return course.steer[index] - course.direction * (error + math.atan(1.6 * offset / (abs(speed) + 1.0)))
+
+
+@kernel
+def rehearse(
+    course: Course, index: int, pose: Floats, speed: float, max_steer: float, distance: float
+) -> Floats:
+    """Rows of x, y, heading and steering: where `stanley` takes an ideal car from `pose`."""
+    rows = np.empty((int(distance / STEP) + 2, 4))
+    x, y, heading = pose[0], pose[1], pose[2]
+    for k in range(len(rows)):
+        index, station = progress(course, index, x, y)
+        steer = min(max(stanley(course, index, x, y, heading, speed), -max_steer), max_steer)
+        rows[k, 0], rows[k, 1], rows[k, 2], rows[k, 3] = x, y, heading, steer
+        step = course.direction * min(STEP, course.station[-1] - station)
+        if course.direction * step < 0.02:
+            return rows[: k + 1]
+        turn = step * math.tan(steer) / course.wheelbase
+        x, y = x + step * math.cos(heading + turn / 2), y + step * math.sin(heading + turn / 2)
+        heading += turn
+    return rows

@@ -1,0 +1,71 @@
+"""What a path has to keep clear of."""
+
+import numpy as np
+import shapely
+
+from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
+from garagelab.agents.skills.perception.free_bays import FREE
+from garagelab.agents.skills.perception.occupancy import inflate
+from garagelab.agents.skills.perception.senses import Senses
+from garagelab.agents.skills.perception.shapes import CAR_LENGTH, CAR_WIDTH
+from garagelab.world.garage import Garage
+from garagelab.world.geometry import Floats, Pose, edges, rectangle
+from garagelab.world.vehicle import Vehicle
+
+_INSIDE_LINES = 0.1  # m that a parked car is taken to keep from its bay's side lines
+_BERTH = 0.3  # m by which things standing in a lane are inflated
+_ROUTE_MARGIN = 0.15  # m
+
+
+class Obstacles:
+    def __init__(self, garage: Garage, vehicle: Vehicle, senses: Senses) -> None:
+        self._vehicle, self._senses = vehicle, senses
+        frames = (bay.frame() for bay in garage.bays)
+        self._outlines = [rectangle(at, length, width - 2 * _INSIDE_LINES) for at, length, width in frames]
+        self._bays = len(self._outlines)
+        self._outlines += [np.array(polygon) for polygon in garage.walls + garage.pillars]
+        self._tree = shapely.STRtree([shapely.Polygon(outline) for outline in self._outlines])
+
+    def clear_for(self, poses: Floats) -> int:
+        """How many of the poses (n, 3) lie clear of walls, pillars and bays before one does not."""
+        vehicle, grown = self._vehicle, 2 * _ROUTE_MARGIN
+        corners = rectangle(Pose(vehicle.centre_offset, 0, 0), vehicle.length + grown, vehicle.width + grown)
+        every = 3
+        x, y, heading = poses[::every, :3].T[..., None]
+        cos, sin = np.cos(heading), np.sin(heading)
+        xs, ys = x + cos * corners[:, 0] - sin * corners[:, 1], y + sin * corners[:, 0] + cos * corners[:, 1]
+        hit, _ = self._tree.query(shapely.polygons(np.stack([xs, ys], axis=-1)), predicate="intersects")
+        return int(hit.min()) * every if len(hit) else len(poses)
+
+    def around(self, points: Floats, reach: float, entering: int | None = None) -> Floats:
+        """Segments (m, 4) for the manoeuvre planner, within `reach` of the box of the points.
+
+        A bay that is not known to be free counts as solid, since most of a parked car is out of sight.
+        """
+        senses = self._senses
+        (west, south), (east, north) = points.min(axis=0) - reach, points.max(axis=0) + reach
+        car = shapely.Polygon(self._vehicle.footprint(senses.pose))
+        solid = np.append(senses.bay_states != FREE, np.ones(len(self._outlines) - self._bays, bool))
+        under_car = self._tree.query(car, predicate="intersects")
+        solid[under_car[under_car < self._bays]] = False
+        if entering is not None:
+            solid[entering] = False
+        near = self._tree.query(shapely.box(west, south, east, north))
+        outlines = [self._outlines[i] for i in np.sort(near[solid[near]])] + self._vehicles(car)
+
+        cells = senses.grid.occupied((west, south, east, north))
+        covered, _ = self._tree.query(shapely.points(cells), predicate="intersects")
+        labels = senses.label(cells)
+        in_solid_bay = np.zeros(len(cells), bool)
+        in_solid_bay[covered] = solid[np.maximum(labels[covered], 0)]
+        in_lane = labels == OPEN_FLOOR
+        berth = inflate(cells[in_lane], _BERTH)
+        berth = berth[~shapely.dwithin(car, shapely.points(berth), 0.1)]
+        marks = np.vstack([cells[in_lane | ((labels >= 0) & ~in_solid_bay)], berth])
+        return np.vstack([edges(outlines), np.hstack([marks, marks])])
+
+    def _vehicles(self, car: shapely.Polygon) -> list[Floats]:
+        """The whole of each tracked vehicle, hidden part included."""
+        tracks = (track for track in self._senses.tracker.tracks if track.kind == "vehicle")
+        boxes = [rectangle(track.centre, CAR_LENGTH, CAR_WIDTH) for track in tracks]
+        return [box for box in boxes if not shapely.dwithin(car, shapely.Polygon(box), 0.1)]

@@ -1,0 +1,106 @@
+"""The empty garage as arrays, and what a measured point means on it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from garagelab.agents.skills.perception.buckets import Buckets, bucket, span_at
+from garagelab.world.garage import Garage
+from garagelab.world.geometry import Floats, Ints, edges
+from garagelab.world.jit import kernel
+
+# What `label_points` calls a point that is in no bay.
+OPEN_FLOOR, STRUCTURE = -1, -2
+
+_SEARCH_RADIUS = 0.5  # m within which a face can be found
+_ON_STRUCTURE = 0.12  # m: range noise and the pose's error, with room to spare
+_BAY_FRINGE = 0.08  # m beyond its lines that a parked car's points may scatter
+
+
+class Faces(NamedTuple):
+    """The sides of walls and pillars. The solid is on the left of each."""
+
+    x: Floats
+    y: Floats
+    along_x: Floats
+    along_y: Floats
+    length: Floats
+    near: Buckets
+
+
+class BayBoxes(NamedTuple):
+    x: Floats
+    y: Floats
+    cos: Floats
+    sin: Floats
+    half_length: Floats
+    half_width: Floats
+    near: Buckets
+
+
+def faces_of(garage: Garage) -> Faces:
+    rings = [np.array(polygon) for polygon in garage.walls + garage.pillars]
+    sides = edges(ring if shapely.is_ccw(shapely.linearrings(ring)) else ring[::-1] for ring in rings)
+    sides = sides[np.any(sides[:, :2] != sides[:, 2:], axis=1)]
+    x, y, end_x, end_y = sides.T.copy()
+    length = np.hypot(end_x - x, end_y - y)
+    boxes = np.hstack([np.minimum(sides[:, :2], sides[:, 2:]), np.maximum(sides[:, :2], sides[:, 2:])])
+    return Faces(x, y, (end_x - x) / length, (end_y - y) / length, length, bucket(boxes, _SEARCH_RADIUS))
+
+
+def boxes_of(garage: Garage) -> BayBoxes:
+    frames = [(*centre, length, width) for centre, length, width in (bay.frame() for bay in garage.bays)]
+    x, y, heading, length, width = np.array(frames).reshape(-1, 5).T.copy()
+    cos, sin = np.cos(heading), np.sin(heading)
+    dx, dy = (abs(cos) * length + abs(sin) * width) / 2, (abs(sin) * length + abs(cos) * width) / 2
+    near = bucket(np.column_stack([x - dx, y - dy, x + dx, y + dy]), _BAY_FRINGE)
+    return BayBoxes(x, y, cos, sin, length / 2, width / 2, near)
+
+
+@kernel
+def nearest_face(faces: Faces, x: float, y: float, eye_x: float, eye_y: float) -> tuple[int, float]:
+    """The nearest face that is turned towards the eye, and the distance to it; -1 if none is near."""
+    best, least = -1, _SEARCH_RADIUS**2
+    first, last = span_at(faces.near, x, y)
+    for slot in range(first, last):
+        f = faces.near.items[slot]
+        ux, uy = faces.along_x[f], faces.along_y[f]
+        if (eye_x - faces.x[f]) * uy - (eye_y - faces.y[f]) * ux <= 0:
+            continue
+        dx, dy = x - faces.x[f], y - faces.y[f]
+        along = min(max(dx * ux + dy * uy, 0.0), faces.length[f])
+        squared = (dx - along * ux) ** 2 + (dy - along * uy) ** 2
+        if squared < least:
+            best, least = f, squared
+    return best, math.sqrt(least)
+
+
+@kernel
+def bay_at(bays: BayBoxes, x: float, y: float) -> tuple[int, float]:
+    """The bay that a point is in or beside, and how deep inside it is; `OPEN_FLOOR` if there is none."""
+    best, deepest = OPEN_FLOOR, -_BAY_FRINGE
+    first, last = span_at(bays.near, x, y)
+    for slot in range(first, last):
+        b = bays.near.items[slot]
+        dx, dy = x - bays.x[b], y - bays.y[b]
+        depth = min(
+            bays.half_length[b] - abs(dx * bays.cos[b] + dy * bays.sin[b]),
+            bays.half_width[b] - abs(dy * bays.cos[b] - dx * bays.sin[b]),
+        )
+        if depth > deepest:
+            best, deepest = b, depth
+    return best, deepest
+
+
+@kernel
+def label_points(faces: Faces, bays: BayBoxes, points: Floats, eye_x: float, eye_y: float) -> Ints:
+    """For each point: `STRUCTURE`, `OPEN_FLOOR` or the index of its bay."""
+    labels = np.empty(len(points), np.int64)
+    for i in range(len(points)):
+        if nearest_face(faces, points[i, 0], points[i, 1], eye_x, eye_y)[1] < _ON_STRUCTURE:
+            labels[i] = STRUCTURE
+        else:
+            labels[i] = bay_at(bays, points[i, 0], points[i, 1])[0]
+    return labels

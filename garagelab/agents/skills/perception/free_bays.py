@@ -1,0 +1,53 @@
+"""Which bays are free, read off the occupancy grid."""
+
+import math
+
+import numpy as np
+
+from garagelab.agents.skills.perception.floor_map import BayBoxes
+from garagelab.agents.skills.perception.occupancy import CELL, EMPTY, OCCUPIED, REACH, Cells, OccupancyGrid
+from garagelab.world.geometry import Ints, Pose
+from garagelab.world.jit import kernel
+
+UNSEEN, FREE, TAKEN = 0, 1, 2
+
+# Any car that fits in a bay covers its middle, so rays through the middle show that there is none.
+_CORE_HALF_LENGTH, _CORE_HALF_WIDTH = 1.0, 0.3  # m
+_CORE_SEEN = 0.4  # share of the middle that must have been seen empty
+_CAR_EXTENT = 1.0  # m; anything smaller may be a person passing through, so the bay stays undecided
+_KERB = 0.15  # m at each end of a bay in which the next bay's car may show
+
+
+def survey(states: Ints, bays: BayBoxes, grid: OccupancyGrid, eye: Pose, car_width: float) -> None:
+    """Bring the states of the bays in the grid's reach up to date."""
+    near = np.flatnonzero(np.hypot(bays.x - eye.x, bays.y - eye.y) < REACH)
+    _survey(states, near, bays, grid.cells, grid.west, grid.south, car_width / 2)
+
+
+@kernel
+def _survey(
+    states: Ints, near: Ints, bays: BayBoxes, cells: Cells, west: float, south: float, half_width: float
+) -> None:
+    for b in near:
+        core, core_empty, hits = 0, 0, 0
+        least_along, most_along, least_across, most_across = math.inf, -math.inf, math.inf, -math.inf
+        steps_along, steps_across = int((bays.half_length[b] - _KERB) / CELL), int(half_width / CELL)
+        for i in range(-steps_along, steps_along + 1):
+            for j in range(-steps_across, steps_across + 1):
+                along, across = i * CELL, j * CELL
+                column = (bays.x[b] + along * bays.cos[b] - across * bays.sin[b] - west) / CELL
+                row = (bays.y[b] + along * bays.sin[b] + across * bays.cos[b] - south) / CELL
+                value = cells[int(row), int(column)]
+                if value >= OCCUPIED:
+                    hits += 1
+                    least_along, most_along = min(least_along, along), max(most_along, along)
+                    least_across, most_across = min(least_across, across), max(most_across, across)
+                if abs(along) <= _CORE_HALF_LENGTH and abs(across) <= _CORE_HALF_WIDTH:
+                    core += 1
+                    core_empty += value <= EMPTY
+        if hits == 0 and core_empty >= _CORE_SEEN * core:
+            states[b] = FREE
+        elif hits >= 6 and math.hypot(most_along - least_along, most_across - least_across) > _CAR_EXTENT:
+            states[b] = TAKEN
+        else:
+            states[b] = UNSEEN

@@ -1,0 +1,73 @@
+"""What the LiDAR has found occupied or empty, apart from the map's own walls and pillars."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from garagelab.agents.skills.perception.floor_map import STRUCTURE
+from garagelab.agents.skills.perception.scan import Scan
+from garagelab.world.geometry import Floats
+from garagelab.world.jit import kernel
+
+CELL = 0.1  # m
+REACH = 18.0  # m; further out, neighbouring rays skip cells
+
+# Log-odds, in whole numbers.
+OCCUPIED, EMPTY = 3, -3
+_HIT, _MISS, _SURE = 3, -1, 6
+_STOP_SHORT = 0.2  # m before its end at which a ray stops clearing cells
+
+Cells = NDArray[np.int8]
+Box = tuple[float, float, float, float]  # west, south, east, north
+
+
+class OccupancyGrid:
+    def __init__(self, bounds: Box) -> None:
+        west, south, east, north = bounds
+        self.west, self.south = west - 2, south - 2
+        shape = math.ceil((north - south + 4) / CELL), math.ceil((east - west + 4) / CELL)
+        self.cells: Cells = np.zeros(shape, np.int8)
+
+    def add(self, scan: Scan) -> None:
+        x, y = (scan.eye.x - self.west) / CELL, (scan.eye.y - self.south) / CELL
+        hits = (scan.points[scan.labels != STRUCTURE] - (self.west, self.south)) / CELL
+        _trace(self.cells, x, y, scan.eye.heading, scan.ranges, hits)
+
+    def occupied(self, box: Box) -> Floats:
+        """The middles (n, 2) of the occupied cells in a box."""
+        origin = (self.west, self.south)
+        low, high = np.maximum((np.reshape(box, (2, 2)) - origin) // CELL, 0).astype(int)
+        found = np.argwhere(self.cells[low[1] : high[1] + 1, low[0] : high[0] + 1] >= OCCUPIED)
+        return np.asarray((found[:, ::-1] + low + 0.5) * CELL + origin)
+
+
+def inflate(points: Floats, radius: float) -> Floats:
+    """The outline, as the middles of cells, of everything within `radius` of the points."""
+    if not len(points):
+        return points
+    origin = points.min(axis=0) - radius - 2 * CELL
+    index = np.rint((points - origin) / CELL).astype(int)
+    clear = np.ones(index.max(axis=0) + math.ceil(radius / CELL) + 3, bool)
+    clear[index[:, 0], index[:, 1]] = False
+    inflated = ndimage.distance_transform_edt(clear) * CELL <= radius + 1e-9
+    return np.asarray(np.argwhere(inflated & ~ndimage.binary_erosion(inflated)) * CELL + origin)
+
+
+@kernel
+def _trace(cells: Cells, x: float, y: float, heading: float, ranges: Floats, hits: Floats) -> None:
+    """Clear the cells along each ray and mark the hits. Positions are in cells."""
+    rows, columns = cells.shape
+    for ray in range(len(ranges)):
+        bearing = heading + ray * math.tau / len(ranges)
+        dx, dy = math.cos(bearing), math.sin(bearing)
+        for step in range(int(min(ranges[ray] - _STOP_SHORT, REACH) / CELL)):
+            column, row = x + step * dx, y + step * dy
+            if 0 <= column < columns and 0 <= row < rows:
+                cells[int(row), int(column)] = max(cells[int(row), int(column)] + _MISS, -_SURE)
+    for i in range(len(hits)):
+        column, row = hits[i, 0], hits[i, 1]
+        if 0 <= column < columns and 0 <= row < rows and math.hypot(column - x, row - y) < REACH / CELL:
+            # A hit outweighs any number of earlier misses: what was empty may have filled.
+            cells[int(row), int(column)] = min(max(cells[int(row), int(column)], 0) + _HIT, _SURE)

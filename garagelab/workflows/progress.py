@@ -1,0 +1,10 @@
+"""How a workflow says how far it has got."""
+
+from collections.abc import Callable
+
+# Called with the name of a stage, the work done, and the work in all (None if that is not known).
+Progress = Callable[[str, float, float | None], None]
+
+
+def silent(stage: str, done: float, total: float | None) -> None:
+    """The `Progress` that shows nothing."""

@@ -1,0 +1,145 @@
+"""One run: a driver on a backend, with the referee looking on."""
+
+import math
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from garagelab.platform.referee import Contact, Referee
+from garagelab.world.geometry import Pose
+from garagelab.world.model import Model
+from garagelab.world.protocols import Backend, Driver, Explains, Outcome, Thoughts, Truth
+from garagelab.world.scenario import Scenario
+from garagelab.world.sensing import Briefing, Command, Lidar, SensorFrame
+from garagelab.world.vehicle import Vehicle
+
+_HAND_OVER_ERROR = np.array([0.35, 0.35, math.radians(3)])  # m, m, rad: the most by which the guess is off
+_CLAIM_STANDS = 2.0  # s that the referee is given to agree that the car has parked
+
+
+class Result(Model):
+    """What `result.json` holds."""
+
+    format: Literal[1] = 1
+    outcome: Outcome
+    reason: str = Field(description="the outcome in a sentence")
+    bay: str | None
+    contacts: int
+    at_fault: int
+    contact_details: tuple[Contact, ...]
+    sim_seconds: float
+    distance: float = Field(description="m driven")
+    gear_changes: int
+    least_clearance: float | None = Field(description="m from the car to anything, over the whole run")
+    free_bays: int = Field(description="that the garage really had")
+    seed: int
+    vehicle: Vehicle
+
+
+@dataclass(frozen=True, slots=True)
+class Moment:
+    truth: Truth
+    frame: SensorFrame
+    command: Command  # the answer to this frame
+    thoughts: Thoughts | None
+
+
+@dataclass(frozen=True, slots=True)
+class Recording:
+    scenario: Scenario
+    lidar: Lidar
+    agent: str
+    moments: list[Moment]
+    result: Result
+
+
+def run(
+    scenario: Scenario,
+    driver: Driver,
+    backend: Backend,
+    vehicle: Vehicle,
+    seed: int,
+    watch: Callable[[Moment], None] | None = None,
+) -> Result:
+    """Drive until there is an outcome. `watch` is shown every step, from t = 0."""
+    referee, log, limit = Referee(scenario, vehicle), _Log(), scenario.seconds_allowed
+    with closing(backend):
+        frame = backend.reset(scenario, vehicle, seed)
+        driver.reset(Briefing(vehicle, backend.lidar, scenario.garage, _hand_over(scenario.start, seed)))
+        explains = driver if watch and isinstance(driver, Explains) else None
+        while True:
+            truth = backend.truth()
+            referee.observe(truth)
+            command = driver.step(frame)
+            log.add(truth, command)
+            if watch:
+                watch(Moment(truth, frame, command, explains.thoughts() if explains else None))
+            if ending := _ending(referee, truth, command, log, limit):
+                break
+            frame = backend.step(command)
+    return Result(
+        outcome=ending[0],
+        reason=ending[1],
+        bay=referee.parked_in if ending[0] == "parked" else None,
+        contacts=len(referee.contacts),
+        at_fault=sum(contact.at_fault for contact in referee.contacts),
+        contact_details=tuple(referee.contacts),
+        sim_seconds=round(truth.t, 6),
+        distance=round(log.distance, 3),
+        gear_changes=log.gear_changes,
+        least_clearance=round(referee.least_clearance, 3) if math.isfinite(referee.least_clearance) else None,
+        free_bays=len(scenario.garage.bays) - len({car.bay for car in scenario.parked}),
+        seed=seed,
+        vehicle=vehicle,
+    )
+
+
+@dataclass(slots=True)
+class _Log:
+    distance: float = 0.0
+    gear_changes: int = 0
+    gear: float = 0.0
+    claimed_for: float = 0.0  # s for which the driver has said that it is done
+    last: Truth | None = None
+
+    def add(self, truth: Truth, command: Command) -> None:
+        last, self.last = self.last or truth, truth
+        self.distance += math.dist(last.pose[:2], truth.pose[:2])
+        self.claimed_for = 0.0 if command.claim == "driving" else self.claimed_for + truth.t - last.t
+        if abs(truth.speed) > 0.02:
+            self.gear_changes += self.gear * truth.speed < 0
+            self.gear = truth.speed
+
+
+def _hand_over(start: Pose, seed: int) -> Pose:
+    """What the driver is told of where it starts: as much as a person pointing at the map could say."""
+    error = np.random.default_rng([seed, 0x5747]).uniform(-1, 1, 3) * _HAND_OVER_ERROR
+    return Pose(*np.add(start, error).tolist())
+
+
+def _ending(
+    referee: Referee, truth: Truth, command: Command, log: _Log, limit: float
+) -> tuple[Outcome, str] | None:
+    if referee.contacts:
+        first = referee.contacts[0]
+        blame = "at fault" if first.at_fault else "not at fault"
+        return "collision", f"Contact with {first.other} at {first.t:.1f} s, {blame}."
+    if referee.parked_in is not None:
+        return "parked", f"Parked in bay {referee.parked_in}."
+    if command.claim == "parked" and log.claimed_for > _CLAIM_STANDS:
+        return (
+            "fault",
+            "The driver says that it has parked, but it is not at rest squarely inside a free bay.",
+        )
+    # A driver that gives up must still bring the car to rest, and may hit something while it does.
+    if command.claim == "no_free_bay" and abs(truth.speed) < 0.01:
+        return "no_free_bay", "The driver found no free bay that it could get into."
+    if command.claim == "fault" and abs(truth.speed) < 0.01:
+        return "fault", command.reason or "The driver gave up."
+    if truth.t >= limit:
+        return "timeout", f"Not parked after {limit:g} s."
+    return None

@@ -1,0 +1,105 @@
+"""Suites: the scenarios on which a driver is evaluated."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, Protocol
+
+from pydantic import Field
+
+from garagelab.garage_gen.build import build_garage, build_scenario
+from garagelab.garage_gen.plan import load_plan
+from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
+from garagelab.world.errors import InputError
+from garagelab.world.garage import Garage
+from garagelab.world.model import Model
+from garagelab.world.reading import check_format, locate, read_mapping
+from garagelab.world.scenario import Scenario, load_scenario
+from garagelab.world.vehicle import Vehicle
+
+# Seeds from here up are for evaluation. Train and tune on those below.
+FIRST_EVALUATION_SEED = 1_000_000_000
+
+
+class Suite(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def seeds(self, episodes: int | None, offset: int) -> Sequence[int]:
+        """One for each episode; as many as the suite has if `episodes` is None."""
+
+    def scenario(self, seed: int, vehicle: Vehicle) -> Scenario: ...
+
+
+class SuiteFile(Model):
+    format: Literal[1] = 1
+    plans: tuple[str, ...] = Field(
+        min_length=1, description="taken in turn; 'random' is a new random plan in every episode"
+    )
+    episodes: int = Field(100, gt=0, le=1_000_000)
+    garage: GarageSettings | None = Field(None, description="if absent, each plan's own settings")
+    scenario: ScenarioSettings = ScenarioSettings()
+
+
+@dataclass(frozen=True)
+class Generated:
+    """Scenarios that are built from plans, one for each seed."""
+
+    path: Path
+    file: SuiteFile
+    _garages: dict[tuple[str, Vehicle], Garage] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    def seeds(self, episodes: int | None, offset: int) -> Sequence[int]:
+        first = FIRST_EVALUATION_SEED + offset
+        return range(first, first + (episodes or self.file.episodes))
+
+    def scenario(self, seed: int, vehicle: Vehicle) -> Scenario:
+        garage = self._garage(self.file.plans[seed % len(self.file.plans)], seed, vehicle)
+        return build_scenario(garage, self.file.scenario, seed, vehicle)
+
+    def _garage(self, plan: str, seed: int, vehicle: Vehicle) -> Garage:
+        if plan == "random":
+            return build_garage(load_plan(f"random:{seed}"), self.file.garage, vehicle)
+        if (plan, vehicle) not in self._garages:
+            beside = self.path.parent / plan
+            loaded = load_plan(beside if beside.is_file() else plan)
+            self._garages[plan, vehicle] = build_garage(loaded, self.file.garage, vehicle)
+        return self._garages[plan, vehicle]
+
+
+@dataclass(frozen=True)
+class Stored:
+    """Scenario files. Beyond one episode each, they come round again with other sensor noise."""
+
+    name: str
+    files: tuple[Path, ...]
+
+    def seeds(self, episodes: int | None, offset: int) -> Sequence[int]:
+        first = (FIRST_EVALUATION_SEED + offset) * len(self.files)
+        return range(first, first + (episodes or len(self.files)))
+
+    def scenario(self, seed: int, vehicle: Vehicle) -> Scenario:
+        return load_scenario(self.files[seed % len(self.files)])
+
+
+def load_suite(name: str | Path) -> Suite:
+    """A shipped suite by name, a suite file, a scenario file, or a folder of scenario files."""
+    if Path(name).is_dir():
+        files = sorted(Path(name).glob("*.json")) or sorted(Path(name).glob("*/*.json"))
+        scenarios = tuple(file for file in files if file.name != "result.json")
+        if scenarios:
+            return Stored(Path(name).resolve().name, scenarios)
+    path = locate(name, "configs/suites", "suite, or folder with scenarios")
+    data = read_mapping(path)
+    if "start" in data:
+        return Stored(path.stem, (path,))
+    if "S" in data:
+        raise InputError(
+            path, "this is a plan, not a suite", f"Write a suite file with `plans: [{path.name}]`"
+        )
+    check_format(data, 1, path)
+    return Generated(path, SuiteFile.checked(data, path))
