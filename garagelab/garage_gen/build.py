@@ -14,6 +14,7 @@ from garagelab.garage_gen.plan import Plan
 from garagelab.garage_gen.roads import find_roads
 from garagelab.garage_gen.rows import find_rows
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
+from garagelab.garage_gen.traffic import add_actors
 from garagelab.garage_gen.walls import build_walls
 from garagelab.world.errors import InputError
 from garagelab.world.garage import Garage
@@ -62,6 +63,8 @@ def build_scenario(
     vehicle = vehicle or load_vehicle()
     parked = park_cars(garage.bays, settings.occupancy, np.random.default_rng(seed))
     scenario = Scenario(garage=garage, start=_start(garage, vehicle), parked=parked, seed=seed)
+    if settings.pedestrians or settings.vehicles:
+        return add_actors(scenario, settings.pedestrians, settings.vehicles, vehicle)
     return scenario
 
 

@@ -13,7 +13,7 @@ from garagelab.garage_gen.settings import GarageSettings
 
 TOLERANCE = 1e-7  # m; sizes that fit exactly on paper must fit after rounding too
 _BUCKET = 16.0  # m
-_ROOMY_AISLE = 5.5  # m; in a narrower one the saloon cannot shunt into a bay that is next to the end wall
+_ROOMY_AISLE = 7.0  # m; in a narrower one a bay next to the end wall takes many shunts, or cannot be entered
 _CRAMPED_END_GAP = 1.5  # m
 
 

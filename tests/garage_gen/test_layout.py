@@ -104,7 +104,7 @@ def test_bays_are_full_width_where_they_fit_and_pillars_follow_the_grid():
 
 def test_a_deep_cell_between_two_lanes_holds_rows_back_to_back():
     garage = build_garage(
-        drawn("E== #=. #==", [6, 10, 6], [6, 6, 25]), GarageSettings(pillar_placement="none")
+        drawn("E== #=. #==", [7, 10, 7], [6, 6, 25]), GarageSettings(pillar_placement="none")
     )
     headings = [round(math.degrees(bay.heading)) for bay in garage.bays]
     assert (headings.count(90), headings.count(-90), len(headings)) == (10, 10, 20)

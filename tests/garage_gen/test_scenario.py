@@ -65,3 +65,9 @@ def test_a_negative_seed_is_refused(garage):
 def test_a_garage_without_an_entrance_is_refused(garage):
     with pytest.raises(InputError, match="no entrance"):
         build_scenario(garage.model_copy(update={"gates": ()}), ScenarioSettings(), 0)
+
+
+def test_actors_join_without_moving_the_parked_cars(garage):
+    busy = build_scenario(garage, ScenarioSettings(pedestrians=3, vehicles=1), 2)
+    assert sorted(actor.kind for actor in busy.actors) == ["pedestrian"] * 3 + ["vehicle"]
+    assert busy.parked == build_scenario(garage, ScenarioSettings(), 2).parked
