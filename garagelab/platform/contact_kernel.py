@@ -17,6 +17,7 @@ from garagelab.platform.shapes import (
     shape_gap,
     wrapped,
 )
+from garagelab.platform.subroutine import subroutine
 from garagelab.world.jit import kernel
 
 # The car at the last look, its move since (about the rear axle, in its own frame), and the findings.
@@ -31,8 +32,6 @@ WATCH = record_type(
 MOVER = record_type("x y heading last_x last_y last_heading half_length half_width radius")
 # `body` is that of an edge, or -1 - i for actor i.
 TOUCH = record_type("t x y", "body", "at_fault")
-# A free bay: its middle, its axis, and its range of sides.
-BAY = record_type("x y heading", "first_side end_side")
 
 FAULT_SPEED = 0.1  # m/s towards the other body
 REST_SPEED = 0.01  # m/s
@@ -87,7 +86,7 @@ def find_bay(watch: Record, movers: Records, bays: Records, sides: Records) -> N
             return
 
 
-@kernel
+@subroutine
 def _inside(bay: Record, sides: Records, x: float, y: float) -> bool:
     for k in range(bay.first_side, bay.end_side):
         side = sides[k]
@@ -97,7 +96,7 @@ def _inside(bay: Record, sides: Records, x: float, y: float) -> bool:
     return True
 
 
-@kernel
+@subroutine
 def _note_move(watch: Record, t: float, x: float, y: float, heading: float, speed: float) -> float:
     """Fit one arc, driven with even acceleration, to the move. Returns a bound on any point's pace on it."""
     watch.seconds, watch.turn = t - watch.t, wrapped(heading - watch.heading)
@@ -112,7 +111,7 @@ def _note_move(watch: Record, t: float, x: float, y: float, heading: float, spee
     return float((norm(watch.ahead, watch.left) + abs(watch.turn) * lever) * (1.0 + abs(watch.surge) / 2))
 
 
-@kernel
+@subroutine
 def _axle_at(watch: Record, share: float) -> tuple[float, float, float]:
     """The car's pose when `share` of the step's time has passed."""
     done = share + watch.surge * share * (share - 1.0) / 2
@@ -123,21 +122,21 @@ def _axle_at(watch: Record, share: float) -> tuple[float, float, float]:
     return x, y, watch.heading + 2 * half
 
 
-@kernel
+@subroutine
 def _car_at(watch: Record, share: float) -> Shape:
     x, y, heading = _axle_at(watch, share)
     cos, sin, offset = math.cos(heading), math.sin(heading), watch.centre_offset
     return x + offset * cos, y + offset * sin, cos, sin, watch.half_length, watch.half_width, 0.0
 
 
-@kernel
+@subroutine
 def _safe_advance(watch: Record, gap: float) -> float:
     """How far two bodies may close with no contact, and no notably smaller clearance, going unseen."""
     watch.least_clearance = min(watch.least_clearance, gap)
     return float(max(min(0.9 * gap, gap - watch.least_clearance + _CLEARANCE_ERROR), _FINEST))
 
 
-@kernel
+@subroutine
 def _sweep_scenery(
     watch: Record, start: Shape, travel: float, scenery: Scenery, scene: int, touches: Records
 ) -> None:
@@ -159,7 +158,7 @@ def _sweep_scenery(
                 _note_touch(watch, share, before, edge.body, touches)
 
 
-@kernel
+@subroutine
 def _sweep_mover(
     watch: Record, start: Shape, travel: float, mover: Record, body: int, touches: Records
 ) -> None:
@@ -194,7 +193,7 @@ def _sweep_mover(
     mover.last_x, mover.last_y, mover.last_heading = mover.x, mover.y, mover.heading
 
 
-@kernel
+@subroutine
 def _note_touch(
     watch: Record, share: float, gap: tuple[float, float, float, float, float], body: int, touches: Records
 ) -> None:

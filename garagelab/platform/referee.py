@@ -6,10 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from garagelab.platform.contact_kernel import BAY, MOVER, TOUCH, WATCH, find_bay, judge
+from garagelab.platform.contact_kernel import MOVER, TOUCH, WATCH, find_bay, judge
 from garagelab.platform.records import Records, table
-from garagelab.platform.scenery import build_scenery, polygon_edges, solid_edges
-from garagelab.world.garage import Bay
+from garagelab.platform.scenery import bay_tables, build_scenery, free_bays, solid_edges
 from garagelab.world.geometry import Point
 from garagelab.world.protocols import Truth
 from garagelab.world.scenario import Scenario
@@ -39,9 +38,8 @@ class Referee:
         self._scenario, self._vehicle = scenario, vehicle
         self._edges = solid_edges(scenario)
         self._scenery = build_scenery([self._edges])
-        taken = {car.bay for car in scenario.parked}
-        self._free = [bay for bay in scenario.garage.bays if bay.id not in taken]
-        self._bays, self._sides = _bay_tables(self._free)
+        self._free = free_bays(scenario)
+        self._bays, self._sides = bay_tables(self._free)
         self._movers = _movers(scenario)
         self._touches = np.zeros(_MOST_TOUCHES_A_STEP, TOUCH)
         self._watch = table(WATCH, least_clearance=[math.inf], centre_offset=vehicle.centre_offset)[0]
@@ -51,7 +49,8 @@ class Referee:
 
     def observe(self, truth: Truth) -> None:
         watch, movers = self._watch, self._movers
-        car = (float(truth.t), *map(float, truth.pose), float(truth.speed))
+        x, y, heading = truth.pose
+        car = (float(truth.t), float(x), float(y), float(heading), float(truth.speed))
         actors = np.reshape(truth.actors, (len(movers), 3))
         if not math.isfinite(sum(car) + actors.sum()):
             raise ValueError(f"the truth at t = {truth.t} holds a number that is not finite")
@@ -61,7 +60,7 @@ class Referee:
         if self._t is None:
             self._begin(truth)
         self._t = truth.t
-        judge(watch, (car[0], car[1], car[2], car[3], car[4]), movers, self._scenery, 0, self._touches)
+        judge(watch, car, movers, self._scenery, 0, self._touches)
         if watch["touches"]:
             for touch in np.sort(self._touches[: watch["touches"]], order="t"):
                 point = (float(touch["x"]), float(touch["y"]))
@@ -111,12 +110,3 @@ def _movers(scenario: Scenario) -> Records:
     for mover, actor in zip(movers, scenario.actors, strict=True):
         mover["half_length"], mover["half_width"], mover["radius"] = actor.extent
     return movers
-
-
-def _bay_tables(bays: list[Bay]) -> tuple[Records, Records]:
-    sides = polygon_edges([bay.polygon for bay in bays])
-    counts = np.bincount(sides["body"])
-    x, y = (np.bincount(sides["body"], sides[axis]) / counts for axis in "xy")
-    heading = [bay.frame()[0].heading if bay.heading is None else bay.heading for bay in bays]
-    ends = np.cumsum(counts)
-    return table(BAY, x=x, y=y, heading=heading, first_side=ends - counts, end_side=ends), sides

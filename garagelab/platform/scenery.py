@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from garagelab.platform.records import Records, record_type, table
+from garagelab.world.garage import Bay
 from garagelab.world.geometry import Floats, Ints, Polygon
 from garagelab.world.scenario import Scenario
 
 # From (x, y) to (x + dx, y + dy). `body` counts through the walls, the pillars and then the parked cars.
 EDGE = record_type("x y dx dy", "body")
 GRID = record_type("west south pitch", "columns rows first_cell")
+BAY = record_type("x y heading half_length half_width", "first_side end_side")
 
 _PITCH = 2.5  # m: a bay's width, so that a cell holds few edges and a ray crosses few cells
 _MOST_CELLS_A_SIDE = 1000
@@ -48,8 +50,24 @@ def solid_edges(scenario: Scenario) -> Records:
     return _sides(corners, [len(polygon) for polygon in fixed] + [4] * len(scenario.parked))
 
 
-def polygon_edges(polygons: Sequence[Polygon]) -> Records:
-    return _sides(_corners(polygons), [len(polygon) for polygon in polygons])
+def free_bays(scenario: Scenario) -> list[Bay]:
+    taken = {car.bay for car in scenario.parked}
+    return [bay for bay in scenario.garage.bays if bay.id not in taken]
+
+
+def bay_tables(bays: Sequence[Bay]) -> tuple[Records, Records]:
+    """The bays as `BAY` records, and their sides."""
+    sides = _sides(_corners([bay.polygon for bay in bays]), [len(bay.polygon) for bay in bays])
+    owner, counts = sides["body"], np.bincount(sides["body"])
+    x, y = np.bincount(owner, sides["x"]) / counts, np.bincount(owner, sides["y"]) / counts
+    heading = np.array([bay.frame()[0].heading if bay.heading is None else bay.heading for bay in bays])
+    rows = table(
+        BAY, x=x, y=y, heading=heading, first_side=counts.cumsum() - counts, end_side=counts.cumsum()
+    )
+    local = (sides["x"] - x[owner] + 1j * (sides["y"] - y[owner])) * np.exp(-1j * heading[owner])
+    np.maximum.at(rows["half_length"], owner, np.abs(local.real))
+    np.maximum.at(rows["half_width"], owner, np.abs(local.imag))
+    return rows, sides
 
 
 def _corners(polygons: Sequence[Polygon]) -> Floats:

@@ -3,7 +3,7 @@
 import math
 
 from garagelab.platform.records import Record
-from garagelab.world.jit import kernel
+from garagelab.platform.subroutine import subroutine
 
 # The centre, the cosine and sine of the heading, half the length and half the width, and a radius that
 # is added all round. A vehicle has no radius; a person has nothing else.
@@ -12,30 +12,30 @@ Shape = tuple[float, float, float, float, float, float, float]
 Gap = tuple[float, float, float, float, float]
 
 
-@kernel
+@subroutine
 def wrapped(angle: float) -> float:
     return angle - math.tau * math.floor(angle / math.tau + 0.5)
 
 
-@kernel
+@subroutine
 def clamp(value: float, low: float, high: float) -> float:
     return low if value < low else high if value > high else value
 
 
-@kernel
+@subroutine
 def norm(x: float, y: float) -> float:
     """Several times faster than `math.hypot`, which guards against overflow."""
     return math.sqrt(x * x + y * y)
 
 
-@kernel
+@subroutine
 def to_local(shape: Shape, x: float, y: float) -> tuple[float, float]:
     """How far a point is ahead of the shape's centre, and how far to its left."""
     cx, cy, cos, sin, _, _, _ = shape
     return cos * (x - cx) + sin * (y - cy), cos * (y - cy) - sin * (x - cx)
 
 
-@kernel
+@subroutine
 def corner(shape: Shape, index: int) -> tuple[float, float]:
     """Anticlockwise from the rear right; the index wraps round."""
     x, y, cos, sin, half_length, half_width, _ = shape
@@ -44,14 +44,16 @@ def corner(shape: Shape, index: int) -> tuple[float, float]:
     return x + cos * ahead - sin * left, y + sin * ahead + cos * left
 
 
-@kernel
+@subroutine
 def point_gap(shape: Shape, x: float, y: float) -> float:
+    """From a shape to a point; inside it, minus the depth."""
     _, _, _, _, half_length, half_width, radius = shape
     ahead, left = to_local(shape, x, y)
-    return norm(max(abs(ahead) - half_length, 0.0), max(abs(left) - half_width, 0.0)) - radius
+    beyond, beside = abs(ahead) - half_length, abs(left) - half_width
+    return (norm(beyond, beside) if min(beyond, beside) > 0.0 else max(beyond, beside)) - radius
 
 
-@kernel
+@subroutine
 def edge_gap(shape: Shape, x: float, y: float, dx: float, dy: float) -> Gap:
     """From a shape to the edge from (x, y) to (x + dx, y + dy). Not positive if they touch."""
     cx, cy, cos, sin, half_length, half_width, radius = shape
@@ -83,7 +85,7 @@ def edge_gap(shape: Shape, x: float, y: float, dx: float, dy: float) -> Gap:
     return apart - radius, px, py, nx / apart, ny / apart
 
 
-@kernel
+@subroutine
 def shape_gap(first: Shape, second: Shape) -> Gap:
     """From one shape to another. Not positive if they touch."""
     x, y, _, _, half_length, _, radius = second
@@ -92,17 +94,17 @@ def shape_gap(first: Shape, second: Shape) -> Gap:
         return apart - radius, x - radius * nx, y - radius * ny, nx, ny
     if point_gap(second, first[0], first[1]) <= 0.0:
         apart = norm(x - first[0], y - first[1]) + 1e-300
-        return -first[6], first[0], first[1], (x - first[0]) / apart, (y - first[1]) / apart
+        return -first[6] - radius, first[0], first[1], (x - first[0]) / apart, (y - first[1]) / apart
     least = (math.inf, 0.0, 0.0, 0.0, 0.0)
     for k in range(4):
         (ax, ay), (bx, by) = corner(second, k), corner(second, k + 1)
         gap = edge_gap(first, ax, ay, bx - ax, by - ay)
         if gap[0] < least[0]:
             least = gap
-    return least
+    return least[0] - radius, least[1], least[2], least[3], least[4]
 
 
-@kernel
+@subroutine
 def cells_near(grid: Record, shape: Shape, margin: float) -> tuple[int, int, int, int]:
     """The range of rows and the range of columns that hold everything within `margin` of a shape."""
     x, y, cos, sin, half_length, half_width, radius = shape
@@ -117,7 +119,7 @@ def cells_near(grid: Record, shape: Shape, margin: float) -> tuple[int, int, int
     )
 
 
-@kernel
+@subroutine
 def along_arc(x: float, y: float, heading: float, distance: float, turn: float) -> tuple[float, float, float]:
     """The pose after `distance` metres (negative in reverse) of an arc that turns by `turn` radians."""
     chord = distance * math.sin(turn / 2) / (turn / 2) if abs(turn) > 1e-9 else distance

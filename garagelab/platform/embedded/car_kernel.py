@@ -7,7 +7,7 @@ import numpy as np
 from garagelab.platform.embedded.chance import noise
 from garagelab.platform.records import Record, record_type
 from garagelab.platform.shapes import along_arc, clamp, wrapped
-from garagelab.world.jit import kernel
+from garagelab.platform.subroutine import subroutine
 from garagelab.world.sensing import PERIOD
 
 _SUBSTEPS = 5
@@ -19,7 +19,8 @@ LIMITS = (
     "max_acceleration max_braking delay"
 )
 CAR = record_type(
-    f"{LIMITS} x y heading speed steer still_for "
+    f"{LIMITS} x y heading speed steer "
+    "still_for busy_for asking_for gear "  # what the actors make of it
     "odometry_x odometry_y odometry_heading measured_speed measured_steer scale_error gyro_bias",
     "scene steps",
     "signal",
@@ -36,19 +37,19 @@ _GYRO_NOISE = 0.002  # rad/s
 _STEER_NOISE = 0.001  # rad
 
 
-@kernel
+@subroutine
 def place_car(car: Record, x: float, y: float, heading: float) -> None:
     """Start a run: at rest, wheels straight, and new errors in the odometry."""
     car.x, car.y, car.heading = x, y, heading
     car.speed = car.steer = car.still_for = car.measured_speed = car.measured_steer = 0.0
     car.odometry_x = car.odometry_y = car.odometry_heading = 0.0
-    car.steps, car.signal = 0, False
+    car.steps, car.signal, car.busy_for, car.asking_for, car.gear = 0, False, 0.0, 0.0, 1.0
     for k in range(_REMEMBERED):
         car.speed_demands[k] = car.steer_demands[k] = 0.0
     car.scale_error, car.gyro_bias = _SCALE_ERROR * noise(car), _GYRO_BIAS * noise(car)
 
 
-@kernel
+@subroutine
 def drive_car(car: Record, speed: float, steer: float) -> None:
     """Let one period pass after a new demand."""
     car.speed_demands[car.steps % _REMEMBERED] = clamp(speed, -car.max_reverse_speed, car.max_speed)
@@ -69,7 +70,7 @@ def drive_car(car: Record, speed: float, steer: float) -> None:
     _reckon(car, driven, turned)
 
 
-@kernel
+@subroutine
 def _roll(car: Record, demand: float, seconds: float) -> float:
     """Bring the speed towards the demand, braking to rest before a change of direction. Returns metres."""
     distance = 0.0
@@ -84,7 +85,7 @@ def _roll(car: Record, demand: float, seconds: float) -> float:
     return float(distance + car.speed * seconds)
 
 
-@kernel
+@subroutine
 def _reckon(car: Record, driven: float, turned: float) -> None:
     """Dead reckoning. Like a real one, it ignores the gyro while the wheels stand."""
     scale = 1.0 + car.scale_error + _SPEED_NOISE * noise(car)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from garagelab.platform.records import Record
-from garagelab.world.jit import kernel
+from garagelab.platform.subroutine import subroutine
 
 # The constants of the SplitMix64 generator (Steele, Lea and Flood, 2014).
 _STRIDE, _MIX_1, _MIX_2 = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
@@ -17,7 +17,7 @@ def seeded(*keys: int) -> np.uint64:
     return np.uint64(np.random.SeedSequence(keys).generate_state(1, np.uint64)[0])
 
 
-@kernel
+@subroutine
 def _bits(owner: Record) -> int:
     owner.random += _STRIDE
     z = (owner.random ^ (owner.random >> np.uint64(30))) * _MIX_1
@@ -25,13 +25,13 @@ def _bits(owner: Record) -> int:
     return np.int64(z ^ (z >> np.uint64(31)))  # type: ignore[return-value]
 
 
-@kernel
+@subroutine
 def uniform(owner: Record) -> float:
     """In [0, 1)."""
     return (_bits(owner) & (2**53 - 1)) / 2.0**53
 
 
-@kernel
+@subroutine
 def noise(owner: Record) -> float:
     """Bell-shaped, with mean 0 and deviation 1: the sum of four uniform numbers, so never beyond ±3.5."""
     z = _bits(owner)

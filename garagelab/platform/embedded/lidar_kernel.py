@@ -7,8 +7,8 @@ from garagelab.platform.embedded.chance import noise
 from garagelab.platform.records import Record, Records
 from garagelab.platform.scenery import Scenery
 from garagelab.platform.shapes import norm
+from garagelab.platform.subroutine import subroutine
 from garagelab.world.geometry import Floats
-from garagelab.world.jit import kernel
 
 
 class Scanner(NamedTuple):
@@ -18,7 +18,7 @@ class Scanner(NamedTuple):
     noise: float
 
 
-@kernel
+@subroutine
 def scan(car: Record, actors: Records, scenery: Scenery, scanner: Scanner, ranges: Floats) -> None:
     """Fill `ranges` with what one world's car sees."""
     cos, sin = math.cos(car.heading), math.sin(car.heading)
@@ -31,7 +31,7 @@ def scan(car: Record, actors: Records, scenery: Scenery, scanner: Scanner, range
         ranges[ray] = min(measured, scanner.reach) if ranges[ray] < scanner.reach else math.inf
 
 
-@kernel
+@subroutine
 def _cast(
     x: float, y: float, cos: float, sin: float, scenery: Scenery, scene: int, scanner: Scanner, ranges: Floats
 ) -> None:
@@ -67,7 +67,7 @@ def _cast(
         ranges[ray] = nearest
 
 
-@kernel
+@subroutine
 def _shade(x: float, y: float, heading: float, actor: Record, scanner: Scanner, ranges: Floats) -> None:
     apart, bound = norm(actor.x - x, actor.y - y), norm(actor.half_length, actor.half_width) + actor.radius
     if apart - bound > scanner.reach:

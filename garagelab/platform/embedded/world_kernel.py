@@ -3,15 +3,17 @@
 from typing import NamedTuple
 
 from garagelab.platform.embedded.car_kernel import drive_car, place_car
-from garagelab.platform.embedded.cast import Cast
+from garagelab.platform.embedded.actors.cast import Cast
+from garagelab.platform.embedded.actors.crowd import mark_actor, move_actors
+from garagelab.platform.embedded.actors.zones import mark_car
 from garagelab.platform.embedded.lidar_kernel import Scanner, scan
 from garagelab.platform.records import Records, record_type
 from garagelab.platform.scenery import Scenery
 from garagelab.world.geometry import Bools, Floats
 from garagelab.world.jit import kernel
 
-# The car's start, and the scenario's range of the cast.
-SCENE = record_type("x y heading", "first_actor actor_count")
+# The car's start, and the scenario's ranges of the cast.
+SCENE = record_type("x y heading", "first_actor actor_count first_bay end_bay zone_count")
 
 
 class Stage(NamedTuple):
@@ -29,6 +31,8 @@ class State(NamedTuple):
     cars: Records
     actors: Records  # as many columns as the largest cast needs
     ranges: Floats
+    zones: Records
+    turns: Records  # scratch
 
 
 @kernel
@@ -40,6 +44,7 @@ def reset_world(stage: Stage, state: State, world: int, scene: int) -> None:
     actors = state.actors[world, : start.actor_count]
     for i in range(len(actors)):
         actors[i] = stage.cast.actors[start.first_actor + i]
+        mark_actor(actors[i], stage.cast.knots, state.zones[world])
     scan(car, actors, stage.scenery, stage.scanner, state.ranges[world])
 
 
@@ -48,7 +53,11 @@ def step_worlds(stage: Stage, state: State, speeds: Floats, steers: Floats, sign
     """Let one period pass in every world."""
     for world in range(len(state.cars)):
         car = state.cars[world]
-        actors = state.actors[world, : stage.scenes[car.scene].actor_count]
+        scene = stage.scenes[car.scene]
+        actors, zones = state.actors[world, : scene.actor_count], state.zones[world, : scene.zone_count]
         car.signal = signals[world]
         drive_car(car, speeds[world], steers[world])
+        if len(actors):
+            mark_car(car, stage.cast.bays[scene.first_bay : scene.end_bay], zones)
+            move_actors(car, actors, stage.cast.knots, zones, stage.scenery, state.turns[world])
         scan(car, actors, stage.scenery, stage.scanner, state.ranges[world])

@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from garagelab.platform.embedded.car_kernel import CAR, LIMITS
-from garagelab.platform.embedded.cast import ACTOR, build_cast
+from garagelab.platform.embedded.actors.cast import ACTOR, build_cast, zones_of
+from garagelab.platform.embedded.actors.walking import MOST_TURNS, TURN
+from garagelab.platform.embedded.actors.zones import CAR_ZONES, ZONE
 from garagelab.platform.embedded.chance import seeded
 from garagelab.platform.embedded.lidar_kernel import Scanner
 from garagelab.platform.embedded.world_kernel import SCENE, Stage, State, reset_world, step_worlds
-from garagelab.platform.records import table
+from garagelab.platform.records import Records, table
 from garagelab.platform.scenery import build_scenery, solid_edges
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.protocols import Truth
@@ -25,18 +27,20 @@ class Worlds:
     def __init__(
         self, scenarios: Sequence[Scenario], vehicle: Vehicle, lidar: Lidar, seeds: Sequence[int]
     ) -> None:
-        counts = np.array([len(scenario.actors) for scenario in scenarios])
-        x, y, heading = np.array([scenario.start for scenario in scenarios]).T
+        cast, bay_counts = build_cast(scenarios)
+        scenes = _scenes(scenarios, bay_counts)
         self.stage = Stage(
-            table(SCENE, x=x, y=y, heading=heading, first_actor=counts.cumsum() - counts, actor_count=counts),
+            scenes,
             build_scenery([solid_edges(scenario) for scenario in scenarios]),
-            build_cast(scenarios),
+            cast,
             Scanner(np.cos(lidar.bearings()), np.sin(lidar.bearings()), lidar.reach, lidar.noise),
         )
         self.state = State(
             table(CAR, scene=[0] * len(seeds), **{name: getattr(vehicle, name) for name in LIMITS.split()}),
-            np.zeros((len(seeds), counts.max()), ACTOR),
+            np.zeros((len(seeds), scenes["actor_count"].max()), ACTOR),
             np.zeros((len(seeds), lidar.rays)),
+            np.zeros((len(seeds), scenes["zone_count"].max()), ZONE),
+            np.zeros((len(seeds), MOST_TURNS), TURN),
         )
         self._scenario_count = len(scenarios)
         for world, seed in enumerate(seeds):
@@ -75,6 +79,16 @@ class Worlds:
         poses: Floats = np.array([actors["x"], actors["y"], actors["heading"]]).T
         pose = Pose(float(car["x"]), float(car["y"]), float(car["heading"]))
         return Truth(_time(car), pose, float(car["speed"]), float(car["steer"]), poses)
+
+
+def _scenes(scenarios: Sequence[Scenario], bay_counts: Sequence[int]) -> Records:
+    x, y, heading = np.array([scenario.start for scenario in scenarios]).T
+    scenes = table(SCENE, x=x, y=y, heading=heading, end_bay=np.cumsum(bay_counts))
+    scenes["first_bay"] = scenes["end_bay"] - bay_counts
+    scenes["actor_count"] = [len(scenario.actors) for scenario in scenarios]
+    scenes["first_actor"] = scenes["actor_count"].cumsum() - scenes["actor_count"]
+    scenes["zone_count"] = [CAR_ZONES + sum(map(zones_of, scenario.actors)) for scenario in scenarios]
+    return scenes
 
 
 def _time(car: np.void) -> float:

@@ -1,0 +1,1 @@
+"""People and vehicles: those on timed tracks, and those that drive themselves."""

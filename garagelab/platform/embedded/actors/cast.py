@@ -1,0 +1,133 @@
+"""The actors of several scenarios as records, each with its track, rail or waypoints as a row of knots."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from garagelab.garage_gen.traffic_routes import AXLE_SHARE, POSES_A_METRE, build_rail, route_problem
+from garagelab.platform.embedded.actors.zones import CAR_ZONES, STRIDES
+from garagelab.platform.embedded.chance import seeded
+from garagelab.platform.records import Records, record_type, table
+from garagelab.platform.scenery import bay_tables, free_bays
+from garagelab.world.actor import Actor
+from garagelab.world.errors import InputError
+from garagelab.world.geometry import Floats
+from garagelab.world.scenario import Scenario
+
+TIMED_PERSON, TIMED_VEHICLE, WANDERER, MOTORIST = range(4)
+
+# `station` is metres along the way, and `t` is when a timed actor is due there.
+KNOT = record_type("station t x y heading pause", flags="haven")
+ACTOR = record_type(
+    floats=" ".join(
+        [
+            "x y heading half_length half_width radius",
+            "cruise sets_off",  # m/s when free, and s
+            "centre_offset lap",  # m from the knots to the centre, and round a closed route (else 0)
+            "station speed goal",  # along the knots; `goal` is the station that it is making for
+            "anchor",  # the last haven that it passed, which it holds on to so that it can back off
+            "detour_start detour_end detour_shift",  # stations, and m to the left; no shift, no detour
+            "aim_x aim_y",  # where a person is walking to
+            "blocked_for bothered_for",  # s, counting up
+            "rest retreat pushed think",  # s, counting down
+        ]
+    ),
+    ints="role index zone first_knot end_knot waypoint way",  # `way` is 1 along the knots, -1 against
+    flags="late astray",  # behind its timetable; off its track or waypoints
+    random=np.uint64,
+)
+
+_DEFAULT_SPEED = {"pedestrian": 1.3, "vehicle": 2.5}  # m/s
+_CORNER_REACH = 1.25  # m before and after a corner of its track over which a vehicle turns
+
+
+class Cast(NamedTuple):
+    actors: Records  # as they start
+    knots: Records
+    bays: Records  # the free ones, which actors keep out of once the car has begun to enter
+
+
+def build_cast(scenarios: Sequence[Scenario]) -> tuple[Cast, list[int]]:
+    """The cast, and how many of its bays each scenario has."""
+    actors = np.zeros(sum(len(scenario.actors) for scenario in scenarios), ACTOR)
+    rows, knots, knot_count = iter(actors), [np.zeros(0, KNOT)], 0
+    for scenario in scenarios:
+        zone = CAR_ZONES
+        for index, (actor, row) in enumerate(zip(scenario.actors, rows, strict=False)):
+            row["half_length"], row["half_width"], row["radius"] = actor.extent
+            row["sets_off"], row["x"], row["y"] = actor.track[0]
+            row["cruise"], row["way"] = actor.speed or _DEFAULT_SPEED[actor.kind], 1
+            row["index"], row["zone"], row["random"] = index, zone, seeded(scenario.seed, index)
+            knots.append(_take_role(row, actor, scenario))
+            row["first_knot"], row["end_knot"] = knot_count, knot_count + len(knots[-1])
+            zone, knot_count = zone + zones_of(actor), knot_count + len(knots[-1])
+    bays = [free_bays(scenario) if scenario.actors else [] for scenario in scenarios]
+    cast = Cast(actors, np.concatenate(knots, dtype=KNOT), bay_tables([b for some in bays for b in some])[0])
+    return cast, [len(some) for some in bays]
+
+
+def zones_of(actor: Actor) -> int:
+    """Its body, and a vehicle's way."""
+    return 1 if actor.kind == "pedestrian" else 1 + STRIDES
+
+
+def _take_role(row: np.void, actor: Actor, scenario: Scenario) -> Records:
+    if actor.route:
+        return _motorist(row, actor, actor.route, scenario)
+    if actor.waypoints:
+        x, y, pause = np.array(actor.waypoints).T
+        row["role"], row["heading"] = WANDERER, actor.heading or 0.0
+        row["aim_x"], row["aim_y"], row["rest"] = x[0], y[0], row["sets_off"]
+        return table(KNOT, x=x, y=y, pause=pause)
+    t, x, y = np.array(actor.track).T
+    station = np.concatenate([[0.0], np.cumsum(np.hypot(np.diff(x), np.diff(y)))])
+    knots = table(KNOT, t=t, x=x, y=y, station=station)
+    row["role"] = TIMED_PERSON if actor.kind == "pedestrian" else TIMED_VEHICLE
+    row["station"] = np.interp(0.0, t, station)
+    knots = _with_headings(knots, actor.heading, reverses=actor.kind == "vehicle")
+    for name in ("x", "y", "heading"):
+        row[name] = np.interp(0.0, knots["t"], knots[name])
+    return knots
+
+
+def _motorist(row: np.void, actor: Actor, route: Sequence[int], scenario: Scenario) -> Records:
+    if problem := route_problem(scenario.garage.lanes, route):
+        raise InputError("the scenario", problem, "List nodes that lanes join", f"route of actor {actor.id}")
+    length = actor.dimensions[0]
+    rail = build_rail(scenario.garage.lanes, route, length)
+    centres = rail.centres(length)
+    start = int(np.argmin(np.hypot(*(centres - actor.track[0][1:]).T)))
+    station = np.arange(len(centres)) / POSES_A_METRE
+    x, y, heading = rail.poses.T
+    row["role"], row["centre_offset"] = MOTORIST, AXLE_SHARE * length
+    row["lap"] = station[-1] if route[0] == route[-1] else 0.0
+    row["station"] = row["goal"] = row["anchor"] = station[start]
+    (row["x"], row["y"]), row["heading"] = centres[start], heading[start]
+    return table(KNOT, station=station, x=x, y=y, heading=heading, haven=rail.havens)
+
+
+def _with_headings(knots: Records, first: float | None, reverses: bool) -> Records:
+    """More knots along a track, facing along it. Where the track doubles back, a vehicle changes gear."""
+    legs = np.flatnonzero(np.diff(knots["station"]) > 1e-6)
+    if not len(legs):
+        knots["heading"] = first or 0.0
+        return knots
+    direction = np.arctan2(np.diff(knots["y"]), np.diff(knots["x"]))[legs]
+    flips = np.cos(np.diff(direction, prepend=direction[0] if first is None else first)) < -0.25
+    facing = np.unwrap(direction + math.pi * reverses * np.cumsum(flips))
+    starts, ends = knots["station"][legs], knots["station"][legs + 1]
+    reach = np.minimum((ends - starts) / 2, _CORNER_REACH)
+    stations = np.column_stack([starts + reach, ends - reach]).ravel()
+    times = np.union1d(knots["t"], np.interp(stations, knots["station"], knots["t"]))
+    dense = table(KNOT, t=times, **{n: np.interp(times, knots["t"], knots[n]) for n in ("station", "x", "y")})
+    dense["heading"] = _eased(dense["station"], stations, np.repeat(facing, 2), first)
+    return dense
+
+
+def _eased(at: Floats, stations: Floats, headings: Floats, first: float | None) -> Floats:
+    if first is not None:
+        start = headings[0] + math.remainder(first - headings[0], math.tau)
+        stations, headings = np.concatenate([[0.0], stations]), np.concatenate([[start], headings])
+    return np.asarray(np.interp(at, stations, headings))

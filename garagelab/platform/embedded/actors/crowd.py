@@ -1,0 +1,63 @@
+"""One period for all the actors of one world."""
+
+import math
+
+from garagelab.platform.embedded.actors.cast import MOTORIST, TIMED_PERSON, TIMED_VEHICLE, WANDERER
+from garagelab.platform.embedded.actors.motorist import motor
+from garagelab.platform.embedded.actors.rails import shape_at
+from garagelab.platform.embedded.actors.timed import drive_track, walk_track
+from garagelab.platform.embedded.actors.wanderer import wander
+from garagelab.platform.embedded.actors.zones import (
+    PERSON,
+    PUNCTUAL_PERSON,
+    PUNCTUAL_VEHICLE,
+    STRIDES,
+    VEHICLE,
+    WAY,
+    mark,
+)
+from garagelab.platform.records import Record, Records
+from garagelab.platform.scenery import Scenery
+from garagelab.platform.shapes import clamp, wrapped
+from garagelab.platform.subroutine import subroutine
+from garagelab.world.sensing import PERIOD
+
+_WAY_MARGIN = 0.75  # m: more than a vehicle needs to pass someone
+
+
+@subroutine
+def move_actors(
+    car: Record, actors: Records, knots: Records, zones: Records, scenery: Scenery, turns: Records
+) -> None:
+    """Each in turn, so that each sees where the others have just gone."""
+    for index in range(len(actors)):
+        me = actors[index]
+        me.rest, me.retreat = me.rest - PERIOD, me.retreat - PERIOD
+        me.pushed, me.think = me.pushed - PERIOD, me.think - PERIOD
+        if me.role == TIMED_PERSON:
+            walk_track(me, car, knots, zones, scenery, turns)
+        elif me.role == TIMED_VEHICLE:
+            drive_track(me, car, actors, knots, zones, scenery)
+        elif me.role == WANDERER:
+            wander(me, car.scene, knots, zones, scenery)
+        elif car.steps * PERIOD > me.sets_off:
+            motor(me, car, actors, knots, zones, scenery)
+        mark_actor(me, knots, zones)
+
+
+@subroutine
+def mark_actor(me: Record, knots: Records, zones: Records) -> None:
+    me.heading = wrapped(me.heading)
+    body = (me.x, me.y, math.cos(me.heading), math.sin(me.heading), me.half_length, me.half_width, me.radius)
+    punctual = me.role != WANDERER and me.role != MOTORIST and not me.late
+    if me.radius > 0.0:
+        mark(zones[me.zone], body, 0.0, PUNCTUAL_PERSON if punctual else PERSON, me.index)
+        return
+    mark(zones[me.zone], body, 0.0, PUNCTUAL_VEHICLE if punctual else VEHICLE, me.index)
+    reach = 3.0 + 2.5 * abs(me.speed)
+    way = clamp(me.goal - me.station, -reach, reach)
+    if me.role == TIMED_VEHICLE and me.late and me.speed == 0.0:
+        way = reach
+    for k in range(STRIDES):
+        ahead = shape_at(me, knots, me.station + way * (k + 1) / STRIDES)
+        mark(zones[me.zone + 1 + k], ahead, _WAY_MARGIN, WAY if abs(way) > 0.01 else 0, me.index)
