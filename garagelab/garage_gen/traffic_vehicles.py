@@ -30,7 +30,7 @@ _SPEEDS = (2.2, 3.0)  # m/s
 _CLEARANCE = 0.1  # m from the scenery, all along a route
 _QUEUE = 8.0  # m of lane that a waiting vehicle takes up
 _TWO_ABREAST = 5.6  # m of lane in which two vehicles can pass
-_NEAR = 25.0  # m from the car's start: the scale on which traffic thins out
+_NEAR = 10.0  # m from the car's start: the scale on which traffic thins out
 _TRIES = 24  # routes for each vehicle
 
 
@@ -81,7 +81,7 @@ def _loops(graph: LaneGraph, home: Point, rng: np.random.Generator) -> Iterator[
     lengths = np.hypot(*(nodes[pairs[:, 0]] - nodes[pairs[:, 1]]).T)
     for start, end in pairs[_nearest_first(nodes[pairs].mean(axis=1), home, rng)].tolist():
         onward = (pairs != (end, start)).any(axis=1)
-        costs = lengths * rng.uniform(0.3, 3.0, len(pairs))
+        costs = lengths * rng.uniform(0.6, 1.6, len(pairs))
         links = csr_array((costs[onward], tuple(pairs[onward].T)), shape=(len(nodes), len(nodes)))
         _, before = dijkstra(links, indices=end, return_predecessors=True)
         if before[start] >= 0:

@@ -187,7 +187,7 @@ def _contested(me: Record, car: Record, place: Shape, metres: float, zones: Reco
     leading = me_ahead > 0.0 and abs(me_left) < 3.0 and abs(wrapped(me.heading - car.heading)) < 0.5
     if leading or (car.still_for > 4.0 and car.asking_for == 0.0):
         return False
-    return bool(ahead > -3.0 and abs(ahead) + abs(left) < 14.0 + 2.0 * metres / me.cruise)
+    return bool(ahead > -3.0 and abs(ahead) + abs(left) < 12.0 + 1.6 * metres / me.cruise)
 
 
 @subroutine

@@ -6,6 +6,8 @@ from garagelab.platform.embedded.actors.walking import face
 from garagelab.platform.embedded.actors.zones import (
     BAY,
     CAR,
+    CAR_ZONES,
+    FIRST_BAY,
     PEOPLE,
     SWEEP,
     VEHICLES,
@@ -67,16 +69,14 @@ def _intrusion(me: Record, x: float, y: float, zones: Records) -> float:
 def _allowed(me: Record, x: float, y: float, zones: Records, scenery: Scenery, scene: int) -> bool:
     """Whether the straight walk to a point keeps its distance from everything, or at least gains on it."""
     here, walk = disc(me.x, me.y, me.radius), stroke(me.x, me.y, x, y, me.radius)
-    for kinds, margin in (
-        (CAR | VEHICLES, _FROM_VEHICLES),
-        (SWEEP, _FROM_VEHICLES),
-        (PEOPLE, _FROM_PEOPLE),
-        (BAY, 0.01),
-    ):
+    for kinds, margin in ((CAR | VEHICLES, _FROM_VEHICLES), (SWEEP, _FROM_VEHICLES), (PEOPLE, _FROM_PEOPLE)):
         floor = nearest(zones, here, kinds, me.index, margin)[0] - 1e-6
-        # Someone who is already in the car's sweep or its bay has to be free to walk out.
-        caught = floor < 0.0 and kinds & (SWEEP | BAY)
-        if not caught and nearest(zones, walk, kinds, me.index, margin)[0] < floor:
+        # Someone whom the car's sweep has caught has to be free to walk out of it.
+        if (floor >= 0.0 or kinds != SWEEP) and nearest(zones, walk, kinds, me.index, margin)[0] < floor:
+            return False
+    for k in range(FIRST_BAY, CAR_ZONES):
+        bay = zones[k : k + 1]
+        if nearest(bay, walk, BAY, me.index, 1.0)[0] <= 0.0 < nearest(bay, here, BAY, me.index, 1.0)[0]:
             return False
     return not hits_scenery(scenery, scene, walk, _FROM_SCENERY)
 
@@ -86,7 +86,7 @@ def _step(me: Record, most_intrusion: float, zones: Records, scenery: Scenery, s
     """Step towards the aim, veering right or left past whatever is there."""
     apart, heading = norm(me.aim_x - me.x, me.aim_y - me.y), math.atan2(me.aim_y - me.y, me.aim_x - me.x)
     length = (max(me.cruise, _HURRY) if me.astray else me.cruise) * PERIOD
-    for veer in (0.0, -0.6, -1.2, 0.6, 1.2):
+    for veer in (0.0, -0.25, 0.25, -0.7, -1.2, 0.7, 1.2):
         x, y = me.x + length * math.cos(heading + veer), me.y + length * math.sin(heading + veer)
         if apart <= length:
             x, y = me.aim_x, me.aim_y
@@ -114,18 +114,28 @@ def _find_refuge(me: Record, intrusion: float, zones: Records, scenery: Scenery,
 
 @subroutine
 def _choose_waypoint(me: Record, knots: Records, scenery: Scenery, scene: int) -> None:
-    """Aim for the first waypoint in plain sight, from the one that is due on. With none, stroll a little."""
-    count = me.end_knot - me.first_knot
+    """Aim for the first waypoint in plain sight, from the one that is due on."""
+    count, due, way = me.end_knot - me.first_knot, me.waypoint, me.way
     for attempt in range(2 * count):
         if attempt > 0 or not me.astray:
             me.way = me.way if 0 <= me.waypoint + me.way < count else -me.way
             me.waypoint = min(max(me.waypoint + me.way, 0), count - 1)
         knot = knots[me.first_knot + me.waypoint]
-        if not hits_scenery(scenery, scene, stroke(me.x, me.y, knot.x, knot.y, me.radius), _FROM_SCENERY):
+        if _in_sight(me, me.x, me.y, knot.x, knot.y, scenery, scene):
             me.aim_x, me.aim_y, me.astray = knot.x, knot.y, False
             return
-    angle, distance = math.tau * uniform(me), 2.0 * uniform(me)
-    x, y = me.x + distance * math.cos(angle), me.y + distance * math.sin(angle)
-    me.astray, me.aim_x, me.aim_y = True, me.x, me.y
-    if not hits_scenery(scenery, scene, stroke(me.x, me.y, x, y, me.radius), _FROM_SCENERY):
-        me.aim_x, me.aim_y = x, y
+    # None is, so look for a place from which to see the one that is due; or at least for somewhere else.
+    me.waypoint, me.way, me.astray, me.aim_x, me.aim_y = due, way, True, me.x, me.y
+    knot = knots[me.first_knot + due]
+    for _ in range(_REFUGE_TRIES):
+        angle, distance = math.tau * uniform(me), 0.5 + 3.0 * uniform(me)
+        x, y = me.x + distance * math.cos(angle), me.y + distance * math.sin(angle)
+        if _in_sight(me, me.x, me.y, x, y, scenery, scene):
+            me.aim_x, me.aim_y = x, y
+            if _in_sight(me, x, y, knot.x, knot.y, scenery, scene):
+                return
+
+
+@subroutine
+def _in_sight(me: Record, x: float, y: float, to_x: float, to_y: float, scenery: Scenery, scene: int) -> bool:
+    return not hits_scenery(scenery, scene, stroke(x, y, to_x, to_y, me.radius), _FROM_SCENERY)

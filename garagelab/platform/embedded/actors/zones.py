@@ -25,8 +25,8 @@ VEHICLES = VEHICLE | PUNCTUAL_VEHICLE
 
 # The car's zones come first: its body, its sweep, its way and its bays.
 STRIDES = 4
-_FIRST_SWEEP, _FIRST_WAY, _FIRST_BAY = 1, 1 + STRIDES, 3 + 2 * STRIDES
-CAR_ZONES = _FIRST_BAY + 3
+_FIRST_SWEEP, _FIRST_WAY, FIRST_BAY = 1, 1 + STRIDES, 3 + 2 * STRIDES
+CAR_ZONES = FIRST_BAY + 4
 
 STANDING = 0.05  # m/s
 _SWEEP_SECONDS = 2.0
@@ -139,8 +139,8 @@ def _car_after(car: Record, distance: float, curvature: float) -> Shape:
 
 @subroutine
 def _mark_bays(bays: Records, zones: Records) -> None:
-    car, slot = zones[0], _FIRST_BAY
-    for k in range(_FIRST_BAY, CAR_ZONES):
+    car, slot = zones[0], FIRST_BAY
+    for k in range(FIRST_BAY, CAR_ZONES):
         zones[k].kind = 0
     for k in range(len(bays)):
         bay = bays[k]
