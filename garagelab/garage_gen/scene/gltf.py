@@ -1,0 +1,157 @@
+"""A scenario as one binary glTF 2.0 file."""
+
+import json
+import math
+import struct
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from garagelab.garage_gen.scene.materials import MATERIALS, linear
+from garagelab.garage_gen.scene.mesh import Mesh
+from garagelab.garage_gen.scene.parts import (
+    Part,
+    actor_part,
+    building_parts,
+    parked_parts,
+    scene_origin,
+    starting_pose,
+)
+from garagelab.world.garage import Lamp
+from garagelab.world.geometry import Floats, Point
+from garagelab.world.scenario import Scenario
+
+Json = dict[str, Any]
+
+_LIGHTS = "KHR_lights_punctual"
+_FLOAT, _UNSIGNED_INT, _VERTEX_BUFFER, _INDEX_BUFFER = 5126, 5125, 34962, 34963  # glTF's codes
+_FULL_GLOW = 20.0  # cd/m² that count as an emissive factor of 1
+
+
+def scene_glb(scenario: Scenario) -> bytes:
+    """The garage with its lamps, parked cars, and actors at their starting places.
+
+    glTF has y up, so the scenario's (x, y, z) is the file's (x, z, -y).
+    """
+    garage, file = scenario.garage, _File()
+    origin = scene_origin(garage)
+    actors = [actor_part(actor, starting_pose(actor, garage), origin) for actor in scenario.actors]
+    groups = {
+        "building": [file.part(part) for part in building_parts(garage, origin)],
+        "lamps": [file.lamp(lamp, origin) for lamp in garage.lamps],
+        "parked cars": [file.part(part) for part in parked_parts(scenario, origin)],
+        "actors": [file.part(part) for part in actors],
+    }
+    children = [
+        file.add("nodes", {"name": name, "children": nodes}) for name, nodes in groups.items() if nodes
+    ]
+    root = file.add(
+        "nodes", {"name": garage.name, "translation": _y_up([*origin, 0]).tolist(), "children": children}
+    )
+    file.add("scenes", {"name": garage.name, "nodes": [root]})
+    return file.packed()
+
+
+def _y_up(points: Floats | list[float]) -> Floats:
+    return np.asarray(points)[..., [0, 2, 1]] * np.array([1.0, 1.0, -1.0])
+
+
+class _File:
+    """A glTF document in the making. Each shape's geometry is stored once, whatever its colours."""
+
+    def __init__(self) -> None:
+        self._lists: dict[str, list[Json]] = defaultdict(list)
+        self._binary = bytearray()
+        self._geometry: dict[Mesh, dict[str, Json]] = {}
+        self._meshes: dict[tuple[Mesh, str], int] = {}
+        self._materials: dict[str, int] = {}
+
+    def add(self, kind: str, item: Json) -> int:
+        self._lists[kind].append(item)
+        return len(self._lists[kind]) - 1
+
+    def part(self, part: Part) -> int:
+        (x, y, heading), (length, width, height) = part.pose, part.scale
+        node = {
+            "name": part.name,
+            "mesh": self._mesh(part),
+            "translation": _y_up([x, y, 0]).tolist(),
+            "rotation": [0, math.sin(heading / 2), 0, math.cos(heading / 2)],
+            "scale": [length, height, width],
+        }
+        return self.add("nodes", node)
+
+    def lamp(self, lamp: Lamp, origin: Point) -> int:
+        name = f"lamp {len(self._lists['lights'])}"
+        light = self.add("lights", {"name": name, "type": "point", "intensity": lamp.lumens / (4 * math.pi)})
+        place = _y_up(np.subtract(lamp.position, (*origin, 0))).tolist()
+        return self.add(
+            "nodes", {"name": name, "translation": place, "extensions": {_LIGHTS: {"light": light}}}
+        )
+
+    def packed(self) -> bytes:
+        document: Json = {"asset": {"version": "2.0", "generator": "garagelab"}, "scene": 0, **self._lists}
+        document["buffers"] = [{"byteLength": len(self._binary)}]
+        if lights := document.pop("lights", None):
+            document |= {"extensionsUsed": [_LIGHTS], "extensions": {_LIGHTS: {"lights": lights}}}
+        text = json.dumps(document, separators=(",", ":")).encode()
+        text += b" " * (-len(text) % 4)
+        chunks = struct.pack("<I4s", len(text), b"JSON") + text
+        chunks += struct.pack("<I4s", len(self._binary), b"BIN") + self._binary
+        return struct.pack("<4sII", b"glTF", 2, 12 + len(chunks)) + chunks
+
+    def _mesh(self, part: Part) -> int:
+        if part.mesh not in self._geometry:
+            self._geometry[part.mesh] = self._primitives(part.mesh)
+        if (part.mesh, part.colour) not in self._meshes:
+            primitives = [
+                primitive | {"material": self._material(name, part.colour)}
+                for name, primitive in self._geometry[part.mesh].items()
+            ]
+            self._meshes[part.mesh, part.colour] = self.add(
+                "meshes", {"name": part.name, "primitives": primitives}
+            )
+        return self._meshes[part.mesh, part.colour]
+
+    def _primitives(self, mesh: Mesh) -> dict[str, Json]:
+        """The mesh's geometry, one piece for each material."""
+        pieces = {}
+        for index in np.unique(mesh.materials).tolist():
+            used, faces = np.unique(mesh.faces[mesh.materials == index].ravel(), return_inverse=True)
+            pieces[list(MATERIALS)[index]] = {
+                "attributes": {
+                    "POSITION": self._accessor(_y_up(mesh.vertices[used]).astype("<f4")),
+                    "NORMAL": self._accessor(_y_up(mesh.normals[used]).astype("<f4")),
+                },
+                "indices": self._accessor(faces.astype("<u4")),
+            }
+        return pieces
+
+    def _accessor(self, values: NDArray[Any]) -> int:
+        view = {"buffer": 0, "byteOffset": len(self._binary), "byteLength": values.nbytes}
+        self._binary += values.tobytes()
+        kind: Json = {"componentType": _UNSIGNED_INT, "type": "SCALAR"}
+        if values.ndim == 2:
+            low, high = values.min(axis=0).tolist(), values.max(axis=0).tolist()
+            kind = {"componentType": _FLOAT, "type": "VEC3", "min": low, "max": high}
+        view["target"] = _VERTEX_BUFFER if values.ndim == 2 else _INDEX_BUFFER
+        return self.add(
+            "accessors", {"bufferView": self.add("bufferViews", view), "count": len(values), **kind}
+        )
+
+    def _material(self, name: str, own_colour: str) -> int:
+        material = MATERIALS[name]
+        label = name if material.colour else f"{name} {own_colour}"
+        if label not in self._materials:
+            colour = linear(material.colour or own_colour)
+            surface = {
+                "baseColorFactor": [*colour.tolist(), 1.0],
+                "metallicFactor": material.metallic,
+                "roughnessFactor": material.roughness,
+            }
+            glow = (colour * min(1.0, material.glow / _FULL_GLOW)).tolist()
+            entry = {"name": label, "pbrMetallicRoughness": surface, "emissiveFactor": glow}
+            self._materials[label] = self.add("materials", entry)
+        return self._materials[label]

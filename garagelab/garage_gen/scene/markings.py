@@ -1,0 +1,134 @@
+"""The paint on the floor: bay lines, lane lines and arrows, and their wear."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.ndimage import gaussian_filter1d
+
+from garagelab.garage_gen.scene.mesh import Mesh, at_height, facets, join
+from garagelab.world.garage import Garage
+from garagelab.world.geometry import Floats, Point, Pose, edges
+from garagelab.world.lanes import Lane, LaneGraph
+
+_LINE_WIDTH = 0.1  # m
+_DASH, _DASH_PERIOD = 1.5, 3.0  # m
+_ARROW_PERIOD = 14.0  # m
+_CHIP = 0.08  # m, the length of the flakes in which paint wears off
+_STRIPS = 3  # flakes across a line
+_HEIGHT = 0.006  # m above the floor, enough for a viewer's depth buffer
+
+
+class Stroke(NamedTuple):
+    """A straight run of paint, which may taper."""
+
+    start: Point
+    end: Point
+    widths: tuple[float, float] = (_LINE_WIDTH, _LINE_WIDTH)
+    material: str = "white_line"
+
+    def pieces(self, along: Floats, across: Floats) -> Floats:
+        """Corners (n, 4, 2) of the pieces between pairs (n, 2) of shares of its length and of its width."""
+        run = np.subtract(self.end, self.start)
+        left = np.array([-run[1], run[0]]) / np.hypot(*run)
+        u, v = along[:, [0, 1, 1, 0]], across[:, [0, 0, 1, 1]]
+        offset = (v - 0.5) * np.interp(u, (0, 1), self.widths)
+        return np.asarray(self.start + u[..., None] * run + offset[..., None] * left)
+
+    def outline(self) -> Floats:
+        whole = np.array([[0.0, 1.0]])
+        return np.asarray(self.pieces(whole, whole)[0])
+
+
+def lane_area(lanes: LaneGraph) -> shapely.Geometry:
+    """The floor that the lanes cover, junctions included."""
+    areas = []
+    for lane in lanes.edges:
+        frame, half = _frame(lanes, lane), lane.width / 2
+        west, east = (
+            -_crossing(lanes, lane, lane.start),
+            lanes.length(lane) + _crossing(lanes, lane, lane.end),
+        )
+        areas.append(
+            shapely.Polygon(frame.to_world([(west, -half), (east, -half), (east, half), (west, half)]))
+        )
+    # The hair's breadth closes the cracks that rounding leaves between lanes that meet end to end.
+    return shapely.union_all(shapely.buffer(areas, 1e-4, join_style="mitre"))
+
+
+def lane_strokes(lanes: LaneGraph) -> Iterator[Stroke]:
+    """A dashed line down each two-way lane and arrows for each direction, clear of the junctions."""
+    for lane in lanes.edges:
+        frame = _frame(lanes, lane)
+        first, last = (
+            _crossing(lanes, lane, lane.start),
+            lanes.length(lane) - _crossing(lanes, lane, lane.end),
+        )
+        if not lane.one_way:
+            for at in _spread(first, last, _DASH_PERIOD):
+                yield _stroke(frame.ahead(at), -_DASH / 2, _DASH / 2)._replace(material="yellow_line")
+        for at in _spread(first, last, _ARROW_PERIOD):
+            side = 0 if lane.one_way else lane.width / 4
+            for way in [Pose(at, -side, 0)] + ([] if lane.one_way else [Pose(at, side, np.pi)]):
+                yield _stroke(frame.compose(way), -1.2, 0.3)._replace(widths=(0.18, 0.18))
+                yield _stroke(frame.compose(way), 0.3, 1.3)._replace(widths=(0.7, 0.0))
+
+
+def paint_mesh(garage: Garage, origin: Point) -> Mesh:
+    """All that is left of the paint, in coordinates that start at `origin`."""
+    strokes = [*_bay_strokes(garage), *lane_strokes(garage.lanes)]
+    chance = np.random.default_rng(0)
+    pieces: dict[str, list[Floats]] = {}
+    for stroke in strokes:
+        pieces.setdefault(stroke.material, []).append(_worn(stroke, garage.line_wear, chance))
+    return join(facets(at_height(np.vstack(quads) - origin, _HEIGHT), name) for name, quads in pieces.items())
+
+
+def _bay_strokes(garage: Garage) -> Iterator[Stroke]:
+    """Each side of each bay, once where two bays share it."""
+    seen = set()
+    for x0, y0, x1, y1 in edges(bay.polygon for bay in garage.bays).tolist():
+        ends = frozenset({(round(x0, 2), round(y0, 2)), (round(x1, 2), round(y1, 2))})
+        if len(ends) == 2 and ends not in seen:
+            seen.add(ends)
+            yield Stroke((x0, y0), (x1, y1))
+
+
+def _worn(stroke: Stroke, wear: float, chance: np.random.Generator) -> Floats:
+    """The pieces of a stroke that are left when the share `wear` of it has flaked off in patches."""
+    if wear == 0:
+        return stroke.outline()[None]
+    count = int(np.clip(np.hypot(*np.subtract(stroke.end, stroke.start)) / _CHIP, 1, 500))
+    patches = gaussian_filter1d(chance.normal(size=count), 4.0)
+    toughness = patches + gaussian_filter1d(chance.normal(size=(_STRIPS, count)), 1.0) / 3
+    rank = toughness.argsort(axis=None).argsort().reshape(toughness.shape)
+    changes = np.diff((rank >= round(wear * rank.size)).astype(int), axis=1, prepend=0, append=0)
+    (strip, first), (_, last) = np.nonzero(changes == 1), np.nonzero(changes == -1)
+    return stroke.pieces(
+        np.column_stack([first, last]) / count, np.column_stack([strip, strip + 1]) / _STRIPS
+    )
+
+
+def _frame(lanes: LaneGraph, lane: Lane) -> Pose:
+    (x0, y0), (x1, y1) = lanes.nodes[lane.start], lanes.nodes[lane.end]
+    return Pose(x0, y0, float(np.arctan2(y1 - y0, x1 - x0)))
+
+
+def _crossing(lanes: LaneGraph, lane: Lane, node: int) -> float:
+    """Half the width of the widest lane that crosses this one at a node."""
+    heading = _frame(lanes, lane).heading
+    meeting = [other for other in lanes.edges if node in (other.start, other.end)]
+    return max(
+        other.width / 2 * abs(float(np.sin(_frame(lanes, other).heading - heading))) for other in meeting
+    )
+
+
+def _spread(first: float, last: float, period: float) -> list[float]:
+    """Evenly spaced places, as near to `period` apart as fits."""
+    count = round((last - first) / period)
+    return [first + (i + 0.5) * (last - first) / count for i in range(count)]
+
+
+def _stroke(frame: Pose, start: float, end: float) -> Stroke:
+    return Stroke(frame.ahead(start)[:2], frame.ahead(end)[:2])

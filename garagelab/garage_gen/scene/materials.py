@@ -1,0 +1,58 @@
+"""What surfaces are made of. The GLB and the camera both read this table."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from garagelab.world.geometry import Floats
+
+
+class Material(NamedTuple):
+    colour: str | None  # sRGB; None takes the colour of the car or person that wears it
+    roughness: float = 0.9
+    metallic: float = 0.0
+    glow: float = 0.0  # cd/m² given off, were the colour white
+    grain: float = 0.0  # how blotchy the camera draws it, as a share of its colour
+
+
+MATERIALS = {
+    "floor": Material("#8b8d8e", 0.42, grain=0.16),
+    "lane": Material("#6c7a80", 0.33, grain=0.13),
+    "entrance": Material("#4f8a68", 0.36, grain=0.13),
+    "exit": Material("#a35f52", 0.36, grain=0.13),
+    "white_line": Material("#ecece6", 0.45, grain=0.14),
+    "yellow_line": Material("#e9bc2c", 0.45, grain=0.14),
+    "wall": Material("#dcdad3", grain=0.06),
+    "plinth": Material("#62676c", grain=0.08),
+    "band": Material("#1f78a8", grain=0.05),
+    "hazard_yellow": Material("#f0c010", grain=0.06),
+    "hazard_black": Material("#232323"),
+    "concrete": Material("#c2c0ba", grain=0.13),
+    "pipe": Material("#b02a20", 0.5),
+    "fitting": Material("#c9cbcc", 0.6),
+    "tube": Material("#f6faff", glow=6000.0),
+    "paint": Material(None, 0.16, metallic=0.25),
+    "glass": Material("#141b20", 0.06),
+    "trim": Material("#1d1e20", 0.6),
+    "tyre": Material("#242425"),
+    "underside": Material("#0e0e0f"),
+    "alloy": Material("#cfd2d6", 0.35, metallic=0.3),
+    "headlight": Material("#e4ecf2", 0.12, glow=2.0),
+    "tail_light": Material("#b80f12", 0.12, glow=3.0),
+    "plate": Material("#f0efe6", 0.6),
+    "coat": Material(None, grain=0.1),
+    "trousers": Material("#39455e", grain=0.1),
+    "skin": Material("#d6a283", 0.6),
+    "lips": Material("#a5645a", 0.6),
+    "hair": Material("#38281e", 0.6),
+}
+
+
+def material_index(name: str) -> int:
+    return list(MATERIALS).index(name)
+
+
+def linear(colour: str) -> Floats:
+    """The reflectances of red, green and blue behind an sRGB colour such as `#3f6fb5`."""
+    coded = np.array(list(bytes.fromhex(colour[1:]))) / 255
+    return np.where(coded <= 0.04045, coded / 12.92, ((coded + 0.055) / 1.055) ** 2.4)

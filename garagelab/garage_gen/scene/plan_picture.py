@@ -1,0 +1,173 @@
+"""A scenario drawn from above."""
+
+import io
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.path import Path
+from numpy.typing import ArrayLike
+
+from garagelab.garage_gen.scene.building import TUBE_LENGTH
+from garagelab.garage_gen.scene.car_shapes import SHAPES
+from garagelab.garage_gen.scene.markings import lane_area, lane_strokes
+from garagelab.garage_gen.scene.parts import starting_pose
+from garagelab.world.actor import Size
+from garagelab.world.garage import Garage
+from garagelab.world.geometry import Floats, Pose, rectangle
+from garagelab.world.scenario import Scenario
+from garagelab.world.vehicle import Body
+
+_INK, _FLOOR, _LANE, _BAY_LINE = "#2b313a", "#f3f2ee", "#d5dae0", "#aab0b8"
+_FREE, _FREE_EDGE, _LAMP, _START, _ACTOR = "#a9e8bd", "#1f9d55", "#ffd23f", "#f2761c", "#c2258f"
+_GATES = {"entrance": "#2f7fd1", "exit": "#d1493f"}
+_DPI = 130
+_MARGIN, _HEADER, _FOOTER = 0.4, 0.85, 1.0  # inches
+_LEAST_WIDTH = 9.0  # inches, which the legend needs
+# The left half of a car's outline, in shares of its length and width.
+_CAR = np.array([(-0.5, 0.25), (-0.485, 0.41), (-0.43, 0.5), (0.38, 0.5), (0.465, 0.41), (0.5, 0.2)])
+
+Car = tuple[Pose, Size, Body, str]
+
+
+def plan_png(scenario: Scenario) -> bytes:
+    """The garage with north up, everything in it where it starts, a scale and a legend."""
+    figure, axes = _page(scenario)
+    key = [*_floor(axes, scenario), *_parked(axes, scenario), *_structure(axes, scenario.garage)]
+    key += _movers(axes, scenario)
+    _scale_bar(axes, scenario.garage)
+    figure.legend(handles=key, loc="lower center", ncols=5, frameon=False, fontsize=9, labelcolor=_INK)
+    file = io.BytesIO()
+    figure.savefig(file, format="png", metadata={"Software": None})
+    return file.getvalue()
+
+
+def _page(scenario: Scenario) -> tuple[Figure, Axes]:
+    """A page that fits the garage's shape and grows with its size, with its heading."""
+    garage = scenario.garage
+    west, south, east, north = garage.bounds()
+    corners = np.array([(west, south), (east, north), scenario.start[:2]])
+    low, high = corners.min(axis=0) - 1, corners.max(axis=0) + 1
+    longest = (high - low).max()
+    drawn = (high - low) * np.clip(longest / 8, 8, 18) / longest
+    width, height = max(drawn[0] + 2 * _MARGIN, _LEAST_WIDTH), drawn[1] + _HEADER + _FOOTER
+    figure = Figure((width, height), dpi=_DPI)
+    axes = figure.add_axes(
+        ((1 - drawn[0] / width) / 2, _FOOTER / height, drawn[0] / width, drawn[1] / height)
+    )
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    axes.set_axis_off()
+    facts = (
+        f"{east - west:.0f} × {north - south:.0f} m   ·   {len(_free_bays(scenario))} of {len(garage.bays)} bays free"
+        f"   ·   pillars: {len(garage.pillars)}   ·   lamps: {len(garage.lamps)} ({garage.light})"
+    )
+    left = _MARGIN / width
+    figure.text(left, 1 - 0.42 / height, garage.name, size=16, weight="bold", color=_INK, parse_math=False)
+    figure.text(left, 1 - 0.7 / height, facts, size=10, color="#666e79")
+    return figure, axes
+
+
+def _free_bays(scenario: Scenario) -> list[ArrayLike]:
+    taken = {car.bay for car in scenario.parked}
+    return [bay.polygon for bay in scenario.garage.bays if bay.id not in taken]
+
+
+def _fill(
+    axes: Axes, polygons: Iterable[ArrayLike], colour: Any, edge: str = "none", label: str = ""
+) -> list[Artist]:
+    """Draw polygons over all that is there, and return their entry in the legend if they need one."""
+    shapes = [np.asarray(polygon) for polygon in polygons]
+    axes.add_collection(
+        PolyCollection(shapes, facecolors=colour, edgecolors=edge, linewidths=0.7), autolim=False
+    )
+    return [Patch(facecolor=colour, edgecolor=edge, label=label)] if shapes and label else []
+
+
+def _floor(axes: Axes, scenario: Scenario) -> list[Artist]:
+    garage = scenario.garage
+    _fill(axes, [shapely.get_coordinates(shapely.box(*garage.bounds()))], _FLOOR)
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(lane_area(garage.lanes))))
+    outline = Path.make_compound_path(*(Path(shapely.get_coordinates(ring), closed=True) for ring in rings))
+    axes.add_artist(PathPatch(outline, facecolor=_LANE, edgecolor="none"))
+    key: list[Artist] = [Patch(facecolor=_LANE, label="lane")] if len(rings) else []
+    _fill(axes, (stroke.outline() for stroke in lane_strokes(garage.lanes)), "white", "white")
+    for kind, colour in _GATES.items():
+        gates = [gate for gate in garage.gates if gate.kind == kind]
+        key += _fill(axes, (gate.polygon for gate in gates), colour + "55", colour, kind)
+        middles = [Pose(*np.mean(gate.polygon, axis=0), gate.heading) for gate in gates]
+        _fill(axes, (_arrow(middle) for middle in middles), colour + "aa")
+    _fill(axes, (bay.polygon for bay in garage.bays), "none", _BAY_LINE)
+    return key + _fill(axes, _free_bays(scenario), _FREE, _FREE_EDGE, "free bay")
+
+
+def _parked(axes: Axes, scenario: Scenario) -> list[Artist]:
+    _cars(axes, [(car.centre, car.size, car.body, car.colour) for car in scenario.parked], _INK + "aa")
+    return [Patch(facecolor="#b8bcc2", edgecolor=_INK, label="parked car")] if scenario.parked else []
+
+
+def _cars(axes: Axes, cars: list[Car], edge: str) -> None:
+    """Each car as its body, its windows and its roof."""
+
+    def whole(half: Floats, centre: Pose, size: Size) -> Floats:
+        return centre.to_world(np.vstack([half, half[::-1] * (1, -1)]) * size[:2])
+
+    colours = [colour for *_, colour in cars]
+    _fill(axes, (whole(_CAR, centre, size) for centre, size, *_ in cars), colours, edge)
+    for end, colour in ((0, "#33414f"), (1, colours)):
+        halves = {body: np.array([post[end] for post in s.posts]) / s.size[:2] for body, s in SHAPES.items()}
+        _fill(axes, (whole(halves[body], centre, size) for centre, size, body, _ in cars), colour)
+
+
+def _structure(axes: Axes, garage: Garage) -> list[Artist]:
+    key = _fill(axes, garage.walls, "#69717d", "#69717d", "wall") + _fill(
+        axes, garage.pillars, _INK, _INK, "pillar"
+    )
+    tubes = [rectangle(Pose(*lamp.position[:2], lamp.heading), TUBE_LENGTH, 0.22) for lamp in garage.lamps]
+    return key + _fill(axes, tubes, _LAMP, "#d9a40099", "lamp")
+
+
+def _movers(axes: Axes, scenario: Scenario) -> list[Artist]:
+    """The actors with the ways that they go, and the start."""
+    people, vehicles = [], []
+    for actor in scenario.actors:
+        pose = starting_pose(actor, scenario.garage)
+        way = [point[1:] for point in actor.track] + [point[:2] for point in actor.waypoints or ()]
+        axes.plot(*np.transpose(way), color=_ACTOR, linewidth=0.9, linestyle=":", alpha=0.6)
+        if actor.kind == "vehicle":
+            vehicles.append((pose, actor.dimensions, actor.body, actor.colour))
+        else:
+            people.append(pose[:2])
+    halos = (rectangle(pose, size[0] + 0.6, size[1] + 0.6) for pose, size, *_ in vehicles)
+    key = _fill(axes, halos, _ACTOR + "44", _ACTOR, "moving vehicle")
+    _cars(axes, vehicles, _INK)
+    if people:
+        key += axes.plot(*np.transpose(people), "o", color=_ACTOR, mec="white", markersize=8, label="person")
+    axes.fill(*_arrow(scenario.start.ahead(1.2)).T, facecolor=_START, edgecolor="white", zorder=3)
+    return [*key, Line2D([], [], marker=">", linestyle="", color=_START, markersize=9, label="start")]
+
+
+def _arrow(middle: Pose) -> Floats:
+    return middle.to_world([(1.4, 0), (-1.2, 1), (-0.6, 0), (-1.2, -1)])
+
+
+def _scale_bar(axes: Axes, garage: Garage) -> None:
+    west, _, east, _ = garage.bounds()
+    rounded = [step * 10**power for power in range(6) for step in (1, 2, 5)]
+    metres = max((length for length in rounded if length <= (east - west) / 4), default=1)
+    south = axes.get_ylim()[0]
+    axes.plot([west, west + metres], [south, south], "|-", color=_INK, linewidth=1.5, clip_on=False)
+    label: dict[str, Any] = {
+        "textcoords": "offset points",
+        "size": 9,
+        "color": _INK,
+        "annotation_clip": False,
+    }
+    axes.annotate(f"{metres} m", (west + metres / 2, south), (0, -13), ha="center", **label)
+    axes.annotate("north ↑", (east, south), (0, -13), ha="right", **label)
