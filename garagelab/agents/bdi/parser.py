@@ -1,5 +1,6 @@
 """From the text of an agent program to a `Program`."""
 
+import re
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -40,6 +41,9 @@ def parse_program(text: str, source: str) -> Program:
         tree = _grammar().parse(text)
     except UnexpectedInput as error:
         raise _syntax_error(error, text, source) from None
+    for token in (child for part in tree.iter_subtrees() for child in part.children):
+        if isinstance(token, Token) and token.type in ("BELIEF", "WORDS") and not _words(token):
+            raise InputError(source, "these brackets hold no words", "Fill them in", f"line {token.line}")
     program = Program(source, *_Builder().transform(tree))
     _check_beliefs(program)
     return program
@@ -52,19 +56,19 @@ def _grammar() -> Lark:
 
 def _syntax_error(error: UnexpectedInput, text: str, source: str) -> InputError:
     assert isinstance(error, UnexpectedToken | UnexpectedCharacters)
-    if isinstance(error, UnexpectedToken) and error.token.type == "$END":
-        problem = "the file ends too early"
-    else:
-        rest = text[error.pos_in_stream :].splitlines()[0]
-        problem = f"did not expect {rest[:40]!r}"
-        if rest.count("[") > rest.count("]"):
-            return InputError(source, problem, "Close the bracket on the same line", f"line {error.line}")
-    wanted = sorted(
-        _TERMINALS.get(name) or repr(_grammar().get_terminal(name).pattern.value)
-        for name in error.interactive_parser.accepts()
-    )
     place = f"line {error.line}, column {error.column}"
-    return InputError(source, problem, f"Put {' or '.join(wanted)} here", place)
+    accepted = error.interactive_parser.accepts()
+    keywords = [_grammar().get_terminal(name).pattern.value for name in accepted - _TERMINALS.keys()]
+    wanted = sorted([*map(repr, keywords), *(_TERMINALS[name] for name in accepted & _TERMINALS.keys())])
+    mend = f"Put {' or '.join(wanted)} here"
+    if isinstance(error, UnexpectedToken) and error.token.type == "$END":
+        return InputError(source, "the file ends too early", mend, place)
+    rest = text[error.pos_in_stream :].splitlines()[0]
+    if rest.count("[") > rest.count("]"):
+        mend, place = "Close the bracket on the same line", f"line {error.line}"
+    elif (word := re.match(r"\w+", rest)) and (nearest := nearest_name(word[0], sorted(keywords))):
+        mend = f"Did you mean {nearest!r}?"
+    return InputError(source, f"did not expect {rest[:40]!r}", mend, place)
 
 
 def _words(token: Token) -> str:
