@@ -1,0 +1,132 @@
+"""A recording as the data that the replay's scripts read.
+
+Positions are relative to the garage's south-west corner, because a canvas works in single precision.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from garagelab.workflows.reports.packing import pack
+from garagelab.workflows.reports.timeline import thought_spans
+from garagelab.workflows.run import Moment, Recording
+from garagelab.world.geometry import Floats
+from garagelab.world.protocols import Thoughts
+from garagelab.world.scenario import Scenario
+from garagelab.world.sensing import Lidar
+
+_FINE = 0.001  # m, rad or s: for the car
+_COARSE = 0.01  # m, rad or m/s: for actors, tracks and paths
+_RANGE_UNIT = 0.05  # m
+_MOST_RANGES = 8_000_000  # 18 minutes of 720 rays; a longer run keeps every second scan, and so on
+_PATH_GAP = 0.3  # m between the points that are kept of a path
+
+
+def replay_data(recording: Recording) -> dict[str, object]:
+    scenario, moments, result = recording.scenario, recording.moments, recording.result
+    origin = np.array(scenario.garage.bounds()[:2])
+    car = [(m.truth.t, *_shift(m.truth.pose, origin), m.truth.speed, m.truth.steer) for m in moments]
+    actors = np.array([m.truth.actors for m in moments]).reshape(len(moments), len(scenario.actors), 3)
+    return {
+        "scene": _scene(scenario, origin),
+        "vehicle": result.vehicle.model_dump(),
+        "car": pack(np.array(car).T, _FINE),
+        "signal": pack(np.array([[m.command.signal for m in moments]], dtype=np.float64), 1),
+        "actors": pack(_shift(actors, origin).reshape(len(moments), -1).T, _COARSE),
+        "lidar": _scans(moments, recording.lidar),
+        "contacts": [{"t": c.t, "point": _listed(c.point, origin)} for c in result.contact_details],
+        "tracks": _tracks(moments, origin),
+        "paths": _paths(moments, origin),
+        "beliefs": _spans(moments, lambda thoughts: thoughts.beliefs),
+        "doing": _spans(moments, lambda thoughts: thoughts.doing),
+        "freeBays": _spans(moments, lambda thoughts: thoughts.free_bays),
+        "chosenBay": _spans(moments, lambda t: () if t.chosen_bay is None else (t.chosen_bay,)),
+        "fired": [(n, m.thoughts.fired) for n, m in enumerate(moments) if m.thoughts and m.thoughts.fired],
+    }
+
+
+def _shift(points: ArrayLike, origin: Floats) -> Floats:
+    """Rows that begin with x and y, relative to the origin."""
+    shifted = np.array(points, dtype=np.float64)
+    shifted[..., :2] -= origin
+    return shifted
+
+
+def _listed(points: ArrayLike, origin: Floats) -> object:
+    return _shift(points, origin).round(3).tolist()
+
+
+def _spans(moments: Sequence[Moment], names: Callable[[Thoughts], Iterable[str]]) -> object:
+    # Pairs, because a JavaScript object would put names that look like numbers first.
+    return list(thought_spans(moments, names).items())
+
+
+def _scene(scenario: Scenario, origin: Floats) -> dict[str, object]:
+    garage, nodes = scenario.garage, scenario.garage.lanes.nodes
+    return {
+        "size": _listed(garage.bounds()[2:], origin),
+        "walls": [_listed(wall, origin) for wall in garage.walls],
+        "pillars": [_listed(pillar, origin) for pillar in garage.pillars],
+        "bays": [{"id": bay.id, "polygon": _listed(bay.polygon, origin)} for bay in garage.bays],
+        "gates": [{"kind": gate.kind, "polygon": _listed(gate.polygon, origin)} for gate in garage.gates],
+        "lanes": [
+            {
+                "ends": _listed([nodes[lane.start], nodes[lane.end]], origin),
+                "width": lane.width,
+                "oneWay": lane.one_way,
+            }
+            for lane in garage.lanes.edges
+        ],
+        "parked": [
+            {"pose": _listed(car.centre, origin), "size": car.size, "body": car.body, "colour": car.colour}
+            for car in scenario.parked
+        ],
+        "actors": [
+            actor.model_dump(include={"id", "kind", "body", "colour"}) | {"size": actor.dimensions}
+            for actor in scenario.actors
+        ],
+    }
+
+
+def _scans(moments: Sequence[Moment], lidar: Lidar) -> dict[str, object]:
+    """A ray that met nothing is stored as just beyond the reach, and one with no reading as zero."""
+    stride = math.ceil(len(moments) * lidar.rays / _MOST_RANGES)
+    ranges = np.array([moment.frame.ranges for moment in moments[::stride]], dtype=np.float32)
+    ranges.clip(0, lidar.reach + 2 * _RANGE_UNIT, out=ranges)
+    return {"reach": lidar.reach, "noise": lidar.noise, "stride": stride, "ranges": pack(ranges, _RANGE_UNIT)}
+
+
+def _tracks(moments: Sequence[Moment], origin: Floats) -> dict[str, object]:
+    none = np.empty((0, 4))
+    return _ragged([m.thoughts.tracks if m.thoughts else none for m in moments], 4, origin)
+
+
+def _paths(moments: Sequence[Moment], origin: Floats) -> dict[str, object]:
+    """Each path once, with the step at which it was planned."""
+    steps: list[int] = []
+    paths: list[Floats] = []
+    for step, moment in enumerate(moments):
+        path = moment.thoughts.path if moment.thoughts else np.empty((0, 3))
+        if not (paths and (path is paths[-1] or np.array_equal(path, paths[-1]))):
+            steps.append(step)
+            paths.append(path)
+    return {"steps": steps} | _ragged([_thinned(path) for path in paths], 3, origin)
+
+
+def _thinned(path: Floats) -> Floats:
+    """Fewer poses, among them the ends and every change of direction."""
+    if len(path) < 3:
+        return path
+    moves = np.diff(path[:, :2], axis=0)
+    stretch = np.cumsum(np.hypot(*moves.T)) // _PATH_GAP
+    turns_back = np.sum(moves[:-1] * moves[1:], axis=1) <= 0
+    return path[np.concatenate([[True], turns_back | (np.diff(stretch) > 0), [True]])]
+
+
+def _ragged(tables: Sequence[Floats], columns: int, origin: Floats) -> dict[str, object]:
+    """Tables of different lengths, end to end, and where each begins."""
+    starts = np.cumsum([0, *map(len, tables)], dtype=np.float64)
+    rows = np.vstack([np.reshape(table, (-1, columns)) for table in tables])
+    return {"starts": pack(starts[None], 1), "columns": pack(_shift(rows, origin).T, _COARSE)}

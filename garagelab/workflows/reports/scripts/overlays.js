@@ -1,0 +1,130 @@
+// One frame of the replay, from the floor up.
+
+function drawFrame(pen, view, run, scenery, position, sight) {
+  const step = Math.floor(position);
+  view.begin(pen);
+  scenery.drawFloor(pen, view);
+  scenery.drawLight(pen, view, sight);
+  const chosen = drawBays(pen, view, run, scenery, step);
+  scenery.drawSolids(pen, view, sight);
+  drawTrail(pen, view, run, position);
+  drawPlannedPath(pen, view, run, step);
+  for (const { kind, polygon } of run.scene.gates) drawLabel(pen, view, middleOf(polygon), kind, "#9fd8c8", 0);
+  drawActors(pen, view, run, position, sight);
+  drawHits(pen, view, sight);
+  at(pen, run.centreAt(position), () =>
+    drawOwnCar(pen, run.vehicle, {
+      steer: between(run.steers, position),
+      reversing: run.speeds[step] < -0.02,
+      flashing: run.signals[step] && step % 8 < 5,
+    }),
+  );
+  drawTracks(pen, view, run.tracksAt(step));
+  for (const { name, polygon } of chosen) {
+    const top = Math.max(...polygon.map(([, y]) => y));
+    drawLabel(pen, view, [middleOf(polygon)[0], top], name, COLOURS.chosen, 13);
+  }
+  for (const { t, point } of run.contacts) {
+    if (step === run.last || t <= run.times[step]) drawContact(pen, view, point);
+  }
+  drawScale(pen, view);
+}
+
+/** Text of a fixed size on the screen, `lift` pixels above a point. */
+function drawLabel(pen, view, [x, y], text, colour, lift) {
+  const shown = text.length > 28 ? `${text.slice(0, 27)}…` : text;
+  pen.save();
+  pen.translate(x, y);
+  pen.scale(view.pixel, -view.pixel);
+  pen.font = "600 11px system-ui, sans-serif";
+  pen.textAlign = "center";
+  box(pen, "#0b0f16cc", 0, -lift, pen.measureText(shown).width + 10, 17, 5);
+  pen.fillStyle = colour;
+  pen.fillText(shown, 0, 4 - lift);
+  pen.restore();
+}
+
+/** Returns the chosen bays, to be labelled above everything else. */
+function drawBays(pen, view, run, scenery, step) {
+  const mark = (named, colour, width) => {
+    const bays = heldAt(named, step)
+      .map(({ name }) => ({ name, polygon: scenery.bays.get(name) }))
+      .filter((bay) => bay.polygon);
+    const path = pathThrough(bays.map((bay) => bay.polygon));
+    fillPath(pen, path, `${colour}38`);
+    strokePath(pen, path, colour, width * view.pixel);
+    return bays;
+  };
+  mark(run.freeBays, COLOURS.free, 1.3);
+  return mark(run.chosenBay, COLOURS.chosen, 2.2);
+}
+
+function drawTrail(pen, view, run, position) {
+  const points = [];
+  for (let step = 0; step < position; step += 2) points.push(run.centreAt(step));
+  points.push(run.centreAt(position));
+  strokePath(pen, pathThrough([points], false), COLOURS.trail, 2.5 * view.pixel);
+}
+
+function drawPlannedPath(pen, view, run, step) {
+  const poses = run.pathAt(step);
+  if (!poses.length) return;
+  const dashes = [6 * view.pixel, 5 * view.pixel];
+  strokePath(pen, pathThrough([poses], false), `${COLOURS.path}d9`, 1.6 * view.pixel, dashes);
+  disc(pen, COLOURS.path, poses.at(-1)[0], poses.at(-1)[1], 3.5 * view.pixel);
+}
+
+function drawHits(pen, view, sight) {
+  const dots = new Path2D();
+  const side = clamp(0.11, 1.2 * view.pixel, 3 * view.pixel);
+  for (const [x, y] of sight.hits) dots.rect(x - side / 2, y - side / 2, side, side);
+  fillPath(pen, dots, COLOURS.lidar);
+}
+
+function drawActors(pen, view, run, position, sight) {
+  run.scene.actors.forEach((actor, index) => {
+    const pose = run.actorAt(index, position);
+    const state = sight.actors[index];
+    const isPerson = actor.kind === "pedestrian";
+    const [length, width] = isPerson
+      ? Array(2).fill(Math.max(actor.size[0] + 0.55, 9 * view.pixel))
+      : [actor.size[0] + 0.45, actor.size[1] + 0.45];
+    const colour = state === "seen" ? COLOURS.seen : COLOURS.unseen;
+    const ring = new Path2D();
+    ring.roundRect(-length / 2, -width / 2, length, width, isPerson ? length / 2 : 0.6);
+    at(pen, pose, () => {
+      fillPath(pen, ring, `${colour}30`);
+      strokePath(pen, ring, colour, 1.7 * view.pixel, state === "seen" ? [] : [3.5 * view.pixel, 2.5 * view.pixel]);
+      pen.globalAlpha = state === "seen" ? 1 : 0.6;
+      drawActorBody(pen, actor);
+    });
+    if (view.scale < 9) return;
+    const top = isPerson ? width : Math.abs(length * Math.sin(pose[2])) + Math.abs(width * Math.cos(pose[2]));
+    const note = { seen: "", hidden: " · hidden", far: " · out of reach" }[state];
+    drawLabel(pen, view, [pose[0], pose[1] + top / 2], actor.id.slice(0, 13) + note, colour, 12);
+  });
+}
+
+/** A diamond where the agent believes that something moves, and a line to where it will be in a second. */
+function drawTracks(pen, view, tracks) {
+  for (const [x, y, vx, vy] of tracks) {
+    strokePath(pen, pathThrough([[[x, y], [x + vx, y + vy]]], false), COLOURS.track, 1.8 * view.pixel);
+    at(pen, [x, y, TAU / 8], () => box(pen, COLOURS.track, 0, 0, 5 * view.pixel, 5 * view.pixel, 0));
+  }
+}
+
+function drawContact(pen, view, [x, y]) {
+  disc(pen, `${COLOURS.contact}55`, x, y, 18 * view.pixel);
+  disc(pen, "#ffffff", x, y, 7.5 * view.pixel);
+  disc(pen, COLOURS.contact, x, y, 6 * view.pixel);
+  drawLabel(pen, view, [x, y], "contact", "#ff8f99", -30);
+}
+
+function drawScale(pen, view) {
+  const metres = [1, 2, 5, 10, 20, 50, 100, 200, 500].find((length) => length * view.scale > 45) ?? 1000;
+  const [x, y] = view.toWorld(16, view.height - 14);
+  const tick = 4 * view.pixel;
+  const bar = [[x, y + tick], [x, y], [x + metres, y], [x + metres, y + tick]];
+  strokePath(pen, pathThrough([bar], false), "#e9eef6", 1.5 * view.pixel);
+  drawLabel(pen, view, [x + metres / 2, y], `${metres} m`, "#e9eef6", 13);
+}

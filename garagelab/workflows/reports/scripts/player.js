@@ -1,0 +1,151 @@
+// The replay's clock, and the controls that set it.
+
+const MPH = 0.44704; // m/s
+
+class Player {
+  constructor(run) {
+    this.run = run;
+    this.position = 0; // a step, with a fraction while playing
+    this.playing = false;
+    this.stepsASecond = run.last ? run.last / (run.times[run.last] - run.times[0]) : 1;
+    this.pen = byId("replay").getContext("2d");
+    this.scenery = new Scenery(run.scene);
+    this.mind = new Mind(run);
+    this.view = new View(byId("replay"), run.scene.size, () => this.requestFrame());
+  }
+
+  seek(position) {
+    this.position = clamp(position, 0, this.run.last);
+    this.draw();
+  }
+
+  /** Pause at a whole step. */
+  stopAt(position) {
+    this.playing = false;
+    this.seek(Math.round(position));
+  }
+
+  toggle() {
+    this.playing = !this.playing;
+    this.lastFrame = performance.now();
+    this.seek(this.playing && this.position === this.run.last ? 0 : this.position);
+    this.requestFrame();
+  }
+
+  requestFrame() {
+    this.request ??= requestAnimationFrame(() => {
+      this.request = null;
+      if (this.playing) this.advance();
+      this.draw();
+    });
+  }
+
+  advance() {
+    const now = performance.now();
+    const seconds = Math.min((now - this.lastFrame) / 1000, 0.5); // a hidden tab gets no frames
+    this.lastFrame = now;
+    this.position = Math.min(this.position + seconds * byId("rate").value * this.stepsASecond, this.run.last);
+    this.playing = this.position < this.run.last;
+    this.requestFrame();
+  }
+
+  draw() {
+    const { run, view, position } = this;
+    const step = Math.floor(position);
+    if (step !== this.step) this.showStep(step);
+    view.update(run.centreAt(position));
+    drawFrame(this.pen, view, run, this.scenery, position, this.sight);
+    const action = this.playing ? "Pause" : "Play";
+    if (byId("play").textContent !== action) byId("play").textContent = action;
+    for (const mode of ["follow", "whole"]) byId(mode).setAttribute("aria-pressed", view.mode === mode);
+  }
+
+  showStep(step) {
+    const { run } = this;
+    this.step = step;
+    this.sight = sightAt(run, step);
+    this.mind.show(step);
+    const speed = Math.abs(run.speeds[step]);
+    const notes = (run.speeds[step] < -0.02 ? " · reversing" : "") + (run.signals[step] ? " · signalling" : "");
+    byId("speed").textContent = `${(speed / MPH).toFixed(1)} mph · ${speed.toFixed(1)} m/s${notes}`;
+    const count = (state) => this.sight.actors.filter((other) => other === state).length;
+    if (run.scene.actors.length) {
+      byId("sight").textContent = `${count("seen")} in view · ${count("hidden")} hidden · ${count("far")} out of reach`;
+    }
+    byId("clock").textContent = clockText(run.times[step]);
+    byId("scrub").value = step;
+    byId("scrub").setAttribute("aria-valuetext", byId("clock").textContent);
+    byId("timeline").style.setProperty("--now", `${(100 * step) / (run.last || 1)}%`);
+  }
+}
+
+function connectButtons(player) {
+  byId("play").onclick = () => player.toggle();
+  byId("scrub").oninput = (event) => player.seek(Number(event.target.value));
+  byId("zoom-in").onclick = () => player.view.zoomBy(1.4);
+  byId("zoom-out").onclick = () => player.view.zoomBy(1 / 1.4);
+  for (const mode of ["follow", "whole"]) byId(mode).onclick = () => player.view.choose(mode);
+  document.addEventListener("click", ({ target }) => {
+    const link = target.closest("[data-step]");
+    if (!link) return;
+    player.stopAt(Number(link.dataset.step));
+    if (!byId("player").contains(link)) byId("player").scrollIntoView();
+  });
+}
+
+function connectPlots(player) {
+  for (const plot of document.querySelectorAll(".plot")) {
+    const seek = ({ clientX }) => {
+      const { left, width } = plot.getBoundingClientRect();
+      player.seek(Math.round((player.run.last * (clientX - left)) / width));
+    };
+    plot.onpointerdown = (event) => {
+      if (event.target.closest("[data-step]")) return;
+      plot.setPointerCapture(event.pointerId);
+      seek(event);
+    };
+    plot.onpointermove = (event) => {
+      if (plot.hasPointerCapture(event.pointerId)) seek(event);
+    };
+  }
+}
+
+function connectKeys(player) {
+  const skip = (steps) => player.seek(Math.round(player.step + steps));
+  const keys = {
+    " ": () => player.toggle(),
+    ArrowLeft: (event) => skip(-player.stepsASecond * (event.shiftKey ? 10 : 1)),
+    ArrowRight: (event) => skip(player.stepsASecond * (event.shiftKey ? 10 : 1)),
+    ",": () => player.stopAt(player.step - 1),
+    ".": () => player.stopAt(player.step + 1),
+    f: () => player.view.choose("follow"),
+    g: () => player.view.choose("whole"),
+    "+": () => byId("zoom-in").click(),
+    "=": () => byId("zoom-in").click(),
+    "-": () => byId("zoom-out").click(),
+  };
+  // A control that was clicked gives up the focus, so that the space bar plays and does not press it again.
+  document.addEventListener("click", ({ target, detail }) => detail && target.closest("button, summary")?.blur());
+  document.addEventListener("keydown", (event) => {
+    const action = keys[event.key] ?? keys[event.key.toLowerCase()];
+    const isControlsOwn = event.target.closest(event.key === " " ? "button, summary, select" : "select");
+    if (!action || isControlsOwn || event.ctrlKey || event.metaKey || event.altKey) return;
+    event.preventDefault();
+    action(event);
+  });
+}
+
+/** An address that ends in #t=12.3 shows that time. */
+function followAddress(player) {
+  const seconds = Number(new URLSearchParams(location.hash.slice(1)).get("t") ?? NaN);
+  if (!Number.isNaN(seconds)) player.stopAt(lastAtMost(player.run.times, seconds + 0.01));
+}
+
+const player = new Player(await loadRun());
+connectButtons(player);
+connectPlots(player);
+connectKeys(player);
+addEventListener("hashchange", () => followAddress(player));
+followAddress(player);
+player.draw();
+document.body.dataset.ready = "true";

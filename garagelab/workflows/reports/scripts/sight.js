@@ -1,0 +1,31 @@
+// What the LiDAR saw at a step, worked out from the recorded scan alone.
+
+/** The lit outline, the points at which rays met something, and each actor's state: seen, hidden or far. */
+function sightAt(run, step) {
+  const { reach, noise, stride, ranges: packed } = run.lidar;
+  const scan = Math.floor(step / stride);
+  const ranges = run.scans[scan];
+  const [x, y, heading] = run.centreAt(scan * stride);
+  const outline = [];
+  const hits = [];
+  ranges.forEach((range, ray) => {
+    const point = ahead([x, y, heading + (TAU * ray) / ranges.length], Math.min(range, reach));
+    outline.push(point);
+    if (range > 0 && range < reach + packed.unit) hits.push(point);
+  });
+  const slack = packed.unit + 3 * noise;
+  const actors = run.scene.actors.map((actor, index) => {
+    const pose = run.actorAt(index, scan * stride);
+    const distance = Math.hypot(pose[0] - x, pose[1] - y);
+    if (distance < reach + actor.size[0] && hits.some((hit) => liesOn(actor, pose, hit, slack))) return "seen";
+    return distance < reach ? "hidden" : "far";
+  });
+  return { centre: [x, y], reach, slack, outline, hits, actors };
+}
+
+function liesOn({ kind, size: [length, width] }, [x, y, heading], point, slack) {
+  const [dx, dy] = [point[0] - x, point[1] - y];
+  if (kind === "pedestrian") return Math.hypot(dx, dy) < length / 2 + slack;
+  const [cos, sin] = [Math.cos(heading), Math.sin(heading)];
+  return Math.abs(cos * dx + sin * dy) < length / 2 + slack && Math.abs(cos * dy - sin * dx) < width / 2 + slack;
+}
