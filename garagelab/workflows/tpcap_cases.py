@@ -20,7 +20,7 @@ def generate_case(seed: int, vehicle: Vehicle) -> Case:
         case = _field(rng, vehicle)
     else:
         case = _slot(rng, vehicle, (0.0, math.pi / 2, rng.uniform(0.6, 1.1))[seed % 4])
-    frame = Pose(*rng.uniform(-20, 20, 2).tolist(), rng.uniform(-math.pi, math.pi))
+    frame = Pose(rng.uniform(-20, 20), rng.uniform(-20, 20), rng.uniform(-math.pi, math.pi))
     obstacles = tuple(frame.to_world(polygon) for polygon in case.obstacles)
     return Case(frame.compose(case.start), frame.compose(case.goal), obstacles)
 

@@ -12,7 +12,7 @@ from garagelab.world.geometry import Bools, Floats, Pose
 from garagelab.world.jit import kernel
 
 _CELL = 0.25  # m, unless that makes too many
-_MOST_CELLS = 250_000
+_MOST_CELLS = 100_000
 
 
 class Floor(NamedTuple):
@@ -27,8 +27,8 @@ class Floor(NamedTuple):
 def build_floor(space: Space, reach: tuple[float, float, float, float]) -> Floor:
     """`reach` is the west, south, east and north limit of the disc."""
     car = space.car
-    cell = max(_CELL, math.sqrt(space.width * space.height / _MOST_CELLS))
     radius = min(car.side, (car.front - car.back) / 2)
+    cell = min(max(_CELL, math.sqrt(space.width * space.height / _MOST_CELLS)), max(radius, 1.0))
     blocked = np.ones((int(space.width / cell) + 3, int(space.height / cell) + 3), np.bool_)
     west, south, east, north = (max(1, int(limit / cell)) for limit in reach)
     blocked[west : east + 1, south : north + 1] = False

@@ -31,4 +31,4 @@ def pop(heap: Records, size: int) -> int:
         heap[hole] = heap[child]
         hole = child
     heap[hole] = heap[last]
-    return int(item)
+    return int(np.int64(item))

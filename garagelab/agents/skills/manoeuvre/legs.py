@@ -1,7 +1,7 @@
 """Legs, the arcs and straights that paths are made of, and what they cost."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from garagelab.world.jit import kernel
 
 Records = NDArray[np.void]
 
+ZERO = cast(int, np.int64(0))  # a kernel that is passed a literal 0 is compiled a second time for it
 SHORTEST = 0.05  # m: no leg is shorter
 _FIDDLY = 0.6  # m: a leg shorter than this is over before the wheels have turned
 

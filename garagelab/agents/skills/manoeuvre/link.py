@@ -8,6 +8,7 @@ import numpy as np
 from garagelab.agents.skills.manoeuvre.floor import Floor, ruled_out
 from garagelab.agents.skills.manoeuvre.legs import (
     SHORTEST,
+    ZERO,
     Leg,
     Records,
     Rules,
@@ -112,7 +113,7 @@ def choose_word(problem: Problem, start: Pose, bound: float, chosen: Records) ->
     """
     prices, best = problem.prices, math.inf
     for _ in range(_TRIES):
-        row = 0
+        row = ZERO
         for other in range(len(prices)):
             if prices[other] < prices[row]:
                 row = other

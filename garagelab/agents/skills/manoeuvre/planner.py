@@ -23,7 +23,7 @@ _TOUCHING = 1e-5  # m
 _LEEWAY = 0.01  # m: a car that stands at its margin cannot steer without some corner coming nearer
 _EASED_WITHIN = 3.0  # m of a car that stands within the margin, obstacles get the smaller margin
 _BATCH = 200  # expansions between looks at the budget
-_SECOND_THOUGHTS = 1200  # expansions for each goal after the first path, in search of a better one
+_SECOND_THOUGHTS = (400, 5000)  # least and most expansions for each goal after the first path
 _CONTENDER = 1.25  # a path that costs this many times the best may still win once polished
 _DEFAULTS = PlannerSettings()
 
@@ -46,7 +46,7 @@ def plan_manoeuvre(
         raise ValueError("poses and obstacles must be finite")
 
     car = Outline(-vehicle.rear_overhang, vehicle.front, vehicle.width / 2)
-    border = settings.reach + vehicle.length + 2 * vehicle.width
+    border = max(settings.reach, vehicle.length) + _rim(vehicle)
     origin = ends[:, :2].min(axis=0) - border
     width, height = (ends[:, :2].max(axis=0) + border - origin).tolist()
     space = build_space(segments - np.tile(origin, 2), car, max(settings.margin, _TOUCHING), width, height)
@@ -68,6 +68,11 @@ def plan_manoeuvre(
     return sample(Pose(*ends[0].tolist()), legs, cost)
 
 
+def _rim(vehicle: Vehicle) -> float:
+    """Metres of the space beyond the reach, for the parts of the car that the floor does not look at."""
+    return vehicle.length + vehicle.width + 2.0
+
+
 def _run(searches: list[Search], budget: int, deadline: float) -> None:
     """Give the searches turns until the budget is spent, which a first path cuts short."""
     while live := [search for search in searches if not search.exhausted]:
@@ -75,7 +80,8 @@ def _run(searches: list[Search], budget: int, deadline: float) -> None:
             search.run(min(_BATCH, budget))
             budget -= _BATCH
             if search.cost < math.inf:
-                budget = min(budget, _SECOND_THOUGHTS * len(live))
+                # The dearer a path, the likelier a better one, and the longer the search for it.
+                budget = min(budget, int(np.clip(search.cost**2, *_SECOND_THOUGHTS)) * len(live))
             if budget <= 0 or time.perf_counter() > deadline:
                 return
 
@@ -90,7 +96,7 @@ def _problem(space: Space, ends: Sequence[Pose], vehicle: Vehicle, settings: Pla
     )
     for pose in ends:
         space = _eased(space, pose)
-    rim = 2 * vehicle.width
+    rim = _rim(vehicle)
     floor = build_floor(space, (rim, rim, space.width - rim, space.height - rim))
     words = word_table()
     return Problem(rules, space, floor, words, np.empty(len(words)))

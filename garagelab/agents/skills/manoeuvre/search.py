@@ -10,12 +10,20 @@ from garagelab.agents.skills.manoeuvre.floor import cell_of
 from garagelab.agents.skills.manoeuvre.legs import LEG, Leg, Records
 from garagelab.agents.skills.manoeuvre.link import Problem, choose_word, leg_of, pose_of, price_words
 from garagelab.agents.skills.manoeuvre.space import closeness
-from garagelab.agents.skills.manoeuvre.tree import Tree, branch, cell_hash, expand, next_node, plant
+from garagelab.agents.skills.manoeuvre.tree import (
+    Tree,
+    branch,
+    cell_hash,
+    expand,
+    next_node,
+    plant,
+    with_room,
+)
 from garagelab.agents.skills.manoeuvre.words import WORD_LEGS
 from garagelab.world.geometry import Ints, Pose
 from garagelab.world.jit import kernel
 
-_MEETING_CELL = 1.5  # m
+_MEETING_LEVEL = -1  # the trees meet in cells twice the size of their coarsest
 _RUN_IN = 3.0  # m back along the other tree at which a word aims, to have room to line up
 _JOIN = np.dtype([("cost", np.float64), ("start_node", np.int64), ("goal_node", np.int64)])
 
@@ -34,7 +42,9 @@ class Search:
         each = most_expansions // 2 + 1
         self._trees = plant(problem, start, goal, 1.0, each), plant(problem, goal, start, -1.0, each)
         best = np.array([(math.inf, 0, 0)], _JOIN)
-        self._meeting = _Meeting(np.zeros(2 * each + 20_011, np.int64), best, np.zeros(WORD_LEGS, LEG))
+        self._meeting = _Meeting(
+            np.zeros(min(2 * each, 100_000) + 20_011, np.int64), best, np.zeros(WORD_LEGS, LEG)
+        )
         self.exhausted = math.isinf(self._trees[0].to_go[cell_of(problem.floor, start, problem.floor.rear)])
 
     @property
@@ -43,7 +53,9 @@ class Search:
         return float(self._meeting.best[0]["cost"])
 
     def run(self, expansions: int) -> None:
-        self.exhausted = not _grow(self.problem, *self._trees, self._meeting, (expansions + 1) // 2)
+        rounds = (expansions + 1) // 2
+        self._trees = with_room(self._trees[0], rounds), with_room(self._trees[1], rounds)
+        self.exhausted = not _grow(self.problem, *self._trees, self._meeting, rounds)
 
     def legs(self) -> Iterator[Leg]:
         best = self._meeting.best[0]
@@ -69,7 +81,7 @@ def _join(problem: Problem, tree: Tree, index: int, other: Tree, target: int, me
 @kernel
 def _partner(tree: Tree, index: int, other: Tree, marks: Ints) -> int:
     """Leave this node's mark, and find a node of the other tree that leads here; 0, the root, if none."""
-    slot = 2 * (cell_hash(pose_of(tree.nodes[index]), _MEETING_CELL) % (len(marks) // 2))
+    slot = 2 * (cell_hash(tree.nodes[index], _MEETING_LEVEL) % (len(marks) // 2))
     mine, theirs = (slot, slot + 1) if tree.sense > 0 else (slot + 1, slot)
     if marks[mine] == 0:
         marks[mine] = index

@@ -12,7 +12,7 @@ class PlannerSettings(Model):
     steer_share: float = Field(0.9, gt=0, le=1, description="share of the vehicle's max_steer that is used")
     max_expansions: int = Field(20_000, gt=0, le=5_000_000, description="poses expanded, for all goals")
     seconds: float | None = Field(None, gt=0, description="s of wall time; if absent, results repeat exactly")
-    reach: float = Field(10.0, gt=0, description="m that the car may go beyond the box of start and goals")
+    reach: float = Field(12.0, gt=0, description="m that the axle may go beyond the box of start and goals")
     reverse_cost: float = Field(1.3, ge=1, description="m for each metre in reverse")
     gear_change_cost: float = Field(5.0, ge=0, description="m for each change of direction")
     steer_change_cost: float = Field(1.0, ge=0, description="m for steering from straight to full lock")

@@ -62,21 +62,23 @@ def distance(car: Outline, piece: np.void) -> float:
 
 
 @kernel
-def _entering(a: float, b: float, c: float) -> float:
-    """The t >= 0 at which a t² + b t + c falls through zero, or infinity."""
+def _entering(a: float, b: float, c: float, limit: float) -> float:
+    """The t >= 0 at which a t² + b t + c falls through zero, or `limit` if that is less."""
+    if c + limit * (min(b, 0.0) + limit * min(a, 0.0)) > 0:
+        return limit
     discriminant = b * b - 4 * a * c
     if discriminant < 0:
-        return math.inf
+        return limit
     root = math.sqrt(discriminant)
     t = 2 * c / (root - b) if b < 0 else -(root + b) / (2 * a)
-    return max(t, 0.0) if t > -_OVERLAP else math.inf
+    return max(t, 0.0) if -_OVERLAP < t < limit else limit
 
 
 @kernel
 def _meets_side(p: _Mover, nx: float, ny: float, offset: float, low: float, high: float, t: float) -> float:
     """When the point crosses n·p = offset against n, within [low, high] along n turned left; at most t."""
     gap, closing, sliding = nx * p.x + ny * p.y - offset, nx * p.vx + ny * p.vy, nx * p.vy - ny * p.vx
-    when = _entering(p.spin * (gap * p.spin / 4 - sliding / 2), closing, gap)
+    when = _entering(p.spin * (gap * p.spin / 4 - sliding / 2), closing, gap, t)
     if when >= t:
         return t
     half = p.spin * when / 2
@@ -86,6 +88,15 @@ def _meets_side(p: _Mover, nx: float, ny: float, offset: float, low: float, high
 
 @kernel
 def _point_meets_car(car: Outline, p: _Mover, margin: float, t: float) -> float:
+    drift = p.spin * t / 2
+    scale = t / (1 + drift * drift)
+    to_x, to_y = p.x + scale * (p.vx - drift * p.vy), p.y + scale * (p.vy + drift * p.vx)
+    via_x, via_y = p.x + t * p.vx / 2, p.y + t * p.vy / 2
+    # The arc lies in the triangle of its ends and the meeting of their tangents.
+    if min(p.y, via_y, to_y) > car.side + margin or max(p.y, via_y, to_y) < -car.side - margin:
+        return t
+    if min(p.x, via_x, to_x) > car.front + margin or max(p.x, via_x, to_x) < car.back - margin:
+        return t
     t = _meets_side(p, 1.0, 0.0, car.front + margin, -car.side, car.side, t)
     t = _meets_side(p, -1.0, 0.0, margin - car.back, -car.side, car.side, t)
     t = _meets_side(p, 0.0, 1.0, car.side + margin, -car.front, -car.back, t)
@@ -94,7 +105,7 @@ def _point_meets_car(car: Outline, p: _Mover, margin: float, t: float) -> float:
         for y in (p.y - car.side, p.y + car.side):
             gap = x * x + y * y - margin * margin
             bend = p.spin * (gap * p.spin / 4 + y * p.vx - x * p.vy) + p.vx * p.vx + p.vy * p.vy
-            t = min(t, _entering(bend, 2 * (x * p.vx + y * p.vy), gap))
+            t = _entering(bend, 2 * (x * p.vx + y * p.vy), gap, t)
     return t
 
 
@@ -107,6 +118,9 @@ def _corners_meet_piece(car: Outline, piece: np.void, curvature: float, gear: fl
     for x in (car.back, car.front):
         for y in (-car.side, car.side):
             p = _Mover(x, y, gear * (1 - curvature * y), gear * curvature * x, gear * curvature)
+            reach = t * (abs(p.vx) + abs(p.vy)) + piece["margin"]
+            if abs(x - piece["x0"] - dx / 2) > reach + abs(dx) / 2:
+                continue
             t = _meets_side(p, nx, ny, piece["margin"] + offset, low, low + length, t)
             t = _meets_side(p, -nx, -ny, piece["margin"] - offset, -low - length, -low, t)
     return t

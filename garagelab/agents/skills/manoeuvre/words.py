@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from garagelab.agents.skills.manoeuvre.legs import LEG, Records, wrapped
+from garagelab.agents.skills.manoeuvre.legs import LEG, ZERO, Records, wrapped
 from garagelab.world.geometry import Pose
 from garagelab.world.jit import kernel
 
@@ -69,7 +69,7 @@ def reeds_shepp(goal: Pose, curvature: float, words: Records) -> int:
 
     Each leg may take either gear, so these 40 forms cover the 48 of Reeds and Shepp (1990).
     """
-    count, radius = 0, 1 / curvature
+    count, radius = ZERO, 1 / curvature
     cos, sin = math.cos(goal.heading), math.sin(goal.heading)
     for variant in range(4):
         side, backwards = 1.0 - 2 * (variant % 2), variant >= 2
