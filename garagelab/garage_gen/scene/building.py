@@ -59,7 +59,7 @@ def _floor(garage: Garage, slab: shapely.Geometry, lanes: shapely.Geometry, orig
     }
     meshes, covered = [], shapely.union_all([])
     for material, area in [*coats.items(), ("lane", lanes), ("floor", slab)]:
-        meshes.append(level(area.difference(covered), 0.0, material))
+        meshes.append(level(shapely.difference(area, covered), 0.0, material))
         covered = covered.union(area)
     return join(meshes)
 

@@ -19,7 +19,7 @@ from garagelab.garage_gen.scene.mesh import (
     smooth_normals,
     unit,
 )
-from garagelab.world.geometry import Floats, Pose
+from garagelab.world.geometry import Floats, Ints, Pose
 from garagelab.world.vehicle import Body
 
 _GROUND_CLEARANCE = 0.19  # m
@@ -103,7 +103,7 @@ class _Shell:
     def patch(
         self, rows: tuple[float, float], columns: tuple[float, float], material: str, layer: int = 1
     ) -> Mesh:
-        """A piece that lies on the body between fractional rows and columns. Negative rows count from the nose."""
+        """A piece on the body between fractional rows and columns. Negative rows count from the nose."""
         if rows[0] < 0:
             rows = (rows[0] + len(self.x) - 1, rows[1] + len(self.x) - 1)
         lines = [[low, *range(int(low) + 1, int(np.ceil(high))), high] for low, high in (rows, columns)]
@@ -130,7 +130,7 @@ def _half_normals(grid: Floats) -> Floats:
     return unit(normals)
 
 
-def _left_side(grid: Floats, material: str | np.ndarray, normals: Floats) -> Mesh:
+def _left_side(grid: Floats, material: str | Ints, normals: Floats) -> Mesh:
     """A sheet whose rows run forwards, which from outside a car's left is to the left."""
     inside_out = sheet(grid, material, normals)
     return replace(inside_out, faces=inside_out.faces[:, ::-1])

@@ -55,7 +55,7 @@ def scene_glb(scenario: Scenario) -> bytes:
 
 
 def _y_up(points: Floats | list[float]) -> Floats:
-    return np.asarray(points)[..., [0, 2, 1]] * np.array([1.0, 1.0, -1.0])
+    return np.asarray(np.take(points, [0, 2, 1], axis=-1) * np.array([1.0, 1.0, -1.0]))
 
 
 class _File:

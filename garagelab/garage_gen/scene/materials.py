@@ -55,4 +55,4 @@ def material_index(name: str) -> int:
 def linear(colour: str) -> Floats:
     """The reflectances of red, green and blue behind an sRGB colour such as `#3f6fb5`."""
     coded = np.array(list(bytes.fromhex(colour[1:]))) / 255
-    return np.where(coded <= 0.04045, coded / 12.92, ((coded + 0.055) / 1.055) ** 2.4)
+    return np.asarray(np.where(coded <= 0.04045, coded / 12.92, ((coded + 0.055) / 1.055) ** 2.4))

@@ -82,7 +82,7 @@ def smooth_normals(grid: Floats) -> Floats:
 
 
 def tube(rings: Sequence[Sequence[float]], material: str, sides: int = 10) -> Mesh:
-    """A smooth closed shape through level ellipses (x, y, z, radius in x, radius in y), from the bottom up."""
+    """A closed shape through level ellipses (x, y, z, radius in x, radius in y), from the bottom up."""
     table = np.array([(*rings[0][:3], 0, 0), *rings, (*rings[-1][:3], 0, 0)], dtype=np.float64)
     angle = np.linspace(0, 2 * np.pi, sides + 1)[:, None]
     x, y, z, along, across = table.T

@@ -62,7 +62,7 @@ def _torso() -> list[Mesh]:
 
 def _leg(side: int) -> list[Mesh]:
     """The left leg (side 1) leads; the right trails with its heel lifted."""
-    ankle, knee, lift = (0.105, 0.085, 0.0) if side > 0 else (-0.175, -0.035, 0.05)
+    ankle, knee, lift = (0.105, 0.085, 0.0) if side > 0 else (-0.165, -0.03, 0.05)
     y = 0.082 * side
     leg = [
         (ankle, y, 0.07 + lift, 0.048, 0.044),

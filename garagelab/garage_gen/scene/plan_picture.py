@@ -15,7 +15,6 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from numpy.typing import ArrayLike
 
-from garagelab.garage_gen.scene.building import TUBE_LENGTH
 from garagelab.garage_gen.scene.car_shapes import SHAPES
 from garagelab.garage_gen.scene.markings import lane_area, lane_strokes
 from garagelab.garage_gen.scene.parts import starting_pose
@@ -27,7 +26,7 @@ from garagelab.world.vehicle import Body
 
 _INK, _FLOOR, _LANE, _BAY_LINE = "#2b313a", "#f3f2ee", "#d5dae0", "#aab0b8"
 _FREE, _FREE_EDGE, _LAMP, _START, _ACTOR = "#a9e8bd", "#1f9d55", "#ffd23f", "#f2761c", "#c2258f"
-_GATES = {"entrance": "#2f7fd1", "exit": "#d1493f"}
+_GATES = {"entrance": ("#bcd8f5", "#2f7fd1"), "exit": ("#f3c5c0", "#d1493f")}
 _DPI = 130
 _MARGIN, _HEADER, _FOOTER = 0.4, 0.85, 1.0  # inches
 _LEAST_WIDTH = 9.0  # inches, which the legend needs
@@ -43,7 +42,7 @@ def plan_png(scenario: Scenario) -> bytes:
     key = [*_floor(axes, scenario), *_parked(axes, scenario), *_structure(axes, scenario.garage)]
     key += _movers(axes, scenario)
     _scale_bar(axes, scenario.garage)
-    figure.legend(handles=key, loc="lower center", ncols=5, frameon=False, fontsize=9, labelcolor=_INK)
+    figure.legend(handles=key, loc="lower center", ncols=6, frameon=False, fontsize=9, labelcolor=_INK)
     file = io.BytesIO()
     figure.savefig(file, format="png", metadata={"Software": None})
     return file.getvalue()
@@ -65,7 +64,8 @@ def _page(scenario: Scenario) -> tuple[Figure, Axes]:
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.set_axis_off()
     facts = (
-        f"{east - west:.0f} × {north - south:.0f} m   ·   {len(_free_bays(scenario))} of {len(garage.bays)} bays free"
+        f"{east - west:.0f} × {north - south:.0f} m"
+        f"   ·   {len(_free_bays(scenario))} of {len(garage.bays)} bays free"
         f"   ·   pillars: {len(garage.pillars)}   ·   lamps: {len(garage.lamps)} ({garage.light})"
     )
     left = _MARGIN / width
@@ -98,10 +98,10 @@ def _floor(axes: Axes, scenario: Scenario) -> list[Artist]:
     axes.add_artist(PathPatch(outline, facecolor=_LANE, edgecolor="none"))
     key: list[Artist] = [Patch(facecolor=_LANE, label="lane")] if len(rings) else []
     _fill(axes, (stroke.outline() for stroke in lane_strokes(garage.lanes)), "white", "white")
-    for kind, colour in _GATES.items():
+    for kind, (tint, colour) in _GATES.items():
         gates = [gate for gate in garage.gates if gate.kind == kind]
-        key += _fill(axes, (gate.polygon for gate in gates), colour + "55", colour, kind)
-        middles = [Pose(*np.mean(gate.polygon, axis=0), gate.heading) for gate in gates]
+        key += _fill(axes, (gate.polygon for gate in gates), tint, colour, kind)
+        middles = [Pose._make([*np.mean(gate.polygon, axis=0), gate.heading]) for gate in gates]
         _fill(axes, (_arrow(middle) for middle in middles), colour + "aa")
     _fill(axes, (bay.polygon for bay in garage.bays), "none", _BAY_LINE)
     return key + _fill(axes, _free_bays(scenario), _FREE, _FREE_EDGE, "free bay")
@@ -129,8 +129,11 @@ def _structure(axes: Axes, garage: Garage) -> list[Artist]:
     key = _fill(axes, garage.walls, "#69717d", "#69717d", "wall") + _fill(
         axes, garage.pillars, _INK, _INK, "pillar"
     )
-    tubes = [rectangle(Pose(*lamp.position[:2], lamp.heading), TUBE_LENGTH, 0.22) for lamp in garage.lamps]
-    return key + _fill(axes, tubes, _LAMP, "#d9a40099", "lamp")
+    if garage.lamps:
+        x, y, _ = np.transpose([lamp.position for lamp in garage.lamps])
+        axes.plot(x, y, "o", color=_LAMP, markersize=10, alpha=0.3, mew=0)
+        key += axes.plot(x, y, "o", color=_LAMP, markersize=4.5, mec="#c79400", mew=0.5, label="lamp")
+    return key
 
 
 def _movers(axes: Axes, scenario: Scenario) -> list[Artist]:

@@ -29,7 +29,7 @@ _UNLIT: dict[Light, float] = {
 }  # lux, with no lamps
 
 
-class Beam(NamedTuple):
+class Shaft(NamedTuple):
     """The light that reaches each of many points from one lamp each."""
 
     lamp: Indices
@@ -56,13 +56,13 @@ class Lighting:
         self._nearest = np.asarray(nearest).T[: min(_NEAREST, len(places))].astype(np.int32, "C")
         self._fading = (1 / (np.asarray(distances)[:, -1] + self._cell) ** 2).astype(np.float32)
         floor = np.zeros_like(x)
-        for beam in self.beams(np.array([x, y, 0 * x])):
-            floor += beam.lux * beam.direction[2].clip(0)
+        for shaft in self.shafts(np.array([x, y, 0 * x])):
+            floor += shaft.lux * shaft.direction[2].clip(0)
         self._floor = floor
         bounced = _BOUNCE * gaussian_filter(floor.reshape(self._shape), _BOUNCE_SPREAD / self._cell).ravel()
         self._bounced = bounced + np.float32(_GLIMMER if garage.lamps else _UNLIT[garage.light])
 
-    def beams(self, points: Singles) -> Iterator[Beam]:
+    def shafts(self, points: Singles) -> Iterator[Shaft]:
         """The light from the nearest lamp to each point, then from the second nearest, and so on."""
         cells = self._cells(points)
         fading = self._fading[cells]
@@ -73,13 +73,15 @@ class Lighting:
             squared = level + offset[2] ** 2 + 1e-9
             distance = np.sqrt(squared)
             direction = offset / distance
-            spread = np.maximum(direction[2], 0) * ((1 - _SIDEWAYS) / math.pi) + _SIDEWAYS / (3 * math.pi)
+            spread = np.maximum(direction[2], 0) * ((1 - _SIDEWAYS) / math.pi) + _SIDEWAYS / (4 * math.pi)
             fade = np.maximum(1 - np.square(np.square(level * fading)), 0)
-            yield Beam(lamp, direction, distance, self._lumens[lamp] * spread * fade / (squared + _SOFTENING))
+            yield Shaft(
+                lamp, direction, distance, self._lumens[lamp] * spread * fade / (squared + _SOFTENING)
+            )
 
     def on_tube(self, lamp: Indices, share: Singles) -> Singles:
         """Points a share of the way along lamps' tubes."""
-        return self._places.take(lamp, axis=1) + (share - 0.5) * self._tubes.take(lamp, axis=1)
+        return np.asarray(self._places.take(lamp, axis=1) + (share - 0.5) * self._tubes.take(lamp, axis=1))
 
     def bounced(self, points: Singles) -> Singles:
         """The light that comes from all round rather than straight from a lamp."""
@@ -103,6 +105,6 @@ class Lighting:
         return np.asarray(i * self._shape[1] + j)
 
 
-def falling_on(beam: Beam, normals: Singles) -> Singles:
+def falling_on(shaft: Shaft, normals: Singles) -> Singles:
     """Lux on surfaces with these normals."""
-    return np.asarray(beam.lux * np.maximum(dot(beam.direction, normals), 0))
+    return np.asarray(shaft.lux * np.maximum(dot(shaft.direction, normals), 0))

@@ -28,7 +28,8 @@ from garagelab.world.vehicle import Vehicle
 _CAR_COLOUR = "#f2761c"  # no parked car is orange
 _ABOVE_ROOF = 0.15  # m
 _DEFAULT_CAMERA = Camera()
-_OVERVIEW_YAW, _OVERVIEW_PITCH = math.radians(68), math.radians(-40)
+_OVERVIEW_CAMERA = Camera(width=960, height=540, field_of_view=math.radians(30))
+_OVERVIEW_YAW, _OVERVIEW_PITCH = math.radians(76), math.radians(-42)
 
 
 class Renderer:
@@ -74,7 +75,7 @@ class Renderer:
             View(camera, self._local(eye), yaw, math.atan2(dz, math.hypot(dx, dy))), truth, show_car
         )
 
-    def overview(self, camera: Camera = _DEFAULT_CAMERA, truth: Truth | None = None) -> Picture:
+    def overview(self, camera: Camera = _OVERVIEW_CAMERA, truth: Truth | None = None) -> Picture:
         """The whole garage, cut away, from above its south side."""
         garage = self._scenario.garage
         west, south, east, north = garage.bounds()

@@ -71,12 +71,12 @@ def _lamplight(
     direct, halo, highlights = np.zeros((3, len(roughness)), np.float32)
     spread = np.maximum(roughness**2, _LAMP_BLUR) ** 2
     towards_eye = np.maximum(-dot(rays, hits.normal), 0)
-    for beam in lighting.beams(hits.position):
-        lux = falling_on(beam, hits.normal)
+    for shaft in lighting.shafts(hits.position):
+        lux = falling_on(shaft, hits.normal)
         direct += lux
-        halo += beam.lux * (beam.direction[2] < 0.05)
+        halo += shaft.lux * (shaft.direction[2] < 0.05)
         # The GGX distribution of microfacets (Walter and others, 2007), with Kelemen's visibility term.
-        halfway = beam.direction - rays
+        halfway = shaft.direction - rays
         length = dot(halfway, halfway) + 1e-6
         aligned = np.minimum(dot(halfway, hits.normal) ** 2 / length, 1)
         highlights += lux / (np.square(aligned * (spread - 1) + 1) * (length + 0.3 * (1 - towards_eye)))

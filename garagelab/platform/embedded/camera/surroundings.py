@@ -4,6 +4,7 @@ The pixels of each 4×4 tile send their rays in different directions, and every 
 over the neighbours that lie on its own surface. The pattern is fixed, so pictures have no noise.
 """
 
+from types import EllipsisType
 from typing import NamedTuple
 
 import numpy as np
@@ -40,11 +41,11 @@ def tile_places(columns: Indices, rows: Indices) -> Indices:
 
 def lit_share(hits: Hits, samples: Indices, tracer: Tracer, lighting: Lighting) -> Singles:
     """Shadow rays, each to a lamp that is chosen in proportion to the light that it would give."""
-    beams = [(beam.lamp, falling_on(beam, hits.normal)) for beam in lighting.beams(hits.position)]
+    shafts = [(shaft.lamp, falling_on(shaft, hits.normal)) for shaft in lighting.shafts(hits.position)]
     lit = np.zeros_like(hits.distance)
-    if not beams:
+    if not shafts:
         return lit
-    lamps, running = np.array([lamp for lamp, _ in beams]), np.cumsum([lux for _, lux in beams], axis=0)
+    lamps, running = np.array([lamp for lamp, _ in shafts]), np.cumsum([lux for _, lux in shafts], axis=0)
     origins = hits.position + LIFT * hits.normal
     for ray in range(_RAYS):
         sample = (samples + ray * (_SAMPLES // _RAYS + 1)) % _SAMPLES
@@ -52,7 +53,7 @@ def lit_share(hits: Hits, samples: Indices, tracer: Tracer, lighting: Lighting) 
         offset = lighting.on_tube(lamps[chosen, np.arange(len(chosen))], _SCRAMBLED[sample]) - origins
         # Stopping short keeps a lamp's own housing from shading the ceiling round it.
         lit += ~tracer.blocked(origins, normalised(offset), np.maximum(np.sqrt(dot(offset, offset)) - 0.3, 0))
-    return lit / _RAYS
+    return np.asarray(lit / _RAYS, np.float32)
 
 
 def open_share(hits: Hits, samples: Indices, tracer: Tracer) -> Singles:
@@ -62,7 +63,7 @@ def open_share(hits: Hits, samples: Indices, tracer: Tracer) -> Singles:
         directions = normalised(1.02 * hits.normal + SPHERE.take(samples + ray, axis=1))
         reach = _CONTACT[0] + (_CONTACT[1] - _CONTACT[0]) * _SCRAMBLED[(7 * samples + 11 * ray) % _SAMPLES]
         free += ~tracer.blocked(origins, directions, reach)
-    return free / _RAYS
+    return np.asarray(free / _RAYS, np.float32)
 
 
 def likeness(
@@ -79,7 +80,8 @@ def smoothed(values: Singles, position: Singles, normal: Singles, slack: Singles
         total, weights = values.copy(), np.ones_like(slack)
         for step, weight in _TAPS:
             rest = (slice(None),) * (-1 - axis)
-            early, late = (..., slice(None, -abs(step)), *rest), (..., slice(abs(step), None), *rest)
+            early: tuple[EllipsisType | slice, ...] = (..., slice(None, -abs(step)), *rest)
+            late: tuple[EllipsisType | slice, ...] = (..., slice(abs(step), None), *rest)
             here, there = (early, late) if step > 0 else (late, early)
             alike = weight * likeness(
                 position[here], normal[here], position[there], normal[there], slack[here]

@@ -31,11 +31,11 @@ class Hits(NamedTuple):
     part: Indices  # among the fixed parts and then the moving ones; -1 where the ray met nothing
 
     def only(self, chosen: Indices) -> "Hits":
-        return Hits(*(values.take(chosen, axis=-1) for values in self))  # type: ignore[arg-type]
+        return Hits._make(np.asarray(values).take(chosen, axis=-1) for values in self)
 
 
 class Solids:
-    """Parts that rays can hit. Embreex has no instancing, so only their looks are shared, not their triangles."""
+    """Parts that rays can hit. Embreex has no instancing, so they share their looks but not triangles."""
 
     def __init__(self, parts: Sequence[Part], device: EmbreeDevice) -> None:
         self.parts = parts
@@ -105,10 +105,10 @@ class Tracer:
         """As `first`, but passing through the ceiling, beams and pipes."""
         hits = self.first(origins, directions)
         while len(again := np.flatnonzero(self._overhead[hits.part])):
-            travelled = hits.distance[again] * 1.00001 + 1e-3
+            travelled = (hits.distance[again] * 1.00001 + 1e-3).astype(np.float32)
             onward = self.first(origins[:, again] + travelled * directions[:, again], directions[:, again])
             for values, found in zip(hits, onward, strict=True):
-                values[..., again] = found
+                np.asarray(values)[..., again] = found
             hits.distance[again] += travelled
         return hits
 

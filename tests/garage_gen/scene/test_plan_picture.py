@@ -1,0 +1,40 @@
+import io
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from garagelab.garage_gen.scene.plan_picture import plan_png
+from tests.garage_gen.scene.samples import bare, hall
+
+WALL, FREE, RED = (0x69, 0x71, 0x7D), (0xA9, 0xE8, 0xBD), (0xD0, 0x10, 0x10)
+
+
+def pixels(scenario):
+    return np.asarray(Image.open(io.BytesIO(plan_png(scenario))).convert("RGB"))
+
+
+@pytest.mark.parametrize("at", [(0, 0), (512345.0, 5412345.0)])
+def test_the_car_and_the_free_bay_are_drawn_to_scale_with_north_up(at):
+    image = pixels(hall(at))
+    walls = (image == WALL).all(axis=2)
+    west, east = np.flatnonzero(walls.mean(axis=0) > 0.4)[[0, -1]]
+    north, south = np.flatnonzero(walls.mean(axis=1) > 0.4)[[0, -1]]
+    scale = (east - west) / 30
+    assert south - north == pytest.approx(16 * scale, abs=3)
+
+    def colour_at(x, y):
+        return tuple(image[round(south - y * scale), round(west + x * scale)])
+
+    assert colour_at(15.25, 12.8) == RED
+    assert colour_at(17.75, 13) == FREE
+    assert max(colour_at(15, 5)) < 70
+
+
+def test_a_bare_scenario_is_drawn():
+    assert (pixels(bare()) == FREE).all(axis=2).mean() > 0.05
+
+
+def test_the_same_scenario_gives_the_same_file_whatever_its_name():
+    scenario = hall(garage={"name": r"$\level {2$"})
+    assert plan_png(scenario) == plan_png(scenario)
