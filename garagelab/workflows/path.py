@@ -18,6 +18,7 @@ from garagelab.world.writing import write_file
 
 _MARGIN = 0.005  # m: covers rounding, and joining the rows by straight lines
 _STEER_SHARE = 0.99  # leaves room for the error in a curvature that is worked out from rounded rows
+_SEARCH_SHARE = 0.95  # of the time budget: the last batch and the polish come after the deadline
 _EXPANSIONS = 1_000_000  # bounds the memory
 _REACH = 12.0  # m beyond the start, the goal and the obstacles
 _FARTHEST = 1000.0  # m from start to goal
@@ -44,12 +45,12 @@ def plan_case(case: Path, vehicle: Vehicle, out: Path | None, seconds: float = 1
     began = time.perf_counter()
     reason, path = _obstruction(task, vehicle), None
     if not reason:
-        settings = _settings(task, seconds)
+        settings = _settings(task, _SEARCH_SHARE * seconds)
         path = manoeuvre.plan_manoeuvre(task.start, [task.goal], edges(task.obstacles), vehicle, settings)
     spent = time.perf_counter() - began
 
     if path is None:
-        limit = f"within {seconds:g} s" if spent >= seconds else "that is wide enough for this vehicle"
+        limit = f"within {seconds:g} s" if spent >= _SEARCH_SHARE * seconds else "for this vehicle"
         reason = reason or f"found no way from the start to the goal {limit}"
         return PathResult(found=False, seconds=spent, reason=reason)
     if out is not None:
