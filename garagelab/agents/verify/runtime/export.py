@@ -1,0 +1,90 @@
+"""The models of a check, in the PRISM language."""
+
+import json
+import math
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
+
+from garagelab.agents.verify.runtime import behaviour
+from garagelab.agents.verify.runtime.boxes import Boxes
+from garagelab.agents.verify.runtime.checker import RiskChecker, Risks, crowd_of
+from garagelab.agents.verify.runtime.encounters import TIE
+from garagelab.agents.verify.runtime.situation import TICK, Candidate, Mover
+from garagelab.world.geometry import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedModel:
+    """One candidate against one mover, and the figure that the check gave it."""
+
+    checker: RiskChecker
+    time: float  # s
+    candidate: Candidate
+    mover: Mover
+    pmax: float
+    boxes: Boxes  # of this candidate alone
+    velocity: Floats  # (modes, 2)
+
+    def prism(self) -> str:
+        """An MDP on which `Pmax=? [F "collision"]` is `pmax`."""
+        return self._text(timed=False)
+
+    def pta(self) -> str:
+        """The same model with real-valued clocks and invariants."""
+        return self._text(timed=True)
+
+    def files(self, number: int) -> dict[str, str]:
+        """The text of each exported file, by name."""
+        record = {
+            "format": 1,
+            "pmax": self.pmax,
+            "time": self.time,
+            "candidate": self.candidate.name,
+            "actor": self.mover.name,
+            "kind": self.mover.kind,
+        }
+        texts = {"prism": self.prism(), "pta": self.pta(), "json": json.dumps(record, indent=1) + "\n"}
+        return {f"{number:04d}.{ending}": text for ending, text in texts.items()}
+
+    def _text(self, timed: bool) -> str:
+        return _template().render(
+            timed=timed,
+            model=self,
+            settings=self.checker.settings,
+            chances=self.checker.behaviours[self.mover.kind].model_dump(),
+            body=crowd_of([self.mover]),
+            rules=behaviour,
+            math=math,
+            tick=TICK,
+            tie=TIE,
+        )
+
+
+def checked_models(
+    checker: RiskChecker, risks: Risks, time: float, pruned: bool = False
+) -> list[CheckedModel]:
+    """The models behind `risks`; with `pruned`, also those in which no state is a collision."""
+    pmax, solved, velocity = risks.findings
+    # A mover that follows the car has no model, and so no velocities: any other can hurry.
+    modelled = velocity.any(axis=(2, 3)) & (solved | (pruned & (pmax == 0)))
+    crowd = np.array(crowd_of(risks.movers))
+    models = []
+    for plan, mover in np.argwhere(modelled):
+        boxes = Boxes(*(table[plan] for table in risks.boxes))
+        if np.isfinite(boxes).all() and np.isfinite(crowd[:, mover]).all():
+            pair = (risks.candidates[plan], risks.movers[mover], float(pmax[plan, mover]))
+            models.append(CheckedModel(checker, time, *pair, boxes, velocity[plan, mover]))
+    return models
+
+
+@cache
+def _template() -> Template:
+    loader = FileSystemLoader(Path(__file__).parent)
+    environment = Environment(loader=loader, undefined=StrictUndefined, trim_blocks=True)
+    # Every digit, so that another checker sees the very numbers that this one did.
+    environment.filters["real"] = lambda value: np.format_float_positional(value + 0.0, trim="0")
+    return environment.get_template("model.prism.jinja")
