@@ -19,8 +19,8 @@ _KERB = 0.35  # m from a lane's edge to the line that people walk along
 _SPOT_SPACING = 2.0  # m
 _LEG = (3.0, 12.0)  # m
 _WAYPOINTS = 14
-_HOME, _SPREAD = 20.0, 12.0  # m from the car's start at which people are thickest, and how fast they thin out
-_ROAM = 45.0  # m from the car's start, beyond which they tend to turn back
+_HOME, _SPREAD = 15.0, 10.0  # m from the car's start at which people are thickest, and how fast they thin out
+_ROAM = 30.0  # m from the car's start, beyond which they tend to turn back
 
 
 class _Spots(NamedTuple):

@@ -46,7 +46,7 @@ def place_vehicles(
         # One place on every loop stays empty, or its vehicles could all be waiting for each other.
         loops = [shared] * 3 if shared else islice(_loops(graph, home, rng), _TRIES)
         for route in _either(
-            iter(loops) if len(placed) + 1 < most else iter(()), _straights(graph, rng), placed
+            iter(loops) if len(placed) + 1 < most else iter(()), _straights(graph, home, rng), placed
         ):
             body, size = _BODIES[rng.integers(len(_BODIES))]
             rail = build_rail(graph, route, size[0])
@@ -78,8 +78,9 @@ def _loops(graph: LaneGraph, home: Point, rng: np.random.Generator) -> Iterator[
     """A loop through each lane that has one, those near home tending to come first."""
     pairs = np.array(list(graph.directed()), np.int32).reshape(-1, 2)
     nodes = np.array(graph.nodes).reshape(-1, 2)
-    lengths = np.hypot(*(nodes[pairs[:, 0]] - nodes[pairs[:, 1]]).T)
-    for start, end in pairs[_nearest_first(nodes[pairs].mean(axis=1), home, rng)].tolist():
+    dx, dy = (nodes[pairs[:, 1]] - nodes[pairs[:, 0]]).T
+    lengths, headings = np.hypot(dx, dy), np.arctan2(dy, dx)
+    for start, end in pairs[_likeliest_met(nodes[pairs].mean(axis=1), headings, home, rng)].tolist():
         onward = (pairs != (end, start)).any(axis=1)
         costs = lengths * rng.uniform(0.6, 1.6, len(pairs))
         links = csr_array((costs[onward], tuple(pairs[onward].T)), shape=(len(nodes), len(nodes)))
@@ -91,10 +92,21 @@ def _loops(graph: LaneGraph, home: Point, rng: np.random.Generator) -> Iterator[
             yield (start, *reversed(route))
 
 
-def _straights(graph: LaneGraph, rng: np.random.Generator) -> Iterator[Route]:
-    """Every straight run of lanes that is wide enough for the car to pass a vehicle on it, in each direction."""
+def _straights(graph: LaneGraph, home: Point, rng: np.random.Generator) -> Iterator[Route]:
+    """Every straight run towards home that is wide enough for the car, coming the other way, to pass."""
+    nodes = np.array(graph.nodes).reshape(-1, 2)
+    lanes = graph.directed()
+    if not lanes:
+        return
+    links = csr_array(
+        ([graph.length(lane) for lane in lanes.values()], tuple(np.array(list(lanes)).T)),
+        shape=(len(nodes), len(nodes)),
+    )
+    from_home = dijkstra(links, indices=int(np.argmin(np.hypot(*(nodes - home).T))))
     wide = [
-        pair for pair, lane in graph.directed().items() if lane.width >= _TWO_ABREAST and not lane.one_way
+        (a, b)
+        for (a, b), lane in lanes.items()
+        if lane.width >= _TWO_ABREAST and not lane.one_way and from_home[b] < from_home[a]
     ]
     heading = {(a, b): math.atan2(*np.subtract(graph.nodes[b], graph.nodes[a])[::-1]) for a, b in wide}
     onward = {p: q for p in wide for q in wide if p[1] == q[0] and math.cos(heading[p] - heading[q]) > 0.9999}
@@ -106,8 +118,10 @@ def _straights(graph: LaneGraph, rng: np.random.Generator) -> Iterator[Route]:
         yield (run[0][0], *(end for _, end in run))
 
 
-def _nearest_first(points: Floats, home: Point, rng: np.random.Generator) -> list[int]:
-    distance = np.hypot(*(points - home).T)
+def _likeliest_met(points: Floats, headings: Floats, home: Point, rng: np.random.Generator) -> list[int]:
+    """A random order of places that favours those near home, and facing it."""
+    dx, dy = (points - home).T
+    distance = np.hypot(dx, dy) + _NEAR * np.cos(headings - np.arctan2(dy, dx))
     return [int(index) for index in np.argsort(distance / _NEAR - rng.gumbel(size=len(points)) / 2)]
 
 
@@ -151,7 +165,7 @@ def _start(
         free = free[(apart >= _QUEUE) | (oncoming & (apart >= _QUEUE - 2.0))]
     if not len(free):
         return None
-    index = free[_nearest_first(centres[free], home, rng)[0]]
+    index = free[_likeliest_met(centres[free], headings[free], home, rng)[0]]
     return float(centres[index, 0]), float(centres[index, 1]), math.remainder(headings[index], math.tau)
 
 

@@ -42,6 +42,9 @@ _PATIENCE = 1.5  # s
 _CRAWL = 0.3  # m/s
 _CORNERING, _PASSING, _REVERSING = 1.9, 1.8, 2.0  # m/s
 _THINK = 0.25  # s between plans
+_THERE = (
+    0.15  # m within which a vehicle counts as at a station, so that it never creeps on from one to the next
+)
 
 
 @subroutine
@@ -66,7 +69,7 @@ def _plan(me: Record, car: Record, actors: Records, knots: Records, zones: Recor
         me.detour_shift = 0.0
     way = float(me.way)
     haven, reach, blocker = _scout(me, car, actors, knots, zones, way)
-    onward = way * (haven - me.station) > 0.01
+    onward = way * (haven - me.station) > _THERE
     crowded = _crowded(me, car, knots, zones)
     if onward and me.retreat <= 0.0:
         me.goal = haven
@@ -116,12 +119,14 @@ def _make_room(
 ) -> None:
     """Back off to a haven, or else get as far from the car as can be, and pass the need on to the others."""
     haven, behind, follower = _scout(me, car, actors, knots, zones, -float(me.way))
-    if me.way * (me.station - haven) > 0.01:
+    widest = _from_car(me, knots, zones, me.goal)
+    if me.way * (me.station - haven) > _THERE and (
+        _from_car(me, knots, zones, haven) >= widest or not _haven(me, knots, math.floor(me.station + 0.5))
+    ):
         me.goal = haven
         return
-    widest = nearest(zones, shape_at(me, knots, me.goal), CAR, me.index, 3 * _BERTH)[0]
     for station in (behind, ahead):
-        gap = nearest(zones, shape_at(me, knots, station), CAR, me.index, 3 * _BERTH)[0]
+        gap = _from_car(me, knots, zones, station)
         if gap > widest + 0.2 and (station == behind or _haven(me, knots, math.floor(station))):
             me.goal, widest = station, gap
     # The need weakens as it is passed on, or two vehicles would keep it alive between them.
@@ -129,6 +134,11 @@ def _make_room(
     for other in (follower, blocker):
         if other >= 0 and widest < 2 * _BERTH and me.speed == 0.0:
             actors[other].pushed = max(actors[other].pushed, need)
+
+
+@subroutine
+def _from_car(me: Record, knots: Records, zones: Records, station: float) -> float:
+    return nearest(zones, shape_at(me, knots, station), CAR, me.index, 3 * _BERTH)[0]
 
 
 @subroutine
@@ -147,7 +157,7 @@ def _scout(
         car_floor = max(car_floor, from_car - 0.3)
     sweep_floor = nearest(zones, body, SWEEP, me.index, _GAP)[0] - 0.05
     haven, reach = math.nan, me.station
-    first = way * math.ceil(way * me.station - 1e-6)
+    first = way * math.ceil(way * me.station - _THERE)
     for metres in range(_FURTHEST):
         station = first + way * metres
         if not on_rail(me, knots, station):
@@ -160,7 +170,7 @@ def _scout(
         if blocker >= 0:
             return haven, reach, blocker
         if not _haven(me, knots, math.floor(station)):
-            can_wait = way * (haven - me.station) >= stopping_distance(me) / 2 - 0.01
+            can_wait = way * (haven - me.station) >= stopping_distance(me) / 2 - _THERE
             if can_wait and _contested(me, car, shape, float(metres), zones):
                 break
         elif from_car >= berth or (metres == 0 and car.speed >= _CRAWL):
@@ -202,7 +212,8 @@ def _reserved_by(
     low, high = _reserved(me)
     if low <= station <= high:
         return -1
-    roomy = (x, y, cos, sin, half_length + 1.0, half_width, 0.0)  # for a gap in a queue
+    lead = math.copysign(1.0, station - me.station)  # half the gap that it leaves in a queue
+    roomy = (x + lead * cos, y + lead * sin, cos, sin, half_length + 1.0, half_width, 0.0)
     for index in range(len(actors)):
         other = actors[index]
         if other.role != MOTORIST or index == me.index:
@@ -210,7 +221,7 @@ def _reserved_by(
         at, end = _reserved(other)
         while at <= end:
             theirs = shape_at(other, knots, at)
-            apart = norm(theirs[0] - x, theirs[1] - y) - half_length - other.half_length - 2.5
+            apart = norm(theirs[0] - x, theirs[1] - y) - half_length - other.half_length - 3.5
             if apart < 0.0 and shape_gap(roomy, theirs)[0] < _GAP + 0.05:
                 return index
             at += max(math.floor(apart / 1.2), 1)
@@ -220,7 +231,7 @@ def _reserved_by(
 @subroutine
 def _reserved(me: Record) -> tuple[float, float]:
     low, high = min(me.anchor, min(me.station, me.goal)), max(me.anchor, max(me.station, me.goal))
-    return float(math.floor(low + 1e-6)), float(math.ceil(high - 1e-6))
+    return float(math.floor(low + _THERE)), float(math.ceil(high - _THERE))
 
 
 @subroutine
