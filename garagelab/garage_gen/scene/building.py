@@ -12,8 +12,9 @@ from garagelab.world.garage import Garage
 from garagelab.world.geometry import Floats, Point, Polygon, Pose, edges
 
 TUBE_LENGTH = 1.4  # m
-OVERHEAD = ("ceiling", "beams", "pipes")  # the parts that a cut-away view leaves out
+OVERHEAD = ("ceiling", "beams", "pipes", "lamp fittings")  # the parts that a cut-away view leaves out
 _SLAB = 0.05  # m that walls and pillars reach into the ceiling, so that no light leaks over them
+_LIP = (-0.01, -0.01, 0.01, 0.01)  # m of floor beyond the garage's bounds, so that there always is some
 _PIPE_RADIUS = 0.04  # m
 # Bands of paint from the floor up: the height in m at which each begins, and its material.
 _WALL_BANDS = ((0.0, "plinth"), (0.25, "wall"), (1.05, "band"), (1.45, "wall"))
@@ -25,7 +26,7 @@ _PILLAR_BANDS = ((_HAZARD_HEIGHT, "wall"), (1.45, "band"), (1.95, "wall"))
 def building_meshes(garage: Garage, origin: Point) -> dict[str, Mesh]:
     """The parts that this garage has, by name, in coordinates that start at `origin`."""
     lanes = shapely.transform(lane_area(garage.lanes), lambda points: points - origin)
-    slab = shapely.box(*np.subtract(garage.bounds(), origin * 2)).union(lanes).envelope
+    slab = shapely.box(*np.subtract(garage.bounds(), origin * 2) + _LIP).union(lanes).envelope
     walls, pillars = _area(garage.walls, origin), _area(garage.pillars, origin)
     parts = {
         "floor": _floor(garage, slab, lanes, origin),

@@ -18,7 +18,7 @@ class Material(NamedTuple):
 MATERIALS = {
     "floor": Material("#8b8d8e", 0.42, grain=0.16),
     "lane": Material("#6c7a80", 0.33, grain=0.13),
-    "entrance": Material("#4f8a68", 0.36, grain=0.13),
+    "entrance": Material("#527fa8", 0.36, grain=0.13),
     "exit": Material("#a35f52", 0.36, grain=0.13),
     "white_line": Material("#ecece6", 0.45, grain=0.14),
     "yellow_line": Material("#e9bc2c", 0.45, grain=0.14),

@@ -82,11 +82,11 @@ def _leg(side: int) -> list[Mesh]:
 def _arm(side: int) -> list[Mesh]:
     """Each arm swings against the leg on its side."""
     wrist, elbow = (-0.06, -0.065) if side > 0 else (0.105, 0.02)
-    reach = 0.2 if side > 0 else 0.185
+    reach = 0.198 if side > 0 else 0.18
     sleeve = [
         (wrist, reach * side, 0.9, 0.033, 0.03),
-        (elbow, 0.203 * side, 1.13, 0.047, 0.041),
-        (elbow * 0.3, 0.196 * side, 1.33, 0.056, 0.05),
+        (elbow, 0.193 * side, 1.13, 0.047, 0.041),
+        (elbow * 0.3, 0.192 * side, 1.33, 0.056, 0.05),
         (0, 0.182 * side, 1.41, 0.054, 0.048),
         (0, 0.16 * side, 1.445, 0.035, 0.03),
     ]

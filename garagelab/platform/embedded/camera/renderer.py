@@ -63,7 +63,7 @@ class Renderer:
         """The view from one point (x, y, z) towards another; the camera's mount is ignored.
 
         Without `truth`, everything is where it starts. From above the ceiling the view is cut away:
-        the ceiling, beams and pipes are left out, though the light is as it is under them.
+        the ceiling and what hangs from it are left out, though the light stays as it is.
         """
         dx, dy, dz = np.subtract(target, eye).tolist()
         if not 0 < math.hypot(dx, dy, dz) < math.inf:

@@ -102,7 +102,7 @@ class Tracer:
         return Hits(distance, origins + distance * directions, normal, colour, material, part)
 
     def first_below_overhead(self, origins: Singles, directions: Singles) -> Hits:
-        """As `first`, but passing through the ceiling, beams and pipes."""
+        """As `first`, but passing through the ceiling and what hangs from it."""
         hits = self.first(origins, directions)
         while len(again := np.flatnonzero(self._overhead[hits.part])):
             travelled = (hits.distance[again] * 1.00001 + 1e-3).astype(np.float32)
