@@ -16,6 +16,7 @@ _LAYOUT = "A case is x0,y0,heading0,xf,yf,headingf, the number of obstacles, eac
 _MEND = f"{_LAYOUT}, then x,y of every vertex"
 _HEAD = 7  # values before the numbers of vertices
 _LARGEST = 1e11  # m: beyond this a float no longer holds a position to 0.02 mm
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")  # but not a spreadsheet's #N/A or #DIV/0!
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 
 
@@ -63,12 +64,12 @@ def _numbers(path: Path) -> tuple[list[float], list[str]]:
     values: list[float] = []
     places: list[str] = []
     for row, line in enumerate(read_text(path).split("\n"), start=1):
-        cells = _cells(line.partition("#")[0])
+        cells = _cells(_COMMENT.sub("", line))
         numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells if cell]
-        if not values and 2 * sum(numeric) <= len(numeric):
+        if not values and sum(numeric) < min(len(numeric), _HEAD // 2):
             continue
         filled = [column for column, cell in enumerate(cells) if cell]
-        for column in range(filled[0], filled[-1] + 1) if filled else ():
+        for column in range(max(filled, default=-1) + 1):
             place, cell = f"row {row}, column {column + 1}", cells[column]
             value = float(cell) if _NUMBER.fullmatch(cell) else math.nan
             if math.isnan(value):

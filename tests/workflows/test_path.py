@@ -139,6 +139,8 @@ def test_reads_a_case_however_it_was_saved(tmp_path, content):
         ("", "holds 0 numbers"),
         (SMALL.replace("10.5", "ten"), "row 1, column 4: 'ten' is not a finite number"),
         (SMALL.replace("10.5", "nan"), "column 4: 'nan' is not a finite number"),
+        ("#N/A" + SMALL[1:], "column 1: '#N/A' is not a finite number"),
+        (SMALL[1:], "column 1: this cell is empty"),
         (SMALL.replace("10.5", ""), "column 4: this cell is empty"),
         (SMALL.replace("10.5", "1e300"), "column 4: 1e.300 is too large"),
         (SMALL.replace(",1,3,", ",1.5,3,"), "column 7: the number of obstacles should be a whole number"),
