@@ -1,7 +1,7 @@
 """The few steps of a run that tell its story."""
 
 from dataclasses import dataclass
-from typing import Literal
+from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -15,16 +15,16 @@ from garagelab.world.geometry import Pose, rectangle
 _MOST = 6
 _AT_REST = 0.05  # m/s
 _NEAR = 5.0  # m from the car's footprint, for an actor to be part of the story
-_APART = 20  # steps between two encounters
+_APART = 20  # steps between an encounter and any other key moment
 
 
 @dataclass(frozen=True, slots=True)
 class KeyMoment:
     step: int
-    kind: Literal["start", "encounter", "choice", "manoeuvre", "end"]
     title: str
     detail: str
-    subject: tuple[float, float] | None = None  # where to look, beside the car
+    subject: tuple[float, float] | None = None  # what to look at, apart from the car
+    on_board: bool = False  # best seen from the car
 
 
 def key_moments(recording: Recording) -> list[KeyMoment]:
@@ -33,15 +33,30 @@ def key_moments(recording: Recording) -> list[KeyMoment]:
     bays = len(recording.scenario.garage.bays)
     contact = result.contact_details[0].point if result.contact_details else None
     candidates = [
-        KeyMoment(last, "end", VERDICTS[result.outcome], result.reason, contact),
-        KeyMoment(0, "start", "Setting off", f"Free bays: {result.free_bays} of {bays}."),
+        KeyMoment(last, VERDICTS[result.outcome], result.reason, contact),
+        KeyMoment(0, "Setting off", f"Free bays: {result.free_bays} of {bays}.", on_board=True),
         *_parking(recording),
     ]
     chosen = {moment.step: moment for moment in reversed(candidates)}
     for encounter in _stops(recording) + _passes(recording):
         if len(chosen) < _MOST and all(abs(encounter.step - step) >= _APART for step in chosen):
             chosen[encounter.step] = encounter
+    while len(chosen) < _MOST:
+        gap, after = max(((b - a, b) for a, b in pairwise(sorted(chosen))), default=(0, 0))
+        if gap < 2 * _APART:
+            break
+        chosen[after - gap // 2] = _under_way(recording, after - gap // 2)
     return [chosen[step] for step in sorted(chosen)]
+
+
+def _under_way(recording: Recording, step: int) -> KeyMoment:
+    """A step that fills a long gap in the story."""
+    moment = recording.moments[step]
+    speed = abs(moment.truth.speed)
+    title, pace = ("Standing", "At rest") if speed < _AT_REST else ("Under way", f"At {speed:.1f} m/s")
+    return KeyMoment(
+        step, title, ". ".join([pace, *(moment.thoughts.doing if moment.thoughts else ())]) + "."
+    )
 
 
 def _parking(recording: Recording) -> list[KeyMoment]:
@@ -52,7 +67,7 @@ def _parking(recording: Recording) -> list[KeyMoment]:
     if choices:
         step, bay = max((stretches[-1][0], bay) for bay, stretches in choices.items())
         found.append(
-            KeyMoment(step, "choice", "Choosing a bay", f"The agent picks bay {bay}.", bays[bay][:2])
+            KeyMoment(step, "Choosing a bay", f"The agent picks bay {bay}.", bays[bay][:2], on_board=True)
         )
     if recording.result.bay in bays:
         places = np.array([moment.truth.pose[:2] for moment in moments])
@@ -60,9 +75,7 @@ def _parking(recording: Recording) -> list[KeyMoment]:
         if len(outside):
             step, bay = int(outside[-1]), recording.result.bay
             way = "Reversing" if moments[step].truth.speed < 0 else "Driving forwards"
-            found.append(
-                KeyMoment(step, "manoeuvre", "The manoeuvre", f"{way} into bay {bay}.", bays[bay][:2])
-            )
+            found.append(KeyMoment(step, "The manoeuvre", f"{way} into bay {bay}.", bays[bay][:2]))
     return found
 
 
@@ -75,7 +88,7 @@ def _stops(recording: Recording) -> list[KeyMoment]:
         if first > 0 and seconds >= 0.5 and (near := _nearest(recording, first)):
             gap, actor, place = near
             detail = f"Stands for {seconds:.1f} s, with {actor.id} {gap:.1f} m away."
-            found.append(KeyMoment(first, "encounter", f"Stopped near {_noun(actor)}", detail, place))
+            found.append(KeyMoment(first, f"Stopped near {_noun(actor)}", detail, place, on_board=True))
     return found
 
 
@@ -90,7 +103,7 @@ def _passes(recording: Recording) -> list[KeyMoment]:
                 detail = f"At {speed:.1f} m/s, with {actor.id} {gap:.1f} m away."
                 closest[actor.id] = (
                     gap,
-                    KeyMoment(step, "encounter", f"Passing {_noun(actor)}", detail, place),
+                    KeyMoment(step, f"Passing {_noun(actor)}", detail, place),
                 )
     return [moment for _, moment in sorted(closest.values(), key=lambda pair: pair[0])]
 

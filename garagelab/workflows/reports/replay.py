@@ -122,7 +122,7 @@ def _thinned(path: Floats) -> Floats:
     moves = np.diff(path[:, :2], axis=0)
     stretch = np.cumsum(np.hypot(*moves.T)) // _PATH_GAP
     turns_back = np.sum(moves[:-1] * moves[1:], axis=1) <= 0
-    return path[np.concatenate([[True], turns_back | (np.diff(stretch) > 0), [True]])]
+    return path.compress(np.concatenate([[True], turns_back | (np.diff(stretch) > 0), [True]]), axis=0)
 
 
 def _ragged(tables: Sequence[Floats], columns: int, origin: Floats) -> dict[str, object]:

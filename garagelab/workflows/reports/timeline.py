@@ -34,7 +34,7 @@ def speed_curve(moments: Sequence[Moment]) -> Curve:
     low, high = min(float(speeds.min()), 0.0), max(float(speeds.max()), 5 * MPH)
     marks = {"5 mph": 5 * MPH, "2 mph": 2 * MPH, "0": 0.0}
     if low < -1.5 * MPH:
-        low, marks["2 mph in reverse"] = min(low, -2 * MPH), -2 * MPH
+        low, marks["−2 mph"] = min(low, -2 * MPH), -2 * MPH
     margin = 0.1 * (high - low)
     return Curve("Speed", speeds, low - margin, high + margin, marks)
 

@@ -1,6 +1,7 @@
 // Cars and people from above. A `pen` is a canvas context that draws in metres, y to the north.
 
 const GLASS = "#141c28";
+const OWN_PAINT = "#f2761c"; // as in the camera pictures
 const HEADLAMP = "#fff6d6";
 // From the middle, as shares of the length: the rear window's foot, the roof's ends, the windscreen's foot.
 const CABINS = {
@@ -61,25 +62,25 @@ function drawActorBody(pen, actor) {
 function drawOwnCar(pen, vehicle, { steer, reversing, flashing }) {
   const [length, width] = vehicle.size;
   pen.save();
-  pen.shadowColor = "#4d9fff";
+  pen.shadowColor = COLOURS.trail;
   pen.shadowBlur = 16 * devicePixelRatio;
-  box(pen, "#2f8cff", 0, 0, length, width, 0.3 * width);
+  box(pen, OWN_PAINT, 0, 0, length, width, 0.3 * width);
   pen.restore();
-  drawCarBody(pen, { ...vehicle, colour: "#2f8cff" });
+  drawCarBody(pen, { ...vehicle, colour: OWN_PAINT });
   drawLamps(pen, vehicle.size, 1, HEADLAMP);
   drawLamps(pen, vehicle.size, -1, reversing ? "#ffffff" : "#ff3b4a");
   for (const side of [-1, 1]) {
     for (const [x, angle] of [[0, 0], [vehicle.wheelbase, steer]]) {
       at(pen, [x - vehicle.toCentre, side * (width / 2 - 0.1), angle], () => {
         box(pen, "#05070a", 0, 0, 0.7, 0.24, 0.08);
-        pen.strokeStyle = "#cfe3ff";
+        pen.strokeStyle = "#ffe9d6";
         pen.lineWidth = 0.04;
         pen.stroke();
       });
     }
     for (const end of flashing ? [-1, 1] : []) {
-      disc(pen, "#ffb02066", end * (length / 2 - 0.15), side * (width / 2 - 0.15), 0.6);
-      disc(pen, "#ffc933", end * (length / 2 - 0.15), side * (width / 2 - 0.15), 0.22);
+      disc(pen, "#ffe14d80", end * (length / 2 - 0.15), side * (width / 2 - 0.15), 0.6);
+      disc(pen, "#fff3a6", end * (length / 2 - 0.15), side * (width / 2 - 0.15), 0.22);
     }
   }
   disc(pen, "#e6fcff", 0, 0, 0.13);

@@ -7,9 +7,10 @@ function drawFrame(pen, view, run, scenery, position, sight) {
   scenery.drawLight(pen, view, sight);
   const chosen = drawBays(pen, view, run, scenery, step);
   scenery.drawSolids(pen, view, sight);
-  drawTrail(pen, view, run, position);
   drawPlannedPath(pen, view, run, step);
+  drawTrail(pen, view, run, position);
   for (const { kind, polygon } of run.scene.gates) drawLabel(pen, view, middleOf(polygon), kind, "#9fd8c8", 0);
+  for (const { name, polygon } of chosen) drawLabel(pen, view, middleOf(polygon), name, COLOURS.chosen, 0);
   drawActors(pen, view, run, position, sight);
   drawHits(pen, view, sight);
   at(pen, run.centreAt(position), () =>
@@ -20,10 +21,6 @@ function drawFrame(pen, view, run, scenery, position, sight) {
     }),
   );
   drawTracks(pen, view, run.tracksAt(step));
-  for (const { name, polygon } of chosen) {
-    const top = Math.max(...polygon.map(([, y]) => y));
-    drawLabel(pen, view, [middleOf(polygon)[0], top], name, COLOURS.chosen, 13);
-  }
   for (const { t, point } of run.contacts) {
     if (step === run.last || t <= run.times[step]) drawContact(pen, view, point);
   }
@@ -44,7 +41,7 @@ function drawLabel(pen, view, [x, y], text, colour, lift) {
   pen.restore();
 }
 
-/** Returns the chosen bays, to be labelled above everything else. */
+/** Returns the chosen bays, to be labelled over the paths. */
 function drawBays(pen, view, run, scenery, step) {
   const mark = (named, colour, width) => {
     const bays = heldAt(named, step)
@@ -63,7 +60,7 @@ function drawTrail(pen, view, run, position) {
   const points = [];
   for (let step = 0; step < position; step += 2) points.push(run.centreAt(step));
   points.push(run.centreAt(position));
-  strokePath(pen, pathThrough([points], false), COLOURS.trail, 2.5 * view.pixel);
+  strokePath(pen, pathThrough([points], false), COLOURS.trail, 3 * view.pixel);
 }
 
 function drawPlannedPath(pen, view, run, step) {

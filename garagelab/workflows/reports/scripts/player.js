@@ -67,7 +67,7 @@ class Player {
     this.mind.show(step);
     const speed = Math.abs(run.speeds[step]);
     const notes = (run.speeds[step] < -0.02 ? " · reversing" : "") + (run.signals[step] ? " · signalling" : "");
-    byId("speed").textContent = `${(speed / MPH).toFixed(1)} mph · ${speed.toFixed(1)} m/s${notes}`;
+    byId("speed").textContent = `${(speed / MPH).toFixed(1)} mph · ${speed.toFixed(2)} m/s${notes}`;
     const count = (state) => this.sight.actors.filter((other) => other === state).length;
     if (run.scene.actors.length) {
       byId("sight").textContent = `${count("seen")} in view · ${count("hidden")} hidden · ${count("far")} out of reach`;
@@ -81,6 +81,11 @@ class Player {
 
 function connectButtons(player) {
   byId("play").onclick = () => player.toggle();
+  byId("watch").onclick = () => {
+    byId("player").scrollIntoView();
+    player.stopAt(0);
+    player.toggle();
+  };
   byId("scrub").oninput = (event) => player.seek(Number(event.target.value));
   byId("zoom-in").onclick = () => player.view.zoomBy(1.4);
   byId("zoom-out").onclick = () => player.view.zoomBy(1 / 1.4);

@@ -58,7 +58,7 @@ class Scenery {
   drawFloor(pen, view) {
     pen.fillStyle = "#39434f";
     pen.fillRect(0, 0, ...this.scene.size);
-    for (const [lane, width] of this.lanes) strokePath(pen, lane, "#424d5b", width);
+    for (const [lane, width] of this.lanes) strokePath(pen, lane, "#3f4957", width);
     fillPath(pen, this.gates, "#3f6660");
     strokePath(pen, this.centreLines, "#c9b87a99", Math.max(0.1, 0.7 * view.pixel), [1.2, 1.6]);
     strokePath(pen, this.arrows, "#dfe6ef99", 0.18);
@@ -70,7 +70,7 @@ class Scenery {
     glow.addColorStop(0, "#a8ecff59");
     glow.addColorStop(1, "#7fdcff14");
     fillPath(pen, pathThrough([sight.outline]), glow);
-    fillPath(pen, pathThrough([view.corners(), sight.outline]), "#0b0f16b0", "evenodd");
+    fillPath(pen, pathThrough([view.corners(), sight.outline]), "#0b0f16a0", "evenodd");
   }
 
   /** A parked car is bright if a ray met it. */
@@ -81,7 +81,10 @@ class Scenery {
       const seen = near && sight.hits.some((hit) => liesOn(car, car.pose, hit, sight.slack));
       at(pen, car.pose, () => {
         drawCarBody(pen, car);
-        box(pen, seen ? "#0b0f1626" : "#0f141ca6", 0, 0, car.size[0] + 0.06, car.size[1] + 0.06, 0.2 * car.size[1]);
+        box(pen, seen ? "#0b0f1626" : "#171d27a0", 0, 0, car.size[0] + 0.06, car.size[1] + 0.06, 0.25 * car.size[1]);
+        pen.strokeStyle = "#8b98ab66"; // or a black car in the shade would look like an empty bay
+        pen.lineWidth = 0.07;
+        pen.stroke();
       });
     }
     for (const wall of this.walls) fillPath(pen, wall, "#566377");

@@ -1,6 +1,6 @@
 // Which part of the garage the canvas shows, and the gestures that change it.
 
-const FOLLOWED_AREA = 1500; // m² in view while following the car
+const FOLLOWED_AREA = 1900; // m² in view while following the car
 
 class View {
   constructor(canvas, garageSize, changed) {
@@ -15,14 +15,20 @@ class View {
   }
 
   /** Fit the canvas to its box and to the screen's density, and aim it. */
-  update([carX, carY]) {
+  update(car) {
     const { canvas, garageSize } = this;
     [this.width, this.height] = [Math.max(canvas.clientWidth, 1), Math.max(canvas.clientHeight, 1)];
     const [width, height] = [this.width, this.height].map((side) => Math.ceil(side * devicePixelRatio));
     if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
     if (this.mode === "follow") {
-      this.centre = [carX, carY];
       this.fit = Math.sqrt((this.width * this.height) / FOLLOWED_AREA);
+      this.centre = [this.width, this.height].map((pixels, axis) => {
+        // Near an outer wall, show more of the garage and less of the void, but never lose the car.
+        const half = (pixels / 2) * this.pixel;
+        const inset = Math.min(0.85 * half, garageSize[axis] / 2);
+        const inside = clamp(car[axis], inset, garageSize[axis] - inset);
+        return clamp(inside, car[axis] - 0.6 * half, car[axis] + 0.6 * half);
+      });
     } else if (this.mode === "whole") {
       this.centre = garageSize.map((side) => side / 2);
       this.fit = 0.92 * Math.min(this.width / (garageSize[0] + 1), this.height / (garageSize[1] + 1));
