@@ -1,6 +1,7 @@
 """From the text of an agent program to a `Program`."""
 
 import re
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,25 @@ from lark import Lark, Token, UnexpectedCharacters, UnexpectedInput, UnexpectedT
 from lark.visitors import Transformer_NonRecursive
 
 from garagelab.agents.bdi import program as ast
+from garagelab.agents.bdi.formula import Formula, Operator, atoms, formula, walk
 from garagelab.agents.bdi.program import Program
 from garagelab.world.errors import InputError, nearest_name
 from garagelab.world.reading import read_text
 
 _DEEPEST_NESTING = 50
+
+_PREFIXES: dict[str, tuple[Operator, ...]] = {
+    "not": ("not",),
+    "always": ("AG",),
+    "never": ("AG", "not"),
+    "possibly": ("EF",),
+    "eventually": ("AF",),
+    "next": ("AX",),
+    "maybe next": ("EX",),
+    "maybe always": ("EG",),
+}
+_SYMBOLS: tuple[Operator, ...] = ("AG", "AF", "AX", "EG", "EF", "EX")
+_PREFIXES |= {symbol.lower(): (symbol,) for symbol in _SYMBOLS}
 
 _TERMINALS = {
     "_BELIEFS_HEADING": "the heading INITIAL BELIEFS AND GOALS",
@@ -21,6 +36,12 @@ _TERMINALS = {
     "_PERCEPTION_HEADING": "the heading PERCEPTION PROCESS",
     "_REASONING_HEADING": "the heading REASONING",
     "_PLANS_HEADING": "the heading EXECUTABLE PLANS",
+    "_ASSUMPTIONS_HEADING": "the heading ASSUMPTIONS",
+    "_PROPERTIES_HEADING": "the heading PROPERTIES",
+    "TEMPORAL": "a word such as 'always'",
+    "SYMBOL": "an operator such as AG",
+    "_ALL_UNTIL": "A[ U ]",
+    "_SOME_UNTIL": "E[ U ]",
     "_ON_FAILURE": "'on failure'",
     "REPEAT": "'and repeat'",
     "SIGN": "+^[a belief] or -^[a belief]",
@@ -46,6 +67,7 @@ def parse_program(text: str, source: str) -> Program:
             raise InputError(source, "these brackets hold no words", "Fill them in", f"line {token.line}")
     program = Program(source, *_Builder().transform(tree))
     _check_beliefs(program)
+    _check_claims(program)
     return program
 
 
@@ -64,15 +86,36 @@ def _syntax_error(error: UnexpectedInput, text: str, source: str) -> InputError:
     if isinstance(error, UnexpectedToken) and error.token.type == "$END":
         return InputError(source, "the file ends too early", mend, place)
     rest = text[error.pos_in_stream :].splitlines()[0]
+    word = re.split(r"\W", rest.lower())[0]
+    keywords += [*_PREFIXES] if "TEMPORAL" in accepted else []
     if rest.count("[") > rest.count("]"):
         mend, place = "Close the bracket on the same line", f"line {error.line}"
-    elif (word := re.match(r"\w+", rest)) and (nearest := nearest_name(word[0], sorted(keywords))):
+    elif word in ("and", "or", "implies") and _ends_a_formula(error):
+        mend = "Put brackets round what the word before covers, as in always (^[a] implies [Stop])"
+    elif nearest := nearest_name(word, sorted(keywords)):
+        nearest = nearest.upper() if nearest.upper() in _SYMBOLS else nearest
         mend = f"Did you mean {nearest!r}?"
     return InputError(source, f"did not expect {rest[:40]!r}", mend, place)
 
 
+def _ends_a_formula(error: UnexpectedToken | UnexpectedCharacters) -> bool:
+    """Whether a property could have ended where the error is."""
+    parser = error.interactive_parser
+    read = [each.type for each in parser.parser_state.value_stack if isinstance(each, Token)]
+    return "_PROPERTIES_HEADING" in read and bool(parser.accepts() & {"DOT", "RPAR", "RSQB", "U"})
+
+
 def _words(token: Token) -> str:
     return " ".join(token.strip("^[]").split()).rstrip(". ")
+
+
+def _joining(operator: Operator) -> Callable[..., Formula[ast.Atom]]:
+    def join(_: object, *parts: Any) -> Formula[ast.Atom]:
+        if operator in ("and", "or") and parts and getattr(parts[0], "operator", None) == operator:
+            parts = (*parts[0].parts, *parts[1:])  # so that a long list does not count as deep nesting
+        return formula(operator, *parts)
+
+    return join
 
 
 @v_args(inline=True)
@@ -91,6 +134,7 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
         return items
 
     start = declarations = initial_actions = percepts = rules = plans = changes = steps = _listed
+    assumptions = properties = _listed
 
     def known(self, literal: ast.Literal) -> ast.Declaration:
         return ast.Declaration(literal.belief, literal.value, literal.line)
@@ -135,6 +179,18 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
     def sentence(self, words: Token) -> ast.Sentence:
         return ast.Sentence(_words(words), words.line or 0)
 
+    def claim(self, name: Token, whole: Any) -> ast.Claim:
+        return ast.Claim(name[1:-1], whole, name.line or 0)
+
+    def prefixed(self, word: Token, part: Any) -> Any:
+        for operator in reversed(_PREFIXES[" ".join(word.casefold().split())]):
+            part = formula(operator, part)
+        return part
+
+    implication, all_until, some_until = _joining("implies"), _joining("AU"), _joining("EU")
+    formula_and = truth = _joining("and")
+    formula_or = falsehood = _joining("or")
+
 
 def _check_beliefs(program: Program) -> None:
     """Every belief is declared once, and only the sensors set a percept."""
@@ -151,7 +207,9 @@ def _check_beliefs(program: Program) -> None:
     notes += [s for p in program.plans for s in p.steps + p.on_failure if isinstance(s, ast.Change)]
     conditions = [(rule.condition, rule.line) for rule in program.rules]
     conditions += [(c, plan.line) for plan in program.plans for c in (plan.context, plan.until)]
-    uses: list[ast.Literal | ast.Change] = [*notes, *(plan.trigger for plan in program.plans)]
+    uses: list[ast.Literal | ast.Change | ast.Declaration] = [*notes, *(p.trigger for p in program.plans)]
+    for claim in program.assumptions + program.properties:
+        uses += [atom for atom in atoms(claim.formula) if isinstance(atom, ast.Declaration)]
     for condition, line in conditions:
         if _too_deep(condition, _DEEPEST_NESTING):
             problem = f"a condition is nested more than {_DEEPEST_NESTING} deep"
@@ -167,6 +225,28 @@ def _check_beliefs(program: Program) -> None:
         if note.belief in sensed:
             problem = f"^[{note.belief}] is a percept, which only the sensors set"
             raise InputError(program.source, problem, "Change a belief of your own", f"line {note.line}")
+
+
+def _check_claims(program: Program) -> None:
+    """Claims have names of their own, and an assumption speaks of one cycle's percepts."""
+    named: dict[str, int] = {}
+    for claim in program.assumptions + program.properties:
+        place = f"line {claim.line}"
+        if claim.name in named:
+            problem = f'"{claim.name}" is already a name on line {named[claim.name]}'
+            raise InputError(program.source, problem, "Rename one of the two", place)
+        named[claim.name] = claim.line
+        if any(depth > _DEEPEST_NESTING for _, depth in walk(claim.formula)):
+            problem = f"a formula is nested more than {_DEEPEST_NESTING} deep"
+            raise InputError(program.source, problem, "Split it up", place)
+    sensed = {percept.belief for percept in program.percepts}
+    for claim in program.assumptions:
+        for part, _ in walk(claim.formula):
+            timeless = isinstance(part, Formula) and part.operator in ("not", "and", "or", "implies")
+            if not timeless and not (isinstance(part, ast.Declaration) and part.belief in sensed):
+                problem = "an assumption says what holds of the percepts in every cycle"
+                mend = "Use only percepts, 'not', 'and', 'or' and 'implies'"
+                raise InputError(program.source, problem, mend, f"line {claim.line}")
 
 
 def _too_deep(condition: ast.Condition, room: int) -> bool:

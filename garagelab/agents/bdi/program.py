@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+from garagelab.agents.bdi.formula import Formula
+
 # A belief is true, false, or unknown (None).
 Beliefs = Mapping[str, bool | None]
 
@@ -69,6 +71,8 @@ Step = Change | Sentence
 
 @dataclass(frozen=True, slots=True)
 class Declaration:
+    """That a belief is true, false or unknown: at the start, or as an atom of a claim."""
+
     belief: str
     value: bool | None
     line: int
@@ -100,6 +104,18 @@ class Plan:
     line: int
 
 
+Atom = Declaration | Sentence
+
+
+@dataclass(frozen=True, slots=True)
+class Claim:
+    """An assumption about the percepts, or a property to be checked."""
+
+    name: str
+    formula: Formula[Atom] | Atom
+    line: int
+
+
 @dataclass(frozen=True, slots=True)
 class Program:
     source: str
@@ -108,6 +124,8 @@ class Program:
     percepts: tuple[Percept, ...]
     rules: tuple[Rule, ...]
     plans: tuple[Plan, ...]
+    assumptions: tuple[Claim, ...] = ()
+    properties: tuple[Claim, ...] = ()
 
     def opening(self) -> Plan:
         """The initial actions, as the plan that is under way when the agent starts."""

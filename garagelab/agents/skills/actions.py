@@ -14,19 +14,19 @@ ACTIONS: Phrasebook[Feedback] = Phrasebook("action")
 _REVIEW_EVERY = 5  # cycles between looks at whether a search leg is still worth driving
 
 
-@ACTIONS.means("Stop")
+@ACTIONS.means("Stop", motion=True, at_once=True, succeeds=True)
 def stop(car: Car) -> bool:
     car.pilot.limit = 0.0
     return True
 
 
-@ACTIONS.means("Keep below {speed:m/s}")
+@ACTIONS.means("Keep below {speed:m/s}", motion=True, at_once=True, succeeds=True)
 def keep_below(car: Car, speed: float) -> bool:
     car.pilot.limit = speed
     return True
 
 
-@ACTIONS.means("Wait {seconds:s}")
+@ACTIONS.means("Wait {seconds:s}", succeeds=True)
 def wait(car: Car, seconds: float) -> Ongoing:
     until = car.now + seconds - 1e-6
     yield
@@ -35,7 +35,7 @@ def wait(car: Car, seconds: float) -> Ongoing:
     return True
 
 
-@ACTIONS.means("Signal for {seconds:s}")
+@ACTIONS.means("Signal for {seconds:s}", succeeds=True)
 def signal(car: Car, seconds: float) -> Ongoing:
     car.signals += 1
     try:
@@ -44,7 +44,7 @@ def signal(car: Car, seconds: float) -> Ongoing:
         car.signals -= 1
 
 
-@ACTIONS.means("Come to rest")
+@ACTIONS.means("Come to rest", succeeds=True)
 def come_to_rest(car: Car) -> Ongoing:
     """Drop the path, and wait until the car stands."""
     car.navigator.abandon()
@@ -76,30 +76,30 @@ def follow_path(car: Car) -> Ongoing:
     return True
 
 
-@ACTIONS.means("Abandon the path")
+@ACTIONS.means("Abandon the path", at_once=True, succeeds=True)
 def abandon_path(car: Car) -> bool:
     car.navigator.abandon()
     return True
 
 
-@ACTIONS.means("Plan a way round")
+@ACTIONS.means("Plan a way round", at_once=True)
 def plan_way_round(car: Car) -> bool:
     return car.navigator.plan_way_round()
 
 
-@ACTIONS.means("Avoid this lane for {seconds:s}")
+@ACTIONS.means("Avoid this lane for {seconds:s}", at_once=True, succeeds=True)
 def avoid_lane(car: Car, seconds: float) -> bool:
     car.navigator.avoid_lane(seconds)
     return True
 
 
-@ACTIONS.means("Choose the nearest free bay")
+@ACTIONS.means("Choose the nearest free bay", at_once=True)
 def choose_bay(car: Car) -> bool:
     car.navigator.bay = car.navigator.book.nearest_usable()
     return car.navigator.bay is not None
 
 
-@ACTIONS.means("Pull up beside the bay")
+@ACTIONS.means("Pull up beside the bay", succeeds=True)
 def pull_up(car: Car) -> Ongoing:
     """Or as near as whatever stands in the lane allows."""
     car.navigator.pull_up()
@@ -119,7 +119,7 @@ def plan_parking(car: Car, seconds: float) -> Ongoing:
     return True
 
 
-@ACTIONS.means("Check that the car is inside the bay")
+@ACTIONS.means("Check that the car is inside the bay", at_once=True)
 def check_parked(car: Car) -> bool:
     if car.navigator.bay is None:
         return False
@@ -129,7 +129,7 @@ def check_parked(car: Car) -> bool:
     return bool((corners < (length / 2, width / 2)).all()) and askew < math.radians(4.5)
 
 
-@ACTIONS.means("Leave the bay alone for {seconds:s}")
+@ACTIONS.means("Leave the bay alone for {seconds:s}", at_once=True, succeeds=True)
 def give_up_bay(car: Car, seconds: float) -> bool:
     """After the third time, for good."""
     if car.navigator.bay is not None:
@@ -139,13 +139,13 @@ def give_up_bay(car: Car, seconds: float) -> bool:
     return True
 
 
-@ACTIONS.means("Report that the car is parked")
+@ACTIONS.means("Report that the car is parked", at_once=True, succeeds=True)
 def report_parked(car: Car) -> bool:
     car.claim = "parked"
     return True
 
 
-@ACTIONS.means("Report that no bay is free")
+@ACTIONS.means("Report that no bay is free", at_once=True, succeeds=True)
 def report_full(car: Car) -> bool:
     car.claim = "no_free_bay"
     return True
