@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from itertools import pairwise
 from typing import Literal, Self
 
 import numpy as np
@@ -27,17 +28,15 @@ class Bay(Model):
 
     def frame(self) -> tuple[Pose, float, float]:
         """The middle of the bay facing along its axis, its length and its width."""
-        corners = np.array(self.polygon)
-        heading = self.heading
+        corners, heading = self.polygon, self.heading
         if heading is None:
-            sides = np.roll(corners, -1, axis=0) - corners
-            dx, dy = sides[np.argmax(np.hypot(*sides.T))]
-            heading = math.atan2(dy, dx)
-        origin = Pose(*self.polygon[0], heading)
-        local = origin.to_local(corners)
-        low, high = local.min(axis=0), local.max(axis=0)
-        (x, y), (length, width) = ((low + high) / 2).tolist(), (high - low).tolist()
-        return origin.compose(Pose(x, y, 0.0)), length, width
+            start, end = max(pairwise((*corners, corners[0])), key=lambda side: math.dist(*side))
+            heading = math.atan2(end[1] - start[1], end[0] - start[0])
+        (x0, y0), cos, sin = corners[0], math.cos(heading), math.sin(heading)
+        along = [(x - x0) * cos + (y - y0) * sin for x, y in corners]
+        across = [(y - y0) * cos - (x - x0) * sin for x, y in corners]
+        middle = Pose((min(along) + max(along)) / 2, (min(across) + max(across)) / 2, 0.0)
+        return Pose(x0, y0, heading).compose(middle), max(along) - min(along), max(across) - min(across)
 
 
 class Lamp(Model):

@@ -1,9 +1,10 @@
-"""The decorator of every numba kernel."""
+"""The decorators of numba code."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -14,4 +15,13 @@ def kernel(function: F) -> F:
     numba notices edits to a kernel's own file only: after editing a kernel that others call,
     delete the `*.nbi` and `*.nbc` files under `__pycache__`.
     """
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function))
+
+
+def subroutine(function: F) -> F:
+    """For functions that only kernels call: compile into each caller. It cannot make arrays.
+
+    With no entry from Python, no cache file and no reference counts of its own, it compiles in half the
+    time of a kernel and is cheaper to call.
+    """
+    return cast(F, register_jitable(error_model="numpy", _nrt=False)(function))

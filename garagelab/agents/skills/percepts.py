@@ -1,13 +1,12 @@
 """The sentences that a program may use under PERCEPTION PROCESS."""
 
+import math
 from collections.abc import Iterator
-
-import numpy as np
 
 from garagelab.agents.bdi.phrasebook import Phrasebook
 from garagelab.agents.skills.car import Car
 from garagelab.agents.skills.perception.tracking import Track
-from garagelab.world.geometry import Floats
+from garagelab.agents.skills.perception.zones import enters_box
 
 PERCEPTS: Phrasebook[bool | None] = Phrasebook("percept")
 
@@ -21,32 +20,32 @@ def _movers(car: Car, who: str) -> Iterator[Track]:
     )
 
 
-def _any_in_zone(car: Car, local: Floats, ahead: float, behind: float, side: float) -> bool:
-    """For points (..., 2) in the LiDAR's frame, which sits over the car's middle."""
-    along, half = car.pilot.direction * local[..., 0], car.vehicle.length / 2
-    within = (along <= half + ahead) & (along >= -half - behind)
-    return bool((within & (np.abs(local[..., 1]) <= car.vehicle.width / 2 + side)).any())
+def _enters_zone(car: Car, track: Track, ahead: float, side: float, seconds: float = 0.0) -> bool:
+    """Whether it is in the zone, or will be within `seconds` if both keep their velocities."""
+    x, y, heading = car.senses.scan.eye
+    speed = car.senses.frame.speed
+    drift = (
+        (track.vx - speed * math.cos(heading)) * seconds,
+        (track.vy - speed * math.sin(heading)) * seconds,
+    )
+    facing, half = heading if car.pilot.direction > 0 else heading + math.pi, car.vehicle.length / 2
+    return enters_box(track.points, drift, (x, y, facing), half, half + ahead, car.vehicle.width / 2 + side)
 
 
 @PERCEPTS.means(_WHO + " moves within {ahead:m} ahead or {side:m} of a side")
 def moves_in_zone(car: Car, who: str, ahead: float, side: float) -> bool:
-    eye = car.senses.scan.eye
-    return any(_any_in_zone(car, eye.to_local(t.points), ahead, 0.0, side) for t in _movers(car, who))
+    return any(_enters_zone(car, track, ahead, side) for track in _movers(car, who))
 
 
 @PERCEPTS.means(_WHO + " faster than {speed:m/s} will come within {gap:m} in {seconds:s}")
 def comes_fast(car: Car, who: str, speed: float, gap: float, seconds: float) -> bool:
-    """If both keep their velocities. What follows from behind is left out: stopping would not help."""
-    eye, times = car.senses.scan.eye, np.linspace(0.0, seconds, 11)[:, None, None]
-    for track in _movers(car, who):
-        if track.speed > speed and track.updates >= 3:
-            local = eye.to_local(track.points)
-            if (car.pilot.direction * local[:, 0]).max() < -car.vehicle.length / 2:
-                continue
-            velocity = eye.to_local((eye.x + track.vx, eye.y + track.vy)) - (car.senses.frame.speed, 0.0)
-            if _any_in_zone(car, local + times * velocity, gap, 0.0, gap):
-                return True
-    return False
+    """What follows from behind is left out: stopping would not help."""
+    fast = (track for track in _movers(car, who) if track.speed > speed and track.updates >= 3)
+    return any(not _follows(car, track) and _enters_zone(car, track, gap, gap, seconds) for track in fast)
+
+
+def _follows(car: Car, track: Track) -> bool:
+    return car.pilot.direction * car.senses.scan.eye.relative(track.centre).x < -car.vehicle.length / 2
 
 
 @PERCEPTS.means("the way has been blocked for {seconds:s}")

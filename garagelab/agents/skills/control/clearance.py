@@ -4,30 +4,43 @@ import math
 
 import numpy as np
 
-from garagelab.world.geometry import Floats
+from garagelab.agents.skills.control.stanley import STEP
+from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
+from garagelab.world.geometry import Floats, Ints
 from garagelab.world.jit import kernel
+
+# Metres kept to the side of, and short of, what stands in a lane; and the same for everything else.
+_BERTH, _STAND_BACK = 0.2, 1.5
+_FIXED_BERTH, _FIXED_STAND_BACK = 0.02, 0.15
 
 
 @kernel
-def first_obstructed(
-    poses: Floats, points: Floats, margins: Floats, rear: float, front: float, half_width: float
-) -> tuple[int, int]:
-    """The first pose at which points come within their margins, and one of those points; else -1, -1.
+def room_along(
+    poses: Floats, points: Floats, labels: Ints, rear: float, front: float, half_width: float
+) -> float:
+    """Metres along poses that are `STEP` apart; infinite if nothing is in the way.
 
-    Two points are needed, so that one stray range stops nothing, and a point that is already within its
-    margin counts only if the car closes in on it.
+    It takes two points to block the way, so that one stray range stops nothing, and a point that is already
+    within its berth counts only if the car closes in on it.
     """
-    limits = np.empty(len(points))
-    for k in range(len(poses)):
-        cos, sin, count = math.cos(poses[k, 2]), math.sin(poses[k, 2]), 0
-        for i in range(len(points)):
+    # The most that any part of the car moves from one pose to the next.
+    sweep = STEP * 1.05
+    for k in range(1, len(poses)):
+        sweep = max(sweep, STEP + abs(poses[k, 2] - poses[k - 1, 2]) * (front + half_width))
+    cos, sin = np.cos(poses[:, 2]), np.sin(poses[:, 2])
+    nearest = second = math.inf
+    for i in range(len(points)):
+        in_lane = labels[i] == OPEN_FLOOR
+        berth, k = _BERTH if in_lane else _FIXED_BERTH, 0
+        while k < len(poses):
             dx, dy = points[i, 0] - poses[k, 0], points[i, 1] - poses[k, 1]
-            along = dx * cos + dy * sin
-            gap = max(along - front, -rear - along, abs(dy * cos - dx * sin) - half_width)
+            along = dx * cos[k] + dy * sin[k]
+            gap = max(along - front, -rear - along, abs(dy * cos[k] - dx * sin[k]) - half_width)
             if k == 0:
-                limits[i] = min(margins[i], gap - 0.03)
-            elif gap < limits[i]:
-                count += 1
-                if count == 2:
-                    return k, i
-    return -1, -1
+                berth = min(berth, gap - 0.03)
+            elif gap < berth:
+                room = (k - 1) * STEP - (_STAND_BACK if in_lane else _FIXED_STAND_BACK)
+                nearest, second = min(nearest, room), min(second, max(nearest, room))
+                break
+            k += max(1, int((gap - berth) / sweep))
+    return second

@@ -5,11 +5,10 @@ import math
 import numpy as np
 
 from garagelab.agents.skills.control import stanley
-from garagelab.agents.skills.control.clearance import first_obstructed
+from garagelab.agents.skills.control.clearance import room_along
 from garagelab.agents.skills.control.courses import courses_of, speed_profile
 from garagelab.agents.skills.control.drivetrain import Drivetrain
 from garagelab.agents.skills.manoeuvre import Path
-from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
 from garagelab.agents.skills.perception.senses import Senses
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.sensing import PERIOD
@@ -21,9 +20,6 @@ _LOOK_AHEAD = 7.0  # m
 _ARRIVED = 0.03  # m from the end of a course
 _OFF_COURSE = 0.8  # m
 _WHEELS_SET = 0.08  # rad from the demand at which the car may pull away
-# Metres kept to the side of, and short of, what stands in the lane; and the same for everything else.
-_BERTH, _STAND_BACK = 0.2, 1.5
-_FIXED_BERTH, _FIXED_STAND_BACK = 0.02, 0.15
 
 
 class Pilot:
@@ -108,12 +104,6 @@ class Pilot:
         vehicle, scan = self._vehicle, senses.scan
         course, start = self._courses[0], np.array(pose)
         poses = stanley.rehearse(course, self._index, start, speed, vehicle.max_steer, _LOOK_AHEAD)
-        near = np.abs(scan.points - pose[:2]).max(axis=1) < _LOOK_AHEAD + vehicle.front + 1
-        in_lane = scan.labels[near] == OPEN_FLOOR
-        margins = np.where(in_lane, _BERTH, _FIXED_BERTH)
-        step, point = first_obstructed(
-            poses, scan.points[near], margins, vehicle.rear_overhang, vehicle.front, vehicle.width / 2
+        return room_along(
+            poses, scan.points, scan.labels, vehicle.rear_overhang, vehicle.front, vehicle.width / 2
         )
-        if step < 0:
-            return math.inf
-        return (step - 1) * stanley.STEP - (_STAND_BACK if in_lane[point] else _FIXED_STAND_BACK)

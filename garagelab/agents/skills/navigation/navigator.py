@@ -20,7 +20,7 @@ from garagelab.world.sensing import Briefing
 _COMMITTED = 9.0  # m ahead of the rear axle that a new leg shares with the old one, when moving
 _RENEW_AT = 14.0  # m before the end of a leg
 _SHORT_OF_TROUBLE = 3.0  # m
-_REACH = 9.0  # m that a manoeuvre may stray
+_REACH = 7.0  # m that a manoeuvre may stray
 _MARGINS = (0.2, 0.1)  # m, tried in turn
 
 
@@ -32,6 +32,7 @@ class Navigator:
         self._obstacles = Obstacles(self._garage, self._vehicle, senses)
         self.book = BayBook(self._garage.bays, self._network, senses)
         self.bay: int | None = None  # the chosen one
+        self.keep_right = 1.0  # 0 is the middle of the road
         self._avoid_until = np.zeros(len(self._network.length))
         self._leg: tour.Leg | None = None  # set while the pilot's path runs along it
         self._goals: list[Pose] = []  # set while the pilot's path is a manoeuvre
@@ -138,7 +139,7 @@ class Navigator:
     def _join(self, leg: tour.Leg) -> bool | None:
         """Drive onto the leg's line if that is clear, and otherwise manoeuvre onto it."""
         vehicle, pose = self._vehicle, self._senses.pose
-        line = self._network.line(leg.arcs, 1.1 * vehicle.turning_radius)
+        line = self._network.line(leg.arcs, 1.1 * vehicle.turning_radius, self.keep_right)
         # The car's middle, not its rear axle, stops at the last node: a dead end's wall is just beyond.
         line = line[: max(3, len(line) - round(vehicle.centre_offset / SPACING))]
         first_arcs = line[: round((self._network.length[leg.arcs[0]] + 6.0) / SPACING)]

@@ -74,7 +74,7 @@ class Network:
         mask[arcs] = mask[self.opposite[arcs]] = True
         return mask[:-1]
 
-    def line(self, chain: list[int], radius: float) -> Floats:
+    def line(self, chain: list[int], radius: float, keep_right: float) -> Floats:
         """The poses (n, 3) to drive along a chain of arcs that does not double back."""
         nodes = [self._pairs[chain[0]][0], *(self._pairs[arc][1] for arc in chain)]
-        return drive_line(self._graph, nodes, [self._lanes[arc] for arc in chain], radius)
+        return drive_line(self._graph, nodes, [self._lanes[arc] for arc in chain], radius, keep_right)

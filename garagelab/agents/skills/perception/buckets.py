@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from garagelab.world.geometry import Floats, Ints
-from garagelab.world.jit import kernel
+from garagelab.world.jit import subroutine
 
 _CELL = 1.0  # m
 
@@ -37,7 +37,7 @@ def bucket(boxes: Floats, padding: float) -> Buckets:
     return Buckets(float(origin[0]), float(origin[1]), columns, rows, starts, item[order])
 
 
-@kernel
+@subroutine
 def span_at(buckets: Buckets, x: float, y: float) -> tuple[int, int]:
     """The range of `buckets.items` that may be near a point."""
     column, row = math.floor((x - buckets.west) / _CELL), math.floor((y - buckets.south) / _CELL)

@@ -9,7 +9,7 @@ import shapely
 from garagelab.agents.skills.perception.buckets import Buckets, bucket, span_at
 from garagelab.world.garage import Garage
 from garagelab.world.geometry import Floats, Ints, edges
-from garagelab.world.jit import kernel
+from garagelab.world.jit import kernel, subroutine
 
 # What `label_points` calls a point that is in no bay.
 OPEN_FLOOR, STRUCTURE = -1, -2
@@ -59,7 +59,7 @@ def boxes_of(garage: Garage) -> BayBoxes:
     return BayBoxes(x, y, cos, sin, length / 2, width / 2, near)
 
 
-@kernel
+@subroutine
 def nearest_face(faces: Faces, x: float, y: float, eye_x: float, eye_y: float) -> tuple[int, float]:
     """The nearest face that is turned towards the eye, and the distance to it; -1 if none is near."""
     best, least = -1, _SEARCH_RADIUS**2
@@ -77,7 +77,7 @@ def nearest_face(faces: Faces, x: float, y: float, eye_x: float, eye_y: float) -
     return best, math.sqrt(least)
 
 
-@kernel
+@subroutine
 def bay_at(bays: BayBoxes, x: float, y: float) -> tuple[int, float]:
     """The bay that a point is in or beside, and how deep inside it is; `OPEN_FLOOR` if there is none."""
     best, deepest = OPEN_FLOOR, -_BAY_FRINGE

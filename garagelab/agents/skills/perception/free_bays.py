@@ -2,12 +2,11 @@
 
 import math
 
-import numpy as np
-
 from garagelab.agents.skills.perception.floor_map import BayBoxes
 from garagelab.agents.skills.perception.occupancy import CELL, EMPTY, OCCUPIED, REACH, Cells, OccupancyGrid
-from garagelab.world.geometry import Ints, Pose
+from garagelab.world.geometry import Ints, Point, Pose
 from garagelab.world.jit import kernel
+from garagelab.world.vehicle import Vehicle
 
 UNSEEN, FREE, TAKEN = 0, 1, 2
 
@@ -15,23 +14,32 @@ UNSEEN, FREE, TAKEN = 0, 1, 2
 _CORE_HALF_LENGTH, _CORE_HALF_WIDTH = 1.0, 0.3  # m
 _CORE_SEEN = 0.4  # share of the middle that must have been seen empty
 _CAR_EXTENT = 1.0  # m; anything smaller may be a person passing through, so the bay stays undecided
-_KERB = 0.15  # m at each end of a bay in which the next bay's car may show
 
 
-def survey(states: Ints, bays: BayBoxes, grid: OccupancyGrid, eye: Pose, car_width: float) -> None:
+def survey(states: Ints, bays: BayBoxes, grid: OccupancyGrid, eye: Pose, vehicle: Vehicle) -> None:
     """Bring the states of the bays in the grid's reach up to date."""
-    near = np.flatnonzero(np.hypot(bays.x - eye.x, bays.y - eye.y) < REACH)
-    _survey(states, near, bays, grid.cells, grid.west, grid.south, car_width / 2)
+    _survey(
+        states, bays, grid.cells, grid.west, grid.south, (eye.x, eye.y), vehicle.length / 2, vehicle.width / 2
+    )
 
 
 @kernel
 def _survey(
-    states: Ints, near: Ints, bays: BayBoxes, cells: Cells, west: float, south: float, half_width: float
+    states: Ints,
+    bays: BayBoxes,
+    cells: Cells,
+    west: float,
+    south: float,
+    eye: Point,
+    half_length: float,
+    half_width: float,
 ) -> None:
-    for b in near:
-        core, core_empty, hits = 0, 0, 0
+    for b in range(len(states)):
+        if (bays.x[b] - eye[0]) ** 2 + (bays.y[b] - eye[1]) ** 2 > REACH**2:
+            continue
+        core, core_empty, hits, in_the_way = 0, 0, 0, 0
         least_along, most_along, least_across, most_across = math.inf, -math.inf, math.inf, -math.inf
-        steps_along, steps_across = int((bays.half_length[b] - _KERB) / CELL), int(half_width / CELL)
+        steps_along, steps_across = int(bays.half_length[b] / CELL), int(bays.half_width[b] / CELL) - 1
         for i in range(-steps_along, steps_along + 1):
             for j in range(-steps_across, steps_across + 1):
                 along, across = i * CELL, j * CELL
@@ -40,14 +48,16 @@ def _survey(
                 value = cells[int(row), int(column)]
                 if value >= OCCUPIED:
                     hits += 1
+                    in_the_way += abs(along) <= half_length and abs(across) <= half_width
                     least_along, most_along = min(least_along, along), max(most_along, along)
                     least_across, most_across = min(least_across, across), max(most_across, across)
                 if abs(along) <= _CORE_HALF_LENGTH and abs(across) <= _CORE_HALF_WIDTH:
                     core += 1
                     core_empty += value <= EMPTY
-        if hits == 0 and core_empty >= _CORE_SEEN * core:
+        extent = math.hypot(most_along - least_along, most_across - least_across)
+        if in_the_way == 0 and core_empty >= _CORE_SEEN * core:
             states[b] = FREE
-        elif hits >= 6 and math.hypot(most_along - least_along, most_across - least_across) > _CAR_EXTENT:
+        elif hits >= 6 and extent > _CAR_EXTENT and (core_empty < _CORE_SEEN * core or in_the_way >= 12):
             states[b] = TAKEN
         else:
             states[b] = UNSEEN

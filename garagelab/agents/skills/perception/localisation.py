@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from garagelab.agents.skills.perception.floor_map import BayBoxes, Faces, bay_at, nearest_face
-from garagelab.world.geometry import Floats, Pose
+from garagelab.world.geometry import Floats, Ints, Pose
 from garagelab.world.jit import kernel
 
 # Standard deviations.
@@ -16,7 +16,7 @@ _AT_REST = np.array([3e-4, 3e-4, 5e-5])  # the same, gained in a step without mo
 _POINT = 0.05  # m, of a point from its face; generous, because neighbouring points err together
 
 _GATES = (0.25, 0.12, 0.08)  # m: how far a point may be from its face, in each round of matching
-_INSIDE_BAY = 0.05  # m; a point deeper than this is on a parked car
+_INSIDE_BAY = 0.08  # m; a point deeper than this is on a parked car
 
 
 class Localiser:
@@ -38,18 +38,12 @@ class Localiser:
 
     def move(self, motion: Pose) -> None:
         before, self.pose = self.pose, self.pose.compose(motion)
-        swing = np.array([[1, 0, before.y - self.pose.y], [0, 1, self.pose.x - before.x], [0, 0, 1]])
-        noise = np.diag(_DRIFT**2 * math.hypot(motion.x, motion.y) + _AT_REST**2)
-        self._covariance = swing @ self._covariance @ swing.T + noise
+        _widen(self._covariance, self.pose.x - before.x, self.pose.y - before.y)
 
     def correct(self, points: Floats) -> None:
         """`points` (n, 2) are in the LiDAR's frame."""
-        predicted = pose = np.array(self.pose)
-        prior = np.linalg.inv(self._covariance)
-        for gate in _GATES:
-            information, pull, self.matched = _match(self._faces, self._bays, points, pose, gate)
-            self._covariance = np.linalg.inv(information + prior)
-            pose = pose + self._covariance @ (pull + prior @ (predicted - pose))
+        pose = np.array(self.pose)
+        self.matched = _correct(self._faces, self._bays, points, pose, self._covariance)
         self.pose = Pose(*pose.tolist())
 
 
@@ -66,25 +60,66 @@ def _fit_of_poses(faces: Faces, points: Floats, poses: Floats) -> Floats:
 
 
 @kernel
-def _match(
-    faces: Faces, bays: BayBoxes, points: Floats, pose: Floats, gate: float
-) -> tuple[Floats, Floats, int]:
-    """The normal equations of the points' distances from their faces, and how many points took part."""
-    information, pull, slope, matched = np.zeros((3, 3)), np.zeros(3), np.zeros(3), 0
+def _widen(covariance: Floats, dx: float, dy: float) -> None:
+    """Carry the covariance through a move: an error of heading becomes one of position."""
+    for k in range(3):
+        covariance[0, k] -= dy * covariance[2, k]
+        covariance[1, k] += dx * covariance[2, k]
+    for k in range(3):
+        covariance[k, 0] -= dy * covariance[k, 2]
+        covariance[k, 1] += dx * covariance[k, 2]
+    for k in range(3):
+        covariance[k, k] += _DRIFT[k] ** 2 * math.hypot(dx, dy) + _AT_REST[k] ** 2
+
+
+@kernel
+def _correct(faces: Faces, bays: BayBoxes, points: Floats, pose: Floats, covariance: Floats) -> int:
+    """Move the pose so that the points lie on their faces, and say how many do.
+
+    Each point is one scalar Kalman update; each round starts from the prediction again, with a tighter gate.
+    """
+    face = _pair(faces, bays, points, pose)
+    predicted, prior, slope, gain, matched = pose.copy(), covariance.copy(), np.zeros(3), np.zeros(3), 0
+    for gate in _GATES:
+        about, cos, sin, matched = pose.copy(), math.cos(pose[2]), math.sin(pose[2]), 0
+        for row in range(3):
+            pose[row] = predicted[row]
+            for column in range(3):
+                covariance[row, column] = prior[row, column]
+        for i in range(len(points)):
+            f = face[i]
+            if f < 0:
+                continue
+            dx, dy = cos * points[i, 0] - sin * points[i, 1], sin * points[i, 0] + cos * points[i, 1]
+            slope[0], slope[1] = faces.along_y[f], -faces.along_x[f]
+            slope[2] = slope[1] * dx - slope[0] * dy
+            residual = (about[0] + dx - faces.x[f]) * slope[0] + (about[1] + dy - faces.y[f]) * slope[1]
+            if abs(residual) >= gate:
+                continue
+            matched += 1
+            variance = (_POINT / (1 - (residual / gate) ** 2)) ** 2
+            for row in range(3):
+                gain[row] = 0.0
+                for column in range(3):
+                    gain[row] += covariance[row, column] * slope[column]
+                variance += slope[row] * gain[row]
+                residual += slope[row] * (pose[row] - about[row])
+            for row in range(3):
+                pose[row] -= gain[row] * residual / variance
+                for column in range(3):
+                    covariance[row, column] -= gain[row] * gain[column] / variance
+    return matched
+
+
+@kernel
+def _pair(faces: Faces, bays: BayBoxes, points: Floats, pose: Floats) -> Ints:
+    """The face that each point may lie on, or -1."""
+    face = np.empty(len(points), np.int64)
     cos, sin = math.cos(pose[2]), math.sin(pose[2])
     for i in range(len(points)):
-        dx, dy = cos * points[i, 0] - sin * points[i, 1], sin * points[i, 0] + cos * points[i, 1]
-        x, y = pose[0] + dx, pose[1] + dy
-        f, distance = nearest_face(faces, x, y, pose[0], pose[1])
-        if distance > gate or bay_at(bays, x, y)[1] > max(_INSIDE_BAY, gate / 2):
-            continue
-        slope[0], slope[1] = faces.along_y[f], -faces.along_x[f]
-        slope[2] = slope[1] * dx - slope[0] * dy
-        residual = (x - faces.x[f]) * slope[0] + (y - faces.y[f]) * slope[1]
-        weight = (1 - (distance / gate) ** 2) ** 2 / _POINT**2
-        matched += 1
-        for row in range(3):
-            pull[row] -= weight * residual * slope[row]
-            for column in range(3):
-                information[row, column] += weight * slope[row] * slope[column]
-    return information, pull, matched
+        x = pose[0] + cos * points[i, 0] - sin * points[i, 1]
+        y = pose[1] + sin * points[i, 0] + cos * points[i, 1]
+        face[i], distance = nearest_face(faces, x, y, pose[0], pose[1])
+        if distance > _GATES[0] or bay_at(bays, x, y)[1] > _INSIDE_BAY:
+            face[i] = -1
+    return face

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from garagelab.agents.skills.perception.floor_map import STRUCTURE
 from garagelab.agents.skills.perception.scan import Scan
-from garagelab.world.geometry import Floats
+from garagelab.world.geometry import Floats, Ints
 from garagelab.world.jit import kernel
 
 CELL = 0.1  # m
@@ -16,7 +16,7 @@ REACH = 18.0  # m; further out, neighbouring rays skip cells
 
 # Log-odds, in whole numbers.
 OCCUPIED, EMPTY = 3, -3
-_HIT, _MISS, _SURE = 3, -1, 6
+_HIT, _MISS, _SURE = 3, -2, 6
 _STOP_SHORT = 0.2  # m before its end at which a ray stops clearing cells
 
 Cells = NDArray[np.int8]
@@ -29,11 +29,13 @@ class OccupancyGrid:
         self.west, self.south = west - 2, south - 2
         shape = math.ceil((north - south + 4) / CELL), math.ceil((east - west + 4) / CELL)
         self.cells: Cells = np.zeros(shape, np.int8)
+        self.scans = 0
 
     def add(self, scan: Scan) -> None:
-        x, y = (scan.eye.x - self.west) / CELL, (scan.eye.y - self.south) / CELL
-        hits = (scan.points[scan.labels != STRUCTURE] - (self.west, self.south)) / CELL
-        _trace(self.cells, x, y, scan.eye.heading, scan.ranges, hits)
+        self.scans += 1
+        # Odd and even rays take turns at clearing: half the work, and near the car they overlap anyway.
+        _clear(self.cells, self.west, self.south, *scan.view, self.scans % 2)
+        _mark(self.cells, self.west, self.south, scan.eye.x, scan.eye.y, scan.points, scan.labels)
 
     def occupied(self, box: Box) -> Floats:
         """The middles (n, 2) of the occupied cells in a box."""
@@ -56,18 +58,28 @@ def inflate(points: Floats, radius: float) -> Floats:
 
 
 @kernel
-def _trace(cells: Cells, x: float, y: float, heading: float, ranges: Floats, hits: Floats) -> None:
-    """Clear the cells along each ray and mark the hits. Positions are in cells."""
+def _clear(
+    cells: Cells, west: float, south: float, x: float, y: float, heading: float, ranges: Floats, first: int
+) -> None:
     rows, columns = cells.shape
-    for ray in range(len(ranges)):
+    for ray in range(first, len(ranges), 2):
         bearing = heading + ray * math.tau / len(ranges)
         dx, dy = math.cos(bearing), math.sin(bearing)
-        for step in range(int(min(ranges[ray] - _STOP_SHORT, REACH) / CELL)):
-            column, row = x + step * dx, y + step * dy
-            if 0 <= column < columns and 0 <= row < rows:
-                cells[int(row), int(column)] = max(cells[int(row), int(column)] + _MISS, -_SURE)
-    for i in range(len(hits)):
-        column, row = hits[i, 0], hits[i, 1]
-        if 0 <= column < columns and 0 <= row < rows and math.hypot(column - x, row - y) < REACH / CELL:
+        column, row = (x - west) / CELL, (y - south) / CELL
+        for _ in range(int(min(ranges[ray] - _STOP_SHORT, REACH) / CELL)):
+            if not (0 <= column < columns and 0 <= row < rows):
+                break
+            i, j = np.uint32(row), np.uint32(column)
+            cells[i, j] = max(cells[i, j] + _MISS, -_SURE)
+            column, row = column + dx, row + dy
+
+
+@kernel
+def _mark(cells: Cells, west: float, south: float, x: float, y: float, points: Floats, labels: Ints) -> None:
+    rows, columns = cells.shape
+    for i in range(len(points)):
+        column, row = (points[i, 0] - west) / CELL, (points[i, 1] - south) / CELL
+        near = (points[i, 0] - x) ** 2 + (points[i, 1] - y) ** 2 < REACH**2
+        if labels[i] != STRUCTURE and near and 0 <= column < columns and 0 <= row < rows:
             # A hit outweighs any number of earlier misses: what was empty may have filled.
             cells[int(row), int(column)] = min(max(cells[int(row), int(column)], 0) + _HIT, _SURE)

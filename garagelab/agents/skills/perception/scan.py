@@ -1,41 +1,74 @@
 """A LiDAR scan, placed on the map."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from garagelab.world.geometry import Bools, Floats, Ints, Pose
-from garagelab.world.jit import kernel
+from garagelab.world.geometry import Floats, Ints, Pose
+from garagelab.world.jit import kernel, subroutine
 
 _CLEAR_BY = 0.15  # m that a ray must pass a point by, well over the noise of ranges and poses
 
 
-@dataclass(frozen=True, slots=True)
-class Scan:
+class View(NamedTuple):
+    """The empty space that one scan saw."""
+
+    x: float
+    y: float
+    heading: float
+    ranges: Floats  # of every ray; the LiDAR's reach where it met nothing, and 0 where it gave no reading
+
+
+class Scan(NamedTuple):
     t: float
     eye: Pose
-    ranges: Floats  # of every ray; the LiDAR's reach where it met nothing, and 0 where it gave no reading
+    view: View
     points: Floats  # (n, 2), of the rays that met something, in order of bearing
     labels: Ints  # of the points, as `label_points` gives them
 
-    def sees_through(self, points: Floats) -> Bools:
-        """Which of the points lie where this scan saw empty space."""
-        return _sees_through(self.ranges, self.eye.x, self.eye.y, self.eye.heading, points)
+
+@kernel
+def unpack(readings: Floats, rays: Floats, reach: float) -> tuple[Floats, Floats]:
+    """The ranges of a `View`, and the points in the LiDAR's own frame. `rays` are unit vectors."""
+    ranges, points, count = np.zeros(len(readings)), np.empty((len(readings), 2)), 0
+    for i in range(len(readings)):
+        if readings[i] > 0:  # which NaN is not
+            ranges[i] = min(readings[i], reach)
+            if math.isfinite(readings[i]):
+                points[count, 0], points[count, 1] = rays[i, 0] * readings[i], rays[i, 1] * readings[i]
+                count += 1
+    return ranges, points[:count]
 
 
 @kernel
-def _sees_through(ranges: Floats, x: float, y: float, heading: float, points: Floats) -> Bools:
-    rays = len(ranges)
-    empty = np.empty(len(points), np.bool_)
+def placed(local: Floats, x: float, y: float, heading: float) -> Floats:
+    """`Pose.to_world`, without numpy's overhead."""
+    points, cos, sin = np.empty_like(local), math.cos(heading), math.sin(heading)
+    for i in range(len(local)):
+        points[i, 0] = x + cos * local[i, 0] - sin * local[i, 1]
+        points[i, 1] = y + sin * local[i, 0] + cos * local[i, 1]
+    return points
+
+
+@subroutine
+def sees_through(view: View, x: float, y: float) -> bool:
+    """Whether a point lies where the scan saw empty space."""
+    rays = len(view.ranges)
+    dx, dy = x - view.x, y - view.y
+    distance = math.sqrt(dx * dx + dy * dy)
+    ray = math.floor((math.atan2(dy, dx) - view.heading) / math.tau * rays)
+    # Rays to either side count too: one that grazes a surface says nothing about the points on it.
+    spread = 1 + int(0.06 / max(distance, 0.5) / math.tau * rays)
+    for neighbour in range(ray - spread, ray + spread + 2):
+        if view.ranges[neighbour % rays] <= distance + _CLEAR_BY:
+            return False
+    return True
+
+
+@kernel
+def count_seen_through(view: View, points: Floats) -> int:
+    count = 0
     for i in range(len(points)):
-        dx, dy = points[i, 0] - x, points[i, 1] - y
-        distance = math.hypot(dx, dy)
-        ray = math.floor((math.atan2(dy, dx) - heading) / math.tau * rays)
-        # Rays to either side count too: one that grazes a surface says nothing about the points on it.
-        spread = 1 + int(0.06 / max(distance, 0.5) / math.tau * rays)
-        shortest = math.inf
-        for neighbour in range(ray - spread, ray + spread + 2):
-            shortest = min(shortest, ranges[neighbour % rays])
-        empty[i] = shortest > distance + _CLEAR_BY
-    return empty
+        count += sees_through(view, points[i, 0], points[i, 1])
+    return count

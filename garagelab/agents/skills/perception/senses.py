@@ -6,10 +6,12 @@ from garagelab.agents.skills.perception.floor_map import boxes_of, faces_of, lab
 from garagelab.agents.skills.perception.free_bays import UNSEEN, survey
 from garagelab.agents.skills.perception.localisation import Localiser
 from garagelab.agents.skills.perception.occupancy import OccupancyGrid
-from garagelab.agents.skills.perception.scan import Scan
+from garagelab.agents.skills.perception.scan import Scan, View, placed, unpack
 from garagelab.agents.skills.perception.tracking import Tracker
 from garagelab.world.geometry import Floats, Ints, Pose
 from garagelab.world.sensing import Briefing, SensorFrame
+
+_SURVEY_EVERY = 3  # scans
 
 
 class Senses:
@@ -30,16 +32,15 @@ class Senses:
 
     def update(self, frame: SensorFrame) -> None:
         self.frame = frame
-        hit = np.isfinite(frame.ranges)
-        local = self._rays[hit] * frame.ranges[hit, None]
+        ranges, local = unpack(frame.ranges, self._rays, self._reach)
         eye = self._localise(self._mount(frame.odometry), local)
         self.pose = eye.ahead(-self._vehicle.centre_offset)
-        points = eye.to_world(local)
-        ranges = np.fmax(np.minimum(frame.ranges, self._reach), 0.0)
-        self.scan = Scan(frame.t, eye, ranges, points, self.label(points))
+        points = placed(local, *eye)
+        self.scan = Scan(frame.t, eye, View(*eye, ranges), points, self.label(points))
         self.grid.add(self.scan)
         self.tracker.update(self.scan)
-        survey(self.bay_states, self.bays, self.grid, eye, self._vehicle.width)
+        if self.grid.scans % _SURVEY_EVERY == 0:
+            survey(self.bay_states, self.bays, self.grid, eye, self._vehicle)
 
     def label(self, points: Floats) -> Ints:
         """For each point: `STRUCTURE`, `OPEN_FLOOR` or the index of its bay."""

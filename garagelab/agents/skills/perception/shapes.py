@@ -2,10 +2,8 @@
 
 import math
 
-import numpy as np
-
-from garagelab.world.geometry import Floats, Pose, wrap
-from garagelab.world.jit import kernel
+from garagelab.world.geometry import Floats
+from garagelab.world.jit import kernel, subroutine
 
 PERSON_RADIUS = 0.25  # m
 CAR_LENGTH, CAR_WIDTH = 4.5, 1.8  # m, assumed for the part that is out of sight
@@ -13,28 +11,47 @@ _LONGER_THAN_WIDE = 2.3  # m; a side this long is not a bumper
 _ANGLES = 45
 
 
-def person_centre(points: Floats, eye: Pose) -> Pose:
-    x, y = points.mean(axis=0).tolist()
-    # The mean of the visible half of a circle lies pi/4 of the radius in front of its centre.
-    return Pose(x, y, math.atan2(y - eye.y, x - eye.x)).ahead(PERSON_RADIUS * math.pi / 4)
+@kernel
+def spans(points: Floats, x: float, y: float, heading: float) -> tuple[float, float, float, float]:
+    """The least and greatest distances of the points ahead of a pose, and then to its left."""
+    cos, sin = math.cos(heading), math.sin(heading)
+    back, front, right, left = math.inf, -math.inf, math.inf, -math.inf
+    for i in range(len(points)):
+        dx, dy = points[i, 0] - x, points[i, 1] - y
+        along, across = dx * cos + dy * sin, dy * cos - dx * sin
+        back, front, right, left = min(back, along), max(front, along), min(right, across), max(left, across)
+    return back, front, right, left
 
 
-def vehicle_centre(points: Floats, eye: Pose, axis: float | None) -> Pose:
-    """A car-sized box laid against the visible sides. `axis` is its last known heading."""
-    frame = Pose(eye.x, eye.y, _box_angle(points))
-    along, across = np.ptp(frame.to_local(points), axis=0)
-    if max(along, across) > _LONGER_THAN_WIDE:
-        turned = across > along
-    elif axis is None:
-        turned = along > across
+@kernel
+def person_centre(points: Floats, eye_x: float, eye_y: float) -> tuple[float, float, float]:
+    x = y = 0.0
+    for i in range(len(points)):
+        x, y = x + points[i, 0] / len(points), y + points[i, 1] / len(points)
+    bearing = math.atan2(y - eye_y, x - eye_x)
+    depth = PERSON_RADIUS * math.pi / 4  # of a circle's centre behind the mean of its visible half
+    return x + depth * math.cos(bearing), y + depth * math.sin(bearing), bearing
+
+
+@kernel
+def vehicle_centre(points: Floats, eye_x: float, eye_y: float, axis: float) -> tuple[float, float, float]:
+    """A car-sized box laid against the visible sides. `axis` is its last known heading, or NaN."""
+    heading = _box_angle(points, eye_x, eye_y)
+    back, front, right, left = spans(points, eye_x, eye_y, heading)
+    if max(front - back, left - right) > _LONGER_THAN_WIDE:
+        turned = left - right > front - back
+    elif math.isnan(axis):
+        turned = front - back > left - right
     else:
-        turned = abs(wrap(2 * (frame.heading - axis))) > math.pi / 2
-    frame = frame._replace(heading=frame.heading + turned * math.pi / 2)
-    local = frame.to_local(points)
-    (low_x, low_y), (high_x, high_y) = local.min(axis=0).tolist(), local.max(axis=0).tolist()
-    return frame.compose(Pose(_middle(low_x, high_x, CAR_LENGTH), _middle(low_y, high_y, CAR_WIDTH), 0.0))
+        turned = math.cos(2 * (heading - axis)) < 0
+    heading += turned * math.pi / 2
+    back, front, right, left = spans(points, eye_x, eye_y, heading)
+    along, across = _middle(back, front, CAR_LENGTH), _middle(right, left, CAR_WIDTH)
+    cos, sin = math.cos(heading), math.sin(heading)
+    return eye_x + along * cos - across * sin, eye_y + along * sin + across * cos, heading
 
 
+@subroutine
 def _middle(low: float, high: float, size: float) -> float:
     """The middle of a body seen between `low` and `high` from 0, whose hidden part lies further away."""
     if low > 0:
@@ -42,21 +59,18 @@ def _middle(low: float, high: float, size: float) -> float:
     return high - size / 2 if high < 0 else (low + high) / 2
 
 
-@kernel
-def _box_angle(points: Floats) -> float:
+@subroutine
+def _box_angle(points: Floats, x: float, y: float) -> float:
     """The angle in [0, pi/2) of the bounding box whose sides the points hug most closely."""
     best, least = 0.0, math.inf
     for step in range(_ANGLES):
         angle = step * math.pi / 2 / _ANGLES
-        cos, sin = math.cos(angle), math.sin(angle)
-        low_u, high_u, low_v, high_v = math.inf, -math.inf, math.inf, -math.inf
+        back, front, right, left = spans(points, x, y, angle)
+        cos, sin, gaps = math.cos(angle), math.sin(angle), 0.0
         for i in range(len(points)):
-            u, v = points[i, 0] * cos + points[i, 1] * sin, points[i, 1] * cos - points[i, 0] * sin
-            low_u, high_u, low_v, high_v = min(low_u, u), max(high_u, u), min(low_v, v), max(high_v, v)
-        gaps = 0.0
-        for i in range(len(points)):
-            u, v = points[i, 0] * cos + points[i, 1] * sin, points[i, 1] * cos - points[i, 0] * sin
-            gaps += min(u - low_u, high_u - u, v - low_v, high_v - v)
+            dx, dy = points[i, 0] - x, points[i, 1] - y
+            along, across = dx * cos + dy * sin, dy * cos - dx * sin
+            gaps += min(along - back, front - along, across - right, left - across)
         if gaps < least:
             best, least = angle, gaps
     return best

@@ -3,20 +3,18 @@
 import math
 from collections import deque
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 
-from garagelab.agents.skills.perception import shapes
-from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR, STRUCTURE
-from garagelab.agents.skills.perception.scan import Scan
-from garagelab.world.geometry import Bools, Floats, Pose
+from garagelab.agents.skills.perception import foreground, shapes
+from garagelab.agents.skills.perception.scan import Scan, View, count_seen_through
+from garagelab.world.geometry import Floats, Pose
 
-REACH = 20.0  # m
-_GAP = 0.4  # m between neighbouring points of one body
+# Half length, half width and radius.
+_CAR, _DISC = (shapes.CAR_LENGTH / 2, shapes.CAR_WIDTH / 2, 0.0), (0.0, 0.0, shapes.PERSON_RADIUS)
 _PERSON_EXTENT, _VEHICLE_EXTENT = 0.75, 1.4  # m: at most, and at least
-_LOOK_BACK = (3, 10)  # scans: the near one shows fast movement soon, the far one slow movement at all
+_RECENT, _OLDER = 3, 10  # scans back: the one shows fast movement soon, the other slow movement at all
 _FORGET = 0.6  # s out of sight
 _STILL_AFTER = 0.5  # s without a sign of movement
 _FASTEST = {"person": 3.0, "vehicle": 5.0, "object": 5.0}  # m/s that an estimate may reach
@@ -36,94 +34,68 @@ class Track:
     moved: float = -math.inf  # s, when it last stood where there had been nothing, or left a place empty
     moving: bool = False
     updates: int = 0  # since the velocity was last reset
-    outlines: deque[Floats] = field(default_factory=lambda: deque(maxlen=_LOOK_BACK[-1]))
+    outlines: deque[Floats] = field(default_factory=lambda: deque(maxlen=_OLDER))
 
     @property
     def speed(self) -> float:
         return math.hypot(self.vx, self.vy)
 
-    def distance(self, points: Floats) -> Floats:
-        """From each point to the body that this track stands for."""
-        local = np.abs(self.centre.to_local(points))
-        if self.kind == "vehicle":
-            local = np.maximum(local - (shapes.CAR_LENGTH / 2, shapes.CAR_WIDTH / 2), 0.0)
-            return np.asarray(np.hypot(local[:, 0], local[:, 1]))
-        return np.asarray(np.hypot(local[:, 0], local[:, 1]) - shapes.PERSON_RADIUS)
-
 
 class Tracker:
     def __init__(self) -> None:
         self.tracks: list[Track] = []
-        self._scans: deque[Scan] = deque(maxlen=_LOOK_BACK[-1])
+        self._views: deque[View] = deque(maxlen=_OLDER)
+        self._t = 0.0
         self._count = 0
 
     def update(self, scan: Scan) -> None:
-        dt = scan.t - self._scans[-1].t if self._scans else 0.0
-        for track in self.tracks:
-            x, y, heading = track.centre
-            track.centre = Pose(x + track.vx * dt, y + track.vy * dt, heading)
-        points, arrived = self._foreground(scan)
-        for track, members in self._assign(points, scan).items():
-            self._measure(track, points[members], int(arrived[members].sum()), scan)
+        bodies = self._predict(scan.t - self._t)
+        views = self._views or deque([scan.view])
+        recent, older = views[-min(_RECENT, len(views))], views[0]
+        points, arrived = foreground.pick(scan.points, scan.labels, scan.view, recent, older, bodies)
+        owner = foreground.assign(points, bodies)
+        for index in sorted(set(owner.tolist()) - {-1}):
+            own = owner == index
+            if index >= len(self.tracks):
+                self._count += 1
+                self.tracks.append(Track(self._count, "object", scan.eye, points[own], scan.t))
+            _measure(self.tracks[index], points[own], np.count_nonzero(arrived[own]), scan)
         self.tracks = [track for track in self.tracks if scan.t - track.seen <= _FORGET]
         for track in self.tracks:
             track.moving = scan.t - track.moved <= _STILL_AFTER
-        self._scans.append(scan)
+        self._views.append(scan.view)
+        self._t = scan.t
 
-    def _foreground(self, scan: Scan) -> tuple[Floats, Bools]:
-        """The points that are not on structure or parked cars, and which of them are in new places."""
-        offsets = scan.points - scan.eye[:2]
-        kept = (scan.labels != STRUCTURE) & (np.hypot(offsets[:, 0], offsets[:, 1]) < REACH)
-        points = scan.points[kept]
-        arrived = np.zeros(len(points), bool)
-        for age in _LOOK_BACK if self._scans else ():
-            arrived |= self._scans[-min(age, len(self._scans))].sees_through(points)
-        foreground = arrived | (scan.labels[kept] == OPEN_FLOOR)
+    def _predict(self, dt: float) -> foreground.Bodies:
+        rows = []
         for track in self.tracks:
-            if track.moving:
-                foreground |= track.distance(points) < 0.12
-        return points[foreground], arrived[foreground]
-
-    def _assign(self, points: Floats, scan: Scan) -> dict[Track, list[int]]:
-        """Give each cluster of points to the nearest track, or to a new one."""
-        members: dict[Track, list[int]] = {}
-        gaps = [track.distance(points) for track in self.tracks]
-        known = list(self.tracks)
-        for cluster in _clusters(points):
-            costs = [gap[cluster].mean() for gap in gaps]
-            if costs and min(costs) < 0.45:
-                track = known[costs.index(min(costs))]
-            elif len(cluster) >= 2:
-                self._count += 1
-                track = Track(self._count, "object", Pose(0.0, 0.0, 0.0), points[cluster], scan.t)
-                self.tracks.append(track)
-            else:
-                continue
-            members.setdefault(track, []).extend(cluster)
-        return members
-
-    def _measure(self, track: Track, points: Floats, arrivals: int, scan: Scan) -> None:
-        extent = math.hypot(*np.ptp(points, axis=0))
-        was_vehicle = track.kind == "vehicle"
-        if extent >= _VEHICLE_EXTENT or (was_vehicle and extent > _PERSON_EXTENT):
-            track.kind = "vehicle"
-            centre = shapes.vehicle_centre(points, scan.eye, track.centre.heading if was_vehicle else None)
-        else:
-            track.kind = "person" if extent <= _PERSON_EXTENT else "object"
-            centre = shapes.person_centre(points, scan.eye)
-        if was_vehicle != (track.kind == "vehicle"):
-            track.updates = 0  # the middle has jumped, though the body has not
-        _filter(track, centre, scan.t - track.seen)
-
-        vacated = max((int(scan.sees_through(old).sum()) for old in _look_back(track.outlines)), default=0)
-        if max(arrivals, vacated) >= (2 if len(points) < 30 else 3):
-            track.moved = scan.t
-        track.points, track.seen = points, scan.t
-        track.outlines.append(points)
+            x, y, heading = track.centre
+            x, y, _ = track.centre = Pose(x + track.vx * dt, y + track.vy * dt, heading)
+            shape = _CAR if track.kind == "vehicle" else _DISC
+            rows.append((x, y, math.cos(heading), math.sin(heading), *shape, track.moving))
+        return foreground.Bodies(*np.array(rows, np.float64).reshape(-1, 8).T.copy())
 
 
-def _look_back(outlines: deque[Floats]) -> list[Floats]:
-    return [outlines[-min(age, len(outlines))] for age in _LOOK_BACK] if outlines else []
+def _measure(track: Track, points: Floats, arrivals: int, scan: Scan) -> None:
+    x, y, _ = scan.eye
+    west, east, south, north = shapes.spans(points, x, y, 0.0)
+    extent, was_vehicle = math.hypot(east - west, north - south), track.kind == "vehicle"
+    if extent >= _VEHICLE_EXTENT or (was_vehicle and extent > _PERSON_EXTENT):
+        track.kind = "vehicle"
+        centre = shapes.vehicle_centre(points, x, y, track.centre.heading if was_vehicle else math.nan)
+    else:
+        track.kind = "person" if extent <= _PERSON_EXTENT else "object"
+        centre = shapes.person_centre(points, x, y)
+    if was_vehicle != (track.kind == "vehicle"):
+        track.updates = 0  # the middle has jumped, though the body has not
+    _filter(track, Pose(*centre), scan.t - track.seen)
+
+    needed, old = 2 if len(points) < 30 else 3, track.outlines
+    earlier = (old[-min(_RECENT, len(old))], old[0]) if old else ()
+    if arrivals >= needed or any(count_seen_through(scan.view, outline) >= needed for outline in earlier):
+        track.moved = scan.t
+    track.points, track.seen = points, scan.t
+    track.outlines.append(points)
 
 
 def _filter(track: Track, measured: Pose, dt: float) -> None:
@@ -139,15 +111,3 @@ def _filter(track: Track, measured: Pose, dt: float) -> None:
     vx, vy = track.vx + beta * dx / dt, track.vy + beta * dy / dt
     scale = min(1.0, _FASTEST[track.kind] / max(math.hypot(vx, vy), 1e-9))
     track.vx, track.vy = vx * scale, vy * scale
-
-
-def _clusters(points: Floats) -> list[list[int]]:
-    """Runs of neighbouring points, which come in order of bearing all the way round."""
-    if not len(points):
-        return []
-    steps = np.diff(points, axis=0)
-    cuts = [0, *(np.flatnonzero(np.hypot(steps[:, 0], steps[:, 1]) > _GAP) + 1).tolist(), len(points)]
-    runs = [list(range(start, end)) for start, end in pairwise(cuts)]
-    if len(runs) > 1 and math.dist(points[0], points[-1]) <= _GAP:
-        runs[0] += runs.pop()
-    return runs
