@@ -2,6 +2,7 @@
 
 import math
 from itertools import permutations
+from pathlib import Path
 
 from garagelab.garage_gen.beams import BEAM_DEPTH
 from garagelab.garage_gen.lanes import inward_side
@@ -9,6 +10,7 @@ from garagelab.garage_gen.plan import ENTRANCE, EXIT, Plan
 from garagelab.garage_gen.roads import Patch
 from garagelab.garage_gen.settings import GarageSettings
 from garagelab.world.errors import InputError
+from garagelab.world.garage import Garage
 from garagelab.world.vehicle import Vehicle
 
 _SIDE_ROOM = 0.3  # m on each side of the vehicle, on a straight
@@ -27,6 +29,16 @@ def check_clearance(plan: Plan, roads: list[Patch], settings: GarageSettings, ve
         _check_turns(plan, roads, patch, vehicle)
         if patch.value == ENTRANCE:
             _check_entrance(plan, patch, vehicle)
+
+
+def check_lanes(garage: Garage, vehicle: Vehicle, source: Path) -> None:
+    """The same for a garage that was built already, perhaps for a smaller vehicle."""
+    needed = vehicle.width + 2 * _SIDE_ROOM
+    for index, lane in enumerate(garage.lanes.edges):
+        if lane.width < needed - _TOLERANCE:
+            problem = f"the lane is {lane.width:g} m wide, too narrow for the {vehicle.name}"
+            mend = f"Widen it to at least {needed:.2f} m, or take a narrower vehicle"
+            raise InputError(source, problem, mend, f"garage.lanes.edges[{index}]")
 
 
 def _size_key(patch: Patch, axis: int) -> str:

@@ -1,5 +1,6 @@
 """The results of a driver on a suite."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 from garagelab.workflows.run import Result
@@ -37,6 +38,15 @@ class Evaluation:
             "at_fault": sum(result.at_fault for result in self.results),
             "outcomes": {outcome: outcomes.count(outcome) for outcome in sorted(set(outcomes))},
         }
+
+    def sentence(self) -> str:
+        facts = self.summary()
+        outcomes = Counter(result.outcome for result in self.results).most_common()
+        return (
+            f"{self.agent} on {self.suite}, {len(self.results)} episodes: "
+            + ", ".join(f"{count} {outcome}" for outcome, count in outcomes)
+            + f". Contacts: {facts['contacts']}, of which at fault: {facts['at_fault']}."
+        )
 
     def table(self) -> str:
         rows = ([n, *(getattr(result, key) for key in _COLUMNS)] for n, result in enumerate(self.results))

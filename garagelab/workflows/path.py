@@ -40,8 +40,16 @@ def plan_case(case: Path, vehicle: Vehicle, out: Path | None, seconds: float = 1
     task = read_case(case)
     if out is not None and out.exists() and out.samefile(case):
         raise InputError(out, "the path would overwrite its own case", "Choose another file")
-    _load_kernels(vehicle)
+    result, path = solve_case(task, vehicle, seconds)
+    if path is not None and out is not None:
+        write_file(out, _csv(path))
+    return result
 
+
+def solve_case(
+    task: Case, vehicle: Vehicle, seconds: float = 10.0
+) -> tuple[PathResult, manoeuvre.Path | None]:
+    _load_kernels(vehicle)
     began = time.perf_counter()
     reason, path = _obstruction(task, vehicle), None
     if not reason:
@@ -52,10 +60,8 @@ def plan_case(case: Path, vehicle: Vehicle, out: Path | None, seconds: float = 1
     if path is None:
         limit = f"within {seconds:g} s" if spent >= _SEARCH_SHARE * seconds else "for this vehicle"
         reason = reason or f"found no way from the start to the goal {limit}"
-        return PathResult(found=False, seconds=spent, reason=reason)
-    if out is not None:
-        write_file(out, _csv(path))
-    return PathResult(found=True, length=path.length, gear_changes=path.gear_changes, seconds=spent)
+        return PathResult(found=False, seconds=spent, reason=reason), None
+    return PathResult(found=True, length=path.length, gear_changes=path.gear_changes, seconds=spent), path
 
 
 def _load_kernels(vehicle: Vehicle) -> None:

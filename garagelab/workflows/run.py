@@ -39,6 +39,11 @@ class Result(Model):
     seed: int
     vehicle: Vehicle
 
+    @property
+    def succeeded(self) -> bool:
+        """Whether the driver did the best that could be done: a full garage leaves nothing but to say so."""
+        return self.outcome == "parked" or (self.outcome == "no_free_bay" and self.free_bays == 0)
+
 
 @dataclass(frozen=True, slots=True)
 class Moment:

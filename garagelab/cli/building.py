@@ -1,0 +1,80 @@
+"""The commands that need no driver."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from garagelab.cli import options
+from garagelab.cli.console import finish, progress_bars
+from garagelab.world.errors import InputError
+
+
+def build(
+    plan: Annotated[
+        str, typer.Argument(help="dragon-lake, column-grid, random:SEED, or a YAML, JSON or CSV file.")
+    ],
+    out: options.Out,
+    occupancy: Annotated[float | None, typer.Option(help="Share of bays taken, 0..1. Default 0.85.")] = None,
+    pedestrians: Annotated[int | None, typer.Option(help="People walking about. Default 0.")] = None,
+    vehicles: Annotated[int | None, typer.Option(help="Other vehicles on the move. Default 0.")] = None,
+    light: Annotated[str | None, typer.Option(help="bright, clear (default), moderate or dim.")] = None,
+    parking: Annotated[str | None, typer.Option(help="square (default), parallel or angled.")] = None,
+    pillar_size: Annotated[float | None, typer.Option(help="Metres. Default 0.5.")] = None,
+    pillar_placement: Annotated[
+        str | None, typer.Option(help="front (default), middle, back or none.")
+    ] = None,
+    bay_width: Annotated[float | None, typer.Option(help="Metres. Default 2.5, or 2.4 to fit.")] = None,
+    bay_length: Annotated[float | None, typer.Option(help="Metres. Default 5.")] = None,
+    line_wear: Annotated[float | None, typer.Option(help="Share of the paint worn off. Default 0.")] = None,
+    vehicle: options.Vehicle = "saloon",
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Build a plan into a scenario, a 3D scene and a picture."""
+    from garagelab.garage_gen.plan import load_plan
+    from garagelab.garage_gen.settings import ScenarioSettings
+    from garagelab.workflows import build as workflow
+    from garagelab.world.vehicle import load_vehicle
+
+    loaded, car = load_plan(plan), load_vehicle(vehicle)
+    layout = {
+        "light": light,
+        "parking": parking,
+        "pillar_size": pillar_size,
+        "pillar_placement": pillar_placement,
+        "bay_width": bay_width,
+        "bay_length": bay_length,
+        "line_wear": line_wear,
+    }
+    garage = options.with_flags(loaded.settings, layout)
+    crowd = {"occupancy": occupancy, "pedestrians": pedestrians, "vehicles": vehicles}
+    contents = options.with_flags(ScenarioSettings(), crowd)
+    with progress_bars() as progress:
+        scenario = workflow.build(loaded, out, garage, contents, car, seed, progress)
+    facts = workflow.describe(loaded, scenario)
+    text = "{name}: {bays} bays ({parked} taken), {pillars} pillars, {lamps} lamps, {actors} actors."
+    finish(facts, f"{text.format(**facts)}\nWrote scenario.json, scene.glb and plan.png to {out}", as_json)
+
+
+def path(
+    case: Annotated[Path, typer.Argument(help="A TPCAP case: start, goal and obstacles in one CSV row.")],
+    out: Annotated[Path | None, typer.Option(metavar="PATH.csv", help="Where to write the path.")] = None,
+    vehicle: options.Vehicle = "tpcap",
+    budget: Annotated[float, typer.Option(help="Seconds after which the planner gives up.")] = 10.0,
+    as_json: options.Json = False,
+) -> None:
+    """Plan one manoeuvre among obstacles."""
+    from garagelab.workflows.path import plan_case
+    from garagelab.world.vehicle import load_vehicle
+
+    if not 0 < budget < float("inf"):
+        raise InputError("--budget", f"{budget} is not a time", "Give a number of seconds above 0")
+    with progress_bars() as progress:
+        progress("Planning", 0, None)
+        result = plan_case(case, load_vehicle(vehicle), out, budget)
+        progress("Planning", 1, 1)
+    text = f"No path: {result.reason}"
+    if result.found:
+        text = f"{result.length:.2f} m with {result.gear_changes} gear changes, in {result.seconds:.3f} s."
+    finish(result.model_dump(mode="json"), text, as_json, result.found)

@@ -1,0 +1,77 @@
+"""The commands that put a driver in a car."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from garagelab.cli import options
+from garagelab.cli.console import finish, progress_bars
+
+if TYPE_CHECKING:
+    from garagelab.workflows.run import Result
+
+
+def demo(out: options.Out = Path("out/demo"), seed: options.Seed = 0, as_json: options.Json = False) -> None:
+    """Build a real car park, park in it among people and traffic, and write a report."""
+    from garagelab.workflows import demo as workflow
+
+    with progress_bars() as progress:
+        result = workflow.demo(out, seed, progress)
+    _finish_run(result, out, as_json)
+
+
+def drive(
+    scenario: Annotated[Path, typer.Argument(help="A scenario.json, or the folder that `build` wrote.")],
+    out: options.Out,
+    agent: options.Agent = options.DEFAULT_AGENT,
+    backend: options.Backend = "embedded",
+    vehicle: options.Vehicle = "saloon",
+    seed: Annotated[
+        int | None, typer.Option(min=0, max=2**60, help="Of the sensors' noise. Default: the scenario's.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Let an agent drive a scenario."""
+    from garagelab.agents.bdi_driver import load_agent
+    from garagelab.garage_gen.clearance import check_lanes
+    from garagelab.workflows import drive as workflow
+    from garagelab.world.scenario import load_scenario
+    from garagelab.world.vehicle import load_vehicle
+
+    loaded, driver, car = load_scenario(scenario), load_agent(agent), load_vehicle(vehicle)
+    check_lanes(loaded.garage, car, scenario)
+    with progress_bars() as progress:
+        result = workflow.drive(loaded, driver, Path(agent).stem, car, out, seed, backend, progress)
+    _finish_run(result, out, as_json)
+
+
+def evaluate(
+    suite: Annotated[str, typer.Argument(help="A shipped suite, a suite file, or a folder of scenarios.")],
+    agent: options.Agent = options.DEFAULT_AGENT,
+    episodes: Annotated[int | None, typer.Option(min=1, help="Default: as many as the suite has.")] = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="Processes. Default: one a core.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write a table and a report here.")] = None,
+    backend: options.Backend = "embedded",
+    vehicle: options.Vehicle = "saloon",
+    seed: Annotated[int, typer.Option(min=0, max=2**40, help="Start this many episodes into the suite.")] = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Run an agent on every episode of a suite, and count the outcomes."""
+    from garagelab.workflows import evaluate as workflow
+    from garagelab.workflows.suites import load_suite
+    from garagelab.world.vehicle import load_vehicle
+
+    trial = workflow.Trial(load_suite(suite), agent, load_vehicle(vehicle), backend)
+    with progress_bars() as progress:
+        evaluation = workflow.evaluate(trial, trial.suite.seeds(episodes, seed), workers, out, progress)
+    text = evaluation.sentence() + (f"\nReport: {out / 'report.html'}" if out else "")
+    finish(evaluation.summary(), text, as_json)
+
+
+def _finish_run(result: "Result", out: Path, as_json: bool) -> None:
+    report = out / "report.html"
+    text = f"{result.reason} {result.distance:.0f} m in {result.sim_seconds:.1f} s.\nReport: {report}"
+    finish(
+        result.model_dump(mode="json") | {"report": str(report)}, text, as_json, result.outcome == "parked"
+    )

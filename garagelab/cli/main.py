@@ -1,0 +1,37 @@
+"""The `garagelab` command. Each command imports what it needs, so that `--help` stays quick."""
+
+import os
+import sys
+
+import typer
+
+from garagelab.cli import building, driving, measuring
+from garagelab.world.errors import InputError
+
+app = typer.Typer(
+    help="Automated valet parking in underground garages.",
+    epilog="Exit status: 0 done, 1 what was checked failed, 2 bad input.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    driving.demo,
+    building.build,
+    driving.drive,
+    building.path,
+    driving.evaluate,
+    measuring.bench,
+):
+    app.command()(command)
+
+
+def main() -> None:
+    # Our matrices are tiny: BLAS threads would only spin, and fight the worker processes for the cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app()
+    except (InputError, OSError) as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2)

@@ -1,0 +1,38 @@
+"""The command that measures the product itself."""
+
+import importlib
+import os
+import platform
+from typing import Annotated
+
+import typer
+
+from garagelab.cli import options
+from garagelab.cli.console import finish, progress_bars
+from garagelab.world.errors import InputError
+
+# Each is a module of `workflows.bench` with a `measure()`. The demo goes first, while this process is small:
+# a child's peak memory starts from its parent's.
+_BENCHMARKS = {"demo": "first_demo", "planning": "planning", "loop": "loop"}
+
+
+def bench(
+    names: Annotated[
+        list[str] | None, typer.Argument(help=f"Any of {', '.join(_BENCHMARKS)}. Default: all.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Measure speed and memory against their targets. Run it on an idle machine."""
+    for name in names or ():
+        if name not in _BENCHMARKS:
+            raise InputError(name, "no such benchmark", f"Choose from: {', '.join(_BENCHMARKS)}")
+    chosen, figures = [name for name in _BENCHMARKS if not names or name in names], []
+    with progress_bars() as progress:
+        for name in chosen:
+            progress(f"Measuring: {name}", 0, None)
+            figures += importlib.import_module(f"garagelab.workflows.bench.{_BENCHMARKS[name]}").measure()
+            progress(f"Measuring: {name}", 1, 1)
+    machine = f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    data = {"machine": machine, "figures": [figure.model_dump() for figure in figures]}
+    text = "\n".join([machine, *(figure.line() for figure in figures)])
+    finish(data, text, as_json, all(figure.met for figure in figures))

@@ -1,0 +1,5 @@
+# Among people and traffic.
+format: 1
+plans: [dragon-lake]
+episodes: 100
+scenario: {occupancy: 0.85, pedestrians: 6, vehicles: 2}

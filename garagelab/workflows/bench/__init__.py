@@ -1,0 +1,1 @@
+"""The benchmarks behind `garagelab bench`. Speed and memory are shown here, never in tests."""

@@ -1,0 +1,37 @@
+"""How fast the whole loop runs: simulator, sensors, agent and referee."""
+
+import time
+
+from garagelab.agents.bdi_driver import load_agent
+from garagelab.platform.embedded.backend import EmbeddedBackend
+from garagelab.workflows.bench.figure import Figure
+from garagelab.workflows.run import run
+from garagelab.workflows.suites import load_suite
+from garagelab.world.vehicle import load_vehicle
+
+_SUITE, _EPISODES = "dragon-lake-busy", 10
+_TARGETS = {"zones": 50.0}
+
+
+def measure() -> list[Figure]:
+    return [_times_real_time(agent, target) for agent, target in _TARGETS.items()]
+
+
+def _times_real_time(agent: str, target: float) -> Figure:
+    suite, vehicle, driver = load_suite(_SUITE), load_vehicle(), load_agent(agent)
+    scenarios = [suite.scenario(seed, vehicle) for seed in suite.seeds(_EPISODES, 0)]
+    run(scenarios[0], driver, EmbeddedBackend(), vehicle, 0)  # loads the kernels
+    wall, cpu = time.perf_counter(), time.process_time()
+    driven = sum(run(each, driver, EmbeddedBackend(), vehicle, each.seed).sim_seconds for each in scenarios)
+    # CPU time would be the longer if a library used a second core.
+    spent = max(time.perf_counter() - wall, time.process_time() - cpu)
+    method = f"{_EPISODES} episodes of {_SUITE} on one core, resets included: {driven:.0f} s driven in {spent:.1f} s"
+    name = f"whole loop with {agent}"
+    return Figure(
+        name=name,
+        value=driven / spent,
+        unit="times real time",
+        bound="at least",
+        target=target,
+        method=method,
+    )

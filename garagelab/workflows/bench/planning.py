@@ -1,0 +1,28 @@
+"""How long the manoeuvre planner takes on TPCAP cases."""
+
+import math
+import os
+import statistics
+from pathlib import Path
+
+from garagelab.workflows.bench.figure import Figure
+from garagelab.workflows.path import solve_case
+from garagelab.workflows.tpcap import read_case
+from garagelab.workflows.tpcap_cases import generate_case
+from garagelab.world.vehicle import load_vehicle
+
+
+def measure() -> list[Figure]:
+    """On the real cases if the test data is at hand, and otherwise on generated ones."""
+    vehicle = load_vehicle("tpcap")
+    folder = Path(os.environ.get("GARAGELAB_TEST_DATA", "../shared/data")) / "tpcap"
+    cases, origin = [read_case(file) for file in sorted(folder.glob("*.csv"))], "TPCAP"
+    if not cases:
+        cases, origin = [generate_case(seed, vehicle) for seed in range(20)], "generated"
+    results = [solve_case(case, vehicle)[0] for case in cases]
+    solved = [result.seconds for result in results if result.found]
+    median = statistics.median(solved + [1e9] * (len(cases) - len(solved)))
+    method = f"{len(solved)} of {len(cases)} {origin} cases solved, the slowest in {max(solved, default=math.nan):.2f} s"
+    return [
+        Figure(name="median planning time", value=median, unit="s", bound="under", target=0.3, method=method)
+    ]

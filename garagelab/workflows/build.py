@@ -1,0 +1,49 @@
+"""From a plan to a scenario's files."""
+
+from pathlib import Path
+
+from garagelab.garage_gen.build import build_garage, build_scenario
+from garagelab.garage_gen.cells import cell_names
+from garagelab.garage_gen.plan import Plan
+from garagelab.garage_gen.scene.gltf import scene_glb
+from garagelab.garage_gen.scene.plan_picture import plan_png
+from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
+from garagelab.workflows.progress import Progress, silent
+from garagelab.world.scenario import Scenario
+from garagelab.world.vehicle import Vehicle
+from garagelab.world.writing import staged_folder
+
+
+def build(
+    plan: Plan,
+    out: Path,
+    garage: GarageSettings | None,
+    contents: ScenarioSettings,
+    vehicle: Vehicle,
+    seed: int,
+    progress: Progress = silent,
+) -> Scenario:
+    """Write `scenario.json`, `scene.glb` and `plan.png`."""
+    with staged_folder(out) as stage:
+        progress("Building the garage", 0, 3)
+        scenario = build_scenario(build_garage(plan, garage, vehicle), contents, seed, vehicle)
+        scenario.save(stage / "scenario.json")
+        progress("Building the garage", 1, 3)
+        (stage / "scene.glb").write_bytes(scene_glb(scenario))
+        progress("Building the garage", 2, 3)
+        (stage / "plan.png").write_bytes(plan_png(scenario))
+        progress("Building the garage", 3, 3)
+    return scenario
+
+
+def describe(plan: Plan, scenario: Scenario) -> dict[str, object]:
+    garage = scenario.garage
+    return {
+        "name": garage.name,
+        "cells": cell_names(plan),
+        "bays": len(garage.bays),
+        "pillars": len(garage.pillars),
+        "lamps": len(garage.lamps),
+        "parked": len(scenario.parked),
+        "actors": len(scenario.actors),
+    }
