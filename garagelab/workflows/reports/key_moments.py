@@ -15,7 +15,7 @@ from garagelab.world.geometry import Pose, rectangle
 _MOST = 6
 _AT_REST = 0.05  # m/s
 _NEAR = 5.0  # m from the car's footprint, for an actor to be part of the story
-_APART = 20  # steps between an encounter and any other key moment
+_APART = 20  # steps between an encounter and any other key moment, at the least
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,25 +38,27 @@ def key_moments(recording: Recording) -> list[KeyMoment]:
         *_parking(recording),
     ]
     chosen = {moment.step: moment for moment in reversed(candidates)}
+    apart = max(_APART, last // 30)
     for encounter in _stops(recording) + _passes(recording):
-        if len(chosen) < _MOST and all(abs(encounter.step - step) >= _APART for step in chosen):
+        if len(chosen) < _MOST and all(abs(encounter.step - step) >= apart for step in chosen):
             chosen[encounter.step] = encounter
     while len(chosen) < _MOST:
         gap, after = max(((b - a, b) for a, b in pairwise(sorted(chosen))), default=(0, 0))
         if gap < 2 * _APART:
             break
-        chosen[after - gap // 2] = _under_way(recording, after - gap // 2)
+        filler = _under_way(recording, range(after - 3 * gap // 4, after - gap // 4))
+        chosen[filler.step] = filler
     return [chosen[step] for step in sorted(chosen)]
 
 
-def _under_way(recording: Recording, step: int) -> KeyMoment:
-    """A step that fills a long gap in the story."""
-    moment = recording.moments[step]
-    speed = abs(moment.truth.speed)
-    title, pace = ("Standing", "At rest") if speed < _AT_REST else ("Under way", f"At {speed:.1f} m/s")
-    return KeyMoment(
-        step, title, ". ".join([pace, *(moment.thoughts.doing if moment.thoughts else ())]) + "."
-    )
+def _under_way(recording: Recording, steps: range) -> KeyMoment:
+    """One of these steps, to fill a long gap in the story: the middle one of those in motion, if any."""
+    choices = [step for step in steps if abs(recording.moments[step].truth.speed) > _AT_REST] or steps
+    step = choices[len(choices) // 2]
+    speed, thoughts = abs(recording.moments[step].truth.speed), recording.moments[step].thoughts
+    title, pace = ("Under way", f"At {speed:.1f} m/s") if speed > _AT_REST else ("Standing", "At rest")
+    doing = f", doing “{'”, “'.join(thoughts.doing)}”" if thoughts and thoughts.doing else ""
+    return KeyMoment(step, title, f"{pace}{doing}.")
 
 
 def _parking(recording: Recording) -> list[KeyMoment]:
@@ -85,9 +87,9 @@ def _stops(recording: Recording) -> list[KeyMoment]:
     found = []
     for first, after in sorted(resting.get("rest", []), key=lambda span: span[0] - span[1]):
         seconds = recording.moments[after - 1].truth.t - recording.moments[first].truth.t
-        if first > 0 and seconds >= 0.5 and (near := _nearest(recording, first)):
+        if first > 0 and seconds > 0 and (near := _nearest(recording, first)):
             gap, actor, place = near
-            detail = f"Stands for {seconds:.1f} s, with {actor.id} {gap:.1f} m away."
+            detail = f"Stands for {seconds:.1f} s, {gap:.1f} m from {actor.id}."
             found.append(KeyMoment(first, f"Stopped near {_noun(actor)}", detail, place, on_board=True))
     return found
 
@@ -100,7 +102,7 @@ def _passes(recording: Recording) -> list[KeyMoment]:
         if speed > _AT_REST and (near := _nearest(recording, step)):
             gap, actor, place = near
             if actor.id not in closest or gap < closest[actor.id][0]:
-                detail = f"At {speed:.1f} m/s, with {actor.id} {gap:.1f} m away."
+                detail = f"At {speed:.1f} m/s, {gap:.1f} m from {actor.id}."
                 closest[actor.id] = (
                     gap,
                     KeyMoment(step, f"Passing {_noun(actor)}", detail, place),

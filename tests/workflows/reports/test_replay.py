@@ -17,10 +17,10 @@ COUNT = """(canvas, [red, green, blue]) => {
     const matches = (v, i) => i % 4 == 0 && v == red && data[i + 1] == green && data[i + 2] == blue;
     return data.filter(matches).length;
 }"""
-# In the view of the whole hall, which is 50.4 by 20.4 m.
+# In the view of the whole hall, which is 50.4 by 20.4 m and lies below 50 pixels of headroom.
 BRIGHTNESS = """(canvas, [x, y]) => {
-    const scale = 0.92 * Math.min(canvas.width / 51.4, canvas.height / 21.4);
-    const place = [canvas.width / 2 + (x - 25) * scale, canvas.height / 2 - (y - 10) * scale];
+    const scale = 0.95 * Math.min(canvas.width / 51.4, (canvas.height - 50) / 21.4);
+    const place = [canvas.width / 2 + (x - 25) * scale, canvas.height / 2 + 25 - (y - 10) * scale];
     return canvas.getContext("2d").getImageData(...place, 1, 1).data[1];
 }"""
 CAR, CONTACT = [0xF2, 0x76, 0x1C], [0xFF, 0x47, 0x57]

@@ -34,7 +34,7 @@ def test_a_stop_near_a_person_is_a_key_moment(recording):
     story = {moment.title: moment for moment in key_moments(recording)}
     stop = story["Stopped near a person"]
     assert recording.moments[stop.step - 1].truth.speed > 0.05 > recording.moments[stop.step].truth.speed
-    assert "with near 1.9 m away" in stop.detail  # 3 m from centre to centre, less 0.9 and 0.25
+    assert "1.9 m from near" in stop.detail  # 3 m from centre to centre, less 0.9 and 0.25
     assert story["Choosing a bay"].step == 80
 
 

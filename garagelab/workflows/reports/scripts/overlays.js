@@ -78,27 +78,36 @@ function drawHits(pen, view, sight) {
   fillPath(pen, dots, COLOURS.lidar);
 }
 
+/** Names go first, so that in a crowd none of them covers anybody. */
 function drawActors(pen, view, run, position, sight) {
-  run.scene.actors.forEach((actor, index) => {
-    const pose = run.actorAt(index, position);
+  const marks = run.scene.actors.map((actor, index) => {
     const state = sight.actors[index];
-    const isPerson = actor.kind === "pedestrian";
-    const [length, width] = isPerson
-      ? Array(2).fill(Math.max(actor.size[0] + 0.55, 9 * view.pixel))
-      : [actor.size[0] + 0.45, actor.size[1] + 0.45];
+    const [length, width] =
+      actor.kind === "pedestrian"
+        ? Array(2).fill(Math.max(actor.size[0] + 0.55, 9 * view.pixel))
+        : [actor.size[0] + 0.45, actor.size[1] + 0.45];
     const colour = state === "seen" ? COLOURS.seen : COLOURS.unseen;
-    const ring = new Path2D();
-    ring.roundRect(-length / 2, -width / 2, length, width, isPerson ? length / 2 : 0.6);
-    at(pen, pose, () => {
-      fillPath(pen, ring, `${colour}30`);
-      strokePath(pen, ring, colour, 1.7 * view.pixel, state === "seen" ? [] : [3.5 * view.pixel, 2.5 * view.pixel]);
-      pen.globalAlpha = state === "seen" ? 1 : 0.6;
-      drawActorBody(pen, actor);
-    });
-    if (view.scale < 9) return;
-    const top = isPerson ? width : Math.abs(length * Math.sin(pose[2])) + Math.abs(width * Math.cos(pose[2]));
-    const note = { seen: "", hidden: " · hidden", far: " · out of reach" }[state];
-    drawLabel(pen, view, [pose[0], pose[1] + top / 2], actor.id.slice(0, 13) + note, colour, 12);
+    return { actor, pose: run.actorAt(index, position), state, length, width, colour };
+  });
+  if (view.scale >= 9) for (const mark of marks) drawActorName(pen, view, mark);
+  for (const mark of marks) drawRingedActor(pen, view, mark);
+}
+
+function drawActorName(pen, view, { actor, pose: [x, y, heading], state, length, width, colour }) {
+  const turned = Math.abs(length * Math.sin(heading)) + Math.abs(width * Math.cos(heading));
+  const top = y + (actor.kind === "pedestrian" ? width : turned) / 2;
+  const note = { seen: "", hidden: " · hidden", far: " · out of reach" }[state];
+  drawLabel(pen, view, [x, top], actor.id.slice(0, 13) + note, colour, 12);
+}
+
+function drawRingedActor(pen, view, { actor, pose, state, length, width, colour }) {
+  const ring = new Path2D();
+  ring.roundRect(-length / 2, -width / 2, length, width, actor.kind === "pedestrian" ? length / 2 : 0.6);
+  at(pen, pose, () => {
+    fillPath(pen, ring, `${colour}30`);
+    strokePath(pen, ring, colour, 1.7 * view.pixel, state === "seen" ? [] : [3.5 * view.pixel, 2.5 * view.pixel]);
+    pen.globalAlpha = state === "seen" ? 1 : 0.6;
+    drawActorBody(pen, actor);
   });
 }
 
@@ -118,7 +127,7 @@ function drawContact(pen, view, [x, y]) {
 }
 
 function drawScale(pen, view) {
-  const metres = [1, 2, 5, 10, 20, 50, 100, 200, 500].find((length) => length * view.scale > 45) ?? 1000;
+  const metres = [1, 2, 5, 10, 20, 50, 100, 200, 500].find((length) => length * view.scale > 35) ?? 1000;
   const [x, y] = view.toWorld(16, view.height - 14);
   const tick = 4 * view.pixel;
   const bar = [[x, y + tick], [x, y], [x + metres, y], [x + metres, y + tick]];

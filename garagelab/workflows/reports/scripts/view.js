@@ -1,6 +1,8 @@
 // Which part of the garage the canvas shows, and the gestures that change it.
 
 const FOLLOWED_AREA = 1900; // m² in view while following the car
+const CLOSE_ENOUGH = 12; // pixels in a metre, for a small screen
+const HEADROOM = 50; // pixels at the top, which the readout covers
 
 class View {
   constructor(canvas, garageSize, changed) {
@@ -21,7 +23,7 @@ class View {
     const [width, height] = [this.width, this.height].map((side) => Math.ceil(side * devicePixelRatio));
     if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
     if (this.mode === "follow") {
-      this.fit = Math.sqrt((this.width * this.height) / FOLLOWED_AREA);
+      this.fit = Math.max(Math.sqrt((this.width * this.height) / FOLLOWED_AREA), CLOSE_ENOUGH);
       this.centre = [this.width, this.height].map((pixels, axis) => {
         // Near an outer wall, show more of the garage and less of the void, but never lose the car.
         const half = (pixels / 2) * this.pixel;
@@ -30,8 +32,8 @@ class View {
         return clamp(inside, car[axis] - 0.6 * half, car[axis] + 0.6 * half);
       });
     } else if (this.mode === "whole") {
-      this.centre = garageSize.map((side) => side / 2);
-      this.fit = 0.92 * Math.min(this.width / (garageSize[0] + 1), this.height / (garageSize[1] + 1));
+      this.fit = 0.95 * Math.min(this.width / (garageSize[0] + 1), (this.height - HEADROOM) / (garageSize[1] + 1));
+      this.centre = [garageSize[0] / 2, (garageSize[1] + HEADROOM * this.pixel) / 2];
     }
   }
 
