@@ -12,6 +12,7 @@ from garagelab.world.jit import kernel
 _STEPS = 5  # to a tick
 _STEP = TICK / _STEPS
 _AT_REST = 0.05  # m/s, half of the speed at which a contact is the car's fault
+_SHOWS_GEAR = 1.0  # m of path: the first step alone may lead back to a course that the car is beside
 _SLACK = 0.005  # m, for the arcs of the corners between two poses, and speed changes within a step
 
 
@@ -41,16 +42,16 @@ class Boxes(NamedTuple):
 @kernel
 def fill_boxes(poses: Floats, speed: float, target: float, car: Car, boxes: Boxes, row: int) -> None:
     stations = np.zeros(len(poses))
-    forward = speed
+    forward = 0.0
     for i in range(1, len(poses)):
         dx, dy = poses[i, 0] - poses[i - 1, 0], poses[i, 1] - poses[i - 1, 1]
         stations[i] = stations[i - 1] + math.sqrt(dx * dx + dy * dy)
-        if stations[i - 1] == 0.0 and stations[i] > 0.0:
-            forward = dx * math.cos(poses[i, 2]) + dy * math.sin(poses[i, 2])
-    gear = -1.0 if forward < 0 else 1.0
+        if stations[i - 1] < _SHOWS_GEAR:
+            forward += dx * math.cos(poses[i, 2]) + dy * math.sin(poses[i, 2])
+    gear = -1.0 if (forward if forward != 0.0 else speed) < 0 else 1.0
     ticks = boxes.x.shape[1]
     travelled = _timing(abs(speed), abs(target), stations[-1], car, ticks * _STEPS)
-    index = 0
+    index = int(np.int64(0))  # a plain 0 would compile `_centre` twice
     for tick in range(ticks):
         first = tick * _STEPS
         x0, y0, heading0, index = _centre(poses, stations, index, travelled[first], gear, car)
@@ -60,7 +61,7 @@ def fill_boxes(poses: Floats, speed: float, target: float, car: Car, boxes: Boxe
         half_length, half_width, moving = car.half_length, car.half_width, 0.0
         for step in range(_STEPS):
             start, end = travelled[first + step], travelled[first + step + 1]
-            if not end - start <= _AT_REST * _STEP:
+            if end - start > _AT_REST * _STEP:
                 moving = 1.0
             station = start
             while station < end:  # every pose on the way, for that is where the motion has kinks

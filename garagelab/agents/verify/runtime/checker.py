@@ -83,10 +83,12 @@ def _plans(candidates: Sequence[Candidate]) -> Plans:
 
 
 def crowd_of(movers: Sequence[Mover]) -> Crowd:
-    rows = [
-        (KINDS.index(kind), *centre, *velocity, size[0] / 2, size[1] / 2, 0.0, *ON_WHEELS)
-        if kind == "vehicle"
-        else (KINDS.index(kind), *centre, *velocity, 0.0, 0.0, max(size) / 2, *ON_FOOT)
-        for _, kind, centre, velocity, size in movers
-    ]
+    rows = []
+    for _, kind, centre, velocity, (length, width) in movers:
+        finite = math.isfinite(sum(centre) + sum(velocity) + length + width)
+        if kind == "vehicle":
+            body = (length / 2, width / 2, 0.0, *ON_WHEELS)
+        else:
+            body = (0.0, 0.0, max(length, width) / 2, *ON_FOOT)
+        rows.append((KINDS.index(kind), finite, *centre, *velocity, *body))
     return Crowd(*np.array(rows, np.float64).reshape(-1, len(Crowd._fields)).T.copy())

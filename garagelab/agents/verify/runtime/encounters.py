@@ -30,6 +30,7 @@ class Crowd(NamedTuple):
     """Each mover is a rectangle grown by a radius."""
 
     kind: Floats  # its place in KINDS
+    finite: Floats  # 0 if any of its numbers is lost
     x: Floats
     y: Floats
     heading: Floats
@@ -46,8 +47,8 @@ class Crowd(NamedTuple):
 class Findings(NamedTuple):
     """By candidate and mover."""
 
-    pmax: Floats  # left as it is where the budget runs out
-    solved: Bools  # false where no state is a collision
+    pmax: Floats  # left as it is where a number is not finite or the budget runs out
+    modelled: Bools  # false there, and where the mover follows the car
     velocity: Floats  # (candidates, movers, modes, 2)
 
 
@@ -66,8 +67,15 @@ def check_all(
     work = 0
     for plan in range(len(plans.speed)):
         poses = plans.poses[plans.first_pose[plan] : plans.first_pose[plan + 1]]
+        total = plans.speed[plan] + plans.target[plan]
+        for i in range(len(poses)):
+            total += poses[i, 0] + poses[i, 1] + poses[i, 2]
+        if not math.isfinite(total):
+            continue
         fill_boxes(poses, plans.speed[plan], plans.target[plan], car, boxes, plan)
         for mover in range(len(crowd.x)):
+            if not crowd.finite[mover]:
+                continue
             pmax = 0.0
             if not _follows(boxes, plan, crowd, mover):
                 futures, velocity = kinds[int(crowd.kind[mover])], findings.velocity[plan, mover]
@@ -77,8 +85,8 @@ def check_all(
                 work += tested + (len(collision) if found else 0)
                 if work > budget:
                     return work
-                if found:
-                    pmax, findings.solved[plan, mover] = max_reach(futures.mdp, collision), True
+                pmax = max_reach(futures.mdp, collision) if found else 0.0
+                findings.modelled[plan, mover] = True
             findings.pmax[plan, mover] = pmax
     return work
 
@@ -142,7 +150,7 @@ def _label(
 
     A move is clear if one axis separates the bodies for the whole tick. The axes are the box's two, its
     two at 45 degrees, the mover's two, and the normal to their relative motion, all in the box's frame (u
-    forward, v left). Every comparison is written so that a NaN is a collision.
+    forward, v left).
     """
     spent, first_move, move_state = futures.move_spent, futures.first_move, futures.move_state
     facing_x, facing_y = math.cos(crowd.heading[mover]), math.sin(crowd.heading[mover])
@@ -203,4 +211,4 @@ def _least(start: float, steps: Floats, count: float) -> float:
     low = high = steps[0]
     for step in steps:
         low, high = min(low, step), max(high, step)
-    return max(start + count * low, -start - count * high)
+    return float(max(start + count * low, -start - count * high))

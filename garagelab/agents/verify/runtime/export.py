@@ -68,16 +68,12 @@ def checked_models(
     checker: RiskChecker, risks: Risks, time: float, pruned: bool = False
 ) -> list[CheckedModel]:
     """The models behind `risks`; with `pruned`, also those in which no state is a collision."""
-    pmax, solved, velocity = risks.findings
-    # A mover that follows the car has no model, and so no velocities: any other can hurry.
-    modelled = velocity.any(axis=(2, 3)) & (solved | (pruned & (pmax == 0)))
-    crowd = np.array(crowd_of(risks.movers))
+    pmax, modelled, velocity = risks.findings
     models = []
-    for plan, mover in np.argwhere(modelled):
+    for plan, mover in np.argwhere(modelled & (pruned | (pmax > 0))):
+        pair = (risks.candidates[plan], risks.movers[mover], float(pmax[plan, mover]))
         boxes = Boxes(*(table[plan] for table in risks.boxes))
-        if np.isfinite(boxes).all() and np.isfinite(crowd[:, mover]).all():
-            pair = (risks.candidates[plan], risks.movers[mover], float(pmax[plan, mover]))
-            models.append(CheckedModel(checker, time, *pair, boxes, velocity[plan, mover]))
+        models.append(CheckedModel(checker, time, *pair, boxes, velocity[plan, mover]))
     return models
 
 
