@@ -32,7 +32,8 @@ def bench(
             progress(f"Measuring: {name}", 0, None)
             figures += importlib.import_module(f"garagelab.workflows.bench.{_BENCHMARKS[name]}").measure()
             progress(f"Measuring: {name}", 1, 1)
-    machine = f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    machine = f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores"
+    machine += f", Python {platform.python_version()}"
     data = {"machine": machine, "figures": [figure.model_dump() for figure in figures]}
     text = "\n".join([machine, *(figure.line() for figure in figures)])
     finish(data, text, as_json, all(figure.met for figure in figures))

@@ -14,6 +14,9 @@ from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Vehicle
 from garagelab.world.writing import staged_folder
 
+_EGO = ("t", "x", "y", "heading", "speed", "steer")
+_ACTORS = ("t", "id", "kind", "x", "y", "heading", "length", "width")
+
 
 def drive(
     scenario: Scenario,
@@ -25,7 +28,7 @@ def drive(
     backend: str = "embedded",
     progress: Progress = silent,
 ) -> Result:
-    """Write `result.json`, `ego.csv`, `actors.csv` and `report.html`. `name` is the driver's, for the report."""
+    """Write `result.json`, `ego.csv`, `actors.csv` and `report.html`. `name` is the driver's."""
     platform = open_backend(backend)
     moments: list[Moment] = []
 
@@ -40,8 +43,8 @@ def drive(
         recording = Recording(scenario, platform.lidar, name, moments, result)
         files = {
             "result.json": result.model_dump_json(indent=2) + "\n",
-            "ego.csv": csv_text(["t", "x", "y", "heading", "speed", "steer"], _ego_rows(recording)),
-            "actors.csv": csv_text(["t", "id", "kind", "x", "y", "heading", "length", "width"], _actor_rows(recording)),
+            "ego.csv": csv_text(_EGO, _ego_rows(recording)),
+            "actors.csv": csv_text(_ACTORS, _actor_rows(recording)),
             "report.html": run_report(recording, progress),
         }
         for file, text in files.items():

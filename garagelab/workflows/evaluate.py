@@ -88,7 +88,7 @@ def _write(evaluation: Evaluation, trial: Trial, folder: Path, progress: Progres
     from garagelab.workflows.reports.evaluation_report import evaluation_report
 
     failed = [(n, result.seed) for n, result in enumerate(evaluation.results) if not result.succeeded]
-    replays = {}
+    replays: dict[int, str] = {}
     for n, seed in failed[:_REPLAYS]:
         progress("Replaying failures", len(replays), len(failed[:_REPLAYS]))
         place, scenario = folder / "failures" / str(seed), trial.suite.scenario(seed, trial.vehicle)

@@ -10,7 +10,7 @@ from garagelab.world.scenario import Scenario
 from garagelab.world.sensing import Briefing, Command, Lidar, SensorFrame
 from garagelab.world.vehicle import Vehicle
 
-Outcome = Literal["parked", "collision", "timeout", "no_free_bay", "fault"]
+Outcome = Literal["parked", "left", "collision", "timeout", "no_free_bay", "fault"]
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,6 +14,8 @@ from garagelab.world.vehicle import Vehicle
 
 PERIOD = 0.1  # s between sensor frames
 
+Task = Literal["park", "leave"]  # find a bay and park; or leave the bay and drive to the exit
+
 
 class Lidar(Model):
     """A planar scanner over the middle of the car's footprint. It sees all round, and not the car itself."""
@@ -35,6 +37,7 @@ class Briefing:
     lidar: Lidar
     garage: Garage
     start_guess: Pose  # where it was handed over, give or take 0.5 m and 3 degrees
+    task: Task = "park"
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,7 @@
 """The sentences that a program may use as actions. Each gives its feedback: whether it succeeded."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -55,7 +56,16 @@ def come_to_rest(car: Car) -> Ongoing:
 
 @ACTIONS.means("Plan the next leg of the search")
 def plan_leg(car: Car) -> Ongoing:
-    while (planned := car.navigator.plan_leg()) is None:
+    return (yield from _plan(car, car.navigator.plan_leg))
+
+
+@ACTIONS.means("Plan the next leg to the exit")
+def plan_exit_leg(car: Car) -> Ongoing:
+    return (yield from _plan(car, car.navigator.plan_exit_leg))
+
+
+def _plan(car: Car, attempt: Callable[[], bool | None]) -> Ongoing:
+    while (planned := attempt()) is None:
         yield from come_to_rest(car)
     if not planned:
         car.navigator.abandon()
@@ -110,7 +120,7 @@ def pull_up(car: Car) -> Ongoing:
 
 @ACTIONS.means("Plan the manoeuvre into the bay within {seconds:s}")
 def plan_parking(car: Car, seconds: float) -> Ongoing:
-    """Signal and try again for that long while people or vehicles are about: they may be all that is in the way."""
+    """Signal and try again while people or vehicles are about: they may be all that is in the way."""
     until = car.now + seconds
     while not car.navigator.plan_parking():
         if car.now >= until or not car.senses.tracker.tracks:

@@ -11,6 +11,7 @@ class Car:
 
     def __init__(self, briefing: Briefing) -> None:
         self.vehicle, self.garage = briefing.vehicle, briefing.garage
+        self.task = briefing.task
         self.senses = Senses(briefing)
         self.pilot = Pilot(briefing.vehicle)
         self.navigator = Navigator(briefing, self.senses, self.pilot)

@@ -48,6 +48,11 @@ def _follows(car: Car, track: Track) -> bool:
     return car.pilot.direction * car.senses.scan.eye.relative(track.centre).x < -car.vehicle.length / 2
 
 
+@PERCEPTS.means("the task is to {task:park|leave}")
+def task_is(car: Car, task: str) -> bool:
+    return car.task == task
+
+
 @PERCEPTS.means("the way has been blocked for {seconds:s}")
 def way_blocked(car: Car, seconds: float) -> bool:
     return car.pilot.blocked and car.blocked_for >= seconds

@@ -22,4 +22,5 @@ class Figure(Model):
 
     def line(self) -> str:
         verdict = "met" if self.met else "MISSED"
-        return f"{self.name}: {self.value:.4g} {self.unit} ({self.bound} {self.target:g}: {verdict})\n  {self.method}"
+        target = f"{self.bound} {self.target:g}: {verdict}"
+        return f"{self.name}: {self.value:.4g} {self.unit} ({target})\n  {self.method}"

@@ -25,7 +25,7 @@ def _times_real_time(agent: str, target: float) -> Figure:
     driven = sum(run(each, driver, EmbeddedBackend(), vehicle, each.seed).sim_seconds for each in scenarios)
     # CPU time would be the longer if a library used a second core.
     spent = max(time.perf_counter() - wall, time.process_time() - cpu)
-    method = f"{_EPISODES} episodes of {_SUITE} on one core, resets included: {driven:.0f} s driven in {spent:.1f} s"
+    method = f"{_EPISODES} episodes of {_SUITE} with resets, one core: {driven:.0f} s in {spent:.1f} s"
     name = f"whole loop with {agent}"
     return Figure(
         name=name,

@@ -22,7 +22,8 @@ def measure() -> list[Figure]:
     results = [solve_case(case, vehicle)[0] for case in cases]
     solved = [result.seconds for result in results if result.found]
     median = statistics.median(solved + [1e9] * (len(cases) - len(solved)))
-    method = f"{len(solved)} of {len(cases)} {origin} cases solved, the slowest in {max(solved, default=math.nan):.2f} s"
+    slowest = max(solved, default=math.nan)
+    method = f"{len(solved)} of {len(cases)} {origin} cases solved, the slowest in {slowest:.2f} s"
     return [
         Figure(name="median planning time", value=median, unit="s", bound="under", target=0.3, method=method)
     ]

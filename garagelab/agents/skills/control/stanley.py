@@ -9,6 +9,8 @@ from garagelab.world.geometry import Floats
 from garagelab.world.jit import kernel
 
 STEP = 0.1  # m between the poses of a rehearsal
+_GAIN = 1.6  # 1/s
+_SOFTENING = 1.0  # m/s, which keeps the gain finite at rest
 
 
 class Course(NamedTuple):
@@ -45,7 +47,8 @@ def stanley(course: Course, index: int, x: float, y: float, heading: float, spee
     turned = (dx * cos + dy * sin) * math.tan(course.steer[index]) / course.wheelbase
     error = (heading - course.heading[index] - turned + math.pi) % math.tau - math.pi
     offset = course.direction * (dy * cos - dx * sin) + course.wheelbase * math.sin(error)
-    return course.steer[index] - course.direction * (error + math.atan(1.6 * offset / (abs(speed) + 1.0)))
+    correction = error + math.atan(_GAIN * offset / (abs(speed) + _SOFTENING))
+    return float(course.steer[index] - course.direction * correction)
 
 
 @kernel

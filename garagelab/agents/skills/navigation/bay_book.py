@@ -7,7 +7,7 @@ from garagelab.agents.skills.navigation.network import Network
 from garagelab.agents.skills.perception.free_bays import FREE, TAKEN, UNSEEN
 from garagelab.agents.skills.perception.senses import Senses
 from garagelab.world.garage import Bay
-from garagelab.world.geometry import Bools, Floats, Ints, Point
+from garagelab.world.geometry import Bools, Floats, Ints, Point, Pose
 
 _LOOKS = 2  # passes of a bay that stays unseen
 _TRIES = 3  # attempts to park in a bay
@@ -16,10 +16,11 @@ _TRIES = 3  # attempts to park in a bay
 class BayBook:
     def __init__(self, bays: tuple[Bay, ...], network: Network, senses: Senses) -> None:
         self._senses = senses
-        arcs = shapely.linestrings(np.stack([network.start, network.end], axis=1))
+        arcs = np.asarray(shapely.linestrings(np.stack([network.start, network.end], axis=1)))
         tree = shapely.STRtree(arcs)
         mouths = shapely.points(np.array([_mouth(bay) for bay in bays]).reshape(-1, 2))
-        self.arc: Ints = tree.nearest(mouths)  # one of the two arcs of the lane that serves each bay
+        # One of the two arcs of the lane that serves each bay.
+        self.arc: Ints = np.asarray(tree.nearest(mouths))
         along = shapely.line_locate_point(arcs[self.arc], mouths)
         # The point on the lane's centre line in front of each bay.
         self.doorstep: Floats = network.start[self.arc] + network.along[self.arc] * along[:, None]
@@ -50,6 +51,11 @@ class BayBook:
     def nearest_usable(self, within: float = np.inf) -> int | None:
         options = np.flatnonzero(self.usable() & (self._distance <= within))
         return int(options[np.argmin(self._distance[options])]) if len(options) else None
+
+    def occupied_by(self, pose: Pose) -> int | None:
+        """The bay that a car's rear axle is in."""
+        label = int(self._senses.label(np.array([pose[:2]]))[0])
+        return label if label >= 0 else None
 
     def taken_for(self, bay: int) -> float:
         """Seconds."""

@@ -1,6 +1,7 @@
 """Paths for the pilot: along the lanes, round what blocks them, and into a bay."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -56,9 +57,29 @@ class Navigator:
                 leg = tour.extend(network, [back], self._targets(wanted, [back]), self._avoided())
         return self._join(leg)
 
+    def plan_exit_leg(self) -> bool | None:
+        """As `plan_leg`, towards the nearest exit, or the entrance of a garage that has none."""
+        network, pose, gates = self._network, self._senses.pose, self._garage.gates
+        exits = [gate.node for gate in gates if gate.kind == "exit"] or [gate.node for gate in gates]
+        targets, avoided = network.arriving_at(exits), self._avoided()
+        first = (
+            self._committed()[0] if (bay := self.book.occupied_by(pose)) is None else int(self.book.arc[bay])
+        )
+        chains = []
+        for arc in dict.fromkeys(arc for arc in (first, int(network.opposite[first])) if arc >= 0):
+            onward = [] if targets[arc] else network.towards(arc, targets, avoided)
+            if onward or targets[arc]:
+                chains.append([arc, *onward])
+        if not chains:
+            return False
+        # From a bay either way is as good; in a lane, the other way means turning round.
+        arcs = min(chains, key=lambda chain: network.cost(chain, avoided, bay is None and chain[0] != first))
+        back = next((i for i in range(1, len(arcs)) if arcs[i] == network.opposite[arcs[i - 1]]), len(arcs))
+        return self._join(tour.Leg(arcs[:back], open_ended=False, searching=False))
+
     def leg_is_spent(self) -> bool:
         """Whether the present leg is nearly over, or no longer leads to anything worth seeing."""
-        if self._leg is None or self.bay is not None:
+        if self._leg is None or not self._leg.searching or self.bay is not None:
             return False
         if self._pilot.remaining < _RENEW_AT:
             return self._leg.open_ended
@@ -151,14 +172,14 @@ class Navigator:
             clear = self._obstacles.clear_for(poses)
             if clear < len(poses):
                 clear -= round(_SHORT_OF_TROUBLE / SPACING)
-                leg = tour.Leg(leg.arcs, open_ended=False)
+                leg = replace(leg, open_ended=False)
             if clear > (5 if clear == len(poses) else 15):
                 self._take(_forward_path(poses[:clear]), leg)
                 return True
         if abs(self._senses.frame.speed) > AT_REST:
             self._take(None)
             return None
-        facing_away = abs(wrap(line[0, 2] - pose.heading)) > math.pi / 2
+        facing_away = abs(wrap(line[0, 2] - pose.heading)) > 1.0
         near = (0.0, 2.0, 4.0, 7.0) if facing_away else (7.0, 10.0, 13.0)
         return any(self._manoeuvre(_poses_at(line, stations)) for stations in (near, (16.0, 22.0, 30.0)))
 

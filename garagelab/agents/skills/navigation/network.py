@@ -55,10 +55,11 @@ class Network:
         return int(np.argmin(distance + 3.0 * (1 - np.cos(self.heading - pose.heading))))
 
     def towards(self, arc: int, targets: Bools, avoided: Bools) -> list[int]:
-        """The cheapest arcs that lead on from `arc` to a target (Dijkstra); none if no target can be reached."""
+        """The cheapest arcs that lead on from `arc` to a target (Dijkstra); none if there is no way."""
         cost = self._cost + _AVOIDED * avoided[self._to]
         moves = csr_array((cost, (self._from, self._to)), shape=(len(targets),) * 2)
-        distance, before = dijkstra(moves, indices=arc, return_predecessors=True)
+        distances, befores = dijkstra(moves, indices=[arc], return_predecessors=True)
+        distance, before = distances[0], befores[0]
         distance[arc] = math.inf
         distance[~targets] = math.inf
         chain = [int(np.argmin(distance))]
@@ -67,6 +68,15 @@ class Network:
         while (previous := int(before[chain[-1]])) != arc:
             chain.append(previous)
         return chain[::-1]
+
+    def cost(self, chain: list[int], avoided: Bools, turning_round: bool) -> float:
+        """In metres of lane."""
+        turns = turning_round + np.count_nonzero(self.opposite[chain[:-1]] == chain[1:])
+        return float((self.length + _AVOIDED * avoided)[chain].sum() + _TURNING_ROUND * turns)
+
+    def arriving_at(self, nodes: list[int]) -> Bools:
+        """A mask of the arcs that end at those nodes."""
+        return np.isin([end for _, end in self._pairs], nodes)
 
     def both_ways(self, arcs: Ints | list[int]) -> Bools:
         """A mask of the arcs and their opposites."""

@@ -16,6 +16,7 @@ class Leg:
 
     arcs: list[int]
     open_ended: bool  # there is more to search straight after it
+    searching: bool = True  # as against driving to a given place
 
 
 def extend(network: Network, arcs: list[int], targets: Bools, avoided: Bools) -> Leg:

@@ -1,4 +1,4 @@
-"""The points of a scan that are neither structure nor parked cars, shared out among the bodies they lie on."""
+"""The points of a scan that are neither structure nor parked cars, shared out among moving bodies."""
 
 import math
 from typing import NamedTuple

@@ -59,7 +59,7 @@ class Tracker:
             if index >= len(self.tracks):
                 self._count += 1
                 self.tracks.append(Track(self._count, "object", scan.eye, points[own], scan.t))
-            _measure(self.tracks[index], points[own], np.count_nonzero(arrived[own]), scan)
+            _measure(self.tracks[index], points[own], int(np.count_nonzero(arrived[own])), scan)
         self.tracks = [track for track in self.tracks if scan.t - track.seen <= _FORGET]
         for track in self.tracks:
             track.moving = scan.t - track.moved <= _STILL_AFTER
