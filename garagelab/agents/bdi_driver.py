@@ -34,7 +34,8 @@ class BdiDriver:
         try:
             self._reasoner.cycle()
         except ReasoningError as error:
-            return Command(steer=frame.steer, claim="fault", reason=f"{self.program.source}: {error}")
+            steer = self._car.senses.frame.steer
+            return Command(steer=steer, claim="fault", reason=f"{self.program.source}: {error}")
         return self._car.command()
 
     def thoughts(self) -> Thoughts:

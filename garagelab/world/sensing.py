@@ -46,7 +46,8 @@ class SensorFrame:
     odometry: Pose  # dead reckoning from (0, 0, 0) at the start; it drifts
     speed: float  # m/s as measured, negative in reverse
     steer: float  # rad as measured, positive to the left
-    ranges: Floats  # m for each of the LiDAR's bearings; infinite where nothing is in reach
+    ranges: Floats  # m for each of the LiDAR's bearings; infinite where nothing is in reach, NaN for no reading
+    scan_t: float | None = None  # s, when the ranges were measured, if not at `t`; the same until a new scan
 
 
 Claim = Literal["driving", "parked", "no_free_bay", "fault"]

@@ -155,6 +155,12 @@ def report_parked(car: Car) -> bool:
     return True
 
 
+@ACTIONS.means("Report the fault", at_once=True, succeeds=True)
+def report_fault(car: Car) -> bool:
+    car.claim, car.reason = "fault", car.senses.health.reason() or "The agent program reported a fault."
+    return True
+
+
 @ACTIONS.means("Report that no bay is free", at_once=True, succeeds=True)
 def report_full(car: Car) -> bool:
     car.claim = "no_free_bay"

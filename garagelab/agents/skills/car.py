@@ -29,8 +29,9 @@ class Car:
         return abs(self.senses.frame.speed) < AT_REST
 
     def sense(self, frame: SensorFrame) -> None:
-        elapsed = frame.t - self.now if self.pilot.blocked else 0.0
+        before = self.senses.scan.t
         self.senses.update(frame)
+        elapsed = self.now - before
         self.navigator.book.update()
         self.blocked_for = self.blocked_for + elapsed if self.pilot.blocked and self.at_rest else 0.0
 

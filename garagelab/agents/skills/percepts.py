@@ -48,6 +48,21 @@ def _follows(car: Car, track: Track) -> bool:
     return car.pilot.direction * car.senses.scan.eye.relative(track.centre).x < -car.vehicle.length / 2
 
 
+@PERCEPTS.means("the scans have stopped")
+def scans_stopped(car: Car) -> bool:
+    return car.senses.health.has("no scans")
+
+
+@PERCEPTS.means("the readings are unusable")
+def readings_unusable(car: Car) -> bool:
+    return car.senses.health.has("unusable")
+
+
+@PERCEPTS.means("the car is lost")
+def lost(car: Car) -> bool:
+    return car.senses.health.has("lost")
+
+
 @PERCEPTS.means("the task is to {task:park|leave}")
 def task_is(car: Car, task: str) -> bool:
     return car.task == task

@@ -1,0 +1,116 @@
+"""Sensor frames made safe to use, and what is wrong with the sensors."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from garagelab.world.geometry import Floats, Pose
+from garagelab.world.jit import kernel
+from garagelab.world.sensing import PERIOD, Lidar, SensorFrame
+from garagelab.world.vehicle import Vehicle
+
+Fault = Literal["no scans", "unusable", "lost"]
+
+_BRIDGED = 2  # frames in a row that the car may drive through on its last good readings
+_MOST_MISSING = 0.25  # share of a scan's rays
+_WIDEST_GAP = math.radians(6)  # of rays in a row with no reading: a person 5 m away could hide in more
+_MEND = 0.5  # of a bad frame that each good one makes up for, so that a flickering sensor is a fault too
+
+
+class Health:
+    """Each fault is declared on the third bad frame, and lasts while the frames stay bad."""
+
+    def __init__(self, vehicle: Vehicle, lidar: Lidar) -> None:
+        self._vehicle, self._lidar = vehicle, lidar
+        self._last = SensorFrame(-PERIOD, Pose(0.0, 0.0, 0.0), 0.0, 0.0, np.empty(0))
+        self._scan_t = -math.inf
+        self._strikes: dict[Fault, float] = {"no scans": 0.0, "unusable": 0.0, "lost": 0.0}
+        self._causes: dict[Fault, str] = {}
+
+    def has(self, fault: Fault) -> bool:
+        return self._strikes[fault] > _BRIDGED
+
+    def reason(self) -> str:
+        """Every fault that holds or, if none does, that has been declared before, in sentences."""
+        holding = [cause for fault, cause in self._causes.items() if self.has(fault)]
+        return " ".join(holding or self._causes.values())
+
+    def note(self, fault: Fault, cause: str | None) -> None:
+        """Once a frame for each fault: what points to it, if anything. A car that is lost stays lost."""
+        if fault == "lost" and self.has(fault):
+            return
+        strikes = self._strikes[fault] + (1.0 if cause else -_MEND)
+        self._strikes[fault] = min(max(strikes, 0.0), _BRIDGED + 1.0)
+        if cause and self.has(fault):
+            self._causes[fault] = cause
+
+    def screen(self, frame: SensorFrame) -> tuple[SensorFrame, bool]:
+        """The frame with estimates in place of unusable readings, and whether its scan is new and usable."""
+        mended, spoilt = self._mended(frame)
+        fresh = self._is_fresh(mended)
+        trouble = self._scan_trouble(frame.ranges) if fresh else None
+        if spoilt:
+            trouble = f"no valid reading of the {' or '.join(spoilt)}"
+        self.note("no scans", None if fresh else "The LiDAR's scans have stopped.")
+        self.note("unusable", trouble and f"The readings are unusable: {trouble}.")
+        self._last = mended
+        return mended, fresh and not (trouble and self._scan_trouble(frame.ranges))
+
+    def _mended(self, frame: SensorFrame) -> tuple[SensorFrame, list[str]]:
+        vehicle, last = self._vehicle, self._last
+        fastest = 2 * max(vehicle.max_speed, vehicle.max_reverse_speed)
+        t = frame.t if last.t < frame.t < math.inf else last.t + PERIOD
+        moved = math.dist(last.odometry[:2], frame.odometry[:2]) if last.t >= 0 else 0.0
+        # Every comparison is one that NaN fails.
+        valid = {
+            "clock": t == frame.t,
+            "odometry": math.isfinite(sum(frame.odometry)) and moved <= fastest * (t - last.t),
+            "speed": abs(frame.speed) <= fastest,
+            "steering angle": abs(frame.steer) <= vehicle.max_steer + 0.2,
+        }
+        if all(valid.values()):
+            return frame, []
+        speed, steer = frame.speed, frame.steer if valid["steering angle"] else last.steer
+        if not valid["speed"]:
+            # With neither reading, the car is about to be told to stop.
+            speed = last.odometry.relative(frame.odometry).x / (t - last.t) if valid["odometry"] else 0.0
+        step = speed * (t - last.t)
+        turn = step * math.tan(steer) / vehicle.wheelbase
+        odometry = last.odometry.compose(Pose(step, step * turn / 2, turn))
+        mended = SensorFrame(
+            t, frame.odometry if valid["odometry"] else odometry, speed, steer, frame.ranges, frame.scan_t
+        )
+        return mended, [name for name, holds in valid.items() if not holds]
+
+    def _is_fresh(self, frame: SensorFrame) -> bool:
+        stamp = frame.t if frame.scan_t is None else frame.scan_t
+        if not (len(frame.ranges) and stamp > max(self._scan_t, frame.t - _BRIDGED * PERIOD)):
+            return False
+        self._scan_t = min(stamp, frame.t)
+        # A noisy scanner never repeats itself: its driver is handing out an old scan under a new stamp.
+        repeated = self._lidar.noise > 0 and frame.ranges.tobytes() == self._last.ranges.tobytes()
+        return not (repeated and np.any((frame.ranges > 0) & (frame.ranges < self._lidar.reach)))
+
+    def _scan_trouble(self, ranges: Floats) -> str | None:
+        rays = self._lidar.rays
+        if len(ranges) != rays:
+            return f"a scan has {len(ranges)} ranges, not {rays}"
+        missing, longest = _gaps(ranges)
+        if missing > _MOST_MISSING * rays:
+            return f"{missing} of the LiDAR's {rays} ranges are NaN or not positive"
+        if longest > max(1.0, _WIDEST_GAP / math.tau * rays):
+            return f"the LiDAR's ranges are NaN or not positive over {360 * longest / rays:.0f} degrees"
+        return None
+
+
+@kernel
+def _gaps(ranges: Floats) -> tuple[int, int]:
+    """How many rays have no reading, and the most in a row, all the way round."""
+    missing = longest = run = 0
+    for _ in range(2):
+        missing = 0
+        for reading in ranges:
+            run = 0 if reading > 0 else run + 1
+            missing, longest = missing + (run > 0), max(longest, run)
+    return missing, min(longest, len(ranges))
