@@ -29,7 +29,7 @@ class Acting:
     def __init__(self, encoding: Encoding) -> None:
         self._encoding, self._outline, self._space = encoding, encoding.outline, encoding.space
         self._beliefs = {name: encoding.belief(self._space.next, name) for name in self._outline.beliefs}
-        self._taken: dict[tuple[str, bool], Bdd] = defaultdict(lambda: self._space.false)
+        self._taken: dict[tuple[str, bool], Bdd] = defaultdict(lambda: encoding.space.false)
         self._writes: dict[Hashable, list[_Write]] = defaultdict(list)
         self.remarks: list[Remark] = []
         self.next: dict[Hashable, Bdd] = {("ran", each): self._space.false for each in self._outline.watched}
