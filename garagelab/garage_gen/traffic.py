@@ -16,7 +16,7 @@ _FROM_EACH_OTHER = 0.7  # m
 
 
 def add_actors(scenario: Scenario, pedestrians: int, vehicles: int, vehicle: Vehicle) -> Scenario:
-    """The scenario with more actors, most of them near the car's start. `scenario.seed` sets who and where."""
+    """The scenario with more actors, mostly near the car's start. `scenario.seed` sets who and where."""
     for name, count in (("pedestrians", pedestrians), ("vehicles", vehicles)):
         if count < 0:
             raise InputError(name, f"{count} is negative", "Give a whole number from 0")

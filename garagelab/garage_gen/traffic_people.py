@@ -47,7 +47,7 @@ def place_people(
         if (
             len(walk) > 1
             and min(others, default=math.inf) > 1.5
-            and not taken.dwithin(shapely.Point(walk[0][:2]), _ROOM)
+            and not shapely.dwithin(taken, shapely.Point(walk[0][:2]), _ROOM)
         ):
             people.append(_person(walk, rng))
         if len(people) == count:
@@ -65,7 +65,7 @@ def _kerb_spots(scenario: Scenario, solids: shapely.STRtree) -> _Spots:
         for side in (left, -left):
             points.append(middle + side * (lane.width / 2 - _KERB))
             outward.append(np.tile(side, (count, 1)))
-    every = shapely.points(np.vstack(points))
+    every = np.asarray(shapely.points(np.vstack(points)))
     keep = np.ones(len(every), np.bool_)
     keep[solids.query(every, "dwithin", _ROOM)[0]] = False
     # Where a side road opens, the edge of one lane is the middle of another.
@@ -88,7 +88,7 @@ def _with_nooks(spots: _Spots, scenario: Scenario, solids: shapely.STRtree) -> _
     mouths = _xy(
         np.concatenate([nook + end * along * (length / 2 + 0.7) for nook in beside for end in (1, -1)])
     )
-    kerb = shapely.STRtree(shapely.points(spots.points)).nearest(shapely.points(mouths))
+    kerb = shapely.STRtree(np.asarray(shapely.points(spots.points))).nearest(shapely.points(mouths))
     offset = mouths - spots.points[kerb]
     keep = (np.hypot(*offset.T) < _SPOT_SPACING) & (np.abs((offset * spots.outward[kerb]).sum(axis=1)) < 0.6)
     keep &= ((nooks - mouths) * spots.outward[kerb]).sum(axis=1) > 1.0
@@ -129,7 +129,7 @@ def _next_spot(
     solids: shapely.STRtree,
     rng: np.random.Generator,
 ) -> int:
-    """A spot in plain sight: mostly on along the same edge, sometimes straight across. -1 if there is none."""
+    """A spot in sight: mostly on along the same edge, sometimes straight across. -1 if there is none."""
     steps = spots.points - spots.points[spot]
     lengths = np.hypot(*steps.T)
     near = np.flatnonzero((lengths > _LEG[0]) & (lengths < _LEG[1]))

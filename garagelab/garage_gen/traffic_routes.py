@@ -15,9 +15,9 @@ POSES_A_METRE = 4
 AXLE_SHARE = 0.3  # of a vehicle's length, from its rear axle to its centre
 # Metres from a junction to the centre of a waiting vehicle: any nearer, and it stands where the drive line
 # of an oncoming car swings out for the turn.
-JUNCTION_ROOM = 13.5
+JUNCTION_ROOM = 14.0
 _RADIUS_SHARE = 0.92  # of a vehicle's length: its turning radius
-_LEAST_HAVEN = 1.5  # m
+_LEAST_HAVEN = 2.5  # m
 
 
 class Rail(NamedTuple):
@@ -31,7 +31,8 @@ class Rail(NamedTuple):
 
     def centres(self, length: float) -> Floats:
         heading = self.poses[:, 2]
-        return self.poses[:, :2] + AXLE_SHARE * length * np.column_stack([np.cos(heading), np.sin(heading)])
+        forward = np.column_stack([np.cos(heading), np.sin(heading)])
+        return np.asarray(self.poses[:, :2] + AXLE_SHARE * length * forward)
 
 
 def route_problem(graph: LaneGraph, route: Sequence[int]) -> str | None:

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Iterator
-from itertools import islice, pairwise
+from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.csgraph import connected_components, dijkstra
 
-from garagelab.garage_gen.traffic_routes import JUNCTION_ROOM, POSES_A_METRE, Rail, build_rail
+from garagelab.garage_gen.traffic_routes import POSES_A_METRE, build_rail
 from garagelab.world.actor import Actor, Size
-from garagelab.world.geometry import Floats, Point
+from garagelab.world.geometry import Bools, Floats, Point, Pose, wrap
 from garagelab.world.lanes import LaneGraph
 from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Body
@@ -28,10 +30,22 @@ _BODIES: tuple[tuple[Body, Size], ...] = (
 _PAINTS = ("#c2392b", "#e08a1e", "#2a6fb8", "#2e8b57", "#f0f0ec", "#7a4a9e", "#1d8f99", "#30343a")
 _SPEEDS = (2.2, 3.0)  # m/s
 _CLEARANCE = 0.1  # m from the scenery, all along a route
+_PASSING = 0.6  # m between a vehicle that waits and one that passes it
+_LEAST_ROOM = 10.0  # m from the junctions that a straight must offer
 _QUEUE = 8.0  # m of lane that a waiting vehicle takes up
 _TWO_ABREAST = 5.6  # m of lane in which two vehicles can pass
 _NEAR = 10.0  # m from the car's start: the scale on which traffic thins out
-_TRIES = 24  # routes for each vehicle
+_TRIES = 16  # routes for each vehicle
+
+
+class _Line(NamedTuple):
+    """A route as one vehicle would drive it, every half metre."""
+
+    route: Route
+    poses: Floats  # of its centre
+    bodies: NDArray[np.object_]
+    havens: Bools
+    capacity: float  # how many vehicles can wait on it at once
 
 
 def place_vehicles(
@@ -40,38 +54,19 @@ def place_vehicles(
     """Up to `count` vehicles, outside `taken`: on loops, or if there is no room on those, on straights."""
     graph, home = scenario.garage.lanes, scenario.start[:2]
     placed: list[Actor] = []
-    shared: Route | None = None  # where vehicles could not pass each other, all drive the same loop
-    most = math.inf
+    lines: list[_Line] = []
     while len(placed) < count:
-        # One place on every loop stays empty, or its vehicles could all be waiting for each other.
-        loops = [shared] * 3 if shared else islice(_loops(graph, home, rng), _TRIES)
-        for route in _either(
-            iter(loops) if len(placed) + 1 < most else iter(()), _straights(graph, home, rng), placed
-        ):
+        proven = dict.fromkeys(line.route for line in lines if line.route[0] == line.route[-1])
+        for route in chain(islice(_loops(graph, home, rng), _TRIES), proven, _straights(graph, home, rng)):
             body, size = _BODIES[rng.integers(len(_BODIES))]
-            rail = build_rail(graph, route, size[0])
-            closed, room = route[0] == route[-1], _capacity(rail)
-            cramped = closed and not _roomy(graph, route, rail)
-            if closed and placed and (room <= len(placed) + 1 or (cramped and not shared)):
-                continue
-            if start := _start(rail, size, solids, taken, placed, home, rng):
-                shared, most = route if cramped else shared, min(most, room) if closed else most
+            line = _line(graph, route, size)
+            if line and _fits(line, lines, solids) and (start := _start(line, taken, placed, home, rng)):
                 placed.append(_vehicle(route, body, size, start, rng))
+                lines.append(line)
                 break
         else:
             break
     return placed
-
-
-def _either(loops: Iterator[Route], straights: Iterator[Route], placed: list[Actor]) -> Iterator[Route]:
-    """Loops, and then straights that no loop of another vehicle runs along in the same direction."""
-    yield from loops
-    driven = {pair for actor in placed if actor.route for pair in pairwise(actor.route) if _closed(actor)}
-    yield from (route for route in straights if driven.isdisjoint(pairwise(route)))
-
-
-def _closed(actor: Actor) -> bool:
-    return bool(actor.route and actor.route[0] == actor.route[-1])
 
 
 def _loops(graph: LaneGraph, home: Point, rng: np.random.Generator) -> Iterator[Route]:
@@ -93,21 +88,18 @@ def _loops(graph: LaneGraph, home: Point, rng: np.random.Generator) -> Iterator[
 
 
 def _straights(graph: LaneGraph, home: Point, rng: np.random.Generator) -> Iterator[Route]:
-    """Every straight run towards home that is wide enough for the car, coming the other way, to pass."""
-    nodes = np.array(graph.nodes).reshape(-1, 2)
-    lanes = graph.directed()
-    if not lanes:
-        return
-    links = csr_array(
-        ([graph.length(lane) for lane in lanes.values()], tuple(np.array(list(lanes)).T)),
-        shape=(len(nodes), len(nodes)),
-    )
-    from_home = dijkstra(links, indices=int(np.argmin(np.hypot(*(nodes - home).T))))
-    wide = [
-        (a, b)
-        for (a, b), lane in lanes.items()
-        if lane.width >= _TWO_ABREAST and not lane.one_way and from_home[b] < from_home[a]
-    ]
+    """Every straight run towards home that is on no loop, and is wide enough for the oncoming car to pass."""
+    lanes, nodes = graph.directed(), np.array(graph.nodes).reshape(-1, 2)
+    wide = []
+    for (start, end), lane in lanes.items():
+        if lane.width >= _TWO_ABREAST and not lane.one_way:
+            rest = np.array([pair for pair in lanes if set(pair) != {start, end}], np.int32).reshape(-1, 2)
+            links = csr_array(
+                (np.ones(len(rest), np.float64), (rest[:, 0], rest[:, 1])), shape=(len(nodes), len(nodes))
+            )
+            _, part = connected_components(links, directed=False)
+            if part[start] != part[end] == part[np.argmin(np.hypot(*(nodes - home).T))]:
+                wide.append((start, end))
     heading = {(a, b): math.atan2(*np.subtract(graph.nodes[b], graph.nodes[a])[::-1]) for a, b in wide}
     onward = {p: q for p in wide for q in wide if p[1] == q[0] and math.cos(heading[p] - heading[q]) > 0.9999}
     firsts = [pair for pair in wide if pair not in onward.values()]
@@ -125,53 +117,54 @@ def _likeliest_met(points: Floats, headings: Floats, home: Point, rng: np.random
     return [int(index) for index in np.argsort(distance / _NEAR - rng.gumbel(size=len(points)) / 2)]
 
 
-def _capacity(rail: Rail) -> int:
-    """How many vehicles can wait on a rail at once."""
-    changes = np.flatnonzero(np.diff(rail.havens, prepend=False, append=False))
-    metres = (changes[1::2] - changes[::2]) / POSES_A_METRE
-    return int((1 + metres // _QUEUE).sum()) - int(rail.havens[0] and rail.havens[-1] and len(metres) > 1)
-
-
-def _roomy(graph: LaneGraph, route: Route, rail: Rail) -> bool:
-    lanes = graph.directed()
-    wide = all(lanes[pair].one_way or lanes[pair].width >= _TWO_ABREAST for pair in pairwise(route))
-    return wide and bool(rail.junction_room[rail.havens].min() >= JUNCTION_ROOM)
-
-
-def _start(
-    rail: Rail,
-    size: Size,
-    solids: shapely.STRtree,
-    taken: shapely.Geometry,
-    placed: list[Actor],
-    home: Point,
-    rng: np.random.Generator,
-) -> tuple[float, float, float] | None:
-    """The centre and heading at a free haven, if the rail has one and clears the scenery."""
-    metre = slice(None, None, POSES_A_METRE)
-    centres, headings, havens = rail.centres(size[0]), rail.poses[:, 2], rail.havens
+def _line(graph: LaneGraph, route: Route, size: Size) -> _Line | None:
+    rail, closed = build_rail(graph, route, size[0]), route[0] == route[-1]
+    # On a straight it drives only between its first haven and its last.
+    first, last = (0, len(rail.poses)) if closed else np.flatnonzero(rail.havens)[[0, -1]]
+    if not closed and (last - first < 2 * POSES_A_METRE or rail.junction_room.max() < _LEAST_ROOM):
+        return None
+    driven = slice(first + -first % POSES_A_METRE, last + 1, POSES_A_METRE // 2)
+    centres, headings, havens = rail.centres(size[0])[driven], rail.poses[driven, 2], rail.havens[driven]
     local = (size[0] * np.array([-1, 1, 1, -1]) + 1j * size[1] * np.array([-1, -1, 1, 1])) / 2
     corners = (centres @ [1, 1j])[:, None] + local * np.exp(1j * headings)[:, None]
     bodies = np.asarray(shapely.polygons(np.stack([corners.real, corners.imag], axis=-1)))
-    # On a straight it drives only between its first haven and its last.
-    first, last = np.flatnonzero(havens)[[0, -1]]
-    driven = bodies if np.array_equal(rail.poses[0, :2], rail.poses[-1, :2]) else bodies[first : last + 1]
-    if solids.query(driven[::2], "dwithin", _CLEARANCE).size:
-        return None
-    free = np.flatnonzero(havens[metre] & ~shapely.intersects(taken, bodies[metre])) * POSES_A_METRE
+    changes = np.flatnonzero(np.diff(np.roll(havens, -np.argmin(havens)), prepend=False, append=False))
+    capacity = (1 + (changes[1::2] - changes[::2]) / 2 // _QUEUE).sum() if closed else math.inf
+    return _Line(route, np.column_stack([centres, headings]), bodies, havens, capacity)
+
+
+def _fits(line: _Line, others: list[_Line], solids: shapely.STRtree) -> bool:
+    """Whether the line clears the scenery, and its vehicle and the others could never lock each other in."""
+    tree, queue = shapely.STRtree(line.bodies), [line]
+    for other in others:
+        theirs, mine = tree.query(other.bodies, "dwithin", _PASSING)
+        waits = other.havens[theirs] | line.havens[mine]
+        in_file = np.cos(other.poses[theirs, 2] - line.poses[mine, 2]) > 0.7
+        if (waits & ~in_file).any():
+            return False
+        queue += [other] * bool(waits.any())
+    # One place on every loop stays empty, or its vehicles could all be waiting for each other.
+    sharing = len(others) + 1 if len(queue) > 2 else len(queue)
+    crowded = sharing > 1 and any(each.capacity <= sharing for each in queue)
+    return not crowded and not solids.query(line.bodies, "dwithin", _CLEARANCE).size
+
+
+def _start(
+    line: _Line, taken: shapely.Geometry, placed: list[Actor], home: Point, rng: np.random.Generator
+) -> Pose | None:
+    """The centre and heading at a free haven, on a whole metre of the line."""
+    free = line.poses[::2][line.havens[::2] & ~shapely.intersects(taken, line.bodies[::2])]
     for other in placed:
-        apart = np.hypot(*(centres[free] - other.track[0][1:]).T)
-        oncoming = np.cos(headings[free] - (other.heading or 0.0)) < -0.99
-        free = free[(apart >= _QUEUE) | (oncoming & (apart >= _QUEUE - 2.0))]
+        apart = np.hypot(*(free[:, :2] - other.track[0][1:]).T)
+        oncoming = np.cos(free[:, 2] - (other.heading or 0.0)) < -0.9
+        free = free[apart >= _QUEUE - 2.0 * oncoming]
     if not len(free):
         return None
-    index = free[_likeliest_met(centres[free], headings[free], home, rng)[0]]
-    return float(centres[index, 0]), float(centres[index, 1]), math.remainder(headings[index], math.tau)
+    x, y, heading = free[_likeliest_met(free[:, :2], free[:, 2], home, rng)[0]].tolist()
+    return Pose(x, y, wrap(heading))
 
 
-def _vehicle(
-    route: Route, body: Body, size: Size, start: tuple[float, float, float], rng: np.random.Generator
-) -> Actor:
+def _vehicle(route: Route, body: Body, size: Size, start: Pose, rng: np.random.Generator) -> Actor:
     x, y, heading = (round(value, 3) for value in start)
     return Actor(
         id="vehicle",

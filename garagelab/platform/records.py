@@ -7,6 +7,7 @@ compile and to call than a tuple of many arrays.
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
 from numpy.typing import NDArray
 
 Record: TypeAlias = Any  # one row, whose fields a kernel reads as attributes
@@ -18,6 +19,11 @@ def record_type(floats: str = "", ints: str = "", flags: str = "", **others: Any
     kinds = ((floats, np.float64), (ints, np.int64), (flags, np.bool_))
     fields = [*others.items(), *((name, kind) for names, kind in kinds for name in names.split())]
     return np.dtype(fields, align=True)
+
+
+def poses_of(rows: Records) -> NDArray[np.float64]:
+    """A view (..., 3) of the adjacent fields x, y and heading, which is quicker to use than the fields."""
+    return np.asarray(structured_to_unstructured(rows[["x", "y", "heading"]], copy=False))
 
 
 def table(dtype: np.dtype[np.void], **columns: Any) -> Records:

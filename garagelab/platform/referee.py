@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from garagelab.platform.contact_kernel import MOVER, TOUCH, WATCH, find_bay, judge
-from garagelab.platform.records import Records, table
+from garagelab.platform.records import Records, poses_of, table
 from garagelab.platform.scenery import bay_tables, build_scenery, free_bays, solid_edges
 from garagelab.world.geometry import Point
 from garagelab.world.protocols import Truth
@@ -41,6 +41,7 @@ class Referee:
         self._free = free_bays(scenario)
         self._bays, self._sides = bay_tables(self._free)
         self._movers = _movers(scenario)
+        self._actor_poses = poses_of(self._movers)
         self._touches = np.zeros(_MOST_TOUCHES_A_STEP, TOUCH)
         self._watch = table(WATCH, least_clearance=[math.inf], centre_offset=vehicle.centre_offset)[0]
         self._watch["half_length"], self._watch["half_width"] = vehicle.length / 2, vehicle.width / 2
@@ -51,12 +52,11 @@ class Referee:
         watch, movers = self._watch, self._movers
         x, y, heading = truth.pose
         car = (float(truth.t), float(x), float(y), float(heading), float(truth.speed))
-        actors = np.reshape(truth.actors, (len(movers), 3))
-        if not math.isfinite(sum(car) + actors.sum()):
+        if not math.isfinite(sum(car) + sum(truth.actors.ravel().tolist())):
             raise ValueError(f"the truth at t = {truth.t} holds a number that is not finite")
         if self._t is not None and truth.t <= self._t:
             raise ValueError(f"t = {truth.t} is not after t = {self._t}; make a new Referee for each run")
-        movers["x"], movers["y"], movers["heading"] = actors.T
+        self._actor_poses[:] = truth.actors.reshape(len(movers), 3)
         if self._t is None:
             self._begin(truth)
         self._t = truth.t
@@ -66,7 +66,8 @@ class Referee:
                 point = (float(touch["x"]), float(touch["y"]))
                 self._note(int(touch["body"]), float(touch["t"]), point, bool(touch["at_fault"]))
         find_bay(watch, movers, self._bays, self._sides)
-        self.parked_in = self._free[watch["bay"]].id if watch["bay"] >= 0 else None
+        bay = int(watch["bay"])
+        self.parked_in = self._free[bay].id if bay >= 0 else None
         self.least_clearance = float(watch["least_clearance"])
 
     def _begin(self, truth: Truth) -> None:

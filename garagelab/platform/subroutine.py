@@ -1,7 +1,5 @@
 """The decorator of the functions that only kernels call."""
 
-from typing import cast
-
 from numba.extending import register_jitable
 
 from garagelab.world.jit import F
@@ -13,4 +11,4 @@ def subroutine(function: F) -> F:
     With no entry from Python, no cache file and no reference counts of its own, it compiles in half the
     time of a kernel and is cheaper to call.
     """
-    return cast(F, register_jitable(error_model="numpy", _nrt=False)(function))
+    return register_jitable(error_model="numpy", _nrt=False)(function)

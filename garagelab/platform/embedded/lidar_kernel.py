@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from garagelab.platform.embedded.chance import noise
 from garagelab.platform.records import Record, Records
 from garagelab.platform.scenery import Scenery
@@ -37,7 +39,7 @@ def _cast(
 ) -> None:
     """The range to the scenery along every ray, cell by cell (Amanatides and Woo, 1987)."""
     grid, cells, edges = scenery.grids[scene], scenery.cells, scenery.edges
-    pitch, columns, rows = grid.pitch, grid.columns, grid.rows
+    pitch, columns, rows, first_cell = grid.pitch, grid.columns, grid.rows, grid.first_cell
     first_column, first_row = math.floor((x - grid.west) / pitch), math.floor((y - grid.south) / pitch)
     to_west, to_south = x - grid.west - first_column * pitch, y - grid.south - first_row * pitch
     for ray in range(len(ranges)):
@@ -50,8 +52,9 @@ def _cast(
         column, row, nearest = first_column, first_row, scanner.reach
         while True:
             if 0 <= column < columns and 0 <= row < rows:
-                cell = grid.first_cell + row * columns + column
-                for k in range(cells[cell], cells[cell + 1]):
+                # Unsigned, so that numba does not test each index for counting from the end.
+                cell = np.uint64(first_cell + row * columns + column)
+                for k in range(np.uint64(cells[cell]), np.uint64(cells[cell + np.uint64(1)])):
                     edge = edges[k]
                     inverse = 1.0 / (dx * edge.dy - dy * edge.dx)
                     distance = ((edge.x - x) * edge.dy - (edge.y - y) * edge.dx) * inverse

@@ -1,16 +1,21 @@
-"""Resetting and stepping worlds: one at a time for other kernels to call, and a whole batch."""
+"""The phases of a step, each over a whole batch. They are apart so that a run compiles only those it needs."""
 
+import math
 from typing import NamedTuple
 
-from garagelab.platform.embedded.car_kernel import drive_car, place_car
-from garagelab.platform.embedded.actors.cast import Cast
-from garagelab.platform.embedded.actors.crowd import mark_actor, move_actors
+from garagelab.platform.embedded.actors.cast import MOTORIST, TIMED_PERSON, TIMED_VEHICLE, WANDERER, Cast
+from garagelab.platform.embedded.actors.crowd import count_down, mark_actor
+from garagelab.platform.embedded.actors.motorist import motor
+from garagelab.platform.embedded.actors.timed import drive_track, walk_track
+from garagelab.platform.embedded.actors.wanderer import wander
 from garagelab.platform.embedded.actors.zones import mark_car
+from garagelab.platform.embedded.car_kernel import drive_car, place_car
 from garagelab.platform.embedded.lidar_kernel import Scanner, scan
 from garagelab.platform.records import Records, record_type
 from garagelab.platform.scenery import Scenery
 from garagelab.world.geometry import Bools, Floats
 from garagelab.world.jit import kernel
+from garagelab.world.sensing import PERIOD
 
 # The car's start, and the scenario's ranges of the cast.
 SCENE = record_type("x y heading", "first_actor actor_count first_bay end_bay zone_count")
@@ -45,19 +50,67 @@ def reset_world(stage: Stage, state: State, world: int, scene: int) -> None:
     for i in range(len(actors)):
         actors[i] = stage.cast.actors[start.first_actor + i]
         mark_actor(actors[i], stage.cast.knots, state.zones[world])
-    scan(car, actors, stage.scenery, stage.scanner, state.ranges[world])
 
 
 @kernel
-def step_worlds(stage: Stage, state: State, speeds: Floats, steers: Floats, signals: Bools) -> None:
-    """Let one period pass in every world."""
+def drive_cars(cars: Records, speeds: Floats, steers: Floats, signals: Bools) -> int:
+    """Returns -1; or, having moved nothing, the first world whose demand is not finite."""
+    for world in range(len(cars)):
+        if not (math.isfinite(speeds[world]) and math.isfinite(steers[world])):
+            return world
+    for world in range(len(cars)):
+        cars[world].signal = signals[world]
+        drive_car(cars[world], speeds[world], steers[world])
+    return -1
+
+
+@kernel
+def alert_actors(stage: Stage, state: State) -> None:
     for world in range(len(state.cars)):
-        car = state.cars[world]
+        scene = stage.scenes[state.cars[world].scene]
+        mark_car(state.cars[world], stage.cast.bays[scene.first_bay : scene.end_bay], state.zones[world])
+        for index in range(scene.actor_count):
+            count_down(state.actors[world, index])
+
+
+@kernel
+def move_timed(stage: Stage, state: State) -> None:
+    for world in range(len(state.cars)):
+        car, knots = state.cars[world], stage.cast.knots
         scene = stage.scenes[car.scene]
         actors, zones = state.actors[world, : scene.actor_count], state.zones[world, : scene.zone_count]
-        car.signal = signals[world]
-        drive_car(car, speeds[world], steers[world])
-        if len(actors):
-            mark_car(car, stage.cast.bays[scene.first_bay : scene.end_bay], zones)
-            move_actors(car, actors, stage.cast.knots, zones, stage.scenery, state.turns[world])
+        for index in range(len(actors)):
+            me = actors[index]
+            if me.role == TIMED_PERSON:
+                walk_track(me, car, knots, zones, stage.scenery, state.turns[world])
+            elif me.role == TIMED_VEHICLE:
+                drive_track(me, car, actors, knots, zones, stage.scenery)
+            else:
+                continue
+            mark_actor(me, knots, zones)
+
+
+@kernel
+def move_self_driven(stage: Stage, state: State) -> None:
+    """Each in turn, so that each sees where the others have just gone."""
+    for world in range(len(state.cars)):
+        car, knots = state.cars[world], stage.cast.knots
+        scene = stage.scenes[car.scene]
+        actors, zones = state.actors[world, : scene.actor_count], state.zones[world, : scene.zone_count]
+        for index in range(len(actors)):
+            me = actors[index]
+            if me.role == WANDERER:
+                wander(me, car.scene, knots, zones, stage.scenery)
+            elif me.role == MOTORIST and car.steps * PERIOD > me.sets_off:
+                motor(me, car, actors, knots, zones, stage.scenery)
+            else:
+                continue
+            mark_actor(me, knots, zones)
+
+
+@kernel
+def scan_worlds(stage: Stage, state: State, first: int, end: int) -> None:
+    for world in range(first, end):
+        car = state.cars[world]
+        actors = state.actors[world, : stage.scenes[car.scene].actor_count]
         scan(car, actors, stage.scenery, stage.scanner, state.ranges[world])

@@ -5,20 +5,33 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from garagelab.platform.embedded.car_kernel import CAR, LIMITS
-from garagelab.platform.embedded.actors.cast import ACTOR, build_cast, zones_of
+from garagelab.platform.embedded.actors.cast import ACTOR, MOTORIST, WANDERER, build_cast, zones_of
 from garagelab.platform.embedded.actors.walking import MOST_TURNS, TURN
 from garagelab.platform.embedded.actors.zones import CAR_ZONES, ZONE
+from garagelab.platform.embedded.car_kernel import CAR, LIMITS
 from garagelab.platform.embedded.chance import seeded
 from garagelab.platform.embedded.lidar_kernel import Scanner
-from garagelab.platform.embedded.world_kernel import SCENE, Stage, State, reset_world, step_worlds
-from garagelab.platform.records import Records, table
+from garagelab.platform.embedded.world_kernel import (
+    SCENE,
+    Stage,
+    State,
+    alert_actors,
+    drive_cars,
+    move_self_driven,
+    move_timed,
+    reset_world,
+    scan_worlds,
+)
+from garagelab.platform.records import Records, poses_of, table
 from garagelab.platform.scenery import build_scenery, solid_edges
-from garagelab.world.geometry import Floats, Pose
+from garagelab.world.geometry import Pose
 from garagelab.world.protocols import Truth
 from garagelab.world.scenario import Scenario
 from garagelab.world.sensing import PERIOD, Lidar, SensorFrame
 from garagelab.world.vehicle import Vehicle
+
+_MEASURED = ["steps", "odometry_x", "odometry_y", "odometry_heading", "measured_speed", "measured_steer"]
+_TRUE = ["steps", "scene", "x", "y", "heading", "speed", "steer"]
 
 
 class Worlds:
@@ -42,16 +55,21 @@ class Worlds:
             np.zeros((len(seeds), scenes["zone_count"].max()), ZONE),
             np.zeros((len(seeds), MOST_TURNS), TURN),
         )
-        self._scenario_count = len(scenarios)
+        self._measured, self._true = self.state.cars[_MEASURED], self.state.cars[_TRUE]
+        self._actor_poses, self._actor_counts = poses_of(self.state.actors), scenes["actor_count"].tolist()
+        free = np.isin(cast.actors["role"], (WANDERER, MOTORIST))
+        needed = {alert_actors: len(free), move_timed: not free.all(), move_self_driven: free.any()}
+        self._actor_phases = [phase for phase, wanted in needed.items() if wanted]
         for world, seed in enumerate(seeds):
             self.reset(world, world % len(scenarios), seed)
 
     def reset(self, world: int, scenario: int, seed: int) -> None:
         """Start one world afresh on a scenario of the pool. `seed` sets its sensors' noise."""
-        if not (0 <= world < len(self.state.cars) and 0 <= scenario < self._scenario_count):
+        if not (0 <= world < len(self.state.cars) and 0 <= scenario < len(self._actor_counts)):
             raise IndexError(f"there is no world {world} with a scenario {scenario}")
         self.state.cars["random"][world] = seeded(seed)
         reset_world(self.stage, self.state, world, scenario)
+        scan_worlds(self.stage, self.state, world, world + 1)
 
     def step(self, speeds: ArrayLike, steers: ArrayLike, signals: ArrayLike) -> None:
         """Let one period pass, with one demand of each kind for every world."""
@@ -60,25 +78,21 @@ class Worlds:
         if not speed.shape == steer.shape == signal.shape == self.state.cars.shape:
             shapes = f"{speed.shape}, {steer.shape} and {signal.shape}"
             raise ValueError(f"expected commands of shape {self.state.cars.shape}, not {shapes}")
-        finite = np.isfinite(speed) & np.isfinite(steer)
-        if not finite.all():
-            world = int(finite.argmin())
+        if (world := drive_cars(self.state.cars, speed, steer, signal)) >= 0:
             demand = f"speed {speed[world]}, steer {steer[world]}"
             raise ValueError(f"a command must be finite, but world {world} was given {demand}")
-        step_worlds(self.stage, self.state, speed, steer, signal)
+        for phase in self._actor_phases:
+            phase(self.stage, self.state)
+        scan_worlds(self.stage, self.state, 0, len(speed))
 
     def frame(self, world: int) -> SensorFrame:
-        car = self.state.cars[world]
-        odometry = Pose(float(car["odometry_x"]), float(car["odometry_y"]), float(car["odometry_heading"]))
-        speed, steer = float(car["measured_speed"]), float(car["measured_steer"])
-        return SensorFrame(_time(car), odometry, speed, steer, self.state.ranges[world].copy())
+        steps, x, y, heading, speed, steer = self._measured.item(world)
+        return SensorFrame(_time(steps), Pose(x, y, heading), speed, steer, self.state.ranges[world].copy())
 
     def truth(self, world: int) -> Truth:
-        car = self.state.cars[world]
-        actors = self.state.actors[world, : self.stage.scenes[car["scene"]]["actor_count"]]
-        poses: Floats = np.array([actors["x"], actors["y"], actors["heading"]]).T
-        pose = Pose(float(car["x"]), float(car["y"]), float(car["heading"]))
-        return Truth(_time(car), pose, float(car["speed"]), float(car["steer"]), poses)
+        steps, scene, x, y, heading, speed, steer = self._true.item(world)
+        actors = self._actor_poses[world, : self._actor_counts[scene]].copy()
+        return Truth(_time(steps), Pose(x, y, heading), speed, steer, actors)
 
 
 def _scenes(scenarios: Sequence[Scenario], bay_counts: Sequence[int]) -> Records:
@@ -91,5 +105,5 @@ def _scenes(scenarios: Sequence[Scenario], bay_counts: Sequence[int]) -> Records
     return scenes
 
 
-def _time(car: np.void) -> float:
-    return round(int(car["steps"]) * PERIOD, 9)
+def _time(steps: int) -> float:
+    return steps / round(1 / PERIOD)

@@ -30,7 +30,7 @@ ACTOR = record_type(
             "anchor",  # the last haven that it passed, which it holds on to so that it can back off
             "detour_start detour_end detour_shift",  # stations, and m to the left; no shift, no detour
             "aim_x aim_y",  # where a person is walking to
-            "blocked_for bothered_for",  # s, counting up
+            "blocked_for bothered_for stood_for",  # s, counting up
             "rest retreat pushed think",  # s, counting down
         ]
     ),

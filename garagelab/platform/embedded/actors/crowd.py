@@ -1,12 +1,9 @@
-"""One period for all the actors of one world."""
+"""What every actor does in a period, whatever its role."""
 
 import math
 
-from garagelab.platform.embedded.actors.cast import MOTORIST, TIMED_PERSON, TIMED_VEHICLE, WANDERER
-from garagelab.platform.embedded.actors.motorist import motor
+from garagelab.platform.embedded.actors.cast import MOTORIST, TIMED_VEHICLE, WANDERER
 from garagelab.platform.embedded.actors.rails import shape_at
-from garagelab.platform.embedded.actors.timed import drive_track, walk_track
-from garagelab.platform.embedded.actors.wanderer import wander
 from garagelab.platform.embedded.actors.zones import (
     PERSON,
     PUNCTUAL_PERSON,
@@ -17,7 +14,6 @@ from garagelab.platform.embedded.actors.zones import (
     mark,
 )
 from garagelab.platform.records import Record, Records
-from garagelab.platform.scenery import Scenery
 from garagelab.platform.shapes import clamp, wrapped
 from garagelab.platform.subroutine import subroutine
 from garagelab.world.sensing import PERIOD
@@ -26,23 +22,9 @@ _WAY_MARGIN = 0.75  # m: more than a vehicle needs to pass someone
 
 
 @subroutine
-def move_actors(
-    car: Record, actors: Records, knots: Records, zones: Records, scenery: Scenery, turns: Records
-) -> None:
-    """Each in turn, so that each sees where the others have just gone."""
-    for index in range(len(actors)):
-        me = actors[index]
-        me.rest, me.retreat = me.rest - PERIOD, me.retreat - PERIOD
-        me.pushed, me.think = me.pushed - PERIOD, me.think - PERIOD
-        if me.role == TIMED_PERSON:
-            walk_track(me, car, knots, zones, scenery, turns)
-        elif me.role == TIMED_VEHICLE:
-            drive_track(me, car, actors, knots, zones, scenery)
-        elif me.role == WANDERER:
-            wander(me, car.scene, knots, zones, scenery)
-        elif car.steps * PERIOD > me.sets_off:
-            motor(me, car, actors, knots, zones, scenery)
-        mark_actor(me, knots, zones)
+def count_down(me: Record) -> None:
+    me.rest, me.retreat = me.rest - PERIOD, me.retreat - PERIOD
+    me.pushed, me.think = me.pushed - PERIOD, me.think - PERIOD
 
 
 @subroutine

@@ -2,7 +2,7 @@
 
 A vehicle waits only at a haven: on its own side of a straight, clear of the junctions. It sets off for the
 next one when it can reserve all the way there, and holds the way back until it arrives, so two vehicles never
-meet where they cannot pass. The car reserves nothing, so they also give it a wide berth, and back off from it.
+meet where they cannot pass. The car reserves nothing, so they give it a wide berth and back off from it.
 """
 
 import math
@@ -30,7 +30,7 @@ from garagelab.platform.embedded.actors.zones import (
 )
 from garagelab.platform.records import Record, Records
 from garagelab.platform.scenery import Scenery
-from garagelab.platform.shapes import Shape, norm, shape_gap, to_local, wrapped
+from garagelab.platform.shapes import Shape, clamp, norm, shape_gap, to_local, wrapped
 from garagelab.platform.subroutine import subroutine
 from garagelab.world.sensing import PERIOD
 
@@ -39,6 +39,7 @@ _BERTH = 6.0  # m from the car, within which a vehicle does not choose to wait
 _LOOK = 12.0  # m that it reserves ahead along a haven
 _FURTHEST = 400  # m
 _PATIENCE = 1.5  # s
+_TURN_TAKING = 12.0  # s that a vehicle waits for one that has waited twice as long
 _CRAWL = 0.3  # m/s
 _CORNERING, _PASSING, _REVERSING = 1.9, 1.8, 2.0  # m/s
 _THINK = 0.25  # s between plans
@@ -49,7 +50,8 @@ _THERE = (
 
 @subroutine
 def motor(me: Record, car: Record, actors: Records, knots: Records, zones: Records, scenery: Scenery) -> None:
-    me.blocked_for = me.blocked_for + PERIOD if me.speed == 0.0 else 0.0
+    me.stood_for = me.stood_for + PERIOD if abs(me.speed) < 0.01 else 0.0
+    me.blocked_for = min(me.blocked_for + PERIOD, me.stood_for)  # since it last tried something
     if _haven(me, knots, math.floor(me.station + 0.5)):
         me.anchor = me.station
     if me.think <= 0.0:
@@ -120,15 +122,17 @@ def _make_room(
     """Back off to a haven, or else get as far from the car as can be, and pass the need on to the others."""
     haven, behind, follower = _scout(me, car, actors, knots, zones, -float(me.way))
     widest = _from_car(me, knots, zones, me.goal)
-    if me.way * (me.station - haven) > _THERE and (
-        _from_car(me, knots, zones, haven) >= widest or not _haven(me, knots, math.floor(me.station + 0.5))
+    if me.way * (me.station - haven) > _THERE and _from_car(me, knots, zones, haven) >= min(
+        widest, 2 * _BERTH
     ):
         me.goal = haven
         return
-    for station in (behind, ahead):
+    for station in (behind, clamp(ahead, me.station - _LOOK, me.station + _LOOK)):
         gap = _from_car(me, knots, zones, station)
-        if gap > widest + 0.2 and (station == behind or _haven(me, knots, math.floor(station))):
+        if gap > widest + 0.2 and (me.lap > 0.0 or _haven(me, knots, math.floor(station))):
             me.goal, widest = station, gap
+    if me.way * (me.goal - me.station) > _THERE:
+        me.anchor = me.station  # there is no going back, and whoever is behind has to follow
     # The need weakens as it is passed on, or two vehicles would keep it alive between them.
     need = me.pushed - 0.6 if me.pushed > 0.0 else 2.0
     for other in (follower, blocker):
@@ -171,7 +175,7 @@ def _scout(
             return haven, reach, blocker
         if not _haven(me, knots, math.floor(station)):
             can_wait = way * (haven - me.station) >= stopping_distance(me) / 2 - _THERE
-            if can_wait and _contested(me, car, shape, float(metres), zones):
+            if can_wait and _gives_way(me, car, actors, shape, float(metres), zones):
                 break
         elif from_car >= berth or (metres == 0 and car.speed >= _CRAWL):
             haven = station
@@ -189,15 +193,24 @@ def _haven(me: Record, knots: Records, station: int) -> bool:
 
 
 @subroutine
-def _contested(me: Record, car: Record, place: Shape, metres: float, zones: Records) -> bool:
-    """Whether the car could get to a place before the vehicle, `metres` from it, has passed."""
+def _gives_way(me: Record, car: Record, actors: Records, place: Shape, metres: float, zones: Records) -> bool:
+    """Whether to leave a place, `metres` on, to a vehicle whose turn it is or to the car that is coming."""
     body = shape_of(zones[0])
-    ahead, left = to_local(body, place[0], place[1])
-    me_ahead, me_left = to_local(body, me.x, me.y)
-    leading = me_ahead > 0.0 and abs(me_left) < 3.0 and abs(wrapped(me.heading - car.heading)) < 0.5
-    if leading or (car.still_for > 4.0 and car.asking_for == 0.0):
+    ahead, left = to_local(body, me.x, me.y)
+    if me.pushed > 0.0 or (
+        0.0 < ahead < 30.0 and abs(left) < 3.0 and math.cos(me.heading - car.heading) > 0.85
+    ):
         return False
-    return bool(ahead > -3.0 and abs(ahead) + abs(left) < 12.0 + 1.6 * metres / me.cruise)
+    for index in range(len(actors)):
+        other = actors[index]
+        overdue = other.role == MOTORIST and me.stood_for < _TURN_TAKING < other.stood_for / 2
+        if overdue and me.retreat <= 0.0 and norm(other.x - place[0], other.y - place[1]) < 2 * _LOOK:
+            return True
+    if car.still_for > 4.0 and car.asking_for == 0.0:
+        return False
+    ahead, left = to_local(body, place[0], place[1])
+    pace = 1.6 if me.stood_for < _TURN_TAKING else 0.6  # m/s of the car towards it; a long wait makes bolder
+    return bool(ahead > -3.0 and abs(ahead) + abs(left) < _LOOK + pace * metres / me.cruise)
 
 
 @subroutine
@@ -222,7 +235,11 @@ def _reserved_by(
         while at <= end:
             theirs = shape_at(other, knots, at)
             apart = norm(theirs[0] - x, theirs[1] - y) - half_length - other.half_length - 3.5
-            if apart < 0.0 and shape_gap(roomy, theirs)[0] < _GAP + 0.05:
+            if (
+                apart < 0.0
+                and shape_gap(roomy if cos * theirs[2] + sin * theirs[3] > 0.7 else shape, theirs)[0]
+                < _GAP + 0.03
+            ):
                 return index
             at += max(math.floor(apart / 1.2), 1)
     return -1

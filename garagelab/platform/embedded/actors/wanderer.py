@@ -55,8 +55,11 @@ def wander(me: Record, scene: int, knots: Records, zones: Records, scenery: Scen
     else:
         me.blocked_for += PERIOD
         if me.blocked_for >= _PATIENCE:
-            me.way, me.blocked_for, me.astray = -me.way, 0.0, False
-            _choose_waypoint(me, knots, scenery, scene)
+            # Turn back, or step aside: by chance, so that two people cannot mirror each other for ever.
+            me.way, me.blocked_for, me.astray = -me.way, 0.0, uniform(me) < 0.5
+            me.aim_x, me.aim_y = me.x, me.y
+            if me.astray:
+                _find_refuge(me, 0.0, zones, scenery, scene)
 
 
 @subroutine
@@ -101,8 +104,8 @@ def _step(me: Record, most_intrusion: float, zones: Records, scenery: Scenery, s
 
 @subroutine
 def _find_refuge(me: Record, intrusion: float, zones: Records, scenery: Scenery, scene: int) -> bool:
-    """Aim for the best of some places nearby, if any is clearly less in the way than here."""
-    me.aim_x, me.aim_y, least = me.x, me.y, intrusion - min(0.1, intrusion / 2)
+    """Aim for the best of some places nearby, if one is out of the way, or clearly less in it than here."""
+    me.aim_x, me.aim_y, least = me.x, me.y, intrusion - min(0.1, intrusion / 2) + 1e-9
     for _ in range(_REFUGE_TRIES):
         angle, distance = math.tau * uniform(me), 0.2 + _REFUGE_REACH * uniform(me) ** 2
         x, y = me.x + distance * math.cos(angle), me.y + distance * math.sin(angle)

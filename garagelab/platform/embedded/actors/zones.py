@@ -1,4 +1,4 @@
-"""Zones: the bodies in a world, and the room that the moving ones need. Actors see each other through them."""
+"""Zones: the bodies in a world, and the room that they need. Actors see each other through them."""
 
 import math
 

@@ -1,0 +1,133 @@
+"""What every backend must do. To hold a new one to it, add it to `BACKENDS`."""
+
+import math
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from garagelab.platform.embedded.backend import EmbeddedBackend
+from garagelab.platform.referee import Referee
+from garagelab.world.sensing import PERIOD, Command
+from tests.platform.yards import block, yard
+
+BACKENDS = {"embedded": EmbeddedBackend}
+
+HALL = yard(
+    walls=[block(25, -40, 26, 40), block(-40, 12, 25, 13)],
+    start=(0.0, 0.0, 0.0),
+    actors=[
+        {"id": "walker", "kind": "pedestrian", "track": [(1, 1.35, -8), (5, 5.35, -8)]},
+        {"id": "van", "kind": "vehicle", "track": [(0, -20, 9)]},
+    ],
+)
+
+
+@pytest.fixture(params=BACKENDS)
+def backend(request, saloon):
+    with closing(BACKENDS[request.param]()) as backend:
+        backend.reset(HALL, saloon, seed=1)
+        yield backend
+
+
+def hold(backend, command, seconds):
+    """The frames and the truths."""
+    steps = [(backend.step(command), backend.truth()) for _ in range(round(seconds / PERIOD))]
+    return tuple(zip(*steps, strict=True))
+
+
+def test_reset_puts_everything_at_its_start(backend, saloon):
+    hold(backend, Command(2.0, 0.3), 2)
+    frame, truth = backend.reset(HALL, saloon, seed=1), backend.truth()
+    assert (frame.t, truth.t, truth.speed, frame.odometry) == (0, 0, 0, (0, 0, 0))
+    assert truth.pose == pytest.approx(HALL.start, abs=0.01)
+    assert truth.actors[:, :2] == pytest.approx(np.array([(1.35, -8), (-20, 9)]), abs=0.01)
+    assert hold(backend, Command(), 1)[1][-1].pose == pytest.approx(HALL.start, abs=0.01)
+
+
+def test_a_step_is_one_period(backend):
+    frames, truths = hold(backend, Command(), 1)
+    assert [f.t for f in frames] == [t.t for t in truths] == pytest.approx(PERIOD * np.arange(1, 11))
+
+
+@pytest.mark.parametrize("speed", [2.0, -1.0])
+def test_the_car_reaches_the_speed_asked_for_and_stops(backend, speed):
+    truth = hold(backend, Command(speed), 3)[1][-1]
+    assert truth.speed == pytest.approx(speed, abs=0.1)
+    assert truth.pose.x * speed > 0
+    assert hold(backend, Command(), 2)[1][-1].speed == pytest.approx(0, abs=0.01)
+
+
+def test_positive_steering_turns_left_on_the_bicycle_models_circle(backend, saloon):
+    hold(backend, Command(0.0, 0.4), 1.5)
+    radius = saloon.wheelbase / math.tan(0.4)
+    poses = [truth.pose for truth in hold(backend, Command(1.5, 0.4), 6)[1]]
+    assert poses[-1].heading > 1
+    assert [math.dist(pose[:2], (0, radius)) for pose in poses] == pytest.approx([radius] * 60, rel=0.05)
+
+
+def test_wild_commands_stay_within_the_vehicles_limits(backend, saloon):
+    truths = hold(backend, Command(99, 9), 4)[1] + hold(backend, Command(-99, -9), 4)[1]
+    speed, steer = np.array([(truth.speed, truth.steer) for truth in truths]).T
+    slack = 1.05
+    assert -slack * saloon.max_reverse_speed <= speed.min() < 0 < speed.max() <= slack * saloon.max_speed
+    assert np.abs(steer).max() <= slack * saloon.max_steer
+    assert np.abs(np.diff(steer)).max() <= slack * saloon.max_steer_rate * PERIOD
+    assert np.diff(np.abs(speed)).max() <= slack * saloon.max_acceleration * PERIOD
+    assert np.diff(np.abs(speed)).min() >= -slack * saloon.max_braking * PERIOD
+
+
+def test_odometry_follows_the_truth_roughly(backend):
+    frames, truths = hold(backend, Command(2.0, -0.1), 6)
+    assert frames[-1].odometry == pytest.approx(truths[-1].pose, abs=0.5)
+    assert (frames[-1].speed, frames[-1].steer) == pytest.approx(
+        (truths[-1].speed, truths[-1].steer), rel=0.1
+    )
+
+
+def test_the_lidar_looks_anticlockwise_from_the_middle_of_the_car(backend, saloon):
+    ranges = backend.step(Command()).ranges
+    assert ranges.shape == (backend.lidar.rays,)
+    ahead, left, behind, right = ranges[:: len(ranges) // 4]
+    assert (ahead, left, right) == pytest.approx((25 - saloon.centre_offset, 12, 7.75), abs=0.1)
+    assert behind == math.inf
+
+
+def test_an_actor_follows_its_track_on_time_and_waits_at_either_end(backend):
+    for truth in hold(backend, Command(), 7)[1]:
+        assert truth.actors[0, :2] == pytest.approx((np.interp(truth.t, (1, 5), (1.35, 5.35)), -8), abs=0.05)
+
+
+def test_what_was_handed_out_is_not_changed_by_later_steps(backend):
+    frame, truth = backend.step(Command()), backend.truth()
+    ranges, actors = frame.ranges.copy(), truth.actors.copy()
+    hold(backend, Command(2.0), 3)
+    assert np.array_equal(frame.ranges, ranges)
+    assert np.array_equal(truth.actors, actors)
+
+
+def test_the_seed_sets_the_noise(backend, saloon):
+    def last_frame(seed):
+        backend.reset(HALL, saloon, seed)
+        frame = hold(backend, Command(1.0, 0.1), 2)[0][-1]
+        return frame.odometry, frame.ranges.tolist()
+
+    assert last_frame(3) == last_frame(3) != last_frame(4)
+
+
+@pytest.mark.parametrize("command", [Command(math.nan), Command(1.0, math.nan), Command(math.inf)])
+def test_a_command_that_is_not_finite_is_refused_and_changes_nothing(backend, saloon, command):
+    expected = hold(backend, Command(1.0), 2)[0][-1]
+    backend.reset(HALL, saloon, seed=1)
+    hold(backend, Command(1.0), 1)
+    with pytest.raises(ValueError, match="finite"):
+        backend.step(command)
+    frame = hold(backend, Command(1.0), 1)[0][-1]
+    assert (frame.t, frame.odometry) == (expected.t, expected.odometry)
+
+
+def test_the_referee_sees_the_car_hit_a_wall(backend, saloon):
+    referee = Referee(HALL, saloon)
+    for truth in (backend.truth(), *hold(backend, Command(3.0), 10)[1]):
+        referee.observe(truth)
+    assert [(contact.other, contact.at_fault) for contact in referee.contacts] == [("wall 0", True)]

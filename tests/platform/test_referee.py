@@ -1,0 +1,148 @@
+import math
+
+import numpy as np
+import pytest
+import shapely
+
+from garagelab.platform.referee import Referee
+from garagelab.world.geometry import Pose
+from garagelab.world.protocols import Truth
+from tests.platform.stand_in import boxes
+from tests.platform.yards import block, yard
+
+BAY = {"id": "A1", "polygon": block(-1.3, -1.25, 4.0, 1.25)}
+PERSON = {"id": "ann", "kind": "pedestrian", "track": [(0, 50, 50)]}
+VAN = {"id": "van", "kind": "vehicle", "track": [(0, 50, 50)]}
+
+
+def judged(scenario, vehicle, poses, speed=0.0, actors=None):
+    referee = Referee(scenario, vehicle)
+    for step, pose in enumerate(poses):
+        others = np.array(actors[step] if actors else [], float).reshape(-1, 3)
+        referee.observe(Truth(step / 10, Pose(*pose), speed, 0.0, others))
+    return referee
+
+
+def arc(distance, curvature):
+    turn = distance * curvature
+    return np.stack([np.sin(turn) / curvature, (1 - np.cos(turn)) / curvature, turn], axis=-1)
+
+
+def random_meeting(rng, kind, vehicle, shares):
+    """A body near the car's outline: its scenario, its two poses, and its shape and radius at each share."""
+    outline = (
+        shapely.Polygon(vehicle.footprint(Pose(0, 0, 0))).buffer({"vehicle": 1.8}.get(kind, 0.5)).exterior
+    )
+    start = np.array([*outline.interpolate(rng.random(), normalized=True).coords[0], rng.uniform(-3, 3)])
+    poses = start + np.outer(shares, rng.uniform(-0.4, 0.4, 3) * (1, 1, 0.4))
+    if kind == "pillar":
+        spike = start[:2] + rng.uniform(-0.5, 0.5, (3, 2))
+        return yard(pillars=[spike.tolist()]), None, shapely.Polygon(spike), 0.0
+    ends = [poses[0].tolist(), poses[-1].tolist()]
+    if kind == "vehicle":
+        return yard(actors=[VAN]), ends, boxes(poses, 4.5, 1.8), 0.0
+    return yard(actors=[PERSON]), ends, shapely.points(poses[:, :2]), 0.25
+
+
+@pytest.mark.parametrize("kind", ["pillar", "pedestrian", "vehicle"])
+def test_contact_time_fault_and_clearance_agree_with_shapely_in_fine_steps(saloon, kind):
+    rng, shares, verdicts = np.random.default_rng(0), np.linspace(0, 1, 401), []
+    for _ in range(320):
+        speed, curvature = rng.choice([-1, 1]) * 4.5 * rng.random() ** 0.5, rng.uniform(-0.25, 0.25)
+        path = arc(speed * shares / 10, curvature)
+        scenario, ends, other, radius = random_meeting(rng, kind, saloon, shares)
+        car = boxes(path, saloon.length, saloon.width, saloon.centre_offset)
+        gaps = shapely.distance(car, other) - radius
+        referee = judged(scenario, saloon, path[[0, -1]].tolist(), speed, ends)
+        assert referee.least_clearance == pytest.approx(max(gaps.min(), 0), abs=0.011)
+        if not 0 < gaps.min() < 0.002:
+            assert len(referee.contacts) == (gaps.min() <= 0)
+        if (first := np.argmax(gaps <= 0)) > 0:
+            contact = referee.contacts[0]
+            assert contact.t == pytest.approx(shares[first] / 10, abs=0.0006)
+            near, far = shapely.shortest_line(car, other)[first - 1].coords
+            towards = np.subtract(far, near) / math.dist(far, near)
+            x, y, heading = path[first]
+            spin = curvature * np.array([y - near[1], near[0] - x])
+            closing = speed * (spin + np.array([math.cos(heading), math.sin(heading)])) @ towards
+            assert contact.point == pytest.approx(near, abs=0.02)
+            assert contact.at_fault == (closing > 0.1) or abs(closing - 0.1) < 0.05
+            verdicts.append(contact.at_fault)
+    assert sum(verdicts) >= 10
+    assert kind == "pillar" or not all(verdicts)
+
+
+@pytest.mark.parametrize(("depth", "contacts"), [(0.0005, 1), (-0.0005, 0)])
+def test_a_thin_graze_between_two_steps_counts(saloon, depth, contacts):
+    y = saloon.width / 2 + 0.25 - depth
+    start, end = [saloon.front + 0.3, y, 0], [-saloon.rear_overhang - 0.3, y, 0]
+    referee = judged(yard(actors=[PERSON]), saloon, [(0, 0, 0)] * 2, actors=[start, end])
+    assert [contact.at_fault for contact in referee.contacts] == [False] * contacts
+
+
+@pytest.mark.parametrize(("speed", "at_fault"), [(0.09, False), (0.11, True)])
+def test_fault_begins_at_a_tenth_of_a_metre_a_second(saloon, speed, at_fault):
+    scenario = yard(pillars=[block(saloon.front + 0.005, -0.2, 5, 0.2)])
+    (contact,) = judged(scenario, saloon, [(speed * k / 10, 0, 0) for k in range(9)], speed).contacts
+    assert (contact.other, contact.kind, contact.at_fault) == ("pillar 0", "pillar", at_fault)
+
+
+def test_being_walked_into_from_the_side_while_driving_is_no_fault(saloon):
+    referee = judged(yard(actors=[PERSON]), saloon, [(0, 0, 0), (0.2, 0, 0)], 2.0, [[1, 1.2, 0], [1, 1.0, 0]])
+    assert [(c.other, c.kind, c.at_fault) for c in referee.contacts] == [("ann", "pedestrian", False)]
+
+
+def test_the_hollow_of_a_concave_wall_is_free(saloon):
+    horseshoe = [(-9, -9), (9, -9), (9, 9), (-9, 9), (-9, 1.2), (5, 1.2), (5, -1.2), (-9, -1.2)]
+    referee = judged(yard(walls=[horseshoe]), saloon, [(0, 0, 0)])
+    assert not referee.contacts
+    assert referee.least_clearance == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize("wall", [block(-20, -20, 20, 20), block(1, -0.1, 1.2, 0.1), block(3, -5, 9, 5)])
+def test_a_start_in_an_obstacle_is_a_contact(saloon, wall):
+    referee = judged(yard(walls=[wall], bays=[BAY]), saloon, [(0, 0, 0)] * 15)
+    assert [(contact.t, contact.other) for contact in referee.contacts] == [(0, "wall 0")]
+    assert (referee.parked_in, referee.least_clearance) == (None, 0)
+
+
+def test_parked_takes_a_second_at_rest(saloon):
+    scenario = yard(bays=[BAY])
+    assert judged(scenario, saloon, [(0, 0, 0)] * 10).parked_in is None
+    assert judged(scenario, saloon, [(0, 0, 0)] * 11).parked_in == "A1"
+    assert judged(scenario, saloon, [(0.005 * k, 0, 0) for k in range(20)], 0.05).parked_in is None
+
+
+@pytest.mark.parametrize(
+    ("pose", "bay"),
+    [
+        ((2.7, 0, math.pi), "A1"),
+        ((0, 0.34, 0), "A1"),
+        ((0, 0.36, 0), None),
+        ((0.41, 0, 0), None),
+        ((0, -0.1, math.radians(4.9)), "A1"),
+        ((0, -0.1, math.radians(5.1)), None),
+    ],
+)
+def test_parked_means_wholly_inside_and_square(saloon, pose, bay):
+    assert judged(yard(bays=[BAY]), saloon, [pose] * 12).parked_in == bay
+
+
+def test_a_bay_with_another_car_in_it_is_not_free(saloon):
+    long_bay, rest = [{"id": "A1", "polygon": block(-1.3, -1.25, 14, 1.25)}], [(0, 0, 0)] * 12
+    parked = [{"bay": "A1", "centre": (10, 0, 0), "size": (4, 1.7, 1.5)}]
+    assert judged(yard(bays=long_bay, parked=parked), saloon, rest).parked_in is None
+    for actor, bay in ((VAN, None), (PERSON, "A1")):
+        assert (
+            judged(yard(bays=long_bay, actors=[actor]), saloon, rest, 0, [(10, 0, 0)] * 12).parked_in == bay
+        )
+    hit = judged(yard(bays=long_bay, parked=parked), saloon, [(4.3, 0, 0), (4.5, 0, 0)], 2.0)
+    assert [(contact.other, contact.kind) for contact in hit.contacts] == [("car in bay A1", "parked_car")]
+
+
+def test_truth_that_cannot_be_judged_is_refused(saloon):
+    referee = judged(yard(), saloon, [(0, 0, 0)] * 2)
+    with pytest.raises(ValueError, match="not after"):
+        referee.observe(Truth(0.0, Pose(0, 0, 0), 0, 0, np.empty((0, 3))))
+    with pytest.raises(ValueError, match="not finite"):
+        referee.observe(Truth(1.0, Pose(math.nan, 0, 0), 0, 0, np.empty((0, 3))))
