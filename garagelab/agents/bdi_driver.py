@@ -5,11 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from garagelab.agents.bdi.parser import read_program
-from garagelab.agents.bdi.program import Program
+from garagelab.agents.bdi.program import Plan, Program
 from garagelab.agents.bdi.reasoner import Reasoner, ReasoningError
-from garagelab.agents.skills.actions import ACTIONS
+from garagelab.agents.explanation import grounds
 from garagelab.agents.skills.car import Car
-from garagelab.agents.skills.percepts import PERCEPTS
+from garagelab.agents.skills.vocabulary import ACTIONS, PERCEPTS
+from garagelab.agents.verify.runtime import CheckedModel, checked_models
 from garagelab.world.protocols import Thoughts
 from garagelab.world.reading import locate
 from garagelab.world.sensing import Briefing, Command, SensorFrame
@@ -22,8 +23,12 @@ class BdiDriver:
         self.program = program
         self._tests = {p.test: PERCEPTS.look_up(p.test, program.source) for p in program.percepts}
         self._actions = {action: ACTIONS.look_up(action, program.source) for action in program.actions()}
+        motions = {a for a in program.actions() if ACTIONS.meaning(a, program.source).traits.motion}
+        self._motion_plans = {plan.line for plan in program.plans if motions.intersection(plan.steps)}
 
     def reset(self, briefing: Briefing) -> None:
+        self._motion_plan: Plan | None = None  # the last that set the speed limit
+        self._top_speed = 0.0  # the highest limit so far; any lower one holds the car back
         self._car = car = Car(briefing)
         self._reasoner = Reasoner(
             self.program, lambda test: self._tests[test](car), lambda action: self._actions[action](car)
@@ -36,6 +41,10 @@ class BdiDriver:
         except ReasoningError as error:
             steer = self._car.senses.frame.steer
             return Command(steer=steer, claim="fault", reason=f"{self.program.source}: {error}")
+        for plan in self._reasoner.adopted:
+            if plan.line in self._motion_plans:
+                self._motion_plan = plan
+        self._top_speed = max(self._top_speed, self._car.pilot.limit)
         return self._car.command()
 
     def thoughts(self) -> Thoughts:
@@ -51,7 +60,27 @@ class BdiDriver:
             tracks=np.array(tracks).reshape(-1, 4),
             free_bays=tuple(bays[index].id for index in np.flatnonzero(car.navigator.book.usable())),
             chosen_bay=None if chosen is None else bays[chosen].id,
+            risk=car.foresight.table() if car.foresight else (),
+            safe_speed=car.lookout.speed if car.lookout and car.lookout.cause else None,
+            held_by=self._held_by(),
         )
+
+    def checks(self) -> list[CheckedModel]:
+        """The models that the risk check solved in the last step."""
+        foresight = self._car.foresight
+        if not foresight or not foresight.risks:
+            return []
+        return checked_models(foresight.checker, foresight.risks, self._car.now, pruned=True)
+
+    def _held_by(self) -> str:
+        car, plan = self._car, self._motion_plan
+        if car.pilot.limit > 0 and car.pilot.blocked:
+            return "Something stands in the way"
+        if car.lookout and car.lookout.cause:
+            return car.lookout.cause
+        if plan is None or 0 < self._top_speed <= car.pilot.limit:
+            return ""
+        return "; ".join(grounds(self.program, self._reasoner.beliefs, plan.trigger.belief))
 
 
 def load_agent(name: str | Path) -> BdiDriver:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from garagelab.agents.bdi_driver import load_agent
-from garagelab.agents.skills.actions import ACTIONS
+from garagelab.agents.skills.vocabulary import ACTIONS
 from garagelab.agents.verify.design.check import check_program
 from garagelab.agents.verify.design.ispl import to_ispl
 from garagelab.agents.verify.design.verdict import Verdict

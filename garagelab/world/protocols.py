@@ -57,6 +57,9 @@ class Thoughts:
     tracks: Floats = field(default_factory=lambda: np.empty((0, 4)))  # x, y, vx, vy of what it tracks
     free_bays: tuple[str, ...] = ()
     chosen_bay: str | None = None
+    risk: tuple[tuple[str, float], ...] = ()  # each manoeuvre open to it, and its chance of coming too near
+    safe_speed: float | None = None  # m/s, while that is what limits it
+    held_by: str = ""  # why it is stopping or slowing, if it is
 
 
 @runtime_checkable

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from garagelab.agents.skills.actions import ACTIONS
+from garagelab.agents.skills.vocabulary import ACTIONS
 from garagelab.workflows.verify import verify_agent
 from garagelab.world.errors import InputError
 from garagelab.world.reading import read_text, shipped

@@ -27,6 +27,12 @@ def keep_below(car: Car, speed: float) -> bool:
     return True
 
 
+@ACTIONS.means("Keep to the {side:right|middle} of the lane", at_once=True, succeeds=True)
+def keep_to_side(car: Car, side: str) -> bool:
+    car.navigator.keep_right = float(side == "right")
+    return True
+
+
 @ACTIONS.means("Wait {seconds:s}", succeeds=True)
 def wait(car: Car, seconds: float) -> Ongoing:
     until = car.now + seconds - 1e-6

@@ -1,9 +1,17 @@
 """The skills of one car, wired together."""
 
+from typing import TYPE_CHECKING
+
+from garagelab.agents.skills.caution.lookout import Lookout
 from garagelab.agents.skills.control.pilot import AT_REST, Pilot
 from garagelab.agents.skills.navigation.navigator import Navigator
 from garagelab.agents.skills.perception.senses import Senses
+from garagelab.agents.skills.perception.tracking import Kind
+from garagelab.agents.verify.runtime import Behaviour
 from garagelab.world.sensing import Briefing, Claim, Command, SensorFrame
+
+if TYPE_CHECKING:
+    from garagelab.agents.skills.foresight import Foresight
 
 
 class Car:
@@ -15,6 +23,10 @@ class Car:
         self.senses = Senses(briefing)
         self.pilot = Pilot(briefing.vehicle)
         self.navigator = Navigator(briefing, self.senses, self.pilot)
+        # A program turns these on with its initial actions.
+        self.lookout: Lookout | None = None
+        self.foresight: Foresight | None = None
+        self.behaviours: dict[Kind, Behaviour] = {}
         self.signals = 0  # actions that are signalling now
         self.claim: Claim = "driving"
         self.reason = ""
@@ -33,6 +45,10 @@ class Car:
         self.senses.update(frame)
         elapsed = self.now - before
         self.navigator.book.update()
+        if self.lookout:
+            self.lookout.watch(self.senses, self.pilot.direction, self.navigator.bay)
+        if self.foresight:
+            self.foresight.update()
         self.blocked_for = self.blocked_for + elapsed if self.pilot.blocked and self.at_rest else 0.0
 
     def command(self) -> Command:

@@ -6,12 +6,15 @@ from collections.abc import Iterator
 from garagelab.agents.bdi.phrasebook import Phrasebook
 from garagelab.agents.skills.car import Car
 from garagelab.agents.skills.perception.tracking import Track
-from garagelab.agents.skills.perception.zones import enters_box
+from garagelab.agents.skills.perception.zones import enters_box, enters_way
 
 PERCEPTS: Phrasebook[bool | None] = Phrasebook("percept")
 
 _KINDS = {"something": None, "a person": "person", "a vehicle": "vehicle", "an unknown object": "object"}
 _WHO = "{who:" + "|".join(_KINDS) + "}"
+_WHERE = "{where:in|towards|clear of} the path"
+_PATH_MARGIN = 0.3  # m
+_PREDICTION = 2.0  # s
 
 
 def _movers(car: Car, who: str) -> Iterator[Track]:
@@ -46,6 +49,36 @@ def comes_fast(car: Car, who: str, speed: float, gap: float, seconds: float) -> 
 
 def _follows(car: Car, track: Track) -> bool:
     return car.pilot.direction * car.senses.scan.eye.relative(track.centre).x < -car.vehicle.length / 2
+
+
+def _relation(car: Car, track: Track) -> str:
+    """To the floor that the car is about to sweep."""
+    vehicle, way = car.vehicle, car.pilot.way
+    size = vehicle.rear_overhang, vehicle.front + _PATH_MARGIN, vehicle.width / 2 + _PATH_MARGIN
+    if enters_way(track.points, (0.0, 0.0), way, *size):
+        return "in"
+    drift = track.vx * _PREDICTION, track.vy * _PREDICTION
+    return "towards" if enters_way(track.points, drift, way, *size) else "clear of"
+
+
+@PERCEPTS.means(_WHO + " moves within {ahead:m} ahead or {side:m} of a side, " + _WHERE)
+@PERCEPTS.means(_WHO + " faster than {speed:m/s} is within {ahead:m} ahead or {side:m} of a side, " + _WHERE)
+def moves_by_path(car: Car, who: str, ahead: float, side: float, where: str, speed: float = 0.0) -> bool:
+    return any(
+        track.speed >= speed and _enters_zone(car, track, ahead, side) and _relation(car, track) == where
+        for track in _movers(car, who)
+    )
+
+
+@PERCEPTS.means(_WHO + " will come within {gap:m} in {seconds:s}")
+def will_come(car: Car, who: str, gap: float, seconds: float) -> bool:
+    return any(not _follows(car, t) and _enters_zone(car, t, gap, gap, seconds) for t in _movers(car, who))
+
+
+@PERCEPTS.means(_WHO + " has just appeared within {ahead:m} ahead or {side:m} of a side")
+def just_appeared(car: Car, who: str, ahead: float, side: float) -> bool:
+    """Too recently for its velocity to be known."""
+    return any(len(t.outlines) < 3 and _enters_zone(car, t, ahead, side) for t in _movers(car, who))
 
 
 @PERCEPTS.means("the scans have stopped")

@@ -34,6 +34,17 @@ def course_along(poses: Floats, curvature: Floats, direction: float, vehicle: Ve
     return Course(x, y, heading, steer, station, direction, vehicle.wheelbase)
 
 
+def curvature_of(poses: Floats) -> Floats:
+    """Of each step between forward poses."""
+    step = np.diff(poses, axis=0)
+    return np.asarray(step[:, 2] / np.hypot(step[:, 0], step[:, 1]))
+
+
+def forward_path(poses: Floats) -> Path:
+    curvature = curvature_of(poses)
+    return Path(poses, np.ones(len(poses), np.int64), np.append(curvature, curvature[-1]), 0.0)
+
+
 def speed_profile(course: Course, vehicle: Vehicle, braking: float) -> Floats:
     """The highest speed at each pose from which every later limit can be met."""
     with np.errstate(divide="ignore"):

@@ -1,6 +1,7 @@
 """Following a path: steering, speed, gear changes, and stopping short of whatever is in the way."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -20,21 +21,27 @@ _LOOK_AHEAD = 7.0  # m
 _ARRIVED = 0.03  # m from the end of a course
 _OFF_COURSE = 0.8  # m
 _WHEELS_SET = 0.08  # rad from the demand at which the car may pull away
+_HEADROOM = 0.05  # m/s above the wanted speed that the speed controller may ask a guard for
+
+# From a rehearsal, the gear, the speed and the highest demand in view, the highest that is allowed.
+Guard = Callable[[Floats, float, float, float], float]
 
 
 class Pilot:
     def __init__(self, vehicle: Vehicle) -> None:
-        self._vehicle = vehicle
+        self.vehicle = vehicle
         self._drivetrain = Drivetrain(vehicle)
         self._braking = _BRAKING_SHARE * vehicle.max_braking
         self._steer = 0.0
         self.limit = 0.0  # m/s
+        self.guard: Guard | None = None
         self.follow(None)
 
-    def follow(self, path: Path | None) -> None:
+    def follow(self, path: Path | None, on_lanes: bool = False) -> None:
         """Take a new path, or with None, come to rest."""
-        self.path = path
-        self._courses = courses_of(path, self._vehicle) if path else []
+        self.path, self.on_lanes = path, on_lanes  # as against a manoeuvre
+        self.way: Floats = np.empty((0, 4))  # the last rehearsal of the next few metres
+        self._courses = courses_of(path, self.vehicle) if path else []
         self.blocked = False
         self._begin_course()
 
@@ -59,20 +66,28 @@ class Pilot:
         """1 forward, -1 in reverse."""
         return self._courses[0].direction if self._courses else 1.0
 
+    def top_speed(self) -> float:
+        """The most that the next few metres of the path allow, in m/s."""
+        return float(self._profile[self._index : self._index + 50].max()) if self._courses else 0.0
+
     def drive(self, senses: Senses) -> tuple[float, float]:
         """This cycle's speed and steering demands."""
         frame = senses.frame
         pose, speed, steer = self._drivetrain.foresee(senses.pose, frame.speed, frame.steer)
         wanted = self._track(pose, speed, steer, senses) if self._courses else 0.0
-        return self._drivetrain.demand(wanted, self._steer, frame.speed, self.limit), self._steer
+        limit = self.limit
+        if self.guard and wanted:
+            limit = self.guard(self.way, self.direction, speed, min(limit, abs(wanted) + _HEADROOM))
+            wanted = math.copysign(min(abs(wanted), limit), wanted)
+        return self._drivetrain.demand(wanted, self._steer, frame.speed, limit), self._steer
 
     def _begin_course(self) -> None:
         self._index, self._station, self._finishing = 0, 0.0, False
         if self._courses:
-            self._profile = speed_profile(self._courses[0], self._vehicle, self._braking)
+            self._profile = speed_profile(self._courses[0], self.vehicle, self._braking)
 
     def _track(self, pose: Pose, speed: float, steer: float, senses: Senses) -> float:
-        course, vehicle = self._courses[0], self._vehicle
+        course, vehicle = self._courses[0], self.vehicle
         self._index, self._station = stanley.progress(course, self._index, pose.x, pose.y)
         left = course.station[-1] - self._station
         self._finishing |= bool(left < _ARRIVED)
@@ -91,19 +106,16 @@ class Pilot:
         demand = stanley.stanley(course, index, then.x, then.y, then.heading, speed)
         self._steer = min(max(demand, -vehicle.max_steer), vehicle.max_steer)
 
-        room = self._room(pose, speed, senses)
+        self.way = stanley.rehearse(
+            course, self._index, np.array(pose), speed, vehicle.max_steer, _LOOK_AHEAD
+        )
+        scan, half_width = senses.scan, vehicle.width / 2
+        room = room_along(
+            self.way, scan.points, scan.labels, vehicle.rear_overhang, vehicle.front, half_width
+        )
         self.blocked = room < 0.1
         if self.blocked or (abs(speed) < 0.15 and abs(self._steer - steer) > _WHEELS_SET):
             return 0.0
         to_stop = min(left, room) - abs(speed) * PERIOD
         stopping = max(math.sqrt(2 * self._braking * max(to_stop, 0.0)) - 0.1, 0.1)
         return course.direction * min(self.limit, float(self._profile[index]), stopping)
-
-    def _room(self, pose: Pose, speed: float, senses: Senses) -> float:
-        """Metres that the car can go on, by the way that it will really take."""
-        vehicle, scan = self._vehicle, senses.scan
-        course, start = self._courses[0], np.array(pose)
-        poses = stanley.rehearse(course, self._index, start, speed, vehicle.max_steer, _LOOK_AHEAD)
-        return room_along(
-            poses, scan.points, scan.labels, vehicle.rear_overhang, vehicle.front, vehicle.width / 2
-        )

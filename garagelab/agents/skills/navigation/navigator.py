@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from garagelab.agents.skills.control import stanley
-from garagelab.agents.skills.control.courses import course_along
+from garagelab.agents.skills.control.courses import course_along, curvature_of, forward_path
 from garagelab.agents.skills.control.pilot import AT_REST, Pilot
 from garagelab.agents.skills.manoeuvre import Path, PlannerSettings, plan_manoeuvre
 from garagelab.agents.skills.navigation import tour
@@ -95,7 +95,7 @@ class Navigator:
         window = poses[: round(12.0 / SPACING)]
         level = int(np.argmin(np.hypot(*(window[:, :2] - self.book.doorstep[self.bay]).T)))
         stopping = self._senses.frame.speed**2 / self._vehicle.max_braking
-        return self._take(_forward_path(poses[: max(level, round(stopping / SPACING)) + 3]), self._leg)
+        return self._take(forward_path(poses[: max(level, round(stopping / SPACING)) + 3]), self._leg)
 
     def plan_parking(self) -> bool:
         if self.bay is None:
@@ -124,7 +124,7 @@ class Navigator:
             self._avoid_until[arc] = self._senses.scan.t + seconds
 
     def _take(self, path: Path | None, leg: tour.Leg | None = None, goals: list[Pose] | None = None) -> None:
-        self._pilot.follow(path)
+        self._pilot.follow(path, on_lanes=leg is not None)
         self._leg, self._goals = leg, goals or []
 
     def _avoided(self) -> Bools:
@@ -166,7 +166,7 @@ class Navigator:
         first_arcs = line[: round((self._network.length[leg.arcs[0]] + 6.0) / SPACING)]
         line = line[int(np.argmin(np.hypot(*(first_arcs[:, :2] - pose[:2]).T))) :]
         if len(line) > 5 and abs(wrap(line[0, 2] - pose.heading)) < 1.0:
-            course = course_along(line, _curvature(line), 1.0, vehicle)
+            course = course_along(line, curvature_of(line), 1.0, vehicle)
             length = 1.2 * course.station[-1]
             poses = stanley.rehearse(course, 0, np.array(pose), 4.0, 0.95 * vehicle.max_steer, length)[:, :3]
             clear = self._obstacles.clear_for(poses)
@@ -174,7 +174,7 @@ class Navigator:
                 clear -= round(_SHORT_OF_TROUBLE / SPACING)
                 leg = replace(leg, open_ended=False)
             if clear > (5 if clear == len(poses) else 15):
-                self._take(_forward_path(poses[:clear]), leg)
+                self._take(forward_path(poses[:clear]), leg)
                 return True
         if abs(self._senses.frame.speed) > AT_REST:
             self._take(None)
@@ -197,13 +197,3 @@ class Navigator:
 
 def _poses_at(line: Floats, stations: tuple[float, ...]) -> list[Pose]:
     return [Pose(*line[index].tolist()) for s in stations if (index := round(s / SPACING)) < len(line)]
-
-
-def _curvature(poses: Floats) -> Floats:
-    step = np.diff(poses, axis=0)
-    return np.asarray(step[:, 2] / np.hypot(step[:, 0], step[:, 1]))
-
-
-def _forward_path(poses: Floats) -> Path:
-    curvature = _curvature(poses)
-    return Path(poses, np.ones(len(poses), np.int64), np.append(curvature, curvature[-1]), 0.0)

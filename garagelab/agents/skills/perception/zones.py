@@ -27,3 +27,14 @@ def enters_box(
             if -behind <= dx * cos + dy * sin <= ahead and abs(dy * cos - dx * sin) <= half_width:
                 return True
     return False
+
+
+@kernel
+def enters_way(
+    points: Floats, drift: tuple[float, float], way: Floats, behind: float, ahead: float, half_width: float
+) -> bool:
+    """The same for such a box at any of the poses of a way, which lie 0.1 m apart."""
+    for k in range(0, len(way), 10):
+        if enters_box(points, drift, (way[k, 0], way[k, 1], way[k, 2]), behind, ahead, half_width):
+            return True
+    return False

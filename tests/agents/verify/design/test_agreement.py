@@ -8,7 +8,7 @@ import pytest
 
 from garagelab.agents.bdi.formula import existential, formula
 from garagelab.agents.bdi.parser import read_program
-from garagelab.agents.skills.actions import ACTIONS
+from garagelab.agents.skills.vocabulary import ACTIONS
 from garagelab.agents.verify.design.bits import Flaw
 from garagelab.agents.verify.design.check import find_failures, find_flaws
 from garagelab.agents.verify.design.model import AgentModel

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from garagelab.agents.bdi.parser import read_program
-from garagelab.agents.skills.actions import ACTIONS
+from garagelab.agents.skills.vocabulary import ACTIONS
 from garagelab.agents.verify.design.bits import Flaw
 from garagelab.agents.verify.design.check import check_program
 from garagelab.agents.verify.design.ispl import to_ispl

@@ -1,0 +1,35 @@
+"""Where a person or a vehicle could be, remembering what has been seen to be empty."""
+
+import math
+
+import numpy as np
+
+from garagelab.agents.skills.caution import hiding_kernels as kernels
+from garagelab.agents.skills.caution.hiding_kernels import UNITS, Window
+from garagelab.agents.skills.perception.scan import Scan
+from garagelab.world.geometry import Point
+
+_NOISE = 0.05  # m, of a range and the pose together
+
+
+class Hiding:
+    """A grid round the car, for discs of one size and top speed. It makes no difference between a disc that is
+    in plain view and one that might be behind a pillar: no ray has passed through either."""
+
+    def __init__(self, radius: float, top_speed: float, cell: float, cells: int, far: float) -> None:
+        self.top_speed = top_speed
+        # A disc whose middle is anywhere in a cell covers this much round the cell's own middle.
+        self._certain = radius - cell / math.sqrt(2) - _NOISE
+        far_units = round(far / cell * UNITS)
+        self.window = Window(np.zeros((cells, cells), np.int16), 0.0, 0.0, cell, far_units)
+        self._spare = np.zeros_like(self.window.distance)
+        self._t = 0.0
+
+    def observe(self, scan: Scan, middle: Point) -> None:
+        """Move the window, let everyone advance since the last scan, and rule out what this one shows."""
+        before = self.window
+        west, south = ((round(value / before.cell) - len(self._spare) // 2) * before.cell for value in middle)
+        self.window, self._spare = Window(self._spare, west, south, before.cell, before.far), before.distance
+        kernels.carry_over(self.window, before, self.top_speed * (scan.t - self._t))
+        kernels.rule_out_seen(self.window, scan.view, self._certain)
+        self._t = scan.t

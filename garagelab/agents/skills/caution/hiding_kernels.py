@@ -1,0 +1,181 @@
+"""The steps by which a `Hiding` grid is kept up to date. The grid holds distances, in `UNITS` to a cell."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from garagelab.agents.skills.caution.boxes import Boxes, extent, outside
+from garagelab.agents.skills.caution.surfaces import JOINED
+from garagelab.agents.skills.perception.scan import View
+from garagelab.world.geometry import Bools, Floats
+from garagelab.world.jit import kernel, subroutine
+
+# Straight, diagonal and knight's steps cost 10, 14 and 22. No chain of them costs more than this many
+# units for each cell of straight-line distance, so dividing by it never overstates a distance.
+UNITS = math.hypot(10, 2)
+_STEPS = np.array(
+    [
+        (i, j, {1: 10, 2: 14, 5: 22}[i * i + j * j])
+        for i in range(-2, 3)
+        for j in range(-2, 3)
+        if i * i + j * j in (1, 2, 5)
+    ]
+)
+BORDER = 2  # cells round the edge that are never stepped from
+SOLID = -1
+
+Distances = NDArray[np.int16]
+
+
+class Window(NamedTuple):
+    distance: Distances  # from the nearest place where someone's middle could be, or `SOLID`
+    west: float
+    south: float
+    cell: float  # m
+    far: int  # the distance of everything further than is worth knowing
+
+
+@kernel
+def carry_over(window: Window, before: Window, step: float) -> None:
+    """Someone could be wherever the last grid had them within `step` metres, and wherever it did not reach."""
+    size = len(window.distance)
+    rows, columns = (
+        round((window.south - before.south) / window.cell),
+        round((window.west - before.west) / window.cell),
+    )
+    reached = math.ceil(step / window.cell * UNITS)
+    for i in range(size):
+        for j in range(size):
+            old = 0
+            if 2 * BORDER <= i + rows < size - 2 * BORDER and 2 * BORDER <= j + columns < size - 2 * BORDER:
+                old = before.distance[i + rows, j + columns]
+            # Keep the remainder for those part of the way into a cell, or growth would round to whole cells.
+            # What was solid may have moved away, so it counts as unknown.
+            window.distance[i, j] = max(old - reached, 0) if old <= reached + 14 else window.far
+
+
+@kernel
+def rule_out_seen(window: Window, view: View, radius: float) -> None:
+    """Nobody's middle is in a cell if a ray passed within `radius` of the cell's."""
+    size, rays = len(window.distance), len(view.ranges)
+    per_radian = rays / math.tau
+    for i in range(size):
+        dy = window.south + (i + 0.5) * window.cell - view.y
+        for j in range(size):
+            if not 0 <= window.distance[i, j] < window.far:
+                continue
+            dx = window.west + (j + 0.5) * window.cell - view.x
+            distance = math.sqrt(dx * dx + dy * dy)
+            ray = int(((_bearing(dx, dy) - view.heading) * per_radian + 0.5) + 2 * rays)
+            aside = max(int(radius / max(distance, radius) * per_radian - 0.5), 0)
+            if (
+                view.ranges[ray % rays] > distance - radius
+                or view.ranges[(ray - aside) % rays] > distance
+                or view.ranges[(ray + aside) % rays] > distance
+            ):
+                window.distance[i, j] = window.far
+
+
+@subroutine
+def _bearing(dx: float, dy: float) -> float:
+    """atan2 to within 0.002 rad, at a fifth of the cost."""
+    ratio = min(abs(dx), abs(dy)) / max(abs(dx), abs(dy), 1e-9)
+    angle = ratio * (math.pi / 4 + (1 - ratio) * (0.2447 + 0.0663 * ratio))
+    angle = math.pi / 2 - angle if abs(dy) > abs(dx) else angle
+    return math.copysign(math.pi - angle if dx < 0 else angle, dy)
+
+
+@kernel
+def fill_boxes(window: Window, boxes: Boxes, grown: float, value: int) -> None:
+    size = len(window.distance)
+    for b in range(len(boxes.x)):
+        half_x, half_y = extent(boxes, b, grown)
+        x, y = (boxes.x[b] - window.west) / window.cell, (boxes.y[b] - window.south) / window.cell
+        for i in range(max(int(y - half_y / window.cell), 0), min(int(y + half_y / window.cell) + 1, size)):
+            for j in range(
+                max(int(x - half_x / window.cell), 0), min(int(x + half_x / window.cell) + 1, size)
+            ):
+                ends, sides = outside(
+                    boxes, b, window.west + (j + 0.5) * window.cell, window.south + (i + 0.5) * window.cell
+                )
+                if ends <= grown and sides <= grown:
+                    window.distance[i, j] = value
+
+
+@kernel
+def seed_behind(window: Window, points: Floats, x: float, y: float, depth: float) -> None:
+    """Someone's middle could be `depth` behind each of the points, as seen from (x, y)."""
+    size = len(window.distance)
+    for k in range(len(points)):
+        dx, dy = points[k, 0] - x, points[k, 1] - y
+        stretch = 1 + depth / math.hypot(dx, dy)
+        column, row = (
+            (x + dx * stretch - window.west) / window.cell,
+            (y + dy * stretch - window.south) / window.cell,
+        )
+        if 0 <= row < size and 0 <= column < size:
+            window.distance[int(row), int(column)] = 0
+
+
+@kernel
+def draw_surfaces(window: Window, points: Floats, solid: Bools) -> None:
+    """A band three cells thick along the solid points, which no step can jump."""
+    size, last_row, last_column = len(window.distance), -9, -9
+    for k in range(len(points)):
+        if not solid[k]:
+            continue
+        dx, dy = points[k - 1, 0] - points[k, 0], points[k - 1, 1] - points[k, 1]
+        gap = math.sqrt(dx * dx + dy * dy)
+        pieces = int(gap / window.cell) + 1 if solid[k - 1] and gap <= JOINED else 1
+        for piece in range(pieces):
+            column = math.floor((points[k, 0] + dx * piece / pieces - window.west) / window.cell)
+            row = math.floor((points[k, 1] + dy * piece / pieces - window.south) / window.cell)
+            if (row != last_row or column != last_column) and 1 <= row < size - 1 and 1 <= column < size - 1:
+                last_row, last_column = row, column
+                for i in range(-1, 2):
+                    window.distance[row + i, column] = window.distance[row, column + i] = SOLID
+
+
+@kernel
+def spread(window: Window) -> None:
+    """Distances round the solid cells from those that someone could be in (Dijkstra, with a bucket queue)."""
+    size, far = len(window.distance), window.far
+    flat = window.distance.reshape(size * size)
+    first, following = np.full(far, -1, np.int32), np.empty(16 * size * size, np.int32)
+    cells, used = np.empty(16 * size * size, np.int32), 0
+    inner = np.zeros(size * size, np.bool_)
+    for i in range(BORDER, size - BORDER):
+        for at in range(i * size + BORDER, (i + 1) * size - BORDER):
+            inner[at], here = True, flat[at]
+            if 0 <= here < far and max(
+                flat[at - 1], flat[at + 1], flat[at - size], flat[at + size],
+                flat[at - size - 1], flat[at - size + 1], flat[at + size - 1], flat[at + size + 1],
+            ) > here:  # fmt: skip
+                cells[used], following[used], first[here] = at, first[here], used
+                used += 1
+    for here in range(far):
+        entry = first[here]
+        while entry >= 0:
+            at, entry = cells[entry], following[entry]
+            if flat[at] != here or not inner[at]:
+                continue
+            for s in range(len(_STEPS)):
+                to, there = np.uint32(at + _STEPS[s, 0] * size + _STEPS[s, 1]), here + _STEPS[s, 2]
+                if there < flat[to]:
+                    flat[to] = there
+                    cells[used], following[used], first[there] = to, first[there], used
+                    used += 1
+
+
+@subroutine
+def gap_at(window: Window, x: float, y: float) -> float:
+    """Metres to the nearest place where someone's middle could be; beyond the window, anyone could."""
+    column, row = (x - window.west) / window.cell, (y - window.south) / window.cell
+    size = len(window.distance)
+    to_edge = min(column, row, size - column, size - row) - BORDER
+    if to_edge <= 0:
+        return 0.0
+    distance = window.distance[int(row), int(column)]
+    return math.inf if distance == SOLID else min(distance / UNITS, to_edge) * window.cell

@@ -1,0 +1,155 @@
+"""The highest speed from which the car comes to rest before it can run into anyone."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from garagelab.agents.skills.caution import stopping
+from garagelab.agents.skills.caution.boxes import Boxes, outside
+from garagelab.agents.skills.caution.hiding_kernels import Window, gap_at
+from garagelab.agents.skills.control.stanley import STEP
+from garagelab.world.actor import TOP_SPEED
+from garagelab.world.geometry import Floats
+from garagelab.world.jit import kernel, subroutine
+from garagelab.world.sensing import PERIOD
+from garagelab.world.vehicle import Vehicle
+
+PERSON_RADIUS, VEHICLE_RADIUS = 0.25, 0.75  # m; no vehicle is narrower than 1.5 m
+NOBODY, PERSON, HIDDEN_VEHICLE, KNOWN_VEHICLE = range(4)
+
+_PERSON_SPEED, _VEHICLE_SPEED = TOP_SPEED["pedestrian"], TOP_SPEED["vehicle"]
+# Metres taken off each gap: for cells at both its ends and the path's error; a vehicle has corners as well.
+_PERSON_SLACK, _VEHICLE_SLACK, _BOX_SLACK = 0.2, 0.7, 0.05
+_SPACING = 0.2  # m between the points of the outline
+_TICK = 0.025  # s between the moments checked
+_CURVATURE_ERROR = 0.01  # 1/m
+_CLOSING_ERROR = 0.03  # of a normal, between two points of the outline
+
+
+class Outline(NamedTuple):
+    """Points all round the footprint, in the car's frame, with outward normals; corners have several."""
+
+    x: Floats
+    y: Floats
+    normal_x: Floats
+    normal_y: Floats
+
+
+class Limits(NamedTuple):
+    delay: float
+    acceleration: float
+    braking: float
+    wheelbase: float
+
+
+class Threats(NamedTuple):
+    people: Window
+    vehicles: Window
+    known: Boxes
+    haven: Boxes  # the bay that the car has begun to enter, which nobody else may enter
+
+
+def outline_of(vehicle: Vehicle) -> Outline:
+    rear, front, half = -vehicle.rear_overhang, vehicle.front, vehicle.width / 2
+    corners = np.array([(front, -half), (front, half), (rear, half), (rear, -half)])
+    rows = []
+    for side, (start, end) in enumerate(zip(corners, np.roll(corners, -1, axis=0), strict=True)):
+        angle = side * math.pi / 2
+        points = np.linspace(start, end, math.ceil(math.dist(start, end) / _SPACING) + 1)
+        rows += [(*point, angle) for point in points]
+        rows += [(*end, angle + turn) for turn in np.radians([15, 30, 45, 60, 75, 85])]
+        rows.append((*end, angle + math.radians(5)))
+    x, y, angle = np.array(rows).T.copy()
+    return Outline(x, y, np.cos(angle), np.sin(angle))
+
+
+@kernel
+def safe_speed(
+    way: Floats,
+    direction: float,
+    speed: float,
+    most: float,
+    outline: Outline,
+    limits: Limits,
+    threats: Threats,
+) -> tuple[float, int]:
+    """The highest demand up to `most` that is safe, and what rules out a higher one; 0 if none is.
+
+    `way` is a rehearsal from where the car will be when the demand reaches the wheels, at `speed`.
+    """
+    low, high = 0.0, min(most, speed + limits.acceleration * PERIOD)
+    cause = _threat(way, direction, speed, high, outline, limits, threats)
+    if cause == NOBODY:
+        return most, NOBODY
+    for _ in range(7):
+        middle = (low + high) / 2
+        if _threat(way, direction, speed, middle, outline, limits, threats) == NOBODY:
+            low = middle
+        else:
+            high = middle
+    return low, cause
+
+
+@subroutine
+def _threat(
+    way: Floats,
+    direction: float,
+    speed: float,
+    demand: float,
+    outline: Outline,
+    limits: Limits,
+    threats: Threats,
+) -> int:
+    """Who could be hit if the car takes this demand for a period, and then brakes."""
+    # Taking a higher demand as reached at once, and a lower one gradually, errs on the fast side.
+    speed = max(speed, demand)
+    change = max((demand - speed) / PERIOD, -limits.braking)
+    end = stopping.stop_time(speed, change, PERIOD, limits.braking)
+    # From the last moment back, as that is where a threat is most likely to show.
+    for tick in range(int(end / _TICK), -1, -1):
+        t, then = tick * _TICK, min((tick + 1) * _TICK, end)
+        fastest = stopping.speed_at(t, speed, change, limits.braking, min(t, PERIOD))
+        driven = stopping.distance_at(then, speed, change, limits.braking, min(then, PERIOD))
+        k = min(int(driven / STEP), len(way) - 1)
+        curvature, beyond = math.tan(way[k, 3]) / limits.wheelbase, direction * min(driven - k * STEP, STEP)
+        x, y = way[k, 0] + beyond * math.cos(way[k, 2]), way[k, 1] + beyond * math.sin(way[k, 2])
+        heading = way[k, 2] + beyond * curvature
+        cos, sin = math.cos(heading), math.sin(heading)
+        for i in range(len(outline.x)):
+            px, py, nx, ny = outline.x[i], outline.y[i], outline.normal_x[i], outline.normal_y[i]
+            closing = direction * stopping.closing_rate(px, py, nx, ny, curvature)
+            closing += _CURVATURE_ERROR * abs(px * ny) + _CLOSING_ERROR * abs(nx * ny)
+            if fastest * closing > stopping.HARMLESS:
+                point = x + cos * px - sin * py, y + sin * px + cos * py
+                who = _reaches(threats, point, (cos * nx - sin * ny, sin * nx + cos * ny), limits.delay, then)
+                if who != NOBODY:
+                    return who
+    return NOBODY
+
+
+@subroutine
+def _reaches(
+    threats: Threats, point: tuple[float, float], normal: tuple[float, float], delay: float, t: float
+) -> int:
+    """Who could be touching a point of the car, from the side of its normal, by time `t`."""
+    x, y = point
+    for b in range(len(threats.haven.x)):
+        ends, sides = outside(threats.haven, b, x, y)
+        if ends < 0 and sides < 0:
+            return NOBODY
+    gap = gap_at(threats.people, x + PERSON_RADIUS * normal[0], y + PERSON_RADIUS * normal[1])
+    if not stopping.out_of_reach(gap - _PERSON_SLACK, _PERSON_SPEED, delay, t):
+        return PERSON
+    gap = gap_at(threats.vehicles, x + VEHICLE_RADIUS * normal[0], y + VEHICLE_RADIUS * normal[1])
+    if not stopping.out_of_reach(gap - _VEHICLE_SLACK, _VEHICLE_SPEED, delay, t):
+        return HIDDEN_VEHICLE
+    known = threats.known
+    for b in range(len(known.x)):
+        ends, sides = outside(known, b, x, y)
+        if not (
+            stopping.out_of_reach(ends - _BOX_SLACK, known.along[b], delay, t)
+            or stopping.out_of_reach(sides - _BOX_SLACK, known.across[b], delay, t)
+        ):
+            return KNOWN_VEHICLE
+    return NOBODY

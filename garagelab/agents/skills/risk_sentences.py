@@ -1,0 +1,84 @@
+"""The sentences that turn on the speed rule and the run-time check, and ask about their findings."""
+
+from pydantic import ValidationError
+
+from garagelab.agents.skills.actions import ACTIONS
+from garagelab.agents.skills.car import Car
+from garagelab.agents.skills.caution.lookout import Lookout
+from garagelab.agents.skills.foresight import Foresight
+from garagelab.agents.skills.perception.tracking import Kind
+from garagelab.agents.skills.percepts import PERCEPTS
+from garagelab.agents.verify.runtime import Behaviour, RiskChecker, RiskSettings, behaviour_problem
+
+_STATES_A_SECOND = 10e6  # that the risk check gets through on a slow core
+
+
+@ACTIONS.means(
+    "Keep to a speed from which the car can stop for anyone, seen or unseen", at_once=True, succeeds=True
+)
+def keep_watch(car: Car) -> bool:
+    car.lookout = Lookout(car.vehicle)
+    car.pilot.guard = car.lookout.limit
+    return True
+
+
+@ACTIONS.means(
+    "Expect a {kind:person|vehicle} to keep going {keep:number}, slow {slow:number}, stop {stop:number},"
+    " hurry {hurry:number} and turn {turn:number}",
+    check=lambda kind, **probabilities: behaviour_problem(probabilities),
+    at_once=True,
+    succeeds=True,
+)
+def expect(car: Car, kind: Kind, **probabilities: float) -> bool:
+    car.behaviours[kind] = Behaviour(**probabilities)
+    return True
+
+
+def _settings(margin: float, horizon: float, deadline: float) -> RiskSettings:
+    # Counting states, not wall time, keeps a simulated run the same whatever the machine's load.
+    return RiskSettings(margin=margin, horizon=horizon, budget=max(1, round(deadline * _STATES_A_SECOND)))
+
+
+def _horizon_problem(margin: float, horizon: float, deadline: float, **speeds: float) -> str | None:
+    try:
+        _settings(margin, horizon, deadline)
+    except ValidationError as error:
+        return f"the horizon does not suit the check: {error.errors()[0]['msg'].lower()}"
+    return None
+
+
+@ACTIONS.means(
+    "Check the risk of coming within {margin:m} in {horizon:s} at {normal:m/s} and at {slow:m/s},"
+    " taking at most {deadline:s}",
+    check=_horizon_problem,
+    at_once=True,
+)
+def check_risk(car: Car, margin: float, horizon: float, deadline: float, normal: float, slow: float) -> bool:
+    """From now on, in every cycle."""
+    if not {"person", "vehicle"} <= set(car.behaviours):
+        car.claim, car.reason = "fault", "The program checks risks before it says what to expect of others."
+        return False
+    checker = RiskChecker(car.vehicle, car.behaviours, _settings(margin, horizon, deadline))
+    car.foresight = Foresight(checker, car.senses, car.pilot, (normal, slow))
+    return True
+
+
+@ACTIONS.means("Swerve along the elastic band", at_once=True, succeeds=True)
+def swerve(car: Car) -> bool:
+    if car.foresight:
+        car.foresight.swerve()
+    return True
+
+
+@PERCEPTS.means("the risk of {manoeuvre:going on|slowing|swerving|stopping} is above {threshold:%}")
+def too_risky(car: Car, manoeuvre: str, threshold: float) -> bool | None:
+    """Unknown until the check has been started. A manoeuvre that is not open to the car is too risky."""
+    if car.foresight is None:
+        return None
+    risk = car.foresight.risk(manoeuvre)
+    return risk is None or risk > threshold
+
+
+@PERCEPTS.means("the risk check has missed its deadline")
+def check_late(car: Car) -> bool:
+    return bool(car.foresight and car.foresight.risks and car.foresight.risks.late)

@@ -1,0 +1,7 @@
+"""Every sentence that an agent program may use."""
+
+from garagelab.agents.skills import risk_sentences  # noqa: F401  adds its sentences to both phrasebooks
+from garagelab.agents.skills.actions import ACTIONS
+from garagelab.agents.skills.percepts import PERCEPTS
+
+__all__ = ["ACTIONS", "PERCEPTS"]
