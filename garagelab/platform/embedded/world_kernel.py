@@ -1,4 +1,4 @@
-"""The phases of a step, each over a whole batch. They are apart so that a run compiles only those it needs."""
+"""The phases of a step, each over a whole batch. They are apart so that a run compiles only its own."""
 
 import math
 from typing import NamedTuple
