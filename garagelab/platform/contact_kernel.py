@@ -17,8 +17,7 @@ from garagelab.platform.shapes import (
     shape_gap,
     wrapped,
 )
-from garagelab.platform.subroutine import subroutine
-from garagelab.world.jit import kernel
+from garagelab.world.jit import kernel, subroutine
 
 # The car at the last look, its move since (about the rear axle, in its own frame), and the findings.
 # Start `least_clearance` at 0 to skip its measurement. `bay` is -1 unless the car is parked.

@@ -3,7 +3,7 @@
 import math
 
 from garagelab.platform.records import Record
-from garagelab.platform.subroutine import subroutine
+from garagelab.world.jit import subroutine
 
 # The centre, the cosine and sine of the heading, half the length and half the width, and a radius that
 # is added all round. A vehicle has no radius; a person has nothing else.

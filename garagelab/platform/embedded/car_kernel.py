@@ -7,7 +7,7 @@ import numpy as np
 from garagelab.platform.embedded.chance import noise
 from garagelab.platform.records import Record, record_type
 from garagelab.platform.shapes import along_arc, clamp, wrapped
-from garagelab.platform.subroutine import subroutine
+from garagelab.world.jit import subroutine
 from garagelab.world.sensing import PERIOD
 
 _SUBSTEPS = 5

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from garagelab.platform.records import Record
-from garagelab.platform.subroutine import subroutine
+from garagelab.world.jit import subroutine
 
 # The constants of the SplitMix64 generator (Steele, Lea and Flood, 2014).
 _STRIDE, _MIX_1, _MIX_2 = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))

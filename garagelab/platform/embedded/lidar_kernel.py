@@ -9,8 +9,8 @@ from garagelab.platform.embedded.chance import noise
 from garagelab.platform.records import Record, Records
 from garagelab.platform.scenery import Scenery
 from garagelab.platform.shapes import norm
-from garagelab.platform.subroutine import subroutine
 from garagelab.world.geometry import Floats
+from garagelab.world.jit import subroutine
 
 
 class Scanner(NamedTuple):

@@ -31,7 +31,7 @@ from garagelab.platform.embedded.actors.zones import (
 from garagelab.platform.records import Record, Records
 from garagelab.platform.scenery import Scenery
 from garagelab.platform.shapes import Shape, clamp, norm, shape_gap, to_local, wrapped
-from garagelab.platform.subroutine import subroutine
+from garagelab.world.jit import subroutine
 from garagelab.world.sensing import PERIOD
 
 _GAP = 0.5  # m, to anything that moves

@@ -6,7 +6,7 @@ from garagelab.platform.embedded.actors.zones import hits_scenery, nearest
 from garagelab.platform.records import Record, Records
 from garagelab.platform.scenery import Scenery
 from garagelab.platform.shapes import Shape, clamp, norm
-from garagelab.platform.subroutine import subroutine
+from garagelab.world.jit import subroutine
 from garagelab.world.sensing import PERIOD
 
 _ACCELERATION, _EASY_BRAKING, _HARD_BRAKING = 1.2, 1.5, 4.0  # m/s²

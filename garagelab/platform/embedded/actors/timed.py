@@ -27,8 +27,8 @@ from garagelab.platform.embedded.actors.zones import (
 from garagelab.platform.records import Record, Records
 from garagelab.platform.scenery import Scenery
 from garagelab.platform.shapes import clamp
-from garagelab.platform.subroutine import subroutine
 from garagelab.world.actor import TOP_SPEED
+from garagelab.world.jit import subroutine
 from garagelab.world.sensing import PERIOD
 
 _RUNNING = TOP_SPEED["pedestrian"] - 0.01

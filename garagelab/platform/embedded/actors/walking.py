@@ -6,7 +6,7 @@ from garagelab.platform.embedded.actors.zones import disc, hits_scenery, nearest
 from garagelab.platform.records import Record, Records, record_type
 from garagelab.platform.scenery import Scenery
 from garagelab.platform.shapes import clamp, corner, norm, point_gap, wrapped
-from garagelab.platform.subroutine import subroutine
+from garagelab.world.jit import subroutine
 from garagelab.world.sensing import PERIOD
 
 # Scratch for `way_round`: a place to turn at, and the metres from it to the goal.

@@ -21,7 +21,7 @@ from garagelab.platform.embedded.chance import uniform
 from garagelab.platform.records import Record, Records
 from garagelab.platform.scenery import Scenery
 from garagelab.platform.shapes import norm
-from garagelab.platform.subroutine import subroutine
+from garagelab.world.jit import subroutine
 from garagelab.world.sensing import PERIOD
 
 _HURRY = 1.8  # m/s

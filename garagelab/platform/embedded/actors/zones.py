@@ -5,7 +5,7 @@ import math
 from garagelab.platform.records import Record, Records, record_type
 from garagelab.platform.scenery import Scenery
 from garagelab.platform.shapes import Shape, along_arc, cells_near, edge_gap, norm, point_gap, shape_gap
-from garagelab.platform.subroutine import subroutine
+from garagelab.world.jit import subroutine
 from garagelab.world.sensing import PERIOD
 
 # A `Shape`, the radius of a circle round it, and the index of its actor (-1 for the car).
