@@ -11,14 +11,17 @@ from garagelab.agents.skills.percepts import PERCEPTS
 from garagelab.agents.verify.runtime import Behaviour, RiskChecker, RiskSettings, behaviour_problem
 
 _STATES_A_SECOND = 10e6  # that the risk check gets through on a slow core
+# Within about a metre of a hiding place the car can only creep, so a longer, roomier manoeuvre is quicker.
+_WIDE_BERTH = {"comfort": 1.3, "closeness_cost": 12.0}
 
 
 @ACTIONS.means(
     "Keep to a speed from which the car can stop for anyone, seen or unseen", at_once=True, succeeds=True
 )
 def keep_watch(car: Car) -> bool:
-    car.lookout = Lookout(car.vehicle)
+    car.lookout = Lookout(car.vehicle, car.garage)
     car.pilot.guard = car.lookout.limit
+    car.navigator.planner = car.navigator.planner.model_copy(update=_WIDE_BERTH)
     return True
 
 

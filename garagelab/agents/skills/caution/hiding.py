@@ -7,14 +7,16 @@ import numpy as np
 from garagelab.agents.skills.caution import hiding_kernels as kernels
 from garagelab.agents.skills.caution.hiding_kernels import UNITS, Window
 from garagelab.agents.skills.perception.scan import Scan
-from garagelab.world.geometry import Point
+from garagelab.world.geometry import Bools, Floats, Point
 
 _NOISE = 0.05  # m, of a range and the pose together
 
 
 class Hiding:
-    """A grid round the car, for discs of one size and top speed. It makes no difference between a disc that is
-    in plain view and one that might be behind a pillar: no ray has passed through either."""
+    """A grid round the car, for discs of one size and top speed.
+
+    A disc in plain view and one that might be behind a pillar are alike here: no ray passed through either.
+    """
 
     def __init__(self, radius: float, top_speed: float, cell: float, cells: int, far: float) -> None:
         self.top_speed = top_speed
@@ -33,3 +35,9 @@ class Hiding:
         kernels.carry_over(self.window, before, self.top_speed * (scan.t - self._t))
         kernels.rule_out_seen(self.window, scan.view, self._certain)
         self._t = scan.t
+
+    def measure(self, structure: Floats, points: Floats, solid: Bools) -> None:
+        """Work out every cell's distance, round the map's sides (n, 4) and the scan's solid points."""
+        kernels.draw_structure(self.window, structure, self._certain + _NOISE / 2)
+        kernels.draw_surfaces(self.window, points, solid)
+        kernels.spread(self.window)

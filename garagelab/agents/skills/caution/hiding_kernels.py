@@ -39,7 +39,7 @@ class Window(NamedTuple):
 
 @kernel
 def carry_over(window: Window, before: Window, step: float) -> None:
-    """Someone could be wherever the last grid had them within `step` metres, and wherever it did not reach."""
+    """Someone could be within `step` metres of where the last grid had them, or where it did not reach."""
     size = len(window.distance)
     rows, columns = (
         round((window.south - before.south) / window.cell),
@@ -102,6 +102,27 @@ def fill_boxes(window: Window, boxes: Boxes, grown: float, value: int) -> None:
                 )
                 if ends <= grown and sides <= grown:
                     window.distance[i, j] = value
+
+
+@kernel
+def draw_structure(window: Window, sides: Floats, radius: float) -> None:
+    """Make solid every cell whose middle is within `radius` of one of the sides (x0, y0, x1, y1)."""
+    size, reach = len(window.distance), radius / window.cell
+    for k in range(len(sides)):
+        x0, y0 = (sides[k, 0] - window.west) / window.cell, (sides[k, 1] - window.south) / window.cell
+        dx, dy = (sides[k, 2] - sides[k, 0]) / window.cell, (sides[k, 3] - sides[k, 1]) / window.cell
+        first_column, end_column = (
+            max(int(x0 + min(dx, 0) - reach), 0),
+            min(int(x0 + max(dx, 0) + reach) + 1, size),
+        )
+        if first_column >= end_column:
+            continue
+        for i in range(max(int(y0 + min(dy, 0) - reach), 0), min(int(y0 + max(dy, 0) + reach) + 1, size)):
+            for j in range(first_column, end_column):
+                x, y = j + 0.5 - x0, i + 0.5 - y0
+                along = min(max((x * dx + y * dy) / max(dx * dx + dy * dy, 1e-12), 0.0), 1.0)
+                if (x - along * dx) ** 2 + (y - along * dy) ** 2 <= reach * reach:
+                    window.distance[i, j] = SOLID
 
 
 @kernel

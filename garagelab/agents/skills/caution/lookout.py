@@ -15,7 +15,8 @@ from garagelab.agents.skills.perception.free_bays import FREE
 from garagelab.agents.skills.perception.senses import Senses
 from garagelab.agents.skills.perception.shapes import CAR_LENGTH, CAR_WIDTH, spans
 from garagelab.world.actor import TOP_SPEED
-from garagelab.world.geometry import Floats
+from garagelab.world.garage import Garage
+from garagelab.world.geometry import Floats, edges
 from garagelab.world.vehicle import Vehicle
 
 _LEAVING = 1.0  # m/s, of a car that pulls out of its bay
@@ -31,8 +32,9 @@ _CAUSES = {
 
 
 class Lookout:
-    def __init__(self, vehicle: Vehicle) -> None:
+    def __init__(self, vehicle: Vehicle, garage: Garage | None) -> None:
         self._vehicle = vehicle
+        self._structure = edges(garage.walls + garage.pillars if garage else ())
         self._outline = speed_rule.outline_of(vehicle)
         self._limits = Limits(vehicle.delay, vehicle.max_acceleration, vehicle.max_braking, vehicle.wheelbase)
         self.people = Hiding(PERSON_RADIUS, TOP_SPEED["pedestrian"], cell=0.1, cells=124, far=3.0)
@@ -55,15 +57,13 @@ class Lookout:
         kernels.seed_behind(
             window, scan.points[(scan.labels == OPEN_FLOOR) & ~solid], eye.x, eye.y, PERSON_RADIUS
         )
-        kernels.draw_surfaces(window, scan.points, solid)
-        kernels.spread(window)
+        self.people.measure(self._structure, scan.points, solid)
 
         self.vehicles.observe(scan, eye.ahead(2.0 * direction)[:2])
         window = self.vehicles.window
         kernels.fill_boxes(window, Boxes(*tracked), 0.3, window.far)
         kernels.fill_boxes(window, Boxes(*bays[:, near].copy()), 0.5, window.far)
-        kernels.draw_surfaces(window, scan.points, solid)
-        kernels.spread(window)
+        self.vehicles.measure(self._structure, scan.points, solid)
 
         haven = self._haven(senses, bay)
         may_pull_out = (np.hypot(bays[0] - eye.x, bays[1] - eye.y) < 8.5) & (senses.bay_states != FREE)

@@ -1,4 +1,4 @@
-"""The arithmetic of the speed rule. It has no branches, so that z3 can run these very functions on symbols."""
+"""The arithmetic of the speed rule. It has no branches, so z3 can run these very functions on symbols."""
 
 from garagelab.world.jit import subroutine
 

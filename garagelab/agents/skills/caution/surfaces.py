@@ -15,7 +15,7 @@ _FLATNESS = 0.06  # m from the chord
 
 @kernel
 def solid_points(points: Floats, labels: Ints, trust_map: bool, x: float, y: float, reach: float) -> Bools:
-    """Which points within `reach` of (x, y) lie on the map's walls and pillars, or on something long and flat."""
+    """Which points within `reach` of (x, y) lie on the map's structure, or on something long and flat."""
     solid = np.zeros(len(points), np.bool_)
     start = 0
     while start < len(points):

@@ -49,7 +49,8 @@ def plan_manoeuvre(
     border = max(settings.reach, vehicle.length) + _rim(vehicle)
     origin = ends[:, :2].min(axis=0) - border
     width, height = (ends[:, :2].max(axis=0) + border - origin).tolist()
-    space = build_space(segments - np.tile(origin, 2), car, max(settings.margin, _TOUCHING), width, height)
+    margin = max(settings.margin, _TOUCHING)
+    space = build_space(segments - np.tile(origin, 2), car, margin, width, height, settings.comfort)
     first, *lasts = (Pose(x, y, wrap(heading)) for x, y, heading in (ends - (*origin, 0.0)).tolist())
     if clearance(space, first) <= _TOUCHING:
         return None

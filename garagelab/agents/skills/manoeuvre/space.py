@@ -10,7 +10,6 @@ from garagelab.agents.skills.manoeuvre.sweep import PIECE, Outline, distance, fr
 from garagelab.world.geometry import Floats, Ints, Pose
 from garagelab.world.jit import kernel
 
-COMFORT = 0.4  # m beyond the margin at which closeness stops costing
 _PIECE_LENGTH = 1.5  # m, at the most
 _BUCKET = 1.0  # m
 _STRIDE = 1.5  # m of a leg that are checked at a time
@@ -21,6 +20,7 @@ class Space(NamedTuple):
 
     car: Outline
     margin: float
+    comfort: float  # m beyond the margin at which closeness stops costing
     width: float
     height: float
     pieces: Records  # in the order of the buckets that their middles lie in, row by row
@@ -28,8 +28,10 @@ class Space(NamedTuple):
     near: Records  # scratch: what `gather` found, in the car's frame
 
 
-def build_space(segments: Floats, car: Outline, margin: float, width: float, height: float) -> Space:
-    ends = _cut(segments, np.array([width, height]) / 2, math.hypot(width, height) / 2 + margin + COMFORT)
+def build_space(
+    segments: Floats, car: Outline, margin: float, width: float, height: float, comfort: float = 0.4
+) -> Space:
+    ends = _cut(segments, np.array([width, height]) / 2, math.hypot(width, height) / 2 + margin + comfort)
     columns, rows = int(width / _BUCKET) + 1, int(height / _BUCKET) + 1
     middles = np.clip((ends[:, :2] + ends[:, 2:]) / 2, 0.0, (width, height))
     column, row = (middles / _BUCKET).astype(np.int64).T
@@ -38,7 +40,7 @@ def build_space(segments: Floats, car: Outline, margin: float, width: float, hei
     pieces["x0"], pieces["y0"], pieces["x1"], pieces["y1"] = ends[np.argsort(buckets, kind="stable")].T
     pieces["margin"] = margin
     firsts = np.concatenate([[0], np.cumsum(np.bincount(buckets, minlength=rows * columns))])
-    return Space(car, margin, width, height, pieces, firsts, np.zeros_like(pieces))
+    return Space(car, margin, comfort, width, height, pieces, firsts, np.zeros_like(pieces))
 
 
 def _cut(segments: Floats, centre: Floats, radius: float) -> Floats:
@@ -89,9 +91,9 @@ def gather(space: Space, pose: Pose, along: float, across: float) -> int:
 
 @kernel
 def clearance(space: Space, pose: Pose) -> float:
-    """Metres from the car to the nearest obstacle, up to `COMFORT` beyond the margin."""
-    least, near = space.margin + COMFORT, space.near
-    for i in range(gather(space, pose, COMFORT, COMFORT)):
+    """Metres from the car to the nearest obstacle, up to `comfort` beyond the margin."""
+    least, near = space.margin + space.comfort, space.near
+    for i in range(gather(space, pose, space.comfort, space.comfort)):
         if max(near[i]["gap_x"], near[i]["gap_y"]) < least:
             least = min(least, distance(space.car, near[i]))
     return least
@@ -99,8 +101,8 @@ def clearance(space: Space, pose: Pose) -> float:
 
 @kernel
 def closeness(space: Space, pose: Pose) -> float:
-    """1 at the margin, falling to 0 at `COMFORT` beyond it."""
-    return (1 - (clearance(space, pose) - space.margin) / COMFORT) ** 2
+    """1 at the margin, falling to 0 at `comfort` beyond it."""
+    return (1 - (clearance(space, pose) - space.margin) / space.comfort) ** 2
 
 
 @kernel

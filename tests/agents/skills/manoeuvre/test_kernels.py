@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import dijkstra
 from garagelab.agents.skills.manoeuvre.floor import build_floor, cell_of, distances_to, ruled_out
 from garagelab.agents.skills.manoeuvre.heap import ENTRY, pop, push
 from garagelab.agents.skills.manoeuvre.legs import advance
-from garagelab.agents.skills.manoeuvre.space import COMFORT, build_space, clearance, gather, leg_is_free
+from garagelab.agents.skills.manoeuvre.space import build_space, clearance, gather, leg_is_free
 from garagelab.agents.skills.manoeuvre.sweep import Outline, free_travel, swing
 from garagelab.world.geometry import Pose
 from tests.agents.skills.manoeuvre.checks import gaps, shapes
@@ -32,7 +32,7 @@ def along(pose, curvature, length):
 @pytest.mark.parametrize("seed", range(4))
 def test_clearance_agrees_with_shapely(saloon, seed):
     space, obstacles, poses, _ = scene(seed, saloon, margin=1.0)
-    wanted = np.minimum(gaps(np.array(poses), obstacles, saloon, between=1), 1.0 + COMFORT)
+    wanted = np.minimum(gaps(np.array(poses), obstacles, saloon, between=1), 1.0 + space.comfort)
     assert [clearance(space, pose) for pose in poses] == pytest.approx(wanted, abs=1e-9)
 
 
