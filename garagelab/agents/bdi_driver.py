@@ -9,6 +9,7 @@ from garagelab.agents.bdi.program import Plan, Program
 from garagelab.agents.bdi.reasoner import Reasoner, ReasoningError
 from garagelab.agents.explanation import grounds
 from garagelab.agents.skills.car import Car
+from garagelab.agents.skills.risk_sentences import check_risk
 from garagelab.agents.skills.vocabulary import ACTIONS, PERCEPTS
 from garagelab.agents.verify.runtime import CheckedModel, checked_models
 from garagelab.world.protocols import Thoughts
@@ -25,6 +26,7 @@ class BdiDriver:
         self._actions = {action: ACTIONS.look_up(action, program.source) for action in program.actions()}
         motions = {a for a in program.actions() if ACTIONS.meaning(a, program.source).traits.motion}
         self._motion_plans = {plan.line for plan in program.plans if motions.intersection(plan.steps)}
+        self.checks_risks = any(action.func is check_risk for action in self._actions.values())
 
     def reset(self, briefing: Briefing) -> None:
         self._motion_plan: Plan | None = None  # the last that set the speed limit
@@ -49,7 +51,7 @@ class BdiDriver:
 
     def thoughts(self) -> Thoughts:
         car, reasoner = self._car, self._reasoner
-        bays, chosen = car.garage.bays, car.navigator.bay
+        bays, chosen = car.senses.bay_ids, car.navigator.bay
         tracks = [(*t.centre[:2], t.vx, t.vy) for t in car.senses.tracker.tracks if t.moving]
         return Thoughts(
             pose=car.senses.pose,
@@ -58,8 +60,8 @@ class BdiDriver:
             doing=tuple(action.words for action in reasoner.doing()),
             path=car.pilot.path.poses if car.pilot.path else _NO_PATH,
             tracks=np.array(tracks).reshape(-1, 4),
-            free_bays=tuple(bays[index].id for index in np.flatnonzero(car.navigator.book.usable())),
-            chosen_bay=None if chosen is None else bays[chosen].id,
+            free_bays=tuple(bays[index] for index in np.flatnonzero(car.navigator.book.usable())),
+            chosen_bay=None if chosen is None else bays[chosen],
             risk=car.foresight.table() if car.foresight else (),
             safe_speed=car.lookout.speed if car.lookout and car.lookout.cause else None,
             held_by=self._held_by(),

@@ -7,9 +7,12 @@ import typer
 
 from garagelab.cli import options
 from garagelab.cli.console import finish, progress_bars
+from garagelab.cli.verifying import refuse_unless_verified
 
 if TYPE_CHECKING:
     from garagelab.workflows.run import Result
+
+_NoMap = Annotated[bool, typer.Option("--no-map", help="Give the agent no map: it explores the garage.")]
 
 
 def demo(out: options.Out = Path("out/demo"), seed: options.Seed = 0, as_json: options.Json = False) -> None:
@@ -30,6 +33,11 @@ def drive(
     seed: Annotated[
         int | None, typer.Option(min=0, max=2**60, help="Of the sensors' noise. Default: the scenario's.")
     ] = None,
+    unverified: options.Unverified = False,
+    export_checks: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write every model of the run-time check here.")
+    ] = None,
+    no_map: _NoMap = False,
     as_json: options.Json = False,
 ) -> None:
     """Let an agent drive a scenario."""
@@ -41,8 +49,12 @@ def drive(
 
     loaded, driver, car = load_scenario(scenario), load_agent(agent), load_vehicle(vehicle)
     check_lanes(loaded.garage, car, scenario)
+    if not unverified:
+        refuse_unless_verified(agent, as_json)
     with progress_bars() as progress:
-        result = workflow.drive(loaded, driver, Path(agent).stem, car, out, seed, backend, progress)
+        result = workflow.drive(
+            loaded, driver, Path(agent).stem, car, out, seed, backend, progress, export_checks, no_map=no_map
+        )
     _finish_run(result, out, as_json)
 
 
@@ -55,6 +67,8 @@ def evaluate(
     backend: options.Backend = "embedded",
     vehicle: options.Vehicle = "saloon",
     seed: Annotated[int, typer.Option(min=0, max=2**40, help="Start this many episodes into the suite.")] = 0,
+    no_map: _NoMap = False,
+    unverified: options.Unverified = False,
     as_json: options.Json = False,
 ) -> None:
     """Run an agent on every episode of a suite, and count the outcomes."""
@@ -62,7 +76,9 @@ def evaluate(
     from garagelab.workflows.suites import load_suite
     from garagelab.world.vehicle import load_vehicle
 
-    trial = workflow.Trial(load_suite(suite), agent, load_vehicle(vehicle), backend)
+    trial = workflow.Trial(load_suite(suite), agent, load_vehicle(vehicle), backend, no_map)
+    if not unverified:
+        refuse_unless_verified(agent, as_json)
     with progress_bars() as progress:
         evaluation = workflow.evaluate(trial, trial.suite.seeds(episodes, seed), workers, out, progress)
     text = evaluation.sentence() + (f"\nReport: {out / 'report.html'}" if out else "")

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from garagelab.cli import building, driving, measuring
+from garagelab.cli import building, driving, measuring, verifying
 from garagelab.world.errors import InputError
 
 app = typer.Typer(
@@ -22,6 +22,7 @@ for command in (
     driving.drive,
     building.path,
     driving.evaluate,
+    verifying.verify,
     measuring.bench,
 ):
     app.command()(command)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 Settings = TypeVar("Settings", bound="Model")
 
-DEFAULT_AGENT = "zones"
+DEFAULT_AGENT = "valet"
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**40, help="The same seed gives the same result.")]
@@ -22,6 +22,7 @@ Agent = Annotated[str, typer.Option("--agent", metavar="AGENT", help="A shipped 
 Vehicle = Annotated[
     str, typer.Option("--vehicle", metavar="VEHICLE", help="saloon, tata-ace, tpcap or a file.")
 ]
+Unverified = Annotated[bool, typer.Option("--unverified", help="Drive even if the program fails `verify`.")]
 Backend = Annotated[str, typer.Option("--backend", metavar="NAME", help="Where the car drives.")]
 
 

@@ -13,7 +13,7 @@ from garagelab.world.reading import shipped
 from garagelab.world.vehicle import load_vehicle
 from garagelab.world.writing import staged_folder
 
-_AGENT = "zones"
+_AGENT = "valet"
 _CONTENTS = ScenarioSettings(occupancy=0.97, pedestrians=6, vehicles=2)  # full enough to need a search
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from garagelab.platform.backends import open_backend
+from garagelab.workflows.check_export import exporting_checks
 from garagelab.workflows.progress import Progress, silent
 from garagelab.workflows.reports.run_report import run_report
 from garagelab.workflows.run import Moment, Recording, Result, run
@@ -27,6 +28,9 @@ def drive(
     seed: int | None = None,
     backend: str = "embedded",
     progress: Progress = silent,
+    checks: Path | None = None,
+    *,
+    no_map: bool = False,
 ) -> Result:
     """Write `result.json`, `ego.csv`, `actors.csv` and `report.html`. `name` is the driver's."""
     platform = open_backend(backend)
@@ -34,11 +38,13 @@ def drive(
 
     def watch(moment: Moment) -> None:
         moments.append(moment)
+        export()
         progress("Driving (simulated seconds)", moment.truth.t, None)
 
-    with staged_folder(out) as stage:
+    with staged_folder(out) as stage, exporting_checks(driver, checks) as export:
         progress("Driving (simulated seconds)", 0, None)
-        result = run(scenario, driver, platform, vehicle, scenario.seed if seed is None else seed, watch)
+        seed = scenario.seed if seed is None else seed
+        result = run(scenario, driver, platform, vehicle, seed, watch, no_map=no_map)
         progress("Driving (simulated seconds)", result.sim_seconds, result.sim_seconds)
         recording = Recording(scenario, platform.lidar, name, moments, result)
         files = {

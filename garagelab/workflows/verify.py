@@ -3,13 +3,14 @@
 from pathlib import Path
 
 from garagelab.agents.bdi_driver import load_agent
+from garagelab.agents.skills.risk_sentences import keep_watch
 from garagelab.agents.skills.vocabulary import ACTIONS
 from garagelab.agents.verify.design.check import check_program
 from garagelab.agents.verify.design.ispl import to_ispl
 from garagelab.agents.verify.design.verdict import Verdict
 from garagelab.world.writing import write_file
 
-__all__ = ["Verdict", "verify_agent"]
+__all__ = ["Verdict", "speed_rule_lemmas", "verify_agent"]
 
 
 def verify_agent(agent: str | Path, export: Path | None = None) -> Verdict:
@@ -19,3 +20,13 @@ def verify_agent(agent: str | Path, export: Path | None = None) -> Verdict:
     if export is not None:
         write_file(export / "agent.ispl", to_ispl(program, ACTIONS))
     return verdict
+
+
+def speed_rule_lemmas(agent: str | Path) -> dict[str, bool]:
+    """Whether z3 proves each lemma of the speed rule; none if the agent does not use that rule."""
+    program = load_agent(agent).program
+    if not any(ACTIONS.look_up(action, program.source).func is keep_watch for action in program.actions()):
+        return {}
+    from garagelab.agents.verify.stopping_proof import prove_speed_rule
+
+    return prove_speed_rule()

@@ -1,0 +1,93 @@
+"""The argument behind the speed rule, as lemmas that z3 proves over the reals.
+
+The lemmas are stated on the functions of `skills.caution.stopping`, the very ones that the car runs.
+"""
+
+from typing import Any
+
+import z3
+
+from garagelab.agents.skills.caution import stopping
+
+_TIMEOUT = 20_000  # ms for each query
+
+
+def prove_speed_rule(rule: Any = stopping) -> dict[str, bool]:
+    """Whether each lemma is proved of `rule`. One whose premises contradict each other is not."""
+    return {name: _follows(premises, claim) for name, (premises, claim) in _lemmas(rule).items()}
+
+
+def _follows(premises: list[z3.BoolRef], claim: z3.BoolRef) -> bool:
+    def status(*facts: z3.BoolRef) -> z3.CheckSatResult:
+        solver = z3.SolverFor("QF_NRA")
+        solver.set(timeout=_TIMEOUT)
+        solver.add(*facts)
+        return solver.check()
+
+    return bool(status(*premises) == z3.sat and status(*premises, z3.Not(claim)) == z3.unsat)
+
+
+def _lemmas(rule: Any) -> dict[str, tuple[list[z3.BoolRef], z3.BoolRef]]:
+    speed, change, period, braking, delay, t = z3.Reals("speed change period braking delay t")
+    car = [speed >= 0, period > 0, braking > 0, delay >= 0, change >= -braking, change <= 0]
+    car.append(speed + change * period >= 0)
+    end = rule.stop_time(speed, change, period, braking)
+
+    def profile(at: z3.ArithRef, start: z3.ArithRef = speed, rate: z3.ArithRef = change) -> tuple[Any, Any]:
+        held = z3.If(at < period, at, period)
+        return rule.speed_at(at, start, rate, braking, held), rule.distance_at(at, start, rate, braking, held)
+
+    speed_then, driven = profile(t)
+    later, span = z3.Reals("later span")
+    speed_later, driven_later = profile(later)
+    one_phase = z3.Or(later <= period, t >= period)
+
+    # What a period on looks like, if the car then asks to stop.
+    next_speed, first_stretch = profile(period)
+    braked_speed, braked_driven = profile(t, next_speed, -braking)
+    old_speed, old_driven = profile(t + period)
+
+    gap, top, walked = z3.Reals("gap top walked")
+    reach = [top > 0, delay >= 0, t >= 0, walked >= 0]
+
+    x, y, nx, ny, curvature, bend, front, half = z3.Reals("x y nx ny curvature bend front half")
+    along, across = rule.closing_rate(x, y, 1, 0, curvature), rule.closing_rate(x, y, 0, 1, curvature)
+    on_car = [x >= -front, x <= front, y >= -half, y <= half, curvature >= -bend, curvature <= bend]
+    u, v, most = z3.Reals("u v most")
+
+    return {
+        "The car is at rest at the stopping time, and not before": (
+            [*car, t >= 0, t <= end],
+            z3.And(speed_then >= 0, profile(end)[0] == 0),
+        ),
+        "The distance is the integral of the speed": (
+            [*car, t >= 0, later == t + span, span >= 0, one_phase],
+            z3.And(
+                profile(z3.RealVal(0))[1] == 0, driven_later - driven == (speed_then + speed_later) * span / 2
+            ),
+        ),
+        "Between two checked moments, the first has the highest speed and the second the longest way": (
+            [*car, t >= 0, t <= later, later <= end],
+            z3.And(speed_later <= speed_then, driven <= driven_later),
+        ),
+        "Braking in the next cycle keeps to the way that was checked in this one": (
+            [*car, t >= 0],
+            z3.And(
+                braked_speed == old_speed,
+                first_stretch + braked_driven == old_driven,
+                rule.stop_time(next_speed, -braking, period, braking) + period == end,
+            ),
+        ),
+        "Nobody within the top speed gets to a place that is out of reach, by then or earlier": (
+            [*reach, t <= later, walked <= top * (delay + t), rule.out_of_reach(gap, top, delay, later)],
+            walked < gap,
+        ),
+        "No point of the car is faster than the one taken as fastest": (
+            on_car,
+            along * along + across * across <= rule.fastest_point_squared(front, half, bend),
+        ),
+        "A creeping car closes on nothing faster than is harmless": (
+            [nx * nx + ny * ny == 1, u * u + v * v <= most * most, most >= 0, most <= rule.CREEP],
+            u * nx + v * ny <= rule.HARMLESS,
+        ),
+    }

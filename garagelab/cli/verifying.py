@@ -1,0 +1,43 @@
+"""The design-time check, as a command and as a gate in front of driving."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from garagelab.cli import options
+from garagelab.cli.console import finish
+
+
+def verify(
+    agent: Annotated[str, typer.Argument(help="A shipped agent or a program's file.")],
+    export: Annotated[Path | None, typer.Option(metavar="DIR", help="Write agent.ispl, for MCMAS.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Check an agent's program: consistency, stability and its own properties."""
+    from garagelab.workflows.verify import speed_rule_lemmas, verify_agent
+
+    verdict, lemmas = verify_agent(agent, export), speed_rule_lemmas(agent)
+    lines = [verdict.text()]
+    if lemmas:
+        lines += ["", "Its speed rule, by z3:"]
+        lines += [f"  {'holds' if proved else 'FAILS'}  {lemma}" for lemma, proved in lemmas.items()]
+    passed = verdict.ok and all(lemmas.values())
+    finish(
+        verdict.model_dump(mode="json") | {"speed_rule": lemmas, "ok": passed},
+        "\n".join(lines),
+        as_json,
+        passed,
+    )
+
+
+def refuse_unless_verified(agent: str, as_json: bool) -> None:
+    from garagelab.workflows.verify import verify_agent
+
+    verdict = verify_agent(agent)
+    if not verdict.ok:
+        typer.echo(f"{verdict.text()}\n\nNot driving. Mend the program, or pass --unverified.", err=True)
+        if as_json:
+            typer.echo(json.dumps({"refused": True} | verdict.model_dump(mode="json")))
+        raise typer.Exit(1)
