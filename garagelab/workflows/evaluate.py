@@ -14,7 +14,7 @@ from garagelab.platform.backends import open_backend
 from garagelab.workflows.evaluation import Evaluation
 from garagelab.workflows.progress import Progress, silent
 from garagelab.workflows.run import Result, run
-from garagelab.workflows.suites import Suite
+from garagelab.workflows.suites import Generated, Suite
 from garagelab.world.protocols import Driver
 from garagelab.world.vehicle import Vehicle
 from garagelab.world.writing import staged_folder
@@ -30,13 +30,18 @@ class Trial:
     agent: str
     vehicle: Vehicle
     backend: str = "embedded"
+    no_map: bool = False  # even if the suite does not say so
+
+    @property
+    def mapless(self) -> bool:
+        return self.no_map or (isinstance(self.suite, Generated) and self.suite.file.no_map)
 
     def driver(self) -> Driver:
         return load_agent(self.agent)
 
     def episode(self, seed: int, driver: Driver) -> Result:
         scenario = self.suite.scenario(seed, self.vehicle)
-        return run(scenario, driver, open_backend(self.backend), self.vehicle, seed)
+        return run(scenario, driver, open_backend(self.backend), self.vehicle, seed, no_map=self.mapless)
 
 
 def evaluate(
@@ -92,7 +97,16 @@ def _write(evaluation: Evaluation, trial: Trial, folder: Path, progress: Progres
     for n, seed in failed[:_REPLAYS]:
         progress("Replaying failures", len(replays), len(failed[:_REPLAYS]))
         place, scenario = folder / "failures" / str(seed), trial.suite.scenario(seed, trial.vehicle)
-        drive(scenario, trial.driver(), evaluation.agent, trial.vehicle, place, seed, trial.backend)
+        drive(
+            scenario,
+            trial.driver(),
+            evaluation.agent,
+            trial.vehicle,
+            place,
+            seed,
+            trial.backend,
+            no_map=trial.mapless,
+        )
         scenario.save(place / "scenario.json")
         replays[n] = f"failures/{seed}/report.html"
         progress("Replaying failures", len(replays), len(failed[:_REPLAYS]))

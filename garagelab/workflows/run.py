@@ -10,11 +10,13 @@ import numpy as np
 from pydantic import Field
 
 from garagelab.platform.referee import Contact, Referee
+from garagelab.workflows.own_frame import InWorldFrame
+from garagelab.world.errors import InputError
 from garagelab.world.geometry import Pose
 from garagelab.world.model import Model
 from garagelab.world.protocols import Backend, Driver, Explains, Outcome, Thoughts, Truth
 from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import Briefing, Command, Lidar, SensorFrame
+from garagelab.world.sensing import Briefing, Command, Lidar, ReadsMarkers, SensorFrame
 from garagelab.world.vehicle import Vehicle
 
 _HAND_OVER_ERROR = np.array([0.35, 0.35, math.radians(3)])  # m, m, rad: the most by which the guess is off
@@ -69,13 +71,19 @@ def run(
     vehicle: Vehicle,
     seed: int,
     watch: Callable[[Moment], None] | None = None,
+    *,
+    no_map: bool = False,
 ) -> Result:
     """Drive until there is an outcome. `watch` is shown every step, from t = 0."""
     referee, log, limit = Referee(scenario, vehicle), _Log(), scenario.seconds_allowed
     with closing(backend):
+        _ask_for_markers(backend, no_map)
         frame = backend.reset(scenario, vehicle, seed)
-        driver.reset(Briefing(vehicle, backend.lidar, scenario.garage, _hand_over(scenario.start, seed)))
-        explains = driver if watch and isinstance(driver, Explains) else None
+        garage, guess = (None, None) if no_map else (scenario.garage, _hand_over(scenario.start, seed))
+        driver.reset(Briefing(vehicle, backend.lidar, garage, guess))
+        explains: Explains | None = driver if watch and isinstance(driver, Explains) else None
+        if explains and no_map:
+            explains = InWorldFrame(explains, scenario.start)
         while True:
             truth = backend.truth()
             referee.observe(truth)
@@ -118,6 +126,13 @@ class _Log:
         if abs(truth.speed) > 0.02:
             self.gear_changes += self.gear * truth.speed < 0
             self.gear = truth.speed
+
+
+def _ask_for_markers(backend: Backend, wanted: bool) -> None:
+    if isinstance(backend, ReadsMarkers):
+        backend.read_markers(wanted)
+    elif wanted:
+        raise InputError("--no-map", "this backend does not report bay markers", "Use the embedded one")
 
 
 def _hand_over(start: Pose, seed: int) -> Pose:

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, Protocol
+from typing import Annotated, Literal, Protocol
 
 from pydantic import Field
 
 from garagelab.garage_gen.build import build_garage, build_scenario
 from garagelab.garage_gen.plan import load_plan
+from garagelab.garage_gen.random_plan import random_plan
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
 from garagelab.world.errors import InputError
 from garagelab.world.garage import Garage
@@ -39,6 +40,13 @@ class SuiteFile(Model):
     episodes: int = Field(100, gt=0, le=1_000_000)
     garage: GarageSettings | None = Field(None, description="if absent, each plan's own settings")
     scenario: ScenarioSettings = ScenarioSettings()
+    no_map: bool = Field(False, description="whether the driver has to map each garage itself")
+    random_bays: tuple[Annotated[int, Field(ge=1, le=5000)], ...] = Field(
+        (), description="rough sizes of the random plans, taken in turn; by default, 40 to 300"
+    )
+    occupancies: tuple[Annotated[float, Field(ge=0, le=1)], ...] = Field(
+        (), description="taken in turn, in place of the scenario's occupancy"
+    )
 
 
 @dataclass(frozen=True)
@@ -59,11 +67,16 @@ class Generated:
 
     def scenario(self, seed: int, vehicle: Vehicle) -> Scenario:
         garage = self._garage(self.file.plans[seed % len(self.file.plans)], seed, vehicle)
-        return build_scenario(garage, self.file.scenario, seed, vehicle)
+        settings = self.file.scenario
+        if shares := self.file.occupancies:
+            settings = settings.model_copy(update={"occupancy": shares[seed % len(shares)]})
+        return build_scenario(garage, settings, seed, vehicle)
 
     def _garage(self, plan: str, seed: int, vehicle: Vehicle) -> Garage:
         if plan == "random":
-            return build_garage(load_plan(f"random:{seed}"), self.file.garage, vehicle)
+            sizes = self.file.random_bays
+            bays = sizes[seed // len(self.file.plans) % len(sizes)] if sizes else None
+            return build_garage(random_plan(seed, bays), self.file.garage, vehicle)
         if (plan, vehicle) not in self._garages:
             beside = self.path.parent / plan
             loaded = load_plan(beside if beside.is_file() else plan)

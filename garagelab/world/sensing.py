@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from pydantic import Field
 
-from garagelab.world.garage import Garage
+from garagelab.world.garage import Garage, Parking
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.model import Model
 from garagelab.world.vehicle import Vehicle
@@ -35,9 +35,27 @@ class Briefing:
 
     vehicle: Vehicle
     lidar: Lidar
-    garage: Garage
-    start_guess: Pose  # where it was handed over, give or take 0.5 m and 3 degrees
+    garage: Garage | None = None  # None in a run with no map
+    start_guess: Pose | None = None  # on that map, give or take 0.5 m and 3 degrees
     task: Task = "park"
+
+
+class BayMarker(NamedTuple):
+    """A bay whose marker is in view. A car in the bay covers it."""
+
+    id: str
+    centre: Pose  # seen from the rear axle; the lane is behind it, or to the left of a parallel bay
+    length: float  # m
+    width: float  # m
+    kind: Parking
+
+
+@runtime_checkable
+class ReadsMarkers(Protocol):
+    """A backend on which a car can drive with no map."""
+
+    def read_markers(self, wanted: bool) -> None:
+        """Whether frames carry `markers`, from the next reset on."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,8 +64,11 @@ class SensorFrame:
     odometry: Pose  # dead reckoning from (0, 0, 0) at the start; it drifts
     speed: float  # m/s as measured, negative in reverse
     steer: float  # rad as measured, positive to the left
-    ranges: Floats  # m for each of the LiDAR's bearings; infinite where nothing is in reach, NaN for no reading
+    ranges: (
+        Floats  # m for each of the LiDAR's bearings; infinite where nothing is in reach, NaN for no reading
+    )
     scan_t: float | None = None  # s, when the ranges were measured, if not at `t`; the same until a new scan
+    markers: tuple[BayMarker, ...] = ()  # only in a run with no map
 
 
 Claim = Literal["driving", "parked", "no_free_bay", "fault"]

@@ -139,7 +139,7 @@ def plan_parking(car: Car, seconds: float) -> Ongoing:
 def check_parked(car: Car) -> bool:
     if car.navigator.bay is None:
         return False
-    centre, length, width = car.garage.bays[car.navigator.bay].frame()
+    centre, length, width = car.senses.bay_frames[car.navigator.bay]
     corners = np.abs(centre.to_local(car.vehicle.footprint(car.senses.pose)))
     askew = abs(wrap(2 * (car.senses.pose.heading - centre.heading))) / 2
     return bool((corners < (length / 2, width / 2)).all()) and askew < math.radians(4.5)

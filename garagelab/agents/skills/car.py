@@ -4,10 +4,14 @@ from typing import TYPE_CHECKING
 
 from garagelab.agents.skills.caution.lookout import Lookout
 from garagelab.agents.skills.control.pilot import AT_REST, Pilot
+from garagelab.agents.skills.mapless.explorer import Explorer
+from garagelab.agents.skills.mapless.senses import MaplessSenses
+from garagelab.agents.skills.navigation.lane_navigator import LaneNavigator
 from garagelab.agents.skills.navigation.navigator import Navigator
-from garagelab.agents.skills.perception.senses import Senses
+from garagelab.agents.skills.perception.senses import MappedSenses, Senses
 from garagelab.agents.skills.perception.tracking import Kind
 from garagelab.agents.verify.runtime import Behaviour
+from garagelab.world.errors import InputError
 from garagelab.world.sensing import Briefing, Claim, Command, SensorFrame
 
 if TYPE_CHECKING:
@@ -20,9 +24,21 @@ class Car:
     def __init__(self, briefing: Briefing) -> None:
         self.vehicle, self.garage = briefing.vehicle, briefing.garage
         self.task = briefing.task
-        self.senses = Senses(briefing)
+        garage, guess = briefing.garage, briefing.start_guess
+        if self.task == "leave" and not (garage and garage.lanes.edges):
+            problem = "only a map with lanes says where the exit is"
+            raise InputError("--task leave", problem, "Drop --no-map, or give the garage a lane graph")
+        if garage is not None and guess is None:
+            raise ValueError("a briefing with a map must say where on it the car starts")
+        self.senses: Senses = (
+            MappedSenses(briefing, garage, guess) if garage and guess else MaplessSenses(briefing)
+        )
         self.pilot = Pilot(briefing.vehicle)
-        self.navigator = Navigator(briefing, self.senses, self.pilot)
+        self.navigator: Navigator = (
+            LaneNavigator(self.vehicle, self.senses, self.pilot, garage)
+            if garage and garage.lanes.edges
+            else Explorer(self.vehicle, self.senses, self.pilot, garage)
+        )
         # A program turns these on with its initial actions.
         self.lookout: Lookout | None = None
         self.foresight: Foresight | None = None
@@ -44,7 +60,7 @@ class Car:
         before = self.senses.scan.t
         self.senses.update(frame)
         elapsed = self.now - before
-        self.navigator.book.update()
+        self.navigator.update()
         if self.lookout:
             self.lookout.watch(self.senses, self.pilot.direction, self.navigator.bay)
         if self.foresight:

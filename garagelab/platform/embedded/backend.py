@@ -1,5 +1,8 @@
 """The embedded simulator as a backend: a batch of one world."""
 
+from dataclasses import replace
+
+from garagelab.platform.embedded.markers import MarkerSensor
 from garagelab.platform.embedded.worlds import Worlds
 from garagelab.world.protocols import Truth
 from garagelab.world.scenario import Scenario
@@ -11,26 +14,36 @@ class EmbeddedBackend:
     def __init__(self, lidar: Lidar | None = None) -> None:
         self._lidar = lidar or Lidar()
         self._worlds: Worlds | None = None
+        self._wants_markers = False
+        self._markers: MarkerSensor | None = None
 
     @property
     def lidar(self) -> Lidar:
         return self._lidar
 
+    def read_markers(self, wanted: bool) -> None:
+        self._wants_markers = wanted
+
     def reset(self, scenario: Scenario, vehicle: Vehicle, seed: int) -> SensorFrame:
         self._worlds = Worlds([scenario], vehicle, self._lidar, [seed])
-        return self._worlds.frame(0)
+        self._markers = MarkerSensor(scenario, vehicle, seed) if self._wants_markers else None
+        return self._frame()
 
     def step(self, command: Command) -> SensorFrame:
         """Raises `ValueError`, and changes nothing, if the command is not finite."""
         worlds = self._running()
         worlds.step([command.speed], [command.steer], [command.signal])
-        return worlds.frame(0)
+        return self._frame()
 
     def truth(self) -> Truth:
         return self._running().truth(0)
 
     def close(self) -> None:
         self._worlds = None
+
+    def _frame(self) -> SensorFrame:
+        frame = self._running().frame(0)
+        return replace(frame, markers=self._markers.read(self.truth())) if self._markers else frame
 
     def _running(self) -> Worlds:
         if self._worlds is None:

@@ -1,34 +1,34 @@
 """Which bays are still worth a look or a try. Each gets only so many, which is why a search ends."""
 
 import numpy as np
-import shapely
 
-from garagelab.agents.skills.navigation.network import Network
 from garagelab.agents.skills.perception.free_bays import FREE, TAKEN, UNSEEN
 from garagelab.agents.skills.perception.senses import Senses
-from garagelab.world.garage import Bay
-from garagelab.world.geometry import Bools, Floats, Ints, Point, Pose
+from garagelab.world.geometry import Bools, Floats, Pose
 
 _LOOKS = 2  # passes of a bay that stays unseen
 _TRIES = 3  # attempts to park in a bay
 
 
 class BayBook:
-    def __init__(self, bays: tuple[Bay, ...], network: Network, senses: Senses) -> None:
+    def __init__(self, senses: Senses) -> None:
         self._senses = senses
-        arcs = np.asarray(shapely.linestrings(np.stack([network.start, network.end], axis=1)))
-        tree = shapely.STRtree(arcs)
-        mouths = shapely.points(np.array([_mouth(bay) for bay in bays]).reshape(-1, 2))
-        # One of the two arcs of the lane that serves each bay.
-        self.arc: Ints = np.asarray(tree.nearest(mouths))
-        along = shapely.line_locate_point(arcs[self.arc], mouths)
-        # The point on the lane's centre line in front of each bay.
-        self.doorstep: Floats = network.start[self.arc] + network.along[self.arc] * along[:, None]
-        self._close = network.width[self.arc] / 2 + 0.5
-        self._beside = np.zeros(len(bays), bool)
-        self._looks, self._tries = np.zeros(len(bays), int), np.zeros(len(bays), int)
-        self._alone_until, self._taken_since = np.zeros(len(bays)), np.zeros(len(bays))
-        self._distance = np.full(len(bays), np.inf)
+        self.doorstep: Floats = np.empty((0, 2))  # the point in the middle of the lane in front of each bay
+        self.unexplored = False  # whether there may be bays that are not in the book yet
+        self._close, self._distance = np.empty(0), np.empty(0)
+        self._beside = np.empty(0, bool)
+        self._looks, self._tries = np.empty(0, int), np.empty(0, int)
+        self._alone_until, self._taken_since = np.empty(0), np.empty(0)
+
+    def place(self, doorstep: Floats, close: Floats) -> None:
+        """Say where every bay's doorstep is, and within how many metres of it the car is beside the bay."""
+        if new := len(doorstep) - len(self.doorstep):
+            self._beside, self._looks, self._tries, self._alone_until, self._taken_since = (
+                np.pad(column, (0, new))
+                for column in (self._beside, self._looks, self._tries, self._alone_until, self._taken_since)
+            )
+            self._distance = np.full(len(doorstep), np.inf)
+        self.doorstep, self._close = doorstep, close
 
     def update(self) -> None:
         eye, now = self._senses.scan.eye, self._senses.scan.t
@@ -46,7 +46,7 @@ class BayBook:
         return self.usable() | (self._unseen() & ~self._beside)
 
     def any_left(self) -> bool:
-        return bool((self._hopeful() | (self._unseen() & ~self._beside)).any())
+        return self.unexplored or bool((self._hopeful() | (self._unseen() & ~self._beside)).any())
 
     def nearest_usable(self, within: float = np.inf) -> int | None:
         options = np.flatnonzero(self.usable() & (self._distance <= within))
@@ -74,11 +74,3 @@ class BayBook:
 
     def _unseen(self) -> Bools:
         return np.asarray((self._senses.bay_states == UNSEEN) & (self._looks < _LOOKS))
-
-
-def _mouth(bay: Bay) -> Point:
-    """A point just outside the side by which a bay is entered; its middle if that side is not known."""
-    centre, length, _ = bay.frame()
-    if bay.heading is None or bay.kind == "parallel":
-        return centre[:2]
-    return centre.ahead(-length / 2 - 1.0)[:2]

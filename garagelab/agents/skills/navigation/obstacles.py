@@ -51,7 +51,7 @@ class Obstacles:
         if entering is not None:
             solid[entering] = False
         near = self._tree.query(shapely.box(west, south, east, north))
-        outlines = [self._outlines[i] for i in np.sort(near[solid[near]])] + self._vehicles(car)
+        outlines = [self._outlines[i] for i in np.sort(near[solid[near]])] + vehicle_outlines(senses, car)
 
         cells = senses.grid.occupied((west, south, east, north))
         covered, _ = self._tree.query(shapely.points(cells), predicate="intersects")
@@ -59,13 +59,19 @@ class Obstacles:
         in_solid_bay = np.zeros(len(cells), bool)
         in_solid_bay[covered] = solid[np.maximum(labels[covered], 0)]
         in_lane = labels == OPEN_FLOOR
-        berth = inflate(cells[in_lane], _BERTH)
-        berth = berth[~shapely.dwithin(car, shapely.points(berth), 0.1)]
+        berth = berth_round(cells[in_lane], car)
         marks = np.vstack([cells[in_lane | ((labels >= 0) & ~in_solid_bay)], berth])
         return np.vstack([edges(outlines), np.hstack([marks, marks])])
 
-    def _vehicles(self, car: shapely.Polygon) -> list[Floats]:
-        """The whole of each tracked vehicle, hidden part included."""
-        tracks = (track for track in self._senses.tracker.tracks if track.kind == "vehicle")
-        boxes = [rectangle(track.centre, CAR_LENGTH, CAR_WIDTH) for track in tracks]
-        return [box for box in boxes if not shapely.dwithin(car, shapely.Polygon(box), 0.1)]
+
+def berth_round(points: Floats, car: shapely.Polygon) -> Floats:
+    """Points round what stands in a lane, but for those that the car has come too close to already."""
+    berth = inflate(points, _BERTH)
+    return np.asarray(berth[~shapely.dwithin(car, shapely.points(berth), 0.1)])
+
+
+def vehicle_outlines(senses: Senses, car: shapely.Polygon) -> list[Floats]:
+    """The whole of each tracked vehicle, hidden part included."""
+    tracks = (track for track in senses.tracker.tracks if track.kind == "vehicle")
+    boxes = [rectangle(track.centre, CAR_LENGTH, CAR_WIDTH) for track in tracks]
+    return [box for box in boxes if not shapely.dwithin(car, shapely.Polygon(box), 0.1)]

@@ -8,7 +8,7 @@ import shapely
 
 from garagelab.agents.skills.perception.buckets import Buckets, bucket, span_at
 from garagelab.world.garage import Garage
-from garagelab.world.geometry import Floats, Ints, edges
+from garagelab.world.geometry import Floats, Ints, Pose, edges
 from garagelab.world.jit import kernel, subroutine
 
 # What `label_points` calls a point that is in no bay.
@@ -42,7 +42,11 @@ class BayBoxes(NamedTuple):
 
 def faces_of(garage: Garage) -> Faces:
     rings = [np.array(polygon) for polygon in garage.walls + garage.pillars]
-    sides = edges(ring if shapely.is_ccw(shapely.linearrings(ring)) else ring[::-1] for ring in rings)
+    return faces_along(edges(r if shapely.is_ccw(shapely.linearrings(r)) else r[::-1] for r in rings))
+
+
+def faces_along(sides: Floats) -> Faces:
+    """From rows (x0, y0, x1, y1)."""
     sides = sides[np.any(sides[:, :2] != sides[:, 2:], axis=1)]
     x, y, end_x, end_y = sides.T.copy()
     length = np.hypot(end_x - x, end_y - y)
@@ -50,9 +54,10 @@ def faces_of(garage: Garage) -> Faces:
     return Faces(x, y, (end_x - x) / length, (end_y - y) / length, length, bucket(boxes, _SEARCH_RADIUS))
 
 
-def boxes_of(garage: Garage) -> BayBoxes:
-    frames = [(*centre, length, width) for centre, length, width in (bay.frame() for bay in garage.bays)]
-    x, y, heading, length, width = np.array(frames).reshape(-1, 5).T.copy()
+def boxes_of(frames: list[tuple[Pose, float, float]]) -> BayBoxes:
+    """From each bay's middle, length and width."""
+    rows = [(*centre, length, width) for centre, length, width in frames]
+    x, y, heading, length, width = np.array(rows).reshape(-1, 5).T.copy()
     cos, sin = np.cos(heading), np.sin(heading)
     dx, dy = (abs(cos) * length + abs(sin) * width) / 2, (abs(sin) * length + abs(cos) * width) / 2
     near = bucket(np.column_stack([x - dx, y - dy, x + dx, y + dy]), _BAY_FRINGE)

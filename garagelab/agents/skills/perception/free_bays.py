@@ -16,8 +16,11 @@ _CORE_SEEN = 0.4  # share of the middle that must have been seen empty
 _CAR_EXTENT = 1.0  # m; anything smaller may be a person passing through, so the bay stays undecided
 
 
-def survey(states: Ints, bays: BayBoxes, grid: OccupancyGrid, eye: Pose, vehicle: Vehicle) -> None:
-    """Bring the states of the bays in the grid's reach up to date."""
+def survey(
+    states: Ints, bays: BayBoxes, grid: OccupancyGrid, eye: Pose, vehicle: Vehicle, fringe: float = 0.0
+) -> None:
+    """Bring the states of the bays in the grid's reach up to date, ignoring `fringe` m inside their lines."""
+    bays = bays._replace(half_length=bays.half_length - fringe, half_width=bays.half_width - fringe)
     _survey(
         states, bays, grid.cells, grid.west, grid.south, (eye.x, eye.y), vehicle.length / 2, vehicle.width / 2
     )

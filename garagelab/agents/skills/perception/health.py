@@ -1,6 +1,7 @@
 """Sensor frames made safe to use, and what is wrong with the sensors."""
 
 import math
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -78,9 +79,8 @@ class Health:
         step = speed * (t - last.t)
         turn = step * math.tan(steer) / vehicle.wheelbase
         odometry = last.odometry.compose(Pose(step, step * turn / 2, turn))
-        mended = SensorFrame(
-            t, frame.odometry if valid["odometry"] else odometry, speed, steer, frame.ranges, frame.scan_t
-        )
+        odometry = frame.odometry if valid["odometry"] else odometry
+        mended = replace(frame, t=t, odometry=odometry, speed=speed, steer=steer)
         return mended, [name for name, holds in valid.items() if not holds]
 
     def _is_fresh(self, frame: SensorFrame) -> bool:

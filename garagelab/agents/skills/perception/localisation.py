@@ -23,7 +23,7 @@ class Localiser:
     """An iterated Kalman filter on the pose of the LiDAR."""
 
     def __init__(self, faces: Faces, bays: BayBoxes, guess: Pose) -> None:
-        self._faces, self._bays = faces, bays
+        self.faces, self._bays = faces, bays
         self.pose = guess
         self.matched = 0  # points of the last scan that lay on a wall or pillar
         self._covariance = np.diag(_FIRST_FIX**2)
@@ -33,7 +33,7 @@ class Localiser:
         steps = np.linspace(-2.5, 2.5, 13)
         offsets = np.stack(np.meshgrid(steps, steps, steps), axis=-1).reshape(-1, 3)
         poses = np.array(self.pose) + offsets * _GUESS
-        fit = _fit_of_poses(self._faces, np.ascontiguousarray(points[::4]), poses)
+        fit = _fit_of_poses(self.faces, np.ascontiguousarray(points[::4]), poses)
         self.pose = Pose(*poses[np.argmax(fit - 0.5 * (offsets**2).sum(axis=1))].tolist())
 
     def move(self, motion: Pose) -> None:
@@ -43,7 +43,7 @@ class Localiser:
     def correct(self, points: Floats) -> None:
         """`points` (n, 2) are in the LiDAR's frame."""
         pose = np.array(self.pose)
-        self.matched = _correct(self._faces, self._bays, points, pose, self._covariance)
+        self.matched = _correct(self.faces, self._bays, points, pose, self._covariance)
         self.pose = Pose(*pose.tolist())
 
 

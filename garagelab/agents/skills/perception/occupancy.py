@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from garagelab.agents.skills.perception.floor_map import STRUCTURE
-from garagelab.agents.skills.perception.scan import Scan
-from garagelab.world.geometry import Floats, Ints
+from garagelab.agents.skills.perception.scan import Scan, View
+from garagelab.world.geometry import Floats, Ints, Pose
 from garagelab.world.jit import kernel
 
 CELL = 0.1  # m
@@ -18,6 +18,7 @@ REACH = 18.0  # m; further out, neighbouring rays skip cells
 OCCUPIED, EMPTY = 3, -3
 _HIT, _MISS, _SURE = 3, -2, 6
 _STOP_SHORT = 0.2  # m before its end at which a ray stops clearing cells
+_SPARE = 20.0  # m more than is needed by which a grid grows, so that it seldom has to
 
 Cells = NDArray[np.int8]
 Box = tuple[float, float, float, float]  # west, south, east, north
@@ -32,17 +33,39 @@ class OccupancyGrid:
         self.scans = 0
 
     def add(self, scan: Scan) -> None:
+        self.clear(scan.view)
+        _mark(self.cells, self.west, self.south, scan.eye.x, scan.eye.y, scan.points, scan.labels)
+
+    def clear(self, view: View) -> None:
         self.scans += 1
         # Odd and even rays take turns at clearing: half the work, and near the car they overlap anyway.
-        _clear(self.cells, self.west, self.south, *scan.view, self.scans % 2)
-        _mark(self.cells, self.west, self.south, scan.eye.x, scan.eye.y, scan.points, scan.labels)
+        _clear(self.cells, self.west, self.south, *view, self.scans % 2)
+
+    def cover(self, middle: Pose, reach: float) -> None:
+        """Grow, if need be, to hold everything within `reach` of a place."""
+        box = (middle.x - reach, middle.y - reach, middle.x + reach, middle.y + reach)
+        self.cells, self.west, self.south = grown(self.cells, self.west, self.south, CELL, box)
+
+    def window(self, box: Box) -> tuple[Cells, Floats]:
+        """The cells in a box, and their south-west corner."""
+        origin = (self.west, self.south)
+        low, high = np.maximum((np.reshape(box, (2, 2)) - origin) // CELL, 0).astype(int)
+        return self.cells[low[1] : high[1] + 1, low[0] : high[0] + 1], low * CELL + origin
 
     def occupied(self, box: Box) -> Floats:
         """The middles (n, 2) of the occupied cells in a box."""
-        origin = (self.west, self.south)
-        low, high = np.maximum((np.reshape(box, (2, 2)) - origin) // CELL, 0).astype(int)
-        found = np.argwhere(self.cells[low[1] : high[1] + 1, low[0] : high[0] + 1] >= OCCUPIED)
-        return np.asarray((found[:, ::-1] + low + 0.5) * CELL + origin)
+        cells, corner = self.window(box)
+        return np.asarray((np.argwhere(cells >= OCCUPIED)[:, ::-1] + 0.5) * CELL + corner)
+
+
+def grown(cells: Cells, west: float, south: float, pitch: float, box: Box) -> tuple[Cells, float, float]:
+    """The cells and their west and south edges, padded with zeros if they do not yet cover the box."""
+    east, north = west + cells.shape[1] * pitch, south + cells.shape[0] * pitch
+    short = (west - box[0], south - box[1], box[2] - east, box[3] - north)
+    if max(short) <= 0:
+        return cells, west, south
+    left, below, right, above = (math.ceil((metres + _SPARE) / pitch) * (metres > 0) for metres in short)
+    return np.pad(cells, ((below, above), (left, right))), west - left * pitch, south - below * pitch
 
 
 def inflate(points: Floats, radius: float) -> Floats:

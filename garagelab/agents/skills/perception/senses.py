@@ -1,80 +1,110 @@
 """Everything that the car knows of its surroundings, brought up to date by each sensor frame."""
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 
 from garagelab.agents.skills.perception.doubt import contradicts, has_jumped
-from garagelab.agents.skills.perception.floor_map import boxes_of, faces_of, label_points
+from garagelab.agents.skills.perception.floor_map import BayBoxes, boxes_of, faces_of, label_points
 from garagelab.agents.skills.perception.free_bays import UNSEEN, survey
 from garagelab.agents.skills.perception.health import Health
 from garagelab.agents.skills.perception.localisation import Localiser
 from garagelab.agents.skills.perception.occupancy import OccupancyGrid
 from garagelab.agents.skills.perception.scan import Scan, View, placed, unpack
 from garagelab.agents.skills.perception.tracking import Tracker
+from garagelab.world.garage import Garage
 from garagelab.world.geometry import Floats, Ints, Pose
 from garagelab.world.sensing import Briefing, SensorFrame
 
-_SURVEY_EVERY = 3  # scans
+SURVEY_EVERY = 3  # scans
 
 
-class Senses:
+class Senses(ABC):
+    """With no map, the bays are those found so far: their arrays grow, but an index keeps its meaning."""
+
+    has_map: bool
     frame: SensorFrame
-    scan: Scan
+    grid: OccupancyGrid
+    bays: BayBoxes
+    bay_ids: list[str]
+    bay_frames: list[tuple[Pose, float, float]]  # as `Bay.frame` gives them
+    bay_states: Ints
 
-    def __init__(self, briefing: Briefing) -> None:
+    def __init__(self, briefing: Briefing, localiser: Localiser) -> None:
         self._vehicle, self._reach = briefing.vehicle, briefing.lidar.reach
         bearings = briefing.lidar.bearings()
         self._rays = np.column_stack([np.cos(bearings), np.sin(bearings)])
-        self._faces, self.bays = faces_of(briefing.garage), boxes_of(briefing.garage)
-        self._localiser = Localiser(self._faces, self.bays, self._mount(briefing.start_guess))
+        self._localiser, eye = localiser, localiser.pose
         self._odometry: Pose | None = None
-        self.pose = briefing.start_guess
-        self.grid = OccupancyGrid(briefing.garage.bounds())
+        self.pose = eye.ahead(-self._vehicle.centre_offset)
+        self.scan = Scan(0.0, eye, View(*eye, 0 * bearings), np.empty((0, 2)), np.empty(0, np.int64))
         self.tracker = Tracker()
         self.health = Health(briefing.vehicle, briefing.lidar)
-        self.has_map = True
-        eye = self._localiser.pose
-        self.scan = Scan(
-            0.0, eye, View(*eye, np.zeros(len(bearings))), np.empty((0, 2)), np.empty(0, np.int64)
-        )
-        self.bay_states: Ints = np.full(len(briefing.garage.bays), UNSEEN)
 
     def update(self, frame: SensorFrame) -> None:
         """Without a scan that can be trusted, the pose goes by odometry and the last scan's points stand."""
         self.frame, usable = self.health.screen(frame)
-        odometry = self._mount(self.frame.odometry)
+        odometry = self.frame.odometry.ahead(self._vehicle.centre_offset)
         self._localiser.move((self._odometry or odometry).relative(odometry))
         self._odometry = odometry
         if usable and not self.health.has("lost"):
             self._look()
         eye = self._localiser.pose
-        self.pose, self.scan = (
-            eye.ahead(-self._vehicle.centre_offset),
-            self.scan._replace(t=self.frame.t, eye=eye),
-        )
+        self.pose = eye.ahead(-self._vehicle.centre_offset)
+        self.scan = self.scan._replace(t=self.frame.t, eye=eye)
 
+    @abstractmethod
     def label(self, points: Floats) -> Ints:
         """For each point: `STRUCTURE`, `OPEN_FLOOR` or the index of its bay."""
-        eye = self._localiser.pose
-        return label_points(self._faces, self.bays, points, eye.x, eye.y)
+
+    @abstractmethod
+    def _learn(self, scan: Scan) -> None:
+        """Bring the grid and the bays up to date, and tell `health` whether the scan belies the pose."""
+
+    def _label_scan(self, points: Floats) -> Ints:
+        return self.label(points)
+
+    def _locate(self, local: Floats) -> None:
+        self._localiser.correct(local)
 
     def _look(self) -> None:
         ranges, local = unpack(self.frame.ranges, self._rays, self._reach)
-        if not self.grid.scans:
-            self._localiser.search(local)
-        self._localiser.correct(local)
+        self._locate(local)
         eye = self._localiser.pose
         points = placed(local, *eye)
-        scan = Scan(self.frame.t, eye, View(*eye, ranges), points, self.label(points))
+        scan = Scan(self.frame.t, eye, View(*eye, ranges), points, self._label_scan(points))
         if has_jumped(self.scan, scan):
-            return self.health.note("lost", "The car is lost: its scans do not follow on from each other.")
+            self.health.note("lost", "The car is lost: its scans do not follow on from each other.")
+        else:
+            self.scan = scan
+            self.tracker.update(scan)
+            self._learn(scan)
+
+
+class MappedSenses(Senses):
+    has_map = True
+
+    def __init__(self, briefing: Briefing, garage: Garage, start_guess: Pose) -> None:
+        self.bay_ids = [bay.id for bay in garage.bays]
+        self.bay_frames = [bay.frame() for bay in garage.bays]
+        self._faces, self.bays = faces_of(garage), boxes_of(self.bay_frames)
+        self.bay_states = np.full(len(garage.bays), UNSEEN)
+        self.grid = OccupancyGrid(garage.bounds())
+        eye = start_guess.ahead(briefing.vehicle.centre_offset)
+        super().__init__(briefing, Localiser(self._faces, self.bays, eye))
+
+    def label(self, points: Floats) -> Ints:
+        eye = self._localiser.pose
+        return label_points(self._faces, self.bays, points, eye.x, eye.y)
+
+    def _locate(self, local: Floats) -> None:
+        if not self.grid.scans:
+            self._localiser.search(local)
+        super()._locate(local)
+
+    def _learn(self, scan: Scan) -> None:
         misfit = contradicts(self._faces, scan)
         self.health.note("lost", "The car is lost: its scans do not fit the map." if misfit else None)
-        self.scan = scan
         self.grid.add(scan)
-        self.tracker.update(scan)
-        if self.grid.scans % _SURVEY_EVERY == 0:
-            survey(self.bay_states, self.bays, self.grid, eye, self._vehicle)
-        return None
-
-    def _mount(self, pose: Pose) -> Pose:
-        return pose.ahead(self._vehicle.centre_offset)
+        if self.grid.scans % SURVEY_EVERY == 0:
+            survey(self.bay_states, self.bays, self.grid, scan.eye, self._vehicle)

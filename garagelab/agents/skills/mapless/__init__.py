@@ -1,0 +1,1 @@
+"""Driving with no map: mapping, bay markers and exploration."""

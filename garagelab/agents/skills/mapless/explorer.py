@@ -1,0 +1,170 @@
+"""Searching a garage whose lanes are not known: always on towards floor that has not been searched."""
+
+import math
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from garagelab.agents.skills.control.courses import forward_path
+from garagelab.agents.skills.control.pilot import AT_REST, Pilot
+from garagelab.agents.skills.mapless.chart import Chart, disc
+from garagelab.agents.skills.mapless.lattice import DOORSTEP, PITCH, STEP, Body, Terrain, best_way
+from garagelab.agents.skills.mapless.senses import MaplessSenses
+from garagelab.agents.skills.mapless.surroundings import Surroundings
+from garagelab.agents.skills.navigation.bay_book import BayBook
+from garagelab.agents.skills.navigation.navigator import Navigator, poses_at
+from garagelab.agents.skills.navigation.obstacles import Obstacles
+from garagelab.agents.skills.perception.senses import Senses
+from garagelab.world.bay_entries import entry_frames
+from garagelab.world.drive_line import SPACING
+from garagelab.world.garage import Garage, Parking
+from garagelab.world.geometry import Floats, Pose, rectangle
+from garagelab.world.vehicle import Vehicle
+
+_DRAW_EVERY = 3  # cycles
+_RENEW_AFTER = 2.5  # m driven on one plan
+_MARGIN = 0.35  # m from the car's discs to the middle of a solid cell
+_STEER_SHARE = 0.88  # of the tightest curvature
+_KEEP_RIGHT = 1.2  # m from the middle of an aisle
+_TURNING_ROUND = 60.0  # m of driving that a manoeuvre is worth
+_SMOOTHING = 0.8  # m
+_DOORSTEP = 2.8  # m from a bay's edge
+_BESIDE = 3.5  # m from a doorstep
+_PATIENCE = 12.0  # s with nowhere to go before the search ends: what bars the way may yet move
+_ATTEMPTS = 3  # at the manoeuvre towards a place
+
+
+class Explorer(Navigator):
+    def __init__(self, vehicle: Vehicle, senses: Senses, pilot: Pilot, garage: Garage | None) -> None:
+        """`garage` is a map that has no lanes, if there is one."""
+        self._chart = Chart(rectangle(senses.scan.eye, vehicle.length + 4.0, vehicle.width + 2.0))
+        book = BayBook(senses)
+        book.unexplored = True
+        if garage is not None:
+            super().__init__(vehicle, senses, pilot, book, Obstacles(garage, vehicle, senses))
+            self._place_bays(entry_frames(garage), [bay.kind for bay in garage.bays])
+        else:
+            assert isinstance(senses, MaplessSenses)
+            super().__init__(vehicle, senses, pilot, book, Surroundings(vehicle, senses))
+        self._cycles = self._failures = 0
+        self._planned_at = senses.pose
+        self._nowhere_since = math.inf  # s
+        self._avoided: list[tuple[Pose, float]] = []  # places, and until when
+
+    def update(self) -> None:
+        senses = self._senses
+        if self._cycles % _DRAW_EVERY == 0:
+            self._chart.add(senses.scan)
+        self._cycles += 1
+        if isinstance(senses, MaplessSenses) and senses.frame.markers:
+            if len(senses.bay_frames) > len(self.book.doorstep) or self._cycles % _DRAW_EVERY == 0:
+                self._place_bays(senses.bay_frames, senses.bay_kinds)
+        super().update()
+
+    def plan_leg(self) -> bool | None:
+        self._planned_at = self._senses.pose
+        start, way = best_way(self._terrain(), self._body(), self._starts())
+        if start < 0:
+            self._give_up()
+            return False
+        self._nowhere_since, self.book.unexplored = math.inf, True
+        line = _smoothed(way)
+        if start == 0:
+            self._take(forward_path(self._rehearse(line)), cruising=True)
+            return True
+        if abs(self._senses.frame.speed) > AT_REST:
+            self._take(None)
+            return None
+        if any(self._manoeuvre(poses_at(line, at)) for at in ((0.0, 2.0, 4.0, 7.0), (11.0, 16.0, 22.0))):
+            self._failures = 0
+            return True
+        self._failures += 1
+        if self._failures % _ATTEMPTS == 0 and not self._senses.tracker.tracks:
+            self._write_off(Pose(*way[-1]))
+        return False
+
+    def plan_exit_leg(self) -> bool | None:
+        """Fails: only a lane graph says where the exit is."""
+        return False
+
+    def leg_is_spent(self) -> bool:
+        driven = math.dist(self._planned_at[:2], self._senses.pose[:2])
+        due = driven > (_RENEW_AFTER if self._pilot.remaining > 8.0 else _RENEW_AFTER / 4)
+        return self._cruising and self.bay is None and due
+
+    def avoid_lane(self, seconds: float) -> None:
+        """Keep away from the place just ahead."""
+        now, place = self._senses.scan.t, self._senses.pose.ahead(self._vehicle.front + 3.5)
+        self._avoided = [*(entry for entry in self._avoided if entry[1] > now), (place, now + seconds)]
+
+    def _place_bays(self, frames: list[tuple[Pose, float, float]], kinds: list[Parking]) -> None:
+        steps = [
+            centre.compose(Pose(0.0, width / 2 + _DOORSTEP - 1.0, 0.0))
+            if kind == "parallel"
+            else centre.ahead(-length / 2 - _DOORSTEP)
+            for (centre, length, width), kind in zip(frames, kinds, strict=True)
+        ]
+        for step in steps[len(self.book.doorstep) :]:
+            self._chart.include(rectangle(step, 6.0, 6.0))
+        self.book.place(np.array(steps).reshape(-1, 3)[:, :2], np.full(len(steps), _BESIDE))
+
+    def _terrain(self) -> Terrain:
+        """Bays are not driven through, and the floor in front of one that is worth a visit is a prize."""
+        bays, (along, across) = self._senses.bays, np.mgrid[-1:1:13j, -1:1:7j].reshape(2, -1, 1)
+        along, across = along * (bays.half_length - PITCH), across * (bays.half_width - PITCH)
+        xs, ys = bays.x + along * bays.cos - across * bays.sin, bays.y + along * bays.sin + across * bays.cos
+        clear_of_car = np.hypot(bays.x - self._senses.scan.eye.x, bays.y - self._senses.scan.eye.y) > 2.0
+        terrain = self._chart.terrain(
+            np.column_stack([xs[:, clear_of_car].ravel(), ys[:, clear_of_car].ravel()])
+        )
+        grid = (terrain.room.shape, terrain.west, terrain.south)
+        for x, y in self.book.doorstep[self.book.worth_a_visit()]:
+            terrain.prize[disc(*grid, x, y, _BESIDE - 1.0)] = DOORSTEP
+        for place, until in self._avoided:
+            if until > self._senses.scan.t:
+                terrain.avoided[disc(*grid, place.x, place.y, 3.5)] = True
+        return terrain
+
+    def _body(self) -> Body:
+        vehicle = self._vehicle
+        radius = math.hypot(vehicle.length / 6, vehicle.width / 2) + _MARGIN
+        curvature = _STEER_SHARE / vehicle.turning_radius
+        return Body(
+            vehicle.centre_offset, vehicle.length / 3, radius, curvature, _KEEP_RIGHT * self.keep_right
+        )
+
+    def _starts(self) -> Floats:
+        """Where the car is, and then poses nearby, facing every way, that a manoeuvre could reach."""
+        senses, vehicle = self._senses, self._vehicle
+        steer = math.tan(senses.frame.steer) / math.tan(vehicle.max_steer) / _STEER_SHARE
+        rows = [(*senses.pose, steer if abs(senses.frame.speed) > AT_REST else 0.0, 0.0)]
+        for back in (0.0, 2.0, 4.0, 7.0):
+            for aside in (0.0, -1.0, 1.0):
+                for turn in np.arange(12) * math.tau / 12:
+                    pose = senses.scan.eye.compose(Pose(-back, aside, turn)).ahead(-vehicle.centre_offset)
+                    rows.append((*pose, 0.0, _TURNING_ROUND + 2 * back))
+        return np.array(rows)
+
+    def _give_up(self) -> None:
+        self._nowhere_since = min(self._nowhere_since, self._senses.scan.t)
+        if self._senses.scan.t - self._nowhere_since >= _PATIENCE:
+            self.book.unexplored = False
+            self.book.write_off(self.book.worth_a_visit())
+
+    def _write_off(self, goal: Pose) -> None:
+        self._chart.write_off(goal, 10.0)
+        self.book.write_off(
+            np.hypot(*(self.book.doorstep - goal[:2]).T) < _BESIDE + self._vehicle.centre_offset
+        )
+
+
+def _smoothed(way: Floats) -> Floats:
+    """Poses `SPACING` apart along the arcs, with the steering eased from each arc into the next."""
+    stations = np.arange(0.0, (len(way) - 1) * STEP, SPACING)
+    heading = np.interp(stations, np.arange(len(way)) * STEP, way[:, 2])
+    pad = min(round(4 * _SMOOTHING / SPACING), len(heading) - 1)
+    padded = np.pad(heading, pad, mode="reflect", reflect_type="odd")
+    heading = gaussian_filter1d(padded, _SMOOTHING / SPACING)[pad:-pad]
+    midway = (heading[1:] + heading[:-1]) / 2
+    steps = np.vstack([way[0, :2], SPACING * np.column_stack([np.cos(midway), np.sin(midway)])])
+    return np.column_stack([steps.cumsum(axis=0), heading])

@@ -1,0 +1,95 @@
+"""The senses of a car that makes its own map, in a frame whose origin is where it started."""
+
+import math
+
+import numpy as np
+
+from garagelab.agents.skills.mapless.labels import label_by_floor, mark_people
+from garagelab.agents.skills.mapless.outline import Outline
+from garagelab.agents.skills.perception.floor_map import boxes_of
+from garagelab.agents.skills.perception.free_bays import FREE, TAKEN, survey
+from garagelab.agents.skills.perception.localisation import Localiser
+from garagelab.agents.skills.perception.occupancy import REACH, OccupancyGrid
+from garagelab.agents.skills.perception.scan import Scan
+from garagelab.agents.skills.perception.senses import SURVEY_EVERY, Senses
+from garagelab.world.garage import Parking
+from garagelab.world.geometry import Floats, Ints, Pose, wrap
+from garagelab.world.sensing import BayMarker, Briefing
+
+_TRACE_EVERY = 6  # scans
+_MEMORY = 0.95  # of a bay's earlier sightings that each new one leaves, so that the bay follows the map
+_MARKER_LAG = 0.5  # s out of sight before a marker may be thought covered
+_LONGEST_BAY = 20.0  # m; a marker that says more is misread
+
+
+class MaplessSenses(Senses):
+    """Walls, pillars and parked cars are all `STRUCTURE` here, and all of them are marked on the grid."""
+
+    has_map = False
+
+    def __init__(self, briefing: Briefing) -> None:
+        self.bay_ids, self.bay_frames, self.bays = [], [], boxes_of([])
+        self.bay_kinds: list[Parking] = []
+        self.bay_states = np.empty(0, np.int64)
+        self._weights: list[float] = []
+        self._sighted: list[float] = []  # s
+        self.grid = OccupancyGrid((0.0, 0.0, 0.0, 0.0))
+        self.floor = OccupancyGrid((0.0, 0.0, 0.0, 0.0))  # negative wherever it has ever been seen empty
+        self.outline = Outline()
+        eye = Pose(briefing.vehicle.centre_offset, 0.0, 0.0)
+        super().__init__(briefing, Localiser(self.outline.near, self.bays, eye))
+
+    def label(self, points: Floats) -> Ints:
+        return label_by_floor(self.floor.cells, self.floor.west, self.floor.south, self.bays, points)
+
+    def _label_scan(self, points: Floats) -> Ints:
+        labels, eye = self.label(points), self._localiser.pose
+        mark_people(points, labels, eye.x, eye.y)
+        return labels
+
+    def _learn(self, scan: Scan) -> None:
+        self.health.note("lost", None)
+        if self.grid.scans % _TRACE_EVERY == 0:
+            self.outline.add(scan)
+            self._localiser.faces = self.outline.near
+        for grid in (self.grid, self.floor):
+            grid.cover(scan.eye, REACH + _LONGEST_BAY / 2 + 5.0)
+        self.grid.add(scan._replace(labels=np.zeros_like(scan.labels)))
+        self.floor.clear(scan.view)
+
+        known, pose = len(self.bay_ids), scan.eye.ahead(-self._vehicle.centre_offset)
+        for marker in filter(_is_legible, self.frame.markers):
+            self._sight(marker, pose)
+        if len(self.bay_ids) > known or (known and self.grid.scans % SURVEY_EVERY == 0):
+            self._survey(scan)
+
+    def _sight(self, marker: BayMarker, pose: Pose) -> None:
+        """Average the sightings of a bay, trusting the near ones most."""
+        seen = pose.compose(marker.centre)
+        if marker.id not in self.bay_ids:
+            self.bay_ids.append(marker.id)
+            self.bay_kinds.append(marker.kind)
+            self.bay_frames.append((seen, marker.length, marker.width))
+            self.bay_states = np.append(self.bay_states, FREE)
+            self._weights.append(0.0)
+            self._sighted.append(0.0)
+        index, weight = self.bay_ids.index(marker.id), (4.0 + math.hypot(*marker.centre[:2])) ** -2
+        self._weights[index] = _MEMORY * self._weights[index] + weight
+        (x, y, heading), share = self.bay_frames[index][0], weight / self._weights[index]
+        heading += share * wrap(seen.heading - heading)
+        centre = Pose(x + share * (seen.x - x), y + share * (seen.y - y), heading)
+        self.bay_frames[index], self._sighted[index] = (centre, marker.length, marker.width), self.frame.t
+
+    def _survey(self, scan: Scan) -> None:
+        """A bay whose marker has been seen is free, until the marker is hidden and the LiDAR finds a car."""
+        sighted = np.array(self._sighted) > scan.t - _MARKER_LAG
+        if sighted.any():
+            self.bays = boxes_of(self.bay_frames)
+        survey(self.bay_states, self.bays, self.grid, scan.eye, self._vehicle, fringe=0.3)
+        self.bay_states[sighted | (self.bay_states != TAKEN)] = FREE
+
+
+def _is_legible(marker: BayMarker) -> bool:
+    """Every comparison is one that NaN fails."""
+    near = math.hypot(*marker.centre[:2]) < 2 * REACH and math.isfinite(marker.centre.heading)
+    return near and 0 < marker.length < _LONGEST_BAY and 0 < marker.width < _LONGEST_BAY / 2

@@ -1,0 +1,161 @@
+"""Finding the way along a map's lanes."""
+
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from garagelab.agents.skills.control.courses import forward_path
+from garagelab.agents.skills.control.pilot import AT_REST, Pilot
+from garagelab.agents.skills.navigation import tour
+from garagelab.agents.skills.navigation.bay_book import BayBook
+from garagelab.agents.skills.navigation.navigator import Navigator, poses_at
+from garagelab.agents.skills.navigation.network import Network
+from garagelab.agents.skills.navigation.obstacles import Obstacles
+from garagelab.agents.skills.perception.senses import Senses
+from garagelab.world.drive_line import SPACING
+from garagelab.world.garage import Bay, Garage
+from garagelab.world.geometry import Bools, Ints, Point, Pose, wrap
+from garagelab.world.vehicle import Vehicle
+
+_COMMITTED = 9.0  # m ahead of the rear axle that a new leg shares with the old one, when moving
+_RENEW_AT = 14.0  # m before the end of a leg
+_SHORT_OF_TROUBLE = 3.0  # m
+
+
+class LaneNavigator(Navigator):
+    def __init__(self, vehicle: Vehicle, senses: Senses, pilot: Pilot, garage: Garage) -> None:
+        self._obstacles = Obstacles(garage, vehicle, senses)
+        super().__init__(vehicle, senses, pilot, BayBook(senses), self._obstacles)
+        self._garage, self._network = garage, Network(garage.lanes)
+        self._avoid_until = np.zeros(len(self._network.length))
+        self._last_leg: tour.Leg | None = None
+
+        network = self._network
+        arcs = np.asarray(shapely.linestrings(np.stack([network.start, network.end], axis=1)))
+        tree = shapely.STRtree(arcs)
+        mouths = shapely.points(np.array([_mouth(bay) for bay in garage.bays]).reshape(-1, 2))
+        # One of the two arcs of the lane that serves each bay.
+        self._arc: Ints = np.asarray(tree.nearest(mouths))
+        along = shapely.line_locate_point(arcs[self._arc], mouths)
+        doorstep = network.start[self._arc] + network.along[self._arc] * along[:, None]
+        self.book.place(doorstep, network.width[self._arc] / 2 + 0.5)
+
+    @property
+    def _leg(self) -> tour.Leg | None:
+        """Set while the pilot's path runs along it."""
+        return self._last_leg if self._cruising else None
+
+    def plan_leg(self) -> bool | None:
+        """Set out towards the bays worth a visit. None if that needs a manoeuvre, and so a car at rest."""
+        network, wanted = self._network, self.book.worth_a_visit()
+        arcs = self._committed()
+        leg = tour.extend(network, arcs, self._targets(wanted, arcs), self._avoided())
+        if leg.arcs == arcs and not self._bays_ahead(wanted, arcs).any():
+            onward = network.towards(arcs[-1], network.both_ways(self._arc[wanted]), self._avoided())
+            if not onward:
+                self.book.write_off(wanted & ~network.both_ways(arcs)[self._arc])
+            back = int(network.opposite[arcs[0]])
+            if not wanted.any() or back < 0:
+                return False
+            if len(arcs) == 1:
+                leg = tour.extend(network, [back], self._targets(wanted, [back]), self._avoided())
+        return self._join(leg)
+
+    def plan_exit_leg(self) -> bool | None:
+        """As `plan_leg`, towards the nearest exit, or the entrance of a garage that has none."""
+        network, pose, gates = self._network, self._senses.pose, self._garage.gates
+        exits = [gate.node for gate in gates if gate.kind == "exit"] or [gate.node for gate in gates]
+        targets, avoided = network.arriving_at(exits), self._avoided()
+        first = self._committed()[0] if (bay := self.book.occupied_by(pose)) is None else int(self._arc[bay])
+        chains = []
+        for arc in dict.fromkeys(arc for arc in (first, int(network.opposite[first])) if arc >= 0):
+            onward = [] if targets[arc] else network.towards(arc, targets, avoided)
+            if onward or targets[arc]:
+                chains.append([arc, *onward])
+        if not chains:
+            return False
+        # From a bay either way is as good; in a lane, the other way means turning round.
+        arcs = min(chains, key=lambda chain: network.cost(chain, avoided, bay is None and chain[0] != first))
+        back = next((i for i in range(1, len(arcs)) if arcs[i] == network.opposite[arcs[i - 1]]), len(arcs))
+        return self._join(tour.Leg(arcs[:back], open_ended=False, searching=False))
+
+    def leg_is_spent(self) -> bool:
+        """Whether the present leg is nearly over, or no longer leads to anything worth seeing."""
+        if self._leg is None or not self._leg.searching or self.bay is not None:
+            return False
+        if self._pilot.remaining < _RENEW_AT:
+            return self._leg.open_ended
+        beyond = self._leg.arcs[self._place_on(self._leg) :][len(self._committed()) :]
+        worthwhile = self._network.both_ways(beyond)[self._arc] & self.book.worth_a_visit()
+        return bool(beyond) and not worthwhile.any()
+
+    def avoid_lane(self, seconds: float) -> None:
+        """Keep off the lane just ahead, in this direction."""
+        poses = self._pilot.ahead() if self._leg else np.array([self._senses.pose])
+        for pose in poses[: round(4.0 / SPACING) : 10]:
+            arc = self._network.arc_at(Pose(*pose).ahead(self._vehicle.front + 1.5))
+            self._avoid_until[arc] = self._senses.scan.t + seconds
+
+    def _avoided(self) -> Bools:
+        return self._avoid_until > self._senses.scan.t
+
+    def _place_on(self, leg: tour.Leg) -> int:
+        """The position in the leg of the arc that the rear axle is on."""
+        _, distance = self._network.project(np.array(self._senses.pose[:2]))
+        askew = 1 - np.cos(self._network.heading - self._senses.pose.heading)
+        return int(np.argmin((distance + askew)[leg.arcs]))
+
+    def _committed(self) -> list[int]:
+        """The arcs that a new leg has to begin with."""
+        network, pose = self._network, self._senses.pose
+        if self._leg is None or self._pilot.arrived:
+            return [network.arc_at(pose.ahead(self._vehicle.wheelbase))]
+        arcs = self._leg.arcs[self._place_on(self._leg) :]
+        covered = np.cumsum(network.length[arcs]) - network.project(np.array(pose[:2]))[0][arcs[0]]
+        return arcs[: int(np.searchsorted(covered, _COMMITTED)) + 1]
+
+    def _bays_ahead(self, bays: Bools, arcs: list[int]) -> Bools:
+        """Those of the bays that the car will pass if it drives to the end of `arcs`."""
+        network, book = self._network, self.book
+        if self._avoided()[arcs].any():
+            return np.zeros_like(bays)
+        in_front = (book.doorstep - self._senses.scan.eye[:2]) @ network.along[arcs[0]] > 0
+        on_first = network.both_ways(arcs[:1])[self._arc] & in_front
+        return np.asarray(bays & (on_first | network.both_ways(arcs[1:])[self._arc]))
+
+    def _targets(self, wanted: Bools, arcs: list[int]) -> Bools:
+        return self._network.both_ways(self._arc[wanted & ~self._bays_ahead(wanted, arcs)])
+
+    def _join(self, leg: tour.Leg) -> bool | None:
+        """Drive onto the leg's line if that is clear, and otherwise manoeuvre onto it."""
+        vehicle, pose = self._vehicle, self._senses.pose
+        line = self._network.line(leg.arcs, 1.1 * vehicle.turning_radius, self.keep_right)
+        # The car's middle, not its rear axle, stops at the last node: a dead end's wall is just beyond.
+        line = line[: max(3, len(line) - round(vehicle.centre_offset / SPACING))]
+        first_arcs = line[: round((self._network.length[leg.arcs[0]] + 6.0) / SPACING)]
+        line = line[int(np.argmin(np.hypot(*(first_arcs[:, :2] - pose[:2]).T))) :]
+        if len(line) > 5 and abs(wrap(line[0, 2] - pose.heading)) < 1.0:
+            poses = self._rehearse(line)
+            clear = self._obstacles.clear_for(poses)
+            if clear < len(poses):
+                clear -= round(_SHORT_OF_TROUBLE / SPACING)
+                leg = replace(leg, open_ended=False)
+            if clear > (5 if clear == len(poses) else 15):
+                self._take(forward_path(poses[:clear]), cruising=True)
+                self._last_leg = leg
+                return True
+        if abs(self._senses.frame.speed) > AT_REST:
+            self._take(None)
+            return None
+        facing_away = abs(wrap(line[0, 2] - pose.heading)) > 1.0
+        near = (0.0, 2.0, 4.0, 7.0) if facing_away else (7.0, 10.0, 13.0)
+        return any(self._manoeuvre(poses_at(line, stations)) for stations in (near, (16.0, 22.0, 30.0)))
+
+
+def _mouth(bay: Bay) -> Point:
+    """A point just outside the side by which a bay is entered; its middle if that side is not known."""
+    centre, length, _ = bay.frame()
+    if bay.heading is None or bay.kind == "parallel":
+        return centre[:2]
+    return centre.ahead(-length / 2 - 1.0)[:2]
