@@ -18,8 +18,8 @@ checked with the true rectangles (`check`), which also refuses to pass an oncomi
 Where something stands near the far end, the band is stretched past it (to 22 m) or cut short of it (to 11 m).
 The far end is not pinned: it lies on the reference, within centimetres, unless something is in the way there
 or just before. The band slows but never stops or reverses; where that is needed, there is no band.
-Bend from the state that the car will have when a command reaches the wheels (`Drivetrain.foresee`): bands that
-start from the present state are always a delay late, and a car that follows them weaves after a corner.
+Bend from the state that the car will have when a command reaches the wheels (`Drivetrain.foresee`): bands
+that start from the present state are always a delay late, and a car that follows them weaves after a corner.
 """
 
 from garagelab.agents.skills.band.planner import Band, bend

@@ -100,7 +100,7 @@ def _candidates(
     points, discs, scratch = points_of(static, frame), discs_of(movers), scratch_for(frame)
     # The far end of the previous band was only its way back to the reference.
     earlier = np.empty(0) if previous is None else _offsets(previous.poses, stretch)[HELD:-5]
-    ranked = []
+    ranked: list[tuple[float, Floats]] = []
     for z in _seeds(stretch, car, hang_back=bool(movers[:, 3:5].any())):
         cost, offsets = relax(z, frame, car, points, discs, scratch), z[2 * HELD :: 2]
         left, change = np.maximum(offsets, 0.0), offsets[: len(earlier)] - earlier

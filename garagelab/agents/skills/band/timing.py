@@ -62,7 +62,7 @@ def _wanted_squares(station: Floats, knots: Floats, times: Floats, speed: float)
     # A span's mean speed is reached halfway through its time, which is short of halfway if it speeds up.
     at_knots = np.concatenate([[speed], (means[1:-1] + means[2:]) / 2])
     share = np.minimum((at_knots / means[1:] + 1) / 4, 0.75)
-    return np.interp(station, np.concatenate([[0.0], knots[:-1] + share * lengths]), means**2)
+    return np.asarray(np.interp(station, np.concatenate([[0.0], knots[:-1] + share * lengths]), means**2))
 
 
 def _within_limits(
