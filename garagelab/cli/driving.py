@@ -1,7 +1,7 @@
 """The commands that put a driver in a car."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -33,6 +33,10 @@ def drive(
     seed: Annotated[
         int | None, typer.Option(min=0, max=2**60, help="Of the sensors' noise. Default: the scenario's.")
     ] = None,
+    task: Annotated[
+        Literal["park", "leave"] | None,
+        typer.Option(help="Park, or leave a bay and drive to the exit. Default: the scenario's."),
+    ] = None,
     unverified: options.Unverified = False,
     export_checks: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write every model of the run-time check here.")
@@ -43,12 +47,15 @@ def drive(
     """Let an agent drive a scenario."""
     from garagelab.agents.bdi_driver import load_agent
     from garagelab.garage_gen.clearance import check_lanes
+    from garagelab.garage_gen.hazards.bay_start import with_task
     from garagelab.workflows import drive as workflow
     from garagelab.world.scenario import load_scenario
     from garagelab.world.vehicle import load_vehicle
 
     loaded, driver, car = load_scenario(scenario), load_agent(agent), load_vehicle(vehicle)
     check_lanes(loaded.garage, car, scenario)
+    if task:
+        loaded = with_task(loaded, task, car, loaded.seed if seed is None else seed, str(scenario))
     if not unverified:
         refuse_unless_verified(agent, as_json)
     with progress_bars() as progress:
@@ -81,13 +88,13 @@ def evaluate(
         refuse_unless_verified(agent, as_json)
     with progress_bars() as progress:
         evaluation = workflow.evaluate(trial, trial.suite.seeds(episodes, seed), workers, out, progress)
-    text = evaluation.sentence() + (f"\nReport: {out / 'report.html'}" if out else "")
+    text = "\n".join([evaluation.sentence(), *evaluation.case_lines()])
+    text += f"\nReport: {out / 'report.html'}" if out else ""
     finish(evaluation.summary(), text, as_json)
 
 
 def _finish_run(result: "Result", out: Path, as_json: bool) -> None:
     report = out / "report.html"
     text = f"{result.reason} {result.distance:.0f} m in {result.sim_seconds:.1f} s.\nReport: {report}"
-    finish(
-        result.model_dump(mode="json") | {"report": str(report)}, text, as_json, result.outcome == "parked"
-    )
+    done = result.outcome in ("parked", "left")
+    finish(result.model_dump(mode="json") | {"report": str(report)}, text, as_json, done)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import shapely
 
 from garagelab.platform.contact_kernel import MOVER, TOUCH, WATCH, find_bay, judge
 from garagelab.platform.records import Records, poses_of, table
@@ -34,6 +35,7 @@ class Referee:
     def __init__(self, scenario: Scenario, vehicle: Vehicle) -> None:
         self.contacts: list[Contact] = []  # the first with each body, in order of time
         self.parked_in: str | None = None
+        self.at_exit = False  # with the task to leave: the car's middle is in an exit, and it touched nothing
         self.least_clearance = math.inf  # m from the car's footprint to anything, so far
         self._scenario, self._vehicle = scenario, vehicle
         self._edges = solid_edges(scenario)
@@ -42,6 +44,8 @@ class Referee:
         self._bays, self._sides = bay_tables(self._free)
         self._movers = _movers(scenario)
         self._actor_poses = poses_of(self._movers)
+        exits = scenario.exits if scenario.task == "leave" else ()
+        self._exits = [shapely.Polygon(gate.polygon) for gate in exits]
         self._touches = np.zeros(_MOST_TOUCHES_A_STEP, TOUCH)
         self._watch = table(WATCH, least_clearance=[math.inf], centre_offset=vehicle.centre_offset)[0]
         self._watch["half_length"], self._watch["half_width"] = vehicle.length / 2, vehicle.width / 2
@@ -66,9 +70,12 @@ class Referee:
                 point = (float(touch["x"]), float(touch["y"]))
                 self._note(int(touch["body"]), float(touch["t"]), point, bool(touch["at_fault"]))
         find_bay(watch, movers, self._bays, self._sides)
-        bay = int(watch["bay"])
+        bay = int(watch["bay"]) if self._scenario.task == "park" else -1
         self.parked_in = self._free[bay].id if bay >= 0 else None
         self.least_clearance = float(watch["least_clearance"])
+        if self._exits:
+            middle = truth.pose.ahead(self._vehicle.centre_offset)
+            self.at_exit = not self.contacts and bool(shapely.contains_xy(self._exits, *middle[:2]).any())
 
     def _begin(self, truth: Truth) -> None:
         watch, movers = self._watch, self._movers

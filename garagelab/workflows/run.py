@@ -16,7 +16,7 @@ from garagelab.world.geometry import Pose
 from garagelab.world.model import Model
 from garagelab.world.protocols import Backend, Driver, Explains, Outcome, Thoughts, Truth
 from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import Briefing, Command, Lidar, ReadsMarkers, SensorFrame
+from garagelab.world.sensing import Briefing, Command, Lidar, ReadsMarkers, SensorFrame, Task
 from garagelab.world.vehicle import Vehicle
 
 _HAND_OVER_ERROR = np.array([0.35, 0.35, math.radians(3)])  # m, m, rad: the most by which the guess is off
@@ -40,11 +40,13 @@ class Result(Model):
     free_bays: int = Field(description="that the garage really had")
     seed: int
     vehicle: Vehicle
+    task: Task = "park"
+    case: str | None = Field(None, description="the scenario's")
 
     @property
     def succeeded(self) -> bool:
         """Whether the driver did the best that could be done: a full garage leaves nothing but to say so."""
-        return self.outcome == "parked" or (self.outcome == "no_free_bay" and self.free_bays == 0)
+        return self.outcome in ("parked", "left") or (self.outcome == "no_free_bay" and self.free_bays == 0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,7 +82,7 @@ def run(
         _ask_for_markers(backend, no_map)
         frame = backend.reset(scenario, vehicle, seed)
         garage, guess = (None, None) if no_map else (scenario.garage, _hand_over(scenario.start, seed))
-        driver.reset(Briefing(vehicle, backend.lidar, garage, guess))
+        driver.reset(Briefing(vehicle, backend.lidar, garage, guess, scenario.task))
         explains: Explains | None = driver if watch and isinstance(driver, Explains) else None
         if explains and no_map:
             explains = InWorldFrame(explains, scenario.start)
@@ -91,7 +93,7 @@ def run(
             log.add(truth, command)
             if watch:
                 watch(Moment(truth, frame, command, explains.thoughts() if explains else None))
-            if ending := _ending(referee, truth, command, log, limit):
+            if ending := _ending(referee, truth, command, log, limit, scenario.task):
                 break
             frame = backend.step(command)
     return Result(
@@ -108,6 +110,8 @@ def run(
         free_bays=len(scenario.garage.bays) - len({car.bay for car in scenario.parked}),
         seed=seed,
         vehicle=vehicle,
+        task=scenario.task,
+        case=scenario.case,
     )
 
 
@@ -142,12 +146,16 @@ def _hand_over(start: Pose, seed: int) -> Pose:
 
 
 def _ending(
-    referee: Referee, truth: Truth, command: Command, log: _Log, limit: float
+    referee: Referee, truth: Truth, command: Command, log: _Log, limit: float, task: Task
 ) -> tuple[Outcome, str] | None:
     if referee.contacts:
         first = referee.contacts[0]
         blame = "at fault" if first.at_fault else "not at fault"
         return "collision", f"Contact with {first.other} at {first.t:.1f} s, {blame}."
+    if referee.at_exit:
+        return "left", "Left the garage."
+    if task == "leave" and command.claim == "parked" and log.claimed_for > _CLAIM_STANDS:
+        return "fault", "The driver says that it has parked, but its task is to leave."
     if referee.parked_in is not None:
         return "parked", f"Parked in bay {referee.parked_in}."
     if command.claim == "parked" and log.claimed_for > _CLAIM_STANDS:
@@ -161,5 +169,5 @@ def _ending(
     if command.claim == "fault" and abs(truth.speed) < 0.01:
         return "fault", command.reason or "The driver gave up."
     if truth.t >= limit:
-        return "timeout", f"Not parked after {limit:g} s."
+        return "timeout", f"Not {'parked' if task == 'park' else 'at the exit'} after {limit:g} s."
     return None

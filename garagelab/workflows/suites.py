@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Literal, Protocol
+from typing import Annotated, Literal, Protocol, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from garagelab.garage_gen.build import build_garage, build_scenario
+from garagelab.garage_gen.hazards.mix import HazardMix
 from garagelab.garage_gen.plan import load_plan
 from garagelab.garage_gen.random_plan import random_plan
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
@@ -20,6 +21,7 @@ from garagelab.world.vehicle import Vehicle
 
 # Seeds from here up are for evaluation. Train and tune on those below.
 FIRST_EVALUATION_SEED = 1_000_000_000
+_TRIES_A_PLAN = 4  # garages, before a hazard is tried in the next plan
 
 
 class Suite(Protocol):
@@ -47,6 +49,13 @@ class SuiteFile(Model):
     occupancies: tuple[Annotated[float, Field(ge=0, le=1)], ...] = Field(
         (), description="taken in turn, in place of the scenario's occupancy"
     )
+    hazards: HazardMix | None = Field(None, description="if given, every scenario holds one of them")
+
+    @model_validator(mode="after")
+    def _one_source_of_actors(self) -> Self:
+        if self.hazards and {"scenario", "occupancies"} & self.model_fields_set:
+            raise ValueError("`hazards` sets the cars and actors, so leave out `scenario` and `occupancies`")
+        return self
 
 
 @dataclass(frozen=True)
@@ -55,7 +64,7 @@ class Generated:
 
     path: Path
     file: SuiteFile
-    _garages: dict[tuple[str, Vehicle], Garage] = field(default_factory=dict)
+    _garages: dict[tuple[str, GarageSettings | None, Vehicle], Garage] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -66,22 +75,34 @@ class Generated:
         return range(first, first + (episodes or self.file.episodes))
 
     def scenario(self, seed: int, vehicle: Vehicle) -> Scenario:
-        garage = self._garage(self.file.plans[seed % len(self.file.plans)], seed, vehicle)
+        if self.file.hazards:
+            return self._hazard(self.file.hazards, seed, vehicle)
+        garage = self._garage(self.file.plans[seed % len(self.file.plans)], self.file.garage, seed, vehicle)
         settings = self.file.scenario
         if shares := self.file.occupancies:
             settings = settings.model_copy(update={"occupancy": shares[seed % len(shares)]})
         return build_scenario(garage, settings, seed, vehicle)
 
-    def _garage(self, plan: str, seed: int, vehicle: Vehicle) -> Garage:
+    def _hazard(self, mix: HazardMix, seed: int, vehicle: Vehicle) -> Scenario:
+        def build(settings: GarageSettings, attempt: int) -> Garage:
+            plan = self.file.plans[(seed // mix.period + attempt // _TRIES_A_PLAN) % len(self.file.plans)]
+            return self._garage(plan, settings, seed + (attempt << 61), vehicle)
+
+        if scenario := mix.scenario(seed, vehicle, self.file.garage or GarageSettings(), build):
+            return scenario
+        mend = "Add a plan with longer aisles, corners and pillars, or leave that case out"
+        raise InputError(self.path, f"no plan has a place for {mix.case(seed)}", mend, "hazards")
+
+    def _garage(self, plan: str, settings: GarageSettings | None, seed: int, vehicle: Vehicle) -> Garage:
         if plan == "random":
             sizes = self.file.random_bays
             bays = sizes[seed // len(self.file.plans) % len(sizes)] if sizes else None
-            return build_garage(random_plan(seed, bays), self.file.garage, vehicle)
-        if (plan, vehicle) not in self._garages:
+            return build_garage(random_plan(seed, bays), settings, vehicle)
+        if (key := (plan, settings, vehicle)) not in self._garages:
             beside = self.path.parent / plan
             loaded = load_plan(beside if beside.is_file() else plan)
-            self._garages[plan, vehicle] = build_garage(loaded, self.file.garage, vehicle)
-        return self._garages[plan, vehicle]
+            self._garages[key] = build_garage(loaded, settings, vehicle)
+        return self._garages[key]
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
+from garagelab.world.geometry import Point
 from garagelab.world.model import Model
 from garagelab.world.vehicle import Body
 
@@ -13,6 +14,19 @@ Colour = Annotated[str, Field(pattern="^#[0-9a-fA-F]{6}$")]
 
 TOP_SPEED = {"pedestrian": 2.5, "vehicle": 4.5}  # m/s, in a fair scenario
 _DEFAULT_SIZE: dict[str, Size] = {"pedestrian": (0.5, 0.5, 1.75), "vehicle": (4.5, 1.8, 1.45)}
+
+
+class Cue(Model):
+    """What starts a track's clock: the middle of the car's nose or tail coming near a line.
+
+    Near is `metres`, or what the car covers in `seconds` at its present speed if that is more.
+    """
+
+    line: tuple[Point, Point] = Field(description="its two ends, which may be the same point")
+    metres: float = Field(0.3, gt=0)
+    seconds: tuple[float, float] = Field(
+        (0.0, 0.0), description="at each end of the line, and in proportion between them"
+    )
 
 
 class Actor(Model):
@@ -41,6 +55,7 @@ class Actor(Model):
     speed: float | None = Field(
         None, gt=0, description="m/s, along its waypoints or route when it is free to"
     )
+    cue: Cue | None = Field(None, description="until it comes, the track's clock stands at 0")
 
     @model_validator(mode="after")
     def _time_runs_forward(self) -> Self:
@@ -57,6 +72,8 @@ class Actor(Model):
             raise ValueError("only a vehicle has a route; give a pedestrian waypoints")
         if (self.waypoints or self.route) and len(self.track) > 1:
             raise ValueError("the track of an actor with waypoints or a route is its start alone")
+        if self.cue and (self.waypoints or self.route):
+            raise ValueError("a cue starts a track; an actor with waypoints or a route sets off by the clock")
         if self.speed and not (self.waypoints or self.route):
             raise ValueError("a speed needs waypoints or a route; a track sets its own")
         if self.speed and self.speed > (limit := TOP_SPEED[self.kind]):

@@ -1,16 +1,18 @@
 """A garage with everything in it, complete enough to replay."""
 
 from collections import Counter
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from garagelab.world.actor import Actor, Colour, Size
-from garagelab.world.garage import Garage
+from garagelab.world.garage import Garage, Gate
 from garagelab.world.geometry import Floats, Pose, rectangle
 from garagelab.world.model import Model
 from garagelab.world.reading import check_format, read_mapping
+from garagelab.world.sensing import Task
 from garagelab.world.vehicle import Body
 from garagelab.world.writing import write_file
 
@@ -37,6 +39,8 @@ class Scenario(Model):
     actors: tuple[Actor, ...] = ()
     seed: int = Field(0, ge=0, description="of the actors' own choices and, by default, the sensors' noise")
     time_limit: float | None = Field(None, gt=0, description="s; if absent, set by the length of the lanes")
+    task: Task = "park"
+    case: str | None = Field(None, description="what kind of scenario it is; results are counted by it")
 
     @model_validator(mode="after")
     def _references_hold(self) -> Self:
@@ -48,6 +52,28 @@ class Scenario(Model):
             if count > 1:
                 raise ValueError(f"{count} actors have the id {name!r}")
         return self
+
+    @model_validator(mode="after")
+    def _routes_follow_lanes(self) -> Self:
+        lanes = self.garage.lanes.directed() if any(actor.route for actor in self.actors) else {}
+        for actor in self.actors:
+            for start, end in pairwise(actor.route or ()):
+                if (start, end) not in lanes:
+                    raise ValueError(
+                        f"no lane leads from node {start} to node {end}, on the route of actor {actor.id!r}"
+                    )
+        return self
+
+    @model_validator(mode="after")
+    def _can_be_left(self) -> Self:
+        if self.task == "leave" and not self.garage.gates:
+            raise ValueError("the task is to leave, but the garage has no gate")
+        return self
+
+    @property
+    def exits(self) -> tuple[Gate, ...]:
+        """The gates to leave by: the entrances, if the garage has no exit."""
+        return tuple(gate for gate in self.garage.gates if gate.kind == "exit") or self.garage.gates
 
     @property
     def seconds_allowed(self) -> float:

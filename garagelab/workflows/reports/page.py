@@ -9,6 +9,7 @@ from garagelab.world.protocols import Outcome
 
 VERDICTS: dict[Outcome, str] = {
     "parked": "Parked",
+    "left": "Left",
     "collision": "Collision",
     "timeout": "Out of time",
     "no_free_bay": "No free bay",

@@ -88,10 +88,11 @@ def test_nobody_steps_in_front_of_a_car_that_does_not_stop(saloon, sets_off):
     assert run.actors[-1, 0, :2] == pytest.approx((20, -2.5))
 
 
-@pytest.mark.parametrize(("route", "problem"), [((0, 2), "no lane leads"), ((0, 1, 0), "doubles back")])
-def test_a_route_that_cannot_be_driven_is_refused(saloon, route, problem):
-    with pytest.raises(InputError, match=f"route of actor v: .*{problem}"):
-        EmbeddedBackend().reset(ring_road(6, (50, 0, 0), route=route), saloon, 0)
+def test_a_route_that_cannot_be_driven_is_refused(saloon):
+    with pytest.raises(ValueError, match="no lane leads from node 0 to node 2, on the route of actor 'v'"):
+        ring_road(6, (50, 0, 0), route=(0, 2))
+    with pytest.raises(InputError, match=r"route of actor v: .*doubles back"):
+        EmbeddedBackend().reset(ring_road(6, (50, 0, 0), route=(0, 1, 0)), saloon, 0)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from garagelab.platform.embedded.actors.zones import CAR_ZONES, STRIDES
 from garagelab.platform.embedded.chance import seeded
 from garagelab.platform.records import Records, record_type, table
 from garagelab.platform.scenery import bay_tables, free_bays
-from garagelab.world.actor import Actor
+from garagelab.world.actor import Actor, Cue
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Floats
 from garagelab.world.scenario import Scenario
@@ -29,6 +29,8 @@ ACTOR = record_type(
             "station speed goal",  # along the knots; `goal` is the station that it is making for
             "anchor",  # the last haven that it passed, which it holds on to so that it can back off
             "detour_start detour_end detour_shift",  # stations, and m to the left; no shift, no detour
+            "cue_x cue_y cue_dx cue_dy cue_metres cue_seconds cue_more_seconds",  # see `Cue`
+            "clock_starts",  # s; infinite until the cue comes
             "aim_x aim_y",  # where a person is walking to
             "blocked_for bothered_for stood_for",  # s, counting up
             "rest retreat pushed think",  # s, counting down
@@ -86,10 +88,18 @@ def _take_role(row: np.void, actor: Actor, scenario: Scenario) -> Records:
     knots = table(KNOT, t=t, x=x, y=y, station=station)
     row["role"] = TIMED_PERSON if actor.kind == "pedestrian" else TIMED_VEHICLE
     row["station"] = np.interp(0.0, t, station)
+    if actor.cue:
+        _await(row, actor.cue)
     knots = _with_headings(knots, actor.heading, reverses=actor.kind == "vehicle")
     for name in ("x", "y", "heading"):
         row[name] = np.interp(0.0, knots["t"], knots[name])
     return knots
+
+
+def _await(row: np.void, cue: Cue) -> None:
+    row["clock_starts"], row["cue_metres"] = math.inf, cue.metres
+    (row["cue_x"], row["cue_y"]), (row["cue_dx"], row["cue_dy"]) = cue.line[0], np.diff(cue.line, axis=0)[0]
+    row["cue_seconds"], row["cue_more_seconds"] = cue.seconds[0], cue.seconds[1] - cue.seconds[0]
 
 
 def _motorist(row: np.void, actor: Actor, route: Sequence[int], scenario: Scenario) -> Records:

@@ -26,7 +26,7 @@ from garagelab.platform.embedded.actors.zones import (
 )
 from garagelab.platform.records import Record, Records
 from garagelab.platform.scenery import Scenery
-from garagelab.platform.shapes import clamp
+from garagelab.platform.shapes import clamp, norm
 from garagelab.world.actor import TOP_SPEED
 from garagelab.world.jit import subroutine
 from garagelab.world.sensing import PERIOD
@@ -36,6 +36,22 @@ _LATE_DRIVING = 3.5  # m/s along the track, which keeps a detour under the top s
 _BRUSH = 0.15  # m: a track that passes closer than this is blocked
 _PATIENCE = 2.0  # s
 _BACK_OFF = 6.0  # m
+
+
+@subroutine
+def _clock(me: Record, car: Record) -> float:
+    """The time on the actor's track, which stands at 0 until its cue."""
+    now = car.steps * PERIOD
+    for end in range(2 if me.clock_starts == math.inf else 0):
+        ahead = car.centre_offset + (end - 0.5) * car.length
+        x = car.x + ahead * math.cos(car.heading) - me.cue_x
+        y = car.y + ahead * math.sin(car.heading) - me.cue_y
+        share = clamp((x * me.cue_dx + y * me.cue_dy) / (me.cue_dx**2 + me.cue_dy**2 + 1e-300), 0.0, 1.0)
+        near = max(me.cue_metres, (me.cue_seconds + share * me.cue_more_seconds) * abs(car.speed))
+        # Half a step's grace, or a fast car could step over the line.
+        if norm(x - share * me.cue_dx, y - share * me.cue_dy) <= near + abs(car.speed) * PERIOD / 2:
+            me.clock_starts = now
+    return float(max(now - me.clock_starts, 0.0))
 
 
 @subroutine
@@ -66,7 +82,9 @@ def _heeded(me: Record, car: Record) -> int:
 def walk_track(
     me: Record, car: Record, knots: Records, zones: Records, scenery: Scenery, turns: Records
 ) -> None:
-    t, kinds = car.steps * PERIOD, _heeded(me, car)
+    t, kinds = _clock(me, car), _heeded(me, car)
+    if me.clock_starts == math.inf:
+        return
     due, hurry = _due(me, knots, t), clamp(1.4 * _pace(me, knots), 1.2, _RUNNING)
     if not me.astray:
         step = max(min(due - me.station, hurry * PERIOD if me.late else math.inf), 0.0)
@@ -107,7 +125,9 @@ def _rejoin(me: Record, knots: Records, zones: Records, kinds: int, station: flo
 def drive_track(
     me: Record, car: Record, actors: Records, knots: Records, zones: Records, scenery: Scenery
 ) -> None:
-    t, kinds = car.steps * PERIOD, _heeded(me, car)
+    t, kinds = _clock(me, car), _heeded(me, car)
+    if me.clock_starts == math.inf:
+        return
     due, me.goal = _due(me, knots, t), _due(me, knots, t + 3.0)
     look = min(me.goal - me.station, _BACK_OFF + 2.0 if me.blocked_for > 0.0 else stopping_distance(me) + 2.0)
     free, blocker = free_run(me, knots, zones, 1.0, look, kinds, _BRUSH)

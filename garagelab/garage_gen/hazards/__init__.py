@@ -1,0 +1,1 @@
+"""Scenarios in which somebody is hidden until late, on a collision course with the car."""

@@ -1,0 +1,101 @@
+"""A vehicle past the pillar at a corner: crossing, coming round it, or stopped or slow just beyond."""
+
+from typing import Literal
+
+import numpy as np
+
+from garagelab.garage_gen.hazards import tracks
+from garagelab.garage_gen.hazards.site import SIZES, Site, eyes_before, hidden
+from garagelab.garage_gen.hazards.streets import Straight
+from garagelab.world.actor import Actor
+from garagelab.world.geometry import Floats, Pose, wrap
+from garagelab.world.scenario import Scenario
+from garagelab.world.vehicle import Body
+
+_CORNER_DEPTH = 6.0  # m from the lane's edge, and from the junction's, within which the pillar stands
+_WAITS_AT = (10.0, 14.0)  # m before the junction, from which it reaches its speed
+_PAST_THE_CORNER = (7.0, 9.5)  # m from the middle of the corner to that of a stopped vehicle
+_STANDS_FOR = (4.0, 7.0)  # s
+_CRAWL, _CRAWLS_FOR = (0.3, 0.7), 7.0  # m/s, s
+
+
+def corner(
+    site: Site, how: Literal["crossing", "oncoming", "ahead"], occupancy: float, rng: np.random.Generator
+) -> Scenario | None:
+    streets = site.streets
+    choices = [
+        (road, side)
+        for road in streets.straights
+        for side in streets.leading_from(road.nodes[-1])
+        if road.length > site.nearest_hazard()
+        and side.length > _WAITS_AT[1]
+        and abs(abs(_turn(road, side)) - np.pi / 2) < 0.1
+        and (how != "ahead" or len(streets.onward[road.nodes[-1]]) == 2)
+        # One that comes from the left and turns right need never be in the way of a car that keeps right.
+        and (how != "oncoming" or _turn(road, side) < 0 or len(streets.onward[road.nodes[-1]]) == 2)
+    ]
+    if not choices:
+        return None
+    road, side = choices[rng.integers(len(choices))]
+    _, x, y = site.pillars_along(road, _CORNER_DEPTH).T
+    if not ((x > road.length - side.width / 2 - _CORNER_DEPTH) & (y * _turn(road, side) > 0)).any():
+        return None
+    body = list(SIZES)[rng.integers(len(SIZES))]
+    found = (
+        _ahead(site, road, side, body, rng) if how == "ahead" else _coming(site, road, side, how, body, rng)
+    )
+    if found is None:
+        return None
+    poses, actor = found
+    solids, eyes = site.solids(), eyes_before(road, road.length, (10.0, 13.0))
+    if not (hidden(solids, eyes, actor.track[0][1:]) and tracks.is_clear(solids, poses, body)):
+        return None
+    return site.approached(road, road.length, actor, occupancy, rng)
+
+
+def _turn(road: Straight, onto: Straight) -> float:
+    return wrap(onto.frame.heading - road.frame.heading)
+
+
+def _coming(
+    site: Site, road: Straight, side: Straight, how: str, body: Body, rng: np.random.Generator
+) -> tuple[Floats, Actor] | None:
+    """Out of the side road: across the car's way, or round the corner towards it."""
+    towards = site.streets.opposite(side)
+    onward = [
+        other
+        for other in site.streets.leading_from(road.nodes[-1])
+        if other != side and (other.nodes[1] == road.nodes[-2]) == (how == "oncoming")
+    ]
+    if towards is None or not onward:
+        return None
+    line = site.streets.way_out([*towards.nodes, onward[rng.integers(len(onward))].nodes[1]], 1.0)
+    if line is None:
+        return None
+    poses = tracks.follow(_on(line, towards, towards.length - rng.uniform(*_WAITS_AT)), line)
+    actor = tracks.motorist(poses, rng.uniform(*tracks.CRUISE), body)
+    # They meet where it comes into the car's road.
+    x, y = road.frame.to_local(poses[:, :2]).T
+    station = float(x[np.argmax(np.abs(y) < 1.5)]) - SIZES[body][1] / 2
+    return poses, tracks.meeting(actor, road, station, tracks.draw_lead(rng))
+
+
+def _ahead(
+    site: Site, road: Straight, side: Straight, body: Body, rng: np.random.Generator
+) -> tuple[Floats, Actor] | None:
+    """In the way of a car that has just turned the corner, whichever line it takes."""
+    line = site.streets.way_out(side.nodes, 1.0)
+    if line is None:
+        return None
+    poses = tracks.follow(side.at(rng.uniform(*_PAST_THE_CORNER), rng.uniform(-1.2, -0.4)), line)
+    limits, wait = np.full(len(poses), rng.uniform(*tracks.CRUISE)), rng.uniform(*_STANDS_FOR)
+    if rng.random() < 0.5:
+        crawl, wait = rng.uniform(*_CRAWL), 0.0
+        limits[: round(crawl * _CRAWLS_FOR / tracks.STEP)] = crawl
+    ends = [road.at(road.length - side.width / 2, y * road.width / 2) for y in (-1, 1)]
+    return poses, tracks.cued(tracks.motorist(poses, limits, body, wait), ends[0], ends[1], (0.0, 0.0))
+
+
+def _on(line: Floats, straight: Straight, station: float) -> Pose:
+    x, y = straight.frame.to_local(line).T
+    return straight.at(station, float(y[np.argmax(x >= station)]))

@@ -1,0 +1,68 @@
+"""A car that pulls out of its bay from behind a pillar or a van, and drives away."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import shapely
+
+from garagelab.garage_gen.hazards import tracks
+from garagelab.garage_gen.hazards.hiding import Cover, find_screen
+from garagelab.garage_gen.hazards.site import SIZES, Site, boxes, eyes_before, hidden
+from garagelab.world.garage import Bay
+from garagelab.world.geometry import Floats, Pose, wrap
+from garagelab.world.scenario import Scenario
+
+_OUT_OF_A_BAY = (0.8, 0.98)  # m/s
+_ROUND = 1.6  # m/s for the rest of the turn
+_TOWARDS_THE_CAR = 0.25  # share that drive off that way
+_STRAIGHTS = np.arange(2.0, 5.0, 0.25).tolist()  # m before it steers, tried in turn
+_FROM_THE_END = 0.1  # m from the vehicle to its bay's mouth, or to the back of a parallel bay
+_CHECKED = 60  # poses, in trying a way out of the bay
+
+
+def pull_out(site: Site, cover: Cover, occupancy: float, rng: np.random.Generator) -> Scenario | None:
+    screen = find_screen(site, cover, site.nearest_hazard() + 2.0, rng)
+    if screen is None:
+        return None
+    road, bay = screen.road, site.garage.bays[screen.behind]
+    way = site.streets.opposite(road) if rng.random() < _TOWARDS_THE_CAR else road
+    line = site.streets.way_out(way.nodes, 1.0) if way else None
+    if way is None or line is None:
+        return None
+    del site.cars[screen.behind]
+    solids, body = site.solids(), list(SIZES)[rng.integers(2)]
+    for first in _ways_out(bay, way.frame.heading, SIZES[body][0], backs=rng.random() < 0.5):
+        if tracks.is_clear(solids, first, body):
+            poses = np.vstack([first[:-1], tracks.follow(Pose(*first[-1]), line)])
+            break
+    else:
+        return None
+    x, y = road.frame.to_local(poses[:, :2]).T
+    station = float(x[np.argmax(np.abs(y) < road.width / 2)])
+    eyes = eyes_before(road, min(station, x[0]), (8.0, 11.0))
+    if station < site.nearest_hazard() or not hidden(solids, eyes, tuple(poses[0, :2])):
+        return None
+    if not tracks.is_clear(solids, poses, body):
+        return None
+    inside = shapely.dwithin(shapely.Polygon(bay.polygon), boxes(poses[:_CHECKED], *SIZES[body][:2]), 0.3)
+    limits = np.full(len(poses), rng.uniform(*tracks.CRUISE))
+    limits[: len(first)] = _ROUND
+    limits[: np.flatnonzero(inside)[-1] + 2] = rng.uniform(*_OUT_OF_A_BAY)
+    near_side = station - SIZES[body][1] / 2
+    actor = tracks.meeting(tracks.motorist(poses, limits, body), road, near_side, tracks.draw_lead(rng))
+    return site.approached(road, station, actor, occupancy, rng)
+
+
+def _ways_out(bay: Bay, heading: float, length: float, backs: bool) -> Iterator[Floats]:
+    """Paths from the bay to where the vehicle faces along the lane, the tightest first."""
+    middle, bay_length, _ = bay.frame()
+    spare = (bay_length - length) / 2 - _FROM_THE_END
+    nose_in = middle.ahead(-spare)
+    if bay.kind == "parallel":
+        yield np.array([Pose(middle.x, middle.y, heading).ahead(-spare)])
+    elif backs or bay.kind == "angled":
+        if abs(wrap(heading - middle.heading)) < 1.7:
+            yield from (tracks.swing(nose_in, -1, straight, heading) for straight in _STRAIGHTS)
+    else:
+        facing_out = nose_in.compose(Pose(0.0, 0.0, np.pi))
+        yield from (tracks.swing(facing_out, 1, straight, heading) for straight in _STRAIGHTS)

@@ -1,0 +1,112 @@
+"""A garage's lanes as straights between junctions, and distances along them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from garagelab.world.drive_line import drive_line
+from garagelab.world.garage import Garage
+from garagelab.world.geometry import Floats, Ints, Pose, wrap
+from garagelab.world.lanes import LaneGraph
+
+_CORNER_RADIUS = 4.5  # m
+_OUTSIDE = 12.0  # m past the middle of its gate, where a vehicle that has left comes to rest
+_DOORSTEP = 5.0  # m back from the middle of a bay that is driven into end on
+
+
+@dataclass(frozen=True, slots=True)
+class Straight:
+    """Lanes in a line, one way, from a junction, corner or dead end to the next."""
+
+    nodes: tuple[int, ...]
+    frame: Pose  # at the first node: x runs along the middle of the road, and y to the left
+    length: float
+    width: float
+
+    def at(self, x: float, y: float = 0.0) -> Pose:
+        return self.frame.compose(Pose(x, y, 0.0))
+
+
+class Streets:
+    def __init__(self, garage: Garage) -> None:
+        self.garage, self.lanes = garage, garage.lanes.directed()
+        self.onward: dict[int, list[int]] = defaultdict(list)
+        for start, end in self.lanes:
+            self.onward[start].append(end)
+        self.straights = [self._straight(a, b) for a, b in self.lanes if not self._runs_on(b, a)]
+        frames = np.array([bay.frame()[0] for bay in garage.bays]).reshape(-1, 3)
+        back = np.array([_DOORSTEP * (bay.kind != "parallel") for bay in garage.bays])
+        self.middles: Floats = frames[:, :2]
+        self.doorsteps: Floats = (frames[:, :2].T - back * [np.cos(frames[:, 2]), np.sin(frames[:, 2])]).T
+        exits = [gate for gate in garage.gates if gate.kind == "exit"] or garage.gates
+        self.exits = {gate.node: gate.heading + math.pi * (gate.kind == "entrance") for gate in exits}
+
+    def leading_from(self, node: int) -> list[Straight]:
+        return [straight for straight in self.straights if straight.nodes[0] == node]
+
+    def opposite(self, straight: Straight) -> Straight | None:
+        return next((other for other in self.straights if other.nodes == straight.nodes[::-1]), None)
+
+    def bays_along(self, straight: Straight) -> list[int]:
+        x, y = straight.frame.to_local(self.doorsteps).T
+        beside = (x > 0) & (x < straight.length) & (np.abs(y) < straight.width / 2 + 1.5)
+        return np.flatnonzero(beside).tolist()
+
+    def to_bays(self, sources: Sequence[int], without: tuple[int, int] | None = None) -> Floats:
+        """Metres of lane from the nearest source to each bay, less the lane between two nodes."""
+        metres, _ = self._search(sources, without)
+        ends = np.array([(lane.start, lane.end) for lane in self.garage.lanes.edges])
+        a, b = (np.array(self.garage.lanes.nodes) @ [1, 1j])[ends.T]
+        local = ((self.doorsteps @ [1, 1j])[:, None] - a) / (b - a)
+        share, length = local.real.clip(0, 1), np.abs(b - a)
+        via = np.minimum(metres[ends[:, 0]] + share * length, metres[ends[:, 1]] + (1 - share) * length)
+        return np.asarray(via[np.arange(len(via)), np.argmin(np.abs(local - share) * length, axis=1)])
+
+    def way_out(self, nodes: Sequence[int], keep_right: float) -> Floats | None:
+        """A line (n, 2) along these nodes and on out of the garage, if that takes no turning round."""
+        metres, previous = self._search(nodes[-1:], (nodes[-2], nodes[-1]))
+        gate = min(self.exits, key=lambda node: metres[node])
+        if not math.isfinite(metres[gate]):
+            return None
+        back = [gate]
+        while back[-1] != nodes[-1]:
+            back.append(int(previous[back[-1]]))
+        route, points = [*nodes[:-1], *reversed(back)], self.garage.lanes.nodes
+        lanes = [self.lanes[pair] for pair in pairwise(route)]
+        graph = LaneGraph(nodes=(*points, Pose(*points[gate], self.exits[gate]).ahead(_OUTSIDE)[:2]))
+        line = drive_line(graph, [*route, len(points)], [*lanes, lanes[-1]], _CORNER_RADIUS, keep_right)
+        return line[:, :2]
+
+    def _search(self, sources: Sequence[int], without: tuple[int, int] | None) -> tuple[Floats, Ints]:
+        pairs = [pair for pair in self.lanes if set(pair) != set(without or ())]
+        lengths = [self.garage.lanes.length(self.lanes[pair]) for pair in pairs]
+        count = len(self.garage.lanes.nodes)
+        graph = csr_array((lengths, np.array(pairs, np.int32).reshape(-1, 2).T), shape=(count, count))
+        metres, previous, _ = dijkstra(graph, indices=sources, min_only=True, return_predecessors=True)
+        return metres, previous
+
+    def _heading(self, start: int, end: int) -> float:
+        (x0, y0), (x1, y1) = self.garage.lanes.nodes[start], self.garage.lanes.nodes[end]
+        return math.atan2(y1 - y0, x1 - x0)
+
+    def _runs_on(self, before: int, node: int) -> list[int]:
+        """The node after these two, if there is no choice and no bend."""
+        others = [other for other in self.onward[node] if other != before]
+        in_line = [
+            o for o in others if abs(wrap(self._heading(node, o) - self._heading(before, node))) < 1e-3
+        ]
+        return in_line if len(others) == 1 else []
+
+    def _straight(self, start: int, end: int) -> Straight:
+        nodes, points = [start, end], self.garage.lanes.nodes
+        while following := self._runs_on(*nodes[-2:]):
+            nodes += following
+        frame = Pose(*points[start], self._heading(start, end))
+        width = min(self.lanes[pair].width for pair in pairwise(nodes))
+        return Straight(tuple(nodes), frame, math.dist(points[start], points[nodes[-1]]), width)
