@@ -9,7 +9,7 @@ from garagelab.agents.skills.mapless.senses import MaplessSenses
 from garagelab.agents.skills.navigation.lane_navigator import LaneNavigator
 from garagelab.agents.skills.navigation.navigator import Navigator
 from garagelab.agents.skills.perception.senses import MappedSenses, Senses
-from garagelab.agents.skills.perception.tracking import Kind
+from garagelab.agents.skills.perception.tracking import Kind, Track
 from garagelab.agents.verify.runtime import Behaviour
 from garagelab.world.errors import InputError
 from garagelab.world.sensing import Briefing, Claim, Command, SensorFrame
@@ -43,6 +43,7 @@ class Car:
         self.lookout: Lookout | None = None
         self.foresight: Foresight | None = None
         self.behaviours: dict[Kind, Behaviour] = {}
+        self.movers: dict[Kind | None, list[Track]] = {}  # the moving tracks of each kind; None for all
         self.signals = 0  # actions that are signalling now
         self.claim: Claim = "driving"
         self.reason = ""
@@ -61,8 +62,13 @@ class Car:
         self.senses.update(frame)
         elapsed = self.now - before
         self.navigator.update()
+        self.movers = {None: [], "person": [], "vehicle": [], "object": []}
+        for track in self.senses.tracker.tracks:
+            if track.moving:
+                self.movers[None].append(track)
+                self.movers[track.kind].append(track)
         if self.lookout:
-            self.lookout.watch(self.senses, self.pilot.direction, self.navigator.bay)
+            self.lookout.begin_cycle(self.navigator.bay)
         if self.foresight:
             self.foresight.update()
         self.blocked_for = self.blocked_for + elapsed if self.pilot.blocked and self.at_rest else 0.0

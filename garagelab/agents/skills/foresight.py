@@ -32,6 +32,7 @@ class Foresight:
         self.risks: Risks | None = None  # None while nobody is about
         self._band: Band | None = None
         self._bent: Floats = np.empty((0, 3))  # the band, and then the rest of the path
+        self._previous: Band | None = None  # keeps the choice of side from flipping
         self._cycles = 0
 
     def update(self) -> None:
@@ -99,8 +100,17 @@ class Foresight:
         static = scan.points[scan.labels != OPEN_FLOOR] if senses.has_map else scan.points
         vehicle, reference = self._pilot.vehicle, ahead[:_BAND_POSES]
         band = bend(
-            reference, senses.pose, frame.speed, frame.steer, static, np.array(rows), vehicle, self._normal
+            reference,
+            senses.pose,
+            frame.speed,
+            frame.steer,
+            static,
+            np.array(rows),
+            vehicle,
+            self._normal,
+            self._previous,
         )
+        self._previous = band
         if band is not None and band.deviation > _WORTH_IT:
             self._band, rest = band, ahead[band.rejoins :].copy()
             if len(rest):

@@ -1,26 +1,28 @@
 """The sentences that a program may use under PERCEPTION PROCESS."""
 
 import math
-from collections.abc import Iterator
 
 from garagelab.agents.bdi.phrasebook import Phrasebook
 from garagelab.agents.skills.car import Car
-from garagelab.agents.skills.perception.tracking import Track
+from garagelab.agents.skills.perception.tracking import Kind, Track
 from garagelab.agents.skills.perception.zones import enters_box, enters_way
 
 PERCEPTS: Phrasebook[bool | None] = Phrasebook("percept")
 
-_KINDS = {"something": None, "a person": "person", "a vehicle": "vehicle", "an unknown object": "object"}
+_KINDS: dict[str, Kind | None] = {
+    "something": None,
+    "a person": "person",
+    "a vehicle": "vehicle",
+    "an unknown object": "object",
+}
 _WHO = "{who:" + "|".join(_KINDS) + "}"
 _WHERE = "{where:in|towards|clear of} the path"
 _PATH_MARGIN = 0.3  # m
 _PREDICTION = 2.0  # s
 
 
-def _movers(car: Car, who: str) -> Iterator[Track]:
-    return (
-        track for track in car.senses.tracker.tracks if track.moving and _KINDS[who] in (None, track.kind)
-    )
+def _movers(car: Car, who: str) -> list[Track]:
+    return car.movers[_KINDS[who]]
 
 
 def _enters_zone(car: Car, track: Track, ahead: float, side: float, seconds: float = 0.0) -> bool:
@@ -64,10 +66,10 @@ def _relation(car: Car, track: Track) -> str:
 @PERCEPTS.means(_WHO + " moves within {ahead:m} ahead or {side:m} of a side, " + _WHERE)
 @PERCEPTS.means(_WHO + " faster than {speed:m/s} is within {ahead:m} ahead or {side:m} of a side, " + _WHERE)
 def moves_by_path(car: Car, who: str, ahead: float, side: float, where: str, speed: float = 0.0) -> bool:
-    return any(
-        track.speed >= speed and _enters_zone(car, track, ahead, side) and _relation(car, track) == where
-        for track in _movers(car, who)
-    )
+    for track in _movers(car, who):
+        if track.speed >= speed and _enters_zone(car, track, ahead, side) and _relation(car, track) == where:
+            return True
+    return False
 
 
 @PERCEPTS.means(_WHO + " will come within {gap:m} in {seconds:s}")

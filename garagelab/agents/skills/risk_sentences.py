@@ -19,7 +19,7 @@ _WIDE_BERTH = {"comfort": 1.3, "closeness_cost": 12.0}
     "Keep to a speed from which the car can stop for anyone, seen or unseen", at_once=True, succeeds=True
 )
 def keep_watch(car: Car) -> bool:
-    car.lookout = Lookout(car.vehicle, car.garage)
+    car.lookout = Lookout(car.vehicle, car.garage, car.senses)
     car.pilot.guard = car.lookout.limit
     car.navigator.planner = car.navigator.planner.model_copy(update=_WIDE_BERTH)
     return True

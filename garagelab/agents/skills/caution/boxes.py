@@ -1,36 +1,84 @@
 """Vehicles whose places are known, as boxes that may grow along and across their axes."""
 
 import math
-from typing import NamedTuple
+from typing import Any
 
-from garagelab.world.geometry import Floats
-from garagelab.world.jit import subroutine
+import numpy as np
+from numpy.typing import NDArray
 
+from garagelab.agents.skills.perception.floor_map import BayBoxes
+from garagelab.agents.skills.perception.free_bays import FREE
+from garagelab.world.geometry import Ints
+from garagelab.world.jit import kernel, subroutine
 
-class Boxes(NamedTuple):
-    x: Floats
-    y: Floats
-    cos: Floats
-    sin: Floats
-    half_length: Floats
-    half_width: Floats
-    along: Floats  # m/s
-    across: Floats  # m/s
+# `along` and `across` are speeds in m/s.
+BOX = np.dtype(
+    [(name, "f8") for name in ("x", "y", "cos", "sin", "half_length", "half_width", "along", "across")]
+)
+Boxes = NDArray[np.void]
+
+_LEAVING = 1.0  # m/s, of a car that pulls out of its bay
+_PARALLEL = 3.1  # m of half length; a bay this long is left sideways as well
+_HAVEN_INSET = 0.05  # m inside a bay's lines, for the pose's error
+_NEAR, _WITHIN_REACH = 16.0, 10.0  # m from the car's middle to a bay's
 
 
 @subroutine
-def outside(boxes: Boxes, b: int, x: float, y: float) -> tuple[float, float]:
+def outside(box: Any, x: float, y: float) -> tuple[float, float]:
     """How far a point lies beyond a box's ends, and beyond its sides; negative within them."""
-    dx, dy = x - boxes.x[b], y - boxes.y[b]
+    dx, dy = x - box["x"], y - box["y"]
     return (
-        abs(dx * boxes.cos[b] + dy * boxes.sin[b]) - boxes.half_length[b],
-        abs(dy * boxes.cos[b] - dx * boxes.sin[b]) - boxes.half_width[b],
+        abs(dx * box["cos"] + dy * box["sin"]) - box["half_length"],
+        abs(dy * box["cos"] - dx * box["sin"]) - box["half_width"],
     )
 
 
+@kernel
+def sort_bays(
+    bays: BayBoxes,
+    states: Ints,
+    middle: tuple[float, float, float],
+    car: tuple[float, float, float],
+    chosen: int,
+    tracked: Boxes,
+) -> tuple[Boxes, Boxes, Boxes]:
+    """The bays near the car; the tracked vehicles and the bays that a car may pull out of; and the haven.
+
+    The haven is the chosen bay once a corner of the car is in it, or else the bay that its rear axle is in.
+    `car` is its half length, its half width, and the distance from its rear axle to its middle.
+    """
+    near, known, haven = (
+        np.empty(len(states), BOX),
+        np.empty(len(states) + len(tracked), BOX),
+        np.empty(1, BOX),
+    )
+    nearby, knowns, havens = 0, len(tracked), 0
+    for i in range(len(tracked)):
+        known[i] = tracked[i]
+    for b in range(len(states)):
+        distance = math.hypot(bays.x[b] - middle[0], bays.y[b] - middle[1])
+        if distance > _NEAR:
+            continue
+        box = near[nearby]
+        nearby += 1
+        box["x"], box["y"], box["cos"], box["sin"] = bays.x[b], bays.y[b], bays.cos[b], bays.sin[b]
+        box["half_length"], box["half_width"] = bays.half_length[b], bays.half_width[b]
+        box["along"], box["across"] = _LEAVING, _LEAVING * (bays.half_length[b] > _PARALLEL)
+        entered = chosen < 0 and _holds(box, middle, -car[2], 0.0)
+        for corner in range(4 if b == chosen else 0):
+            entered |= _holds(box, middle, car[0] * (corner // 2 * 2 - 1), car[1] * (corner % 2 * 2 - 1))
+        if entered:
+            haven[0], havens = box, 1
+            haven[0]["half_length"] -= _HAVEN_INSET
+            haven[0]["half_width"] -= _HAVEN_INSET
+        elif states[b] != FREE and distance < _WITHIN_REACH:
+            known[knowns] = box
+            knowns += 1
+    return near[:nearby], known[:knowns], haven[:havens]
+
+
 @subroutine
-def extent(boxes: Boxes, b: int, grown: float) -> tuple[float, float]:
-    """Half the size, east-west and north-south, of a box grown all round."""
-    length, width = boxes.half_length[b] + grown, boxes.half_width[b] + grown
-    cos, sin = math.fabs(boxes.cos[b]), math.fabs(boxes.sin[b])
-    return length * cos + width * sin, length * sin + width * cos
+def _holds(box: Any, pose: tuple[float, float, float], ahead: float, left: float) -> bool:
+    cos, sin = math.cos(pose[2]), math.sin(pose[2])
+    ends, sides = outside(box, pose[0] + cos * ahead - sin * left, pose[1] + sin * ahead + cos * left)
+    return max(ends, sides) < -_HAVEN_INSET

@@ -18,20 +18,24 @@ class Hiding:
     A disc in plain view and one that might be behind a pillar are alike here: no ray passed through either.
     """
 
-    def __init__(self, radius: float, top_speed: float, cell: float, cells: int, far: float) -> None:
+    def __init__(self, radius: float, top_speed: float, cell: float, cells: int) -> None:
         self.top_speed = top_speed
         # A disc whose middle is anywhere in a cell covers this much round the cell's own middle.
         self._certain = radius - cell / math.sqrt(2) - _NOISE
-        far_units = round(far / cell * UNITS)
-        self.window = Window(np.zeros((cells, cells), np.int16), 0.0, 0.0, cell, far_units)
+        self.window = Window(np.zeros((cells, cells), np.int16), 0.0, 0.0, cell, 1)
         self._spare = np.zeros_like(self.window.distance)
+        self._queue = np.empty((2, kernels.QUEUED * cells * cells), np.int32)
         self._t = 0.0
 
-    def observe(self, scan: Scan, middle: Point) -> None:
-        """Move the window, let everyone advance since the last scan, and rule out what this one shows."""
+    def observe(self, scan: Scan, middle: Point, seconds: float, slack: float) -> None:
+        """Move the window, let everyone advance since the last scan, and rule out what this one shows.
+
+        Distances are wanted as far as anyone gets in `seconds`, and `slack` metres more.
+        """
         before = self.window
         west, south = ((round(value / before.cell) - len(self._spare) // 2) * before.cell for value in middle)
-        self.window, self._spare = Window(self._spare, west, south, before.cell, before.far), before.distance
+        far = math.ceil((self.top_speed * seconds + slack) / before.cell * UNITS) + 1
+        self.window, self._spare = Window(self._spare, west, south, before.cell, far), before.distance
         kernels.carry_over(self.window, before, self.top_speed * (scan.t - self._t))
         kernels.rule_out_seen(self.window, scan.view, self._certain)
         self._t = scan.t
@@ -40,4 +44,4 @@ class Hiding:
         """Work out every cell's distance, round the map's sides (n, 4) and the scan's solid points."""
         kernels.draw_structure(self.window, structure, self._certain + _NOISE / 2)
         kernels.draw_surfaces(self.window, points, solid)
-        kernels.spread(self.window)
+        kernels.spread(self.window, *self._queue)

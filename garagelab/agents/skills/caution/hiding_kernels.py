@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from garagelab.agents.skills.caution.boxes import Boxes, extent, outside
+from garagelab.agents.skills.caution.boxes import Boxes
 from garagelab.agents.skills.caution.surfaces import JOINED
+from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
 from garagelab.agents.skills.perception.scan import View
-from garagelab.world.geometry import Bools, Floats
+from garagelab.world.geometry import Bools, Floats, Ints
 from garagelab.world.jit import kernel, subroutine
 
 # Straight, diagonal and knight's steps cost 10, 14 and 22. No chain of them costs more than this many
@@ -27,6 +28,8 @@ BORDER = 2  # cells round the edge that are never stepped from
 SOLID = -1
 
 Distances = NDArray[np.int16]
+Queue = NDArray[np.int32]
+QUEUED = len(_STEPS) + 1  # times that a cell can enter the queue, at the most
 
 
 class Window(NamedTuple):
@@ -53,14 +56,19 @@ def carry_over(window: Window, before: Window, step: float) -> None:
                 old = before.distance[i + rows, j + columns]
             # Keep the remainder for those part of the way into a cell, or growth would round to whole cells.
             # What was solid may have moved away, so it counts as unknown.
-            window.distance[i, j] = max(old - reached, 0) if old <= reached + 14 else window.far
+            window.distance[i, j] = (
+                min(max(old - reached, 0), window.far) if old <= reached + 14 else window.far
+            )
 
 
 @kernel
 def rule_out_seen(window: Window, view: View, radius: float) -> None:
     """Nobody's middle is in a cell if a ray passed within `radius` of the cell's."""
     size, rays = len(window.distance), len(view.ranges)
-    per_radian = rays / math.tau
+    per_radian, heading = rays / math.tau, view.heading % math.tau
+    ranges = np.empty(3 * rays)  # round three times, which spares a division for each look-up
+    for ray in range(rays):
+        ranges[ray] = ranges[ray + rays] = ranges[ray + 2 * rays] = view.ranges[ray]
     for i in range(size):
         dy = window.south + (i + 0.5) * window.cell - view.y
         for j in range(size):
@@ -68,12 +76,12 @@ def rule_out_seen(window: Window, view: View, radius: float) -> None:
                 continue
             dx = window.west + (j + 0.5) * window.cell - view.x
             distance = math.sqrt(dx * dx + dy * dy)
-            ray = int(((_bearing(dx, dy) - view.heading) * per_radian + 0.5) + 2 * rays)
+            ray = int(((_bearing(dx, dy) - heading) * per_radian + 0.5) + 2 * rays)
             aside = max(int(radius / max(distance, radius) * per_radian - 0.5), 0)
             if (
-                view.ranges[ray % rays] > distance - radius
-                or view.ranges[(ray - aside) % rays] > distance
-                or view.ranges[(ray + aside) % rays] > distance
+                ranges[ray] > distance - radius
+                or ranges[ray - aside] > distance
+                or ranges[ray + aside] > distance
             ):
                 window.distance[i, j] = window.far
 
@@ -88,20 +96,19 @@ def _bearing(dx: float, dy: float) -> float:
 
 
 @kernel
-def fill_boxes(window: Window, boxes: Boxes, grown: float, value: int) -> None:
+def rule_out_boxes(window: Window, boxes: Boxes, grown: float) -> None:
     size = len(window.distance)
-    for b in range(len(boxes.x)):
-        half_x, half_y = extent(boxes, b, grown)
-        x, y = (boxes.x[b] - window.west) / window.cell, (boxes.y[b] - window.south) / window.cell
-        for i in range(max(int(y - half_y / window.cell), 0), min(int(y + half_y / window.cell) + 1, size)):
-            for j in range(
-                max(int(x - half_x / window.cell), 0), min(int(x + half_x / window.cell) + 1, size)
-            ):
-                ends, sides = outside(
-                    boxes, b, window.west + (j + 0.5) * window.cell, window.south + (i + 0.5) * window.cell
-                )
-                if ends <= grown and sides <= grown:
-                    window.distance[i, j] = value
+    for box in boxes:
+        length, width = (box["half_length"] + grown) / window.cell, (box["half_width"] + grown) / window.cell
+        half_x = length * abs(box["cos"]) + width * abs(box["sin"])
+        half_y = length * abs(box["sin"]) + width * abs(box["cos"])
+        x, y = (box["x"] - window.west) / window.cell, (box["y"] - window.south) / window.cell
+        for i in range(max(int(y - half_y), 0), min(int(y + half_y) + 1, size)):
+            for j in range(max(int(x - half_x), 0), min(int(x + half_x) + 1, size)):
+                dx, dy = j + 0.5 - x, i + 0.5 - y
+                along, across = dx * box["cos"] + dy * box["sin"], dy * box["cos"] - dx * box["sin"]
+                if abs(along) <= length and abs(across) <= width:
+                    window.distance[i, j] = window.far
 
 
 @kernel
@@ -126,10 +133,14 @@ def draw_structure(window: Window, sides: Floats, radius: float) -> None:
 
 
 @kernel
-def seed_behind(window: Window, points: Floats, x: float, y: float, depth: float) -> None:
-    """Someone's middle could be `depth` behind each of the points, as seen from (x, y)."""
+def seed_behind(
+    window: Window, points: Floats, labels: Ints, solid: Bools, x: float, y: float, depth: float
+) -> None:
+    """Someone's middle could be `depth` behind each point on open floor that is not solid, seen from (x, y)."""
     size = len(window.distance)
     for k in range(len(points)):
+        if labels[k] != OPEN_FLOOR or solid[k]:
+            continue
         dx, dy = points[k, 0] - x, points[k, 1] - y
         stretch = 1 + depth / math.hypot(dx, dy)
         column, row = (
@@ -160,12 +171,11 @@ def draw_surfaces(window: Window, points: Floats, solid: Bools) -> None:
 
 
 @kernel
-def spread(window: Window) -> None:
+def spread(window: Window, cells: Queue, following: Queue) -> None:
     """Distances round the solid cells from those that someone could be in (Dijkstra, with a bucket queue)."""
     size, far = len(window.distance), window.far
     flat = window.distance.reshape(size * size)
-    first, following = np.full(far, -1, np.int32), np.empty(16 * size * size, np.int32)
-    cells, used = np.empty(16 * size * size, np.int32), 0
+    first, used = np.full(far, -1, np.int32), 0
     inner = np.zeros(size * size, np.bool_)
     for i in range(BORDER, size - BORDER):
         for at in range(i * size + BORDER, (i + 1) * size - BORDER):

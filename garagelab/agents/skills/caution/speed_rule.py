@@ -20,7 +20,7 @@ NOBODY, PERSON, HIDDEN_VEHICLE, KNOWN_VEHICLE = range(4)
 
 _PERSON_SPEED, _VEHICLE_SPEED = TOP_SPEED["pedestrian"], TOP_SPEED["vehicle"]
 # Metres taken off each gap: for cells at both its ends and the path's error; a vehicle has corners as well.
-_PERSON_SLACK, _VEHICLE_SLACK, _BOX_SLACK = 0.2, 0.7, 0.05
+PERSON_SLACK, VEHICLE_SLACK, _BOX_SLACK = 0.2, 0.7, 0.05
 _SPACING = 0.2  # m between the points of the outline
 _TICK = 0.025  # s between the moments checked
 _CURVATURE_ERROR = 0.01  # 1/m
@@ -134,22 +134,21 @@ def _reaches(
 ) -> int:
     """Who could be touching a point of the car, from the side of its normal, by time `t`."""
     x, y = point
-    for b in range(len(threats.haven.x)):
-        ends, sides = outside(threats.haven, b, x, y)
+    for bay in threats.haven:
+        ends, sides = outside(bay, x, y)
         if ends < 0 and sides < 0:
             return NOBODY
     gap = gap_at(threats.people, x + PERSON_RADIUS * normal[0], y + PERSON_RADIUS * normal[1])
-    if not stopping.out_of_reach(gap - _PERSON_SLACK, _PERSON_SPEED, delay, t):
+    if not stopping.out_of_reach(gap - PERSON_SLACK, _PERSON_SPEED, delay, t):
         return PERSON
     gap = gap_at(threats.vehicles, x + VEHICLE_RADIUS * normal[0], y + VEHICLE_RADIUS * normal[1])
-    if not stopping.out_of_reach(gap - _VEHICLE_SLACK, _VEHICLE_SPEED, delay, t):
+    if not stopping.out_of_reach(gap - VEHICLE_SLACK, _VEHICLE_SPEED, delay, t):
         return HIDDEN_VEHICLE
-    known = threats.known
-    for b in range(len(known.x)):
-        ends, sides = outside(known, b, x, y)
+    for box in threats.known:
+        ends, sides = outside(box, x, y)
         if not (
-            stopping.out_of_reach(ends - _BOX_SLACK, known.along[b], delay, t)
-            or stopping.out_of_reach(sides - _BOX_SLACK, known.across[b], delay, t)
+            stopping.out_of_reach(ends - _BOX_SLACK, box["along"], delay, t)
+            or stopping.out_of_reach(sides - _BOX_SLACK, box["across"], delay, t)
         ):
             return KNOWN_VEHICLE
     return NOBODY

@@ -92,7 +92,7 @@ class Navigator(ABC):
         return self._manoeuvre(poses_at(self._pilot.ahead(), (11.0, 14.0, 17.0)))
 
     def _take(self, path: Path | None, cruising: bool = False, goals: list[Pose] | None = None) -> None:
-        self._pilot.follow(path)
+        self._pilot.follow(path, on_lanes=cruising)
         self._cruising, self._goals = cruising, goals or []
 
     def _rehearse(self, line: Floats) -> Floats:
