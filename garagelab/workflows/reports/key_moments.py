@@ -1,5 +1,7 @@
 """The few steps of a run that tell its story."""
 
+import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -7,13 +9,14 @@ import numpy as np
 import shapely
 
 from garagelab.workflows.reports.page import VERDICTS
-from garagelab.workflows.reports.timeline import spans, thought_spans
-from garagelab.workflows.run import Recording
+from garagelab.workflows.reports.stops import AT_REST, find_stops
+from garagelab.workflows.reports.timeline import thought_spans
+from garagelab.workflows.run import Moment, Recording
 from garagelab.world.actor import Actor
 from garagelab.world.geometry import Pose, rectangle
 
 _MOST = 6
-_AT_REST = 0.05  # m/s
+_NOUNS = {"pedestrian": "a person", "vehicle": "a vehicle"}
 _NEAR = 5.0  # m from the car's footprint, for an actor to be part of the story
 _APART = 20  # steps between an encounter and any other key moment, at the least
 
@@ -32,10 +35,12 @@ def key_moments(recording: Recording) -> list[KeyMoment]:
     result, last = recording.result, len(recording.moments) - 1
     bays = len(recording.scenario.garage.bays)
     contact = result.contact_details[0].point if result.contact_details else None
+    leaving = result.task == "leave"
+    errand = "From its bay to the exit." if leaving else f"Free bays: {result.free_bays} of {bays}."
     candidates = [
         KeyMoment(last, VERDICTS[result.outcome], result.reason, contact),
-        KeyMoment(0, "Setting off", f"Free bays: {result.free_bays} of {bays}.", on_board=True),
-        *_parking(recording),
+        KeyMoment(0, "Setting off", errand, on_board=not leaving),
+        *(_leaving(recording) if leaving else _parking(recording)),
     ]
     chosen = {moment.step: moment for moment in reversed(candidates)}
     apart = max(_APART, last // 30)
@@ -53,12 +58,18 @@ def key_moments(recording: Recording) -> list[KeyMoment]:
 
 def _under_way(recording: Recording, steps: range) -> KeyMoment:
     """One of these steps, to fill a long gap in the story: the middle one of those in motion, if any."""
-    choices = [step for step in steps if abs(recording.moments[step].truth.speed) > _AT_REST] or steps
+    choices = [step for step in steps if abs(recording.moments[step].truth.speed) > AT_REST] or steps
     step = choices[len(choices) // 2]
     speed, thoughts = abs(recording.moments[step].truth.speed), recording.moments[step].thoughts
-    title, pace = ("Under way", f"At {speed:.1f} m/s") if speed > _AT_REST else ("Standing", "At rest")
+    title, pace = ("Under way", f"At {speed:.1f} m/s") if speed > AT_REST else ("Standing", "At rest")
     doing = f", doing “{'”, “'.join(thoughts.doing)}”" if thoughts and thoughts.doing else ""
-    return KeyMoment(step, title, f"{pace}{doing}.")
+    why = _why(recording.moments[step])
+    return KeyMoment(step, title, f"{pace}.{why}" if why else f"{pace}{doing}.")
+
+
+def _why(moment: Moment) -> str:
+    """A sentence to follow a caption, if something holds the car back."""
+    return f" {moment.thoughts.held_by}." if moment.thoughts and moment.thoughts.held_by else ""
 
 
 def _parking(recording: Recording) -> list[KeyMoment]:
@@ -81,17 +92,38 @@ def _parking(recording: Recording) -> list[KeyMoment]:
     return found
 
 
+def _leaving(recording: Recording) -> list[KeyMoment]:
+    """The car half-way out of its bay."""
+    for step, moment in enumerate(recording.moments):
+        if (
+            math.dist(moment.truth.pose[:2], recording.scenario.start[:2])
+            > recording.result.vehicle.length / 2
+        ):
+            way = "Reversing" if moment.truth.speed < 0 else "Driving"
+            detail = f"{way} out at {abs(moment.truth.speed):.1f} m/s.{_why(moment)}"
+            return [KeyMoment(step, "Leaving the bay", detail)]
+    return []
+
+
 def _stops(recording: Recording) -> list[KeyMoment]:
-    """Where the car came to rest with an actor near, the longest stop first."""
-    resting = spans(("rest",) if abs(m.truth.speed) < _AT_REST else () for m in recording.moments)
-    found = []
-    for first, after in sorted(resting.get("rest", []), key=lambda span: span[0] - span[1]):
-        seconds = recording.moments[after - 1].truth.t - recording.moments[first].truth.t
-        if first > 0 and seconds > 0 and (near := _nearest(recording, first)):
+    """Where the car was held up or stood near an actor: the longest by each kind of actor come first."""
+    firsts: dict[str, KeyMoment] = {}
+    others = []
+    for stop in sorted(find_stops(recording), key=lambda stop: -stop.seconds):
+        if stop.after == len(recording.moments) or stop.first == 0:
+            continue
+        named = [kind for kind, noun in _NOUNS.items() if noun in stop.reason.lower()]
+        near = _nearest(recording, stop.first, named or _NOUNS)
+        detail = f"{stop.reason}. Stands for {stop.seconds:.1f} s"
+        if near:
             gap, actor, place = near
-            detail = f"Stands for {seconds:.1f} s, {gap:.1f} m from {actor.id}."
-            found.append(KeyMoment(first, f"Stopped near {_noun(actor)}", detail, place, on_board=True))
-    return found
+            title, detail = f"Stopped near {_NOUNS[actor.kind]}", f"{detail}, {gap:.1f} m from {actor.id}."
+            moment = KeyMoment(stop.first, title, detail, place, on_board=True)
+            if firsts.setdefault(actor.kind, moment) is not moment:
+                others.append(moment)
+        elif stop.held:
+            others.append(KeyMoment(stop.first, "Stopped", f"{detail}.", on_board=True))
+    return [*firsts.values(), *others]
 
 
 def _passes(recording: Recording) -> list[KeyMoment]:
@@ -99,24 +131,27 @@ def _passes(recording: Recording) -> list[KeyMoment]:
     closest: dict[str, tuple[float, KeyMoment]] = {}
     for step in range(0, len(recording.moments), 5):
         speed = abs(recording.moments[step].truth.speed)
-        if speed > _AT_REST and (near := _nearest(recording, step)):
+        if speed > AT_REST and (near := _nearest(recording, step)):
             gap, actor, place = near
             if actor.id not in closest or gap < closest[actor.id][0]:
                 detail = f"At {speed:.1f} m/s, {gap:.1f} m from {actor.id}."
                 closest[actor.id] = (
                     gap,
-                    KeyMoment(step, f"Passing {_noun(actor)}", detail, place),
+                    KeyMoment(step, f"Passing {_NOUNS[actor.kind]}", detail, place),
                 )
     return [moment for _, moment in sorted(closest.values(), key=lambda pair: pair[0])]
 
 
-def _nearest(recording: Recording, step: int) -> tuple[float, Actor, tuple[float, float]] | None:
-    """The gap to the nearest actor, that actor and its place, if it is near."""
+def _nearest(
+    recording: Recording, step: int, kinds: Collection[str] = _NOUNS
+) -> tuple[float, Actor, tuple[float, float]] | None:
+    """The gap to the nearest actor of these kinds, that actor and its place, if it is near."""
     truth, vehicle = recording.moments[step].truth, recording.result.vehicle
     near = []
     for actor, (x, y, heading) in zip(recording.scenario.actors, truth.actors.tolist(), strict=True):
         length, width, _ = actor.dimensions
-        if np.hypot(x - truth.pose.x, y - truth.pose.y) < _NEAR + vehicle.length + length + width:
+        reach = _NEAR + vehicle.length + length + width
+        if actor.kind in kinds and np.hypot(x - truth.pose.x, y - truth.pose.y) < reach:
             car = shapely.Polygon(vehicle.footprint(truth.pose))
             if actor.kind == "pedestrian":
                 gap = max(car.distance(shapely.Point(x, y)) - length / 2, 0.0)
@@ -124,7 +159,3 @@ def _nearest(recording: Recording, step: int) -> tuple[float, Actor, tuple[float
                 gap = car.distance(shapely.Polygon(rectangle(Pose(x, y, heading), length, width)))
             near.append((gap, actor, (x, y)))
     return min((found for found in near if found[0] < _NEAR), key=lambda found: found[0], default=None)
-
-
-def _noun(actor: Actor) -> str:
-    return "a person" if actor.kind == "pedestrian" else "a vehicle"

@@ -9,8 +9,10 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from garagelab.platform.embedded.camera import CAR_COLOUR
 from garagelab.workflows.reports.packing import pack
-from garagelab.workflows.reports.timeline import thought_spans
+from garagelab.workflows.reports.stops import find_stops, present_reasons, sentences
+from garagelab.workflows.reports.timeline import curves, spans, thought_spans
 from garagelab.workflows.run import Moment, Recording
 from garagelab.world.geometry import Floats
 from garagelab.world.protocols import Thoughts
@@ -29,9 +31,10 @@ def replay_data(recording: Recording) -> dict[str, object]:
     origin = np.array(scenario.garage.bounds()[:2])
     car = [(m.truth.t, *_shift(m.truth.pose, origin), m.truth.speed, m.truth.steer) for m in moments]
     actors = np.array([m.truth.actors for m in moments]).reshape(len(moments), len(scenario.actors), 3)
+    reasons = spans(map(sentences, present_reasons(moments, find_stops(recording))))
     return {
         "scene": _scene(scenario, origin),
-        "vehicle": result.vehicle.model_dump(),
+        "vehicle": result.vehicle.model_dump() | {"colour": CAR_COLOUR},
         "car": pack(np.array(car).T, _FINE),
         "signal": pack(np.array([[m.command.signal for m in moments]], dtype=np.float64), 1),
         "actors": pack(_shift(actors, origin).reshape(len(moments), -1).T, _COARSE),
@@ -40,6 +43,8 @@ def replay_data(recording: Recording) -> dict[str, object]:
         "tracks": _tracks(moments, origin),
         "paths": _paths(moments, origin),
         "beliefs": _spans(moments, lambda thoughts: thoughts.beliefs),
+        "reasons": list(reasons.items()),
+        "readings": _readings(moments),
         "doing": _spans(moments, lambda thoughts: thoughts.doing),
         "freeBays": _spans(moments, lambda thoughts: thoughts.free_bays),
         "chosenBay": _spans(moments, lambda t: () if t.chosen_bay is None else (t.chosen_bay,)),
@@ -61,6 +66,12 @@ def _listed(points: ArrayLike, origin: Floats) -> object:
 def _spans(moments: Sequence[Moment], names: Callable[[Thoughts], Iterable[str]]) -> object:
     # Pairs, because a JavaScript object would put names that look like numbers first.
     return list(thought_spans(moments, names).items())
+
+
+def _readings(moments: Sequence[Moment]) -> dict[str, object]:
+    """A row for each line of each chart, in the unit of its legend."""
+    values = np.array([line.values * curve.scale for curve in curves(moments) for line in curve.lines])
+    return {"values": pack(values, _COARSE), "known": pack(np.isfinite(values).astype(np.float64), 1)}
 
 
 def _scene(scenario: Scenario, origin: Floats) -> dict[str, object]:

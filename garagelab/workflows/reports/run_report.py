@@ -5,7 +5,8 @@ from garagelab.workflows.reports.key_moments import key_moments
 from garagelab.workflows.reports.page import render
 from garagelab.workflows.reports.pictures import take_pictures
 from garagelab.workflows.reports.replay import replay_data
-from garagelab.workflows.reports.timeline import speed_curve, thought_spans, time_ticks
+from garagelab.workflows.reports.stops import find_stops, sentences
+from garagelab.workflows.reports.timeline import curves, sort_beliefs, thought_spans, time_ticks
 from garagelab.workflows.run import Recording
 
 
@@ -13,6 +14,10 @@ def run_report(recording: Recording, progress: Progress = silent) -> str:
     """One HTML page that holds everything it shows."""
     moments, story = recording.moments, key_moments(recording)
     times = [moment.truth.t for moment in moments]
+    stops = find_stops(recording)
+    causes = [cause for stop in stops for cause in (*sentences(stop.reason), *stop.later)]
+    held = thought_spans(moments, lambda thoughts: thoughts.beliefs)
+    beliefs, other_beliefs = sort_beliefs(held, causes, len(moments))
     cover, photos = take_pictures(recording, story, progress)
     return render(
         "run.html",
@@ -24,9 +29,11 @@ def run_report(recording: Recording, progress: Progress = silent) -> str:
         story=story,
         photos=photos,
         cover=cover,
-        curves=[speed_curve(moments)],
+        curves=curves(moments),
+        stops=stops,
         explains=any(moment.thoughts for moment in moments),
-        beliefs=thought_spans(moments, lambda thoughts: thoughts.beliefs),
+        beliefs=beliefs,
+        other_beliefs=other_beliefs,
         plans=thought_spans(moments, lambda thoughts: thoughts.fired),
         replay=replay_data(recording),
     )

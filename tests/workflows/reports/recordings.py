@@ -1,5 +1,7 @@
 """Small runs on the embedded simulator, with drivers whose every thought is known."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from garagelab.platform.embedded.backend import EmbeddedBackend
@@ -46,6 +48,21 @@ class Talkative(Silent):
             tracks=np.array([(*self.start.ahead(12)[:2], 0.0, 1.0)]),
             free_bays=(self.bay,),
             chosen_bay=self.bay if self.t > 7.95 else None,
+            held_by="Must wait" + self.suffix if self.waiting else "",
+        )
+
+
+class Wary(Talkative):
+    """Also weighs risks, has a safe speed from 2 s to 3 s, and believes many things, each for a moment."""
+
+    def thoughts(self):
+        thoughts, step = super().thoughts(), round(self.t * 10)
+        swerve = (("swerving", 0.2),) if 50 <= step < 60 else ()
+        return replace(
+            thoughts,
+            beliefs=("Is awake", f"Notion {step // 2}", *thoughts.beliefs),
+            risk=(("going on", 0.9 if self.waiting else 0.0), ("stopping", 0.01), *swerve),
+            safe_speed=2.1 if 20 <= step <= 30 else None,
         )
 
 

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from garagelab.workflows.reports import replay
 from garagelab.workflows.reports.run_report import run_report
 from garagelab.world.actor import Actor
-from tests.workflows.reports.recordings import MARKUP, Silent, Talkative, hall, record
+from tests.workflows.reports.recordings import MARKUP, Silent, Talkative, Wary, hall, record
 
 PIXELS = """canvas => new Promise(done => requestAnimationFrame(() => done(canvas.toDataURL())))"""
 COUNT = """(canvas, [red, green, blue]) => {
@@ -56,6 +56,57 @@ def test_scrubbing_changes_the_picture_and_the_mind(show, report):
     page.fill("#scrub", "39")
     assert mind.all_text_contents() == ["Drive", "May go", "0:00.0Go"]
     assert page.text_content("#speed") == "4.5 mph · 2.00 m/s"
+
+
+@pytest.fixture(scope="module")
+def wary_report():
+    return run_report(record(hall(), Wary()))
+
+
+def test_risk_and_safe_speed_are_charted_and_read_out(show, wary_report):
+    page = show(wary_report, "#t=2.5")
+    readings = page.locator(".key li")
+    expected = ["driven4.5 mph", "safe speed4.7 mph", "going on0%", "stopping1%", "swerving–"]
+    assert readings.all_text_contents() == expected
+    boxes = page.locator(".curve .line").evaluate_all(
+        "lines => lines.map(line => line.getBBox()).map(box => [box.x, box.width, Math.round(box.height)])"
+    )
+    assert boxes[1:] == [[20, 10, 0], [0, 100, 78], [0, 100, 0], [50, 9, 0]]  # 0.9 of 1.16 is 78%
+    page.click(".risk .plot")
+    expect(page.locator("#clock")).to_have_text("0:05.0")
+    expected = ["driven0.0 mph", "safe speed–", "going on90%", "stopping1%", "swerving20%"]
+    assert readings.all_text_contents() == expected
+
+
+def test_a_driver_that_gives_no_risk_has_no_risk_chart(show, report):
+    page = show(report)
+    assert page.locator(".curve h3").all_text_contents() == ["Speed"]
+    assert page.locator(".curve .line").count() == 1
+
+
+def test_a_stop_is_listed_and_leads_to_its_reason(show, report):
+    page = show(report)
+    assert page.text_content("#reason") == ""
+    assert page.locator("#stops a > *").all_text_contents() == ["0:04.0", "2.4 s", "Must wait"]
+    for link in ("#stops a", ".halts i"):
+        page.fill("#scrub", "0")
+        expect(page.locator("#stops .now")).to_have_count(0)
+        page.click(link)
+        expect(page.locator("#clock")).to_have_text("0:04.0")
+        expect(page.locator("#reason")).to_have_text("Must wait")
+        expect(page.locator("#reason")).to_be_in_viewport()
+        expect(page.locator("#stops .now")).to_have_count(1)
+
+
+def test_of_many_beliefs_those_that_matter_come_first(show, wary_report):
+    page = show(wary_report, "#t=6")
+    assert page.locator("#beliefs li").all_text_contents() == ["Must wait", "Notion 30", "Is awake"]
+    assert page.locator("#beliefs .cause").all_text_contents() == ["Must wait"]
+    rows = page.locator(".belief > span:visible")
+    assert rows.count() == 8
+    assert {"Must wait", "May go", "Is awake"} & set(rows.all_text_contents()) == {"Must wait", "May go"}
+    page.click("#other-beliefs summary")
+    assert rows.count() == 54
 
 
 def test_what_a_pillar_hides_is_shaded_and_counted(show, report):
@@ -108,7 +159,7 @@ def test_markup_in_names_stays_text_and_fits_a_phone(show):
     assert page.locator(".made").count() == 0
     assert page.title() == f"Out of time · hall{MARKUP} · garagelab"
     assert page.text_content("#beliefs") == "May go" + MARKUP
-    for part in (".facts", "#doing", "#plans", "#timeline", ".story"):
+    for part in (".facts", "#doing", "#plans", "#timeline", ".story", "#stops"):
         assert MARKUP in page.text_content(part)
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert page.locator("canvas").evaluate("canvas => canvas.width / canvas.clientWidth") == 3

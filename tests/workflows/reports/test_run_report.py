@@ -16,6 +16,7 @@ from garagelab.garage_gen.settings import ScenarioSettings
 from garagelab.workflows.reports.key_moments import key_moments
 from garagelab.workflows.reports.replay import replay_data
 from garagelab.workflows.reports.run_report import run_report
+from garagelab.workflows.reports.stops import find_stops
 from garagelab.workflows.reports.timeline import spans
 from tests.workflows.reports.recordings import record
 
@@ -34,6 +35,7 @@ def test_a_stop_near_a_person_is_a_key_moment(recording):
     story = {moment.title: moment for moment in key_moments(recording)}
     stop = story["Stopped near a person"]
     assert recording.moments[stop.step - 1].truth.speed > 0.05 > recording.moments[stop.step].truth.speed
+    assert stop.detail.startswith("Must wait. ")
     assert "1.9 m from near" in stop.detail  # 3 m from centre to centre, less 0.9 and 0.25
     assert story["Choosing a bay"].step == 80
 
@@ -43,6 +45,13 @@ def test_the_story_of_parking_runs_from_the_start_to_the_bay(parking):
         moment.title for moment in key_moments(parking) if moment.title not in ("Under way", "Standing")
     ]
     assert titles == ["Setting off", "Choosing a bay", "The manoeuvre", "Parked"]
+
+
+def test_every_stop_of_a_real_run_has_a_reason(parking):
+    reasons = [stop.reason for stop in find_stops(parking)]
+    assert "planning the manoeuvre" in " ".join(reasons).lower()
+    assert reasons[-1] == "Parked"
+    assert "No reason given" not in reasons
 
 
 def test_every_key_moment_has_a_picture_of_its_own(parking):

@@ -25,7 +25,7 @@ from garagelab.world.protocols import Truth
 from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Vehicle
 
-_CAR_COLOUR = "#f2761c"  # no parked car is orange
+CAR_COLOUR = "#f2761c"  # no parked car is orange
 _ABOVE_ROOF = 0.15  # m
 _DEFAULT_CAMERA = Camera()
 _OVERVIEW_CAMERA = Camera(width=960, height=540, field_of_view=math.radians(30))
@@ -112,5 +112,5 @@ class Renderer:
         ]
         if show_car:
             size, centre = (car.length, car.width, car.height), pose.ahead(car.centre_offset)
-            parts.append(car_part("driven car", car.body, size, _CAR_COLOUR, centre, self._origin))
+            parts.append(car_part("driven car", car.body, size, CAR_COLOUR, centre, self._origin))
         return parts

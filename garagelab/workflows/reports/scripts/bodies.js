@@ -1,7 +1,6 @@
 // Cars and people from above. A `pen` is a canvas context that draws in metres, y to the north.
 
 const GLASS = "#141c28";
-const OWN_PAINT = "#f2761c"; // as in the camera pictures
 const HEADLAMP = "#fff6d6";
 // From the middle, as shares of the length: the rear window's foot, the roof's ends, the windscreen's foot.
 const CABINS = {
@@ -64,9 +63,9 @@ function drawOwnCar(pen, vehicle, { steer, reversing, flashing }) {
   pen.save();
   pen.shadowColor = COLOURS.trail;
   pen.shadowBlur = 16 * devicePixelRatio;
-  box(pen, OWN_PAINT, 0, 0, length, width, 0.3 * width);
+  box(pen, vehicle.colour, 0, 0, length, width, 0.3 * width);
   pen.restore();
-  drawCarBody(pen, { ...vehicle, colour: OWN_PAINT });
+  drawCarBody(pen, vehicle);
   drawLamps(pen, vehicle.size, 1, HEADLAMP);
   drawLamps(pen, vehicle.size, -1, reversing ? "#ffffff" : "#ff3b4a");
   for (const side of [-1, 1]) {

@@ -20,16 +20,20 @@ class Mind {
   }
 
   show(step) {
-    const list = (id, named) => {
-      const items = heldAt(named, step).map(({ name, since }) => {
-        const item = element("li", name);
-        item.classList.toggle("new", since > 0 && step - since < FRESH_STEPS);
+    const reasons = heldAt(this.run.reasons, step).map(({ name }) => name);
+    byId("reason").replaceChildren(...reasons.map((name) => element("li", name)));
+    byId("doing").replaceChildren(...heldAt(this.run.doing, step).map(({ name }) => element("li", name)));
+    // What holds the car comes first, and then the newest, so that a full panel hides only old news.
+    const holds = ({ name }) => reasons.includes(name);
+    const beliefs = heldAt(this.run.beliefs, step).sort((a, b) => holds(b) - holds(a) || b.since - a.since);
+    byId("beliefs").replaceChildren(
+      ...beliefs.map((belief) => {
+        const item = element("li", belief.name);
+        item.classList.toggle("new", belief.since > 0 && step - belief.since < FRESH_STEPS);
+        item.classList.toggle("cause", holds(belief));
         return item;
-      });
-      byId(id).replaceChildren(...items);
-    };
-    list("doing", this.run.doing);
-    list("beliefs", this.run.beliefs);
+      }),
+    );
     this.highlight(this.entries[lastAtMost(this.steps, step)]);
   }
 

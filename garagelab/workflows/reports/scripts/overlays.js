@@ -89,14 +89,15 @@ function drawActors(pen, view, run, position, sight) {
     const colour = state === "seen" ? COLOURS.seen : COLOURS.unseen;
     return { actor, pose: run.actorAt(index, position), state, length, width, colour };
   });
-  if (view.scale >= 9) for (const mark of marks) drawActorName(pen, view, mark);
+  const named = view.scale >= 9 ? marks.filter(({ state }) => state !== "far") : [];
+  for (const mark of named) drawActorName(pen, view, mark);
   for (const mark of marks) drawRingedActor(pen, view, mark);
 }
 
 function drawActorName(pen, view, { actor, pose: [x, y, heading], state, length, width, colour }) {
   const turned = Math.abs(length * Math.sin(heading)) + Math.abs(width * Math.cos(heading));
   const top = y + (actor.kind === "pedestrian" ? width : turned) / 2;
-  const note = { seen: "", hidden: " · hidden", far: " · out of reach" }[state];
+  const note = state === "hidden" ? " · hidden" : "";
   drawLabel(pen, view, [x, top], actor.id.slice(0, 13) + note, colour, 12);
 }
 

@@ -76,7 +76,20 @@ class Player {
     byId("scrub").value = step;
     byId("scrub").setAttribute("aria-valuetext", byId("clock").textContent);
     byId("timeline").style.setProperty("--now", `${(100 * step) / (run.last || 1)}%`);
+    showReadings(run, step);
+    for (const stop of document.querySelectorAll("#stops a")) {
+      stop.classList.toggle("now", stop.dataset.step <= step && step < stop.dataset.after);
+    }
   }
+}
+
+/** Each line's present value, in its chart's legend. */
+function showReadings(run, step) {
+  document.querySelectorAll(".curve data").forEach((reading, line) => {
+    const { decimals, unit } = reading.dataset;
+    const value = run.readingAt(line, step);
+    reading.textContent = value === null ? "–" : Math.abs(value).toFixed(decimals) + unit;
+  });
 }
 
 function connectButtons(player) {

@@ -74,6 +74,8 @@ async function loadRun() {
   const [times, x, y, heading, speeds, steers] = await unpack(data.car);
   const [signals] = await unpack(data.signal);
   const actors = await unpack(data.actors);
+  const readings = await unpack(data.readings.values);
+  const known = await unpack(data.readings.known);
   const pathOf = await unpackRagged(data.paths);
   const { wheelbase, front_overhang: front, rear_overhang: rear, width } = data.vehicle;
   const length = rear + wheelbase + front;
@@ -89,6 +91,7 @@ async function loadRun() {
     scans: await unpack(data.lidar.ranges),
     centreAt: (position) => ahead(poseAt([x, y, heading], position), toCentre),
     actorAt: (index, position) => poseAt(actors.slice(3 * index, 3 * index + 3), position),
+    readingAt: (line, step) => (known[line][step] ? readings[line][step] : null),
     tracksAt: await unpackRagged(data.tracks),
     pathAt: (step) => pathOf(lastAtMost(data.paths.steps, step)).map((pose) => ahead(pose, toCentre)),
   };
