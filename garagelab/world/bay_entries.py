@@ -35,6 +35,6 @@ def entry_frames(garage: Garage) -> list[tuple[Pose, float, float]]:
 def _openness(
     tree: shapely.STRtree, probes: list[list[float]], middle: tuple[float, float]
 ) -> tuple[int, float]:
-    """How many probes are reached before anything is in the way; in a tie, the side towards the middle wins."""
+    """How many probes are reached before anything is in the way; a tie goes to the side nearer the middle."""
     blocked, _ = tree.query(shapely.points(probes), predicate="dwithin", distance=0.26)
     return int(blocked.min(initial=len(probes))), -math.dist(probes[0], middle)

@@ -1,6 +1,7 @@
 """Searching a garage whose lanes are not known: always on towards floor that has not been searched."""
 
 import math
+from itertools import product
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -22,7 +23,8 @@ from garagelab.world.geometry import Floats, Pose, rectangle
 from garagelab.world.vehicle import Vehicle
 
 _DRAW_EVERY = 3  # cycles
-_RENEW_AFTER = 2.5  # m driven on one plan
+# By the metres of it that are left, the metres driven on one plan. Only a short one ends in the unknown.
+_RENEWAL = ((6.0, 10.0, 25.0, 45.0), (0.6, 2.5, 2.5, 15.0))
 _MARGIN = 0.35  # m from the car's discs to the middle of a solid cell
 _STEER_SHARE = 0.88  # of the tightest curvature
 _KEEP_RIGHT = 1.2  # m from the middle of an aisle
@@ -32,6 +34,8 @@ _DOORSTEP = 2.8  # m from a bay's edge
 _BESIDE = 3.5  # m from a doorstep
 _PATIENCE = 12.0  # s with nowhere to go before the search ends: what bars the way may yet move
 _ATTEMPTS = 3  # at the manoeuvre towards a place
+# Where a manoeuvre may put the middle of the car: metres back, metres to the left, and the turn.
+_NEARBY = np.array(list(product((0.0, 2.0, 4.0, 7.0), (0.0, -1.0, 1.0), np.arange(12) * math.tau / 12)))
 
 
 class Explorer(Navigator):
@@ -56,9 +60,8 @@ class Explorer(Navigator):
         if self._cycles % _DRAW_EVERY == 0:
             self._chart.add(senses.scan)
         self._cycles += 1
-        if isinstance(senses, MaplessSenses) and senses.frame.markers:
-            if len(senses.bay_frames) > len(self.book.doorstep) or self._cycles % _DRAW_EVERY == 0:
-                self._place_bays(senses.bay_frames, senses.bay_kinds)
+        if isinstance(senses, MaplessSenses) and len(senses.bay_frames) > len(self.book.doorstep):
+            self._place_bays(senses.bay_frames, senses.bay_kinds)
         super().update()
 
     def plan_leg(self) -> bool | None:
@@ -89,8 +92,8 @@ class Explorer(Navigator):
 
     def leg_is_spent(self) -> bool:
         driven = math.dist(self._planned_at[:2], self._senses.pose[:2])
-        due = driven > (_RENEW_AFTER if self._pilot.remaining > 8.0 else _RENEW_AFTER / 4)
-        return self._cruising and self.bay is None and due
+        due = np.interp(self._pilot.remaining, *_RENEWAL)
+        return self._cruising and self.bay is None and bool(driven > due)
 
     def avoid_lane(self, seconds: float) -> None:
         """Keep away from the place just ahead."""
@@ -137,13 +140,12 @@ class Explorer(Navigator):
         """Where the car is, and then poses nearby, facing every way, that a manoeuvre could reach."""
         senses, vehicle = self._senses, self._vehicle
         steer = math.tan(senses.frame.steer) / math.tan(vehicle.max_steer) / _STEER_SHARE
-        rows = [(*senses.pose, steer if abs(senses.frame.speed) > AT_REST else 0.0, 0.0)]
-        for back in (0.0, 2.0, 4.0, 7.0):
-            for aside in (0.0, -1.0, 1.0):
-                for turn in np.arange(12) * math.tau / 12:
-                    pose = senses.scan.eye.compose(Pose(-back, aside, turn)).ahead(-vehicle.centre_offset)
-                    rows.append((*pose, 0.0, _TURNING_ROUND + 2 * back))
-        return np.array(rows)
+        back, aside, turn = _NEARBY.T
+        heading = senses.pose.heading + turn
+        x, y = senses.scan.eye.to_world(np.column_stack([-back, aside])).T
+        x, y = x - vehicle.centre_offset * np.cos(heading), y - vehicle.centre_offset * np.sin(heading)
+        nearby = np.column_stack([x, y, heading, 0 * turn, _TURNING_ROUND + 2 * back])
+        return np.vstack([(*senses.pose, steer if abs(senses.frame.speed) > AT_REST else 0.0, 0.0), nearby])
 
     def _give_up(self) -> None:
         self._nowhere_since = min(self._nowhere_since, self._senses.scan.t)

@@ -1,4 +1,4 @@
-"""The search for the next stretch to explore: Dijkstra over short forward arcs, so every way can be driven."""
+"""The search for the next stretch to explore: Dijkstra over forward arcs, so every way can be driven."""
 
 import heapq
 import math

@@ -5,18 +5,17 @@ import math
 import numpy as np
 
 from garagelab.agents.skills.mapless.labels import label_by_floor, mark_people
-from garagelab.agents.skills.mapless.outline import Outline
 from garagelab.agents.skills.perception.floor_map import boxes_of
 from garagelab.agents.skills.perception.free_bays import FREE, TAKEN, survey
 from garagelab.agents.skills.perception.localisation import Localiser
 from garagelab.agents.skills.perception.occupancy import REACH, OccupancyGrid
+from garagelab.agents.skills.perception.outline import Outline
 from garagelab.agents.skills.perception.scan import Scan
 from garagelab.agents.skills.perception.senses import SURVEY_EVERY, Senses
 from garagelab.world.garage import Parking
 from garagelab.world.geometry import Floats, Ints, Pose, wrap
 from garagelab.world.sensing import BayMarker, Briefing
 
-_TRACE_EVERY = 6  # scans
 _MEMORY = 0.95  # of a bay's earlier sightings that each new one leaves, so that the bay follows the map
 _MARKER_LAG = 0.5  # s out of sight before a marker may be thought covered
 _LONGEST_BAY = 20.0  # m; a marker that says more is misread
@@ -37,10 +36,13 @@ class MaplessSenses(Senses):
         self.floor = OccupancyGrid((0.0, 0.0, 0.0, 0.0))  # negative wherever it has ever been seen empty
         self.outline = Outline()
         eye = Pose(briefing.vehicle.centre_offset, 0.0, 0.0)
-        super().__init__(briefing, Localiser(self.outline.near, self.bays, eye))
+        super().__init__(briefing, Localiser(eye))
 
     def label(self, points: Floats) -> Ints:
         return label_by_floor(self.floor.cells, self.floor.west, self.floor.south, self.bays, points)
+
+    def _locate(self, local: Floats) -> None:
+        self._localiser.correct(local, self.outline.near)
 
     def _label_scan(self, points: Floats) -> Ints:
         labels, eye = self.label(points), self._localiser.pose
@@ -49,9 +51,7 @@ class MaplessSenses(Senses):
 
     def _learn(self, scan: Scan) -> None:
         self.health.note("lost", None)
-        if self.grid.scans % _TRACE_EVERY == 0:
-            self.outline.add(scan)
-            self._localiser.faces = self.outline.near
+        self.outline.add(scan)
         for grid in (self.grid, self.floor):
             grid.cover(scan.eye, REACH + _LONGEST_BAY / 2 + 5.0)
         self.grid.add(scan._replace(labels=np.zeros_like(scan.labels)))

@@ -6,6 +6,8 @@ than its length.
 
 import math
 
+import numpy as np
+
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR, Faces
 from garagelab.agents.skills.perception.scan import Scan, View, sees_through
 from garagelab.world.geometry import Floats, Ints
@@ -15,7 +17,8 @@ _PITCH = 0.25  # m between the places at which a face is looked for
 _SIGHT = 25.0  # m
 _MISPLACED = 0.25  # m by which a ray must overshoot a face
 _JUMP = (6.0, 0.1)  # m of outline that have moved between two scans, and their least share of it all
-_PIERCED = (2.0, 0.2)  # the same, of the faces in sight that rays pass through
+_PIERCED = (0.9, 0.5)  # the same, of the faces in sight that face one way and that rays pass through
+_WAYS = 8
 _STRAYS = (30.0, 0.6)  # the same, of outline that stands on the map's open floor
 
 
@@ -28,9 +31,11 @@ def has_jumped(before: Scan, now: Scan) -> bool:
 
 def contradicts(faces: Faces, scan: Scan) -> bool:
     """Whether the scan sees through the map's walls and pillars, or finds a building on its open floor."""
-    return _exceeds(*_pierced(faces, scan.view), _PIERCED) or _exceeds(
-        *_strays(scan.view, scan.points, scan.labels), _STRAYS
-    )
+    if _exceeds(*_strays(scan.view, scan.points, scan.labels), _STRAYS):
+        return True
+    # Each way is judged alone: the side walls fit however far along an aisle the car is out.
+    through, whole = _pierced(faces, scan.view)
+    return any(_exceeds(a, b, _PIERCED) for a, b in zip(through.tolist(), whole.tolist(), strict=True))
 
 
 def _exceeds(metres: float, whole: float, limits: tuple[float, float]) -> bool:
@@ -59,14 +64,15 @@ def _strays(view: View, points: Floats, labels: Ints) -> tuple[float, float]:
 
 
 @kernel
-def _pierced(faces: Faces, view: View) -> tuple[float, float]:
-    """Metres of face that the scan sees through, and metres that nothing hides."""
-    through = whole = 0.0
+def _pierced(faces: Faces, view: View) -> tuple[Floats, Floats]:
+    """For each way that faces face: the metres that the scan sees through, and those that nothing hides."""
+    through, whole = np.zeros(_WAYS), np.zeros(_WAYS)
     for f in range(len(faces.x)):
         ux, uy, dx, dy = faces.along_x[f], faces.along_y[f], view.x - faces.x[f], view.y - faces.y[f]
         off, level = dx * uy - dy * ux, dx * ux + dy * uy
         if not 0 < off < _SIGHT:
             continue
+        way = round(math.atan2(uy, ux) / math.tau * _WAYS) % _WAYS
         half = math.sqrt(_SIGHT**2 - off**2)
         first, last = max(level - half, 0.0), min(level + half, faces.length[f])
         for step in range(int((last - first) / _PITCH + 0.5)):
@@ -76,6 +82,6 @@ def _pierced(faces: Faces, view: View) -> tuple[float, float]:
             ray = round((math.atan2(y, x) - view.heading) / math.tau * len(view.ranges))
             # How far behind the face the ray ends, measured square to it.
             beyond = (view.ranges[ray % len(view.ranges)] - distance) * off / distance
-            whole += _PITCH * (beyond > -_MISPLACED)
-            through += _PITCH * (beyond > _MISPLACED and sees_through(view, view.x + x, view.y + y))
+            whole[way] += _PITCH * (beyond > -_MISPLACED)
+            through[way] += _PITCH * (beyond > _MISPLACED and sees_through(view, view.x + x, view.y + y))
     return through, whole

@@ -73,9 +73,10 @@ class Health:
         if all(valid.values()):
             return frame, []
         speed, steer = frame.speed, frame.steer if valid["steering angle"] else last.steer
-        if not valid["speed"]:
-            # With neither reading, the car is about to be told to stop.
-            speed = last.odometry.relative(frame.odometry).x / (t - last.t) if valid["odometry"] else 0.0
+        if not valid["speed"] and valid["odometry"]:
+            speed = last.odometry.relative(frame.odometry).x / (t - last.t)
+        elif not valid["speed"]:
+            speed = 0.0 if self.has("unusable") else last.speed  # by then the car has been told to stop
         step = speed * (t - last.t)
         turn = step * math.tan(steer) / vehicle.wheelbase
         odometry = last.odometry.compose(Pose(step, step * turn / 2, turn))

@@ -1,10 +1,10 @@
-"""Where the car is: odometry, corrected by matching each scan to the map's walls and pillars."""
+"""Where the car is: odometry, corrected by matching each scan to known faces."""
 
 import math
 
 import numpy as np
 
-from garagelab.agents.skills.perception.floor_map import BayBoxes, Faces, bay_at, nearest_face
+from garagelab.agents.skills.perception.floor_map import BayBoxes, Faces, bay_at, boxes_of, nearest_face
 from garagelab.world.geometry import Floats, Ints, Pose
 from garagelab.world.jit import kernel
 
@@ -17,33 +17,38 @@ _POINT = 0.05  # m, of a point from its face; generous, because neighbouring poi
 
 _GATES = (0.25, 0.12, 0.08)  # m: how far a point may be from its face, in each round of matching
 _INSIDE_BAY = 0.08  # m; a point deeper than this is on a parked car
+_NO_BAYS = boxes_of([])
 
 
 class Localiser:
     """An iterated Kalman filter on the pose of the LiDAR."""
 
-    def __init__(self, faces: Faces, bays: BayBoxes, guess: Pose) -> None:
-        self.faces, self._bays = faces, bays
+    def __init__(self, guess: Pose) -> None:
         self.pose = guess
         self.matched = 0  # points of the last scan that lay on a wall or pillar
         self._covariance = np.diag(_FIRST_FIX**2)
 
-    def search(self, points: Floats) -> None:
+    @property
+    def spread(self) -> float:
+        """Metres, the standard deviation of the position."""
+        return math.sqrt(self._covariance[0, 0] + self._covariance[1, 1])
+
+    def search(self, points: Floats, faces: Faces) -> None:
         """Try every pose within the guess's error, and take the one that fits the scan best."""
         steps = np.linspace(-2.5, 2.5, 13)
         offsets = np.stack(np.meshgrid(steps, steps, steps), axis=-1).reshape(-1, 3)
         poses = np.array(self.pose) + offsets * _GUESS
-        fit = _fit_of_poses(self.faces, np.ascontiguousarray(points[::4]), poses)
+        fit = _fit_of_poses(faces, np.ascontiguousarray(points[::4]), poses)
         self.pose = Pose(*poses[np.argmax(fit - 0.5 * (offsets**2).sum(axis=1))].tolist())
 
     def move(self, motion: Pose) -> None:
         before, self.pose = self.pose, self.pose.compose(motion)
         _widen(self._covariance, self.pose.x - before.x, self.pose.y - before.y)
 
-    def correct(self, points: Floats) -> None:
-        """`points` (n, 2) are in the LiDAR's frame."""
+    def correct(self, points: Floats, faces: Faces, bays: BayBoxes = _NO_BAYS) -> None:
+        """`points` (n, 2) are in the LiDAR's frame. Those that fall inside `bays` are left out."""
         pose = np.array(self.pose)
-        self.matched = _correct(self.faces, self._bays, points, pose, self._covariance)
+        self.matched = _correct(faces, bays, points, pose, self._covariance)
         self.pose = Pose(*pose.tolist())
 
 

@@ -5,11 +5,18 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from garagelab.agents.skills.perception.doubt import contradicts, has_jumped
-from garagelab.agents.skills.perception.floor_map import BayBoxes, boxes_of, faces_of, label_points
+from garagelab.agents.skills.perception.floor_map import (
+    OPEN_FLOOR,
+    BayBoxes,
+    boxes_of,
+    faces_of,
+    label_points,
+)
 from garagelab.agents.skills.perception.free_bays import UNSEEN, survey
 from garagelab.agents.skills.perception.health import Health
 from garagelab.agents.skills.perception.localisation import Localiser
 from garagelab.agents.skills.perception.occupancy import OccupancyGrid
+from garagelab.agents.skills.perception.outline import Outline
 from garagelab.agents.skills.perception.scan import Scan, View, placed, unpack
 from garagelab.agents.skills.perception.tracking import Tracker
 from garagelab.world.garage import Garage
@@ -17,6 +24,7 @@ from garagelab.world.geometry import Floats, Ints, Pose
 from garagelab.world.sensing import Briefing, SensorFrame
 
 SURVEY_EVERY = 3  # scans
+_ADRIFT = 0.04  # m of spread in the position at which the map is not enough
 
 
 class Senses(ABC):
@@ -58,14 +66,15 @@ class Senses(ABC):
         """For each point: `STRUCTURE`, `OPEN_FLOOR` or the index of its bay."""
 
     @abstractmethod
+    def _locate(self, local: Floats) -> None:
+        """Correct the pose by a scan's points, given in the LiDAR's frame."""
+
+    @abstractmethod
     def _learn(self, scan: Scan) -> None:
         """Bring the grid and the bays up to date, and tell `health` whether the scan belies the pose."""
 
     def _label_scan(self, points: Floats) -> Ints:
         return self.label(points)
-
-    def _locate(self, local: Floats) -> None:
-        self._localiser.correct(local)
 
     def _look(self) -> None:
         ranges, local = unpack(self.frame.ranges, self._rays, self._reach)
@@ -91,7 +100,8 @@ class MappedSenses(Senses):
         self.bay_states = np.full(len(garage.bays), UNSEEN)
         self.grid = OccupancyGrid(garage.bounds())
         eye = start_guess.ahead(briefing.vehicle.centre_offset)
-        super().__init__(briefing, Localiser(self._faces, self.bays, eye))
+        super().__init__(briefing, Localiser(eye))
+        self._parked_cars: Outline | None = None
 
     def label(self, points: Floats) -> Ints:
         eye = self._localiser.pose
@@ -99,12 +109,19 @@ class MappedSenses(Senses):
 
     def _locate(self, local: Floats) -> None:
         if not self.grid.scans:
-            self._localiser.search(local)
-        super()._locate(local)
+            self._localiser.search(local, self._faces)
+        self._localiser.correct(local, self._faces, self.bays)
+        if self._parked_cars:
+            self._localiser.correct(local, self._parked_cars.near)
+        elif self._localiser.spread > _ADRIFT:
+            # Between two bare walls, only the parked cars say how far the car has come.
+            self._parked_cars = Outline()
 
     def _learn(self, scan: Scan) -> None:
         misfit = contradicts(self._faces, scan)
         self.health.note("lost", "The car is lost: its scans do not fit the map." if misfit else None)
+        if self._parked_cars:
+            self._parked_cars.add(scan._replace(labels=np.maximum(scan.labels, OPEN_FLOOR)))
         self.grid.add(scan)
         if self.grid.scans % SURVEY_EVERY == 0:
             survey(self.bay_states, self.bays, self.grid, scan.eye, self._vehicle)

@@ -40,6 +40,17 @@ class Track:
     def speed(self) -> float:
         return math.hypot(self.vx, self.vy)
 
+    @property
+    def velocity(self) -> tuple[float, float]:
+        """Without the drift that a changing view gives a body that stands."""
+        return (self.vx, self.vy) if self.moving else (0.0, 0.0)
+
+    @property
+    def size(self) -> tuple[float, float]:
+        """Length and width, as assumed for its kind."""
+        across = 2 * shapes.PERSON_RADIUS
+        return (shapes.CAR_LENGTH, shapes.CAR_WIDTH) if self.kind == "vehicle" else (across, across)
+
 
 class Tracker:
     def __init__(self) -> None:

@@ -15,6 +15,7 @@ _GAP = 0.6  # m between neighbouring points of one face
 _SHORTEST, _LONGEST = 0.3, 2.0  # m
 _FEWEST = 4  # points
 _BULGE = 0.05  # m that a point may lie off the chord of its face
+_TRACE_EVERY = 6  # scans
 
 
 class Outline:
@@ -26,8 +27,13 @@ class Outline:
     def __init__(self) -> None:
         self.sides: Floats = np.empty((0, 4))  # x0, y0, x1, y1, with the solid on the left
         self.near = faces_along(self.sides)
+        self._scans = 0
 
     def add(self, scan: Scan) -> None:
+        """Trace the points that are not labelled `OPEN_FLOOR`, in every few scans."""
+        self._scans += 1
+        if self._scans % _TRACE_EVERY != 1:
+            return
         new = _trace(scan.points, _unexplained(self.near, scan.points, scan.labels, scan.view))
         self.sides = np.vstack([self.sides[_standing(self.sides, scan.view)], new])
         self.near = faces_along(self.sides[np.hypot(*(self.sides[:, :2] - scan.eye[:2]).T) < _IN_PLAY])
