@@ -62,7 +62,7 @@ class BdiDriver:
             tracks=np.array(tracks).reshape(-1, 4),
             free_bays=tuple(bays[index] for index in np.flatnonzero(car.navigator.book.usable())),
             chosen_bay=None if chosen is None else bays[chosen],
-            risk=car.foresight.table() if car.foresight else (),
+            risk=tuple(car.foresight.table.items()) if car.foresight else (),
             safe_speed=car.lookout.speed if car.lookout and car.lookout.cause else None,
             held_by=self._held_by(),
         )

@@ -6,19 +6,17 @@ from garagelab.agents.bdi.program import Beliefs, Condition, Literal, Not, Progr
 
 
 def grounds(program: Program, beliefs: Beliefs, belief: str) -> list[str]:
-    """The true beliefs, set by no rule, from which the rules conclude a belief."""
+    """The true beliefs, themselves resting on no other, from which the rules conclude a belief."""
     found: dict[str, None] = {}
     pending, seen = [belief], {belief}
     while pending:
         name = pending.pop(0)
         rules = [r for r in program.rules if any(c.belief == name and c.value for c in r.then)]
-        if not rules:
+        reasons = [reason for rule in rules for reason in _support(rule.condition, beliefs)]
+        if not reasons:
             found[name] = None
-        for rule in rules:
-            for reason in _support(rule.condition, beliefs):
-                if reason not in seen:
-                    seen.add(reason)
-                    pending.append(reason)
+        pending += [reason for reason in dict.fromkeys(reasons) if reason not in seen]
+        seen.update(reasons)
     return list(found)
 
 

@@ -5,11 +5,12 @@ from pydantic import ValidationError
 from garagelab.agents.skills.actions import ACTIONS
 from garagelab.agents.skills.car import Car
 from garagelab.agents.skills.caution.lookout import Lookout
-from garagelab.agents.skills.foresight import Foresight
+from garagelab.agents.skills.foresight import MEMORY, Foresight
 from garagelab.agents.skills.perception.tracking import Kind
 from garagelab.agents.skills.percepts import PERCEPTS
 from garagelab.agents.verify.runtime import Behaviour, RiskChecker, RiskSettings, behaviour_problem
 
+_RISK_OF = "the risk of {manoeuvre:going on|slowing|swerving|stopping}"
 _STATES_A_SECOND = 10e6  # that the risk check gets through on a slow core
 # Within about a metre of a hiding place the car can only creep, so a longer, roomier manoeuvre is quicker.
 _WIDE_BERTH = {"comfort": 1.3, "closeness_cost": 12.0}
@@ -69,16 +70,20 @@ def check_risk(car: Car, margin: float, horizon: float, deadline: float, normal:
 @ACTIONS.means("Swerve along the elastic band", at_once=True, succeeds=True)
 def swerve(car: Car) -> bool:
     if car.foresight:
-        car.foresight.swerve()
+        car.foresight.swerver.take()
     return True
 
 
-@PERCEPTS.means("the risk of {manoeuvre:going on|slowing|swerving|stopping} is above {threshold:%}")
-def too_risky(car: Car, manoeuvre: str, threshold: float) -> bool | None:
+@PERCEPTS.means(_RISK_OF + " is above {threshold:%}")
+@PERCEPTS.means(
+    _RISK_OF + " has been above {threshold:%} in the last {seconds:s}",
+    check=lambda seconds, **_: f"risks are remembered for {MEMORY:g} s only" if seconds > MEMORY else None,
+)
+def too_risky(car: Car, manoeuvre: str, threshold: float, seconds: float = 0.0) -> bool | None:
     """Unknown until the check has been started. A manoeuvre that is not open to the car is too risky."""
     if car.foresight is None:
         return None
-    risk = car.foresight.risk(manoeuvre)
+    risk = car.foresight.highest(manoeuvre, seconds)
     return risk is None or risk > threshold
 
 

@@ -136,7 +136,7 @@ def draw_structure(window: Window, sides: Floats, radius: float) -> None:
 def seed_behind(
     window: Window, points: Floats, labels: Ints, solid: Bools, x: float, y: float, depth: float
 ) -> None:
-    """Someone's middle could be `depth` behind each point on open floor that is not solid, seen from (x, y)."""
+    """Someone could be `depth` behind each point on open floor that is not solid, seen from (x, y)."""
     size = len(window.distance)
     for k in range(len(points)):
         if labels[k] != OPEN_FLOOR or solid[k]:

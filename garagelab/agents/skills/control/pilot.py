@@ -54,12 +54,13 @@ class Pilot:
         """Metres left to drive."""
         return sum(float(course.station[-1]) for course in self._courses) - self._station
 
-    def ahead(self) -> Floats:
-        """The poses (n, 3) left in the present gear."""
+    def ahead(self, most: int | None = None) -> Floats:
+        """The poses (n, 3) left in the present gear, or the first `most` of them."""
         if not self._courses:
             return np.empty((0, 3))
         course = self._courses[0]
-        return np.column_stack([course.x, course.y, course.heading])[self._index :]
+        left = slice(self._index, None if most is None else self._index + most)
+        return np.column_stack([course.x[left], course.y[left], course.heading[left]])
 
     @property
     def direction(self) -> float:

@@ -1,0 +1,105 @@
+"""The swerve that is open to the car: an elastic band round what will still be in the way when it gets there."""
+
+import math
+
+import numpy as np
+
+from garagelab.agents.skills.band import Band, bend
+from garagelab.agents.skills.control.courses import forward_path
+from garagelab.agents.skills.control.pilot import Pilot
+from garagelab.agents.skills.manoeuvre import Path
+from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
+from garagelab.agents.skills.perception.senses import Senses
+from garagelab.agents.skills.perception.tracking import Track
+from garagelab.world.geometry import Floats
+
+_EVERY = 5  # cycles between bands
+_POSES = 220  # of the path that a band may bend
+_SHORTEST = 80  # poses of path that are worth bending
+_WORTH_IT = 0.2  # m by which a band must differ from the path being driven
+_BESIDE = {"vehicle": 2.3, "person": 1.6, "object": 1.6}  # m from the path at which a body is in the way
+_SETTLED = 1.5  # s of standing
+
+
+class Swerver:
+    def __init__(self, senses: Senses, pilot: Pilot, top_speed: float) -> None:
+        self._senses, self._pilot, self._top_speed = senses, pilot, top_speed
+        self._bent: Path | None = None  # the last swerve that the pilot was given
+        self._unbent: Floats = np.empty((0, 3))  # what is left of the navigator's path that it came from
+        self._band: Band | None = None
+        self._offer: Floats | None = None
+        self._offered_for: Path | None = None
+        self._cycles = 0
+
+    def update(self) -> None:
+        self._cycles += 1
+        if self._cycles % _EVERY == 0 or not self._pilot.on_lanes:
+            self._offer = self._bend() if self._pilot.on_lanes else None
+            self._offered_for = self._pilot.path
+
+    def offer(self) -> Floats | None:
+        """Poses from the car's own on: the band, and then the rest of the path."""
+        if self._offer is None or self._offered_for is not self._pilot.path:
+            return None
+        return _from_nearest(self._offer, self._senses.pose[:2])
+
+    def take(self) -> None:
+        if (poses := self.offer()) is not None:
+            self._bent = forward_path(poses)
+            self._pilot.follow(self._bent, on_lanes=True)
+
+    def _bend(self) -> Floats | None:
+        senses, pilot, ahead = self._senses, self._pilot, self._pilot.ahead()
+        off_line = pilot.path is self._bent
+        self._unbent = line = _from_nearest(self._unbent, senses.pose[:2]) if off_line else ahead
+        in_the_way = [
+            t for t in senses.tracker.tracks if len(line) >= _SHORTEST and self._stays_in_way(t, line)
+        ]
+        if not in_the_way and not (off_line and _apart(ahead, line) > _WORTH_IT):
+            self._band = None
+            return None
+        rows = [(*t.centre, *t.velocity, t.size[0] / 2, t.size[1] / 2) for t in in_the_way]
+        scan, frame = senses.scan, senses.frame
+        static, movers = scan.points[scan.labels != OPEN_FLOOR], np.array(rows).reshape(-1, 7)
+        state = senses.pose, frame.speed, frame.steer
+        band = self._band = bend(
+            line[:_POSES], *state, static, movers, pilot.vehicle, self._top_speed, self._band
+        )
+        if band is None or _apart(band.poses, ahead) < _WORTH_IT:
+            return None
+        return np.vstack([band.poses, _blended(band.poses[-1], line[band.rejoins :])])
+
+    def _stays_in_way(self, track: Track, line: Floats) -> bool:
+        """Someone who stands on the path, or a vehicle that comes down it. Walkers and crossers are waited for."""
+        offsets = line[:_POSES:5, :2] - track.centre[:2]
+        nearest = int(np.argmin((offsets**2).sum(axis=1)))
+        if nearest == 0 or math.hypot(*offsets[nearest]) > _BESIDE[track.kind]:
+            return False
+        if self._senses.scan.t - track.moved > _SETTLED:
+            return len(track.outlines) > 5
+        heading = line[5 * nearest, 2]
+        oncoming = -(track.vx * math.cos(heading) + track.vy * math.sin(heading))
+        return track.kind == "vehicle" and oncoming > 0.8 * track.speed
+
+
+def _from_nearest(poses: Floats, point: tuple[float, float]) -> Floats:
+    offsets = poses[:_POSES, :2] - point
+    return poses[int(np.argmin((offsets**2).sum(axis=1))) :]
+
+
+def _apart(one: Floats, other: Floats) -> float:
+    """The greatest distance from the first line's next metres to the second line."""
+    one, other = one[: _POSES - 60 : 10, :2], other[:_POSES, :2]
+    if not len(one) or not len(other):
+        return 0.0
+    one = one[: max(1, (len(other) - 10) // 10)]
+    return float(np.sqrt(((one[5:, None] - other) ** 2).sum(axis=2).min(axis=1).max(initial=0.0)))
+
+
+def _blended(end: Floats, rest: Floats) -> Floats:
+    """The rest of a line after a band that ends level with its first pose, perhaps to one side of it."""
+    offset = end - rest[0]
+    offset[2] = 0.0
+    rest = rest + (0.0, 0.0, math.tau * round((end[2] - rest[0, 2]) / math.tau))
+    fading = (1 + np.cos(np.minimum(np.arange(len(rest)) / _SHORTEST, 1.0) * math.pi)) / 2
+    return np.asarray(rest + fading[:, None] * offset)[1:]
