@@ -1,23 +1,19 @@
 """The few steps of a run that tell its story."""
 
 import math
-from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-import shapely
 
+from garagelab.workflows.reports.nearby import NOUNS, nearest
 from garagelab.workflows.reports.page import VERDICTS
 from garagelab.workflows.reports.stops import AT_REST, find_stops
 from garagelab.workflows.reports.timeline import thought_spans
 from garagelab.workflows.run import Moment, Recording
-from garagelab.world.actor import Actor
-from garagelab.world.geometry import Pose, rectangle
 
 _MOST = 6
-_NOUNS = {"pedestrian": "a person", "vehicle": "a vehicle"}
-_NEAR = 5.0  # m from the car's footprint, for an actor to be part of the story
+_TOO_CLOSE = 2.0  # m within which an actor would fill a picture from the car
 _APART = 20  # steps between an encounter and any other key moment, at the least
 
 
@@ -112,13 +108,11 @@ def _stops(recording: Recording) -> list[KeyMoment]:
     for stop in sorted(find_stops(recording), key=lambda stop: -stop.seconds):
         if stop.after == len(recording.moments) or stop.first == 0:
             continue
-        named = [kind for kind, noun in _NOUNS.items() if noun in stop.reason.lower()]
-        near = _nearest(recording, stop.first, named or _NOUNS)
         detail = f"{stop.reason}. Stands for {stop.seconds:.1f} s"
-        if near:
-            gap, actor, place = near
-            title, detail = f"Stopped near {_NOUNS[actor.kind]}", f"{detail}, {gap:.1f} m from {actor.id}."
-            moment = KeyMoment(stop.first, title, detail, place, on_board=True)
+        if stop.near:
+            gap, actor, place = stop.near
+            title, detail = f"Stopped near {NOUNS[actor.kind]}", f"{detail}, {gap:.1f} m from {actor.id}."
+            moment = KeyMoment(stop.first, title, detail, place, on_board=gap > _TOO_CLOSE)
             if firsts.setdefault(actor.kind, moment) is not moment:
                 others.append(moment)
         elif stop.held:
@@ -131,31 +125,12 @@ def _passes(recording: Recording) -> list[KeyMoment]:
     closest: dict[str, tuple[float, KeyMoment]] = {}
     for step in range(0, len(recording.moments), 5):
         speed = abs(recording.moments[step].truth.speed)
-        if speed > AT_REST and (near := _nearest(recording, step)):
+        if speed > AT_REST and (near := nearest(recording, step)):
             gap, actor, place = near
             if actor.id not in closest or gap < closest[actor.id][0]:
                 detail = f"At {speed:.1f} m/s, {gap:.1f} m from {actor.id}."
                 closest[actor.id] = (
                     gap,
-                    KeyMoment(step, f"Passing {_NOUNS[actor.kind]}", detail, place),
+                    KeyMoment(step, f"Passing {NOUNS[actor.kind]}", detail, place),
                 )
     return [moment for _, moment in sorted(closest.values(), key=lambda pair: pair[0])]
-
-
-def _nearest(
-    recording: Recording, step: int, kinds: Collection[str] = _NOUNS
-) -> tuple[float, Actor, tuple[float, float]] | None:
-    """The gap to the nearest actor of these kinds, that actor and its place, if it is near."""
-    truth, vehicle = recording.moments[step].truth, recording.result.vehicle
-    near = []
-    for actor, (x, y, heading) in zip(recording.scenario.actors, truth.actors.tolist(), strict=True):
-        length, width, _ = actor.dimensions
-        reach = _NEAR + vehicle.length + length + width
-        if actor.kind in kinds and np.hypot(x - truth.pose.x, y - truth.pose.y) < reach:
-            car = shapely.Polygon(vehicle.footprint(truth.pose))
-            if actor.kind == "pedestrian":
-                gap = max(car.distance(shapely.Point(x, y)) - length / 2, 0.0)
-            else:
-                gap = car.distance(shapely.Polygon(rectangle(Pose(x, y, heading), length, width)))
-            near.append((gap, actor, (x, y)))
-    return min((found for found in near if found[0] < _NEAR), key=lambda found: found[0], default=None)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from garagelab.workflows.reports.nearby import NOUNS, Nearby, nearest
 from garagelab.workflows.reports.page import VERDICTS
 from garagelab.workflows.reports.timeline import spans
 from garagelab.workflows.run import Moment, Recording
@@ -27,6 +28,7 @@ class Stop:
     reason: str
     held: bool  # by something in the way, as against the car's own business
     later: tuple[str, ...]  # what else held it while it stood
+    near: Nearby | None  # as it came to rest; of the kind that the reason names, if it names one
 
 
 def find_stops(recording: Recording) -> list[Stop]:
@@ -36,8 +38,8 @@ def find_stops(recording: Recording) -> list[Stop]:
     for first, after in resting.get("rest", []):
         if first == 0 and after < _SLOW_START:
             continue
-        earliest = found[-1].after if found else 0
-        braked = _braking_step(moments, first, earliest, recording.result.vehicle.delay)
+        braked = _braking_step(moments, first, recording.result.vehicle.delay)
+        braked = max(braked, found[-1].first if found else 0)  # a twitch can part two stops of one demand
         reason, held = _reason(recording, braked, first, after)
         waiting = (m for m in moments[first:after] if abs(m.command.speed) < AT_REST)
         meanwhile = dict.fromkeys(part for m in waiting for part in sentences(_held_by(m)))
@@ -45,7 +47,9 @@ def find_stops(recording: Recording) -> list[Stop]:
         if after == len(moments) and not held:
             later = ()  # the run is over, and nothing keeps the car waiting
         seconds = moments[min(after, len(moments) - 1)].truth.t - moments[first].truth.t
-        found.append(Stop(braked, first, after, seconds, reason, held, later))
+        named = [kind for kind, noun in NOUNS.items() if noun in reason.lower()]
+        near = nearest(recording, first, named or NOUNS)
+        found.append(Stop(braked, first, after, seconds, reason, held, later, near))
     return found
 
 
@@ -62,15 +66,15 @@ def sentences(reason: str) -> list[str]:
     return reason.split("; ") if reason else []
 
 
-def _braking_step(moments: Sequence[Moment], rest: int, earliest: int, delay: float) -> int:
+def _braking_step(moments: Sequence[Moment], rest: int, delay: float) -> int:
     """Where the last demand for rest began, or with no such demand, the one that began to slow the car.
 
     A demand takes a while to reach the wheels, so the driver may want to go again before the car is at rest.
     """
     slowing = rest
-    while slowing > earliest and abs(moments[slowing - 1].truth.speed) > abs(moments[slowing].truth.speed):
+    while slowing > 0 and abs(moments[slowing - 1].truth.speed) > abs(moments[slowing].truth.speed):
         slowing -= 1
-    slowing = max(slowing - math.ceil(delay / PERIOD), earliest)
+    slowing = max(slowing - math.ceil(delay / PERIOD), 0)
     demands = spans(("rest",) if abs(m.command.speed) < AT_REST else () for m in moments[slowing:rest])
     return slowing + (demands["rest"][-1][0] if demands else 0)
 

@@ -87,7 +87,7 @@ def test_a_driver_that_gives_no_risk_has_no_risk_chart(show, report):
 def test_a_stop_is_listed_and_leads_to_its_reason(show, report):
     page = show(report)
     assert page.text_content("#reason") == ""
-    assert page.locator("#stops a > *").all_text_contents() == ["0:04.0", "2.4 s", "Must wait"]
+    assert page.inner_text("#stops a").splitlines() == ["0:04.0", "2.4 s", "Must wait", "1.9 m from near"]
     for link in ("#stops a", ".halts i"):
         page.fill("#scrub", "0")
         expect(page.locator("#stops .now")).to_have_count(0)

@@ -1,0 +1,37 @@
+"""Who was near the car."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from garagelab.workflows.run import Recording
+from garagelab.world.actor import Actor
+from garagelab.world.geometry import Pose, rectangle
+
+NOUNS = {"pedestrian": "a person", "vehicle": "a vehicle"}
+_NEAR = 5.0  # m from the car's footprint, for an actor to be part of the story
+
+
+class Nearby(NamedTuple):
+    gap: float  # m
+    actor: Actor
+    place: tuple[float, float]
+
+
+def nearest(recording: Recording, step: int, kinds: Collection[str] = NOUNS) -> Nearby | None:
+    """The nearest actor of these kinds, if one is near."""
+    truth, vehicle = recording.moments[step].truth, recording.result.vehicle
+    near = []
+    for actor, (x, y, heading) in zip(recording.scenario.actors, truth.actors.tolist(), strict=True):
+        length, width, _ = actor.dimensions
+        reach = _NEAR + vehicle.length + length + width
+        if actor.kind in kinds and np.hypot(x - truth.pose.x, y - truth.pose.y) < reach:
+            car = shapely.Polygon(vehicle.footprint(truth.pose))
+            if actor.kind == "pedestrian":
+                gap = max(car.distance(shapely.Point(x, y)) - length / 2, 0.0)
+            else:
+                gap = car.distance(shapely.Polygon(rectangle(Pose(x, y, heading), length, width)))
+            near.append(Nearby(gap, actor, (x, y)))
+    return min((found for found in near if found.gap < _NEAR), key=lambda found: found.gap, default=None)
