@@ -15,6 +15,8 @@ from garagelab.world.model import Model
 Light = Literal["bright", "clear", "moderate", "dim"]
 Parking = Literal["square", "parallel", "angled"]
 
+MAX_EXTENT = 2500.0  # m from west to east, and from south to north; drivers hold the floor in a fine grid
+
 
 class Bay(Model):
     """A marked rectangle that holds one car."""
@@ -25,6 +27,13 @@ class Bay(Model):
     heading: float | None = Field(
         None, description="rad, of a car that drove in nose first; if absent, along the longest side"
     )
+
+    @model_validator(mode="after")
+    def _has_room(self) -> Self:
+        (x0, y0), sides = self.polygon[0], pairwise(self.polygon)
+        if abs(sum((a[0] - x0) * (b[1] - y0) - (b[0] - x0) * (a[1] - y0) for a, b in sides)) < 1e-3:
+            raise ValueError("the polygon encloses nothing; list its corners in order round the bay")
+        return self
 
     def frame(self) -> tuple[Pose, float, float]:
         """The middle of the bay facing along its axis, its length and its width."""
@@ -87,6 +96,9 @@ class Garage(Model):
             raise ValueError("a gate names a node that the lane graph does not have")
         if not (self.walls or self.pillars or self.bays):
             raise ValueError("the garage has no wall, pillar or bay")
+        west, south, east, north = self.bounds()
+        if (extent := max(east - west, north - south)) > MAX_EXTENT:
+            raise ValueError(f"it is {extent:g} m across, over the {MAX_EXTENT:g} allowed; give it in metres")
         return self
 
     def bounds(self) -> tuple[float, float, float, float]:

@@ -2,6 +2,7 @@
 
 import codecs
 import json
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -34,14 +35,14 @@ def locate(name: str | Path, folder: str, what: str) -> Path:
     return names[str(name)]
 
 
-def read_text(path: Path) -> str:
-    """Text with Unix line ends, from UTF-8, from what a byte-order mark declares, or from Windows-1252."""
+def read_text(path: Path, *, legacy: bool = True) -> str:
+    """Text with Unix line ends: UTF-8, what a byte-order mark declares, or, if `legacy`, Windows-1252."""
     try:
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(path, f"cannot be read ({error.strerror})", "Check the path") from None
     marked = [encoding for mark, encoding in _BYTE_ORDER_MARKS if raw.startswith(mark)]
-    for encoding in marked[:1] or ["utf-8-sig", "cp1252"]:
+    for encoding in marked[:1] or (["utf-8-sig", "cp1252"] if legacy else ["utf-8-sig"]):
         try:
             text = raw.decode(encoding)
         except UnicodeDecodeError:
@@ -53,9 +54,16 @@ def read_text(path: Path) -> str:
 
 def read_mapping(path: Path) -> dict[str, Any]:
     """The keys and values of a JSON file (by its ending) or a YAML file."""
-    text = read_text(path)
+    is_json = path.suffix.lower() == ".json"
+    text = read_text(path, legacy=not is_json)  # JSON is Unicode by definition
+    if not text.strip():
+        raise InputError(path, "the file is empty", "Check that this is the right file")
     try:
-        data = json.loads(text) if path.suffix.lower() == ".json" else yaml.safe_load(text)
+        if is_json:
+            data = json.loads(text, object_pairs_hook=_without_repeats)
+        else:
+            # Text copied from a web page has no-break spaces, which nobody can tell from spaces.
+            data = yaml.load(text.replace("\N{NO-BREAK SPACE}", " "), _Loader)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
         raise InputError(path, f"not valid JSON ({error.msg})", "Mend the syntax there", place) from None
@@ -69,6 +77,37 @@ def read_mapping(path: Path) -> dict[str, Any]:
     if not isinstance(data, dict):
         raise InputError(path, "expected keys with values", "Check that this is the right file")
     return data
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    mapping = dict(pairs)
+    if len(mapping) < len(pairs):
+        raise ValueError(f"the key {Counter(key for key, _ in pairs).most_common()[0][0]!r} is given twice")
+    return mapping
+
+
+class _Loader(yaml.SafeLoader):
+    """Without PyYAML's surprises: the last of two equal keys winning, 010 being 8 and 1:30 being 90."""
+
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        node, seen = super().compose_mapping_node(anchor), set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(None, None, f"{key.value} is given twice", key.start_mark)
+                seen.add(key.value)
+        return node
+
+    def construct_number(self, node: yaml.ScalarNode) -> object:
+        if ":" in node.value:
+            return node.value
+        if node.tag.endswith("float"):
+            return self.construct_yaml_float(node)
+        return int(node.value) if node.value.lstrip("+-").isdigit() else self.construct_yaml_int(node)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_number)
+_Loader.add_constructor("tag:yaml.org,2002:float", _Loader.construct_number)
 
 
 def check_format(data: dict[str, Any], newest: int, path: Path) -> None:

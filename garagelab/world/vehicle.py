@@ -24,12 +24,12 @@ class Vehicle(Model):
     rear_overhang: float = Field(ge=0, le=5, description="m, rear axle to bumper")
     width: float = Field(gt=0, le=5, description="m")
     height: float = Field(1.45, gt=0, le=5, description="m")
-    max_steer: float = Field(gt=0, lt=1.5, description="rad, at the road wheels")
+    max_steer: float = Field(ge=0.05, lt=1.5, description="rad, at the road wheels")
     max_steer_rate: float = Field(0.7, gt=0, description="rad/s")
     max_speed: float = Field(4.5, gt=0, description="m/s")
     max_reverse_speed: float = Field(2.0, gt=0, description="m/s")
     max_acceleration: float = Field(1.5, gt=0, description="m/s²")
-    max_braking: float = Field(3.0, gt=0, description="m/s²")
+    max_braking: float = Field(3.0, ge=0.1, description="m/s²")
     delay: float = Field(0.2, ge=0, le=1, description="s, from command to wheels")
 
     @property

@@ -17,8 +17,8 @@ def staged_folder(folder: Path) -> Iterator[Path]:
     Entering it proves that `folder` can be written, so enter it before the long work.
     """
     made = not folder.exists()
+    _make_folder(folder)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
         stage = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
     except OSError as error:
         raise InputError(folder, f"cannot write here ({error.strerror})", "Choose another folder") from None
@@ -28,13 +28,32 @@ def staged_folder(folder: Path) -> Iterator[Path]:
         for target in moves.values():
             if target.is_dir():
                 raise InputError(target, "a folder has this file's name", "Move it, or write elsewhere")
-        for file, target in moves.items():
-            target.parent.mkdir(parents=True, exist_ok=True)
-            os.replace(file, target)
+        for parent in {target.parent for target in moves.values()}:
+            _make_folder(parent)
+        try:
+            _move(moves)
+        except KeyboardInterrupt:
+            _move(moves)  # or new files would lie among old ones
+            raise
     finally:
         shutil.rmtree(stage)
         if made and not any(folder.iterdir()):
             folder.rmdir()
+
+
+def _make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError):
+        raise InputError(folder, "a file is in the way of this folder", "Choose another folder") from None
+    except OSError as error:
+        raise InputError(folder, f"cannot write here ({error.strerror})", "Choose another folder") from None
+
+
+def _move(moves: dict[Path, Path]) -> None:
+    for file, target in moves.items():
+        if file.exists():
+            os.replace(file, target)
 
 
 def write_file(path: Path, content: str | bytes) -> None:
