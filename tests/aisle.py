@@ -20,6 +20,7 @@ from tests.garage_gen.plans import drawn
 MPH = 0.44704  # m/s
 MIDDLE = 8.3  # y of the middle of the aisle, which runs east from the entrance and is 6 m wide
 LINE = 6.8  # y of a car that keeps right in it
+PLAN = "S: [[-1, 0, 0, -1], [2, 1, 1, -1], [-1, 0, 0, -1]]\nR: [5.3, 6, 5.3]\nC: [6, 8.4, 8.4, 1]\n"
 
 
 @cache
@@ -69,7 +70,7 @@ class Trace:
         self.signal = np.array([moment.command.signal for moment in self.moments])
 
     def walker_in_zone(self, ahead, side, actor=0):
-        """At each step, whether that person is moving, and reaches into a zone round the forward-going car."""
+        """Whether, at each step, a person is moving, and reaches into a zone of the car going forward."""
         car, at = self.result.vehicle, self.actors[:, actor, :2]
         zone = shapely.box(-car.rear_overhang, -car.width / 2 - side, car.front + ahead, car.width / 2 + side)
         local = [Pose(*pose).to_local(point) for pose, point in zip(self.poses, at, strict=True)]
