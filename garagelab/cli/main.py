@@ -1,6 +1,7 @@
 """The `garagelab` command. Each command imports what it needs, so that `--help` stays quick."""
 
 import os
+import signal
 import sys
 
 import typer
@@ -31,6 +32,8 @@ for command in (
 def main() -> None:
     # Our matrices are tiny: BLAS threads would only spin, and fight the worker processes for the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Being told to end is treated as Ctrl-C is, so that scratch folders and workers are cleared away.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app()
     except (InputError, OSError) as error:

@@ -2,7 +2,9 @@
 
 import multiprocessing
 import os
+import shutil
 import signal
+import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
@@ -57,6 +59,9 @@ def evaluate(
         evaluation = Evaluation(trial.suite.name, Path(trial.agent).stem, results)
         if stage:
             _write(evaluation, trial, stage, progress)
+            replayed = {place.name for place in stage.glob("failures/*")}
+    if out:
+        _remove_earlier_failures(out / "failures", replayed)
     return evaluation
 
 
@@ -79,12 +84,29 @@ _worker: tuple[Trial, Driver]
 def _start_worker(trial: Trial) -> None:
     global _worker
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, and shuts the pool down
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     _worker = trial, trial.driver()
+
+
+def _end_with_parent() -> None:
+    """A worker whose parent is killed would wait for work for ever."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
 
 
 def _work(seed: int) -> Result:
     trial, driver = _worker
     return trial.episode(seed, driver)
+
+
+def _remove_earlier_failures(folder: Path, replayed: set[str]) -> None:
+    """They would pass for this evaluation's."""
+    for place in [result.parent for result in folder.glob("*/result.json")]:
+        if place.name.isdigit() and place.name not in replayed:
+            shutil.rmtree(place)
+    if folder.is_dir() and not any(folder.iterdir()):
+        folder.rmdir()
 
 
 def _write(evaluation: Evaluation, trial: Trial, folder: Path, progress: Progress) -> None:

@@ -1,0 +1,30 @@
+"""Checking a scenario file before a vehicle drives in it."""
+
+from pathlib import Path
+
+import numpy as np
+
+from garagelab.garage_gen.clearance import check_lanes
+from garagelab.world.errors import InputError
+from garagelab.world.scenario import Scenario, load_scenario
+from garagelab.world.vehicle import Vehicle
+
+_OUTSIDE = 200.0  # m from the garage; anything further out is in the wrong unit or frame
+
+
+def load_for_driving(path: Path, vehicle: Vehicle) -> Scenario:
+    """The scenario, if the vehicle fits its lanes and everything in it is in or near its garage."""
+    scenario = load_scenario(path)
+    check_lanes(scenario.garage, vehicle, path)
+    places = {"start": [scenario.start[:2]]}
+    places |= {f"parked[{n}].centre": [car.centre[:2]] for n, car in enumerate(scenario.parked)}
+    for n, actor in enumerate(scenario.actors):
+        places[f"actors[{n}].track"] = [(x, y) for _, x, y in actor.track]
+        places[f"actors[{n}].waypoints"] = [(x, y) for x, y, _ in actor.waypoints or ()]
+    low, high = np.reshape(scenario.garage.bounds(), (2, 2))
+    for place, points in places.items():
+        xy = np.reshape(points, (-1, 2))
+        if (beyond := np.maximum(low - xy, xy - high).max(initial=0)) > _OUTSIDE:
+            problem = f"this lies {beyond:g} m outside the garage"
+            raise InputError(path, problem, "Give it in metres, in the garage's own coordinates", place)
+    return scenario
