@@ -13,6 +13,7 @@ from garagelab.garage_gen.hazards.site import Site
 from garagelab.garage_gen.hazards.stepping_out import step_out
 from garagelab.garage_gen.hazards.streets import Streets
 from garagelab.garage_gen.parked import park_cars
+from garagelab.garage_gen.settings import GarageSettings
 from garagelab.world.garage import Garage
 from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Vehicle
@@ -24,7 +25,15 @@ CASES: dict[str, Callable[..., Scenario | None]] = {
     **{f"pull-out/{cover}": partial(pull_out, cover=cover) for cover in ("pillar", "van")},
     **{f"person/{cover}": partial(step_out, cover=cover) for cover in ("pillar", "van", "corner")},
 }
+_BY_A_BAYS_PILLAR = ("leave/vehicle", "leave/person", "pull-out/pillar", "person/pillar")
 _TRIES = 12
+
+
+def may_hold(settings: GarageSettings, case: str) -> bool:
+    """False where garages with these settings seldom have a place for the case, which saves building one."""
+    if case in _BY_A_BAYS_PILLAR:
+        return settings.parking == "square" and settings.pillar_placement in ("front", "middle")
+    return settings.pillar_placement != "none" or not case.startswith("corner/")
 
 
 def hazard_scenario(

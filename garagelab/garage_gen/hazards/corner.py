@@ -14,6 +14,7 @@ from garagelab.world.vehicle import Body
 
 _CORNER_DEPTH = 6.0  # m from the lane's edge, and from the junction's, within which the pillar stands
 _WAITS_AT = (10.0, 14.0)  # m before the junction, from which it reaches its speed
+_FROM_THE_LEFT = 3.0  # times as often as from the right
 _PAST_THE_CORNER = (7.0, 9.5)  # m from the middle of the corner to that of a stopped vehicle
 _STANDS_FOR = (4.0, 7.0)  # s
 _CRAWL, _CRAWLS_FOR = (0.3, 0.7), 7.0  # m/s, s
@@ -30,14 +31,16 @@ def corner(
         if road.length > site.nearest_hazard()
         and side.length > _WAITS_AT[1]
         and abs(abs(_turn(road, side)) - np.pi / 2) < 0.1
-        and (how != "ahead" or len(streets.onward[road.nodes[-1]]) == 2)
-        # One that comes from the left and turns right need never be in the way of a car that keeps right.
-        and (how != "oncoming" or _turn(road, side) < 0 or len(streets.onward[road.nodes[-1]]) == 2)
+        and _suits(how, _turn(road, side), no_choice=len(streets.onward[road.nodes[-1]]) == 2)
     ]
     if not choices:
         return None
-    road, side = choices[rng.integers(len(choices))]
-    _, x, y = site.pillars_along(road, _CORNER_DEPTH).T
+    # Traffic from the left crosses on the near side of its road, where the corner hides it longest.
+    weights = np.array(
+        [_FROM_THE_LEFT if how == "crossing" and _turn(*pair) > 0 else 1.0 for pair in choices]
+    )
+    road, side = choices[rng.choice(len(choices), p=weights / weights.sum())]
+    x, y, _ = streets.pillars_along(road, _CORNER_DEPTH).T
     if not ((x > road.length - side.width / 2 - _CORNER_DEPTH) & (y * _turn(road, side) > 0)).any():
         return None
     body = list(SIZES)[rng.integers(len(SIZES))]
@@ -51,6 +54,11 @@ def corner(
     if not (hidden(solids, eyes, actor.track[0][1:]) and tracks.is_clear(solids, poses, body)):
         return None
     return site.approached(road, road.length, actor, occupancy, rng)
+
+
+def _suits(how: str, turn: float, no_choice: bool) -> bool:
+    """Whether the vehicle is in the car's way, whichever way the car goes on."""
+    return {"crossing": not no_choice, "oncoming": no_choice or turn < 0, "ahead": no_choice}[how]
 
 
 def _turn(road: Straight, onto: Straight) -> float:
@@ -73,7 +81,7 @@ def _coming(
     if line is None:
         return None
     poses = tracks.follow(_on(line, towards, towards.length - rng.uniform(*_WAITS_AT)), line)
-    actor = tracks.motorist(poses, rng.uniform(*tracks.CRUISE), body)
+    actor = tracks.motorist(poses, tracks.draw_driving(rng), body)
     # They meet where it comes into the car's road.
     x, y = road.frame.to_local(poses[:, :2]).T
     station = float(x[np.argmax(np.abs(y) < 1.5)]) - SIZES[body][1] / 2
@@ -88,7 +96,7 @@ def _ahead(
     if line is None:
         return None
     poses = tracks.follow(side.at(rng.uniform(*_PAST_THE_CORNER), rng.uniform(-1.2, -0.4)), line)
-    limits, wait = np.full(len(poses), rng.uniform(*tracks.CRUISE)), rng.uniform(*_STANDS_FOR)
+    limits, wait = np.full(len(poses), tracks.draw_driving(rng)), rng.uniform(*_STANDS_FOR)
     if rng.random() < 0.5:
         crawl, wait = rng.uniform(*_CRAWL), 0.0
         limits[: round(crawl * _CRAWLS_FOR / tracks.STEP)] = crawl

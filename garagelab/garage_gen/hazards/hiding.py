@@ -1,16 +1,20 @@
 """Pillars and vans at the side of a straight, to hide behind."""
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from garagelab.garage_gen.hazards.site import Site
-from garagelab.garage_gen.hazards.streets import Straight
+from garagelab.garage_gen.hazards.streets import Straight, Streets
 
 Cover = Literal["pillar", "van"]
+_Place = tuple[float, int | None, int]  # a station, the bay for a van before it, and the bay after it
 
 _PILLAR_DEPTH = 3.0  # m from the lane's edge, beyond which a pillar hides nothing that cars do not
-_NEAR_SIDE = 0.75  # share of hazards on the right, where traffic passes closest
+_BESIDE = 0.6  # m from a pillar to a bay, at the most
+_NEAR_SIDE = 0.8  # share of hazards on the right, where traffic passes closest
 
 
 class Screen(NamedTuple):
@@ -37,20 +41,34 @@ def find_screen(
     road = roads[rng.integers(len(roads))]
     x, y = road.frame.to_local(streets.middles).T
     row = sorted((bay for bay in streets.bays_along(road) if y[bay] * side > 0), key=lambda bay: x[bay])
-    spans = {bay: road.frame.to_local(site.garage.bays[bay].polygon)[:, 0] for bay in row}
-    pillars = [end for _, end, y in site.pillars_along(road, _PILLAR_DEPTH).tolist() if y * side > 0]
-    screens = []
-    for before, bay in zip([None, *row], row, strict=False):
-        if x[bay] < least or (bays is not None and bay not in bays):
-            continue
-        if cover == "pillar" and site.garage.bays[bay].kind != "parallel":
-            screens += [(end, before, bay) for end in pillars if -0.5 < spans[bay].min() - end < 0.6]
-            screens += [(end, before, bay) for end in pillars if spans[bay].min() + 0.5 < end < x[bay]]
-        elif cover == "van" and before is not None and spans[bay].min() - spans[before].max() < 0.1:
-            screens.append((float(x[before] + x[bay]) / 2, before, bay))
+    found = _pillars(streets, road, row) if cover == "pillar" else _neighbours(streets, road, row)
+    screens = [
+        (at, before, bay) for at, before, bay in found if x[bay] >= least and (bays is None or bay in bays)
+    ]
     if not screens:
         return None
     station, before, bay = screens[rng.integers(len(screens))]
-    if cover == "van" and before is not None:
+    if before is not None:
         site.park(before, "van", streets.middles[bay])
     return Screen(road, side, station, bay)
+
+
+def _pillars(streets: Streets, road: Straight, row: list[int]) -> Iterator[_Place]:
+    """Those that traffic passes just before a bay. Behind parallel bays they hide nothing."""
+    x, y, half = streets.pillars_along(road, _PILLAR_DEPTH).T
+    for bay in (bay for bay in row if streets.garage.bays[bay].kind != "parallel"):
+        middle, length, width = streets.bay_frames[bay]
+        seen = road.frame.relative(middle)
+        along, aside = seen.to_local(np.column_stack([x, y])).T
+        gap = aside * np.sign(np.sin(seen.heading)) - width / 2
+        beside = (np.abs(along) < length / 2 + half) & (gap > 0) & (gap < 1.5 * half + _BESIDE)
+        yield from ((end, None, bay) for end in (x + half)[beside].tolist())
+
+
+def _neighbours(streets: Streets, road: Straight, row: list[int]) -> Iterator[_Place]:
+    """Bays with nothing between them."""
+    for before, bay in pairwise(row):
+        (first, length, width), (second, _, _) = streets.bay_frames[before], streets.bay_frames[bay]
+        along, aside = np.abs(first.to_local(second[:2]))
+        if aside < width + 0.05 and along < length + 0.05:
+            yield float(road.frame.to_local([first[:2], second[:2]])[:, 0].mean()), before, bay

@@ -9,13 +9,13 @@ from garagelab.garage_gen.hazards import tracks
 from garagelab.garage_gen.hazards.bay_start import standing_in
 from garagelab.garage_gen.hazards.hiding import Screen, find_screen
 from garagelab.garage_gen.hazards.site import SIZES, Site, boxes, hidden
-from garagelab.garage_gen.hazards.stepping_out import SPEED, can_walk, way_off
+from garagelab.garage_gen.hazards.stepping_out import can_walk, way_off
 from garagelab.world.actor import Actor
 from garagelab.world.geometry import Pose
 from garagelab.world.scenario import Scenario
 
 _FURTHEST_EXIT = 50.0  # m of lane
-_VEHICLE_FROM, _PERSON_FROM = (8.7, 11.5), (6.3, 8.0)  # m up the lane from the bay
+_VEHICLE_FROM, _PERSON_FROM = (8.3, 10.5), (6.25, 7.0)  # m up the lane from the bay
 _PERSON_PASSES = (0.4, 1.2)  # m from the lane's edge
 _OVERLAP = (0.05, 0.5)  # m
 _FROM_THE_CAR = 5.05  # m, for the start to be fair
@@ -56,7 +56,7 @@ def _vehicle(
 ) -> tuple[Actor, float] | None:
     """It, and how far left of the middle of the road it passes."""
     road, body = screen.road, list(SIZES)[rng.integers(len(SIZES))]
-    line = site.streets.way_out(road.nodes, rng.uniform(0.6, 1.0))
+    line = site.streets.way_out(road.nodes, 1.0)
     if line is None:
         return None
     x, y = road.frame.to_local(line).T
@@ -64,7 +64,9 @@ def _vehicle(
     poses = tracks.follow(road.at(first, float(y[np.argmax(x >= first)])), line)
     if first < 0 or not tracks.is_clear(solids, poses, body):
         return None
-    return tracks.motorist(poses, rng.uniform(*tracks.CRUISE), body), float(y[np.argmax(x >= station)])
+    # On the far side of the road it is in view too soon for a rolling start.
+    actor = tracks.motorist(poses, tracks.draw_driving(rng), body, rolling=screen.side < 0)
+    return actor, float(y[np.argmax(x >= station)])
 
 
 def _person(
@@ -78,4 +80,4 @@ def _person(
     y = side * (road.width / 2 - rng.uniform(*_PERSON_PASSES))
     first, last = station - rng.uniform(*_PERSON_FROM), road.frame.to_local(back[0])[0]
     points = np.vstack([road.frame.to_world([(first, y), (last - 1.0, y)]), back])
-    return (tracks.runner(points, rng.uniform(*SPEED)), y) if can_walk(solids, points) else None
+    return (tracks.runner(points, tracks.draw_running(rng)), y) if can_walk(solids, points) else None

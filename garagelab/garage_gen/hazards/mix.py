@@ -7,7 +7,7 @@ from typing import Annotated, TypeVar
 import numpy as np
 from pydantic import Field, field_validator
 
-from garagelab.garage_gen.hazards.cases import CASES, hazard_scenario
+from garagelab.garage_gen.hazards.cases import CASES, hazard_scenario, may_hold
 from garagelab.garage_gen.settings import GarageSettings, PillarPlacement
 from garagelab.world.garage import Garage, Parking
 from garagelab.world.model import Model
@@ -17,7 +17,7 @@ from garagelab.world.vehicle import Vehicle
 Share = Annotated[float, Field(ge=0, lt=1)]
 Choice = TypeVar("Choice")
 
-_GARAGES = 40  # that are tried for one scenario
+_GARAGES = 60  # that are tried for one scenario
 
 
 class HazardMix(Model):
@@ -64,15 +64,16 @@ class HazardMix(Model):
         def one_of(choices: tuple[Choice, ...]) -> Choice:
             return choices[rng.integers(len(choices))]
 
-        for attempt in range(_GARAGES):
-            drawn = {
-                key: one_of(getattr(self, key)) for key in ("pillar_size", "pillar_placement", "parking")
-            }
-            garage = build(base.model_copy(update=drawn), attempt)
-            occupancy = rng.uniform(*sorted(self.occupancy))
-            if found := hazard_scenario(
-                garage, self.case(seed), occupancy, int(rng.integers(2**40)), vehicle
-            ):
+        case, keys = self.case(seed), ("pillar_size", "pillar_placement", "parking")
+        drawn = (
+            base.model_copy(update={key: one_of(getattr(self, key)) for key in keys}) for _ in range(_GARAGES)
+        )
+        for attempt, settings in enumerate(settings for settings in drawn if may_hold(settings, case)):
+            garage, occupancy = (
+                build(settings, attempt),
+                rng.uniform(min(self.occupancy), max(self.occupancy)),
+            )
+            if found := hazard_scenario(garage, case, occupancy, int(rng.integers(2**40)), vehicle):
                 return found.model_copy(update={"seed": seed})
         return None
 

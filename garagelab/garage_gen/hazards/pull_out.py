@@ -45,7 +45,7 @@ def pull_out(site: Site, cover: Cover, occupancy: float, rng: np.random.Generato
     if not tracks.is_clear(solids, poses, body):
         return None
     inside = shapely.dwithin(shapely.Polygon(bay.polygon), boxes(poses[:_CHECKED], *SIZES[body][:2]), 0.3)
-    limits = np.full(len(poses), rng.uniform(*tracks.CRUISE))
+    limits = np.full(len(poses), tracks.draw_driving(rng))
     limits[: len(first)] = _ROUND
     limits[: np.flatnonzero(inside)[-1] + 2] = rng.uniform(*_OUT_OF_A_BAY)
     near_side = station - SIZES[body][1] / 2

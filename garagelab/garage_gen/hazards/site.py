@@ -51,15 +51,6 @@ class Site:
         rows = np.array([car.centre + car.size for car in self.cars.values()]).reshape(-1, 6)
         return shapely.STRtree([*self._fixed, *boxes(rows[:, :3], rows[:, 3:4], rows[:, 4:5])])
 
-    def pillars_along(self, straight: Straight, depth: float) -> Floats:
-        """Rows (first x, last x, y) in the straight's frame, of those within `depth` of its edge."""
-        rows = []
-        for pillar in self.garage.pillars:
-            x, y = straight.frame.to_local(pillar).T
-            if 0 < x[0] < straight.length and np.abs(y).min() < straight.width / 2 + depth:
-                rows.append((x.min(), x.max(), y.mean()))
-        return np.array(rows).reshape(-1, 3)
-
     def nearest_hazard(self) -> float:
         """The least station on a straight that leaves the car its run-up."""
         return self.vehicle.rear_overhang + self.vehicle.front + _RUN_UP[0]

@@ -12,9 +12,8 @@ from garagelab.garage_gen.hazards.streets import Straight
 from garagelab.world.geometry import Floats
 from garagelab.world.scenario import Scenario
 
-SPEED = (1.5, 2.48)  # m/s
 _ROOM = 0.28  # m from a person's centre to anything solid
-_DEPTH = (0.7, 1.8)  # m from the lane's edge at which they wait
+_DEPTH = (1.2, 2.0)  # m from the lane's edge at which they wait
 _KERB = 0.35  # m inside the lane's edge at which they turn
 _REFUGE = 0.9  # m from the lane's edge at which they end
 _JUNCTION = 4.0  # m at each end of a straight in which there is no refuge
@@ -39,7 +38,7 @@ def step_out(
     points = np.vstack([start, road.at(station, -side * (edge - _KERB))[:2], refuge])
     if not can_walk(solids, points) or station < site.nearest_hazard():
         return None
-    person = tracks.runner(points, rng.uniform(*SPEED))
+    person = tracks.runner(points, tracks.draw_running(rng))
     actor = tracks.meeting(person, road, station - person.extent[2], tracks.draw_lead(rng))
     return site.approached(road, station, actor, occupancy, rng)
 
@@ -72,15 +71,9 @@ def _by_a_screen(site: Site, cover: Cover, rng: np.random.Generator) -> tuple[St
         return None
     road, bay = screen.road, screen.behind
     site.park(bay, "hatchback", road.frame.ahead(-1e3)[:2])
-    # An angled or parallel van's end is not where its bay's middle is.
-    reach = (
-        (0.0, 0.7)
-        if cover == "pillar"
-        else (-0.6, 0.6)
-        if site.garage.bays[bay].kind == "square"
-        else (-2, 2)
-    )
-    return road, screen.side, screen.station + np.arange(*reach, 0.05)
+    # The end of an angled or parallel van is not halfway between the bays' middles.
+    reach = 0.7 if site.garage.bays[bay].kind == "square" else 2.0
+    return road, screen.side, screen.station + np.arange(0.0 if cover == "pillar" else -reach, reach, 0.05)
 
 
 def _by_a_corner(site: Site, rng: np.random.Generator) -> tuple[Straight, int, Floats] | None:

@@ -40,10 +40,14 @@ class Streets:
         for start, end in self.lanes:
             self.onward[start].append(end)
         self.straights = [self._straight(a, b) for a, b in self.lanes if not self._runs_on(b, a)]
-        frames = np.array([bay.frame()[0] for bay in garage.bays]).reshape(-1, 3)
+        self.bay_frames = [bay.frame() for bay in garage.bays]
+        frames = np.array([middle for middle, _, _ in self.bay_frames]).reshape(-1, 3)
         back = np.array([_DOORSTEP * (bay.kind != "parallel") for bay in garage.bays])
         self.middles: Floats = frames[:, :2]
         self.doorsteps: Floats = (frames[:, :2].T - back * [np.cos(frames[:, 2]), np.sin(frames[:, 2])]).T
+        self._pillars = np.array([(np.min(p, axis=0), np.max(p, axis=0)) for p in garage.pillars]).reshape(
+            -1, 2, 2
+        )
         exits = [gate for gate in garage.gates if gate.kind == "exit"] or garage.gates
         self.exits = {gate.node: gate.heading + math.pi * (gate.kind == "entrance") for gate in exits}
 
@@ -56,7 +60,14 @@ class Streets:
     def bays_along(self, straight: Straight) -> list[int]:
         x, y = straight.frame.to_local(self.doorsteps).T
         beside = (x > 0) & (x < straight.length) & (np.abs(y) < straight.width / 2 + 1.5)
-        return np.flatnonzero(beside).tolist()
+        return [int(bay) for bay in np.flatnonzero(beside)]
+
+    def pillars_along(self, straight: Straight, depth: float) -> Floats:
+        """Rows (x, y, half its side) in the straight's frame, of those within `depth` of its edge."""
+        x, y = straight.frame.to_local(self._pillars.mean(axis=1)).T
+        half = np.ptp(self._pillars, axis=1).max(axis=1) / 2
+        near = (x > 0) & (x < straight.length) & (np.abs(y) - half < straight.width / 2 + depth)
+        return np.asarray(np.column_stack([x, y, half])[near])
 
     def to_bays(self, sources: Sequence[int], without: tuple[int, int] | None = None) -> Floats:
         """Metres of lane from the nearest source to each bay, less the lane between two nodes."""
@@ -89,7 +100,7 @@ class Streets:
         count = len(self.garage.lanes.nodes)
         graph = csr_array((lengths, np.array(pairs, np.int32).reshape(-1, 2).T), shape=(count, count))
         metres, previous, _ = dijkstra(graph, indices=sources, min_only=True, return_predecessors=True)
-        return metres, previous
+        return metres, previous.astype(np.int64)
 
     def _heading(self, start: int, end: int) -> float:
         (x0, y0), (x1, y1) = self.garage.lanes.nodes[start], self.garage.lanes.nodes[end]

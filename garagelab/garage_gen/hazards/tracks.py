@@ -14,7 +14,8 @@ from garagelab.world.vehicle import Body
 
 STEP = 0.25  # m between the poses of a path
 RADIUS = 3.7  # m: the tightest turn of a vehicle's centre
-CRUISE = (3.0, 4.45)  # m/s
+# Least, likeliest and most, in m/s: the faster, the later an actor shows itself.
+_DRIVING, _RUNNING = (3.0, 4.45, 4.45), (1.5, 2.48, 2.48)
 _LOOK_AHEAD = 2.5  # m
 _ACCELERATION, _CORNERING = 3.0, 3.0  # m/s²: brisk, for a car park
 _CLEARANCE = 0.08  # m from a moving vehicle to anything solid
@@ -58,18 +59,25 @@ def is_clear(solids: shapely.STRtree, poses: Floats, body: Body) -> bool:
     return not solids.query(boxes(poses, length + 2 * _CLEARANCE, width + 2 * _CLEARANCE), "intersects").size
 
 
-def motorist(poses: Floats, limits: float | Floats, body: Body, wait: float = 0.0) -> Actor:
-    """A vehicle that waits, then drives through the poses as briskly as the limits (m/s) allow."""
+def motorist(
+    poses: Floats, limits: float | Floats, body: Body, wait: float = 0.0, rolling: bool = False
+) -> Actor:
+    """A vehicle that waits, then drives through the poses as briskly as the limits (m/s) allow.
+
+    One that is `rolling` starts at its speed. While it is hidden, that is the same as having been on its way.
+    """
     moves = np.diff(poses[:, :2] @ [1, 1j])
     bend = np.abs(np.diff(poses[:, 2], append=poses[-1, 2])) / STEP
     squares = np.minimum(np.square(limits), _CORNERING / (bend + 1e-9))
-    squares[[0, *(1 + np.flatnonzero((moves[1:] / moves[:-1]).real < 0)), -1]] = 0.0
+    squares[[*(1 + np.flatnonzero((moves[1:] / moves[:-1]).real < 0)), -1]] = 0.0
+    squares[0] *= rolling
     ramp = 2 * _ACCELERATION * STEP * np.arange(len(poses))
     squares = np.minimum.accumulate(squares - ramp) + ramp
     speeds = np.sqrt(np.abs(np.minimum.accumulate((squares + ramp)[::-1])[::-1] - ramp))
     times = wait + np.concatenate([[0.0], np.cumsum(2 * STEP / (speeds[1:] + speeds[:-1]))])
     # A steady straight needs its ends alone.
     changing = (bend > 2e-4) | (np.abs(np.gradient(speeds)) > 1e-4) | (speeds < 1e-3)
+    changing[0] = True
     rows = np.column_stack([times, poses[:, :2]])[np.convolve(changing, np.ones(3), "same") > 0]
     return Actor(
         id="vehicle",
@@ -96,6 +104,14 @@ def arrival(actor: Actor, frame: Pose, y: float) -> float:
     reach = half_length * np.abs(np.sin(heading)) + half_width * np.abs(np.cos(heading)) + radius
     gaps = np.maximum((centres.imag - y) * np.sign(centres[0].imag - y) - reach, 0.0)
     return float(times[np.argmax(gaps < gaps.min() + 0.02)])
+
+
+def draw_driving(rng: np.random.Generator) -> float:
+    return float(rng.triangular(*_DRIVING))
+
+
+def draw_running(rng: np.random.Generator) -> float:
+    return float(rng.triangular(*_RUNNING))
 
 
 def draw_lead(rng: np.random.Generator) -> float:

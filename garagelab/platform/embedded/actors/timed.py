@@ -36,6 +36,7 @@ _LATE_DRIVING = 3.5  # m/s along the track, which keeps a detour under the top s
 _BRUSH = 0.15  # m: a track that passes closer than this is blocked
 _PATIENCE = 2.0  # s
 _BACK_OFF = 6.0  # m
+_TIGHTEST_TURN, _STEERING_STEP = 3.65, 0.1  # m
 
 
 @subroutine
@@ -122,6 +123,20 @@ def _rejoin(me: Record, knots: Records, zones: Records, kinds: int, station: flo
 
 
 @subroutine
+def _can_steer_round(me: Record, knots: Records) -> bool:
+    """Whether its detour can be driven: where the track bends too, the two turns add up."""
+    x, y, heading = pose_at(me, knots, me.detour_start)
+    for k in range(1, int((me.detour_end - me.detour_start) / _STEERING_STEP) + 2):
+        next_x, next_y, next_heading = pose_at(me, knots, me.detour_start + k * _STEERING_STEP)
+        step, turn = norm(next_x - x, next_y - y), next_heading - heading
+        slip = (next_y - y) * math.cos(heading + turn / 2) - (next_x - x) * math.sin(heading + turn / 2)
+        if abs(turn) * _TIGHTEST_TURN > step or abs(slip) > 0.05 * step:
+            return False
+        x, y, heading = next_x, next_y, next_heading
+    return True
+
+
+@subroutine
 def drive_track(
     me: Record, car: Record, actors: Records, knots: Records, zones: Records, scenery: Scenery
 ) -> None:
@@ -147,7 +162,10 @@ def drive_track(
         if blocker >= 0:
             actors[blocker].pushed = 1.0
         if me.speed == 0.0 and plan_detour(me, knots, zones, scenery, car.scene, kinds):
-            me.blocked_for, me.goal = 0.0, me.station
+            if _can_steer_round(me, knots):
+                me.blocked_for, me.goal = 0.0, me.station
+            else:
+                me.detour_shift = 0.0
     top_speed = min(clamp(_pace(me, knots), 0.3, _LATE_DRIVING), max(due - me.station, 0.0) / PERIOD)
     advance(me, knots, zones, 1.0 if me.goal < me.station else top_speed, kinds, _BRUSH)
     me.late = me.station < due - 1e-9 or on_detour(me, me.station)

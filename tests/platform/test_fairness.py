@@ -1,0 +1,158 @@
+import math
+
+import numpy as np
+import pytest
+
+from garagelab.platform.fairness import check_run, check_scenario
+from garagelab.world.geometry import Pose
+from garagelab.world.protocols import Truth
+from tests.platform.yards import block, busy, yard
+
+# One street, 6 m wide, with a bay at x = 30 to 32.5 on its north side and another, taken, at x = 20.
+WALLS = [
+    block(-6, -4, 60, -3),
+    block(-6, 8, 60, 9),
+    block(-6, -3, -5, 8),
+    block(59, -3, 60, 8),
+    block(-5, 3, 19, 8),
+    block(36, 3, 59, 8),
+]
+BAYS = [{"id": name, "polygon": block(x, 3, x + 2.5, 8)} for name, x in (("taken", 20), ("free", 30))]
+LANES = {"nodes": [(0, 0), (56, 0)], "edges": [{"start": 0, "end": 1, "width": 6}]}
+PARKED = [{"bay": "taken", "centre": (21.25, 5.5, math.pi / 2), "size": (4.5, 1.8, 1.5)}]
+
+
+def street(*actors, **keys):
+    return yard(**{"walls": WALLS, "bays": BAYS, "lanes": LANES, "parked": PARKED, "actors": actors} | keys)
+
+
+def person(*track, **keys):
+    return {"id": "person", "kind": "pedestrian", "track": track} | keys
+
+
+def vehicle(*track, **keys):
+    return {"id": "vehicle", "kind": "vehicle", "track": track} | keys
+
+
+def bend(radius):
+    """East along the street, and then left by a twelfth of a circle."""
+    angles = np.linspace(0, math.pi / 6, 8)
+    arc = [(5 + a * radius, 15 + radius * math.sin(a), -1.5 + radius * (1 - math.cos(a))) for a in angles]
+    return vehicle((0, 12, -1.5), *arc)
+
+
+def clauses(breaches):
+    return {breach.clause for breach in breaches}
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        street(),
+        street(person((0, 25, 5), (3, 25, -2.5))),
+        street(person((0, 8.9, 0))),
+        street(vehicle((0, 12, -1.5), (8, 48, -1.5))),
+        street(bend(3.6)),
+        street(vehicle((0, 31.25, 5.5), (5, 31.25, 0.5), (10, 31.25, 5.5), (15, 31.25, 0.5)), parked=[]),
+        street(vehicle((0, 15, 0), heading=0.0)),
+    ],
+    ids=["empty", "running", "5 m off", "driving", "turning", "leaving a bay", "room to pass"],
+)
+def test_a_scenario_at_the_limits_is_fair(saloon, scenario):
+    assert check_scenario(scenario, saloon) == []
+
+
+@pytest.mark.parametrize(
+    ("clause", "scenario"),
+    [
+        ("reachable", street(bays=BAYS[:1])),
+        ("reachable", street(pillars=[block(10, -1.3, 11, 1.3)])),
+        ("reachable", street(pillars=[block(31, 7, 31.5, 7.5)])),
+        ("reachable", street(bays=[BAYS[0], {"id": "short", "polygon": block(30, 3, 32.5, 7)}])),
+        ("start", street(person((0, 8.8, 0)))),
+        ("start", street(vehicle((0, 10.8, -1.5), heading=0.0))),
+        ("appears", street(person((0, 50, 0), (5.02, 50, 0), (5.03, 15, 0)))),
+        ("speed", street(person((0, 25, 5), (2.9, 25, -2.5)))),
+        ("speed", street(vehicle((0, 12, -1.5), (7.9, 48, -1.5)))),
+        ("solids", street(person((0, 15, 0), (5, 15, 5)))),
+        ("solids", street(person((0, 21, 0), (5, 21, 5)))),
+        ("solids", street(person((0, 24, 4), (5, 28, 4)), pillars=[block(26, 4.2, 26.5, 4.7)])),
+        ("solids", street(person((0, 15, 0), waypoints=[(15, 5, 0)]))),
+        ("solids", street(vehicle((0, 12, -2.2), (9, 30, -2.2)))),
+        ("solids", street(vehicle((0, 12, -1.5), (9, 48, -1.5)), person((0, 40, -1.5)))),
+        ("lanes", street(vehicle((0, 25.5, 0), (6, 25.5, 5)))),
+        ("drivable", street(bend(3.3))),
+        ("drivable", street(vehicle((0, 15, -0.5), (2, 15, 0.5), (6, 15, 0), heading=0.0))),
+        ("bay speed", street(vehicle((0, 31.25, 5.5), (4, 31.25, 0.5)), parked=[])),
+        ("blocking", street(vehicle((0, 15, 0), heading=math.pi / 2))),
+        ("blocking", street(*(person((0, 15, y), id=str(y)) for y in (-1.0, 1.0)))),
+        ("blocking", street(vehicle((0, 31.25, 0.5), (6, 31.25, 5.5)))),
+    ],
+)
+def test_each_kind_of_unfair_scenario_is_caught(saloon, clause, scenario):
+    assert clause in clauses(check_scenario(scenario, saloon))
+
+
+@pytest.mark.parametrize(("seconds", "found"), [(8, set()), (11, {"blocking"})])
+def test_the_only_route_may_be_blocked_for_ten_seconds(saloon, seconds, found):
+    pair = [person((0, 15, y), (seconds, 15, y), (seconds + 1, 15, 2.6 * y), id=str(y)) for y in (-1.0, 1.0)]
+    assert clauses(check_scenario(street(*pair), saloon)) == found
+
+
+def test_tracks_with_different_cues_are_not_held_to_one_clock(saloon):
+    cue = {"line": [(10, -3), (10, 3)]}
+    crossing = vehicle((0, 12, -1.5), (9, 48, -1.5)), person((0, 40, -1.5), cue=cue)
+    assert check_scenario(street(*crossing), saloon) == []
+
+
+@pytest.mark.parametrize("plan", ["column-grid", "random:1"])
+def test_scenarios_with_traffic_are_fair(saloon, plan):
+    assert check_scenario(busy(plan, 0), saloon) == []
+
+
+def recorded(seconds, actor, car=lambda t: (0, 0, 0), speed=0.0):
+    times = np.arange(0, seconds, 0.1)
+    return [Truth(t, Pose(*car(t)), speed, 0.0, np.array([actor(t)], float)) for t in times]
+
+
+WALKER = street(person((0, 12, 0), (16, -4, 0)))
+
+
+def test_walking_into_the_car_is_unfair_only_while_it_stands(saloon):
+    def walk(t):
+        return 12 - t, 0, math.pi
+
+    assert clauses(check_run(WALKER, saloon, recorded(9, walk))) == {"standing car"}
+    assert check_run(WALKER, saloon, recorded(9, walk, lambda t: (0.2 * t, 0, 0), 0.2)) == []
+
+
+@pytest.mark.parametrize(("seconds", "found"), [(10, set()), (12, {"standing car"})])
+def test_whoever_the_car_blocks_must_soon_go_round_or_back_off(saloon, seconds, found):
+    truths = recorded(seconds, lambda t: (max(12 - t, 4.2), 0, math.pi))
+    assert clauses(check_run(WALKER, saloon, truths)) == found
+
+
+@pytest.mark.parametrize(("nose", "found"), [(2.9, set()), (3.1, {"car's bay"})])
+def test_nobody_enters_the_bay_that_the_car_has_begun_to_enter(saloon, nose, found):
+    truths = recorded(6, lambda t: (25 + t, 7, 0), lambda t: (31.25, nose - saloon.front, math.pi / 2))
+    assert clauses(check_run(WALKER, saloon, truths)) == found
+
+
+@pytest.mark.parametrize(
+    ("clause", "actor"),
+    [
+        ("speed", lambda t: (12 + 4.6 * t, -1.5, 0)),
+        ("drivable", lambda t: (12 + 2 * t, -1.5 + 0.4 * t, 0)),
+        ("drivable", lambda t: (15, 0, 0.1 * t)),
+    ],
+    ids=["catching up", "sliding", "spinning"],
+)
+def test_a_run_is_judged_by_what_happened_and_not_by_the_track(saloon, clause, actor):
+    scenario = street(vehicle((0, 12, -1.5), (9, 48, -1.5)))
+    assert clauses(check_run(scenario, saloon, recorded(4, actor))) == {clause}
+
+
+def test_a_vehicle_that_stays_across_the_lane_in_a_run_is_named(saloon):
+    scenario = street(vehicle((0, 12, -1.5), (9, 48, -1.5)))
+    (breach,) = check_run(scenario, saloon, recorded(12, lambda t: (15, 0, math.pi / 2)))
+    assert str(breach) == "vehicle blocks the only route for over 10 s, at 0.0 s"
