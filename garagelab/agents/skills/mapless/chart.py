@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 from scipy import ndimage
+from shapely.geometry.base import BaseGeometry
 
 from garagelab.agents.skills.mapless.lattice import PITCH, Terrain
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
@@ -69,9 +70,9 @@ class Chart:
         prize = (wanted & (cells & _SEARCHED == 0)).astype(np.int8)
         return Terrain(west, south, room, inside, prize, np.zeros_like(inside))
 
-    def _outline(self) -> shapely.Geometry:
+    def _outline(self) -> BaseGeometry:
         points = np.vstack([self._hull, *self._pending])
-        hull = shapely.convex_hull(shapely.linestrings(points))
+        hull = shapely.LineString(points).convex_hull
         self._hull, self._pending = shapely.get_coordinates(hull), []
         return hull
 
@@ -88,9 +89,7 @@ def disc(shape: tuple[int, ...], west: float, south: float, x: float, y: float, 
     )
 
 
-def _within(
-    hull: shapely.Geometry, margin: float, shape: tuple[int, ...], west: float, south: float
-) -> Bools:
+def _within(hull: BaseGeometry, margin: float, shape: tuple[int, ...], west: float, south: float) -> Bools:
     """A mask of the cells that are `margin` inside a convex polygon: one span in each row."""
     corners = shapely.get_coordinates(hull.buffer(-margin) if margin else hull)
     ys, xs = south + (np.arange(shape[0])[:, None] + 0.5) * PITCH, west + (np.arange(shape[1]) + 0.5) * PITCH

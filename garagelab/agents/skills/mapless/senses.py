@@ -41,6 +41,9 @@ class MaplessSenses(Senses):
     def label(self, points: Floats) -> Ints:
         return label_by_floor(self.floor.cells, self.floor.west, self.floor.south, self.bays, points)
 
+    def traced_sides(self) -> Floats:
+        return self.outline.sides
+
     def _locate(self, local: Floats) -> None:
         self._localiser.correct(local, self.outline.near)
 

@@ -73,6 +73,10 @@ class Senses(ABC):
     def _learn(self, scan: Scan) -> None:
         """Bring the grid and the bays up to date, and tell `health` whether the scan belies the pose."""
 
+    def traced_sides(self) -> Floats:
+        """With no map, the sides (n, 4) of what has been found standing still; parked cars are among them."""
+        return np.empty((0, 4))
+
     def _label_scan(self, points: Floats) -> Ints:
         return self.label(points)
 
