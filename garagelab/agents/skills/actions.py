@@ -126,13 +126,16 @@ def pull_up(car: Car) -> Ongoing:
 
 @ACTIONS.means("Plan the manoeuvre into the bay within {seconds:s}")
 def plan_parking(car: Car, seconds: float) -> Ongoing:
-    """Signal and try again while people or vehicles are about: they may be all that is in the way."""
-    until = car.now + seconds
-    while not car.navigator.plan_parking():
-        if car.now >= until or not car.senses.tracker.tracks:
-            return False
-        yield from signal(car, 2.0)
-    return True
+    """Let moving vehicles go first. While anyone is near, who may move on, signal and try again."""
+    navigator, until = car.navigator, car.now + seconds
+    while car.now < until and (company := navigator.company()):
+        if any(track.kind == "vehicle" and car.now - track.moved < 1.0 for track in company):
+            yield
+        elif navigator.plan_parking(patient=True):
+            return True
+        else:
+            yield from signal(car, 2.0)
+    return navigator.plan_parking(patient=any(math.isfinite(track.moved) for track in navigator.company()))
 
 
 @ACTIONS.means("Check that the car is inside the bay", at_once=True)

@@ -1,4 +1,4 @@
-"""The swerve that is open to the car: an elastic band round what will still be in the way when it gets there."""
+"""The swerve that is open to the car: an elastic band round what will stay in its way."""
 
 import math
 
@@ -70,7 +70,7 @@ class Swerver:
         return np.vstack([band.poses, _blended(band.poses[-1], line[band.rejoins :])])
 
     def _stays_in_way(self, track: Track, line: Floats) -> bool:
-        """Someone who stands on the path, or a vehicle that comes down it. Walkers and crossers are waited for."""
+        """Someone who stands on the path, or a vehicle that comes down it. Others are waited for."""
         offsets = line[:_POSES:5, :2] - track.centre[:2]
         nearest = int(np.argmin((offsets**2).sum(axis=1)))
         if nearest == 0 or math.hypot(*offsets[nearest]) > _BESIDE[track.kind]:
@@ -100,6 +100,6 @@ def _blended(end: Floats, rest: Floats) -> Floats:
     """The rest of a line after a band that ends level with its first pose, perhaps to one side of it."""
     offset = end - rest[0]
     offset[2] = 0.0
-    rest = rest + (0.0, 0.0, math.tau * round((end[2] - rest[0, 2]) / math.tau))
+    rest = np.add(rest, (0.0, 0.0, math.tau * round((end[2] - rest[0, 2]) / math.tau)))
     fading = (1 + np.cos(np.minimum(np.arange(len(rest)) / _SHORTEST, 1.0) * math.pi)) / 2
     return np.asarray(rest + fading[:, None] * offset)[1:]

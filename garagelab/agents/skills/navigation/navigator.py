@@ -12,12 +12,15 @@ from garagelab.agents.skills.control.pilot import Pilot
 from garagelab.agents.skills.manoeuvre import Path, PlannerSettings, plan_manoeuvre
 from garagelab.agents.skills.navigation.bay_book import BayBook
 from garagelab.agents.skills.perception.senses import Senses
+from garagelab.agents.skills.perception.tracking import Track
 from garagelab.world.drive_line import SPACING
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.vehicle import Vehicle
 
 _REACH = 7.0  # m that a manoeuvre may stray
 _MARGINS = (0.2, 0.1)  # m, tried in turn
+_COMPANY = 11.0  # m
+_LABORIOUS = 3  # gear changes
 
 
 class Hindrances(Protocol):
@@ -62,6 +65,11 @@ class Navigator(ABC):
     def abandon(self) -> None:
         self._take(None)
 
+    def company(self) -> list[Track]:
+        """The people and vehicles near enough to be in a manoeuvre's way."""
+        eye, tracks = self._senses.scan.eye, self._senses.tracker.tracks
+        return [track for track in tracks if math.dist(track.centre[:2], eye[:2]) < _COMPANY]
+
     def pull_up(self) -> None:
         """Cut the path short where the car is level with the chosen bay, or has room to stop."""
         poses = self._pilot.ahead()
@@ -72,7 +80,8 @@ class Navigator(ABC):
         stopping = self._senses.frame.speed**2 / self._vehicle.max_braking
         return self._take(forward_path(poses[: max(level, round(stopping / SPACING)) + 3]), cruising=True)
 
-    def plan_parking(self) -> bool:
+    def plan_parking(self, patient: bool) -> bool:
+        """`patient` turns down a laborious manoeuvre while people or vehicles, who may move on, are near."""
         if self.bay is None:
             return False
         centre, _, width = self._senses.bay_frames[self.bay]
@@ -80,16 +89,16 @@ class Navigator(ABC):
         # A neighbour that leans over its line leaves room only off centre.
         for shifts in ((0.0,), (-slack, slack)):
             middles = [centre.compose(Pose(0.0, y, turn)) for y in shifts for turn in (0.0, math.pi)]
-            if self._manoeuvre([middle.ahead(-self._vehicle.centre_offset) for middle in middles]):
+            if self._manoeuvre([middle.ahead(-self._vehicle.centre_offset) for middle in middles], patient):
                 return True
         return False
 
     def plan_way_round(self) -> bool:
         if self._goals:
-            return self._manoeuvre(self._goals)
+            return self._manoeuvre(self._goals, patient=True)
         if self.bay is not None:
-            return self.plan_parking()
-        return self._manoeuvre(poses_at(self._pilot.ahead(), (11.0, 14.0, 17.0)))
+            return self.plan_parking(patient=True)
+        return self._manoeuvre(poses_at(self._pilot.ahead(), (11.0, 14.0, 17.0)), patient=True)
 
     def _take(self, path: Path | None, cruising: bool = False, goals: list[Pose] | None = None) -> None:
         self._pilot.follow(path, on_lanes=cruising)
@@ -103,13 +112,15 @@ class Navigator(ABC):
             :, :3
         ]
 
-    def _manoeuvre(self, goals: list[Pose]) -> bool:
+    def _manoeuvre(self, goals: list[Pose], patient: bool = False) -> bool:
         pose = self._senses.pose
         ends = np.array([pose, *goals])[:, :2]
         obstacles = self._hindrances.around(ends, _REACH + self._vehicle.length, self.bay)
         for margin in _MARGINS if goals else ():
             settings = self.planner.model_copy(update={"margin": margin})
             if path := plan_manoeuvre(pose, goals, obstacles, self._vehicle, settings):
+                if patient and path.gear_changes > _LABORIOUS and self.company():
+                    return False
                 self._take(path, goals=goals)
                 return True
         return False
