@@ -10,7 +10,7 @@ from garagelab.world.jit import kernel
 
 # Standard deviations.
 _GUESS = np.array([0.3, 0.3, 0.03])  # m, m, rad: of the pose at the hand-over
-_FIRST_FIX = np.array([0.08, 0.08, 0.006])  # the same, once the first scan is matched
+_FIRST_FIX = np.array([0.08, 0.08, 0.006])  # the same, where the car's first pose is the origin
 _DRIFT = np.array([0.02, 0.02, 0.006])  # the same, gained over a metre of odometry
 _AT_REST = np.array([3e-4, 3e-4, 5e-5])  # the same, gained in a step without moving
 _POINT = 0.05  # m, of a point from its face; generous, because neighbouring points err together
@@ -18,6 +18,11 @@ _POINT = 0.05  # m, of a point from its face; generous, because neighbouring poi
 _GATES = (0.25, 0.12, 0.08)  # m: how far a point may be from its face, in each round of matching
 _INSIDE_BAY = 0.08  # m; a point deeper than this is on a parked car
 _NO_BAYS = boxes_of([])
+
+_LATTICE_STEP = 0.4  # standard deviations between the poses of a search
+_LATTICE = _LATTICE_STEP * (np.indices((13, 13, 13)).reshape(3, -1).T - 6)
+_LATTICE = _LATTICE[np.linalg.norm(_LATTICE, axis=1) < 3]
+_EVIDENCE = 0.5  # log-likelihood of a point that fits, against one that does not
 
 
 class Localiser:
@@ -33,13 +38,18 @@ class Localiser:
         """Metres, the standard deviation of the position."""
         return math.sqrt(self._covariance[0, 0] + self._covariance[1, 1])
 
-    def search(self, points: Floats, faces: Faces) -> None:
-        """Try every pose within the guess's error, and take the one that fits the scan best."""
-        steps = np.linspace(-2.5, 2.5, 13)
-        offsets = np.stack(np.meshgrid(steps, steps, steps), axis=-1).reshape(-1, 3)
-        poses = np.array(self.pose) + offsets * _GUESS
-        fit = _fit_of_poses(faces, np.ascontiguousarray(points[::4]), poses)
-        self.pose = Pose(*poses[np.argmax(fit - 0.5 * (offsets**2).sum(axis=1))].tolist())
+    def search(self, points: Floats, faces: Faces, bays: BayBoxes = _NO_BAYS) -> None:
+        """Weigh every pose within the guess's error by how well the scan fits from there.
+
+        Parked cars can hide every wall and pillar, so they are evidence too: they stand inside bays.
+        """
+        poses = np.array(self.pose) + _LATTICE * _GUESS
+        fit = _fit_of_poses(faces, bays, np.ascontiguousarray(points[::3]), poses)
+        belief = _EVIDENCE * fit - 0.5 * (_LATTICE**2).sum(axis=1)
+        weights = np.exp(belief - belief.max())
+        self.pose = Pose(*np.average(poses, axis=0, weights=weights).tolist())
+        between_poses = np.diag((_GUESS * _LATTICE_STEP / 1.5) ** 2)
+        self._covariance = np.cov(poses.T, aweights=weights, bias=True) + between_poses
 
     def move(self, motion: Pose) -> None:
         before, self.pose = self.pose, self.pose.compose(motion)
@@ -53,14 +63,15 @@ class Localiser:
 
 
 @kernel
-def _fit_of_poses(faces: Faces, points: Floats, poses: Floats) -> Floats:
+def _fit_of_poses(faces: Faces, bays: BayBoxes, points: Floats, poses: Floats) -> Floats:
     fit = np.zeros(len(poses))
     for k in range(len(poses)):
         x, y, cos, sin = poses[k, 0], poses[k, 1], math.cos(poses[k, 2]), math.sin(poses[k, 2])
         for i in range(len(points)):
-            px, py = points[i, 0], points[i, 1]
-            distance = nearest_face(faces, x + cos * px - sin * py, y + sin * px + cos * py, x, y)[1]
-            fit[k] += max(0.0, 1.0 - (distance / 0.2) ** 2)
+            px, py = x + cos * points[i, 0] - sin * points[i, 1], y + sin * points[i, 0] + cos * points[i, 1]
+            on_face = 1.5 * (1.0 - (nearest_face(faces, px, py, x, y)[1] / 0.15) ** 2)
+            bay, depth = bay_at(bays, px, py)
+            fit[k] += max(on_face, min((depth + 0.08) / 0.14, 1.0) * (bay >= 0))
     return fit
 
 

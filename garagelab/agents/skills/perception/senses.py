@@ -113,7 +113,7 @@ class MappedSenses(Senses):
 
     def _locate(self, local: Floats) -> None:
         if not self.grid.scans:
-            self._localiser.search(local, self._faces)
+            self._localiser.search(local, self._faces, self.bays)
         self._localiser.correct(local, self._faces, self.bays)
         if self._parked_cars:
             self._localiser.correct(local, self._parked_cars.near)
