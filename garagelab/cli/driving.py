@@ -46,14 +46,13 @@ def drive(
 ) -> None:
     """Let an agent drive a scenario."""
     from garagelab.agents.bdi_driver import load_agent
-    from garagelab.garage_gen.clearance import check_lanes
     from garagelab.garage_gen.hazards.bay_start import with_task
     from garagelab.workflows import drive as workflow
-    from garagelab.world.scenario import load_scenario
+    from garagelab.workflows.drivable import load_for_driving
     from garagelab.world.vehicle import load_vehicle
 
-    loaded, driver, car = load_scenario(scenario), load_agent(agent), load_vehicle(vehicle)
-    check_lanes(loaded.garage, car, scenario)
+    car = load_vehicle(vehicle)
+    loaded, driver = load_for_driving(scenario, car), load_agent(agent)
     if task:
         loaded = with_task(loaded, task, car, loaded.seed if seed is None else seed, str(scenario))
     if not unverified:
@@ -66,7 +65,9 @@ def drive(
 
 
 def evaluate(
-    suite: Annotated[str, typer.Argument(help="A shipped suite, a suite file, or a folder of scenarios.")],
+    suite: Annotated[
+        str, typer.Argument(help="A shipped suite, a suite file, or a folder of scenarios or recordings.")
+    ],
     agent: options.Agent = options.DEFAULT_AGENT,
     episodes: Annotated[int | None, typer.Option(min=1, help="Default: as many as the suite has.")] = None,
     workers: Annotated[int | None, typer.Option(min=1, help="Processes. Default: one a core.")] = None,

@@ -9,18 +9,20 @@ from pydantic import Field, model_validator
 
 from garagelab.garage_gen.build import build_garage, build_scenario
 from garagelab.garage_gen.hazards.mix import HazardMix
-from garagelab.garage_gen.plan import load_plan
+from garagelab.garage_gen.plan import Plan, load_plan
 from garagelab.garage_gen.random_plan import random_plan
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
+from garagelab.workflows.drivable import load_for_driving
 from garagelab.world.errors import InputError
 from garagelab.world.garage import Garage
 from garagelab.world.model import Model
 from garagelab.world.reading import check_format, locate, read_mapping
-from garagelab.world.scenario import Scenario, load_scenario
+from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Vehicle
 
 # Seeds from here up are for evaluation. Train and tune on those below.
 FIRST_EVALUATION_SEED = 1_000_000_000
+_TIMINGS = (0.0, -1.0, 1.0, -2.0, 2.0)  # s by which the car comes after the middle of a recorded crowd
 _TRIES_A_PLAN = 4  # garages, before a hazard is tried in the next plan
 
 
@@ -64,6 +66,7 @@ class Generated:
 
     path: Path
     file: SuiteFile
+    _plans: dict[str, Plan] = field(default_factory=dict)
     _garages: dict[tuple[str, GarageSettings | None, Vehicle], Garage] = field(default_factory=dict)
 
     @property
@@ -86,7 +89,7 @@ class Generated:
     def _hazard(self, mix: HazardMix, seed: int, vehicle: Vehicle) -> Scenario:
         def build(settings: GarageSettings, attempt: int) -> Garage:
             plan = self.file.plans[(seed // mix.period + attempt // _TRIES_A_PLAN) % len(self.file.plans)]
-            return self._garage(plan, settings, seed + (attempt << 61), vehicle)
+            return self._garage(plan, settings, 100 * seed + attempt, vehicle)
 
         if scenario := mix.scenario(seed, vehicle, self.file.garage or GarageSettings(), build):
             return scenario
@@ -99,9 +102,10 @@ class Generated:
             bays = sizes[seed // len(self.file.plans) % len(sizes)] if sizes else None
             return build_garage(random_plan(seed, bays), settings, vehicle)
         if (key := (plan, settings, vehicle)) not in self._garages:
-            beside = self.path.parent / plan
-            loaded = load_plan(beside if beside.is_file() else plan)
-            self._garages[key] = build_garage(loaded, settings, vehicle)
+            if plan not in self._plans:
+                beside = self.path.parent / plan
+                self._plans[plan] = load_plan(beside if beside.is_file() else plan)
+            self._garages[key] = build_garage(self._plans[plan], settings, vehicle)
         return self._garages[key]
 
 
@@ -113,20 +117,44 @@ class Stored:
     files: tuple[Path, ...]
 
     def seeds(self, episodes: int | None, offset: int) -> Sequence[int]:
-        first = (FIRST_EVALUATION_SEED + offset) * len(self.files)
-        return range(first, first + (episodes or len(self.files)))
+        return _rounds(len(self.files), episodes, offset)
 
     def scenario(self, seed: int, vehicle: Vehicle) -> Scenario:
-        return load_scenario(self.files[seed % len(self.files)])
+        return load_for_driving(self.files[seed % len(self.files)], vehicle)
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """Recordings of people, each replayed with several timings."""
+
+    name: str
+    files: tuple[Path, ...]
+
+    def seeds(self, episodes: int | None, offset: int) -> Sequence[int]:
+        return _rounds(len(self.files) * len(_TIMINGS), episodes, offset)
+
+    def scenario(self, seed: int, vehicle: Vehicle) -> Scenario:
+        # Imported here because its smoothing filter takes a while to load.
+        from garagelab.workflows.recorded_people import recorded_scenario
+
+        turn, index = divmod(seed, len(self.files))
+        return recorded_scenario(self.files[index], _TIMINGS[turn % len(_TIMINGS)], vehicle, seed)
+
+
+def _rounds(count: int, episodes: int | None, offset: int) -> range:
+    first = FIRST_EVALUATION_SEED * count + offset
+    return range(first, first + (episodes or count))
 
 
 def load_suite(name: str | Path) -> Suite:
-    """A shipped suite by name, a suite file, a scenario file, or a folder of scenario files."""
+    """A shipped suite by name, a suite file, a scenario file, or a folder of scenarios or recordings."""
     if Path(name).is_dir():
-        files = sorted(Path(name).glob("*.json")) or sorted(Path(name).glob("*/*.json"))
-        scenarios = tuple(file for file in files if file.name != "result.json")
-        if scenarios:
-            return Stored(Path(name).resolve().name, scenarios)
+        # Hidden names are left out: a killed command's scratch folder, and what macOS adds to a copy.
+        for pattern in ("[!.]*.json", "[!.]*/[!.]*.json"):
+            if scenarios := sorted(file for file in Path(name).glob(pattern) if file.name != "result.json"):
+                return Stored(Path(name).resolve().name, tuple(scenarios))
+        if recordings := tuple(sorted(Path(name).glob("*_ped_*.csv"))):
+            return Recorded(Path(name).resolve().name, recordings)
     path = locate(name, "configs/suites", "suite, or folder with scenarios")
     data = read_mapping(path)
     if "start" in data:

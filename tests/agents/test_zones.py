@@ -95,11 +95,11 @@ def test_takes_another_route_when_the_lane_is_wholly_blocked():
 
 
 def test_gives_up_a_bay_that_is_taken_as_it_approaches_and_finds_another():
-    alone = trace(scenario(free=["A05", "B13"], time_limit=12))
-    assert "A05" in {moment.thoughts.chosen_bay for moment in alone.moments}
     track = (0, 27, 9.9), (3, 27, 9.9), (6.5, 20.5, 9.9), (8, 19, 10.3), (9, 18.6, 11.3), (12, 18.6, 13.8)
     run = trace(scenario(free=["A05", "B13"], actors=[motorist(*track, size=(3.6, 1.6, 1.4))]))
-    assert "A05" in {bay for moment in run.moments for bay in moment.thoughts.free_bays}
+    held = run.t[[moment.thoughts.chosen_bay == "A05" for moment in run.moments]]
+    assert held[0] < 8
+    assert held[-1] < track[-1][0] + 3  # soon after the other has parked
     assert_parked(run, "B13")
 
 
