@@ -91,8 +91,10 @@ def undrivable(part: Part, film: Film) -> list[Breach]:
     # Turning about a rear axle moves the centre sideways, towards the inside of the turn.
     swing = _PIVOT * part.actor.dimensions[0] * turn
     slip = np.abs(move.imag - move.imag.clip(np.minimum(swing, 0), np.maximum(swing, 0)))
-    tight = np.abs(turn) > np.abs(move) / _TIGHTEST_TURN + 1e-4
-    slides = slip > _SLIP * np.abs(move) + 1e-4
+    # In a step with a change of gear it drives further than it gets: about as far as in those on either side.
+    before, after = np.append(0, move.real[:-1]), np.append(move.real[1:], 0)
+    driven = np.maximum(np.abs(move), (before * after < 0) * np.maximum(np.abs(before), np.abs(after)))
+    tight, slides = np.abs(turn) > driven / _TIGHTEST_TURN + 1e-4, slip > _SLIP * driven + 1e-4
     return _first("drivable", part, film, np.append(False, tight), "turns too tightly") or _first(
         "drivable", part, film, np.append(False, slides), "slides sideways"
     )

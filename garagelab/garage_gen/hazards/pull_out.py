@@ -31,7 +31,9 @@ def pull_out(site: Site, cover: Cover, occupancy: float, rng: np.random.Generato
         return None
     del site.cars[screen.behind]
     solids, body = site.solids(), list(SIZES)[rng.integers(2)]
-    for first in _ways_out(bay, way.frame.heading, SIZES[body][0], backs=rng.random() < 0.5):
+    # Backing out of the near side to face the car would leave the two nose to nose, and neither could pass.
+    backs = rng.random() < 0.5 and (way == road or screen.side > 0)
+    for first in _ways_out(bay, way.frame.heading, SIZES[body][0], backs):
         if tracks.is_clear(solids, first, body):
             poses = np.vstack([first[:-1], tracks.follow(Pose(*first[-1]), line)])
             break

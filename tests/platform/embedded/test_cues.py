@@ -1,10 +1,15 @@
+import math
+
 import numpy as np
 import pytest
 
+from garagelab.platform.fairness import check_run
 from garagelab.world.actor import Actor
+from garagelab.world.geometry import Pose
+from garagelab.world.protocols import Truth
 from garagelab.world.sensing import Command
 from tests.platform.fairness import record, speeds
-from tests.platform.yards import yard
+from tests.platform.yards import block, yard
 
 
 def cued(kind="pedestrian", **cue):
@@ -36,6 +41,21 @@ def test_a_cue_in_seconds_gives_slow_and_fast_cars_the_same_time(saloon, speed):
 def test_a_reversing_car_gives_the_cue_with_its_tail(saloon):
     tail = at_the_cue(cued(line=[(-8, 0), (-8, 0)], metres=3), saloon, -1.0) - saloon.rear_overhang
     assert tail == pytest.approx(-5, abs=0.1)
+
+
+def test_a_vehicle_does_not_swerve_round_the_car_where_its_track_bends_too(saloon):
+    weave = [(x / 2, x - 20, 0.25 * math.cos(0.9 * x)) for x in np.arange(0, 50, 0.25)]
+    scenario = yard(actors=[{"id": "weaving", "kind": "vehicle", "track": weave}])
+    run = record(scenario, saloon, 40)
+    truths = [Truth(k / 10, Pose(0, 0, 0), 0.0, 0.0, actors) for k, actors in enumerate(run.actors)]
+    assert check_run(scenario, saloon, truths) == []
+
+
+def test_a_vehicle_backs_off_no_further_than_where_it_changed_gear(saloon):
+    there_and_back = [(0, 11, 0), (3, 8, 0), (4, 9, 0), (14, -6, 0)]
+    walls = [block(-50, 2, 50, 3), block(-50, -3, 50, -2)]
+    scenario = yard(walls=walls, actors=[{"id": "v", "kind": "vehicle", "track": there_and_back}])
+    assert record(scenario, saloon, 25).actors[-1, 0, 0] == pytest.approx(9)
 
 
 def test_a_cue_needs_a_track():

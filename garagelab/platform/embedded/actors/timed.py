@@ -137,6 +137,19 @@ def _can_steer_round(me: Record, knots: Records) -> bool:
 
 
 @subroutine
+def _back_to(me: Record, knots: Records, blocked_at: float) -> float:
+    """The station to back off to. Past a change of gear, it would be coming nearer again."""
+    goal, gear = max(blocked_at - _BACK_OFF, 0.0), 0.0
+    for k in range(leg_at(me, knots, me.station + 1e-6, False), me.first_knot - 1, -1):
+        a, b = knots[k], knots[min(k + 1, me.end_knot - 1)]
+        ahead = (b.x - a.x) * math.cos(a.heading) + (b.y - a.y) * math.sin(a.heading)
+        if b.station <= goal or ahead * gear < 0.0:
+            return float(max(goal, b.station))
+        gear = ahead if abs(ahead) > 1e-9 else gear
+    return goal
+
+
+@subroutine
 def drive_track(
     me: Record, car: Record, actors: Records, knots: Records, zones: Records, scenery: Scenery
 ) -> None:
@@ -156,7 +169,7 @@ def drive_track(
         me.blocked_for += PERIOD
     backing = me.blocked_for > (PERIOD if car.signal else _PATIENCE)
     if free < math.inf:
-        me.goal = max(me.station + free - _BACK_OFF, 0.0) if backing else me.station + max(free - 0.5, 0.0)
+        me.goal = _back_to(me, knots, me.station + free) if backing else me.station + max(free - 0.5, 0.0)
     if backing and me.think <= 0.0:
         me.think = 0.5
         if blocker >= 0:
