@@ -36,7 +36,8 @@ def test_localisation_holds_while_odometry_drifts_by_metres(saloon):
             (math.dist(senses.pose[:2], truth.pose[:2]), wrap(senses.pose.heading - truth.pose.heading))
         )
     assert math.dist(scenario().start.compose(senses.frame.odometry)[:2], truth.pose[:2]) > 1.5
-    assert (np.abs(errors[3:]).max(axis=0) < (0.05, 0.01)).all()
+    # Labelling a point allows 0.08 m beyond a bay's lines.
+    assert (np.abs(errors[3:]).max(axis=0) < (0.08, 0.01)).all()
 
 
 @pytest.mark.parametrize("velocity", [(0.0, -0.5), (-1.4, -0.3), (2.2, -0.6)])
