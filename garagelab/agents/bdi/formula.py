@@ -38,8 +38,8 @@ def existential(whole: Formula[Atom] | Atom) -> Formula[Atom] | Atom:
     """The same formula with only `not`, `and`, `or`, EX, EU and EG."""
     if not isinstance(whole, Formula):
         return whole
-    parts = [existential(part) for part in whole.parts]
-    denied = [Formula("not", (part,)) for part in parts]
+    parts: list[Formula[Atom] | Atom] = [existential(part) for part in whole.parts]
+    denied: list[Formula[Atom]] = [Formula("not", (part,)) for part in parts]
     true: Formula[Atom] = Formula("and", ())
     match whole.operator:
         case "implies":
@@ -53,7 +53,7 @@ def existential(whole: Formula[Atom] | Atom) -> Formula[Atom] | Atom:
         case "AF":
             dual = Formula("EG", (denied[0],))
         case "AU":
-            broken_off = Formula("EU", (denied[1], Formula("and", tuple(denied))))
+            broken_off: Formula[Atom] = Formula("EU", (denied[1], Formula("and", tuple(denied))))
             dual = Formula("or", (broken_off, Formula("EG", (denied[1],))))
         case _:
             return Formula(whole.operator, tuple(parts))

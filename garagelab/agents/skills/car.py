@@ -1,9 +1,9 @@
 """The skills of one car, wired together."""
 
-from typing import TYPE_CHECKING
-
 from garagelab.agents.skills.caution.lookout import Lookout
 from garagelab.agents.skills.control.pilot import AT_REST, Pilot
+from garagelab.agents.skills.foresight import Foresight
+from garagelab.agents.skills.manoeuvre import Path
 from garagelab.agents.skills.mapless.explorer import Explorer
 from garagelab.agents.skills.mapless.senses import MaplessSenses
 from garagelab.agents.skills.navigation.lane_navigator import LaneNavigator
@@ -13,9 +13,6 @@ from garagelab.agents.skills.perception.tracking import Kind, Track
 from garagelab.agents.verify.runtime import Behaviour
 from garagelab.world.errors import InputError
 from garagelab.world.sensing import Briefing, Claim, Command, SensorFrame
-
-if TYPE_CHECKING:
-    from garagelab.agents.skills.foresight import Foresight
 
 
 class Car:
@@ -48,6 +45,8 @@ class Car:
         self.claim: Claim = "driving"
         self.reason = ""
         self.blocked_for = 0.0  # s
+        self.held_for = 0.0  # s for which it has stood with the same path to follow
+        self._path: Path | None = None
 
     @property
     def now(self) -> float:
@@ -72,6 +71,8 @@ class Car:
         if self.foresight:
             self.foresight.update()
         self.blocked_for = self.blocked_for + elapsed if self.pilot.blocked and self.at_rest else 0.0
+        waiting = self.at_rest and self.pilot.path is self._path and self.pilot.remaining > 0
+        self.held_for, self._path = (self.held_for + elapsed) * waiting, self.pilot.path
 
     def command(self) -> Command:
         speed, steer = self.pilot.drive(self.senses)

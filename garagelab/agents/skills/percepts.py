@@ -108,6 +108,12 @@ def way_blocked(car: Car, seconds: float) -> bool:
     return car.pilot.blocked and car.blocked_for >= seconds
 
 
+@PERCEPTS.means("the car has been held up for {seconds:s}")
+def held_up(car: Car, seconds: float) -> bool:
+    """By anything at all, its own rules included."""
+    return car.held_for >= seconds
+
+
 @PERCEPTS.means("a free bay is within {distance:m}")
 def free_bay_near(car: Car, distance: float) -> bool:
     return car.navigator.book.nearest_usable(distance) is not None

@@ -12,8 +12,6 @@ from garagelab.agents.verify.runtime import Behaviour, RiskChecker, RiskSettings
 
 _RISK_OF = "the risk of {manoeuvre:going on|slowing|swerving|stopping}"
 _STATES_A_SECOND = 10e6  # that the risk check gets through on a slow core
-# Within about a metre of a hiding place the car can only creep, so a longer, roomier manoeuvre is quicker.
-_WIDE_BERTH = {"comfort": 1.3, "closeness_cost": 12.0}
 
 
 @ACTIONS.means(
@@ -22,7 +20,7 @@ _WIDE_BERTH = {"comfort": 1.3, "closeness_cost": 12.0}
 def keep_watch(car: Car) -> bool:
     car.lookout = Lookout(car.vehicle, car.garage, car.senses)
     car.pilot.guard = car.lookout.limit
-    car.navigator.planner = car.navigator.planner.model_copy(update=_WIDE_BERTH)
+    car.navigator.roomy = True
     return True
 
 

@@ -15,9 +15,11 @@ from garagelab.world.geometry import Floats
 
 _EVERY = 5  # cycles between bands
 _POSES = 220  # of the path that a band may bend
+_LOOK = 300  # poses along which to look for what is in the way
 _SHORTEST = 80  # poses of path that are worth bending
 _WORTH_IT = 0.2  # m by which a band must differ from the path being driven
-_BESIDE = {"vehicle": 2.3, "person": 1.6, "object": 1.6}  # m from the path at which a body is in the way
+_BESIDE = {"vehicle": 2.6, "person": 1.6, "object": 1.6}  # m from the path at which a body is in the way
+_KEEP_RIGHT = 1.1  # m
 _SETTLED = 1.5  # s of standing
 
 
@@ -62,8 +64,10 @@ class Swerver:
         scan, frame = senses.scan, senses.frame
         static, movers = scan.points[scan.labels != OPEN_FLOOR], np.array(rows).reshape(-1, 7)
         state = senses.pose, frame.speed, frame.steer
+        # When it will meet a vehicle is anyone's guess, so the car moves over at once.
+        reference = _to_the_right(line[:_POSES], _KEEP_RIGHT * any(track.moving for track in in_the_way))
         band = self._band = bend(
-            line[:_POSES], *state, static, movers, pilot.vehicle, self._top_speed, self._band
+            reference, *state, static, movers, pilot.vehicle, self._top_speed, self._band
         )
         if band is None or _apart(band.poses, ahead) < _WORTH_IT:
             return None
@@ -71,15 +75,20 @@ class Swerver:
 
     def _stays_in_way(self, track: Track, line: Floats) -> bool:
         """Someone who stands on the path, or a vehicle that comes down it. Others are waited for."""
-        offsets = line[:_POSES:5, :2] - track.centre[:2]
+        offsets = line[:_LOOK:5, :2] - track.centre[:2]
         nearest = int(np.argmin((offsets**2).sum(axis=1)))
         if nearest == 0 or math.hypot(*offsets[nearest]) > _BESIDE[track.kind]:
             return False
         if self._senses.scan.t - track.moved > _SETTLED:
-            return len(track.outlines) > 5
+            return len(track.outlines) > 5 and 5 * nearest < _POSES
         heading = line[5 * nearest, 2]
         oncoming = -(track.vx * math.cos(heading) + track.vy * math.sin(heading))
         return track.kind == "vehicle" and oncoming > 0.8 * track.speed
+
+
+def _to_the_right(poses: Floats, metres: float) -> Floats:
+    heading = poses[:, 2]
+    return np.asarray(poses + metres * np.column_stack([np.sin(heading), -np.cos(heading), 0 * heading]))
 
 
 def _from_nearest(poses: Floats, point: tuple[float, float]) -> Floats:

@@ -74,7 +74,8 @@ class Lookout:
         self.vehicles.observe(scan, eye.ahead(2.0 * direction)[:2], seconds, speed_rule.VEHICLE_SLACK)
         kernels.rule_out_boxes(self.vehicles.window, tracked, 0.3)
         kernels.rule_out_boxes(self.vehicles.window, near, 0.5)
-        self.vehicles.measure(self._structure, scan.points, solid)
+        # Without a map, the parked cars' outlines are all that keeps imagined vehicles to the aisles.
+        self.vehicles.measure(np.vstack([self._structure, senses.traced_sides()]), scan.points, solid)
         return Threats(self.people.window, self.vehicles.window, known, haven)
 
 

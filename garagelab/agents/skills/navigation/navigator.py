@@ -18,7 +18,10 @@ from garagelab.world.geometry import Floats, Pose
 from garagelab.world.vehicle import Vehicle
 
 _REACH = 7.0  # m that a manoeuvre may stray
-_MARGINS = (0.2, 0.1)  # m, tried in turn
+_ATTEMPTS = [PlannerSettings(reach=_REACH, margin=margin) for margin in (0.2, 0.1)]
+# Under the speed rule the car creeps within about a metre of a hiding place, so a longer way is quicker.
+_ROOMY = PlannerSettings(reach=_REACH, margin=0.2, comfort=1.3, closeness_cost=12.0, max_expansions=8000)
+_TRY_AGAIN = 3.9  # s
 _COMPANY = 11.0  # m
 _LABORIOUS = 3  # gear changes
 
@@ -38,7 +41,8 @@ class Navigator(ABC):
         self.book = book
         self.bay: int | None = None  # the chosen one
         self.keep_right = 1.0  # 0 is the middle of the road
-        self.planner = PlannerSettings(reach=_REACH)
+        self.roomy = False  # whether manoeuvres should give everything a wide berth
+        self._failed: dict[bytes, float] = {}  # when each search last found nothing
         self._cruising = False  # whether the pilot's path is a leg, forward along the aisles
         self._goals: list[Pose] = []  # set while the pilot's path is a manoeuvre
 
@@ -113,17 +117,23 @@ class Navigator(ABC):
         ]
 
     def _manoeuvre(self, goals: list[Pose], patient: bool = False) -> bool:
-        pose = self._senses.pose
-        ends = np.array([pose, *goals])[:, :2]
-        obstacles = self._hindrances.around(ends, _REACH + self._vehicle.length, self.bay)
-        for margin in _MARGINS if goals else ():
-            settings = self.planner.model_copy(update={"margin": margin})
-            if path := plan_manoeuvre(pose, goals, obstacles, self._vehicle, settings):
-                if patient and path.gear_changes > _LABORIOUS and self.company():
-                    return False
-                self._take(path, goals=goals)
-                return True
-        return False
+        pose, now = self._senses.pose, self._senses.scan.t
+        ends = np.array([pose, *goals])
+        # A search that fails is dear, and would fail again until something has had time to move.
+        query = np.round(ends, 1).tobytes()
+        self._failed = {key: t for key, t in self._failed.items() if now - t < _TRY_AGAIN}
+        if not goals or query in self._failed:
+            return False
+        obstacles = self._hindrances.around(ends[:, :2], _REACH + self._vehicle.length, self.bay)
+        attempts = [_ROOMY, *_ATTEMPTS] if self.roomy else _ATTEMPTS
+        paths = (plan_manoeuvre(pose, goals, obstacles, self._vehicle, settings) for settings in attempts)
+        path = next(filter(None, paths), None)
+        if path is None:
+            self._failed[query] = now
+        if path is None or (patient and path.gear_changes > _LABORIOUS and self.company()):
+            return False
+        self._take(path, goals=goals)
+        return True
 
 
 def poses_at(line: Floats, stations: tuple[float, ...]) -> list[Pose]:

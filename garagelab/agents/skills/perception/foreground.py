@@ -10,7 +10,7 @@ from garagelab.agents.skills.perception.scan import View, sees_through
 from garagelab.world.geometry import Bools, Floats, Ints
 from garagelab.world.jit import kernel, subroutine
 
-REACH = 20.0  # m
+REACH = 26.0  # m
 _GAP = 0.4  # m between neighbouring points of one body
 _ON_BODY = 0.12  # m from a moving body within which a point in a bay is taken to be on it
 _GATE = 0.45  # m, the most that a cluster's points may lie from a body on average

@@ -1,0 +1,110 @@
+import math
+
+import numpy as np
+import pytest
+import shapely
+from scipy.sparse import lil_array
+from scipy.sparse.csgraph import dijkstra
+
+from garagelab.agents.skills.caution import hiding_kernels as kernels
+from garagelab.agents.skills.caution.hiding import Hiding
+from garagelab.agents.skills.caution.surfaces import solid_points
+from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
+from garagelab.agents.skills.perception.scan import Scan, View
+from garagelab.world.geometry import Pose, edges
+
+RAYS, REACH = 720, 30.0
+BEARINGS = np.linspace(0, math.tau, RAYS, endpoint=False)
+UNIT = np.column_stack([np.cos(BEARINGS), np.sin(BEARINGS)])
+
+
+def scan_of(bodies, t=0.0, eye=(0.0, 0.0)):
+    """A scan by shapely."""
+    rays = shapely.linestrings(np.stack([np.tile(eye, (RAYS, 1)), eye + REACH * UNIT], axis=1))
+    met = shapely.intersection(rays, shapely.union_all(bodies))
+    ranges = np.nan_to_num(shapely.distance(shapely.Point(eye), met), nan=REACH)
+    points = (eye + UNIT * ranges[:, None])[ranges < REACH]
+    return Scan(t, Pose(*eye, 0.0), View(*eye, 0.0, ranges), points, np.full(len(points), OPEN_FLOOR))
+
+
+def look(hiding, scan, walls=()):
+    hiding.observe(scan, scan.eye[:2], seconds=1.2, slack=0.2)
+    solid = solid_points(scan.points, scan.labels, False, *scan.eye[:2], 13.0)
+    hiding.measure(edges(np.array(wall.exterior.coords) for wall in walls), scan.points, solid)
+
+
+def people():
+    return Hiding(0.25, 2.5, cell=0.1, cells=124)
+
+
+def gap(hiding, x, y):
+    return kernels.gap_at(hiding.window, x, y)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_runner_among_pillars_is_never_ruled_out(seed):
+    rng = np.random.default_rng(seed)
+    pillars = [shapely.box(x, y, x + 0.6, y + 0.6) for x in (-4, -1.5, 1.5, 4) for y in (-3, 2.5)]
+    blocked = shapely.union_all([*pillars, shapely.box(-2, -0.9, 3, 0.9)]).buffer(0.25)
+    hiding, at, heading = people(), np.array([0.0, 4.0]), 0.0
+    for step in range(60):
+        for _ in range(50):
+            heading += rng.normal(0, 0.6)
+            to = at + 0.25 * np.array([math.cos(heading), math.sin(heading)])
+            if np.abs(to).max() < 5 and not blocked.intersects(shapely.LineString([at, to])):
+                at = to
+                break
+        scan = scan_of([*pillars, shapely.Point(at).buffer(0.25)], 0.1 * step, (0.02 * step, 0.0))
+        look(hiding, scan, pillars)
+        # Its own cell may be drawn as part of a pillar that it brushes; one next to it is then possible.
+        nearby = [gap(hiding, at[0] + dx, at[1] + dy) for dx in (-0.1, 0, 0.1) for dy in (-0.1, 0, 0.1)]
+        assert min(nearby) < 0.15, step
+
+
+def test_someone_could_be_behind_a_pillar_and_not_in_the_open():
+    pillar, hiding = shapely.box(2, -0.3, 2.6, 0.3), people()
+    look(hiding, scan_of([pillar]), [pillar])
+    assert gap(hiding, 3.5, 0.0) == 0
+    assert gap(hiding, -2.0, 0.0) > 3
+    assert 1.0 < gap(hiding, 1.5, 0.0) < 2.0  # round the pillar, not through it
+
+
+def test_floor_that_was_seen_empty_fills_again_no_faster_than_a_runner():
+    hiding, screen = people(), shapely.box(1.0, -1.0, 1.1, 1.0)
+    look(hiding, scan_of([shapely.box(25, 25, 26, 26)]))
+    gaps = []
+    for step in range(1, 25):
+        look(hiding, scan_of([screen], 0.1 * step))
+        gaps.append(gap(hiding, 2.0, 0.0))
+    assert gaps[0] > 3  # hidden now, but known to be empty
+    assert gaps[-1] == 0
+    first_possible = 0.1 * (gaps.index(0) + 1)
+    assert 0.8 < first_possible <= (6.2 - 2.0) / 2.5  # someone runs in from the edge of the window
+
+
+def test_flat_sides_are_solid_and_people_are_not():
+    car, pair = shapely.box(3, -2, 5, 2), [shapely.Point(-3, y).buffer(0.25) for y in (0.0, 0.5, 1.0)]
+    scan = scan_of([car, *pair])
+    solid = solid_points(scan.points, scan.labels, False, 0.0, 0.0, 13.0)
+    assert solid[scan.points[:, 0] > 0].mean() > 0.85
+    assert not solid[scan.points[:, 0] < 0].any()
+
+
+def test_distances_agree_with_a_plain_dijkstra_and_never_exceed_straight_lines():
+    rng, size, far = np.random.default_rng(0), 30, 200
+    grid = np.full((size, size), far, np.int16)
+    grid[10:20, 14:17] = kernels.SOLID
+    sources = [(15, 5), (int(rng.integers(4, 26)), 25)]
+    graph = lil_array((size * size, size * size))
+    for i, j in np.argwhere(grid[2:-2, 2:-2] != kernels.SOLID) + 2:
+        for di, dj in np.ndindex(5, 5):
+            cost = {1: 10, 2: 14, 5: 22}.get((di - 2) ** 2 + (dj - 2) ** 2)
+            if cost and grid[i + di - 2, j + dj - 2] != kernels.SOLID:
+                graph[i * size + j, (i + di - 2) * size + j + dj - 2] = cost
+    wanted = dijkstra(graph.tocsr(), indices=[i * size + j for i, j in sources], min_only=True)
+    wanted = np.where(grid == kernels.SOLID, kernels.SOLID, np.minimum(wanted.reshape(size, size), far))
+    grid[tuple(np.transpose(sources))] = 0
+    kernels.spread(kernels.Window(grid, 0.0, 0.0, 0.1, far), *np.empty((2, 17 * size * size), np.int32))
+    assert np.array_equal(grid, wanted)
+    rows, columns = np.indices((size - 4, 10)) + 2
+    assert (grid[2:-2, 2:12] / kernels.UNITS <= np.hypot(rows - 15, columns - 5) + 1e-9).all()
