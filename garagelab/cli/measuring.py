@@ -3,6 +3,7 @@
 import importlib
 import os
 import platform
+from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -27,6 +28,9 @@ def bench(
         if name not in _BENCHMARKS:
             raise InputError(name, "no such benchmark", f"Choose from: {', '.join(_BENCHMARKS)}")
     chosen, figures = [name for name in _BENCHMARKS if not names or name in names], []
+    if not names and not find_spec("stormpy"):
+        typer.echo("Leaving out the comparison with Storm. To have it: pip install stormpy", err=True)
+        chosen.remove("risk")
     with progress_bars() as progress:
         for name in chosen:
             progress(f"Measuring: {name}", 0, None)

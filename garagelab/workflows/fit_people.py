@@ -65,7 +65,7 @@ class _Walk:
 
 def fit_people(folder: Path, seed: int = 0) -> PeopleFit:
     """Count what people did between decisions, and test the result on recordings left out in turn."""
-    recordings = [_read_walks(file) for file in sorted(folder.glob(_FILES))]
+    recordings = [read_walks(file) for file in sorted(folder.glob(_FILES))]
     counts = [Counter(choice for walk in walks for choice in _choices(walk)) for walks in recordings]
     if sum(map(bool, counts)) < 2:
         problem = "it needs two recordings or more of people who walk for 3 s, so that one can be left out"
@@ -94,7 +94,7 @@ def fit_people(folder: Path, seed: int = 0) -> PeopleFit:
     )
 
 
-def _read_walks(file: Path) -> list[_Walk]:
+def read_walks(file: Path) -> list[_Walk]:
     people: dict[str, dict[float, list[float]]] = defaultdict(dict)
     reader = csv.DictReader(read_text(file).splitlines())
     if missing := [name for name in _COLUMNS if name not in (reader.fieldnames or ())]:

@@ -14,7 +14,7 @@ from scipy.signal import savgol_filter
 from garagelab.garage_gen.build import build_garage, build_scenario
 from garagelab.garage_gen.plan import ENTRANCE, LANE, OBSTACLE, PARKING, Plan
 from garagelab.garage_gen.settings import ScenarioSettings
-from garagelab.workflows.fit_people import _read_walks
+from garagelab.workflows.fit_people import read_walks
 from garagelab.world.actor import Actor, Cue
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Floats, Pose
@@ -69,10 +69,10 @@ def _as_seen_from_the_vehicle(file: Path) -> list[Floats]:
     companion = file.with_name(file.name.replace(_PEOPLE, _VEHICLE))
     if not companion.is_file():
         raise InputError(file, "the recording has no vehicle", f"Put {companion.name} beside it")
-    driven = next((walk.places for walk in _read_walks(companion)), np.zeros((1, 2)))
+    driven = next((walk.places for walk in read_walks(companion)), np.zeros((1, 2)))
     if math.dist(driven[0], driven[-1]) < 1.0:
         raise InputError(companion, "the vehicle does not move", "Give one that drives 1 m or more")
-    walks = [walk for walk in _read_walks(file) if np.ptp(walk.times) > _SMOOTHING * _FRAME]
+    walks = [walk for walk in read_walks(file) if np.ptp(walk.times) > _SMOOTHING * _FRAME]
     if not walks:
         raise InputError(file, "nobody is recorded for over half a second", "Give longer walks")
     places, began = np.vstack([walk.places for walk in walks]), min(walk.times[0] for walk in walks)

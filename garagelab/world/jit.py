@@ -8,6 +8,8 @@ from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
 
 def kernel(function: F) -> F:
     """Compile on first use and cache on disk, keeping the function's type for the type checker.
@@ -15,7 +17,7 @@ def kernel(function: F) -> F:
     numba notices edits to a kernel's own file only: after editing a kernel that others call,
     delete the `*.nbi` and `*.nbc` files under `__pycache__`.
     """
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function))
+    return cast(F, numba.njit(**_OPTIONS)(function))
 
 
 def subroutine(function: F) -> F:
@@ -24,4 +26,4 @@ def subroutine(function: F) -> F:
     With no entry from Python, no cache file and no reference counts of its own, it compiles in half the
     time of a kernel and is cheaper to call.
     """
-    return cast(F, register_jitable(error_model="numpy", _nrt=False)(function))
+    return register_jitable(error_model="numpy", _nrt=False)(function)

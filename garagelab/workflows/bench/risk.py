@@ -7,8 +7,14 @@ from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
+from garagelab.agents.bdi_driver import load_agent
 from garagelab.agents.verify.runtime import CheckedModel
+from garagelab.platform.embedded.backend import EmbeddedBackend
+from garagelab.workflows.bench.crowd import crowded_aisle
+from garagelab.workflows.bench.figure import Figure
+from garagelab.workflows.run import run
 from garagelab.world.errors import InputError
+from garagelab.world.vehicle import load_vehicle
 
 _PROPERTY = 'Pmax=? [F "collision"]'
 _GEOMETRY = "// The mover: a rectangle"  # where the formulas of an exported model's label begin
@@ -75,3 +81,32 @@ def compare_with_storm(models: Sequence[CheckedModel]) -> dict[str, float]:
         "speedup": whole / ours,
         "speedup_without_geometry": no_geometry / ours,
     }
+
+
+def models_from_a_run(count: int) -> list[CheckedModel]:
+    """Models that `valet` solved in a crowd, spread evenly over those that gave some risk."""
+    driver, models = load_agent("valet"), []
+    scenario = crowded_aisle().model_copy(update={"time_limit": 20.0})
+    run(scenario, driver, EmbeddedBackend(), load_vehicle(), 0, lambda _: models.extend(driver.checks()))
+    risky = [model for model in models if model.pmax > 0]
+    return risky[:: max(1, len(risky) // count)][:count]
+
+
+def measure() -> list[Figure]:
+    found = compare_with_storm(models_from_a_run(100))
+    method = (
+        "{models:.0f} models from a run, {mean_states:.0f} states on average: {our_ms:.2f} ms against"
+        " {storm_ms:.0f} ms to parse, build and solve ({storm_solve_only_ms:.2f} ms of it solving);"
+        " answers within {max_difference:.0e}"
+    )
+    speedup, name = found["speedup"], "run-time check against stormpy"
+    return [
+        Figure(
+            name=name,
+            value=speedup,
+            unit="times as fast",
+            bound="at least",
+            target=20,
+            method=method.format(**found),
+        )
+    ]
