@@ -1,4 +1,5 @@
 import math
+from itertools import pairwise
 from types import SimpleNamespace
 
 import numpy as np
@@ -43,9 +44,7 @@ def aisle():
     scenario = build_scenario(build_garage(load_plan("column-grid")), ScenarioSettings(occupancy=1.0), 3)
     row = sorted((car for car in scenario.parked if 18 < car.centre.y < 21), key=lambda car: car.centre.x)
     row = [car for car in row if 26 < car.centre.x < 36]
-    sides = [
-        (a.footprint()[:, 0].max(), b.footprint()[:, 0].min()) for a, b in zip(row, row[1:], strict=False)
-    ]
+    sides = [(a.footprint()[:, 0].max(), b.footprint()[:, 0].min()) for a, b in pairwise(row)]
     west, east = max((s for s in sides if s[1] - s[0] < 1.0), key=lambda s: s[1] - s[0])
     assert east - west > 0.55
     return scenario.model_copy(update={"start": Pose(16.0, 24.0, 0.0), "time_limit": 14.0}), (west + east) / 2
@@ -56,8 +55,9 @@ def only_the_speed_rule(tmp_path, guarded):
     rule = "[Keep to a speed from which the car can stop for anyone, seen or unseen]." * guarded
     file = tmp_path / "reckless.sej"
     file.write_text(
-        f"INITIAL BELIEFS AND GOALS ^[Go]. INITIAL ACTIONS [Keep below 5 mph]. {rule} PERCEPTION PROCESS REASONING"
-        " EXECUTABLE PLANS If +^[Go] then [Plan the next leg of the search] [Follow the path] and repeat."
+        f"INITIAL BELIEFS AND GOALS ^[Go]. INITIAL ACTIONS [Keep below 5 mph]. {rule}"
+        " PERCEPTION PROCESS REASONING EXECUTABLE PLANS"
+        " If +^[Go] then [Plan the next leg of the search] [Follow the path] and repeat."
     )
     return load_agent(file)
 
