@@ -88,6 +88,7 @@ def follow_path(car: Car) -> Ongoing:
             return False
         if cycles % _REVIEW_EVERY == 0 and not car.at_rest and car.navigator.leg_is_spent():
             break
+        car.navigator.straighten_out()
         yield
     return True
 

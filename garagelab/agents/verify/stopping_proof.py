@@ -53,7 +53,7 @@ def _lemmas(rule: Any) -> dict[str, tuple[list[z3.BoolRef], z3.BoolRef]]:
     x, y, nx, ny, curvature, bend, front, half = z3.Reals("x y nx ny curvature bend front half")
     along, across = rule.closing_rate(x, y, 1, 0, curvature), rule.closing_rate(x, y, 0, 1, curvature)
     on_car = [x >= -front, x <= front, y >= -half, y <= half, curvature >= -bend, curvature <= bend]
-    u, v, most = z3.Reals("u v most")
+    u, v, most, radius = z3.Reals("u v most radius")
 
     return {
         "The car is at rest at the stopping time, and not before": (
@@ -81,6 +81,11 @@ def _lemmas(rule: Any) -> dict[str, tuple[list[z3.BoolRef], z3.BoolRef]]:
         "Nobody within the top speed gets to a place that is out of reach, by then or earlier": (
             [*reach, t <= later, walked <= top * (delay + t), rule.out_of_reach(gap, top, delay, later)],
             walked < gap,
+        ),
+        "The closing rate is that of a body turning about a point level with its rear axle": (
+            [z3.Or(curvature * radius == 1, curvature == 0)],
+            rule.closing_rate(x, y, nx, ny, curvature)
+            == z3.If(curvature == 0, nx, curvature * (x * ny - (y - radius) * nx)),
         ),
         "No point of the car is faster than the one taken as fastest": (
             on_car,

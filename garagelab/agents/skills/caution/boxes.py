@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from garagelab.agents.skills.perception.floor_map import BayBoxes
 from garagelab.agents.skills.perception.free_bays import FREE
-from garagelab.world.geometry import Ints
+from garagelab.world.geometry import Ints, Pose
 from garagelab.world.jit import kernel, subroutine
 
 # `along` and `across` are speeds in m/s.
@@ -82,3 +82,7 @@ def _holds(box: Any, pose: tuple[float, float, float], ahead: float, left: float
     cos, sin = math.cos(pose[2]), math.sin(pose[2])
     ends, sides = outside(box, pose[0] + cos * ahead - sin * left, pose[1] + sin * ahead + cos * left)
     return max(ends, sides) < -_HAVEN_INSET
+
+
+def outside_by(box: np.void, pose: Pose) -> float:
+    return max(outside(box, pose.x, pose.y))

@@ -6,19 +6,20 @@ import numpy as np
 
 from garagelab.agents.skills.caution import hiding_kernels as kernels
 from garagelab.agents.skills.caution import speed_rule, stopping
-from garagelab.agents.skills.caution.boxes import BOX, Boxes, sort_bays
+from garagelab.agents.skills.caution.boxes import BOX, Boxes, outside_by, sort_bays
 from garagelab.agents.skills.caution.hiding import Hiding
 from garagelab.agents.skills.caution.speed_rule import PERSON_RADIUS, VEHICLE_RADIUS, Limits, Threats
 from garagelab.agents.skills.caution.surfaces import solid_points
 from garagelab.agents.skills.perception.senses import Senses
-from garagelab.agents.skills.perception.shapes import CAR_LENGTH, CAR_WIDTH, spans
+from garagelab.agents.skills.perception.shapes import CAR_LENGTH, CAR_WIDTH, LONGER_THAN_WIDE, spans
 from garagelab.world.actor import TOP_SPEED
 from garagelab.world.garage import Garage
 from garagelab.world.geometry import Floats, edges
 from garagelab.world.sensing import PERIOD
 from garagelab.world.vehicle import Vehicle
 
-_SIDEWAYS = {True: 1.5, False: 0.5}  # m/s across its own axis, of a vehicle that is moving, or that stands
+# m/s across its axis, of a vehicle that stands: enough for a second at 3 m/s² on a radius of 3.5 m.
+_FROM_REST = 1.3
 _SIGHT = 13.0  # m within which surfaces matter
 _CAUSES = {
     speed_rule.NOBODY: "",
@@ -49,7 +50,7 @@ class Lookout:
         vehicle, speed = self._vehicle, abs(speed)
         fastest = max(speed, min(wanted, speed + vehicle.max_acceleration * PERIOD))
         # Data from a scan that is late is that much staler.
-        limits = self._limits._replace(delay=vehicle.delay + self._senses.frame.t - self._senses.scan.t)
+        limits = self._limits._replace(delay=vehicle.delay + self._senses.frame.t - self._senses.scanned)
         seconds = limits.delay + stopping.stop_time(fastest, 0.0, PERIOD, vehicle.max_braking)
         threats = self._threats(direction, seconds)
         safe, cause = speed_rule.safe_speed(way, direction, speed, wanted, self._outline, limits, threats)
@@ -60,11 +61,14 @@ class Lookout:
 
     def _threats(self, direction: float, seconds: float) -> Threats:
         senses, vehicle = self._senses, self._vehicle
-        scan, eye = senses.scan, senses.scan.eye
+        scan, eye = senses.scan._replace(t=senses.scanned), senses.scan.eye
         solid = solid_points(scan.points, scan.labels, senses.has_map, eye.x, eye.y, _SIGHT)
         tracked = _tracked_vehicles(senses)
         size = vehicle.length / 2, vehicle.width / 2, vehicle.centre_offset
         near, known, haven = sort_bays(senses.bays, senses.bay_states, (*eye,), size, self._bay, tracked)
+
+        if len(haven) and any(outside_by(haven[0], t.centre) < PERSON_RADIUS for t in senses.tracker.tracks):
+            haven = haven[:0]  # someone was there first
 
         self.people.observe(scan, eye.ahead(0.7 * direction)[:2], seconds, speed_rule.PERSON_SLACK)
         kernels.seed_behind(self.people.window, scan.points, scan.labels, solid, eye.x, eye.y, PERSON_RADIUS)
@@ -86,6 +90,8 @@ def _tracked_vehicles(senses: Senses) -> Boxes:
             x, y, heading = track.centre
             back, front, right, left = spans(track.points, x, y, heading)
             size = max(CAR_LENGTH / 2, -back, front), max(CAR_WIDTH / 2, -right, left)
-            speeds = TOP_SPEED["vehicle"], _SIDEWAYS[track.moving]
+            # Until a side longer than any bumper shows, the axis is only a guess.
+            hemmed_in = not track.moving and front - back > LONGER_THAN_WIDE
+            speeds = TOP_SPEED["vehicle"], _FROM_REST if hemmed_in else TOP_SPEED["vehicle"]
             rows.append((x, y, math.cos(heading), math.sin(heading), *size, *speeds))
     return np.array(rows, BOX)

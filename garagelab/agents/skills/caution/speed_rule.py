@@ -19,9 +19,10 @@ PERSON_RADIUS, VEHICLE_RADIUS = 0.25, 0.75  # m; no vehicle is narrower than 1.5
 NOBODY, PERSON, HIDDEN_VEHICLE, KNOWN_VEHICLE = range(4)
 
 _PERSON_SPEED, _VEHICLE_SPEED = TOP_SPEED["pedestrian"], TOP_SPEED["vehicle"]
-# Metres taken off each gap: for cells at both its ends and the path's error; a vehicle has corners as well.
-PERSON_SLACK, VEHICLE_SLACK, _BOX_SLACK = 0.2, 0.7, 0.05
-_SPACING = 0.2  # m between the points of the outline
+# Metres taken off each gap: for a cell at each end, the outline's spacing and the path's error.
+# A vehicle's cells are larger, and its corners stick out of its disc.
+PERSON_SLACK, VEHICLE_SLACK, _BOX_SLACK = 0.23, 0.7, 0.1
+_SPACING = 0.1  # m between the points of the outline
 _TICK = 0.025  # s between the moments checked
 _CURVATURE_ERROR = 0.01  # 1/m
 _CLOSING_ERROR = 0.03  # of a normal, between two points of the outline

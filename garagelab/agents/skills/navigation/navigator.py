@@ -22,6 +22,7 @@ _ATTEMPTS = [PlannerSettings(reach=_REACH, margin=margin) for margin in (0.2, 0.
 # Under the speed rule the car creeps within about a metre of a hiding place, so a longer way is quicker.
 _ROOMY = PlannerSettings(reach=_REACH, margin=0.2, comfort=1.3, closeness_cost=12.0, max_expansions=8000)
 _TRY_AGAIN = 3.9  # s
+_CREEPING = 0.15  # m/s below which the path can change under the car
 _COMPANY = 11.0  # m
 _LABORIOUS = 3  # gear changes
 
@@ -45,6 +46,7 @@ class Navigator(ABC):
         self._failed: dict[bytes, float] = {}  # when each search last found nothing
         self._cruising = False  # whether the pilot's path is a leg, forward along the aisles
         self._goals: list[Pose] = []  # set while the pilot's path is a manoeuvre
+        self._planned_round: list[tuple[Track, Pose]] = []  # who stood where when it was planned
 
     @abstractmethod
     def plan_leg(self) -> bool | None:
@@ -97,6 +99,15 @@ class Navigator(ABC):
                 return True
         return False
 
+    def straighten_out(self) -> None:
+        """Plan a manoeuvre afresh, when slow enough to, if all whom it was planned round have moved on."""
+        if not self._planned_round or abs(self._senses.frame.speed) > _CREEPING or self.company():
+            return
+        moved_on = any(math.dist(track.centre[:2], then[:2]) > 1.0 for track, then in self._planned_round)
+        self._planned_round = []
+        if moved_on and self._pilot.remaining > self._vehicle.length:
+            self._manoeuvre(self._goals)
+
     def plan_way_round(self) -> bool:
         if self._goals:
             return self._manoeuvre(self._goals, patient=True)
@@ -106,7 +117,7 @@ class Navigator(ABC):
 
     def _take(self, path: Path | None, cruising: bool = False, goals: list[Pose] | None = None) -> None:
         self._pilot.follow(path, on_lanes=cruising)
-        self._cruising, self._goals = cruising, goals or []
+        self._cruising, self._goals, self._planned_round = cruising, goals or [], []
 
     def _rehearse(self, line: Floats) -> Floats:
         """The poses (n, 3) by which the car would steer onto a line and along it."""
@@ -133,6 +144,7 @@ class Navigator(ABC):
         if path is None or (patient and path.gear_changes > _LABORIOUS and self.company()):
             return False
         self._take(path, goals=goals)
+        self._planned_round = [(track, track.centre) for track in self.company()]
         return True
 
 

@@ -46,6 +46,7 @@ class Senses(ABC):
         self._odometry: Pose | None = None
         self.pose = eye.ahead(-self._vehicle.centre_offset)
         self.scan = Scan(0.0, eye, View(*eye, 0 * bearings), np.empty((0, 2)), np.empty(0, np.int64))
+        self.scanned = 0.0  # s, when the scan's points were measured
         self.tracker = Tracker()
         self.health = Health(briefing.vehicle, briefing.lidar)
 
@@ -89,7 +90,8 @@ class Senses(ABC):
         if has_jumped(self.scan, scan):
             self.health.note("lost", "The car is lost: its scans do not follow on from each other.")
         else:
-            self.scan = scan
+            stamp = self.frame.scan_t
+            self.scan, self.scanned = scan, scan.t if stamp is None else min(stamp, scan.t)
             self.tracker.update(scan)
             self._learn(scan)
 

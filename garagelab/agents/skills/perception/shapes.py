@@ -7,7 +7,7 @@ from garagelab.world.jit import kernel, subroutine
 
 PERSON_RADIUS = 0.25  # m
 CAR_LENGTH, CAR_WIDTH = 4.5, 1.8  # m, assumed for the part that is out of sight
-_LONGER_THAN_WIDE = 2.3  # m; a side this long is not a bumper
+LONGER_THAN_WIDE = 2.3  # m; a side this long is not a bumper
 _ANGLES = 45
 
 
@@ -38,7 +38,7 @@ def vehicle_centre(points: Floats, eye_x: float, eye_y: float, axis: float) -> t
     """A car-sized box laid against the visible sides. `axis` is its last known heading, or NaN."""
     heading = _box_angle(points, eye_x, eye_y)
     back, front, right, left = spans(points, eye_x, eye_y, heading)
-    if max(front - back, left - right) > _LONGER_THAN_WIDE:
+    if max(front - back, left - right) > LONGER_THAN_WIDE:
         turned = left - right > front - back
     elif math.isnan(axis):
         turned = front - back > left - right

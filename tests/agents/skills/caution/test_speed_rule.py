@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 from itertools import pairwise
 from types import SimpleNamespace
 
@@ -20,7 +21,7 @@ from garagelab.world.reading import shipped
 
 def test_z3_proves_every_lemma():
     lemmas = prove_speed_rule()
-    assert len(lemmas) == 7
+    assert len(lemmas) == 8
     assert all(lemmas.values())
 
 
@@ -31,6 +32,7 @@ def test_z3_proves_every_lemma():
         ("distance_at", lambda t, speed, change, braking, held: speed * t - braking * t * t / 2),
         ("out_of_reach", lambda gap, top_speed, delay, t: gap > top_speed * t),
         ("fastest_point_squared", lambda front, half_width, bend: 1 + bend * front * bend * front),
+        ("closing_rate", lambda x, y, normal_x, normal_y, curvature: normal_x + 0 * x),
         ("CREEP", 0.11),
     ],
 )
@@ -97,3 +99,15 @@ def test_the_rule_alone_is_never_at_fault(aisle, saloon, tmp_path):
 def test_valet_is_not_even_touched(aisle, saloon):
     valet = load_agent(shipped("assets/agents")["valet"])
     assert not any(result.contacts for result in ambushes(aisle, valet, saloon))
+
+
+def test_a_stale_scan_lowers_the_safe_speed(aisle, saloon):
+    class Stale(EmbeddedBackend):
+        def step(self, command):
+            frame = super().step(command)
+            return replace(frame, scan_t=frame.t - 0.15)
+
+    scenario = aisle[0].model_copy(update={"time_limit": 10.0})
+    fresh, stale = (run(scenario, load_agent("valet"), b(), saloon, 0) for b in (EmbeddedBackend, Stale))
+    assert stale.outcome == "timeout"
+    assert 0 < stale.distance < 0.9 * fresh.distance
