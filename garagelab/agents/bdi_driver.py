@@ -22,7 +22,8 @@ _NO_PATH = np.empty((0, 3))
 class BdiDriver:
     def __init__(self, program: Program) -> None:
         self.program = program
-        self._tests = {p.test: PERCEPTS.look_up(p.test, program.source) for p in program.percepts}
+        # By identity, as hashing some forty sentences in every cycle shows in the profile.
+        self._tests = {id(p.test): PERCEPTS.look_up(p.test, program.source) for p in program.percepts}
         self._actions = {action: ACTIONS.look_up(action, program.source) for action in program.actions()}
         motions = {a for a in program.actions() if ACTIONS.meaning(a, program.source).traits.motion}
         self._motion_plans = {plan.line for plan in program.plans if motions.intersection(plan.steps)}
@@ -33,7 +34,7 @@ class BdiDriver:
         self._top_speed = 0.0  # the highest limit so far; any lower one holds the car back
         self._car = car = Car(briefing)
         self._reasoner = Reasoner(
-            self.program, lambda test: self._tests[test](car), lambda action: self._actions[action](car)
+            self.program, lambda test: self._tests[id(test)](car), lambda action: self._actions[action](car)
         )
 
     def step(self, frame: SensorFrame) -> Command:

@@ -1,13 +1,15 @@
 """The manoeuvres that the car could make next, and the risk of each."""
 
+import math
 from collections import deque
 
 import numpy as np
 
 from garagelab.agents.skills.control.pilot import Pilot
 from garagelab.agents.skills.perception.senses import Senses
+from garagelab.agents.skills.perception.tracking import Track
 from garagelab.agents.skills.swerving import Swerver
-from garagelab.agents.verify.runtime import Candidate, Mover, RiskChecker, Risks
+from garagelab.agents.verify.runtime import Candidate, Mover, RiskChecker, Risks, fastest
 from garagelab.world.sensing import PERIOD
 
 GO_ON, SLOW, SWERVE, STOP = "going on", "slowing", "swerving", "stopping"
@@ -24,6 +26,7 @@ class Foresight:
         self.checker, self._senses, self._pilot = checker, senses, pilot
         self._normal, self._slow = speeds
         self.swerver = Swerver(senses, pilot, self._normal)
+        self._top = 0.0  # m/s that the path ahead allows
         self.risks: Risks | None = None  # None while nobody is about
         self.table = dict.fromkeys((GO_ON, SLOW, STOP), 0.0)  # for the manoeuvres that are open now
         self._past: deque[dict[str, float]] = deque(maxlen=round(MEMORY / PERIOD) + 1)
@@ -31,10 +34,11 @@ class Foresight:
     def update(self) -> None:
         senses = self._senses
         self.swerver.update()
+        self._top = self._pilot.top_speed()
         movers = [
             Mover(f"{track.kind} {track.id}", track.kind, track.centre, track.velocity, track.size)
             for track in senses.tracker.tracks
-            if senses.scan.t - track.moved < _SETTLED
+            if senses.scan.t - track.moved < _SETTLED and self._could_meet(track)
         ]
         self.risks = self.checker.check(self._candidates(), movers) if movers else None
         if self.risks:
@@ -51,8 +55,16 @@ class Foresight:
         cycles = min(round(seconds / PERIOD) + 1, len(self._past))
         return max((self._past[age].get(manoeuvre, 0.0) for age in range(cycles)), default=0.0)
 
+    def _could_meet(self, track: Track) -> bool:
+        """A bound that is far cheaper than the check's own: both flat out, straight at each other."""
+        settings, car = self.checker.settings, self._pilot.vehicle
+        own = max(abs(self._senses.frame.speed), min(self._normal, self._top))
+        gap = math.dist(track.centre[:2], self._senses.pose[:2]) - car.length - math.hypot(*track.size) / 2
+        closing = own + fastest(track.kind, math.hypot(*track.velocity))
+        return gap - settings.margin < closing * settings.horizon
+
     def _candidates(self) -> list[Candidate]:
-        speed, top = self._senses.frame.speed, self._pilot.top_speed()
+        speed, top = self._senses.frame.speed, self._top
         # The pilot's place on the path is where the car will be after the delay.
         poses = np.vstack([self._senses.pose, self._pilot.ahead(_POSES)[1:]])
         candidates = [

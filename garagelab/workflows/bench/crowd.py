@@ -11,7 +11,7 @@ from garagelab.world.scenario import Scenario
 
 ACTORS = 10
 SECONDS = 60.0
-_PACE = 0.6  # m/s at which the crowd moves down the aisle
+_PACE = 0.55  # m/s at which the crowd moves down the aisle
 
 
 def crowded_aisle() -> Scenario:
@@ -20,9 +20,9 @@ def crowded_aisle() -> Scenario:
     scenario = build_scenario(garage, ScenarioSettings(occupancy=1.0), 0)
     y = max(y for x, y in garage.lanes.nodes if x > 40)
     start, times = Pose(36.0, y, 0.0), range(int(SECONDS) + 1)
-    actors = [Actor(id="vehicle", kind="vehicle", track=tuple((t, 50.0 + _PACE * t, y - 1.6) for t in times))]
+    actors = [Actor(id="vehicle", kind="vehicle", track=tuple((t, 46.0 + _PACE * t, y) for t in times))]
     for n in range(ACTORS - 1):
-        x, side = 36.0 + 1.3 * n, (2.9, -2.9)[n % 2]
+        x, side = 32.5 + 1.3 * n, (2.9, -2.9)[n % 2]
         track = tuple((t, x + _PACE * t, y + side + 0.25 * math.sin(t + n)) for t in times)
         actors.append(Actor(id=f"person-{n}", kind="pedestrian", track=track))
     return scenario.model_copy(update={"start": start, "actors": tuple(actors), "time_limit": SECONDS})

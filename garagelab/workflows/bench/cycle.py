@@ -12,7 +12,7 @@ from garagelab.workflows.run import Moment, run
 from garagelab.world.sensing import Briefing, Command, SensorFrame
 from garagelab.world.vehicle import load_vehicle
 
-_NEAR = 15.0  # m from the car
+_NEAR = 15.0  # m from the car's middle to theirs
 _RUNS = 5
 
 
@@ -37,7 +37,7 @@ def measure() -> list[Figure]:
 
     def note(moment: Moment) -> None:
         truth = moment.truth
-        if (np.hypot(*(truth.actors[:, :2] - truth.pose[:2]).T) < _NEAR).all():
+        if (np.hypot(*(truth.actors[:, :2] - truth.pose.ahead(vehicle.centre_offset)[:2]).T) < _NEAR).all():
             cycles.append((1e3 * driver.seconds, abs(truth.speed) > 0))
 
     run(scenario, driver, EmbeddedBackend(), vehicle, 0)  # loads the kernels

@@ -10,6 +10,7 @@ from garagelab.agents.skills.perception.scan import Scan
 from garagelab.world.geometry import Bools, Floats, Point
 
 _NOISE = 0.05  # m, of a range and the pose together
+_MOST_CELLS = 240  # along a side; a car that needs more to stop is held to a lower speed
 
 
 class Hiding:
@@ -18,24 +19,26 @@ class Hiding:
     A disc in plain view and one that might be behind a pillar are alike here: no ray passed through either.
     """
 
-    def __init__(self, radius: float, top_speed: float, cell: float, cells: int) -> None:
+    def __init__(self, radius: float, top_speed: float, cell: float) -> None:
         self.top_speed = top_speed
         # A disc whose middle is anywhere in a cell covers this much round the cell's own middle.
         self._certain = radius - cell / math.sqrt(2) - _NOISE
-        self.window = Window(np.zeros((cells, cells), np.int16), 0.0, 0.0, cell, 1)
-        self._spare = np.zeros_like(self.window.distance)
-        self._queue = np.empty((2, kernels.QUEUED * cells * cells), np.int32)
+        self.window = Window(np.zeros((0, 0), np.int16), 0.0, 0.0, cell, 1)
+        self._queue = np.empty((2, kernels.QUEUED * _MOST_CELLS**2), np.int32)
         self._t = 0.0
 
-    def observe(self, scan: Scan, middle: Point, seconds: float, slack: float) -> None:
+    def observe(self, scan: Scan, middle: Point, extent: float, seconds: float, slack: float) -> None:
         """Move the window, let everyone advance since the last scan, and rule out what this one shows.
 
-        Distances are wanted as far as anyone gets in `seconds`, and `slack` metres more.
+        Distances are wanted within `extent` metres of `middle`, as far as anyone gets in `seconds` and
+        `slack` metres more.
         """
-        before = self.window
-        west, south = ((round(value / before.cell) - len(self._spare) // 2) * before.cell for value in middle)
-        far = math.ceil((self.top_speed * seconds + slack) / before.cell * UNITS) + 1
-        self.window, self._spare = Window(self._spare, west, south, before.cell, far), before.distance
+        before, cell = self.window, self.window.cell
+        reach = self.top_speed * seconds + slack
+        half = min(math.ceil((extent + reach) / cell) + kernels.BORDER + 1, _MOST_CELLS // 2)
+        west, south = ((round(value / cell) - half) * cell for value in middle)
+        distance = np.empty((2 * half, 2 * half), np.int16)
+        self.window = Window(distance, west, south, cell, math.ceil(reach / cell * UNITS) + 1)
         kernels.carry_over(self.window, before, self.top_speed * (scan.t - self._t))
         kernels.rule_out_seen(self.window, scan.view, self._certain)
         self._t = scan.t

@@ -49,10 +49,12 @@ def carry_over(window: Window, before: Window, step: float) -> None:
         round((window.west - before.west) / window.cell),
     )
     reached = math.ceil(step / window.cell * UNITS)
+    rim = BORDER + math.ceil(step / window.cell)  # as far in as anyone could have come from outside
+    inner_end = len(before.distance) - rim
     for i in range(size):
         for j in range(size):
             old = 0
-            if 2 * BORDER <= i + rows < size - 2 * BORDER and 2 * BORDER <= j + columns < size - 2 * BORDER:
+            if rim <= i + rows < inner_end and rim <= j + columns < inner_end:
                 old = before.distance[i + rows, j + columns]
             # Keep the remainder for those part of the way into a cell, or growth would round to whole cells.
             # What was solid may have moved away, so it counts as unknown.

@@ -10,11 +10,12 @@ from garagelab.agents.skills.caution.boxes import BOX, Boxes, outside_by, sort_b
 from garagelab.agents.skills.caution.hiding import Hiding
 from garagelab.agents.skills.caution.speed_rule import PERSON_RADIUS, VEHICLE_RADIUS, Limits, Threats
 from garagelab.agents.skills.caution.surfaces import solid_points
+from garagelab.agents.skills.control.stanley import STEP
 from garagelab.agents.skills.perception.senses import Senses
 from garagelab.agents.skills.perception.shapes import CAR_LENGTH, CAR_WIDTH, LONGER_THAN_WIDE, spans
 from garagelab.world.actor import TOP_SPEED
 from garagelab.world.garage import Garage
-from garagelab.world.geometry import Floats, edges
+from garagelab.world.geometry import Floats, Pose, edges
 from garagelab.world.sensing import PERIOD
 from garagelab.world.vehicle import Vehicle
 
@@ -35,8 +36,8 @@ class Lookout:
         self._structure = edges(garage.walls + garage.pillars if garage else ())
         self._outline = speed_rule.outline_of(vehicle)
         self._limits = Limits(vehicle.delay, vehicle.max_acceleration, vehicle.max_braking, vehicle.wheelbase)
-        self.people = Hiding(PERSON_RADIUS, TOP_SPEED["pedestrian"], cell=0.1, cells=124)
-        self.vehicles = Hiding(VEHICLE_RADIUS, TOP_SPEED["vehicle"], cell=0.25, cells=80)
+        self.people = Hiding(PERSON_RADIUS, TOP_SPEED["pedestrian"], cell=0.1)
+        self.vehicles = Hiding(VEHICLE_RADIUS, TOP_SPEED["vehicle"], cell=0.25)
         self.begin_cycle(None)
 
     def begin_cycle(self, bay: int | None) -> None:
@@ -52,14 +53,15 @@ class Lookout:
         # Data from a scan that is late is that much staler.
         limits = self._limits._replace(delay=vehicle.delay + self._senses.frame.t - self._senses.scanned)
         seconds = limits.delay + stopping.stop_time(fastest, 0.0, PERIOD, vehicle.max_braking)
-        threats = self._threats(direction, seconds)
+        threats = self._threats(way, fastest * (seconds - limits.delay + PERIOD) / 2, seconds)
         safe, cause = speed_rule.safe_speed(way, direction, speed, wanted, self._outline, limits, threats)
         bend = math.tan(min(abs(way[0, 3]) + 0.1, vehicle.max_steer)) / vehicle.wheelbase
         fastest_point = math.sqrt(stopping.fastest_point_squared(vehicle.front, vehicle.width / 2, bend))
         self.speed, self.cause = max(safe, min(stopping.CREEP / fastest_point, wanted)), _CAUSES[cause]
         return self.speed
 
-    def _threats(self, direction: float, seconds: float) -> Threats:
+    def _threats(self, way: Floats, metres: float, seconds: float) -> Threats:
+        """To a car that stops within so many metres along the way, and so many seconds."""
         senses, vehicle = self._senses, self._vehicle
         scan, eye = senses.scan._replace(t=senses.scanned), senses.scan.eye
         solid = solid_points(scan.points, scan.labels, senses.has_map, eye.x, eye.y, _SIGHT)
@@ -70,12 +72,14 @@ class Lookout:
         if len(haven) and any(outside_by(haven[0], t.centre) < PERSON_RADIUS for t in senses.tracker.tracks):
             haven = haven[:0]  # someone was there first
 
-        self.people.observe(scan, eye.ahead(0.7 * direction)[:2], seconds, speed_rule.PERSON_SLACK)
+        halfway = Pose(*way[min(round(metres / 2 / STEP), len(way) - 1), :3].tolist())
+        middle, extent = halfway.ahead(vehicle.centre_offset)[:2], math.hypot(*size[:2]) + metres / 2
+        self.people.observe(scan, middle, extent + PERSON_RADIUS, seconds, speed_rule.PERSON_SLACK)
         kernels.seed_behind(self.people.window, scan.points, scan.labels, solid, eye.x, eye.y, PERSON_RADIUS)
         self.people.measure(self._structure, scan.points, solid)
 
         # Tracked vehicles and those in bays have boxes of their own, which grow more slowly.
-        self.vehicles.observe(scan, eye.ahead(2.0 * direction)[:2], seconds, speed_rule.VEHICLE_SLACK)
+        self.vehicles.observe(scan, middle, extent + VEHICLE_RADIUS, seconds, speed_rule.VEHICLE_SLACK)
         kernels.rule_out_boxes(self.vehicles.window, tracked, 0.3)
         kernels.rule_out_boxes(self.vehicles.window, near, 0.5)
         # Without a map, the parked cars' outlines are all that keeps imagined vehicles to the aisles.

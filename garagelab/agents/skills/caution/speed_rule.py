@@ -23,7 +23,7 @@ _PERSON_SPEED, _VEHICLE_SPEED = TOP_SPEED["pedestrian"], TOP_SPEED["vehicle"]
 # A vehicle's cells are larger, and its corners stick out of its disc.
 PERSON_SLACK, VEHICLE_SLACK, _BOX_SLACK = 0.23, 0.7, 0.1
 _SPACING = 0.1  # m between the points of the outline
-_TICK = 0.025  # s between the moments checked
+_TICK = 0.04  # s between the moments checked
 _CURVATURE_ERROR = 0.01  # 1/m
 _CLOSING_ERROR = 0.03  # of a normal, between two points of the outline
 
@@ -83,7 +83,7 @@ def safe_speed(
     cause = _threat(way, direction, speed, high, outline, limits, threats)
     if cause == NOBODY:
         return most, NOBODY
-    for _ in range(7):
+    for _ in range(6):
         middle = (low + high) / 2
         if _threat(way, direction, speed, middle, outline, limits, threats) == NOBODY:
             low = middle

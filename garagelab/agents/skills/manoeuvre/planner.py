@@ -23,7 +23,7 @@ _TOUCHING = 1e-5  # m
 _LEEWAY = 0.01  # m: a car that stands at its margin cannot steer without some corner coming nearer
 _EASED_WITHIN = 3.0  # m of a car that stands within the margin, obstacles get the smaller margin
 _BATCH = 200  # expansions between looks at the budget
-_SECOND_THOUGHTS = (400, 5000)  # least and most expansions for each goal after the first path
+_LEAST_THOUGHTS = 400  # expansions for each goal after the first path
 _CONTENDER = 1.25  # a path that costs this many times the best may still win once polished
 _DEFAULTS = PlannerSettings()
 
@@ -60,7 +60,7 @@ def plan_manoeuvre(
         for last in lasts
         if clearance(space, last) > _TOUCHING
     ]
-    _run(searches, settings.max_expansions, deadline)
+    _run(searches, settings.max_expansions, settings.second_thoughts, deadline)
     least = min((search.cost for search in searches), default=math.inf)
     if math.isinf(least):
         return None
@@ -74,7 +74,7 @@ def _rim(vehicle: Vehicle) -> float:
     return vehicle.length + vehicle.width + 2.0
 
 
-def _run(searches: list[Search], budget: int, deadline: float) -> None:
+def _run(searches: list[Search], budget: int, second_thoughts: int, deadline: float) -> None:
     """Give the searches turns until the budget is spent, which a first path cuts short."""
     while live := [search for search in searches if not search.exhausted]:
         for search in live:
@@ -82,7 +82,8 @@ def _run(searches: list[Search], budget: int, deadline: float) -> None:
             budget -= _BATCH
             if search.cost < math.inf:
                 # The dearer a path, the likelier a better one, and the longer the search for it.
-                budget = min(budget, int(np.clip(search.cost**2, *_SECOND_THOUGHTS)) * len(live))
+                thoughts = min(max(int(search.cost**2), _LEAST_THOUGHTS), second_thoughts)
+                budget = min(budget, thoughts * len(live))
             if budget <= 0 or time.perf_counter() > deadline:
                 return
 

@@ -18,3 +18,4 @@ class PlannerSettings(Model):
     steer_change_cost: float = Field(1.0, ge=0, description="m for steering from straight to full lock")
     closeness_cost: float = Field(2.0, ge=0, description="m added to each metre driven at the margin")
     comfort: float = Field(0.4, gt=0, description="m beyond the margin at which closeness stops costing")
+    second_thoughts: int = Field(5000, gt=0, description="most expansions for each goal after a first path")

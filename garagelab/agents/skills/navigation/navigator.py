@@ -18,9 +18,11 @@ from garagelab.world.geometry import Floats, Pose
 from garagelab.world.vehicle import Vehicle
 
 _REACH = 7.0  # m that a manoeuvre may stray
-_ATTEMPTS = [PlannerSettings(reach=_REACH, margin=margin) for margin in (0.2, 0.1)]
+_ATTEMPTS = [PlannerSettings(reach=_REACH, margin=margin, second_thoughts=1000) for margin in (0.2, 0.1)]
 # Under the speed rule the car creeps within about a metre of a hiding place, so a longer way is quicker.
-_ROOMY = PlannerSettings(reach=_REACH, margin=0.2, comfort=1.3, closeness_cost=12.0, max_expansions=8000)
+_ROOMY = PlannerSettings(
+    reach=_REACH, margin=0.2, comfort=1.3, closeness_cost=12.0, max_expansions=8000, second_thoughts=1000
+)
 _TRY_AGAIN = 3.9  # s
 _CREEPING = 0.15  # m/s below which the path can change under the car
 _COMPANY = 11.0  # m

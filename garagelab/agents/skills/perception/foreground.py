@@ -11,6 +11,7 @@ from garagelab.world.geometry import Bools, Floats, Ints
 from garagelab.world.jit import kernel, subroutine
 
 REACH = 26.0  # m
+_PEOPLE_WITHIN = 15.0  # m; further off, only what is as wide as a vehicle is taken up
 _GAP = 0.4  # m between neighbouring points of one body
 _ON_BODY = 0.12  # m from a moving body within which a point in a bay is taken to be on it
 _GATE = 0.45  # m, the most that a cluster's points may lie from a body on average
@@ -50,8 +51,8 @@ def pick(
 
 
 @kernel
-def assign(points: Floats, bodies: Bodies) -> Ints:
-    """Each point's body. Numbers past the known bodies are new ones; a lone point far from all gets -1."""
+def assign(points: Floats, bodies: Bodies, x: float, y: float) -> Ints:
+    """Each point's body. Numbers past the known bodies are new ones; a speck far from all gets -1."""
     total, owner, new = len(points), np.empty(len(points), np.int64), len(bodies.x)
     # The points go all the way round, so start at a gap, where no cluster is cut in two.
     first = 0
@@ -68,7 +69,8 @@ def assign(points: Floats, bodies: Bodies) -> Ints:
                 summed += _distance(bodies, b, points[i % total, 0], points[i % total, 1])
             if summed < least:
                 best, least = b, summed
-        if best < 0 and end - start >= 2:
+        far = math.hypot(points[start % total, 0] - x, points[start % total, 1] - y) > _PEOPLE_WITHIN
+        if best < 0 and end - start >= (5 if far else 2):
             best, new = new, new + 1
         for i in range(start, end):
             owner[i % total] = best

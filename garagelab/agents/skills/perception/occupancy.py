@@ -16,8 +16,9 @@ REACH = 18.0  # m; further out, neighbouring rays skip cells
 
 # Log-odds, in whole numbers.
 OCCUPIED, EMPTY = 3, -3
-_HIT, _MISS, _SURE = 3, -2, 6
+_HIT, _MISS, _SURE = 3, -3, 6
 _STOP_SHORT = 0.2  # m before its end at which a ray stops clearing cells
+_TURNS = 4
 _SPARE = 20.0  # m more than is needed by which a grid grows, so that it seldom has to
 
 Cells = NDArray[np.int8]
@@ -38,8 +39,8 @@ class OccupancyGrid:
 
     def clear(self, view: View) -> None:
         self.scans += 1
-        # Odd and even rays take turns at clearing: half the work, and near the car they overlap anyway.
-        _clear(self.cells, self.west, self.south, *view, self.scans % 2)
+        # The rays take turns at clearing, since near the car they overlap anyway.
+        _clear(self.cells, self.west, self.south, *view, self.scans % _TURNS)
 
     def cover(self, middle: Pose, reach: float) -> None:
         """Grow, if need be, to hold everything within `reach` of a place."""
@@ -85,7 +86,7 @@ def _clear(
     cells: Cells, west: float, south: float, x: float, y: float, heading: float, ranges: Floats, first: int
 ) -> None:
     rows, columns = cells.shape
-    for ray in range(first, len(ranges), 2):
+    for ray in range(first, len(ranges), _TURNS):
         bearing = heading + ray * math.tau / len(ranges)
         dx, dy = math.cos(bearing), math.sin(bearing)
         column, row = (x - west) / CELL, (y - south) / CELL

@@ -21,9 +21,11 @@ from garagelab.agents.skills.perception.scan import Scan, View, placed, unpack
 from garagelab.agents.skills.perception.tracking import Tracker
 from garagelab.world.garage import Garage
 from garagelab.world.geometry import Floats, Ints, Pose
-from garagelab.world.sensing import Briefing, SensorFrame
+from garagelab.world.sensing import PERIOD, Briefing, SensorFrame
 
 SURVEY_EVERY = 3  # scans
+_REVISIT = 0.2  # m driven between uses of the map; a car at rest uses it at every fourth scan
+_SETTLING = 10  # scans at the start that all use it
 _ADRIFT = 0.04  # m of spread in the position at which the map is not enough
 
 
@@ -108,6 +110,7 @@ class MappedSenses(Senses):
         eye = start_guess.ahead(briefing.vehicle.centre_offset)
         super().__init__(briefing, Localiser(eye))
         self._parked_cars: Outline | None = None
+        self._since = 0.0
 
     def label(self, points: Floats) -> Ints:
         eye = self._localiser.pose
@@ -116,6 +119,11 @@ class MappedSenses(Senses):
     def _locate(self, local: Floats) -> None:
         if not self.grid.scans:
             self._localiser.search(local, self._faces, self.bays)
+        # Neither the pose's error nor the view of the bays changes much until the car has moved.
+        self._since += abs(self.frame.speed) * PERIOD + _REVISIT / 4
+        if self._since < _REVISIT and self.grid.scans >= _SETTLING:
+            return
+        self._since = 0.0
         self._localiser.correct(local, self._faces, self.bays)
         if self._parked_cars:
             self._localiser.correct(local, self._parked_cars.near)
@@ -124,6 +132,8 @@ class MappedSenses(Senses):
             self._parked_cars = Outline()
 
     def _learn(self, scan: Scan) -> None:
+        if self._since:
+            return
         misfit = contradicts(self._faces, scan)
         self.health.note("lost", "The car is lost: its scans do not fit the map." if misfit else None)
         if self._parked_cars:

@@ -64,7 +64,7 @@ class Tracker:
         views = self._views or deque([scan.view])
         recent, older = views[-min(_RECENT, len(views))], views[0]
         points, arrived = foreground.pick(scan.points, scan.labels, scan.view, recent, older, bodies)
-        owner = foreground.assign(points, bodies)
+        owner = foreground.assign(points, bodies, scan.eye.x, scan.eye.y)
         for index in sorted(set(owner.tolist()) - {-1}):
             own = owner == index
             if index >= len(self.tracks):

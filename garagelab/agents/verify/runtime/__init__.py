@@ -1,7 +1,7 @@
 """The run-time check: the greatest probability that a manoeuvre comes too near a person or a vehicle."""
 
 from garagelab.agents.verify.runtime.behaviour import CHOICES, Behaviour, behaviour_problem
-from garagelab.agents.verify.runtime.checker import RiskChecker, Risks
+from garagelab.agents.verify.runtime.checker import RiskChecker, Risks, fastest
 from garagelab.agents.verify.runtime.export import CheckedModel, checked_models
 from garagelab.agents.verify.runtime.situation import Candidate, Mover, RiskSettings
 
@@ -16,4 +16,5 @@ __all__ = [
     "Risks",
     "behaviour_problem",
     "checked_models",
+    "fastest",
 ]

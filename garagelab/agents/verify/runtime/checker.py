@@ -10,7 +10,7 @@ import numpy as np
 
 from garagelab.agents.verify.runtime.behaviour import MODES, Behaviour, futures
 from garagelab.agents.verify.runtime.boxes import Boxes, Car
-from garagelab.agents.verify.runtime.encounters import Crowd, Findings, Plans, check_all
+from garagelab.agents.verify.runtime.encounters import HURRY_SHARE, Crowd, Findings, Plans, check_all
 from garagelab.agents.verify.runtime.situation import KINDS, Candidate, Kind, Mover, RiskSettings
 from garagelab.world.actor import TOP_SPEED
 from garagelab.world.vehicle import Vehicle
@@ -67,6 +67,11 @@ class RiskChecker:
         overdue = settings.deadline is not None and self._clock() - started > settings.deadline
         late = overdue or work > settings.budget
         return Risks(pmax, worst, late, work, tuple(candidates), tuple(movers), boxes, findings)
+
+
+def fastest(kind: Kind, speed: float) -> float:
+    """The most that the models let a mover reach from its tracked speed, in m/s."""
+    return max(HURRY_SHARE * speed, (ON_WHEELS if kind == "vehicle" else ON_FOOT)[1])
 
 
 def _plans(candidates: Sequence[Candidate]) -> Plans:
