@@ -138,6 +138,7 @@ class MappedSenses(Senses):
         self.health.note("lost", "The car is lost: its scans do not fit the map." if misfit else None)
         if self._parked_cars:
             self._parked_cars.add(scan._replace(labels=np.maximum(scan.labels, OPEN_FLOOR)))
+        self.grid.cover(scan.eye, 0.5)  # a map need not enclose the car
         self.grid.add(scan)
         if self.grid.scans % SURVEY_EVERY == 0:
             survey(self.bay_states, self.bays, self.grid, scan.eye, self._vehicle)
