@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _NoMap = Annotated[bool, typer.Option("--no-map", help="Give the agent no map: it explores the garage.")]
 
 
-def demo(out: options.Out = Path("out/demo"), seed: options.Seed = 0, as_json: options.Json = False) -> None:
+def demo(out: options.Out = Path("out/demo"), seed: options.Seed = 4, as_json: options.Json = False) -> None:
     """Build a real car park, park in it among people and traffic, and write a report."""
     from garagelab.workflows import demo as workflow
 

@@ -14,7 +14,7 @@ from garagelab.world.vehicle import load_vehicle
 from garagelab.world.writing import staged_folder
 
 _AGENT = "valet"
-_CONTENTS = ScenarioSettings(occupancy=0.97, pedestrians=6, vehicles=2)  # full enough to need a search
+_CONTENTS = ScenarioSettings(occupancy=0.95, pedestrians=6, vehicles=2)  # full enough to need a search
 
 
 def demo(out: Path, seed: int, progress: Progress = silent) -> Result:

@@ -20,9 +20,9 @@ def crowded_aisle() -> Scenario:
     scenario = build_scenario(garage, ScenarioSettings(occupancy=1.0), 0)
     y = max(y for x, y in garage.lanes.nodes if x > 40)
     start, times = Pose(36.0, y, 0.0), range(int(SECONDS) + 1)
-    actors = [Actor(id="vehicle", kind="vehicle", track=tuple((t, 46.0 + _PACE * t, y) for t in times))]
+    actors = [Actor(id="vehicle", kind="vehicle", track=tuple((t, 44.0 + _PACE * t, y) for t in times))]
     for n in range(ACTORS - 1):
-        x, side = 32.5 + 1.3 * n, (2.9, -2.9)[n % 2]
-        track = tuple((t, x + _PACE * t, y + side + 0.25 * math.sin(t + n)) for t in times)
+        x, side = 31.0 + 1.3 * n, (3.1, -3.1)[n % 2]
+        track = tuple((t, x + _PACE * t, y + side + 0.1 * math.sin(t + n)) for t in times)
         actors.append(Actor(id=f"person-{n}", kind="pedestrian", track=track))
     return scenario.model_copy(update={"start": start, "actors": tuple(actors), "time_limit": SECONDS})

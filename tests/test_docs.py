@@ -1,0 +1,46 @@
+"""The examples that a reader would copy."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from garagelab.agents.bdi_driver import load_agent
+from garagelab.agents.skills.vocabulary import ACTIONS, PERCEPTS
+from garagelab.platform.embedded.backend import EmbeddedBackend
+from garagelab.workflows.run import run
+from garagelab.workflows.verify import verify_agent
+from garagelab.world.scenario import load_scenario
+
+ROOT = Path(__file__).parents[1]
+
+
+def example(page, opening, file):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    file.write_text(re.search(rf"```\w*\n({opening}.*?)```", text, re.S)[1], encoding="utf-8")
+    return file
+
+
+@pytest.mark.parametrize("agent", ["zones", "valet"])
+def test_the_hand_written_scenario_parks_from_outside_its_map(agent, saloon, tmp_path):
+    scenario = load_scenario(example("commands.md", '{"format"', tmp_path / "scenario.json"))
+    assert run(scenario, load_agent(agent), EmbeddedBackend(), saloon, 0).bay == "A1"
+
+
+def test_the_example_agent_is_verified(tmp_path):
+    assert verify_agent(example("agents.md", "INITIAL", tmp_path / "mine.sej")).ok
+
+
+def test_every_sentence_is_documented():
+    def plain(text):
+        return re.sub(r"\b(N|[\d.]+) ?(m/s|mph|m|s|%)?", "", text).replace("WHO", "something")
+
+    page = plain((ROOT / "docs" / "agents.md").read_text(encoding="utf-8"))
+    forms = [plain(form).removesuffix(", in the path") for form in ACTIONS.forms() + PERCEPTS.forms()]
+    assert [form for form in forms if form not in page] == []
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
