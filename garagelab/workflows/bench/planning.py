@@ -11,6 +11,8 @@ from garagelab.workflows.tpcap import read_case
 from garagelab.workflows.tpcap_cases import generate_case
 from garagelab.world.vehicle import load_vehicle
 
+_BUDGET = 10.0  # s, which is also what a case that is not solved counts as
+
 
 def measure() -> list[Figure]:
     """On the real cases if the test data is at hand, and otherwise on generated ones."""
@@ -19,9 +21,9 @@ def measure() -> list[Figure]:
     cases, origin = [read_case(file) for file in sorted(folder.glob("*.csv"))], "TPCAP"
     if not cases:
         cases, origin = [generate_case(seed, vehicle) for seed in range(20)], "generated"
-    results = [solve_case(case, vehicle)[0] for case in cases]
+    results = [solve_case(case, vehicle, _BUDGET)[0] for case in cases]
     solved = [result.seconds for result in results if result.found]
-    median = statistics.median(solved + [1e9] * (len(cases) - len(solved)))
+    median = statistics.median(solved + [_BUDGET] * (len(cases) - len(solved)))
     slowest = max(solved, default=math.nan)
     method = f"{len(solved)} of {len(cases)} {origin} cases solved, the slowest in {slowest:.2f} s"
     return [

@@ -125,9 +125,8 @@ class Navigator(ABC):
         """The poses (n, 3) by which the car would steer onto a line and along it."""
         vehicle, pose = self._vehicle, np.array(self._senses.pose)
         course = course_along(line, curvature_of(line), 1.0, vehicle)
-        return stanley.rehearse(course, 0, pose, 4.0, 0.95 * vehicle.max_steer, 1.2 * course.station[-1])[
-            :, :3
-        ]
+        way = stanley.rehearse(course, 0, pose, 4.0, 0.95 * vehicle.max_steer, 1.2 * course.station[-1])
+        return way[:, :3]
 
     def _manoeuvre(self, goals: list[Pose], patient: bool = False) -> bool:
         pose, now = self._senses.pose, self._senses.scan.t
