@@ -180,5 +180,5 @@ def test_drive_writes_the_log_of_a_driver_that_does_not_explain_itself(saloon, t
 
 
 def test_a_place_that_cannot_be_written_is_bad_input(recording, path):
-    with pytest.raises(InputError, match="cannot write here"):
+    with pytest.raises(InputError, match="a file is in the way of this folder"):
         write_mcap(recording, path / "run.mcap")
