@@ -12,8 +12,6 @@ from garagelab.cli.verifying import refuse_unless_verified
 if TYPE_CHECKING:
     from garagelab.workflows.run import Result
 
-_NoMap = Annotated[bool, typer.Option("--no-map", help="Give the agent no map: it explores the garage.")]
-
 
 def demo(out: options.Out = Path("out/demo"), seed: options.Seed = 4, as_json: options.Json = False) -> None:
     """Build a real car park, park in it among people and traffic, and write a report."""
@@ -41,7 +39,7 @@ def drive(
     export_checks: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write every model of the run-time check here.")
     ] = None,
-    no_map: _NoMap = False,
+    no_map: options.NoMap = False,
     as_json: options.Json = False,
 ) -> None:
     """Let an agent drive a scenario."""
@@ -62,36 +60,6 @@ def drive(
             loaded, driver, Path(agent).stem, car, out, seed, backend, progress, export_checks, no_map=no_map
         )
     _finish_run(result, out, as_json)
-
-
-def evaluate(
-    suite: Annotated[
-        str, typer.Argument(help="A shipped suite, a suite file, or a folder of scenarios or recordings.")
-    ],
-    agent: options.Agent = options.DEFAULT_AGENT,
-    episodes: Annotated[int | None, typer.Option(min=1, help="Default: as many as the suite has.")] = None,
-    workers: Annotated[int | None, typer.Option(min=1, help="Processes. Default: one a core.")] = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write a table and a report here.")] = None,
-    backend: options.Backend = "embedded",
-    vehicle: options.Vehicle = "saloon",
-    seed: Annotated[int, typer.Option(min=0, max=2**40, help="Start this many episodes into the suite.")] = 0,
-    no_map: _NoMap = False,
-    unverified: options.Unverified = False,
-    as_json: options.Json = False,
-) -> None:
-    """Run an agent on every episode of a suite, and count the outcomes."""
-    from garagelab.workflows import evaluate as workflow
-    from garagelab.workflows.suites import load_suite
-    from garagelab.world.vehicle import load_vehicle
-
-    trial = workflow.Trial(load_suite(suite), agent, load_vehicle(vehicle), backend, no_map)
-    if not unverified:
-        refuse_unless_verified(agent, as_json)
-    with progress_bars() as progress:
-        evaluation = workflow.evaluate(trial, trial.suite.seeds(episodes, seed), workers, out, progress)
-    text = "\n".join([evaluation.sentence(), *evaluation.case_lines()])
-    text += f"\nReport: {out / 'report.html'}" if out else ""
-    finish(evaluation.summary(), text, as_json)
 
 
 def _finish_run(result: "Result", out: Path, as_json: bool) -> None:

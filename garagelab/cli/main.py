@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from garagelab.cli import building, driving, measuring, verifying
+from garagelab.cli import building, driving, evaluating, measuring, seeing, training, verifying, viewing
 from garagelab.world.errors import InputError
 
 app = typer.Typer(
@@ -22,11 +22,16 @@ for command in (
     building.build,
     driving.drive,
     building.path,
-    driving.evaluate,
+    *training.COMMANDS,
+    evaluating.evaluate,
     verifying.verify,
+    *seeing.COMMANDS,
+    *viewing.COMMANDS,
     measuring.bench,
 ):
     app.command()(command)
+for name, group in seeing.GROUPS.items():
+    app.add_typer(group, name=name)
 
 
 def main() -> None:

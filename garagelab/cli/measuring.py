@@ -14,7 +14,16 @@ from garagelab.world.errors import InputError
 
 # Each is a module of `workflows.bench` with a `measure()`. The demo goes first, while this process is small:
 # a child's peak memory starts from its parent's.
-_BENCHMARKS = {"demo": "first_demo", "planning": "planning", "loop": "loop", "cycle": "cycle", "risk": "risk"}
+_BENCHMARKS = {
+    "demo": "first_demo",
+    "planning": "planning",
+    "loop": "loop",
+    "cycle": "cycle",
+    "risk": "risk",
+    "envs": "envs",
+    "ppo": "ppo",
+    "camera": "camera",
+}
 
 
 def bench(

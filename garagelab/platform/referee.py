@@ -40,7 +40,7 @@ class Referee:
         self._scenario, self._vehicle = scenario, vehicle
         self._edges = solid_edges(scenario)
         self._scenery = build_scenery([self._edges])
-        self._free = free_bays(scenario)
+        self._free = [bay for bay in free_bays(scenario) if scenario.goal in (None, bay.id)]
         self._bays, self._sides = bay_tables(self._free)
         self._movers = _movers(scenario)
         self._actor_poses = poses_of(self._movers)

@@ -6,20 +6,18 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
 from pydantic import Field
 
+from garagelab.platform.briefing import brief
 from garagelab.platform.referee import Contact, Referee
 from garagelab.workflows.own_frame import InWorldFrame
 from garagelab.world.errors import InputError
-from garagelab.world.geometry import Pose
 from garagelab.world.model import Model
-from garagelab.world.protocols import Backend, Driver, Explains, Outcome, Thoughts, Truth
+from garagelab.world.protocols import Backend, Driver, Explains, Guarded, Outcome, Thoughts, Truth
 from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import Briefing, Command, Lidar, ReadsMarkers, SensorFrame, Task
+from garagelab.world.sensing import Command, Lidar, ReadsMarkers, SensorFrame, Task
 from garagelab.world.vehicle import Vehicle
 
-_HAND_OVER_ERROR = np.array([0.35, 0.35, math.radians(3)])  # m, m, rad: the most by which the guess is off
 _CLAIM_STANDS = 2.0  # s that the referee is given to agree that the car has parked
 
 
@@ -42,6 +40,7 @@ class Result(Model):
     vehicle: Vehicle
     task: Task = "park"
     case: str | None = Field(None, description="the scenario's")
+    interventions: int | None = Field(None, description="steps in which a shield changed the command")
 
     @property
     def succeeded(self) -> bool:
@@ -81,8 +80,7 @@ def run(
     with closing(backend):
         _ask_for_markers(backend, no_map)
         frame = backend.reset(scenario, vehicle, seed)
-        garage, guess = (None, None) if no_map else (scenario.garage, _hand_over(scenario.start, seed))
-        driver.reset(Briefing(vehicle, backend.lidar, garage, guess, scenario.task))
+        driver.reset(brief(scenario, vehicle, backend.lidar, seed, no_map))
         explains: Explains | None = driver if watch and isinstance(driver, Explains) else None
         if explains and no_map:
             explains = InWorldFrame(explains, scenario.start)
@@ -112,6 +110,7 @@ def run(
         vehicle=vehicle,
         task=scenario.task,
         case=scenario.case,
+        interventions=driver.interventions if isinstance(driver, Guarded) else None,
     )
 
 
@@ -137,12 +136,6 @@ def _ask_for_markers(backend: Backend, wanted: bool) -> None:
         backend.read_markers(wanted)
     elif wanted:
         raise InputError("--no-map", "this backend does not report bay markers", "Use the embedded one")
-
-
-def _hand_over(start: Pose, seed: int) -> Pose:
-    """What the driver is told of where it starts: as much as a person pointing at the map could say."""
-    error = np.random.default_rng([seed, 0x5747]).uniform(-1, 1, 3) * _HAND_OVER_ERROR
-    return Pose(*np.add(start, error).tolist())
 
 
 def _ending(

@@ -8,7 +8,9 @@ from typing import Annotated, Literal, Protocol, Self
 from pydantic import Field, model_validator
 
 from garagelab.garage_gen.build import build_garage, build_scenario
+from garagelab.garage_gen.goals import with_goal
 from garagelab.garage_gen.hazards.mix import HazardMix
+from garagelab.garage_gen.lots import LotMix
 from garagelab.garage_gen.plan import Plan, load_plan
 from garagelab.garage_gen.random_plan import random_plan
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
@@ -39,7 +41,7 @@ class Suite(Protocol):
 class SuiteFile(Model):
     format: Literal[1] = 1
     plans: tuple[str, ...] = Field(
-        min_length=1, description="taken in turn; 'random' is a new random plan in every episode"
+        (), description="taken in turn; 'random' is a new random plan in every episode"
     )
     episodes: int = Field(100, gt=0, le=1_000_000)
     garage: GarageSettings | None = Field(None, description="if absent, each plan's own settings")
@@ -52,6 +54,16 @@ class SuiteFile(Model):
         (), description="taken in turn, in place of the scenario's occupancy"
     )
     hazards: HazardMix | None = Field(None, description="if given, every scenario holds one of them")
+    lots: LotMix | None = Field(None, description="in place of plans, the aisles of Parking-v0")
+    given_bay: bool = Field(False, description="whether each episode names the one bay to park in")
+
+    @model_validator(mode="after")
+    def _one_source_of_garages(self) -> Self:
+        if not self.plans and not self.lots:
+            raise ValueError("it names no garage: give `plans`, a list of at least one, or `lots`")
+        if self.lots and (others := self.model_fields_set - {"format", "episodes", "lots", "no_map"}):
+            raise ValueError(f"`lots` sets the whole scenario, so leave out `{min(others)}`")
+        return self
 
     @model_validator(mode="after")
     def _one_source_of_actors(self) -> Self:
@@ -78,6 +90,12 @@ class Generated:
         return range(first, first + (episodes or self.file.episodes))
 
     def scenario(self, seed: int, vehicle: Vehicle) -> Scenario:
+        if self.file.lots:
+            return self.file.lots.scenario(seed, vehicle)
+        scenario = self._built(seed, vehicle)
+        return with_goal(scenario, seed) if self.file.given_bay else scenario
+
+    def _built(self, seed: int, vehicle: Vehicle) -> Scenario:
         if self.file.hazards:
             return self._hazard(self.file.hazards, seed, vehicle)
         garage = self._garage(self.file.plans[seed % len(self.file.plans)], self.file.garage, seed, vehicle)

@@ -45,6 +45,15 @@ class Driver(Protocol):
     def step(self, frame: SensorFrame) -> Command: ...
 
 
+@runtime_checkable
+class Guarded(Protocol):
+    """A driver behind a shield."""
+
+    @property
+    def interventions(self) -> int:
+        """In how many steps since the reset the shield has changed the driver's command."""
+
+
 @dataclass(frozen=True, slots=True)
 class Thoughts:
     """What a driver had in mind at one step, for the report."""

@@ -41,6 +41,7 @@ class Scenario(Model):
     time_limit: float | None = Field(None, gt=0, description="s; if absent, set by the length of the lanes")
     task: Task = "park"
     case: str | None = Field(None, description="what kind of scenario it is; results are counted by it")
+    goal: str | None = Field(None, description="the id of the one bay to park in; if absent, any free bay")
 
     @model_validator(mode="after")
     def _references_hold(self) -> Self:
@@ -68,6 +69,17 @@ class Scenario(Model):
     def _can_be_left(self) -> Self:
         if self.task == "leave" and not self.garage.gates:
             raise ValueError("the task is to leave, but the garage has no gate")
+        return self
+
+    @model_validator(mode="after")
+    def _goal_is_free(self) -> Self:
+        if self.goal is not None:
+            if self.task != "park":
+                raise ValueError("a goal is a bay to park in, but the task is to leave")
+            if all(bay.id != self.goal for bay in self.garage.bays):
+                raise ValueError(f"the goal is the bay {self.goal!r}, which the garage does not have")
+            if any(car.bay == self.goal for car in self.parked):
+                raise ValueError(f"the goal is the bay {self.goal!r}, in which a car is parked")
         return self
 
     @property

@@ -13,6 +13,7 @@ from garagelab.world.model import Model
 from garagelab.world.vehicle import Vehicle
 
 PERIOD = 0.1  # s between sensor frames
+GOAL_ERROR = (0.03, 0.03, 0.005)  # m, m, rad: the most by which a bay that a driver is shown is misplaced
 
 Task = Literal["park", "leave"]  # find a bay and park; or leave the bay and drive to the exit
 
@@ -29,6 +30,16 @@ class Lidar(Model):
         return np.linspace(0.0, math.tau, self.rays, endpoint=False)
 
 
+class BayMarker(NamedTuple):
+    """A bay whose marker is in view. A car in the bay covers it."""
+
+    id: str
+    centre: Pose  # seen from the rear axle; the lane is behind it, or to the left of a parallel bay
+    length: float  # m
+    width: float  # m
+    kind: Parking
+
+
 @dataclass(frozen=True, slots=True)
 class Briefing:
     """What a driver is told before it starts."""
@@ -38,16 +49,7 @@ class Briefing:
     garage: Garage | None = None  # None in a run with no map
     start_guess: Pose | None = None  # on that map, give or take 0.5 m and 3 degrees
     task: Task = "park"
-
-
-class BayMarker(NamedTuple):
-    """A bay whose marker is in view. A car in the bay covers it."""
-
-    id: str
-    centre: Pose  # seen from the rear axle; the lane is behind it, or to the left of a parallel bay
-    length: float  # m
-    width: float  # m
-    kind: Parking
+    goal: BayMarker | None = None  # the one bay to park in, as seen from the start, give or take `GOAL_ERROR`
 
 
 @runtime_checkable

@@ -15,10 +15,11 @@ from garagelab.garage_gen.scene.parts import (
     scene_origin,
     starting_pose,
 )
-from garagelab.platform.embedded.camera.lens import Camera, View
+from garagelab.platform.embedded.camera.lens import View
 from garagelab.platform.embedded.camera.lighting import Lighting
 from garagelab.platform.embedded.camera.picture import Picture, Shot
 from garagelab.platform.embedded.camera.tracing import Solids, Tracer
+from garagelab.world.camera import Camera
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.protocols import Truth

@@ -1,0 +1,4 @@
+# Parking-v0: square bays of each level, in empty, half-full and full rows.
+format: 1
+lots: {bays: [square], levels: [normal, complex, extreme], occupancies: [0, 0.5, 1]}
+episodes: 900
