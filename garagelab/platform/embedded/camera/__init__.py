@@ -1,6 +1,7 @@
-"""A ray-traced colour camera, lit by the garage's own lamps."""
+"""A ray-traced camera, lit by the garage's own lamps: colour, depth, instance masks and labels."""
 
+from garagelab.platform.embedded.camera.records import Capture, HiddenPart, Label, SceneObject
 from garagelab.platform.embedded.camera.renderer import CAR_COLOUR, Renderer
 from garagelab.world.camera import Camera
 
-__all__ = ["CAR_COLOUR", "Camera", "Renderer"]
+__all__ = ["CAR_COLOUR", "Camera", "Capture", "HiddenPart", "Label", "Renderer", "SceneObject"]

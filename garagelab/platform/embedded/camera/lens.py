@@ -25,22 +25,25 @@ class View(NamedTuple):
 
     def rays(self, columns: Singles, rows: Singles) -> tuple[Singles, Singles]:
         """Origins and directions through places in the picture, in pixels from its top left corner."""
-        axes = np.vstack([self._axes(), self.eye]).astype(np.float32)[..., None]
+        axes = np.vstack([self.axes(), self.eye]).astype(np.float32)[..., None]
         across = (columns - self.camera.width / 2) * self.pixel_angle
         down = (rows - self.camera.height / 2) * self.pixel_angle
         directions = normalised(axes[0] + across * axes[1] + down * axes[2])
         return np.broadcast_to(axes[3], directions.shape), directions
 
+    def directions(self, columns: Floats, rows: Floats) -> Floats:
+        return self.rays(columns.astype(np.float32), rows.astype(np.float32))[1].T.astype(float)
+
     def framing(self, points: Floats) -> "View":
         """The view in the same direction from the nearest place that has all these points (n, 3) in it."""
-        axes = self._axes()
+        axes = self.axes()
         depth, *sideways = axes @ points.T
         slopes = 0.97 * self.pixel_angle / 2 * np.array([[self.camera.width], [self.camera.height]])
         high, low = (sideways - slopes * depth).max(axis=1), (sideways + slopes * depth).min(axis=1)
         back = ((low - high) / (2 * slopes[:, 0])).min()
         return self._replace(eye=np.array([back, *(high + low) / 2]) @ axes)
 
-    def _axes(self) -> Floats:
+    def axes(self) -> Floats:
         """Forward, right and down."""
         level = np.array([math.cos(self.yaw), math.sin(self.yaw), 0.0])
         forward = level * math.cos(self.pitch) + (0, 0, math.sin(self.pitch))

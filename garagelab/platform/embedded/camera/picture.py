@@ -63,6 +63,12 @@ class Shot:
         image += (1 - image) * _glare(self._as_image(light[1]))
         return np.ascontiguousarray((255 * image + 0.5).clip(0, 255).transpose(1, 2, 0), dtype=np.uint8)
 
+    def geometry(self) -> tuple[Singles, Indices]:
+        """Each pixel's depth and part."""
+        parts = self._as_image(np.hstack([hits.part for hits, _ in self._traced]))
+        depth = self._as_image(self._view.axes()[0] @ (self._position - self._view.eye[:, None]))
+        return np.where(parts < 0, np.inf, depth).astype(np.float32), parts
+
     def _as_image(self, values: Singles) -> Singles:
         return values.reshape(*values.shape[:-1], *self._shape)
 
@@ -88,7 +94,7 @@ class Shot:
         light = luminance(
             hits, rays, Surroundings(around[0], around[1], around[2:]), self._tracer, self._lighting
         )
-        light *= math.pi / self._view.camera.exposure
+        light *= math.pi / (70.0 if self._view.camera.exposure == "auto" else self._view.camera.exposure)
         if self._cut_at:
             light = np.where(hits.position[2] > self._cut_at, _CUT, light)
         return np.where(hits.part < 0, _BACKDROP if self._cut_at else _OUTSIDE, light)

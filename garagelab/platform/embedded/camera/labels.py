@@ -1,0 +1,90 @@
+"""How much of an object a frame shows, found by tracing the object alone."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from garagelab.garage_gen.scene.parts import Part
+from garagelab.platform.embedded.camera.lens import View
+from garagelab.platform.embedded.camera.records import HiddenPart
+from garagelab.world.detection import Box
+from garagelab.world.geometry import Bools, Floats
+
+_SAMPLES = 2500  # rays over an object's full box, at most about
+_BEYOND = 2.0  # pictures' widths past each edge at which a silhouette ends; one beside the camera has no end
+_NEAR = 1e-3  # m
+_WHOLE = 0.97  # visible share from which no part counts as hidden
+_CENTRAL = 0.2  # share of the full box within which the hidden and the seen part have one middle
+_LIT_POINTS = 12
+
+# From a part and rays (an origin and directions) to the distances, inf for a miss, and the normals there.
+TraceAlone = Callable[[Part, Floats, Floats], tuple[Floats, Floats]]
+
+
+class Silhouette(NamedTuple):
+    full_box: Box
+    visible: float
+    hidden_part: HiddenPart
+    points: Floats  # (n, 3), a few on what is seen of the object
+    normals: Floats
+
+
+def silhouette(view: View, part: Part, mask: Bools, box: Box, trace: TraceAlone) -> Silhouette:
+    """`mask` holds the pixels of `box` that show the part."""
+    full_box = _full_box(view, part, box)
+    columns, rows, stride = _lattice(full_box)
+    shown_rows, shown_columns = np.nonzero(mask)
+    few = np.linspace(0, len(shown_rows) - 1, _LIT_POINTS).astype(int)
+    rays = view.directions(
+        np.append(columns, shown_columns[few] + box[0]) + 0.5, np.append(rows, shown_rows[few] + box[1]) + 0.5
+    )
+    distances, normals = trace(part, view.eye, rays)
+    met, lit = np.split(np.isfinite(distances), [len(rows)])
+    columns, rows = columns[met], rows[met]
+    within = (columns >= box[0]) & (columns < box[2]) & (rows >= box[1]) & (rows < box[3])
+    seen = np.zeros_like(within)
+    seen[within] = mask[rows[within] - int(box[1]), columns[within] - int(box[0])]
+    # A sliver can fall between the rays.
+    visible = float(seen.mean() if seen.any() else min(1, len(shown_rows) / max(1, len(rows) * stride**2)))
+    size = np.subtract(full_box[2:], full_box[:2])
+    shown = np.column_stack([shown_columns, shown_rows]) + box[:2]
+    hidden = np.column_stack([columns, rows])[~seen]
+    side = "none" if visible >= _WHOLE or not len(hidden) else _hidden_part(hidden / size, shown / size)
+    on = len(met) + np.flatnonzero(lit)
+    return Silhouette(full_box, visible, side, view.eye + distances[on, None] * rays[on], normals[on])
+
+
+def _full_box(view: View, part: Part, box: Box) -> Box:
+    camera = view.camera
+    depth, *sideways = view.axes() @ (part.vertices() - view.eye).T
+    middle = np.array([[camera.width], [camera.height]]) / 2
+    reach = middle + _BEYOND * max(camera.width, camera.height)
+    places = middle + (camera.focal_length * np.array(sideways) / np.maximum(depth, _NEAR)).clip(
+        -reach, reach
+    )
+    left, top = np.minimum(places.min(axis=1), box[:2]).tolist()
+    right, bottom = np.maximum(places.max(axis=1), box[2:]).tolist()
+    return left, top, right, bottom
+
+
+def _lattice(box: Box) -> tuple[NDArray[np.intp], NDArray[np.intp], int]:
+    """Columns and rows of pixels spread over a box, and how far apart they are."""
+    left, top, right, bottom = math.floor(box[0]), math.floor(box[1]), math.ceil(box[2]), math.ceil(box[3])
+    stride = math.ceil(math.sqrt((right - left) * (bottom - top) / _SAMPLES))
+    rows, columns = np.mgrid[top:bottom:stride, left:right:stride]
+    # Shifting each line keeps a straight edge from lying between two of them all the way.
+    shifted = columns + np.arange(len(rows))[:, None] % stride, rows + np.arange(rows.shape[1]) % stride
+    return shifted[0].ravel(), shifted[1].ravel(), stride
+
+
+def _hidden_part(hidden: Floats, shown: Floats) -> HiddenPart:
+    """From places (n, 2) in shares of the full box."""
+    across, down = (hidden.mean(axis=0) - shown.mean(axis=0)).tolist()
+    if max(abs(across), abs(down)) < _CENTRAL and hidden.var(axis=0).sum() < shown.var(axis=0).sum():
+        return "middle"
+    if abs(across) > abs(down):
+        return "right" if across > 0 else "left"
+    return "bottom" if down > 0 else "top"
