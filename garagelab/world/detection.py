@@ -23,3 +23,10 @@ class Detector(Protocol):
 
     def detect(self, pictures: Sequence[Picture]) -> list[list[Detection]]:
         """For each picture, the most confident first."""
+
+
+def overlap(a: Box, b: Box) -> float:
+    """Intersection over union."""
+    shared = max(min(a[2], b[2]) - max(a[0], b[0]), 0.0) * max(min(a[3], b[3]) - max(a[1], b[1]), 0.0)
+    union = (a[2] - a[0]) * (a[3] - a[1]) + (b[2] - b[0]) * (b[3] - b[1]) - shared
+    return shared / union if shared else 0.0
