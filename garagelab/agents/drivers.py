@@ -1,13 +1,18 @@
-"""Whatever may be given as an AGENT."""
+"""Whatever may be given as an AGENT. Each kind imports only what it needs."""
 
 from pathlib import Path
 
-from garagelab.agents.bdi_driver import load_agent
+from garagelab.world.errors import InputError
 from garagelab.world.protocols import Driver
+from garagelab.world.reading import PACKAGE, shipped
+
+_POLICIES = (".onnx", ".zip")
+_OTHER_NETWORKS = (".pt", ".pth", ".pkl", ".ckpt", ".safetensors", ".h5")
 
 
-def load_driver(agent: str, shield: bool = False) -> Driver:
-    driver = load_agent(agent)
+def load_driver(agent: str | Path, shield: bool = False) -> Driver:
+    """A shipped agent, a program, a policy (.onnx or .zip), or `module:factory`."""
+    driver = _load(str(agent))
     if shield:
         from garagelab.agents.shield import Shielded
 
@@ -18,3 +23,53 @@ def load_driver(agent: str, shield: bool = False) -> Driver:
 def driver_name(agent: str) -> str:
     """What reports call it."""
     return Path(agent).stem
+
+
+def is_program(agent: str | Path) -> bool:
+    """Whether it is an agent program, which can be verified, and not a policy or Python code."""
+    file = _file_of(str(agent))
+    return file is not None and file.suffix.lower() not in _POLICIES
+
+
+def _load(agent: str) -> Driver:
+    file = _file_of(agent)
+    if file is None:
+        from garagelab.agents.own_driver import load_own_driver
+
+        return load_own_driver(agent)
+    if is_program(file):
+        from garagelab.agents.bdi_driver import load_agent
+
+        return load_agent(file)
+    from garagelab.agents.rl.driver import PolicyDriver
+
+    if file.suffix.lower() == ".onnx":
+        from garagelab.agents.rl.onnx_policy import load_onnx
+
+        return PolicyDriver(load_onnx(file))
+    from garagelab.agents.rl.zip_policy import load_zip
+
+    return PolicyDriver(load_zip(file))
+
+
+def _file_of(agent: str) -> Path | None:
+    """None for `module:factory`. A file of the user's wins over a shipped one."""
+    path = Path(agent)
+    if path.is_file():
+        if path.suffix.lower() == ".py":
+            raise InputError(agent, "this names no factory", f"Write {agent}:NAME, where NAME() is a driver")
+        if path.suffix.lower() in _OTHER_NETWORKS:
+            mend = "Export it to ONNX, or load it in a Python driver and give module:factory"
+            raise InputError(agent, f"a {path.suffix} file cannot be run as a policy", mend)
+        return path
+    policies = sorted((PACKAGE / "assets/policies").glob("*.onnx"))
+    names = shipped("assets/agents") | {file.stem: file for file in policies}
+    if agent in names:
+        return names[agent]
+    where, _, factory = agent.rpartition(":")
+    if where and factory.isidentifier():
+        return None
+    if (path / "policy.onnx").is_file():
+        raise InputError(agent, "this is a folder", f"Give the policy in it: {path / 'policy.onnx'}")
+    mend = f"Give the path of a .sej, .onnx or .zip file, module:factory, or one of: {', '.join(names)}"
+    raise InputError(agent, "no such agent", mend)

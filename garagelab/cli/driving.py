@@ -40,30 +40,43 @@ def drive(
         Path | None, typer.Option(metavar="DIR", help="Write every model of the run-time check here.")
     ] = None,
     no_map: options.NoMap = False,
+    shield: options.Shield = False,
     as_json: options.Json = False,
 ) -> None:
     """Let an agent drive a scenario."""
-    from garagelab.agents.bdi_driver import load_agent
+    from garagelab.agents.drivers import driver_name, load_driver
     from garagelab.garage_gen.hazards.bay_start import with_task
     from garagelab.workflows import drive as workflow
     from garagelab.workflows.drivable import load_for_driving
     from garagelab.world.vehicle import load_vehicle
 
     car = load_vehicle(vehicle)
-    loaded, driver = load_for_driving(scenario, car), load_agent(agent)
+    loaded, driver = load_for_driving(scenario, car), load_driver(agent, shield)
     if task:
         loaded = with_task(loaded, task, car, loaded.seed if seed is None else seed, str(scenario))
     if not unverified:
         refuse_unless_verified(agent, as_json)
     with progress_bars() as progress:
         result = workflow.drive(
-            loaded, driver, Path(agent).stem, car, out, seed, backend, progress, export_checks, no_map=no_map
+            loaded,
+            driver,
+            driver_name(agent),
+            car,
+            out,
+            seed,
+            backend,
+            progress,
+            export_checks,
+            no_map=no_map,
         )
     _finish_run(result, out, as_json)
 
 
 def _finish_run(result: "Result", out: Path, as_json: bool) -> None:
     report = out / "report.html"
-    text = f"{result.reason} {result.distance:.0f} m in {result.sim_seconds:.1f} s.\nReport: {report}"
+    text = f"{result.reason} {result.distance:.0f} m in {result.sim_seconds:.1f} s.\n"
+    if result.interventions is not None:
+        text += f"Interventions by the shield: {result.interventions}.\n"
+    text += f"Report: {report}"
     done = result.outcome in ("parked", "left")
     finish(result.model_dump(mode="json") | {"report": str(report)}, text, as_json, done)

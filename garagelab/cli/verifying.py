@@ -33,6 +33,11 @@ def verify(
 
 
 def refuse_unless_verified(agent: str, as_json: bool) -> None:
+    """Takes any AGENT. Only a program has anything to verify."""
+    from garagelab.agents.drivers import is_program
+
+    if not is_program(agent):
+        return
     from garagelab.workflows.verify import verify_agent
 
     verdict = verify_agent(agent)

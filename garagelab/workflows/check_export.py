@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
-from garagelab.agents.bdi_driver import BdiDriver
 from garagelab.world.errors import InputError
 from garagelab.world.protocols import Driver
 from garagelab.world.writing import staged_folder
@@ -17,7 +16,14 @@ def exporting_checks(driver: Driver, folder: Path | None) -> Iterator[Callable[[
     if folder is None:
         yield lambda: None
         return
-    if not isinstance(driver, BdiDriver) or not driver.checks_risks:
+    from garagelab.agents.bdi_driver import BdiDriver
+
+    if not isinstance(driver, BdiDriver):
+        problem = (
+            "only an agent program's checks can be exported, not a policy's, Python code's or a shield's"
+        )
+        raise InputError("--export-checks", problem, "Use valet without --shield, or drop the flag")
+    if not driver.checks_risks:
         raise InputError(
             "--export-checks", "this agent makes no run-time check", "Use valet, or drop the flag"
         )

@@ -1,0 +1,32 @@
+"""Whether a car stands in a bay's aisle, beside it, as at the start of a `Parking-v0` episode."""
+
+import math
+
+import numpy as np
+
+from garagelab.world.geometry import Floats, Pose
+from garagelab.world.sensing import BayMarker
+
+_ALONG, _ACROSS = 8.5, 7.5  # m from the middle of the car to the bay's mouth, at the most
+_ASKEW = math.radians(25)  # from a parallel bay's axis, or from the perpendicular to a square one's
+_PORCH = 1.5  # m in front of the mouth, which is in the aisle whatever the bay's angle
+_RAYS_ASIDE = 0.01  # of all rays, to either side of a bearing
+
+
+def mouth_of(bay: BayMarker) -> Pose:
+    """The middle of the side by which the bay is entered, facing in."""
+    if bay.kind == "parallel":
+        return bay.centre.compose(Pose(0.0, bay.width / 2, -math.pi / 2))
+    return bay.centre.ahead(-bay.length / 2)
+
+
+def is_beside(bay: BayMarker, middle: Pose, ranges: Floats) -> bool:
+    """`middle` is that of the car, in the bay's coordinates. The scan shows whether a wall is between."""
+    mouth = middle.relative(mouth_of(bay))
+    facing_away = math.sin(mouth.heading) * math.copysign(1.0, mouth.y)
+    least = math.cos(_ASKEW + math.pi / 4 * (bay.kind == "angled"))
+    if abs(mouth.x) > _ALONG or abs(mouth.y) > _ACROSS or facing_away < least or not len(ranges):
+        return False
+    x, y, _ = mouth.ahead(-_PORCH)
+    ray, aside = round(math.atan2(y, x) / math.tau * len(ranges)), math.ceil(_RAYS_ASIDE * len(ranges))
+    return not (ranges.take(np.arange(ray - aside, ray + aside + 1), mode="wrap") < math.hypot(x, y)).all()

@@ -1,0 +1,66 @@
+"""A policy as a driver. Who drives what depends on the policy's environment and on the errand."""
+
+from typing import Protocol
+
+from garagelab.agents.rl.at_wheel import DOING, AtWheel
+from garagelab.agents.rl.beside import is_beside
+from garagelab.agents.rl.policy import Policy
+from garagelab.world.geometry import Pose
+from garagelab.world.protocols import Driver, Explains, Thoughts
+from garagelab.world.sensing import BayMarker, Briefing, Command, SensorFrame
+
+_ORIGIN = Pose(0.0, 0.0, 0.0)
+
+
+class _Chauffeur(Driver, Explains, Protocol):
+    pass
+
+
+class PolicyDriver:
+    def __init__(self, policy: Policy) -> None:
+        self.policy = policy
+        self._with_valet: _Chauffeur | None = None
+
+    def reset(self, briefing: Briefing) -> None:
+        self._briefing = briefing
+        self._driver: _Chauffeur | None = None
+
+    def step(self, frame: SensorFrame) -> Command:
+        if self._driver is None:
+            self._driver = self._choose(frame)
+            self._driver.reset(self._briefing)
+        return self._driver.step(frame)
+
+    def thoughts(self) -> Thoughts:
+        return self._driver.thoughts() if self._driver else Thoughts(self._briefing.start_guess or _ORIGIN)
+
+    def _choose(self, frame: SensorFrame) -> _Chauffeur:
+        """The skills are imported only here: a policy that starts beside its bay needs none of them."""
+        policy, briefing, goal = self.policy, self._briefing, self._briefing.goal
+        middle = _ORIGIN.ahead(briefing.vehicle.centre_offset)
+        if goal and not policy.interface.follows_route and is_beside(goal, middle, frame.ranges):
+            return _OnOdometry(policy, goal)
+        if self._with_valet is None:
+            from garagelab.agents.bdi_driver import load_agent
+
+            self._with_valet = load_agent("valet")
+        return self._with_valet
+
+
+class _OnOdometry:
+    """Exactly a `Parking-v0` episode."""
+
+    def __init__(self, policy: Policy, bay: BayMarker) -> None:
+        self._policy, self._bay = policy, bay
+
+    def reset(self, briefing: Briefing) -> None:
+        self._wheel = AtWheel(self._policy, briefing)
+        self._wheel.aim(self._bay)
+        self._start, self._odometry = briefing.start_guess or _ORIGIN, _ORIGIN
+
+    def step(self, frame: SensorFrame) -> Command:
+        self._odometry = frame.odometry
+        return self._wheel.command(frame, frame.odometry)
+
+    def thoughts(self) -> Thoughts:
+        return Thoughts(self._start.compose(self._odometry), doing=(DOING,), chosen_bay=self._bay.id)

@@ -1,0 +1,86 @@
+"""Policies in ONNX files, which need neither torch nor pickle."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import onnxruntime
+from numpy.typing import NDArray
+
+from garagelab.agents.rl.policy import (
+    ACTIONS_TAKEN,
+    Parts,
+    Policy,
+    blank,
+    first_line,
+    fitting_interface,
+    stored_interface,
+    tried,
+)
+from garagelab.world.errors import InputError
+from garagelab.world.policy_interface import DISCRETE_ACTIONS, METADATA_KEY, ActionKind
+
+_TYPES = {"tensor(float)": np.float32, "tensor(double)": np.float64, "tensor(float16)": np.float16}
+_FATAL_ONLY = 4  # of onnxruntime's own log; its errors reach us as exceptions
+
+
+def load_onnx(path: Path) -> Policy:
+    session = _open(path)
+    text = session.get_modelmeta().custom_metadata_map.get(METADATA_KEY)
+    stored = None if text is None else stored_interface(text, path)
+    inputs, outputs = session.get_inputs(), [session.get_outputs()[0].name]
+    interface = fitting_interface({i.name: _for_one_car(i.shape) for i in inputs}, stored, path)
+    feeds = [(i.name, i.name if len(inputs) > 1 else "observation", _TYPES.get(i.type)) for i in inputs]
+
+    def answer(parts: Parts) -> NDArray[Any]:
+        batch = {name: np.asarray(parts[part], kind)[None] for name, part, kind in feeds}
+        return np.asarray(session.run(outputs, batch)[0])
+
+    try:
+        sample = answer(blank(interface))
+    except Exception as error:  # onnxruntime's errors share no narrower base
+        mend = "Export it with a leading batch axis, float32 inputs and a uint8 camera"
+        raise InputError(path, f"it cannot be run ({first_line(error)})", mend) from None
+    actions = _actions_of(sample, stored.actions if stored else None, path)
+    interface = interface.model_copy(update={"actions": actions})
+    if sample.shape == (1, DISCRETE_ACTIONS):
+        return tried(Policy(path, interface, lambda parts: _best(answer(parts)[0])))
+    shape = () if actions == "discrete" else (2,)
+    return tried(Policy(path, interface, lambda parts: answer(parts).reshape(shape)))
+
+
+def _open(path: Path) -> Any:
+    onnxruntime.disable_telemetry_events()
+    # The networks are tiny, and evaluations use a process for each core.
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    options.add_session_config_entry("session.inter_op.allow_spinning", "0")
+    options.log_severity_level = _FATAL_ONLY
+    try:
+        return onnxruntime.InferenceSession(str(path), options, providers=["CPUExecutionProvider"])
+    except Exception as error:
+        problem = f"onnxruntime cannot load it ({first_line(error).rpartition(' : ')[2]})"
+        raise InputError(path, problem, "Check that it is a whole ONNX file, or export it again") from None
+
+
+def _for_one_car(shape: list[int | str | None]) -> tuple[int | str, ...]:
+    sizes = tuple("?" if size is None else size for size in shape)
+    return sizes[1:] if len(sizes) > 1 else (*sizes, "with no batch axis")
+
+
+def _actions_of(sample: NDArray[Any], stored: ActionKind | None, path: Path) -> ActionKind:
+    whole, real = sample.dtype.kind in "iu", sample.dtype.kind == "f"
+    if real and sample.shape == (1, 2) and stored != "discrete":
+        return "continuous"
+    chosen, scored = whole and sample.shape in ((1,), (1, 1)), real and sample.shape == (1, DISCRETE_ACTIONS)
+    if (chosen or scored) and stored != "continuous":
+        return "discrete"
+    problem = f"for a batch of one, its first output is {sample.dtype} {list(sample.shape)}"
+    problem += f", though its stored interface says that its actions are {stored}" if stored else ""
+    raise InputError(path, problem, f"{ACTIONS_TAKEN}: give float [1, 2] or int64 [1]")
+
+
+def _best(scores: NDArray[Any]) -> NDArray[Any]:
+    """argmax would take NaN for the best score."""
+    return np.asarray(np.nan if np.isnan(scores).any() else scores.argmax())

@@ -1,0 +1,98 @@
+"""Policies in Stable-Baselines3 zips. These hold pickles: loading one runs whatever code it names."""
+
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from garagelab.agents.rl.policy import (
+    ACTIONS_TAKEN,
+    Parts,
+    Policy,
+    Shapes,
+    first_line,
+    fitting_interface,
+    stored_interface,
+    tried,
+)
+from garagelab.world.errors import InputError
+from garagelab.world.extras import require
+from garagelab.world.policy_interface import DISCRETE_ACTIONS, PICTURE, ZIP_MEMBER, ActionKind
+
+# What only training needs, and what is likeliest to name code that is not at hand.
+_NOT_LOADED = ("learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "replay_buffer_class")
+
+
+def load_zip(path: Path) -> Policy:
+    text = _stored_text(path)
+    stored = None if text is None else stored_interface(text, path)
+    require("train", "stable_baselines3")
+    network = _network(path)
+    space = network.observation_space
+    interface = fitting_interface(_shapes(space), stored, path)
+    actions = _actions_of(network.action_space, stored.actions if stored else None, path)
+    names = list(space.spaces) if isinstance(space, spaces.Dict) else []
+
+    def act(parts: Parts) -> NDArray[Any]:
+        observation = {name: parts.get(name, parts.get("observation")) for name in names}
+        try:
+            return np.asarray(network.predict(observation or parts["observation"], deterministic=True)[0])
+        except ValueError as error:
+            if "nan" not in str(error):  # torch refuses to make a distribution of NaN
+                raise
+            return np.asarray(np.nan)
+
+    return tried(Policy(path, interface.model_copy(update={"actions": actions}), act))
+
+
+def _stored_text(path: Path) -> bytes | None:
+    mend = "Give a zip that `garagelab train` or `model.save` wrote"
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = archive.namelist()
+            text = archive.read(ZIP_MEMBER) if ZIP_MEMBER in names else None
+    except zipfile.BadZipFile:
+        raise InputError(path, "this is not a whole zip file", mend) from None
+    if not {"data", "policy.pth"} <= set(names):
+        raise InputError(path, "this zip holds no Stable-Baselines3 model", mend)
+    return text
+
+
+def _network(path: Path) -> Any:
+    """The policy alone: a whole model would allocate a replay buffer, and want an environment for it."""
+    from stable_baselines3.common.policies import ActorCriticPolicy
+    from stable_baselines3.common.save_util import load_from_zip_file
+
+    try:
+        data, weights, _ = load_from_zip_file(path, custom_objects=dict.fromkeys(_NOT_LOADED), device="cpu")
+        assert data is not None
+        kind, settings = data["policy_class"], dict(data["policy_kwargs"])
+        if issubclass(kind, ActorCriticPolicy):
+            settings["use_sde"] = data["use_sde"]
+        network = kind(data["observation_space"], data["action_space"], lambda _: 0.0, **settings)
+        network.load_state_dict(weights["policy"])
+    except Exception as error:  # unpickling can raise anything
+        problem = f"Stable-Baselines3 cannot load it ({type(error).__name__}: {first_line(error)})"
+        mend = "Install the code and the versions that it was trained with, or export it to ONNX there"
+        raise InputError(path, problem, mend) from None
+    return network
+
+
+def _shapes(space: spaces.Space[Any]) -> Shapes:
+    parts = space.spaces if isinstance(space, spaces.Dict) else {"observation": space}
+    colours_first = (PICTURE[2], *PICTURE[:2])  # as Stable-Baselines3 stores a picture's space
+    return {
+        name: PICTURE if part.shape == colours_first else part.shape or () for name, part in parts.items()
+    }
+
+
+def _actions_of(space: spaces.Space[Any], stored: ActionKind | None, path: Path) -> ActionKind:
+    if isinstance(space, spaces.Box) and space.shape == (2,) and stored != "discrete":
+        return "continuous"
+    if isinstance(space, spaces.Discrete) and space.n == DISCRETE_ACTIONS and stored != "continuous":
+        return "discrete"
+    problem = f"its actions are {space}" + (f", though its stored interface says {stored}" if stored else "")
+    raise InputError(path, problem, ACTIONS_TAKEN)
