@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from garagelab.agents.skills.navigation import tour
-from garagelab.agents.skills.navigation.network import Network
 from garagelab.garage_gen.build import build_garage
 from garagelab.garage_gen.plan import load_plan
 from garagelab.world.geometry import Pose, wrap
 from garagelab.world.lanes import Lane, LaneGraph
+from garagelab.world.network import Network
 
 
 def grid(rng):
