@@ -22,7 +22,7 @@ from garagelab.world.vehicle import Vehicle
 # m/s across its axis, of a vehicle that stands: enough for a second at 3 m/s² on a radius of 3.5 m.
 _FROM_REST = 1.3
 _SIGHT = 13.0  # m within which surfaces matter
-_CAUSES = {
+CAUSES = {
     speed_rule.NOBODY: "",
     speed_rule.PERSON: "A person could step into its way",
     speed_rule.HIDDEN_VEHICLE: "A vehicle could come from out of sight",
@@ -53,15 +53,17 @@ class Lookout:
         # Data from a scan that is late is that much staler.
         limits = self._limits._replace(delay=vehicle.delay + self._senses.frame.t - self._senses.scanned)
         seconds = limits.delay + stopping.stop_time(fastest, 0.0, PERIOD, vehicle.max_braking)
-        threats = self._threats(way, fastest * (seconds - limits.delay + PERIOD) / 2, seconds)
+        metres = fastest * (seconds - limits.delay + PERIOD) / 2
+        halfway = Pose(*way[min(round(metres / 2 / STEP), len(way) - 1), :3].tolist())
+        threats = self.threats(halfway, metres, seconds)
         safe, cause = speed_rule.safe_speed(way, direction, speed, wanted, self._outline, limits, threats)
         bend = math.tan(min(abs(way[0, 3]) + 0.1, vehicle.max_steer)) / vehicle.wheelbase
         fastest_point = math.sqrt(stopping.fastest_point_squared(vehicle.front, vehicle.width / 2, bend))
-        self.speed, self.cause = max(safe, min(stopping.CREEP / fastest_point, wanted)), _CAUSES[cause]
+        self.speed, self.cause = max(safe, min(stopping.CREEP / fastest_point, wanted)), CAUSES[cause]
         return self.speed
 
-    def _threats(self, way: Floats, metres: float, seconds: float) -> Threats:
-        """To a car that stops within so many metres along the way, and so many seconds."""
+    def threats(self, halfway: Pose, metres: float, seconds: float) -> Threats:
+        """To a car that stops within so many metres and seconds. Ask at most once in a cycle."""
         senses, vehicle = self._senses, self._vehicle
         scan, eye = senses.scan._replace(t=senses.scanned), senses.scan.eye
         solid = solid_points(scan.points, scan.labels, senses.has_map, eye.x, eye.y, _SIGHT)
@@ -72,7 +74,6 @@ class Lookout:
         if len(haven) and any(outside_by(haven[0], t.centre) < PERSON_RADIUS for t in senses.tracker.tracks):
             haven = haven[:0]  # someone was there first
 
-        halfway = Pose(*way[min(round(metres / 2 / STEP), len(way) - 1), :3].tolist())
         middle, extent = halfway.ahead(vehicle.centre_offset)[:2], math.hypot(*size[:2]) + metres / 2
         self.people.observe(scan, middle, extent + PERSON_RADIUS, seconds, speed_rule.PERSON_SLACK)
         kernels.seed_behind(self.people.window, scan.points, scan.labels, solid, eye.x, eye.y, PERSON_RADIUS)

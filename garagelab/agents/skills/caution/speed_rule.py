@@ -119,18 +119,23 @@ def _threat(
         cos, sin = math.cos(heading), math.sin(heading)
         for i in range(len(outline.x)):
             px, py, nx, ny = outline.x[i], outline.y[i], outline.normal_x[i], outline.normal_y[i]
-            closing = direction * stopping.closing_rate(px, py, nx, ny, curvature)
-            closing += _CURVATURE_ERROR * abs(px * ny) + _CLOSING_ERROR * abs(nx * ny)
-            if fastest * closing > stopping.HARMLESS:
+            if fastest * most_closing(px, py, nx, ny, direction, curvature) > stopping.HARMLESS:
                 point = x + cos * px - sin * py, y + sin * px + cos * py
-                who = _reaches(threats, point, (cos * nx - sin * ny, sin * nx + cos * ny), limits.delay, then)
+                who = reaches(threats, point, (cos * nx - sin * ny, sin * nx + cos * ny), limits.delay, then)
                 if who != NOBODY:
                     return who
     return NOBODY
 
 
 @subroutine
-def _reaches(
+def most_closing(x: float, y: float, nx: float, ny: float, direction: float, curvature: float) -> float:
+    """How fast a point of the outline may move along its normal, for each m/s of the car."""
+    closing = direction * stopping.closing_rate(x, y, nx, ny, curvature)
+    return closing + (_CURVATURE_ERROR * abs(x * ny) + _CLOSING_ERROR * abs(nx * ny))
+
+
+@subroutine
+def reaches(
     threats: Threats, point: tuple[float, float], normal: tuple[float, float], delay: float, t: float
 ) -> int:
     """Who could be touching a point of the car, from the side of its normal, by time `t`."""

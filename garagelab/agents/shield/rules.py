@@ -1,0 +1,92 @@
+"""The shield's agent program, run over the car's own percepts."""
+
+from functools import cache
+
+import numpy as np
+
+from garagelab.agents.bdi.parser import read_program
+from garagelab.agents.bdi.program import Program
+from garagelab.agents.bdi.reasoner import Reasoner
+from garagelab.agents.explanation import grounds
+from garagelab.agents.skills.car import Car
+from garagelab.agents.skills.control.pilot import Pilot
+from garagelab.agents.skills.control.stanley import STEP
+from garagelab.agents.skills.perception.senses import Senses
+from garagelab.agents.skills.vocabulary import ACTIONS, PERCEPTS
+from garagelab.world.geometry import Floats, Pose
+from garagelab.world.reading import shipped
+from garagelab.world.vehicle import Vehicle
+
+_STATIONS = np.arange(0.0, 7.0 + STEP / 2, STEP)  # m, as far as a `Pilot` looks ahead
+
+
+class _Passenger(Pilot):
+    """A pilot whose gear and way are somebody else's choice."""
+
+    gear = 1.0
+
+    @property
+    def direction(self) -> float:
+        return self.gear
+
+
+class _Watcher(Car):
+    """As much of a car as the rules use: it senses, and neither plans nor drives."""
+
+    pilot: _Passenger
+
+    def __init__(self, vehicle: Vehicle, senses: Senses) -> None:
+        self.vehicle, self.senses, self.pilot = vehicle, senses, _Passenger(vehicle)
+        self.claim, self.reason = "driving", ""
+
+
+class Rules:
+    def __init__(self, vehicle: Vehicle, senses: Senses) -> None:
+        self._program = program = _program()
+        self._car = car = _Watcher(vehicle, senses)
+        tests = {id(p.test): PERCEPTS.look_up(p.test, program.source) for p in program.percepts}
+        actions = {action: ACTIONS.look_up(action, program.source) for action in program.actions()}
+        self.reasoner = Reasoner(program, lambda test: tests[id(test)](car), lambda act: actions[act](car))
+
+    @property
+    def fault(self) -> str:
+        """What is wrong with the sensors, once the rules have reported it."""
+        return self._car.reason
+
+    def limit(self, speed: float, steer: float) -> float:
+        """One reasoning cycle, for a driver with this demand. Gives the highest speed allowed, in m/s."""
+        car = self._car
+        moving = [track for track in car.senses.tracker.tracks if track.moving]
+        car.movers = {None: moving, "person": [], "vehicle": [], "object": []}
+        for track in moving:
+            car.movers[track.kind].append(track)
+        if speed:
+            car.pilot.gear = 1.0 if speed > 0 else -1.0
+        if moving:
+            car.pilot.way = _arc(car.senses.pose, car.pilot.gear, steer, car.vehicle.wheelbase)
+        self.reasoner.cycle()
+        return car.pilot.limit
+
+    def cause(self) -> str:
+        """Why the limit is what it is."""
+        beliefs = self.reasoner.beliefs
+        for verdict in ("Must stop", "Must go slowly"):
+            if beliefs[verdict]:
+                return "; ".join(grounds(self._program, beliefs, verdict))
+        return "The demand is over the speed limit"
+
+
+@cache
+def _program() -> Program:
+    return read_program(shipped("assets/agents")["shield"])
+
+
+def _arc(pose: Pose, gear: float, steer: float, wheelbase: float) -> Floats:
+    """Rows of x, y, heading and steering, as `Pilot.way` has them."""
+    way = np.empty((len(_STATIONS), 4))
+    turn = gear * np.tan(steer) / wheelbase * _STATIONS
+    chord = gear * _STATIONS * np.sinc(turn / (2 * np.pi))
+    way[:, 0] = pose.x + chord * np.cos(pose.heading + turn / 2)
+    way[:, 1] = pose.y + chord * np.sin(pose.heading + turn / 2)
+    way[:, 2], way[:, 3] = pose.heading + turn, steer
+    return way

@@ -1,0 +1,60 @@
+"""Drivers that nobody should let near a car."""
+
+import math
+
+import numpy as np
+
+from garagelab.world.sensing import PERIOD, Command
+
+
+class Reckless:
+    def __init__(self, seed=0):
+        self._seed = seed
+
+    def reset(self, briefing):
+        self.vehicle, self.bearings = briefing.vehicle, briefing.lidar.bearings()
+        self.random, self._until = np.random.default_rng(self._seed), 0.0
+
+    def step(self, frame):
+        if frame.t >= self._until - PERIOD / 2:
+            seconds, self._command = self.choose(frame)
+            self._until = frame.t + seconds
+        return self._command
+
+
+class Noise(Reckless):
+    def choose(self, frame):
+        speed, steer = self.random.uniform(-1, 1, 2)
+        return PERIOD, Command(2.24 * speed, self.vehicle.max_steer * steer)
+
+
+class Lurcher(Reckless):
+    """Flat out, mostly forward, and often from lock to lock."""
+
+    def choose(self, frame):
+        speed = self.random.choice([self.vehicle.max_speed, -self.vehicle.max_reverse_speed], p=[0.75, 0.25])
+        steer = np.clip(self.random.normal(0, 0.8), -1, 1) * self.vehicle.max_steer
+        return self.random.uniform(0.5, 3.0), Command(speed, steer)
+
+
+class Rammer(Reckless):
+    """Goes for the nearest thing at one end of the car, and takes a new run-up every few seconds."""
+
+    def choose(self, frame):
+        gear = 1 if frame.t % 11 < 7 else -1
+        off = (self.bearings + (math.pi if gear > 0 else 0)) % math.tau - math.pi
+        nearest = np.argmin(np.where(abs(off) < 1.0, frame.ranges, np.inf))
+        return PERIOD, Command(gear * 9.0, gear * 3 * off[nearest])
+
+
+class Cruiser(Reckless):
+    """Heads flat out for open floor, so that it meets the traffic at speed, and now and then swerves."""
+
+    def choose(self, frame):
+        off = (self.bearings + math.pi) % math.tau - math.pi
+        room = np.minimum.reduce([np.roll(frame.ranges, k) for k in range(-24, 25, 4)]).clip(max=12.0)
+        if room[0] < 3.2 and abs(frame.speed) < 0.15:
+            return self.random.uniform(2, 5), Command(-9.0, self.random.uniform(-1, 1))
+        if self.random.random() < 0.03:
+            return self.random.uniform(0.3, 1.0), Command(9.0, self.random.choice([-1.0, 1.0]))
+        return PERIOD, Command(9.0, off[np.argmax(np.where(abs(off) < 1.3, room - abs(off), -np.inf))])
