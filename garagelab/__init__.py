@@ -1,1 +1,5 @@
-"""Automated valet parking in underground garages."""
+"""Automated valet parking in underground garages. Importing it registers its Gymnasium environments."""
+
+from garagelab import _registration
+
+_registration.register_with_gymnasium()

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from garagelab.garage_gen.goals import start_in_aisle
 from garagelab.garage_gen.parked import park_cars
 from garagelab.garage_gen.settings import MIN_BAY_WIDTH
 from garagelab.world.garage import Bay, Garage, Lamp, Parking
@@ -37,9 +38,6 @@ _REACH = 16.0  # m of aisle on each side of the bay
 _WALL, _PILLAR = 0.3, 0.5  # m thick
 _PILLAR_SHARE = 0.2  # of the goal's sides, and of the other gaps between square bays
 _WALLED_SHARE = 0.3  # of aisles that have a wall, not a row of bays, on the far side
-_STARTS = (-7.0, 3.0)  # m along the aisle from the bay's mouth to the middle of the car, as it faces
-_START_ASKEW = math.radians(8)
-_START_MARGIN = 0.35  # m from the car to the aisle's edge
 
 
 class LotMix(Model):
@@ -168,12 +166,9 @@ def _occupy(bays: list[Bay], occupancy: float, random: np.random.Generator) -> l
 
 def _start(row: _Row, aisle: float, vehicle: Vehicle, random: np.random.Generator) -> Pose:
     """Square bays are come to from either side; the others lie to the right of the traffic."""
-    way = -1 if row.kind == "square" and random.random() < 0.5 else 1
-    askew = random.uniform(-_START_ASKEW, _START_ASKEW)
-    room = max((aisle - vehicle.width - vehicle.length * abs(askew)) / 2 - _START_MARGIN, 0.0)
+    turned = row.kind == "square" and random.random() < 0.5
     mouth = 0.0 if row.kind == "parallel" else -row.depth / 2 / math.tan(row.angle)
-    x, y = mouth + way * random.uniform(*_STARTS), aisle / 2 + random.uniform(-room, room)
-    return Pose(x, y, askew + math.pi * (way < 0)).ahead(-vehicle.centre_offset)
+    return start_in_aisle(Pose(mouth, aisle / 2, math.pi * turned), aisle, vehicle, random)
 
 
 def _walls(east: float, south: float, north: float) -> tuple[Polygon, ...]:

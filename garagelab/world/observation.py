@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from garagelab.world.geometry import Floats, Pose
+from garagelab.world.geometry import Floats, Ints, Pose
 from garagelab.world.jit import kernel
 from garagelab.world.observation_kernel import (
     KINDS,
@@ -35,6 +35,11 @@ def outline_ranges(vehicle: Vehicle) -> Floats:
     return np.asarray(0.5 / np.maximum(ends, sides))
 
 
+def policy_rays(lidar: Lidar) -> Ints:
+    """For each of a policy's rays, the index of the scanner's nearest."""
+    return np.round(np.arange(RAYS) * lidar.rays / RAYS).astype(np.int64) % lidar.rays
+
+
 def arranged(
     interface: PolicyInterface, features: Singles, goals: Singles, picture: NDArray[np.uint8] | None = None
 ) -> Observation:
@@ -58,7 +63,7 @@ class Observer:
 
     def __init__(self, interface: PolicyInterface, vehicle: Vehicle, lidar: Lidar) -> None:
         self._interface, self._vehicle, self._outline = interface, vehicle, outline_ranges(vehicle)
-        self._rays = np.round(np.arange(RAYS) * lidar.rays / RAYS).astype(np.int64) % lidar.rays
+        self._rays = policy_rays(lidar)
         self._features = np.zeros(interface.features, np.float32)
         self._goal = np.zeros(GOAL_FEATURES, np.float32)
 

@@ -76,7 +76,9 @@ def nearest_point(route: Floats, last: int, x: float, y: float) -> int:
     """The index of the nearest point, among those near the last."""
     best, least = last, math.inf
     for index in range(max(last - _ROUTE_SEARCH, 0), min(last + _ROUTE_SEARCH + 1, len(route))):
-        if (apart := (route[index, 0] - x) ** 2 + (route[index, 1] - y) ** 2) < least:
+        dx, dy = route[index, 0] - x, route[index, 1] - y
+        apart = dx * dx + dy * dy
+        if apart < least:
             best, least = index, apart
     return best
 

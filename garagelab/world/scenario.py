@@ -103,3 +103,12 @@ def load_scenario(path: str | Path) -> Scenario:
     data = read_mapping(file)
     check_format(data, 1, file)
     return Scenario.checked(data, file)
+
+
+def scenario_files(folder: Path) -> tuple[Path, ...]:
+    """Those in the folder itself or, if it has none, in the folders in it."""
+    # Hidden names are left out: a killed command's scratch folder, and what macOS adds to a copy.
+    for pattern in ("[!.]*.json", "[!.]*/[!.]*.json"):
+        if files := sorted(file for file in folder.glob(pattern) if file.name != "result.json"):
+            return tuple(files)
+    return ()

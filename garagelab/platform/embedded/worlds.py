@@ -81,9 +81,13 @@ class Worlds:
         if (world := drive_cars(self.state.cars, speed, steer, signal)) >= 0:
             demand = f"speed {speed[world]}, steer {steer[world]}"
             raise ValueError(f"a command must be finite, but world {world} was given {demand}")
-        for phase in self._actor_phases:
-            phase(self.stage, self.state)
+        self.move_actors(self.state)
         scan_worlds(self.stage, self.state, 0, len(speed))
+
+    def move_actors(self, state: State) -> None:
+        """One period of everyone but the cars, in all the worlds or in a slice of their state."""
+        for phase in self._actor_phases:
+            phase(self.stage, state)
 
     def frame(self, world: int) -> SensorFrame:
         steps, x, y, heading, speed, steer = self._measured.item(world)

@@ -1,0 +1,5 @@
+"""Gymnasium environments. `import garagelab` registers them."""
+
+from garagelab.envs.shielded import Shielded
+
+__all__ = ["Shielded"]

@@ -1,0 +1,121 @@
+"""Episodes in many worlds of the embedded simulator. Every environment is built on one of these."""
+
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from garagelab.envs import step_kernel
+from garagelab.envs.pool import lay_course, load_pool
+from garagelab.envs.records import EPISODE, REPORT, Play
+from garagelab.envs.settings import EnvSettings
+from garagelab.envs.start_kernel import begin
+from garagelab.platform.contact_kernel import MOVER, TOUCH, WATCH
+from garagelab.platform.embedded.chance import seeded
+from garagelab.platform.embedded.world_kernel import State
+from garagelab.platform.embedded.worlds import Worlds
+from garagelab.platform.records import table
+from garagelab.world.geometry import Floats, Pose
+from garagelab.world.observation import Observation, arranged
+from garagelab.world.observation_kernel import SIGHT
+from garagelab.world.policy_interface import GOAL_FEATURES, RAYS
+from garagelab.world.scenario import Scenario
+from garagelab.world.sensing import Lidar
+from garagelab.world.vehicle import load_vehicle
+
+_LEAST_FOR_A_THREAD = 128  # worlds; with fewer, handing them over costs more than it saves
+_MOST_TOUCHES = 4
+
+
+class Batch:
+    def __init__(self, settings: EnvSettings, count: int, restart: int, threads: int | None = None) -> None:
+        self.interface, self.vehicle = settings.interface, load_vehicle(settings.vehicle)
+        self.pool = load_pool(settings, self.vehicle)
+        self.course = lay_course(self.pool, settings, self.vehicle, restart)
+        self.worlds = Worlds(self.pool.scenes, self.vehicle, Lidar(rays=RAYS, reach=SIGHT), range(count))
+        self.play = self._new_play(count)
+        self.seed(np.random.default_rng().integers(2**62, size=count).tolist())
+        shares = max(1, min(threads or _cores(), count // (1 if threads else _LEAST_FOR_A_THREAD)))
+        cuts = [slice(*ends) for ends in pairwise(np.linspace(0, count, shares + 1).astype(int).tolist())]
+        self._parts = [
+            (State(*(rows[cut] for rows in self.worlds.state)), Play(*(rows[cut] for rows in self.play)))
+            for cut in cuts
+        ]
+        self._threads: tuple[int, ThreadPoolExecutor] | None = None
+
+    def seed(self, seeds: Sequence[int | None]) -> None:
+        """A world's episodes follow from its seed alone. With None, its random stream goes on."""
+        for episode, seed in zip(self.play.episodes, seeds, strict=True):
+            if seed is not None:
+                episode["random"] = seeded(seed, 0x4550)
+
+    def begin(self, world: int) -> None:
+        begin(self.worlds.stage, self.worlds.state, self.course, self.play, world)
+
+    def step(self, demands: Floats) -> int:
+        """Returns how many episodes have ended. The rest is in `play`."""
+        self.play.demands[:] = demands
+        if len(self._parts) == 1:
+            return self._advance(*self._parts[0])
+        others = [self._helpers().submit(self._advance, *part) for part in self._parts[1:]]
+        try:
+            ended = self._advance(*self._parts[0])
+        finally:
+            elsewhere = sum(other.result() for other in others)
+        return ended + elsewhere
+
+    def observations(self) -> Observation:
+        return arranged(self.interface, self.play.features, self.play.goals)
+
+    def observation(self, world: int, picture: NDArray[np.uint8] | None = None) -> Observation:
+        return arranged(self.interface, self.play.features[world], self.play.goals[world], picture)
+
+    def final_observation(self, world: int) -> Observation:
+        return arranged(self.interface, self.play.final_features[world], self.play.final_goals[world])
+
+    def scenario(self, world: int, start: Pose) -> Scenario:
+        index = int(self.play.episodes["errand"][world])
+        return self.pool.scenario(index, start, float(self.course.errands["seconds"][index]))
+
+    def close(self) -> None:
+        if self._threads:
+            self._threads[1].shutdown()
+        self._threads = None
+
+    def _advance(self, state: State, play: Play) -> int:
+        stage = self.worlds.stage
+        for _ in range(self.interface.hold):
+            step_kernel.drive(state.cars, play.episodes, play.demands)
+            self.worlds.move_actors(state)
+            step_kernel.referee(stage, state, self.course, play)
+        return step_kernel.settle(stage, state, self.course, play, True)
+
+    def _helpers(self) -> ThreadPoolExecutor:
+        """Threads do not survive a fork, so each process has its own."""
+        if self._threads is None or self._threads[0] != os.getpid():
+            self._threads = os.getpid(), ThreadPoolExecutor(len(self._parts) - 1)
+        return self._threads[1]
+
+    def _new_play(self, count: int) -> Play:
+        car = self.vehicle
+        size = {"half_width": car.width / 2, "centre_offset": car.centre_offset}
+        features, goals = (np.zeros((count, n), np.float32) for n in (self.interface.features, GOAL_FEATURES))
+        return Play(
+            np.zeros(count, EPISODE),
+            table(WATCH, half_length=[car.length / 2] * count, **size),
+            np.zeros(self.worlds.state.actors.shape, MOVER),
+            np.zeros((count, _MOST_TOUCHES), TOUCH),
+            np.zeros((count, 2)),
+            np.zeros(count, REPORT),
+            features,
+            goals,
+            features.copy(),
+            goals.copy(),
+        )
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,114 @@
+"""What an episode asks: in this scene, from this pose, park in that bay."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from garagelab.garage_gen.goals import open_bays, start_in_aisle
+from garagelab.garage_gen.lots import SECONDS
+from garagelab.world.bay_entries import entry_frames
+from garagelab.world.garage import Bay, Garage
+from garagelab.world.geometry import Floats, Pose
+from garagelab.world.observation_kernel import ROUTE_STEP
+from garagelab.world.routes import Router
+from garagelab.world.scenario import Scenario
+from garagelab.world.sensing import BayMarker
+from garagelab.world.vehicle import Vehicle
+
+_MOST_BAYS = 16  # of a scene's free bays that become goals
+_STARTS = 16  # for a scene, shared among its goals
+_TRIES = 8  # for each start
+_ROOM = 0.25  # m round the car at its start
+_FROM_ACTORS = 5.0  # m, as in any fair scenario
+_BESIDE = 12.0  # m from its goal within which a scenario's own start is in the aisle
+_SECONDS_A_METRE = 1.0  # allowed for the route
+_PARKING_SECONDS = 60.0  # allowed after it
+_NO_ROUTE = np.empty((0, 2))
+
+
+class Errand(NamedTuple):
+    scene: int
+    start: Pose
+    bay: Bay
+    entry: BayMarker  # in the garage's coordinates
+    route: Floats
+    seconds: float
+
+
+def list_errands(scenes: Sequence[Scenario], vehicle: Vehicle, routed: bool, vary: bool) -> list[Errand]:
+    """A scene's own goal is kept, and its own start too unless `vary`. Some scenes may give no errand."""
+    errands: list[Errand] = []
+    garage: Garage | None = None
+    for index, scene in enumerate(scenes):
+        if scene.garage is not garage:
+            garage, router = scene.garage, Router(scene.garage)
+        random = np.random.default_rng([index, 0x4552])
+        goals = _goals(scene, random)
+        if routed:
+            errands += _from_entrance(index, scene, goals, router)
+        elif scene.goal and not vary and math.dist(scene.start[:2], goals[0][1].centre[:2]) < _BESIDE:
+            errands.append(Errand(index, scene.start, *goals[0], _NO_ROUTE, scene.time_limit or SECONDS))
+        else:
+            errands += _from_aisle(index, scene, goals, router, vehicle, random)
+    return errands
+
+
+def _goals(scene: Scenario, random: np.random.Generator) -> list[tuple[Bay, BayMarker]]:
+    wanted = {scene.goal} if scene.goal else set(random.permutation(open_bays(scene))[:_MOST_BAYS].tolist())
+    bays = [bay for bay in scene.garage.bays if bay.id in wanted]
+    frames = entry_frames(scene.garage, bays)
+    return [(bay, BayMarker(bay.id, *frame, bay.kind)) for bay, frame in zip(bays, frames, strict=True)]
+
+
+def _from_entrance(
+    index: int, scene: Scenario, goals: list[tuple[Bay, BayMarker]], router: Router
+) -> Iterator[Errand]:
+    for bay, entry in goals if scene.task == "park" else ():
+        if (route := router.route(scene.start, entry)) is not None:
+            seconds = scene.time_limit or _PARKING_SECONDS + round(_SECONDS_A_METRE * ROUTE_STEP * len(route))
+            yield Errand(index, scene.start, bay, entry, route, seconds)
+
+
+def _from_aisle(
+    index: int,
+    scene: Scenario,
+    goals: list[tuple[Bay, BayMarker]],
+    router: Router,
+    vehicle: Vehicle,
+    random: np.random.Generator,
+) -> Iterator[Errand]:
+    solids = _solids(scene)
+    actors = np.array([actor.track[0][1:] for actor in scene.actors]).reshape(-1, 2)
+    for bay, entry in goals:
+        before, width, either_way = router.aisle(entry) or _assumed_aisle(entry)
+        ways = (before, before.compose(Pose(0.0, 0.0, math.pi * either_way)))
+        wanted = math.ceil(_STARTS / len(goals))
+        for _ in range(_TRIES):
+            starts = [start_in_aisle(ways[random.integers(2)], width, vehicle, random) for _ in range(wanted)]
+            bodies = shapely.polygons(np.array([vehicle.footprint(start) for start in starts]))
+            blocked = set(solids.query(bodies, "dwithin", _ROOM)[0].tolist())
+            for n, start in enumerate(starts):
+                apart = np.hypot(*(actors - start.ahead(vehicle.centre_offset)[:2]).T).min(initial=math.inf)
+                if n not in blocked and apart > _FROM_ACTORS + vehicle.length / 2:
+                    wanted -= 1
+                    yield Errand(index, start, bay, entry, _NO_ROUTE, SECONDS)
+            if not wanted:
+                break
+
+
+def _solids(scene: Scenario) -> shapely.STRtree:
+    outlines = [*scene.garage.walls, *scene.garage.pillars, *(car.footprint() for car in scene.parked)]
+    corners = np.vstack([np.empty((0, 2)), *outlines])
+    owners = np.repeat(np.arange(len(outlines)), [len(outline) for outline in outlines])
+    return shapely.STRtree(shapely.polygons(shapely.linearrings(corners, indices=owners)) if outlines else [])
+
+
+def _assumed_aisle(entry: BayMarker) -> tuple[Pose, float, bool]:
+    """In a garage with no lanes. Starts that do not fit are dropped."""
+    width = 6.0
+    if entry.kind == "parallel":
+        return entry.centre.compose(Pose(0.0, (entry.width + width) / 2, 0.0)), width, False
+    return entry.centre.compose(Pose(-(entry.length + width) / 2, 0.0, math.pi / 2)), width, True

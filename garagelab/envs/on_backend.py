@@ -1,0 +1,81 @@
+"""Playing a batch's one world on a backend. The batch still draws the episodes, referees, pays and encodes."""
+
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from garagelab.envs import step_kernel
+from garagelab.envs.batch import Batch
+from garagelab.envs.records import RUNNING
+from garagelab.envs.sense_kernel import look_again
+from garagelab.platform.backends import open_backend
+from garagelab.platform.briefing import brief
+from garagelab.platform.records import poses_of
+from garagelab.world.camera import Camera
+from garagelab.world.geometry import Floats
+from garagelab.world.observation import policy_rays
+from garagelab.world.policy_interface import PICTURE
+from garagelab.world.scenario import Scenario
+from garagelab.world.sensing import PERIOD, Briefing, Command, SensorFrame
+
+if TYPE_CHECKING:
+    from garagelab.platform.embedded.camera import Renderer
+
+_MIRRORED = (
+    "steps x y heading speed steer odometry_x odometry_y odometry_heading measured_speed measured_steer"
+)
+
+
+class Guard(Protocol):
+    def reset(self, briefing: Briefing) -> None: ...
+
+    def filter(self, frame: SensorFrame, command: Command) -> Command: ...
+
+
+class OnBackend:
+    def __init__(self, batch: Batch, backend: str) -> None:
+        self._batch, self._backend = batch, open_backend(backend)
+        self._rays = policy_rays(self._backend.lidar)
+        self._car = batch.worlds.state.cars[_MIRRORED.split()]
+        self._actors = poses_of(batch.worlds.state.actors)[0]
+        self._renderer: Renderer | None = None
+        self.guard: Guard | None = None
+
+    def reset(self, scenario: Scenario) -> None:
+        """After the batch has begun that scenario."""
+        batch, seed = self._batch, int(self._batch.play.episodes["noise_seed"][0])
+        self._scenario, self._renderer = scenario, None
+        self._take(self._backend.reset(scenario, batch.vehicle, seed))
+        look_again(batch.worlds.state.ranges[0], batch.course.outline, batch.play.features[0])
+        if self.guard:
+            self.guard.reset(brief(scenario, batch.vehicle, self._backend.lidar, seed))
+
+    def step(self, demands: Floats) -> None:
+        batch, (speed, steer) = self._batch, demands.tolist()
+        arrays = batch.worlds.stage, batch.worlds.state, batch.course, batch.play
+        batch.play.demands[0] = demands
+        for _ in range(batch.interface.hold):
+            if batch.play.episodes["outcome"][0] == RUNNING:
+                command = Command(step_kernel.governed_demand(batch.play.episodes, speed), steer)
+                self._take(
+                    self._backend.step(self.guard.filter(self._frame, command) if self.guard else command)
+                )
+                step_kernel.referee(*arrays)
+        step_kernel.settle(*arrays, False)
+
+    def picture(self) -> NDArray[np.uint8]:
+        from garagelab.platform.embedded.camera import Renderer
+
+        self._renderer = self._renderer or Renderer(self._scenario, self._batch.vehicle)
+        return self._renderer.render(Camera(width=PICTURE[1], height=PICTURE[0]), self._backend.truth())
+
+    def close(self) -> None:
+        self._backend.close()
+
+    def _take(self, frame: SensorFrame) -> None:
+        self._frame, truth = frame, self._backend.truth()
+        true = round(truth.t / PERIOD), *truth.pose, truth.speed, truth.steer
+        self._car[0] = (*true, *frame.odometry, frame.speed, frame.steer)
+        self._actors[: len(truth.actors)] = truth.actors
+        self._batch.worlds.state.ranges[0] = frame.ranges[self._rays]

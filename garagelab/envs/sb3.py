@@ -1,0 +1,114 @@
+"""The batched form as a Stable-Baselines3 `VecEnv`."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium
+import numpy as np
+from numpy.typing import NDArray
+
+from garagelab.envs import goal_reward, records, spaces
+from garagelab.envs.batch import Batch
+from garagelab.envs.drawing import METADATA, check_render_mode, top_view
+from garagelab.envs.settings import EnvSettings, settings_for
+from garagelab.envs.shielded import Shielded
+from garagelab.envs.single import GarageEnv, ending_info
+from garagelab.envs.vector import rewards_of
+from garagelab.world.extras import require
+
+require("train", "stable_baselines3")
+
+from stable_baselines3.common.monitor import Monitor  # noqa: E402
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv  # noqa: E402
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn  # noqa: E402
+
+
+def make_sb3_env(
+    env_id: str,
+    n_envs: int,
+    seed: int = 0,
+    shield: bool = False,
+    *,
+    threads: int | None = None,
+    render_mode: str | None = None,
+    **options: Any,
+) -> VecEnv:
+    """With a shield, a camera or another backend, the worlds are stepped one after another."""
+    settings = settings_for(env_id, options)
+    if n_envs < 1:
+        raise ValueError(f"n_envs must be at least 1, not {n_envs}")
+
+    def single() -> gymnasium.Env[Any, Any]:
+        env = GarageEnv(env_id, render_mode, **options)
+        return Monitor(Shielded(env) if shield else env)
+
+    batched = settings.batches and not shield
+    envs = _BatchVecEnv(settings, n_envs, threads, render_mode) if batched else DummyVecEnv([single] * n_envs)
+    envs.seed(seed)
+    return envs
+
+
+class _BatchVecEnv(VecEnv):
+    def __init__(
+        self, settings: EnvSettings, count: int, threads: int | None, render_mode: str | None
+    ) -> None:
+        self._batch = Batch(settings, count, records.SAME_STEP, threads)
+        self._totals, self._started = np.zeros(count), time.time()
+        self.render_mode, self.metadata = check_render_mode(render_mode), METADATA
+        super().__init__(
+            count, spaces.observation_space(settings.interface), spaces.action_space(settings.interface)
+        )
+
+    compute_reward = staticmethod(goal_reward.compute_reward)
+
+    def reset(self) -> VecEnvObs:
+        self._batch.seed(self._seeds)
+        self._reset_seeds()
+        self._totals[:] = 0.0
+        for world in range(self.num_envs):
+            self._batch.begin(world)
+        return self._batch.observations()
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        self._demands = self._batch.interface.demands(actions, self._batch.vehicle, (self.num_envs,))
+
+    def step_wait(self) -> VecEnvStepReturn:
+        batch = self._batch
+        batch.step(self._demands)
+        rewards, done = rewards_of(batch), batch.play.reports["outcome"] != records.RUNNING
+        self._totals += rewards
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        for world in np.flatnonzero(done).tolist():
+            _, _, length, outcome, at_fault = batch.play.reports.item(world)
+            infos[world] = ending_info(outcome, at_fault) | {
+                "episode": {"r": float(self._totals[world]), "l": length, "t": time.time() - self._started},
+                "terminal_observation": batch.final_observation(world),
+                "TimeLimit.truncated": outcome == records.TIMEOUT,
+            }
+            self._totals[world] = 0.0
+        return batch.observations(), rewards.astype(np.float32), done, infos
+
+    def get_images(self) -> Sequence[NDArray[np.uint8]]:
+        return [top_view(self._batch, world) for world in range(self.num_envs)]
+
+    def close(self) -> None:
+        self._batch.close()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """The worlds have no objects of their own, so they share this one's attributes and methods."""
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        setattr(self, attr_name, value)
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
+
+    def env_is_wrapped(
+        self, wrapper_class: type[gymnasium.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
+    ) -> list[bool]:
+        """It reports finished episodes as `Monitor` does."""
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]

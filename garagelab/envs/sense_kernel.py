@@ -1,0 +1,91 @@
+"""What a policy is shown, which comes from sensors, and what it is paid for, which comes from the truth."""
+
+import math
+
+from garagelab.envs.records import Course
+from garagelab.platform.embedded.chance import noise
+from garagelab.platform.records import Record
+from garagelab.platform.shapes import clamp, norm, wrapped
+from garagelab.world.geometry import Floats
+from garagelab.world.jit import kernel, subroutine
+from garagelab.world.observation_kernel import (
+    ROUTE_STEP,
+    Singles,
+    Triple,
+    encode_bay,
+    encode_own,
+    encode_ranges,
+    encode_route,
+    nearest_point,
+)
+
+# The error of the positioning system wanders, with these standard deviations.
+_DRIFT_METRES, _DRIFT_RADIANS = 0.03, 0.004
+_DRIFT_KEPT = 0.95  # from one step to the next
+_DRIFT_NEW = math.sqrt(1 - _DRIFT_KEPT**2)
+_ARRIVING = 8.0  # m before a route's end over which the bay takes over from it
+_AT_THE_MOUTH = 8.0  # m: about what the distance and the turn into a bay are worth from the route's end
+
+
+@subroutine
+def _middle(car: Record, x: float, y: float, heading: float) -> Triple:
+    return x + car.centre_offset * math.cos(heading), y + car.centre_offset * math.sin(heading), heading
+
+
+@subroutine
+def observe(
+    episode: Record, car: Record, ranges: Floats, course: Course, out: Singles, goal: Singles
+) -> None:
+    errand = course.errands[episode.errand]
+    if errand.end_point == errand.first_point:
+        middle = _middle(car, car.odometry_x, car.odometry_y, car.odometry_heading)
+    else:
+        middle, route = _positioned(episode, car), course.routes[errand.first_point : errand.end_point]
+        episode.point = nearest_point(route, episode.point, middle[0], middle[1])
+        encode_route(middle, route, episode.point, out)
+    encode_ranges(ranges, course.outline, out)
+    measured, asked = (car.measured_speed, car.measured_steer), (episode.asked_speed, episode.asked_steer)
+    encode_own(measured, asked, car.max_steer, out)
+    bay, room = (episode.aim_x, episode.aim_y, episode.aim_heading), (errand.room_length, errand.room_width)
+    encode_bay(middle, bay, room, errand.kind, car.measured_speed, out, goal)
+
+
+@subroutine
+def _positioned(episode: Record, car: Record) -> Triple:
+    """A sensor like any other. It stands in for scan matching, as odometry alone drifts by metres."""
+    episode.drift_x = _DRIFT_KEPT * episode.drift_x + _DRIFT_NEW * _DRIFT_METRES * noise(episode)
+    episode.drift_y = _DRIFT_KEPT * episode.drift_y + _DRIFT_NEW * _DRIFT_METRES * noise(episode)
+    episode.drift_heading = _DRIFT_KEPT * episode.drift_heading + _DRIFT_NEW * _DRIFT_RADIANS * noise(episode)
+    return _middle(car, car.x + episode.drift_x, car.y + episode.drift_y, car.heading + episode.drift_heading)
+
+
+@subroutine
+def closeness(episode: Record, errand: Record, car: Record, routes: Floats, rules: Record) -> float:
+    """A potential: only its changes are paid, so no loop earns anything."""
+    x, y, heading = _middle(car, car.x, car.y, car.heading)
+    cos, sin, dx, dy = (
+        math.cos(errand.bay_heading),
+        math.sin(errand.bay_heading),
+        x - errand.bay_x,
+        y - errand.bay_y,
+    )
+    along, across, askew = (
+        cos * dx + sin * dy,
+        cos * dy - sin * dx,
+        abs(wrapped(heading - errand.parked_heading)),
+    )
+    squared_up = 1.0 / (1.0 + (along / 0.6) ** 2 + (across / 0.3) ** 2 + (askew / 0.1) ** 2)
+    value = rules.squared_up * squared_up - rules.metre * norm(along, across) - rules.radian * askew
+    if errand.end_point == errand.first_point:
+        return float(value)
+    route = routes[errand.first_point : errand.end_point]
+    point = episode.true_point = nearest_point(route, episode.true_point, x, y)
+    left, astray = (len(route) - 1 - point) * ROUTE_STEP, norm(route[point, 0] - x, route[point, 1] - y)
+    on_route = clamp(left / _ARRIVING, 0.0, 1.0)
+    return float((1.0 - on_route) * value - rules.metre * on_route * (left + astray + _AT_THE_MOUTH))
+
+
+@kernel
+def look_again(ranges: Floats, outline: Floats, out: Singles) -> None:
+    """Put another scan into an observation."""
+    encode_ranges(ranges, outline, out)

@@ -1,0 +1,85 @@
+"""The keyword arguments of the environments."""
+
+from collections.abc import Mapping
+from os import PathLike, fspath
+from typing import Annotated, Any, Self, get_args
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from garagelab.garage_gen.lots import Level
+from garagelab.world.errors import InputError
+from garagelab.world.garage import Parking
+from garagelab.world.model import Model
+from garagelab.world.policy_interface import ActionKind, EnvId, ObservationKind, PolicyInterface
+
+_OneOrMore = BeforeValidator(lambda given: given if isinstance(given, list | tuple | None) else (given,))
+_Named = BeforeValidator(lambda given: fspath(given) if isinstance(given, PathLike) else given)
+_Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Rewards(Model):
+    """What a step earns is the gain in closeness to the bay, and these."""
+
+    parked: float = 5.0
+    contact: float = -3.0
+    second: float = Field(-0.01, description="for each simulated second")
+    gear_change: float = -0.02
+    metre: float = Field(0.15, description="closeness lost for each metre from the bay, or along the route")
+    radian: float = Field(0.6, description="closeness lost for each radian from the bay's axis")
+    squared_up: float = Field(1.0, description="closeness gained over the last half metre and few degrees")
+
+
+class EnvSettings(Model):
+    """Where several values are given, scenes take every combination in turn."""
+
+    env: EnvId
+    source: Annotated[str | None, _Named] = Field(
+        None,
+        description="a plan, 'random' for a new plan in every scene, a scenario file, or a folder of them",
+    )
+    bays: Annotated[tuple[Parking, ...] | None, _OneOrMore] = Field(None, min_length=1)
+    level: Annotated[tuple[Level, ...] | None, _OneOrMore] = Field(None, min_length=1)
+    occupancy: Annotated[tuple[_Share, ...] | None, _OneOrMore] = Field(None, min_length=1)
+    pedestrians: int | None = Field(None, ge=0, le=1000)
+    vehicles: int | None = Field(None, ge=0, le=1000)
+    scenes: int | None = Field(None, ge=1, le=100_000, description="how many are generated, from seed 0 up")
+    observation: ObservationKind = "lidar"
+    actions: ActionKind = "continuous"
+    hold: int = Field(1, ge=1, le=20, description="periods of 0.1 s for which each action stands")
+    seconds: float | None = Field(None, gt=0, description="s after which an episode is truncated")
+    head_start: _Share = Field(0.0, description="share of the episodes that start part of the way in")
+    governed: _Share = Field(0.0, description="share of the episodes with a speed limit that comes and goes")
+    rewards: Rewards = Rewards()
+    vehicle: Annotated[str, _Named] = "saloon"
+    backend: str = "embedded"
+
+    @model_validator(mode="after")
+    def _fits_the_source(self) -> Self:
+        if self.level and not self.in_lots:
+            raise ValueError("`level` grades the aisles that Parking-v0 makes when it has no `source`")
+        if self.in_lots and (self.pedestrians or self.vehicles):
+            raise ValueError("people and traffic need a whole garage: give a plan as `source`")
+        return self
+
+    @property
+    def in_lots(self) -> bool:
+        return self.source is None and not self.interface.follows_route
+
+    @property
+    def interface(self) -> PolicyInterface:
+        return PolicyInterface(
+            env=self.env, observation=self.observation, actions=self.actions, hold=self.hold
+        )
+
+    @property
+    def batches(self) -> bool:
+        """Whether the batch kernels can do all of it."""
+        return self.backend == "embedded" and self.observation != "camera"
+
+
+def settings_for(env_id: str, options: Mapping[str, Any], source: str | PathLike[str] = "") -> EnvSettings:
+    """`source` is where the options were written, for the message if one is wrong."""
+    if env_id not in get_args(EnvId):
+        mend = f"Choose from: {', '.join(get_args(EnvId))}"
+        raise InputError(source or env_id, f"there is no environment {env_id!r}", mend)
+    return EnvSettings.checked({**options, "env": env_id}, source or env_id)

@@ -1,0 +1,130 @@
+"""The native batched form, behind `gymnasium.make_vec`."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike, NDArray
+
+from garagelab.envs import goal_reward, records, spaces
+from garagelab.envs.batch import Batch
+from garagelab.envs.drawing import METADATA, check_render_mode, top_view
+from garagelab.envs.settings import EnvSettings, settings_for
+from garagelab.envs.single import GarageEnv
+from garagelab.world.geometry import Bools, Floats
+from garagelab.world.observation import PARKED_GOAL, Observation
+from garagelab.world.sensing import PERIOD
+
+_RESTARTS = {
+    AutoresetMode.NEXT_STEP: records.NEXT_STEP,
+    AutoresetMode.SAME_STEP: records.SAME_STEP,
+    AutoresetMode.DISABLED: records.BY_HAND,
+}
+_OUTCOMES = np.array(records.OUTCOMES, object)
+
+
+def make_vector_env(
+    env: str,
+    num_envs: int = 1,
+    autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    threads: int | None = None,
+    render_mode: str | None = None,
+    **options: Any,
+) -> VectorEnv[Any, Any, Any]:
+    """Cameras and other backends are not batched: for those, this is a row of single environments."""
+    settings, mode = settings_for(env, options), AutoresetMode(autoreset_mode)
+    if num_envs < 1:
+        raise ValueError(f"num_envs must be at least 1, not {num_envs}")
+    if settings.batches:
+        return GarageVectorEnv(settings, num_envs, mode, threads, render_mode)
+    return SyncVectorEnv([partial(GarageEnv, env, render_mode, **options)] * num_envs, autoreset_mode=mode)
+
+
+def rewards_of(batch: Batch) -> Floats:
+    """Of the last step."""
+    play = batch.play
+    if batch.interface.observation != "goal":
+        return np.array(play.reports["reward"])
+    outcomes = play.reports["outcome"]
+    restarted = (outcomes != records.RUNNING) & ~play.episodes["reported"]
+    achieved = np.where(restarted[:, None], play.final_goals, play.goals)
+    rewards = goal_reward.goal_reward(achieved, PARKED_GOAL, outcomes == records.COLLISION)
+    return np.where(restarted | (play.episodes["length"] > 0), rewards, 0.0)
+
+
+class GarageVectorEnv(VectorEnv[Any, Any, Any]):
+    def __init__(
+        self,
+        settings: EnvSettings,
+        count: int,
+        mode: AutoresetMode,
+        threads: int | None,
+        render_mode: str | None,
+    ) -> None:
+        self.render_mode, self.num_envs = check_render_mode(render_mode), count
+        self.metadata = METADATA | {"autoreset_mode": mode, "render_fps": 1 / (PERIOD * settings.hold)}
+        self._batch, self._begun = Batch(settings, count, _RESTARTS[mode], threads), False
+        self.single_observation_space = spaces.observation_space(settings.interface)
+        self.single_action_space = spaces.action_space(settings.interface)
+        self.observation_space = batch_space(self.single_observation_space, count)
+        self.action_space = batch_space(self.single_action_space, count)
+
+    compute_reward = staticmethod(goal_reward.compute_reward)
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """World i is seeded with `seed + i`. `options["reset_mask"]` resets only some."""
+        mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs)), bool)
+        seeds = [None] * self.num_envs if seed is None else seed
+        if isinstance(seeds, int | np.integer):
+            super().reset(seed=int(seeds))
+            seeds = range(seeds, seeds + self.num_envs)
+        if mask.shape != (self.num_envs,) or len(seeds) != self.num_envs:
+            raise ValueError(f"expected a seed and a reset_mask entry for each of the {self.num_envs} worlds")
+        self._batch.seed([one if wanted else None for one, wanted in zip(seeds, mask, strict=True)])
+        for world in np.flatnonzero(mask | (not self._begun)).tolist():
+            self._batch.begin(world)
+        self._begun = True
+        return self._batch.observations(), {}
+
+    def step(self, actions: ArrayLike) -> tuple[Observation, Floats, Bools, Bools, dict[str, Any]]:
+        if not self._begun:
+            raise ResetNeeded("call reset before step")
+        batch = self._batch
+        ended = batch.step(batch.interface.demands(actions, batch.vehicle, (self.num_envs,)))
+        outcomes = batch.play.reports["outcome"]
+        truncated = outcomes == records.TIMEOUT
+        terminated = (outcomes != records.RUNNING) ^ truncated
+        return batch.observations(), rewards_of(batch), terminated, truncated, self._infos() if ended else {}
+
+    def render(self) -> tuple[NDArray[np.uint8], ...] | None:
+        if self.render_mode is None or not self._begun:
+            return None
+        return tuple(top_view(self._batch, world) for world in range(self.num_envs))
+
+    def close_extras(self, **kwargs: Any) -> None:
+        self._batch.close()
+
+    def _infos(self) -> dict[str, Any]:
+        """Laid out as Gymnasium's own vector environments do: each key has a mask under `_key`."""
+        reports = self._batch.play.reports
+        outcomes = reports["outcome"]
+        ended = outcomes != records.RUNNING
+        infos: dict[str, Any] = {
+            "outcome": _OUTCOMES[outcomes],
+            "is_success": outcomes == records.PARKED,
+            "contact": outcomes == records.COLLISION,
+            "at_fault": reports["at_fault"].copy(),
+        }
+        infos |= {f"_{key}": ended for key in infos}
+        if self.metadata["autoreset_mode"] != AutoresetMode.SAME_STEP:
+            return infos
+        finals = np.full(self.num_envs, None)
+        for world in np.flatnonzero(ended).tolist():
+            finals[world] = self._batch.final_observation(world)
+        return {"final_obs": finals, "_final_obs": ended, "final_info": infos, "_final_info": ended}
