@@ -140,7 +140,8 @@ def _import_file(file: Path) -> ModuleType:
         if getattr(sys.modules[name], "__file__", None) == str(file):
             return sys.modules[name]
     spec = importlib.util.spec_from_file_location(name, file)
-    assert spec is not None and spec.loader is not None
+    assert spec is not None
+    assert spec.loader is not None
     sys.modules[name] = module = importlib.util.module_from_spec(spec)
     try:
         spec.loader.exec_module(module)

@@ -37,6 +37,9 @@ class MaplessSenses(Senses):
         self.outline = Outline()
         eye = Pose(briefing.vehicle.centre_offset, 0.0, 0.0)
         super().__init__(briefing, Localiser(eye))
+        if briefing.goal:
+            self._sight(briefing.goal, Pose(0.0, 0.0, 0.0), 0.0)
+            self.given, self.bays = 0, boxes_of(self.bay_frames)
 
     def label(self, points: Floats) -> Ints:
         return label_by_floor(self.floor.cells, self.floor.west, self.floor.south, self.bays, points)
@@ -62,11 +65,11 @@ class MaplessSenses(Senses):
 
         known, pose = len(self.bay_ids), scan.eye.ahead(-self._vehicle.centre_offset)
         for marker in filter(_is_legible, self.frame.markers):
-            self._sight(marker, pose)
+            self._sight(marker, pose, self.frame.t)
         if len(self.bay_ids) > known or (known and self.grid.scans % SURVEY_EVERY == 0):
             self._survey(scan)
 
-    def _sight(self, marker: BayMarker, pose: Pose) -> None:
+    def _sight(self, marker: BayMarker, pose: Pose, now: float) -> None:
         """Average the sightings of a bay, trusting the near ones most."""
         seen = pose.compose(marker.centre)
         if marker.id not in self.bay_ids:
@@ -81,7 +84,7 @@ class MaplessSenses(Senses):
         (x, y, heading), share = self.bay_frames[index][0], weight / self._weights[index]
         heading += share * wrap(seen.heading - heading)
         centre = Pose(x + share * (seen.x - x), y + share * (seen.y - y), heading)
-        self.bay_frames[index], self._sighted[index] = (centre, marker.length, marker.width), self.frame.t
+        self.bay_frames[index], self._sighted[index] = (centre, marker.length, marker.width), now
 
     def _survey(self, scan: Scan) -> None:
         """A bay whose marker has been seen is free, until the marker is hidden and the LiDAR finds a car."""

@@ -8,9 +8,13 @@ from garagelab.world.geometry import Bools, Floats, Pose
 
 _LOOKS = 2  # passes of a bay that stays unseen
 _TRIES = 3  # attempts to park in a bay
+_GIVEN_TRIES = 10  # and in a given one, as there is no other
+_GIVEN_PAUSE = 2.0  # s, the longest for which a given bay is set aside
 
 
 class BayBook:
+    """A given bay is the only one in the running. It counts as free whatever leans over its lines."""
+
     def __init__(self, senses: Senses) -> None:
         self._senses = senses
         self.doorstep: Floats = np.empty((0, 2))  # the point in the middle of the lane in front of each bay
@@ -46,7 +50,8 @@ class BayBook:
         return self.usable() | (self._unseen() & ~self._beside)
 
     def any_left(self) -> bool:
-        return self.unexplored or bool((self._hopeful() | (self._unseen() & ~self._beside)).any())
+        elsewhere = self.unexplored and self._senses.given is None
+        return elsewhere or bool((self._hopeful() | (self._unseen() & ~self._beside)).any())
 
     def nearest_usable(self, within: float = np.inf) -> int | None:
         options = np.flatnonzero(self.usable() & (self._distance <= within))
@@ -59,18 +64,25 @@ class BayBook:
 
     def taken_for(self, bay: int) -> float:
         """Seconds."""
+        if bay == self._senses.given:
+            return 0.0
         return self._senses.scan.t - float(self._taken_since[bay])
 
     def set_aside(self, bay: int, seconds: float) -> None:
         self._tries[bay] += 1
-        self._alone_until[bay] = self._senses.scan.t + seconds
+        pause = min(seconds, _GIVEN_PAUSE) if bay == self._senses.given else seconds
+        self._alone_until[bay] = self._senses.scan.t + pause
 
     def write_off(self, bays: Bools) -> None:
         """For bays that no lane leads to."""
-        self._looks[bays], self._tries[bays] = _LOOKS, _TRIES
+        self._looks[bays], self._tries[bays] = _LOOKS, _GIVEN_TRIES
 
     def _hopeful(self) -> Bools:
+        if (given := self._senses.given) is not None:
+            return np.asarray((np.arange(len(self._tries)) == given) & (self._tries < _GIVEN_TRIES))
         return np.asarray((self._senses.bay_states == FREE) & (self._tries < _TRIES))
 
     def _unseen(self) -> Bools:
+        if self._senses.given is not None:
+            return np.zeros(len(self._looks), bool)
         return np.asarray((self._senses.bay_states == UNSEEN) & (self._looks < _LOOKS))

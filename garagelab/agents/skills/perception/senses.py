@@ -39,6 +39,7 @@ class Senses(ABC):
     bay_ids: list[str]
     bay_frames: list[tuple[Pose, float, float]]  # as `Bay.frame` gives them
     bay_states: Ints
+    given: int | None = None  # the one bay to park in, if the briefing names one
 
     def __init__(self, briefing: Briefing, localiser: Localiser) -> None:
         self._vehicle, self._reach = briefing.vehicle, briefing.lidar.reach
@@ -104,6 +105,7 @@ class MappedSenses(Senses):
     def __init__(self, briefing: Briefing, garage: Garage, start_guess: Pose) -> None:
         self.bay_ids = [bay.id for bay in garage.bays]
         self.bay_frames = [bay.frame() for bay in garage.bays]
+        self.given = self.bay_ids.index(briefing.goal.id) if briefing.goal else None
         self._faces, self.bays = faces_of(garage), boxes_of(self.bay_frames)
         self.bay_states = np.full(len(garage.bays), UNSEEN)
         self.grid = OccupancyGrid(garage.bounds())
