@@ -1,13 +1,24 @@
 """The backends, by name."""
 
+from pathlib import Path
+from typing import TYPE_CHECKING
+
 from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.world.errors import InputError
 from garagelab.world.protocols import Backend
 
+if TYPE_CHECKING:
+    from garagelab.world.rig import Rig
+
 _BACKENDS = {"embedded": EmbeddedBackend}
 
 
-def open_backend(name: str) -> Backend:
+def open_backend(name: str, rig: "Rig | str | Path | None" = None) -> Backend:
+    """`rig` may be a shipped rig's name or a file."""
     if name not in _BACKENDS:
         raise InputError("--backend", f"there is no backend {name!r}", f"Choose from: {', '.join(_BACKENDS)}")
-    return _BACKENDS[name]()
+    if isinstance(rig, str | Path):
+        from garagelab.world.rig import load_rig
+
+        rig = load_rig(rig)
+    return _BACKENDS[name](rig=rig)

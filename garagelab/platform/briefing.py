@@ -1,19 +1,32 @@
 """What a driver is told of a scenario before it starts."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from garagelab.world.aruco import legend
 from garagelab.world.bay_entries import marker_of
 from garagelab.world.geometry import Pose
 from garagelab.world.scenario import Scenario
 from garagelab.world.sensing import GOAL_ERROR, Briefing, Lidar
 from garagelab.world.vehicle import Vehicle
 
+if TYPE_CHECKING:
+    from garagelab.world.rig import Rig
+
 _HAND_OVER_ERROR = np.array([0.35, 0.35, math.radians(3)])  # m, m, rad: the most by which the guess is off
 
 
-def brief(scenario: Scenario, vehicle: Vehicle, lidar: Lidar, seed: int, no_map: bool = False) -> Briefing:
+def brief(
+    scenario: Scenario,
+    vehicle: Vehicle,
+    lidar: Lidar,
+    seed: int,
+    no_map: bool = False,
+    *,
+    rig: "Rig | None" = None,
+) -> Briefing:
     """It learns as much of where it starts as a person pointing at the map could say."""
     random = np.random.default_rng([seed, 0x5747])
     guess = Pose(*np.add(scenario.start, random.uniform(-1, 1, 3) * _HAND_OVER_ERROR).tolist())
@@ -21,6 +34,7 @@ def brief(scenario: Scenario, vehicle: Vehicle, lidar: Lidar, seed: int, no_map:
     if scenario.goal is not None:
         bay, error = marker_of(scenario.garage, scenario.goal), random.uniform(-1, 1, 3) * GOAL_ERROR
         goal = bay._replace(centre=scenario.start.relative(bay.centre).compose(Pose(*error.tolist())))
+    signs = legend(scenario.garage) if rig and rig.cameras else ()
     if no_map:
-        return Briefing(vehicle, lidar, task=scenario.task, goal=goal)
-    return Briefing(vehicle, lidar, scenario.garage, guess, scenario.task, goal)
+        return Briefing(vehicle, lidar, task=scenario.task, goal=goal, rig=rig, legend=signs)
+    return Briefing(vehicle, lidar, scenario.garage, guess, scenario.task, goal, rig, signs)

@@ -1,7 +1,7 @@
 """The two sides of a run: a driver, and a backend that it drives on."""
 
 from dataclasses import dataclass, field
-from typing import Literal, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Literal, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from garagelab.world.geometry import Floats, Pose
 from garagelab.world.scenario import Scenario
 from garagelab.world.sensing import Briefing, Command, Lidar, SensorFrame
 from garagelab.world.vehicle import Vehicle
+
+if TYPE_CHECKING:
+    from garagelab.world.rig import Rig
 
 Outcome = Literal["parked", "left", "collision", "timeout", "no_free_bay", "fault"]
 
@@ -37,6 +40,11 @@ class Backend(Protocol):
     def truth(self) -> Truth: ...
 
     def close(self) -> None: ...
+
+
+def rig_of(backend: Backend) -> "Rig | None":
+    """A backend that carries cameras or a 3D LiDAR says so in its `rig`."""
+    return getattr(backend, "rig", None)
 
 
 class Driver(Protocol):

@@ -1,16 +1,22 @@
 """What a driver is given, and what it gives back."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal, NamedTuple, Protocol, runtime_checkable
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
+from garagelab.world.detection import Detection, Picture
 from garagelab.world.garage import Garage, Parking
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.model import Model
 from garagelab.world.vehicle import Vehicle
+
+if TYPE_CHECKING:
+    from garagelab.world.rig import Rig
 
 PERIOD = 0.1  # s between sensor frames
 GOAL_ERROR = (0.03, 0.03, 0.005)  # m, m, rad: the most by which a bay that a driver is shown is misplaced
@@ -40,6 +46,54 @@ class BayMarker(NamedTuple):
     kind: Parking
 
 
+class BaySign(NamedTuple):
+    """What the code on an ArUco marker stands for."""
+
+    id: str
+    length: float  # m
+    width: float  # m
+    kind: Parking
+
+
+class Mount(NamedTuple):
+    """Where the 3D LiDAR is on its rail."""
+
+    slide: float = 0.0  # m to the left
+    tilt: float = 0.0  # rad; positive dips its left side
+
+
+class Photo(NamedTuple):
+    """What one camera took."""
+
+    t: float  # s
+    colour: Picture
+    depth: NDArray[np.float32] | None = None  # m along the camera's axis; not finite where there is none
+
+
+class Cloud(Protocol):
+    """One turn of a 3D LiDAR."""
+
+    @property
+    def t(self) -> float:
+        """Seconds, at the end of the turn."""
+
+    @property
+    def points(self) -> NDArray[np.float32]:
+        """The returns (n, 3) in metres, in the LiDAR's own frame: x ahead, y left and z up."""
+
+    @property
+    def times(self) -> NDArray[np.float32] | None:
+        """When each point was measured, in seconds after `t` (so at most 0); None if all were at `t`."""
+
+
+class HeldCloud(NamedTuple):
+    """A `Cloud` whose points are at hand."""
+
+    t: float
+    points: NDArray[np.float32]
+    times: NDArray[np.float32] | None = None
+
+
 @dataclass(frozen=True, slots=True)
 class Briefing:
     """What a driver is told before it starts."""
@@ -50,6 +104,8 @@ class Briefing:
     start_guess: Pose | None = None  # on that map, give or take 0.5 m and 3 degrees
     task: Task = "park"
     goal: BayMarker | None = None  # the one bay to park in, as seen from the start, give or take `GOAL_ERROR`
+    rig: "Rig | None" = None
+    legend: tuple[BaySign, ...] = ()  # by ArUco code, if the rig has cameras
 
 
 @runtime_checkable
@@ -71,6 +127,11 @@ class SensorFrame:
     )
     scan_t: float | None = None  # s, when the ranges were measured, if not at `t`; the same until a new scan
     markers: tuple[BayMarker, ...] = ()  # only in a run with no map
+    # Both are by camera, and hold only the cameras that have taken a picture since the last frame.
+    pictures: Mapping[str, Photo] = field(default_factory=dict)
+    detections: Mapping[str, Sequence[Detection]] = field(default_factory=dict)  # if the backend detects
+    cloud: Cloud | None = None  # if the 3D LiDAR has finished a turn since the last frame
+    mount: Mount | None = None  # as measured, if the rig has a 3D LiDAR
 
 
 Claim = Literal["driving", "parked", "no_free_bay", "fault"]
@@ -85,3 +146,4 @@ class Command:
     signal: bool = False  # flash the lights to ask for room
     claim: Claim = "driving"  # the driver's own view; only the referee can say that it parked
     reason: str = ""  # for a fault
+    mount: Mount | None = None  # where the 3D LiDAR is to go; None leaves the last demand standing

@@ -1,12 +1,13 @@
-"""The paint on the floor: bay lines, lane lines and arrows, and their wear."""
+"""The paint on the floor: bay lines, lane lines and arrows, their wear, and the bays' markers."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 from scipy.ndimage import gaussian_filter1d
 
+from garagelab.garage_gen.scene.bay_markers import marker_mesh
 from garagelab.garage_gen.scene.mesh import Mesh, at_height, facets, join
 from garagelab.world.garage import Garage
 from garagelab.world.geometry import Floats, Point, Pose, edges
@@ -75,8 +76,13 @@ def lane_strokes(lanes: LaneGraph) -> Iterator[Stroke]:
                 yield _stroke(frame.compose(way), 0.3, 1.3)._replace(widths=(0.7, 0.0))
 
 
-def paint_mesh(garage: Garage, origin: Point) -> Mesh:
-    """All that is left of the paint, in coordinates that start at `origin`."""
+def paint_mesh(garage: Garage, origin: Point, covered: Collection[str] = ()) -> Mesh:
+    """Lines, and markers in all but the `covered` bays, in coordinates that start at `origin`."""
+    return join([line_mesh(garage, origin), marker_mesh(garage, origin, covered)])
+
+
+def line_mesh(garage: Garage, origin: Point) -> Mesh:
+    """All that is left of the lines and arrows."""
     strokes = [*_bay_strokes(garage), *lane_strokes(garage.lanes)]
     chance = np.random.default_rng(0)
     pieces: dict[str, list[Floats]] = {}

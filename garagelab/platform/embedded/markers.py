@@ -3,6 +3,7 @@
 import numpy as np
 import shapely
 
+from garagelab.world.aruco import marker_offset
 from garagelab.world.bay_entries import entry_frames
 from garagelab.world.geometry import Floats, Pose, rectangle
 from garagelab.world.protocols import Truth
@@ -11,7 +12,6 @@ from garagelab.world.sensing import BayMarker
 from garagelab.world.vehicle import Vehicle
 
 REACH = 12.0  # m from the middle of the car
-_INSET = 1.0  # m from a bay's mouth to its marker, which any parked car then covers
 # Standard deviations of x, y and heading, in m and rad.
 _NOISE, _NOISE_PER_METRE = np.array([0.02, 0.02, 0.005]), np.array([0.005, 0.005, 0.001])
 
@@ -26,9 +26,7 @@ class MarkerSensor:
             for bay, frame in zip(garage.bays, entry_frames(garage), strict=True)
             if bay.id not in taken
         ]
-        spots = [
-            m.centre.ahead(0.0 if m.kind == "parallel" else _INSET - m.length / 2) for m in self._markers
-        ]
+        spots = [m.centre.ahead(marker_offset(m.length, m.kind)) for m in self._markers]
         self._spots = np.array(spots).reshape(-1, 3)[:, :2]
         solids = [*garage.walls, *garage.pillars, *(car.footprint() for car in scenario.parked)]
         self._solids = shapely.STRtree([shapely.Polygon(outline) for outline in solids])

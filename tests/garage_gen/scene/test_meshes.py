@@ -5,7 +5,7 @@ import trimesh
 from garagelab.garage_gen.scene.building import building_meshes
 from garagelab.garage_gen.scene.car_shapes import SHAPES
 from garagelab.garage_gen.scene.cars import car_mesh
-from garagelab.garage_gen.scene.markings import lane_strokes, paint_mesh
+from garagelab.garage_gen.scene.markings import lane_strokes, line_mesh
 from garagelab.garage_gen.scene.parts import car_part, starting_pose
 from garagelab.garage_gen.scene.people import person_mesh
 from garagelab.world.actor import Actor
@@ -53,7 +53,7 @@ def test_a_concave_clockwise_wall_is_solid_and_faces_outwards():
 
 @pytest.mark.parametrize("wear", [0.25, 0.6, 1.0])
 def test_wear_takes_its_share_of_the_paint(wear):
-    fresh, worn = (paint_mesh(hall(garage={"line_wear": w}).garage, (0, 0)) for w in (0, wear))
+    fresh, worn = (line_mesh(hall(garage={"line_wear": w}).garage, (0, 0)) for w in (0, wear))
     assert as_trimesh(worn).area / as_trimesh(fresh).area == pytest.approx(1 - wear, abs=0.03)
 
 
