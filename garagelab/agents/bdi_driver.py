@@ -1,26 +1,31 @@
 """A driver that runs an agent program over the car's skills."""
 
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from garagelab.agents.bdi.parser import read_program
 from garagelab.agents.bdi.program import Plan, Program
-from garagelab.agents.bdi.reasoner import Reasoner, ReasoningError
+from garagelab.agents.bdi.reasoner import Feedback, Reasoner, ReasoningError
 from garagelab.agents.explanation import grounds
 from garagelab.agents.skills.car import Car
 from garagelab.agents.skills.risk_sentences import check_risk
 from garagelab.agents.skills.vocabulary import ACTIONS, PERCEPTS
 from garagelab.agents.verify.runtime import CheckedModel, checked_models
 from garagelab.world.protocols import Thoughts
-from garagelab.world.reading import locate
+from garagelab.world.reading import locate, shipped
 from garagelab.world.sensing import Briefing, Command, SensorFrame
+
+Skill = Callable[..., Feedback]
 
 _NO_PATH = np.empty((0, 3))
 
 
 class BdiDriver:
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, instead: Mapping[Skill, Skill] | None = None) -> None:
+        """`instead` gives other skills to stand behind some of the actions."""
         self.program = program
         # By identity, as hashing some forty sentences in every cycle shows in the profile.
         self._tests = {id(p.test): PERCEPTS.look_up(p.test, program.source) for p in program.percepts}
@@ -28,6 +33,9 @@ class BdiDriver:
         motions = {a for a in program.actions() if ACTIONS.meaning(a, program.source).traits.motion}
         self._motion_plans = {plan.line for plan in program.plans if motions.intersection(plan.steps)}
         self.checks_risks = any(action.func is check_risk for action in self._actions.values())
+        for sentence, skill in self._actions.items():
+            if instead and skill.func in instead:
+                self._actions[sentence] = partial(instead[skill.func], **skill.keywords)
 
     def reset(self, briefing: Briefing) -> None:
         self._motion_plan: Plan | None = None  # the last that set the speed limit
@@ -48,7 +56,7 @@ class BdiDriver:
             if plan.line in self._motion_plans:
                 self._motion_plan = plan
         self._top_speed = max(self._top_speed, self._car.pilot.limit)
-        return self._car.command()
+        return self._command()
 
     def thoughts(self) -> Thoughts:
         car, reasoner = self._car, self._reasoner
@@ -75,6 +83,9 @@ class BdiDriver:
             return []
         return checked_models(foresight.checker, foresight.risks, self._car.now, pruned=True)
 
+    def _command(self) -> Command:
+        return self._car.command()
+
     def _held_by(self) -> str:
         car, plan = self._car, self._motion_plan
         if car.pilot.limit > 0 and car.pilot.blocked:
@@ -89,3 +100,8 @@ class BdiDriver:
 def load_agent(name: str | Path) -> BdiDriver:
     """A shipped agent by name, or an agent program's file."""
     return BdiDriver(read_program(locate(name, "assets/agents", "agent")))
+
+
+def valet_program() -> Program:
+    """The shipped one, whatever files the current folder holds."""
+    return read_program(shipped("assets/agents")["valet"])

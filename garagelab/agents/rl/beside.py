@@ -9,6 +9,10 @@ from garagelab.world.sensing import BayMarker
 
 _ALONG, _ACROSS = 8.5, 7.5  # m from the middle of the car to the bay's mouth, at the most
 _ASKEW = math.radians(25)  # from a parallel bay's axis, or from the perpendicular to a square one's
+_TRAINED = (-3.5, 7.5)  # m by which the mouth is ahead of the middle of the car in training, give or take
+_TRAINED_ASKEW = math.radians(12)
+_TRAINED_ANGLE = math.radians(52.5), math.radians(7.5)  # of an angled bay to its aisle, give or take
+_MID_AISLE = {"square": 3.0, "parallel": 1.9}  # m from a bay's mouth
 _PORCH = 1.5  # m in front of the mouth, which is in the aisle whatever the bay's angle
 _RAYS_ASIDE = 0.01  # of all rays, to either side of a bearing
 
@@ -30,3 +34,21 @@ def is_beside(bay: BayMarker, middle: Pose, ranges: Floats) -> bool:
     x, y, _ = mouth.ahead(-_PORCH)
     ray, aside = round(math.atan2(y, x) / math.tau * len(ranges)), math.ceil(_RAYS_ASIDE * len(ranges))
     return not (ranges.take(np.arange(ray - aside, ray + aside + 1), mode="wrap") < math.hypot(x, y)).all()
+
+
+def is_like_training(bay: BayMarker, middle: Pose) -> bool:
+    """Along the aisle and not far past the bay. Only a square bay may be on the left."""
+    mouth = middle.relative(mouth_of(bay))
+    angle, spread = _TRAINED_ANGLE if bay.kind == "angled" else (math.pi / 2, 0.0)
+    side = math.copysign(1.0, mouth.y) if bay.kind == "square" else -1.0
+    in_line = abs(side * mouth.heading - angle) < spread + _TRAINED_ASKEW
+    return in_line and _TRAINED[0] < mouth.x < _TRAINED[1] and 0 < side * mouth.y < _ACROSS
+
+
+def training_starts(bay: BayMarker) -> list[Pose]:
+    """Some places for the middle of the car. None for an angled bay, whose marker does not give the aisle."""
+    if bay.kind == "angled":
+        return []
+    turns = (math.pi / 2, -math.pi / 2) if bay.kind == "square" else (math.pi / 2,)
+    level = [mouth_of(bay).compose(Pose(-_MID_AISLE[bay.kind], 0.0, turn)) for turn in turns]
+    return [pose.ahead(along) for pose in level for along in (-3.0, 2.0)]

@@ -5,6 +5,7 @@ from typing import Protocol
 from garagelab.agents.rl.at_wheel import DOING, AtWheel
 from garagelab.agents.rl.beside import is_beside
 from garagelab.agents.rl.policy import Policy
+from garagelab.world.bay_entries import marker_of
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import Driver, Explains, Thoughts
 from garagelab.world.sensing import BayMarker, Briefing, Command, SensorFrame
@@ -40,10 +41,17 @@ class PolicyDriver:
         middle = _ORIGIN.ahead(briefing.vehicle.centre_offset)
         if goal and not policy.interface.follows_route and is_beside(goal, middle, frame.ranges):
             return _OnOdometry(policy, goal)
-        if self._with_valet is None:
-            from garagelab.agents.bdi_driver import load_agent
+        if goal and policy.interface.follows_route and briefing.garage and briefing.start_guess:
+            from garagelab.agents.rl.on_route import OnRoute, route_to
 
-            self._with_valet = load_agent("valet")
+            bay = marker_of(briefing.garage, goal.id)
+            if (route := route_to(briefing.garage, briefing.start_guess, bay)) is not None:
+                return OnRoute(policy, bay, route)
+        if self._with_valet is None:
+            from garagelab.agents.rl.hand_over import HandOver
+            from garagelab.agents.rl.searching import Searching
+
+            self._with_valet = Searching(policy) if policy.interface.follows_route else HandOver(policy)
         return self._with_valet
 
 

@@ -3,12 +3,9 @@
 import math
 from collections.abc import Callable
 
-import numpy as np
-
 from garagelab.agents.bdi.phrasebook import Phrasebook
 from garagelab.agents.bdi.reasoner import Feedback, Ongoing
 from garagelab.agents.skills.car import Car
-from garagelab.world.geometry import wrap
 
 ACTIONS: Phrasebook[Feedback] = Phrasebook("action")
 
@@ -117,9 +114,9 @@ def choose_bay(car: Car) -> bool:
 
 
 @ACTIONS.means("Pull up beside the bay", succeeds=True)
-def pull_up(car: Car) -> Ongoing:
+def pull_up(car: Car, early: float = 0.0) -> Ongoing:
     """Or as near as whatever stands in the lane allows."""
-    car.navigator.pull_up()
+    car.navigator.pull_up(early)
     while car.pilot.path and not car.pilot.arrived and not (car.pilot.blocked and car.at_rest):
         yield
     return (yield from come_to_rest(car))
@@ -129,8 +126,8 @@ def pull_up(car: Car) -> Ongoing:
 def plan_parking(car: Car, seconds: float) -> Ongoing:
     """Let moving vehicles go first. While anyone is near, who may move on, signal and try again."""
     navigator, until = car.navigator, car.now + seconds
-    while car.now < until and (company := navigator.company()):
-        if any(track.kind == "vehicle" and car.now - track.moved < 1.0 for track in company):
+    while car.now < until and navigator.company():
+        if traffic_is_passing(car):
             yield
         elif navigator.plan_parking(patient=True):
             return True
@@ -139,14 +136,13 @@ def plan_parking(car: Car, seconds: float) -> Ongoing:
     return navigator.plan_parking(patient=any(math.isfinite(track.moved) for track in navigator.company()))
 
 
+def traffic_is_passing(car: Car) -> bool:
+    return any(track.kind == "vehicle" and car.now - track.moved < 1.0 for track in car.navigator.company())
+
+
 @ACTIONS.means("Check that the car is inside the bay", at_once=True)
 def check_parked(car: Car) -> bool:
-    if car.navigator.bay is None:
-        return False
-    centre, length, width = car.senses.bay_frames[car.navigator.bay]
-    corners = np.abs(centre.to_local(car.vehicle.footprint(car.senses.pose)))
-    askew = abs(wrap(2 * (car.senses.pose.heading - centre.heading))) / 2
-    return bool((corners < (length / 2, width / 2)).all()) and askew < math.radians(4.5)
+    return car.inside_bay()
 
 
 @ACTIONS.means("Leave the bay alone for {seconds:s}", at_once=True, succeeds=True)

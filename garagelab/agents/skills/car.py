@@ -1,5 +1,9 @@
 """The skills of one car, wired together."""
 
+import math
+
+import numpy as np
+
 from garagelab.agents.skills.caution.lookout import Lookout
 from garagelab.agents.skills.control.pilot import AT_REST, Pilot
 from garagelab.agents.skills.foresight import Foresight
@@ -12,6 +16,7 @@ from garagelab.agents.skills.perception.senses import MappedSenses, Senses
 from garagelab.agents.skills.perception.tracking import Kind, Track
 from garagelab.agents.verify.runtime import Behaviour
 from garagelab.world.errors import InputError
+from garagelab.world.geometry import wrap
 from garagelab.world.sensing import Briefing, Claim, Command, SensorFrame
 
 
@@ -55,6 +60,15 @@ class Car:
     @property
     def at_rest(self) -> bool:
         return abs(self.senses.frame.speed) < AT_REST
+
+    def inside_bay(self, margin: float = 0.0, degrees: float = 4.5) -> bool:
+        """Whether it believes itself `margin` metres within the chosen bay's lines, and along its axis."""
+        if self.navigator.bay is None:
+            return False
+        centre, length, width = self.senses.bay_frames[self.navigator.bay]
+        corners = np.abs(centre.to_local(self.vehicle.footprint(self.senses.pose))) + margin
+        askew = abs(wrap(2 * (self.senses.pose.heading - centre.heading))) / 2
+        return bool((corners < (length / 2, width / 2)).all()) and askew < math.radians(degrees)
 
     def sense(self, frame: SensorFrame) -> None:
         before = self.senses.scan.t

@@ -78,13 +78,14 @@ class Navigator(ABC):
         eye, tracks = self._senses.scan.eye, self._senses.tracker.tracks
         return [track for track in tracks if math.dist(track.centre[:2], eye[:2]) < _COMPANY]
 
-    def pull_up(self) -> None:
-        """Cut the path short where the car is level with the chosen bay, or has room to stop."""
+    def pull_up(self, early: float = 0.0) -> None:
+        """Cut the path `early` m before the rear axle is level with the chosen bay, or where it can stop."""
         poses = self._pilot.ahead()
         if not self._cruising or self.bay is None or len(poses) < 3:
             return self._take(None)
         window = poses[: round(12.0 / SPACING)]
         level = int(np.argmin(np.hypot(*(window[:, :2] - self.book.doorstep[self.bay]).T)))
+        level -= round(early / SPACING)
         stopping = self._senses.frame.speed**2 / self._vehicle.max_braking
         return self._take(forward_path(poses[: max(level, round(stopping / SPACING)) + 3]), cruising=True)
 
@@ -100,6 +101,10 @@ class Navigator(ABC):
             if self._manoeuvre([middle.ahead(-self._vehicle.centre_offset) for middle in middles], patient):
                 return True
         return False
+
+    def plan_move(self, goals: list[Pose]) -> bool:
+        """A manoeuvre to whichever of the poses is the easiest to reach."""
+        return self._manoeuvre(goals)
 
     def straighten_out(self) -> None:
         """Plan a manoeuvre afresh, when slow enough to, if all whom it was planned round have moved on."""
