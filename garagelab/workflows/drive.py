@@ -5,6 +5,7 @@ from pathlib import Path
 
 from garagelab.platform.backends import open_backend
 from garagelab.workflows.check_export import exporting_checks
+from garagelab.workflows.driven_scenario import keep_scenario
 from garagelab.workflows.mcap_log import write_mcap
 from garagelab.workflows.progress import Progress, silent
 from garagelab.workflows.reports.run_report import run_report
@@ -33,7 +34,10 @@ def drive(
     *,
     no_map: bool = False,
 ) -> Result:
-    """Write `result.json`, `ego.csv`, `actors.csv`, `run.mcap` and `report.html`. `name` is the driver's."""
+    """Write `result.json`, `ego.csv`, `actors.csv`, `run.mcap`, `report.html` and the scenario.
+
+    `name` is the driver's.
+    """
     platform = open_backend(backend)
     moments: list[Moment] = []
 
@@ -57,6 +61,7 @@ def drive(
         for file, text in files.items():
             (stage / file).write_text(text, encoding="utf-8")
         write_mcap(recording, stage / "run.mcap")
+        keep_scenario(scenario, stage, out)
     return result
 
 

@@ -1,0 +1,36 @@
+import shutil
+
+import pytest
+
+from garagelab.workflows import drive
+from garagelab.world.actor import Actor
+from garagelab.world.vehicle import load_vehicle
+from tests.workflows.reports.recordings import MARKUP, Silent, hall
+
+EAST, NORTH = 400_000.0, 5_000_000.0  # map coordinates, too large for a browser's single precision
+
+
+def drive_straight(scenario, out):
+    """`drive`, without the report that takes most of its time."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(drive, "run_report", lambda *_: "")
+        patch.setattr(drive, "write_mcap", lambda *_: None)
+        return drive.drive(scenario, Silent(pause=(0, 0)), "straight", load_vehicle(), out)
+
+
+@pytest.fixture(scope="session")
+def crash(tmp_path_factory):
+    """The folder of a run that ends against someone whose id is a formula, a path and markup."""
+    scenario = hall(EAST, NORTH, MARKUP)
+    track = ((0, EAST + 20, NORTH + 13), (3, EAST + 20, NORTH + 10))
+    walker = Actor(id=f"=a/b,{MARKUP}", kind="pedestrian", track=track)
+    folder = tmp_path_factory.mktemp("crash")
+    result = drive_straight(scenario.model_copy(update={"actors": (*scenario.actors, walker)}), folder)
+    assert result.outcome == "collision"
+    return folder
+
+
+@pytest.fixture
+def run(crash, tmp_path):
+    """A copy to damage."""
+    return shutil.copytree(crash, tmp_path / "run")
