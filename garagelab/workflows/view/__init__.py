@@ -1,0 +1,1 @@
+"""A garage to walk through, and a run to replay, in the browser."""

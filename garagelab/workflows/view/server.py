@@ -1,0 +1,174 @@
+"""The page's server, and the one loop that answers its controls and plays the run."""
+
+import math
+import os
+import queue
+import socket
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import partial
+from typing import Self, cast
+
+import numpy as np
+import rich
+import viser
+
+from garagelab.garage_gen.scene.parts import scene_origin
+from garagelab.workflows.progress import Progress, silent
+from garagelab.workflows.view import viewpoints
+from garagelab.workflows.view.panel import Panel, View
+from garagelab.workflows.view.stage import Stage
+from garagelab.workflows.view.subject import Subject
+from garagelab.world.errors import InputError
+from garagelab.world.geometry import Pose
+
+_HOST = "127.0.0.1"
+_FRAME = 1 / 30  # s
+_BEYOND = 500.0  # m that one can walk away from the garage and still see it
+_WITH_THE_CAR = ("Driver's seat", "Chase")
+_OTHER_PORT = "Give another, or --port 0 for any free one"
+
+
+class _LocalServer(viser.ViserServer):
+    def request_share_url(self, verbose: bool = True) -> None:
+        """Hiding the share button is not enough: on a page's request, viser opens a public tunnel."""
+
+
+class Viewer:
+    """Serves from when it is made until its `with` block ends. All tabs share one view and one clock."""
+
+    def __init__(self, subject: Subject, port: int, progress: Progress = silent) -> None:
+        self._subject, self._garage = subject, subject.scenario.garage
+        self._origin = np.array([*scene_origin(self._garage), 0.0])
+        self._bounds = np.reshape(self._garage.bounds(), (2, 2))
+        self._view: View = "Walk"
+        self._place = viewpoints.entrance(subject)
+        self._t, self._playing, self._slider_at = 0.0, False, 0.0
+        # viser calls back on threads of its own; they leave their work here, so nothing needs a lock.
+        self._jobs: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        with ExitStack() as stack:
+            self._server = _start(port, stack)
+            progress("Lighting the garage", 0, 1)
+            self.stage = Stage(self._server.scene, subject)
+            self.panel = Panel(self._server.gui, subject)
+            self._listen()
+            self._seek(0.0)
+            self._choose("Walk")
+            progress("Lighting the garage", 1, 1)
+            self._cleanup = stack.pop_all()
+        self.port = self._server.get_port()
+        self.url = f"http://{_HOST}:{self.port}"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def serve(self) -> None:
+        """Until interrupted."""
+        last = time.monotonic()
+        while True:
+            time.sleep(_FRAME)
+            now = time.monotonic()
+            self.advance(now - last)
+            last = now
+
+    def advance(self, seconds: float) -> None:
+        """Do what the page has asked for, and let this much time pass on the clock."""
+        with self._server.atomic():
+            with suppress(queue.Empty):
+                while True:
+                    self._jobs.get_nowait()()
+            if self.panel.time.value != self._slider_at:
+                self._seek(self.panel.time.value)
+            elif self._playing:
+                self._seek(self._t + seconds * self.panel.rate)
+
+    def play_or_pause(self) -> None:
+        if not self._playing and self._t >= self._subject.times[-1]:
+            self._seek(0.0)
+        self._set_playing(not self._playing)
+
+    def _listen(self) -> None:
+        self._server.on_client_connect(lambda client: self._jobs.put(partial(self._aim, client)))
+        self.panel.play.on_click(lambda _: self._jobs.put(self.play_or_pause))
+        for buttons in self.panel.views:
+            buttons.on_click(lambda e: self._jobs.put(partial(self._choose, cast(View, e.target.value))))
+        self._server.scene.on_click(modifier="shift")(lambda e: self._jobs.put(partial(self._jump, e)))
+
+    def _set_playing(self, playing: bool) -> None:
+        self._playing, self.panel.play.label = playing, "Pause" if playing else "Play"
+
+    def _seek(self, t: float) -> None:
+        end = float(self._subject.times[-1])
+        self._t = min(max(t, 0.0), end)
+        if self._t == end:
+            self._set_playing(False)
+        self._slider_at = round(self._t, 1)
+        self.panel.time.value = self._slider_at  # type: ignore[misc]  # mypy misses viser's setter
+        instant = self._subject.at(self._t)
+        self.stage.show(instant)
+        self.panel.report(instant.speed)
+        if self._view in _WITH_THE_CAR:
+            self._aim_all()
+
+    def _choose(self, view: View, place: Pose | None = None) -> None:
+        self._view, self._place = view, place or viewpoints.entrance(self._subject)
+        self.stage.overhead.visible = view in ("Walk", "Driver's seat")
+        self.panel.explain(view)
+        self._aim_all()
+
+    def _jump(self, click: viser.SceneClickEvent) -> None:
+        eye, ray = click.ray_origin + self._origin, np.array(click.ray_direction)
+        if eye[2] * ray[2] < 0:
+            x, y = np.clip((eye - ray * eye[2] / ray[2])[:2], *self._bounds).tolist()
+            self._choose("Walk", Pose(x, y, math.atan2(ray[1], ray[0])))
+
+    def _aim_all(self) -> None:
+        for client in self._server.get_clients().values():
+            self._aim(client)
+
+    def _aim(self, client: viser.ClientHandle) -> None:
+        camera = client.camera
+        viewpoint = self._viewpoint(max(camera.image_width, 1) / max(camera.image_height, 1))
+        least, most = viewpoint.zoom
+        with client.atomic():
+            # viser refuses a least above the most, even for a moment.
+            camera.min_orbit_distance = min(least, camera.max_orbit_distance)
+            camera.max_orbit_distance, camera.min_orbit_distance = most, least
+            camera.fov, camera.near = viewpoint.field_of_view, viewpoint.near
+            camera.far = most + 2 * math.dist(*self._bounds) + _BEYOND
+            camera.position = viewpoint.eye - self._origin
+            camera.look_at = viewpoint.target - self._origin
+
+    def _viewpoint(self, aspect: float) -> viewpoints.Viewpoint:
+        car, vehicle = self._subject.at(self._t).car, self._subject.vehicle
+        match self._view:
+            case "Walk":
+                return viewpoints.standing(self._place, self._garage)
+            case "Overview":
+                return viewpoints.overview(self._garage, aspect)
+            case "Driver's seat":
+                return viewpoints.drivers_seat(car, vehicle)
+            case "Chase":
+                return viewpoints.chase(car, vehicle, self._garage)
+
+
+def _start(port: int, stack: ExitStack) -> viser.ViserServer:
+    """A server on this very port, where viser would move on to the next free one without a word."""
+    try:
+        socket.create_server((_HOST, port)).close()
+    except OSError as error:
+        problem = f"port {port} of {_HOST} cannot be used ({os.strerror(error.errno or 0)})"
+        raise InputError("--port", problem, _OTHER_PORT) from None
+    # viser writes its banners to standard output, which is kept for the result.
+    console = rich.get_console()
+    stack.callback(setattr, console, "quiet", console.quiet)
+    console.quiet = True
+    server = _LocalServer(_HOST, port, "garagelab", verbose=False)
+    stack.callback(server.stop)
+    if port not in (0, server.get_port()):
+        raise InputError("--port", f"port {port} of {_HOST} has just been taken", _OTHER_PORT)
+    return server

@@ -1,0 +1,160 @@
+"""What is shown: a scenario and, for a run, where everything was at every step."""
+
+import csv
+import io
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from garagelab.garage_gen.scene.parts import starting_pose
+from garagelab.workflows.driven_scenario import driven_file
+from garagelab.workflows.run import Result
+from garagelab.world.errors import InputError
+from garagelab.world.geometry import Floats, Pose, wrap
+from garagelab.world.reading import check_format, read_mapping, read_text
+from garagelab.world.scenario import Scenario, load_scenario
+from garagelab.world.vehicle import Vehicle, load_vehicle
+
+_RUN_FILES = ("result.json", "ego.csv", "actors.csv")
+_AGAIN = "Drive again, or give a scenario file to see it without the run"
+_SAME_TIME = 1e-4  # s
+_SAME_START = 0.5  # m; a simulator with springs lets the car settle
+_OUTSIDE = 1000.0  # m from the garage; anything further out is in the wrong unit or frame
+
+
+class Instant(NamedTuple):
+    car: Pose  # of the rear axle
+    speed: float  # m/s
+    actors: list[Pose]
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """A scenario by itself has one step and no result."""
+
+    scenario: Scenario
+    vehicle: Vehicle
+    result: Result | None
+    times: Floats  # (steps,)
+    poses: Floats  # (steps, 1 + actors, 3), the car first
+    speeds: Floats  # (steps,)
+
+    def at(self, t: float) -> Instant:
+        """Between steps things move evenly, and turn the short way round."""
+        place = float(np.interp(t, self.times, np.arange(len(self.times))))
+        before, after = self.poses[math.floor(place)], self.poses[math.ceil(place)]
+        change = after - before
+        change[:, 2] = [wrap(turn) for turn in change[:, 2]]
+        car, *actors = (Pose(*row) for row in (before + place % 1 * change).tolist())
+        return Instant(car, float(np.interp(t, self.times, self.speeds)), actors)
+
+    def summary(self) -> dict[str, object]:
+        scenario, result = self.scenario, self.result
+        return {
+            "kind": "run" if result else "scenario",
+            "name": scenario.garage.name,
+            "bays": len(scenario.garage.bays),
+            "parked": len(scenario.parked),
+            "actors": len(scenario.actors),
+            "outcome": result.outcome if result else None,
+            "sim_seconds": result.sim_seconds if result else None,
+        }
+
+
+def load_subject(path: Path) -> Subject:
+    """A folder with any of a run's files is a run, and so is one of those files; the rest are scenarios."""
+    if path.name in _RUN_FILES and path.is_file():
+        return _load_run(path.parent)
+    if any((path / name).exists() for name in _RUN_FILES):
+        return _load_run(path)
+    scenario = load_scenario(path)
+    poses = [scenario.start, *(starting_pose(actor, scenario.garage) for actor in scenario.actors)]
+    _check_near(np.array(poses), scenario, path)
+    return Subject(scenario, load_vehicle(), None, np.zeros(1), np.array([poses]), np.zeros(1))
+
+
+def _load_run(folder: Path) -> Subject:
+    outcome, ego, actors = (folder / name for name in _RUN_FILES)
+    source = driven_file(folder)
+    for file in (outcome, ego, actors, source):
+        if not file.exists():
+            raise InputError(file, "the run lacks this file", _AGAIN)
+    data = read_mapping(outcome)
+    check_format(data, 1, outcome)
+    result, scenario = Result.checked(data, outcome), load_scenario(source)
+    steps = _car_steps(ego, result.sim_seconds)
+    free = len(scenario.garage.bays) - len({car.bay for car in scenario.parked})
+    if math.dist(steps[0, 1:3], scenario.start[:2]) > _SAME_START or free != result.free_bays:
+        raise InputError(source, "this is not the scenario that the run beside it drove", _AGAIN)
+    poses = np.hstack([steps[:, None, 1:4], _actor_steps(actors, scenario, steps[:, 0])])
+    _check_near(poses[:, 0], scenario, ego)
+    _check_near(poses[:, 1:], scenario, actors)
+    return Subject(scenario, result.vehicle, result, steps[:, 0], poses, steps[:, 4])
+
+
+def _check_near(poses: Floats, scenario: Scenario, file: Path) -> None:
+    low, high = np.reshape(scenario.garage.bounds(), (2, 2))
+    if (beyond := np.maximum(low - poses[..., :2], poses[..., :2] - high).max(initial=0)) > _OUTSIDE:
+        problem = f"a car or a person lies {beyond:g} m outside the garage"
+        raise InputError(file, problem, "Give places in metres, in the garage's own coordinates")
+
+
+def _car_steps(file: Path, seconds: float) -> Floats:
+    steps: list[list[float]] = []
+    for line, cells in _rows(file, ("t", "x", "y", "heading", "speed")):
+        steps.append(_numbers(cells, file, line))
+        if len(steps) > 1 and steps[-1][0] <= steps[-2][0]:
+            raise InputError(file, "the time is not after the one before it", _AGAIN, line)
+    if not steps or abs(steps[-1][0] - seconds) > _SAME_TIME:
+        raise InputError(file, f"it does not end at {seconds:g} s, as result.json says it should", _AGAIN)
+    return np.array(steps)
+
+
+def _actor_steps(file: Path, scenario: Scenario, times: Floats) -> Floats:
+    """Each step has a row for every actor, in the scenario's order."""
+    rows = list(_rows(file, ("id", "t", "x", "y", "heading")))
+    due = [(t, actor.id) for t in times.tolist() for actor in scenario.actors]
+    poses = []
+    for (line, (name, *cells)), (t, actor) in zip(rows, due, strict=False):
+        when, *pose = _numbers(cells, file, line)
+        # An id that begins like a formula was written with an apostrophe before it.
+        if abs(when - t) > _SAME_TIME or name.lstrip("'").split() != actor.lstrip("'").split():
+            raise InputError(file, f"expected the actor {actor!r} at {t:g} s", _AGAIN, line)
+        poses.append(pose)
+    if len(rows) != len(due):
+        problem = f"it has {len(rows)} rows, but the scenario's actors and ego.csv call for {len(due)}"
+        raise InputError(file, problem, _AGAIN)
+    return np.reshape(poses, (len(times), len(scenario.actors), 3))
+
+
+def _rows(file: Path, columns: Sequence[str]) -> Iterator[tuple[str, list[str]]]:
+    """Where each row is, and its cells in these columns."""
+    reader = csv.reader(io.StringIO(read_text(file)))
+    try:
+        header = next(reader, [])
+        if missing := [name for name in columns if name not in header]:
+            raise InputError(file, f"the header has no column {missing[0]!r}", _AGAIN, "line 1")
+        wanted = [header.index(name) for name in columns]
+        for row in filter(any, reader):
+            line = f"line {reader.line_num}"
+            if len(row) != len(header):
+                raise InputError(file, f"{len(row)} cells stand under {len(header)} headings", _AGAIN, line)
+            yield line, [row[index] for index in wanted]
+    except csv.Error as error:
+        raise InputError(file, f"not valid CSV ({error})", _AGAIN, f"line {reader.line_num}") from None
+
+
+def _numbers(cells: Sequence[str], file: Path, line: str) -> list[float]:
+    numbers = []
+    for cell in cells:
+        try:
+            numbers.append(float(cell))
+        except ValueError:
+            numbers.append(math.nan)
+        if not math.isfinite(numbers[-1]):
+            raise InputError(file, f"{cell!r} is not a number", _AGAIN, line)
+    return numbers
