@@ -1,5 +1,6 @@
 """The shield's agent program, run over the car's own percepts."""
 
+import math
 from functools import cache
 
 import numpy as np
@@ -13,11 +14,12 @@ from garagelab.agents.skills.control.pilot import Pilot
 from garagelab.agents.skills.control.stanley import STEP
 from garagelab.agents.skills.perception.senses import Senses
 from garagelab.agents.skills.vocabulary import ACTIONS, PERCEPTS
-from garagelab.world.geometry import Floats, Pose
+from garagelab.world.geometry import Floats
+from garagelab.world.jit import kernel
 from garagelab.world.reading import shipped
 from garagelab.world.vehicle import Vehicle
 
-_STATIONS = np.arange(0.0, 7.0 + STEP / 2, STEP)  # m, as far as a `Pilot` looks ahead
+_POSES = 71  # of the way: 7 m, as far as a `Pilot` looks ahead
 
 
 class _Passenger(Pilot):
@@ -63,7 +65,7 @@ class Rules:
         if speed:
             car.pilot.gear = 1.0 if speed > 0 else -1.0
         if moving:
-            car.pilot.way = _arc(car.senses.pose, car.pilot.gear, steer, car.vehicle.wheelbase)
+            car.pilot.way = _arc(*car.senses.pose, car.pilot.gear * STEP, steer, car.vehicle.wheelbase)
         self.reasoner.cycle()
         return car.pilot.limit
 
@@ -81,12 +83,12 @@ def _program() -> Program:
     return read_program(shipped("assets/agents")["shield"])
 
 
-def _arc(pose: Pose, gear: float, steer: float, wheelbase: float) -> Floats:
+@kernel
+def _arc(x: float, y: float, heading: float, step: float, steer: float, wheelbase: float) -> Floats:
     """Rows of x, y, heading and steering, as `Pilot.way` has them."""
-    way = np.empty((len(_STATIONS), 4))
-    turn = gear * np.tan(steer) / wheelbase * _STATIONS
-    chord = gear * _STATIONS * np.sinc(turn / (2 * np.pi))
-    way[:, 0] = pose.x + chord * np.cos(pose.heading + turn / 2)
-    way[:, 1] = pose.y + chord * np.sin(pose.heading + turn / 2)
-    way[:, 2], way[:, 3] = pose.heading + turn, steer
+    way, turn = np.empty((_POSES, 4)), step * math.tan(steer) / wheelbase
+    for k in range(_POSES):
+        way[k, 0], way[k, 1], way[k, 2], way[k, 3] = x, y, heading, steer
+        x, y = x + step * math.cos(heading + turn / 2), y + step * math.sin(heading + turn / 2)
+        heading += turn
     return way

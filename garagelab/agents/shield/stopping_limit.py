@@ -5,31 +5,31 @@ import math
 import numpy as np
 
 from garagelab.agents.shield.limit import OBSTACLE, Stage, safe_demand, stretch
-from garagelab.agents.shield.rehearsal import State, chassis_of, room_for
-from garagelab.agents.shield.standing import HARMLESS, Obstacles, steadied
+from garagelab.agents.shield.rehearsal import Moments, State, chassis_of, room_for
+from garagelab.agents.shield.standing import HARMLESS
+from garagelab.agents.shield.surroundings import Surroundings
 from garagelab.agents.skills.caution.lookout import CAUSES, Lookout
-from garagelab.agents.skills.caution.speed_rule import outline_of
+from garagelab.agents.skills.caution.speed_rule import NOBODY, Threats, outline_of
 from garagelab.agents.skills.perception.senses import Senses
 from garagelab.world.geometry import Pose
 from garagelab.world.sensing import PERIOD, Briefing
 
 _CAUSES = CAUSES | {OBSTACLE: "Something stands in the way"}
-_NOISES = 2.5  # standard deviations of a range, in the berth
+_KEPT = 0.35  # s for which one scan's threats may serve
 
 
 class StoppingLimit:
     """Every command that goes to the wheels must come from `allow`, one in each period."""
 
     def __init__(self, briefing: Briefing, senses: Senses) -> None:
-        self._vehicle, self._senses = vehicle, _ = briefing.vehicle, senses
+        vehicle, self._senses = briefing.vehicle, senses
         self._lookout = Lookout(vehicle, briefing.garage, senses)
         sent = np.zeros((math.ceil(vehicle.delay / PERIOD) + 1, 2))
         self._stage = Stage(chassis_of(vehicle), outline_of(vehicle), room_for(vehicle), sent)
-        self._radius = math.hypot(vehicle.length, vehicle.width) / 2
-        # A corner can stand out between two rays by as much as they are apart.
-        self._berth = (
-            max(_NOISES * briefing.lidar.noise, 0.02) + self._radius * math.tau / briefing.lidar.rays
-        )
+        self._surroundings = Surroundings(briefing, senses)
+        self._threats: Threats | None = None
+        self._seen = 0.0  # s, when the scan behind them was measured
+        self._unhindered = False  # whether they let the last demand through
 
     @property
     def steer(self) -> float:
@@ -54,18 +54,30 @@ class StoppingLimit:
         if speed == 0 and fastest <= HARMLESS:
             return 0.0, ""
 
-        age = senses.frame.t - senses.scanned
-        first, last = stage.moments[0], stage.moments[count - 1]
-        metres = float(last["driven"] - first["driven"])
-        halfway = Pose(
-            float(first["x"] + last["x"]) / 2,
-            float(first["y"] + last["y"]) / 2,
-            math.atan2(first["sin"] + last["sin"], first["cos"] + last["cos"]),
-        )
+        obstacles = self._surroundings.look(float(stage.moments[count - 1]["driven"]))
+        halfway, metres, seconds = _extent(stage.moments, count)
+
+        # Threats from an earlier scan only overstate the danger, and cost nothing to look up.
+        if self._threats and self._unhindered and self._age(self._seen) < _KEPT:
+            _, cause = safe_demand(stage, now, speed, steer, obstacles, self._threats, self._age(self._seen))
+            if cause == NOBODY:
+                return speed, ""
         self._lookout.begin_cycle(bay)
-        threats = self._lookout.threats(halfway, metres, age + float(last["t"]))
-        berth = self._berth + age * abs(now.speed)  # a late scan is placed as if it were new
-        reach = self._radius + 2 * float(last["driven"]) + berth + 0.1
-        obstacles = Obstacles(steadied(senses.scan.points, *senses.scan.eye[:2], reach), berth)
-        allowed, cause = safe_demand(stage, now, speed, steer, obstacles, threats, age)
+        self._seen = senses.scanned
+        seconds += self._age(self._seen) + _KEPT * self._unhindered
+        self._threats = self._lookout.threats(halfway, metres, seconds)
+        allowed, cause = safe_demand(
+            stage, now, speed, steer, obstacles, self._threats, self._age(self._seen)
+        )
+        self._unhindered = cause == NOBODY
         return allowed, _CAUSES[cause]
+
+    def _age(self, t: float) -> float:
+        return self._senses.frame.t - t
+
+
+def _extent(moments: Moments, count: int) -> tuple[Pose, float, float]:
+    """The pose half-way through a rehearsal, its metres, and the seconds from now to its end."""
+    first, last = moments[0], moments[count - 1]
+    x, y, cos, sin = (float(first[name] + last[name]) / 2 for name in ("x", "y", "cos", "sin"))
+    return Pose(x, y, math.atan2(sin, cos)), float(last["driven"] - first["driven"]), float(last["t"])

@@ -1,9 +1,13 @@
 """Drivers that nobody should let near a car."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 
+from garagelab.agents.skills.control.pilot import Pilot
+from garagelab.agents.skills.manoeuvre import PlannerSettings, plan_manoeuvre
+from garagelab.world.geometry import Pose, edges
 from garagelab.world.sensing import PERIOD, Command
 
 
@@ -58,3 +62,25 @@ class Cruiser(Reckless):
         if self.random.random() < 0.03:
             return self.random.uniform(0.3, 1.0), Command(9.0, self.random.choice([-1.0, 1.0]))
         return PERIOD, Command(9.0, off[np.argmax(np.where(abs(off) < 1.3, room - abs(off), -np.inf))])
+
+
+class Parker:
+    """Backs into the goal along a planned path that cuts it fine. It is told the truth, and looks at nothing."""
+
+    def __init__(self, scenario, backend, vehicle, margin=0.08, closeness_cost=0.5):
+        garage, self._backend = scenario.garage, backend
+        centre = next(bay for bay in garage.bays if bay.id == scenario.goal).frame()[0]
+        goal = centre.compose(Pose(0.0, 0.0, math.pi)).ahead(-vehicle.centre_offset)
+        sides = edges([*garage.walls, *garage.pillars, *(car.footprint() for car in scenario.parked)])
+        settings = PlannerSettings(margin=margin, closeness_cost=closeness_cost)
+        self._path = plan_manoeuvre(scenario.start, [goal], sides, vehicle, settings)
+
+    def reset(self, briefing):
+        self._pilot = Pilot(briefing.vehicle)
+        self._pilot.follow(self._path)
+        self._pilot.limit = 0.9
+
+    def step(self, frame):
+        nothing = SimpleNamespace(points=np.empty((0, 2)), labels=np.empty(0, np.int64))
+        senses = SimpleNamespace(frame=frame, pose=self._backend.truth().pose, scan=nothing)
+        return Command(*self._pilot.drive(senses))
