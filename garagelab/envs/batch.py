@@ -19,6 +19,7 @@ from garagelab.platform.embedded.world_kernel import State
 from garagelab.platform.embedded.worlds import Worlds
 from garagelab.platform.records import table
 from garagelab.world.geometry import Floats, Pose
+from garagelab.world.jit import Pinned
 from garagelab.world.observation import Observation, arranged
 from garagelab.world.observation_kernel import SIGHT
 from garagelab.world.policy_interface import GOAL_FEATURES, RAYS
@@ -44,6 +45,7 @@ class Batch:
             (State(*(rows[cut] for rows in self.worlds.state)), Play(*(rows[cut] for rows in self.play)))
             for cut in cuts
         ]
+        self._step_alone = Pinned(step_kernel.step_alone)
         self._threads: tuple[int, ThreadPoolExecutor] | None = None
 
     def seed(self, seeds: Sequence[int | None]) -> None:
@@ -87,6 +89,8 @@ class Batch:
 
     def _advance(self, state: State, play: Play) -> int:
         stage = self.worlds.stage
+        if not state.actors.size:
+            return self._step_alone(stage, state, self.course, play, self.interface.hold)
         for _ in range(self.interface.hold):
             step_kernel.drive(state.cars, play.episodes, play.demands)
             self.worlds.move_actors(state)

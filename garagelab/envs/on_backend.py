@@ -1,4 +1,4 @@
-"""Playing a batch's one world on a backend. The batch still draws the episodes, referees, pays and encodes."""
+"""Playing a batch's one world on a backend. The batch still draws, referees, pays and encodes."""
 
 from typing import TYPE_CHECKING, Protocol
 

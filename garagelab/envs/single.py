@@ -45,7 +45,7 @@ class GarageEnv(gymnasium.Env[Observation, Any]):
 
     @property
     def scenario(self) -> Scenario:
-        """The present episode, to save, or to give to `garagelab drive`. It is the truth: no policy's input."""
+        """The present episode, to save for `garagelab drive`. It is the truth: no policy's input."""
         if self._start is None:
             raise ResetNeeded("there is no episode before the first reset")
         return self._batch.scenario(0, self._start)

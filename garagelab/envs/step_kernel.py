@@ -115,6 +115,15 @@ def settle(stage: Stage, state: State, course: Course, play: Play, scanning: boo
     return ended
 
 
+@kernel
+def step_alone(stage: Stage, state: State, course: Course, play: Play, periods: int) -> int:
+    """A whole step in one call, for worlds with no actors."""
+    for _ in range(periods):
+        drive(state.cars, play.episodes, play.demands)
+        referee(stage, state, course, play)
+    return settle(stage, state, course, play, len(state.cars) > 0)
+
+
 @subroutine
 def _pay(episode: Record, now: float, report: Record) -> None:
     report.reward = episode.earned + now - episode.closeness

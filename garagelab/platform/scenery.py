@@ -1,7 +1,7 @@
 """What never moves in a scenario, as arrays, with a uniform grid that finds the edges near a place."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import NamedTuple
 
@@ -17,7 +17,8 @@ EDGE = record_type("x y dx dy", "body")
 GRID = record_type("west south pitch", "columns rows first_cell")
 BAY = record_type("x y heading half_length half_width", "first_side end_side")
 
-_PITCH = 2.5  # m: a bay's width, so that a cell holds few edges and a ray crosses few cells
+_PITCH = 2.5  # m: a bay's width, so that a cell holds few edges and a car covers few cells
+LONGEST_FACE = 6.0  # m
 _MOST_CELLS_A_SIDE = 1000
 
 
@@ -31,12 +32,23 @@ class Scenery(NamedTuple):
 
 def build_scenery(outlines: Sequence[Records]) -> Scenery:
     """Index the `solid_edges` of each scenario."""
+    return _indexed(outlines, _PITCH, _crossings)
+
+
+def build_faces(outlines: Sequence[Records]) -> Scenery:
+    """For the LiDAR: the same in short pieces with their solid on the left, each in its middle's cell alone."""
+    return _indexed([_pieces(edges) for edges in outlines], LONGEST_FACE, _middles)
+
+
+def _indexed(
+    outlines: Sequence[Records], pitch: float, place: Callable[[np.void, Records], tuple[Ints, Ints]]
+) -> Scenery:
     grids = np.zeros(len(outlines), GRID)
     counts, members, first_cell = [np.zeros(1, np.int64)], [], 0
     for grid, edges in zip(grids, outlines, strict=True):
-        _fit(grid, edges)
+        _fit(grid, edges, pitch)
         grid["first_cell"] = first_cell
-        cell, edge = _crossings(grid, edges)
+        cell, edge = place(grid, edges)
         counts.append(np.bincount(cell, minlength=grid["columns"] * grid["rows"]))
         members.append(edges[edge[np.argsort(cell, kind="stable")]])
         first_cell += len(counts[-1])
@@ -90,9 +102,27 @@ def _sides(corners: Floats, counts: Sequence[int]) -> Records:
     return table(EDGE, x=x, y=y, dx=dx, dy=dy, body=np.repeat(np.arange(len(sizes)), sizes))
 
 
-def _fit(grid: np.void, edges: Records) -> None:
+def _pieces(edges: Records) -> Records:
+    x, y, dx, dy, body = (edges[name] for name in ("x", "y", "dx", "dy", "body"))
+    area = np.bincount(body, (x - x[:1]) * dy - (y - y[:1]) * dx)
+    counts = np.ceil(np.hypot(dx, dy) / LONGEST_FACE).astype(np.int64)
+    owner = np.repeat(np.arange(len(edges)), counts)
+    clockwise = area[body[owner]] < 0
+    along = (np.arange(len(owner)) - (counts.cumsum() - counts)[owner] + clockwise) / counts[owner]
+    step = np.where(clockwise, -1.0, 1.0) / counts[owner]
+    x, y, dx, dy = x[owner], y[owner], dx[owner], dy[owner]
+    return table(EDGE, x=x + along * dx, y=y + along * dy, dx=step * dx, dy=step * dy, body=body[owner])
+
+
+def _middles(grid: np.void, edges: Records) -> tuple[Ints, Ints]:
+    column = (edges["x"] + edges["dx"] / 2 - grid["west"]) // grid["pitch"]
+    row = (edges["y"] + edges["dy"] / 2 - grid["south"]) // grid["pitch"]
+    return (row * grid["columns"] + column).astype(np.int64), np.arange(len(edges))
+
+
+def _fit(grid: np.void, edges: Records, pitch: float) -> None:
     x, y = (edges["x"], edges["y"]) if len(edges) else (np.zeros(1), np.zeros(1))
-    pitch = max(_PITCH, np.ptp(x) / _MOST_CELLS_A_SIDE, np.ptp(y) / _MOST_CELLS_A_SIDE)
+    pitch = max(pitch, np.ptp(x) / _MOST_CELLS_A_SIDE, np.ptp(y) / _MOST_CELLS_A_SIDE)
     grid["pitch"], grid["west"], grid["south"] = pitch, x.min() - pitch / 2, y.min() - pitch / 2
     grid["columns"], grid["rows"] = math.ceil(np.ptp(x) / pitch) + 1, math.ceil(np.ptp(y) / pitch) + 1
 

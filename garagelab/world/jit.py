@@ -1,12 +1,14 @@
 """The decorators of numba code."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
+P = ParamSpec("P")
+R = TypeVar("R")
 
 _OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -27,3 +29,22 @@ def subroutine(function: F) -> F:
     time of a kernel and is cheaper to call.
     """
     return register_jitable(error_model="numpy", _nrt=False)(function)
+
+
+class Pinned(Generic[P, R]):
+    """A kernel that is always given arguments of the same types, which numba then works out only once.
+
+    With dozens of arrays, that is most of the cost of a call. Other types would be misread, not refused.
+    """
+
+    def __init__(self, function: Callable[P, R]) -> None:
+        self._function: Any = function
+        self._compiled: Any = None
+
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
+        if self._compiled is None:
+            self._compiled = self._function.compile(tuple(map(numba.typeof, args)))
+        return cast(R, self._compiled(*args))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_function": self._function, "_compiled": None}

@@ -1,12 +1,14 @@
 """What a policy sees and what its actions mean. Environments and policy drivers share this."""
 
-from typing import Any, Literal
+import math
+from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from garagelab.world.geometry import Floats
+from garagelab.world.jit import kernel
 from garagelab.world.model import Model
 from garagelab.world.vehicle import Vehicle
 
@@ -57,16 +59,6 @@ class PolicyInterface(Model):
 
     def demands(self, actions: ArrayLike, vehicle: Vehicle, batch: tuple[int, ...] = ()) -> Floats:
         """Speed and steering demands (*batch, 2). Raises `ValueError` for anything that is not an action."""
-        given = self._checked(actions, batch)
-        if self.actions == "discrete":
-            return np.asarray(_CHOICES[given] * (1.0, vehicle.max_steer))
-        demands = np.minimum(np.maximum(given, -1.0), 1.0).astype(np.float64)
-        lever = demands[..., 0]
-        demands[..., 0] = np.copysign(np.maximum(np.abs(lever) - DEAD_BAND, 0.0), lever)
-        demands *= (TOP_SPEED / (1 - DEAD_BAND), vehicle.max_steer)
-        return demands
-
-    def _checked(self, actions: ArrayLike, batch: tuple[int, ...]) -> NDArray[Any]:
         discrete = self.actions == "discrete"
         try:
             given = np.asarray(actions)
@@ -77,6 +69,22 @@ class PolicyInterface(Model):
         if discrete:
             if given.dtype.kind not in "iu" or given.min() < 0 or given.max() >= DISCRETE_ACTIONS:
                 raise ValueError(f"an action is a whole number from 0 to {DISCRETE_ACTIONS - 1}, not {given}")
-        elif given.dtype.kind not in "fiu" or not np.isfinite(given).all():
-            raise ValueError(f"an action is two finite numbers, speed and steering, not {given}")
-        return given
+            return np.asarray(_CHOICES[given] * (1.0, vehicle.max_steer))
+        if given.dtype.kind in "fiu":
+            demands = given.astype(np.float64, order="C")
+            if _scale(demands.ravel(), vehicle.max_steer):
+                return demands
+        raise ValueError(f"an action is two finite numbers, speed and steering, not {given}")
+
+
+@kernel
+def _scale(levers: Floats, lock: float) -> bool:
+    """Turn pairs of actions into demands, in place. False if one is not finite."""
+    for k in range(0, len(levers), 2):
+        speed, steer = levers[k], levers[k + 1]
+        if not (math.isfinite(speed) and math.isfinite(steer)):
+            return False
+        share = (min(abs(speed), 1.0) - DEAD_BAND) / (1 - DEAD_BAND)
+        levers[k] = math.copysign(TOP_SPEED * share, speed) if share > 0.0 else 0.0
+        levers[k + 1] = lock * max(-1.0, min(steer, 1.0))
+    return True

@@ -1,4 +1,4 @@
-"""The planar LiDAR: each ray walks the scenery's grid, and each actor shades the rays that point at it."""
+"""The planar LiDAR: each face of the scenery, and each actor, shades the rays that point at it."""
 
 import math
 from typing import NamedTuple
@@ -7,13 +7,17 @@ import numpy as np
 
 from garagelab.platform.embedded.chance import noise
 from garagelab.platform.records import Record, Records
-from garagelab.platform.scenery import Scenery
-from garagelab.platform.shapes import norm
-from garagelab.world.geometry import Floats
+from garagelab.platform.scenery import LONGEST_FACE, Scenery
+from garagelab.platform.shapes import cells_near, norm
+from garagelab.world.geometry import Floats, Point
 from garagelab.world.jit import subroutine
+
+_ROUGHNESS = 0.002  # turns
+_SEAM = 1e-12  # so that no ray slips between two faces that meet
 
 
 class Scanner(NamedTuple):
+    faces: Scenery
     cos: Floats  # of each ray's bearing
     sin: Floats
     reach: float
@@ -21,11 +25,11 @@ class Scanner(NamedTuple):
 
 
 @subroutine
-def scan(car: Record, actors: Records, scenery: Scenery, scanner: Scanner, ranges: Floats) -> None:
+def scan(car: Record, actors: Records, scanner: Scanner, ranges: Floats) -> None:
     """Fill `ranges` with what one world's car sees."""
     cos, sin = math.cos(car.heading), math.sin(car.heading)
     x, y = car.x + car.centre_offset * cos, car.y + car.centre_offset * sin
-    _cast(x, y, cos, sin, scenery, car.scene, scanner, ranges)
+    _cast(x, y, cos, sin, car.scene, scanner, ranges)
     for i in range(len(actors)):
         _shade(x, y, car.heading, actors[i], scanner, ranges)
     for ray in range(len(ranges)):
@@ -34,40 +38,52 @@ def scan(car: Record, actors: Records, scenery: Scenery, scanner: Scanner, range
 
 
 @subroutine
-def _cast(
-    x: float, y: float, cos: float, sin: float, scenery: Scenery, scene: int, scanner: Scanner, ranges: Floats
-) -> None:
-    """The range to the scenery along every ray, cell by cell (Amanatides and Woo, 1987)."""
-    grid, cells, edges = scenery.grids[scene], scenery.cells, scenery.edges
-    pitch, columns, rows, first_cell = grid.pitch, grid.columns, grid.rows, grid.first_cell
-    first_column, first_row = math.floor((x - grid.west) / pitch), math.floor((y - grid.south) / pitch)
-    to_west, to_south = x - grid.west - first_column * pitch, y - grid.south - first_row * pitch
+def _cast(x: float, y: float, cos: float, sin: float, scene: int, scanner: Scanner, ranges: Floats) -> None:
+    """The range to the scenery along every ray.
+
+    Each face in reach is tried against the few rays that point its way, which is quicker than walking each
+    ray through a grid. Until the end, `ranges` holds the inverse of each range: that takes no division.
+    """
     for ray in range(len(ranges)):
-        dx = cos * scanner.cos[ray] - sin * scanner.sin[ray]
-        dy = sin * scanner.cos[ray] + cos * scanner.sin[ray]
-        per_x, per_y = 1.0 / (abs(dx) + 1e-300), 1.0 / (abs(dy) + 1e-300)
-        next_x = (pitch - to_west if dx >= 0.0 else to_west) * per_x
-        next_y = (pitch - to_south if dy >= 0.0 else to_south) * per_y
-        east, north = 1 if dx >= 0.0 else -1, 1 if dy >= 0.0 else -1
-        column, row, nearest = first_column, first_row, scanner.reach
-        while True:
-            if 0 <= column < columns and 0 <= row < rows:
-                # Unsigned, so that numba does not test each index for counting from the end.
-                cell = np.uint64(first_cell + row * columns + column)
-                for k in range(np.uint64(cells[cell]), np.uint64(cells[cell + np.uint64(1)])):
-                    edge = edges[k]
-                    inverse = 1.0 / (dx * edge.dy - dy * edge.dx)
-                    distance = ((edge.x - x) * edge.dy - (edge.y - y) * edge.dx) * inverse
-                    share = ((edge.x - x) * dy - (edge.y - y) * dx) * inverse
-                    hit = (abs(share - 0.5) <= 0.5 + 1e-9) & (distance >= 0.0) & (distance < nearest)
-                    nearest = distance if hit else nearest
-            if nearest <= min(next_x, next_y):
-                break
-            if next_x < next_y:
-                column, next_x = column + east, next_x + pitch * per_x
-            else:
-                row, next_y = row + north, next_y + pitch * per_y
-        ranges[ray] = nearest
+        ranges[ray] = 1.0 / scanner.reach
+    grid, cells, faces = scanner.faces.grids[scene], scanner.faces.cells, scanner.faces.edges
+    furthest = scanner.reach + LONGEST_FACE / 2
+    first_row, end_row, first_column, end_column = cells_near(grid, (x, y, 1.0, 0.0, 0.0, 0.0, 0.0), furthest)
+    for row in range(first_row, end_row):
+        cell = grid.first_cell + row * grid.columns
+        # Unsigned, so that numba does not test each index for counting from the end.
+        for k in range(np.uint64(cells[cell + first_column]), np.uint64(cells[cell + end_column])):
+            face = faces[k]
+            east, north = face.x - x, face.y - y
+            swept = face.dx * north - face.dy * east
+            middle_x, middle_y = east + face.dx / 2, north + face.dy / 2
+            if (swept > 0.0) & (middle_x * middle_x + middle_y * middle_y < furthest * furthest):
+                # It faces the scanner. Its ends, in the car's frame and divided by `swept`:
+                scale = 1.0 / swept
+                c, s = cos * scale, sin * scale
+                left = (c * east + s * north, c * north - s * east)
+                right = (left[0] + c * face.dx + s * face.dy, left[1] + c * face.dy - s * face.dx)
+                _fan_out(right, left, scanner.cos, scanner.sin, ranges)
+    for ray in range(len(ranges)):
+        ranges[ray] = 1.0 / ranges[ray] if ranges[ray] > 1.0 / scanner.reach else scanner.reach
+
+
+@subroutine
+def _fan_out(right: Point, left: Point, cos: Floats, sin: Floats, inverses: Floats) -> None:
+    rays = len(inverses)
+    start, end = _rough_turns(right[0], right[1]) - _ROUGHNESS, _rough_turns(left[0], left[1]) + _ROUGHNESS
+    end += end < start
+    for k in range(int(rays * (start + 1.0)) + 1 - rays, int(rays * (end + 1.0)) + 1 - rays):
+        ray = np.uint64(k + rays * (k < 0))
+        u, v = right[0] * sin[ray] - right[1] * cos[ray], cos[ray] * left[1] - sin[ray] * left[0]
+        inverses[ray] = max(inverses[ray], (u + v) * (min(u, v) >= -_SEAM))
+
+
+@subroutine
+def _rough_turns(x: float, y: float) -> float:
+    """A bearing in turns, from -1/2 to 1/2, to within `_ROUGHNESS`. Several times quicker than `atan2`."""
+    lean = (abs(x) - abs(y)) / (abs(x) + abs(y))
+    return math.copysign(0.25 - math.copysign(0.125 + lean * (0.15625 - 0.03125 * lean * lean), x), y)
 
 
 @subroutine

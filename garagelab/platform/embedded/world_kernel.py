@@ -113,4 +113,4 @@ def scan_worlds(stage: Stage, state: State, first: int, end: int) -> None:
     for world in range(first, end):
         car = state.cars[world]
         actors = state.actors[world, : stage.scenes[car.scene].actor_count]
-        scan(car, actors, stage.scenery, stage.scanner, state.ranges[world])
+        scan(car, actors, stage.scanner, state.ranges[world])
