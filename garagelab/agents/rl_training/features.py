@@ -1,0 +1,73 @@
+"""The first layer of a policy. It holds the observations' statistics, so a saved model is complete."""
+
+from collections.abc import Mapping
+
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.preprocessing import is_image_space
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, NatureCNN
+from torch import Tensor, nn
+
+LIMIT = 10.0  # standard deviations
+# A feature that is constant in one stage, such as the kind of bay, must not explode in the next.
+LEAST_DEVIATION = 0.05
+PICTURE_FEATURES = 256
+
+
+class Standardiser(nn.Module):
+    """Shifts and scales each feature by the mean and deviation of all that it has observed."""
+
+    count: Tensor
+    mean: Tensor
+    variance: Tensor
+    scale: Tensor
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self.register_buffer("count", torch.zeros((), dtype=torch.int64))
+        self.register_buffer("mean", torch.zeros(size))
+        self.register_buffer("variance", torch.ones(size))
+        self.register_buffer("scale", torch.ones(size))
+
+    def forward(self, features: Tensor) -> Tensor:
+        return (features - self.mean).mul_(self.scale).clamp_(-LIMIT, LIMIT)
+
+    def observe(self, batch: Tensor) -> None:
+        mean = batch.mean(0)
+        variance = (batch - mean).square_().mean(0)
+        self.count += len(batch)
+        share, shift = len(batch) / int(self.count), mean - self.mean
+        self.variance += share * (variance - self.variance + (1 - share) * shift**2)
+        self.mean += share * shift
+        self.scale.copy_(1 / self.variance.sqrt().clamp(min=LEAST_DEVIATION))
+
+
+class Features(BaseFeaturesExtractor):
+    """The parts of an observation side by side: pictures through a small CNN, and the rest standardised."""
+
+    def __init__(self, observation_space: spaces.Space[object], standardise: bool) -> None:
+        whole = observation_space
+        parts = whole.spaces if isinstance(whole, spaces.Dict) else {"observation": whole}
+        extractors: dict[str, nn.Module] = {}
+        width = 0
+        for name, part in parts.items():
+            if is_image_space(part):
+                extractors[name] = NatureCNN(part, PICTURE_FEATURES)
+                width += PICTURE_FEATURES
+            else:
+                extractors[name] = Standardiser(spaces.flatdim(part)) if standardise else nn.Identity()
+                width += spaces.flatdim(part)
+        super().__init__(whole, width)
+        self.extractors = nn.ModuleDict(extractors)
+
+    def forward(self, observation: Tensor | dict[str, Tensor]) -> Tensor:
+        if isinstance(observation, dict):
+            return torch.cat([extract(observation[name]) for name, extract in self.extractors.items()], 1)
+        features: Tensor = self.extractors["observation"](observation)
+        return features
+
+    def observe(self, batch: Mapping[str, Tensor]) -> None:
+        for name, extractor in self.extractors.items():
+            if isinstance(extractor, Standardiser):
+                # The desired goal is constant until hindsight replay swaps it for an achieved one.
+                extractor.observe(batch["achieved_goal" if name == "desired_goal" else name])

@@ -1,0 +1,1 @@
+"""Training from a recipe. `recipes.train` is the way in."""

@@ -1,0 +1,91 @@
+"""From what a user wrote to a recipe that can be trained."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from garagelab.envs.settings import EnvSettings, settings_for
+from garagelab.garage_gen.plan import load_plan
+from garagelab.workflows.train.recipe import FORMAT, Recipe
+from garagelab.world.errors import InputError
+from garagelab.world.policy_interface import PolicyInterface
+from garagelab.world.reading import check_format
+from garagelab.world.vehicle import load_vehicle
+
+_FILE_KEYS = ("source", "vehicle", "start_from")
+
+
+def checked_recipe(data: dict[str, Any], path: Path, seed: int | None = None) -> Recipe:
+    """Every stage is checked now, and not when its turn comes. Paths come back absolute."""
+    check_format(data, FORMAT, path)
+    written = Recipe.checked(data if seed is None else data | {"seed": seed}, path).written()
+    recipe = Recipe.checked(_with_files(written, lambda name: _beside(path, name)), path)
+    stages = [_stage_settings(recipe, stage, path) for stage in range(len(recipe.stages))]
+    for stage, settings in enumerate(stages):
+        for key, first, later in differences(
+            stages[0].interface.model_dump(), settings.interface.model_dump()
+        ):
+            problem = f"{key} is {later} here, but {first} in the first stage"
+            raise InputError(path, problem, "Keep it the same throughout", f"stages[{stage}].options")
+        if recipe.algorithm == "sac_her":
+            _check_hindsight(recipe, settings, path)
+    return recipe
+
+
+def interface_of(recipe: Recipe) -> PolicyInterface:
+    return settings_for(recipe.env, recipe.options_at(0), "the recipe").interface
+
+
+def without_folders(recipe: Recipe) -> dict[str, Any]:
+    """The recipe as it may be published: of each path, only the last part."""
+    return _with_files(recipe.written(), lambda name: Path(name).name)
+
+
+def differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any, Any]]:
+    """Each key whose value differs between two JSON documents, with both values."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in old | new:
+            yield from differences(old.get(name), new.get(name), f"{key}.{name}" if key else name)
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for index, (before, after) in enumerate(zip(old, new, strict=True)):
+            yield from differences(before, after, f"{key}[{index}]")
+    elif old != new:
+        yield key, old, new
+
+
+def _with_files(written: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
+    for mapping in (written, written["options"], *(stage["options"] for stage in written["stages"])):
+        for key in _FILE_KEYS:
+            if isinstance(mapping.get(key), str):
+                mapping[key] = change(mapping[key])
+    return written
+
+
+def _beside(recipe: Path, name: str) -> str:
+    """A word that names nothing beside the recipe is left alone: it may be a shipped name."""
+    file = recipe.parent / Path(name).expanduser()
+    is_word = Path(name).stem == name
+    return name if is_word and not file.exists() else str(file.resolve())
+
+
+def _stage_settings(recipe: Recipe, stage: int, path: Path) -> EnvSettings:
+    try:
+        if "env" in recipe.options_at(stage):
+            raise InputError(path, "unknown key", "Give env at the top of the recipe", "env")
+        settings = settings_for(recipe.env, recipe.options_at(stage), path)
+    except InputError as error:
+        key = error.place.partition(".")[0].partition("[")[0]
+        where = "options" if key in recipe.options.keys() - recipe.stages[stage].options else None
+        place = f"{where or f'stages[{stage}].options'}.{error.place}".rstrip(".")
+        raise InputError(path, error.problem, error.mend, place) from None
+    load_vehicle(settings.vehicle)
+    if settings.source and settings.source != "random" and not Path(settings.source).exists():
+        load_plan(settings.source)
+    return settings
+
+
+def _check_hindsight(recipe: Recipe, settings: EnvSettings, path: Path) -> None:
+    for key, needed in (("actions", "continuous"), ("observation", "goal")):
+        if (given := getattr(settings.interface, key)) != needed:
+            problem = f"the algorithm sac_her needs {key}: {needed}, but the environment has {key}: {given}"
+            raise InputError(path, problem, "Change the option, or use ppo", f"options.{key}")

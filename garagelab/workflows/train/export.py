@@ -1,0 +1,139 @@
+"""A policy as ONNX.
+
+The graph is written layer by layer. It has few kinds of layer, and this takes milliseconds, needs no
+tracer, and leaves no stack trace in the file.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import onnx
+import onnxruntime
+import torch
+from numpy.typing import NDArray
+from onnx import TensorProto, helper, numpy_helper
+from stable_baselines3 import PPO
+from stable_baselines3.common.torch_layers import NatureCNN
+from torch import nn
+
+from garagelab.agents.rl_training.features import LIMIT, Features, Standardiser
+from garagelab.workflows.train.learners import Learner
+from garagelab.world.policy_interface import METADATA_KEY, PolicyInterface
+
+_OPSET, _IR_VERSION = 17, 8  # both of ONNX 1.12, so that older runtimes read the file
+_PLAIN = {nn.Tanh: "Tanh", nn.ReLU: "Relu", nn.ELU: "Elu", nn.Flatten: "Flatten", nn.Identity: "Identity"}
+_TRIALS = 64  # observations on which each export is checked
+_TOLERANCE = 1e-3  # of an action, or of a choice's probability
+
+
+def to_onnx(learner: Learner, interface: PolicyInterface, metadata: Mapping[str, str]) -> bytes:
+    """The deterministic policy, checked against torch's own actions."""
+    graph = _Graph()
+    _add_policy(graph, learner, interface)
+    graph.nodes[-1].output[0] = "action"
+    inputs = [
+        helper.make_tensor_value_info(
+            name, TensorProto.UINT8 if name == "camera" else TensorProto.FLOAT, ["batch", *shape]
+        )
+        for name, shape in interface.inputs().items()
+    ]
+    if interface.actions == "discrete":
+        output = helper.make_tensor_value_info("action", TensorProto.INT64, ["batch"])
+    else:
+        output = helper.make_tensor_value_info("action", TensorProto.FLOAT, ["batch", 2])
+    model = helper.make_model(
+        helper.make_graph(graph.nodes, "policy", inputs, [output], graph.constants),
+        opset_imports=[helper.make_opsetid("", _OPSET)],
+        ir_version=_IR_VERSION,
+        producer_name="garagelab",
+    )
+    helper.set_model_props(model, {METADATA_KEY: interface.model_dump_json(), **metadata})
+    onnx.checker.check_model(model, full_check=True)
+    exported: bytes = model.SerializeToString()
+    check_export(exported, learner, interface)
+    return exported
+
+
+def check_export(exported: bytes, learner: Learner, interface: PolicyInterface) -> None:
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = 1
+    trials = _trials(interface)
+    (actions,) = onnxruntime.InferenceSession(exported, options, ["CPUExecutionProvider"]).run(None, trials)
+    observation = trials["observation"] if interface.observation == "lidar" else trials
+    if isinstance(learner, PPO) and interface.actions == "discrete":
+        # Rounding may break a tie either way, so compare how likely the choices are.
+        with torch.no_grad():
+            choices = learner.policy.get_distribution(learner.policy.obs_to_tensor(observation)[0])
+            errors = (choices.log_prob(choices.mode()) - choices.log_prob(torch.tensor(actions))).numpy()
+    else:
+        errors = actions - learner.predict(observation, deterministic=True)[0]
+    if not (worst := np.abs(errors).max()) <= _TOLERANCE:
+        raise RuntimeError(f"the exported policy's actions differ from torch's by {worst:.3g}")
+
+
+def _trials(interface: PolicyInterface) -> dict[str, NDArray[Any]]:
+    random = np.random.default_rng(0)
+    return {
+        name: random.integers(0, 256, (_TRIALS, *shape), np.uint8)
+        if name == "camera"
+        else random.uniform(-1, 1, (_TRIALS, *shape)).astype(np.float32)
+        for name, shape in interface.inputs().items()
+    }
+
+
+class _Graph:
+    def __init__(self) -> None:
+        self.nodes: list[onnx.NodeProto] = []
+        self.constants: list[TensorProto] = []
+
+    def add(self, operator: str, *inputs: str | float | torch.Tensor, **attributes: Any) -> str:
+        """Inputs are constants, or the names that earlier calls returned."""
+        names = [value if isinstance(value, str) else self._constant(value) for value in inputs]
+        output = f"{operator.lower()}{len(self.nodes)}"
+        self.nodes.append(helper.make_node(operator, names, [output], **attributes))
+        return output
+
+    def _constant(self, value: float | torch.Tensor) -> str:
+        name = f"constant{len(self.constants)}"
+        self.constants.append(numpy_helper.from_array(torch.as_tensor(value).detach().numpy(), name))
+        return name
+
+
+def _add_policy(graph: _Graph, learner: Learner, interface: PolicyInterface) -> None:
+    if isinstance(learner, PPO):
+        features = learner.policy.pi_features_extractor
+        layers = [*learner.policy.mlp_extractor.policy_net, learner.policy.action_net]
+    else:
+        features = learner.actor.features_extractor
+        layers = [*learner.actor.latent_pi, learner.actor.mu, nn.Tanh()]
+    assert isinstance(features, Features)
+    parts = [_add_layer(graph, name, extractor) for name, extractor in features.extractors.items()]
+    value = _add_layers(graph, graph.add("Concat", *parts, axis=1), layers)
+    if interface.actions == "discrete":
+        graph.add("ArgMax", value, axis=1, keepdims=0)
+    else:
+        graph.add("Clip", value, -1.0, 1.0)
+
+
+def _add_layers(graph: _Graph, value: str, layers: Iterable[nn.Module]) -> str:
+    for layer in layers:
+        value = _add_layer(graph, value, layer)
+    return value
+
+
+def _add_layer(graph: _Graph, value: str, layer: nn.Module) -> str:
+    match layer:
+        case nn.Linear():
+            return graph.add("Gemm", value, layer.weight, layer.bias, transB=1)
+        case nn.Conv2d(bias=torch.Tensor() as bias):
+            return graph.add("Conv", value, layer.weight, bias, strides=layer.stride)
+        case Standardiser():
+            scaled = graph.add("Mul", graph.add("Sub", value, layer.mean), layer.scale)
+            return graph.add("Clip", scaled, -LIMIT, LIMIT)
+        case NatureCNN():
+            # Stable-Baselines3 does both of these before the network sees a picture.
+            value = graph.add("Transpose", value, perm=(0, 3, 1, 2))
+            value = graph.add("Div", graph.add("Cast", value, to=TensorProto.FLOAT), 255.0)
+            return _add_layers(graph, value, [*layer.cnn, *layer.linear])
+    return graph.add(_PLAIN[type(layer)], value)

@@ -1,0 +1,128 @@
+"""What a recipe for a driving policy holds."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from garagelab.world.model import Model
+from garagelab.world.policy_interface import EnvId
+
+FORMAT = 1
+
+
+def _number(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("it should be a number and not yes or no")
+    return value
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Count = Annotated[int, Field(ge=1), BeforeValidator(_number)]
+Width = Annotated[int, Field(ge=1, le=8192), BeforeValidator(_number)]
+Share = Annotated[float, Field(gt=0, le=1), BeforeValidator(_number)]
+Amount = Annotated[float, Field(ge=0), BeforeValidator(_number)]
+Schedule = Annotated[tuple[Amount, ...], Field(min_length=1), BeforeValidator(_listed)]
+_SCHEDULE = "a number, or a list of numbers spread evenly over the training"
+
+
+def scheduled(schedule: Schedule, fraction: float) -> float:
+    """The value when this fraction of the training is done."""
+    return float(np.interp(fraction, np.linspace(0, 1, len(schedule)), schedule))
+
+
+class Network(Model):
+    policy: tuple[Width, ...] = Field((128, 128), description="the width of each hidden layer")
+    value: tuple[Width, ...] = Field((128, 128), description="the width of each hidden layer")
+    activation: Literal["tanh", "relu", "elu"] = "tanh"
+
+
+class Normalise(Model):
+    observations: bool = True
+    rewards: bool = False
+
+
+class Ppo(Model):
+    """The names are Stable-Baselines3's."""
+
+    learning_rate: Schedule = Field((3e-4,), description=_SCHEDULE)
+    n_steps: Count = Field(32, description="steps of each world between updates")
+    batch_size: int = Field(2048, ge=2, description="steps in each gradient step")
+    n_epochs: Count = 4
+    gamma: Share = 0.99
+    gae_lambda: float = Field(0.95, ge=0, le=1)
+    clip_range: Share = 0.2
+    ent_coef: Schedule = Field((0.0,), description=_SCHEDULE)
+    vf_coef: Amount = 0.5
+    max_grad_norm: float = Field(0.5, gt=0)
+    target_kl: float | None = Field(None, gt=0)
+    log_std_init: float = Field(0.0, ge=-10, le=3)
+
+
+class SacHer(Model):
+    """The names are Stable-Baselines3's."""
+
+    learning_rate: Schedule = Field((1e-3,), description=_SCHEDULE)
+    buffer_size: Count = Field(200_000, description="steps")
+    learning_starts: int = Field(2000, ge=0, description="random steps before the first update")
+    batch_size: Count = 256
+    tau: Share = 0.005
+    gamma: Share = 0.98
+    train_freq: Count = Field(1, description="steps of each world between updates")
+    gradient_steps: Count = Field(1, description="in each update")
+    ent_coef: Schedule | None = Field(None, description=f"{_SCHEDULE}; left out, it is learnt")
+    ent_coef_init: float = Field(1.0, gt=0, description="where a learnt ent_coef starts")
+    n_sampled_goal: int = Field(4, ge=1, description="hindsight goals for each real one")
+    goal_selection_strategy: Literal["future", "final", "episode"] = "future"
+
+
+class Stage(Model):
+    steps: Count = Field(description="of all worlds together")
+    success: Share | None = Field(None, description="the share of episodes parked that ends the stage early")
+    options: dict[str, Any] = Field({}, description="laid over the recipe's options")
+
+
+class Recipe(Model):
+    format: Literal[1] = Field(description=f"write {FORMAT}")
+    algorithm: Literal["ppo", "sac_her"]
+    env: EnvId = "garagelab/Parking-v0"
+    options: dict[str, Any] = Field({}, description="the environment's keyword arguments")
+    seed: int = Field(0, ge=0, le=2**40)
+    worlds: int = Field(256, ge=1, le=65_536, description="episodes that run side by side")
+    threads: int = Field(1, ge=1, le=256, description="for torch")
+    shield: bool = False
+    network: Network = Network()
+    normalise: Normalise = Normalise()
+    ppo: Ppo = Ppo()
+    sac_her: SacHer = SacHer()
+    start_from: str | None = Field(None, description="a model.zip whose weights to begin with")
+    checkpoint_seconds: Amount = 60.0
+    stages: tuple[Stage, ...] = Field(min_length=1, description="a list, each with a number of steps")
+
+    @model_validator(mode="after")
+    def _settings_are_the_algorithms(self) -> Self:
+        if self._unused in self.model_fields_set:
+            raise ValueError(f"the algorithm is {self.algorithm}, but there are settings for {self._unused}")
+        rollout = self.worlds * self.ppo.n_steps
+        if self.algorithm == "ppo" and rollout % self.ppo.batch_size:
+            batch = f"ppo.batch_size ({self.ppo.batch_size})"
+            raise ValueError(f"worlds × ppo.n_steps ({rollout}) is not a multiple of {batch}")
+        return self
+
+    @property
+    def _unused(self) -> str:
+        return "sac_her" if self.algorithm == "ppo" else "ppo"
+
+    @property
+    def learning(self) -> Ppo | SacHer:
+        return self.ppo if self.algorithm == "ppo" else self.sac_her
+
+    def options_at(self, stage: int) -> dict[str, Any]:
+        return self.options | self.stages[stage].options
+
+    def written(self) -> dict[str, Any]:
+        """Every setting, defaults included, as a recipe file would hold it."""
+        return self.model_dump(mode="json", exclude={self._unused})

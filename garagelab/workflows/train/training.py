@@ -1,0 +1,144 @@
+"""Training a policy through the stages of a recipe."""
+
+import time
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecEnv, VecNormalize
+from torch.utils.tensorboard import SummaryWriter
+
+from garagelab.envs.sb3 import make_sb3_env
+from garagelab.workflows.progress import Progress, silent
+from garagelab.workflows.train import folder, learners
+from garagelab.workflows.train.curriculum import Position
+from garagelab.workflows.train.interruption import deferred_interrupt
+from garagelab.workflows.train.learners import Learner
+from garagelab.workflows.train.recipe import Recipe
+from garagelab.workflows.train.warm_start import start_from
+from garagelab.workflows.train.watching import Watched
+
+_FIRST_LOOK = 32  # random steps of each world, which give the normalisation its first statistics
+
+
+def train_policy(
+    recipe: Recipe, out: Path, resume: bool = False, progress: Progress = silent
+) -> dict[str, Any]:
+    """Train by a recipe that `checked_recipe` has passed."""
+    with folder.claimed(out), learners.quick_torch(recipe.threads):
+        saved = folder.saved_position(out, recipe, resume)
+        if saved and saved.stage == len(recipe.stages):
+            # It may have been killed between its last checkpoint and the export.
+            folder.save_policy(out, recipe, folder.load_learner(out, recipe, None), saved)
+            return _report(saved, out)
+        training = _Training(recipe, out, saved or Position(), progress)
+        while training.position.stage < len(recipe.stages):
+            training.run_stage()
+        return _report(training.position, out)
+
+
+class _Training:
+    def __init__(self, recipe: Recipe, out: Path, position: Position, progress: Progress) -> None:
+        self.position = position
+        self._recipe, self._out, self._progress = recipe, out, progress
+        self._learner: Learner | None = None
+        self._began = time.monotonic() - position.seconds
+
+    def run_stage(self) -> None:
+        recipe, stage = self._recipe, self.position.stage
+        self._show(stage)
+        # Each stage and each resume gets episodes of its own.
+        seed = int(np.random.SeedSequence([recipe.seed, self.position.steps]).generate_state(1)[0] >> 1)
+        worlds = make_sb3_env(recipe.env, recipe.worlds, seed, recipe.shield, **recipe.options_at(stage))
+        with closing(worlds):
+            watched = Watched(worlds)
+            env = self._with_scaled_rewards(watched) if recipe.normalise.rewards else watched
+            learner = self._learner = self._learner or self._first_learner(worlds, env, seed)
+            learners.move_to(learner, env, seed)
+            learner.set_logger(Logger(None, []))
+            # TensorBoard drops what an earlier run logged after its last checkpoint.
+            log = SummaryWriter(self._out / folder.LOGS, purge_step=self.position.steps + 1, flush_secs=10)
+            with log, deferred_interrupt() as stopped:
+                self._learn(learner, watched, log, stopped)
+
+    def _learn(
+        self, learner: Learner, watched: Watched, log: SummaryWriter, stopped: Callable[[], bool]
+    ) -> None:
+        stage, saved_at, over = self.position.stage, time.monotonic(), False
+        while not over:
+            if steps := learners.learn_round(learner, self._recipe, self.position.fraction, stopped):
+                learners.standardise_by(learner, watched.take_sample())
+                self._advance(steps, learner, watched)
+                _log(log, learner, self.position, stage)
+                self._show(stage)
+            over = stopped() or self.position.stage > stage
+            if over or time.monotonic() - saved_at >= self._recipe.checkpoint_seconds:
+                log.flush()
+                folder.save_checkpoint(self._out, self._recipe, learner, self.position)
+                folder.save_policy(self._out, self._recipe, learner, self.position)
+                saved_at = time.monotonic()
+
+    def _first_learner(self, worlds: VecEnv, env: VecEnv, seed: int) -> Learner:
+        if self.position.steps:
+            return folder.load_learner(self._out, self._recipe, env)
+        learner = learners.new_learner(self._recipe, env, seed)
+        if self._recipe.start_from:
+            start_from(learner, Path(self._recipe.start_from))
+        elif self._recipe.normalise.observations:
+            look = Watched(worlds)
+            look.reset()
+            for _ in range(_FIRST_LOOK):
+                look.step(np.array([look.action_space.sample() for _ in range(look.num_envs)]))
+            learners.standardise_by(learner, look.take_sample())
+        return learner
+
+    def _with_scaled_rewards(self, env: VecEnv) -> VecNormalize:
+        # Not clipped: parking and contacts are rare and large, and clipping would change what they are worth.
+        scaled = VecNormalize(env, norm_obs=False, clip_reward=np.inf, gamma=self._recipe.learning.gamma)
+        if self.position.returns:
+            mean, variance, scaled.ret_rms.count = self.position.returns
+            scaled.ret_rms.mean, scaled.ret_rms.var = np.array(mean), np.array(variance)
+        return scaled
+
+    def _advance(self, steps: int, learner: Learner, watched: Watched) -> None:
+        rates, seconds = watched.rates(), time.monotonic() - self._began
+        news: dict[str, object] = {"seconds": seconds, "rates": rates}
+        if scaled := learner.get_vec_normalize_env():
+            news["returns"] = float(scaled.ret_rms.mean), float(scaled.ret_rms.var), scaled.ret_rms.count
+        success = rates.success_rate if watched.settled else None
+        self.position = self.position.after(steps, self._recipe.stages, success).model_copy(update=news)
+
+    def _show(self, stage: int) -> None:
+        stages, position = self._recipe.stages, self.position
+        self._progress("Parked, % of the latest episodes", 100 * position.rates.success_rate, 100)
+        done = position.stage_steps if position.stage == stage else stages[stage].steps
+        self._progress(f"Steps of stage {stage + 1} of {len(stages)}", done, stages[stage].steps)
+
+
+def _log(log: SummaryWriter, learner: Learner, position: Position, stage: int) -> None:
+    values = {"curriculum/stage": stage + 1, "time/seconds": position.seconds, **learner.logger.name_to_value}
+    if position.rates.episodes:
+        values |= {f"rollout/{name}": value for name, value in position.rates if name != "episodes"}
+    for name, value in values.items():
+        log.add_scalar(name, value, position.steps)
+    learner.logger.dump()
+
+
+def _report(position: Position, out: Path) -> dict[str, Any]:
+    rates = position.rates
+    lines = [f"Trained for {position.steps:,} steps in {position.seconds:.0f} s."]
+    if rates.episodes:
+        shares = f"{rates.success_rate:.0%} parked and {rates.contact_rate:.0%} ended in a contact"
+        lines.append(f"Of the last {rates.episodes:,} training episodes, {shares}.")
+    lines.append(f"Policy: {out / folder.POLICY}")
+    return {
+        "steps": position.steps,
+        "seconds": position.seconds,
+        **rates.model_dump(),
+        "model": str(out / folder.MODEL),
+        "policy": str(out / folder.POLICY),
+        "summary": "\n".join(lines),
+    }
