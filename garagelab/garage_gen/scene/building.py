@@ -15,6 +15,7 @@ TUBE_LENGTH = 1.4  # m
 OVERHEAD = ("ceiling", "beams", "pipes", "lamp fittings")  # the parts that a cut-away view leaves out
 _SLAB = 0.05  # m that walls and pillars reach into the ceiling, so that no light leaks over them
 _LIP = (-0.01, -0.01, 0.01, 0.01)  # m of floor beyond the garage's bounds, so that there always is some
+_BEAM_FIT = 0.01  # m off a beam's length and width, so that its faces and a pillar's are not in one plane
 _PIPE_RADIUS = 0.04  # m
 # Bands of paint from the floor up: the height in m at which each begins, and its material.
 _WALL_BANDS = ((0.0, "plinth"), (0.25, "wall"), (1.05, "band"), (1.45, "wall"))
@@ -96,9 +97,9 @@ def _between(start: Point, end: Point, origin: Point) -> tuple[Pose, float]:
 def _beams(garage: Garage, origin: Point) -> Iterator[Mesh]:
     for beam in garage.beams:
         middle, length = _between(beam.start, beam.end, origin)
-        yield box(
-            middle, length, beam.width, garage.ceiling - beam.depth, garage.ceiling + _SLAB / 2, "concrete"
-        )
+        low, high = garage.ceiling - beam.depth, garage.ceiling + _SLAB / 2
+        length, width = (max(side - _BEAM_FIT, side / 2) for side in (length, beam.width))
+        yield box(middle, length, width, low, high, "concrete")
 
 
 def _pipes(garage: Garage, origin: Point) -> Iterator[Mesh]:

@@ -168,7 +168,7 @@ def _nose(shell: _Shell) -> list[Mesh]:
 def _tail(shell: _Shell) -> list[Mesh]:
     return [
         shell.patch((1.55, 4.9), (3.0, 3.95), "tail_light"),
-        shell.patch((1.65, 2.5), (3.15, 3.4), "headlight", 2),
+        shell.patch((1.65, 2.5), (3.15, 3.4), "reversing_light", 2),
         shell.patch((0, 5), (2.05, 2.09), "trim"),
         shell.patch((0, 3), (1, 1.35), "trim"),
         shell.patch((0, 1.2), (3.2, 3.35), "alloy"),

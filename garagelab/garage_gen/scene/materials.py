@@ -13,6 +13,7 @@ class Material(NamedTuple):
     metallic: float = 0.0
     glow: float = 0.0  # cd/m² given off, were the colour white
     grain: float = 0.0  # how blotchy the camera draws it, as a share of its colour
+    switched_on: float = 0.0  # cd/m² more, were the colour white, while its vehicle's lights are on
 
 
 MATERIALS = {
@@ -37,8 +38,9 @@ MATERIALS = {
     "tyre": Material("#242425"),
     "underside": Material("#0e0e0f"),
     "alloy": Material("#cfd2d6", 0.35, metallic=0.3),
-    "headlight": Material("#e4ecf2", 0.12, glow=2.0),
-    "tail_light": Material("#b80f12", 0.12, glow=3.0),
+    "headlight": Material("#e4ecf2", 0.12, glow=2.0, switched_on=1500.0),
+    "reversing_light": Material("#e4ecf2", 0.12),
+    "tail_light": Material("#b80f12", 0.12, glow=3.0, switched_on=90.0),
     "plate": Material("#f0efe6", 0.6),
     "coat": Material(None, grain=0.1),
     "trousers": Material("#39455e", grain=0.1),

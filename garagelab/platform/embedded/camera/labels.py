@@ -1,7 +1,6 @@
 """How much of an object a frame shows, found by tracing the object alone."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,9 @@ from numpy.typing import NDArray
 
 from garagelab.garage_gen.scene.parts import Part
 from garagelab.platform.embedded.camera.lens import View
+from garagelab.platform.embedded.camera.ray_kernel import Hits
 from garagelab.platform.embedded.camera.records import HiddenPart
+from garagelab.platform.embedded.camera.tracing import Tracer
 from garagelab.world.detection import Box
 from garagelab.world.geometry import Bools, Floats
 
@@ -18,31 +19,25 @@ _BEYOND = 2.0  # pictures' widths past each edge at which a silhouette ends; one
 _NEAR = 1e-3  # m
 _WHOLE = 0.97  # visible share from which no part counts as hidden
 _CENTRAL = 0.2  # share of the full box within which the hidden and the seen part have one middle
-_LIT_POINTS = 12
-
-# From a part and rays (an origin and directions) to the distances, inf for a miss, and the normals there.
-TraceAlone = Callable[[Part, Floats, Floats], tuple[Floats, Floats]]
+LIT_POINTS = 12
 
 
 class Silhouette(NamedTuple):
     full_box: Box
     visible: float
     hidden_part: HiddenPart
-    points: Floats  # (n, 3), a few on what is seen of the object
-    normals: Floats
+    samples: Hits  # a few on what is seen of the object
 
 
-def silhouette(view: View, part: Part, mask: Bools, box: Box, trace: TraceAlone) -> Silhouette:
-    """`mask` holds the pixels of `box` that show the part."""
-    full_box = _full_box(view, part, box)
+def silhouette(view: View, tracer: Tracer, index: int, mask: Bools, box: Box) -> Silhouette:
+    """`mask` holds the pixels of `box` that show the part with this index."""
+    full_box = _full_box(view, tracer.parts[index], box)
     columns, rows, stride = _lattice(full_box)
     shown_rows, shown_columns = np.nonzero(mask)
-    few = np.linspace(0, len(shown_rows) - 1, _LIT_POINTS).astype(int)
-    rays = view.directions(
-        np.append(columns, shown_columns[few] + box[0]) + 0.5, np.append(rows, shown_rows[few] + box[1]) + 0.5
-    )
-    distances, normals = trace(part, view.eye, rays)
-    met, lit = np.split(np.isfinite(distances), [len(rows)])
+    few = np.linspace(0, len(shown_rows) - 1, LIT_POINTS).astype(int)
+    places = np.hstack([[columns, rows], [shown_columns[few] + box[0], shown_rows[few] + box[1]]]) + 0.5
+    hits = tracer.first_on(index, *view.rays(*places.astype(np.float32)))
+    met = hits.part[: len(rows)] >= 0
     columns, rows = columns[met], rows[met]
     within = (columns >= box[0]) & (columns < box[2]) & (rows >= box[1]) & (rows < box[3])
     seen = np.zeros_like(within)
@@ -53,8 +48,7 @@ def silhouette(view: View, part: Part, mask: Bools, box: Box, trace: TraceAlone)
     shown = np.column_stack([shown_columns, shown_rows]) + box[:2]
     hidden = np.column_stack([columns, rows])[~seen]
     side = "none" if visible >= _WHOLE or not len(hidden) else _hidden_part(hidden / size, shown / size)
-    on = len(met) + np.flatnonzero(lit)
-    return Silhouette(full_box, visible, side, view.eye + distances[on, None] * rays[on], normals[on])
+    return Silhouette(full_box, visible, side, hits.only(np.arange(len(met), len(hits.part))))
 
 
 def _full_box(view: View, part: Part, box: Box) -> Box:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from garagelab.platform.embedded.camera.vectors import Singles, normalised
+from garagelab.platform.embedded.camera.vectors import Singles
 from garagelab.world.camera import Camera
 from garagelab.world.geometry import Floats
 
@@ -21,18 +21,18 @@ class View(NamedTuple):
     @property
     def pixel_angle(self) -> float:
         """Radians across a pixel in the middle of the picture."""
-        return 2 * math.tan(self.camera.field_of_view / 2) / self.camera.width
+        return 1 / self.camera.focal_length
 
     def rays(self, columns: Singles, rows: Singles) -> tuple[Singles, Singles]:
-        """Origins and directions through places in the picture, in pixels from its top left corner."""
-        axes = np.vstack([self.axes(), self.eye]).astype(np.float32)[..., None]
+        """The origin (3, 1), and directions through places that are in pixels from the top left corner."""
         across = (columns - self.camera.width / 2) * self.pixel_angle
         down = (rows - self.camera.height / 2) * self.pixel_angle
-        directions = normalised(axes[0] + across * axes[1] + down * axes[2])
-        return np.broadcast_to(axes[3], directions.shape), directions
-
-    def directions(self, columns: Floats, rows: Floats) -> Floats:
-        return self.rays(columns.astype(np.float32), rows.astype(np.float32))[1].T.astype(float)
+        forward = 1 / np.sqrt(1 + across * across + down * down)
+        across, down = across * forward, down * forward
+        directions = np.empty((3, len(rows)), np.float32)
+        for direction, (a, b, c) in zip(directions, self.axes().T.tolist(), strict=True):
+            np.add(a * forward + b * across, c * down, out=direction)
+        return self.eye.astype(np.float32)[:, None], directions
 
     def framing(self, points: Floats) -> "View":
         """The view in the same direction from the nearest place that has all these points (n, 3) in it."""
@@ -45,7 +45,10 @@ class View(NamedTuple):
 
     def axes(self) -> Floats:
         """Forward, right and down."""
-        level = np.array([math.cos(self.yaw), math.sin(self.yaw), 0.0])
-        forward = level * math.cos(self.pitch) + (0, 0, math.sin(self.pitch))
-        right = np.array([level[1], -level[0], 0.0])
-        return np.array([forward, right, np.cross(forward, right)])
+        cos, sin, level, up = (
+            math.cos(self.yaw),
+            math.sin(self.yaw),
+            math.cos(self.pitch),
+            math.sin(self.pitch),
+        )
+        return np.array([[cos * level, sin * level, up], [sin, -cos, 0.0], [cos * up, sin * up, -level]])

@@ -1,144 +1,140 @@
-"""One picture: a ray for each pixel, more on edges, and the film's response."""
+"""One frame: a ray for each pixel, and more on edges."""
 
 import math
-from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter
 
+from garagelab.garage_gen.scene.materials import MATERIALS
 from garagelab.platform.embedded.camera.lens import View
 from garagelab.platform.embedded.camera.lighting import Lighting
-from garagelab.platform.embedded.camera.shading import luminance, sheen
-from garagelab.platform.embedded.camera.surroundings import (
-    Surroundings,
-    likeness,
-    lit_share,
-    open_share,
-    smoothed,
-    tile_places,
-)
-from garagelab.platform.embedded.camera.tracing import Hits, Tracer
-from garagelab.platform.embedded.camera.vectors import Indices, Singles
+from garagelab.platform.embedded.camera.probes import Probes
+from garagelab.platform.embedded.camera.ray_kernel import Hits
+from garagelab.platform.embedded.camera.sensor import MID_GREY, develop, exposure_for
+from garagelab.platform.embedded.camera.shading import luminance
+from garagelab.platform.embedded.camera.tracing import ROOF, STRUCTURE, Tracer
+from garagelab.platform.embedded.camera.vectors import Indices, Singles, dot
+from garagelab.world.detection import Picture
+from garagelab.world.geometry import Ints
 
-Picture = NDArray[np.uint8]
-
-_BATCH = 16384  # rays at a time, so that their arrays stay in the processor's cache
-_EDGE = 0.04  # difference between neighbours, out of 1, from which a pixel gets more rays
-_GLARE = 0.012  # share of the light above white that the lens scatters round it
-# Where there is nothing to light; 0.18 is mid-grey.
-_OUTSIDE = np.array([[1.1], [1.3], [1.6]], np.float32)  # seen through a gate
-_BACKDROP = np.array([[0.012], [0.015], [0.02]], np.float32)  # round a cut-away view
+_BATCH = 32768  # rays at a time, so that their arrays stay in the processor's cache
+_EDGE = 0.07  # difference between neighbours, out of 1, from which a pixel gets more rays
 _CUT = np.array([[0.2], [0.21], [0.22]], np.float32)  # the tops of walls and pillars in a cut-away view
+_CUT_SURFACE = np.iinfo(np.int32).min
+
+
+class Style(NamedTuple):
+    """What a picture leaves out, and what shows where there is nothing; 0.18 is mid-grey."""
+
+    hidden: int  # layers, which still cast shadows and show in reflections
+    backdrop: tuple[float, float, float]
+    cut_at: float = math.inf  # m, the height of a ceiling that is looked through
+
+
+INDOORS = Style(0, (1.1, 1.3, 1.6))  # daylight, through a gate
+NO_BUILDING = Style(STRUCTURE | ROOF, (MID_GREY, MID_GREY, MID_GREY))
+CUT_AWAY = Style(ROOF, (0.012, 0.015, 0.02))
 
 
 class Shot:
-    """What the camera sees from one place. `cut_at` is the height of a ceiling to look through."""
+    """What the camera sees from one place. `parts` and `depth` are those at the middle of each pixel."""
 
-    def __init__(self, view: View, tracer: Tracer, lighting: Lighting, cut_at: float | None = None) -> None:
-        self._view, self._tracer, self._lighting, self._cut_at = view, tracer, lighting, cut_at
-        self._first: Callable[[Singles, Singles], Hits] = (
-            tracer.first_below_overhead if cut_at else tracer.first
-        )
-        self._shape = (view.camera.height, view.camera.width)
-        self._pixels = np.arange(math.prod(self._shape))
-        self._traced = [self._trace(batch, 0.5, 0.5) for batch in _batches(self._pixels)]
-        self._position = np.hstack([hits.position for hits, _ in self._traced])
-        self._normal = np.hstack([hits.normal for hits, _ in self._traced])
-        self._slack = 0.02 + 1.5 * view.pixel_angle * np.hstack([hits.distance for hits, _ in self._traced])
-        self._around = self._surroundings()
+    def __init__(self, view: View, tracer: Tracer, lighting: Lighting, style: Style) -> None:
+        self._view, self._tracer, self._lighting, self._style = view, tracer, lighting, style
+        camera, forward = view.camera, view.axes()[0].astype(np.float32)
+        self._probes = Probes(camera, self._trace, tracer, lighting)
+        shape = (camera.height, camera.width)
+        self.parts, self.depth = np.empty(shape, np.int32), np.empty(shape, np.float32)
+        self._surfaces, self._light = np.empty(shape, np.int32), np.empty((3, *shape), np.float32)
+        band = _BATCH // camera.width
+        for top in range(0, camera.height, band):
+            rows = slice(top, min(top + band, camera.height))
+            places = np.indices((rows.stop - top, camera.width), np.float32)[::-1].reshape(2, -1) + 0.5
+            places[1] += top
+            hits, rays = self._trace(places)
+            depth = np.where(hits.part < 0, np.float32(np.inf), hits.distance * dot(forward, rays))
+            for image, values in (
+                (self.parts, hits.part),
+                (self.depth, depth),
+                (self._surfaces, self._surface(hits)),
+            ):
+                image[rows] = values.reshape(-1, camera.width)
+            self._light[:, rows] = self._luminance(hits, rays, places).reshape(3, -1, camera.width)
 
-    def picture(self) -> Picture:
-        batches = zip(self._traced, _batches(self._pixels), strict=True)
-        light = np.hstack([self._shade(hits, rays, pixels) for (hits, rays), pixels in batches])
-        shown = _film(light)
-        if extra := self._view.camera.antialiasing:
-            for pixels in _batches(_edges(self._as_image(shown))):
-                more = [
-                    _film(self._resample(pixels, (i + 0.5) / extra, (0.125 + i * 0.618034) % 1))
-                    for i in range(extra)
-                ]
-                shown[:, pixels] = (shown[:, pixels] + np.sum(more, axis=0)) / (extra + 1)
-        image = self._as_image(shown)
-        image += (1 - image) * _glare(self._as_image(light[1]))
-        return np.ascontiguousarray((255 * image + 0.5).clip(0, 255).transpose(1, 2, 0), dtype=np.uint8)
+    def picture(self, seed: int) -> Picture:
+        camera, sparse = self._view.camera, self._light[1, ::3, ::3]
+        exposure = exposure_for(camera, sparse[sparse >= 0])
+        light = self._exposed(self._light.reshape(3, -1), exposure)
+        if camera.antialiasing:
+            edges = _edges(light, self._surfaces)
+            for pixels in np.array_split(edges, len(edges) * camera.antialiasing // _BATCH + 1):
+                light[:, pixels] = self._smoothed(light.take(pixels, axis=1), pixels, exposure)
+        return develop(light.reshape(self._light.shape), camera, exposure, seed)
 
-    def geometry(self) -> tuple[Singles, Indices]:
-        """Each pixel's depth and part."""
-        parts = self._as_image(np.hstack([hits.part for hits, _ in self._traced]))
-        depth = self._as_image(self._view.axes()[0] @ (self._position - self._view.eye[:, None]))
-        return np.where(parts < 0, np.inf, depth).astype(np.float32), parts
+    def _trace(self, places: Singles) -> tuple[Hits, Singles]:
+        origins, rays = self._view.rays(places[0], places[1])
+        return self._tracer.first(origins, rays, self._tracer.layers & ~self._style.hidden), rays
 
-    def _as_image(self, values: Singles) -> Singles:
-        return values.reshape(*values.shape[:-1], *self._shape)
+    def _luminance(self, hits: Hits, rays: Singles, places: Singles) -> Singles:
+        """In cd/m². Where there is nothing to light it is the colour to show, made negative."""
+        light = luminance(hits, rays, self._probes.around(hits, places), self._tracer, self._lighting)
+        light[:, np.flatnonzero(hits.position[2] > self._style.cut_at)] = -_CUT
+        light[:, np.flatnonzero(hits.part < 0)] = -np.array(self._style.backdrop)[:, None]
+        return light
 
-    def _trace(self, pixels: Indices, right: float, down: float) -> tuple[Hits, Singles]:
-        rows, columns = np.array(np.divmod(pixels, self._shape[1]), np.float32)
-        origins, rays = self._view.rays(columns + right, rows + down)
-        return self._first(origins, rays), rays
+    def _exposed(self, luminances: Singles, exposure: float) -> Singles:
+        light, unlit = luminances * (math.pi / exposure), np.flatnonzero(luminances[1] < 0)
+        light[:, unlit] = -luminances[:, unlit]
+        return light
 
-    def _surroundings(self) -> Singles:
-        sampled = []
-        for (hits, rays), pixels in zip(self._traced, _batches(self._pixels), strict=True):
-            rows, columns = np.divmod(pixels, self._shape[1])
-            samples = tile_places(columns, rows)
-            lit = lit_share(hits, samples, self._tracer, self._lighting)
-            reflected = sheen(hits, rays, samples, self._tracer, self._lighting)
-            sampled.append(np.vstack([lit, open_share(hits, samples, self._tracer), reflected]))
-        images = map(self._as_image, (np.hstack(sampled), self._position, self._normal, self._slack))
-        return smoothed(*images).reshape(-1, len(self._pixels))
+    def _smoothed(self, light: Singles, pixels: Ints, exposure: float) -> Singles:
+        """The mean of these pixels' light and that of more rays through them."""
+        extra = self._view.camera.antialiasing
+        # Each ray has a row and a column of the pixel to itself, and their mean is its middle.
+        offsets = np.array([np.arange(extra), np.argsort((np.arange(extra) * 0.618 + 0.5) % 1)]) + 0.5
+        corners = np.array(np.divmod(pixels, self._view.camera.width)[::-1], np.float32)
+        places = corners[..., None] + (offsets[:, None] / extra).astype(np.float32)
+        more = self._exposed(self._resampled(places.reshape(2, -1)), exposure).reshape(3, -1, extra)
+        samples = np.concatenate([light[:, None], more.transpose(0, 2, 1).copy()], axis=1)
+        # Without weights, one ray on a lamp would turn the whole pixel white and its outline jagged.
+        weights = 1 / (2 + samples[1])
+        return np.asarray((samples * weights).sum(axis=1) / weights.sum(axis=0))
 
-    def _shade(self, hits: Hits, rays: Singles, pixels: Indices) -> Singles:
-        """The light along rays, with 0.18 for mid-grey, given the surroundings of these pixels."""
-        around = self._around.take(pixels, axis=1)
-        light = luminance(
-            hits, rays, Surroundings(around[0], around[1], around[2:]), self._tracer, self._lighting
-        )
-        light *= math.pi / (70.0 if self._view.camera.exposure == "auto" else self._view.camera.exposure)
-        if self._cut_at:
-            light = np.where(hits.position[2] > self._cut_at, _CUT, light)
-        return np.where(hits.part < 0, _BACKDROP if self._cut_at else _OUTSIDE, light)
+    def _resampled(self, places: Singles) -> Singles:
+        """A ray takes the luminance of a nearby pixel on the same surface, or else finds its own."""
+        hits, rays = self._trace(places)
+        height, width = self._surfaces.shape
+        column, row = places.astype(np.intp)
+        beside, below = (places + np.copysign(np.float32(0.6), places % 1 - 0.5)).astype(np.intp)
+        beside, below = np.minimum(beside, width - 1), np.minimum(below, height - 1)
+        surface, lender = self._surface(hits), np.full(len(column), -1)
+        for pixel in (
+            below * width + beside,
+            row * width + beside,
+            below * width + column,
+            row * width + column,
+        ):
+            lender = np.where(self._surfaces.take(pixel) == surface, pixel, lender)
+        light, own = self._light.reshape(3, -1).take(lender, axis=1), np.flatnonzero(lender < 0)
+        light[:, own] = self._luminance(hits.only(own), rays.take(own, axis=1), places.take(own, axis=1))
+        return light
 
-    def _resample(self, pixels: Indices, right: float, down: float) -> Singles:
-        """Another ray through each pixel. It borrows the shadows of the neighbour that is on its surface."""
-        hits, rays = self._trace(pixels, right, down)
-        across, below = (1 if right > 0.5 else -1), (1 if down > 0.5 else -1) * self._shape[1]
-        near = (pixels + np.array([[0], [across], [below], [across + below]])).clip(0, len(self._pixels) - 1)
-        slack = self._slack[pixels]
-        alike = [
-            likeness(
-                hits.position,
-                hits.normal,
-                self._position.take(n, axis=1),
-                self._normal.take(n, axis=1),
-                slack,
-            )
-            for n in near
-        ]
-        return self._shade(hits, rays, near[np.argmax(alike, axis=0), np.arange(len(pixels))])
+    def _surface(self, hits: Hits) -> Indices:
+        """A number that is the same for hits on one material of one part, if they face much the same way."""
+        x, y, z = np.rint(1.2 * hits.normal)
+        facing = (9 * x + 3 * y + z).astype(np.int32)
+        number = (hits.part * len(MATERIALS) + hits.material) * 27 + facing
+        return np.where(hits.position[2] > self._style.cut_at, _CUT_SURFACE, number)
 
 
-def _batches(pixels: Indices) -> Iterator[Indices]:
-    return (pixels[start : start + _BATCH] for start in range(0, len(pixels), _BATCH))
-
-
-def _edges(image: Singles) -> Indices:
-    edge = np.zeros(image.shape[1:], bool)
-    across, down = (np.abs(np.diff(image, axis=axis)).max(axis=0) > _EDGE for axis in (2, 1))
-    edge[:, 1:] |= across
-    edge[:, :-1] |= across
-    edge[1:] |= down
-    edge[:-1] |= down
+def _edges(light: Singles, surfaces: Indices) -> Ints:
+    """The pixels that differ from a neighbour both in their surface and plainly in their light (3, n)."""
+    width, listed = surfaces.shape[1], surfaces.ravel()
+    edge = np.zeros(len(listed), bool)
+    for step in (1, width):
+        first = np.flatnonzero(listed[step:] != listed[:-step])
+        here, there = (np.abs(light.take(at, axis=1)) for at in (first, first + step))
+        contrast = np.abs(np.sqrt(here / (here + 0.6)) - np.sqrt(there / (there + 0.6)))
+        first = first[(contrast > _EDGE).any(axis=0)]
+        edge[first] = edge[first + step] = True
     return np.flatnonzero(edge)
-
-
-def _film(light: Singles) -> Singles:
-    """Display values from 0 to 1: a curve that deepens shadows a little and rolls off towards white."""
-    curved = np.maximum(light, 0) ** 1.2
-    return np.asarray((curved / (curved + 0.58)) ** (1 / 2.2))
-
-
-def _glare(light: Singles) -> Singles:
-    excess = _GLARE * (light - 4).clip(0, 150)
-    width = light.shape[1]
-    return np.asarray(np.tanh(gaussian_filter(excess, width / 300) / 2 + gaussian_filter(excess, width / 60)))

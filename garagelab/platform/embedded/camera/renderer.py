@@ -1,123 +1,95 @@
-"""Pictures of a scenario."""
+"""Pictures of a scenario, and the truth behind them."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
-from embreex.rtcore import EmbreeDevice
 from numpy.typing import ArrayLike
 from scipy.ndimage import find_objects
 
-from garagelab.garage_gen.scene.parts import (
-    Part,
-    actor_part,
-    building_parts,
-    car_part,
-    parked_parts,
-    scene_origin,
-    starting_pose,
-)
-from garagelab.platform.embedded.camera.labels import silhouette
+from garagelab.platform.embedded.camera.labels import LIT_POINTS, silhouette
 from garagelab.platform.embedded.camera.lens import View
-from garagelab.platform.embedded.camera.lighting import Lighting, falling_on
-from garagelab.platform.embedded.camera.picture import Picture, Shot
+from garagelab.platform.embedded.camera.picture import CUT_AWAY, INDOORS, NO_BUILDING, Shot
 from garagelab.platform.embedded.camera.records import Capture, Label, SceneObject
-from garagelab.platform.embedded.camera.tracing import FAR, Solids, Tracer
+from garagelab.platform.embedded.camera.stage import Stage
+from garagelab.platform.embedded.camera.surroundings import meter
+from garagelab.platform.embedded.camera.vectors import Singles
 from garagelab.world.camera import Camera
+from garagelab.world.detection import Picture
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.protocols import Truth
 from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Vehicle
 
-CAR_COLOUR = "#f2761c"  # no parked car is orange
 _DEFAULT_CAMERA = Camera()
-_OVERVIEW_CAMERA = Camera(width=960, height=540, field_of_view=math.radians(30))
+_OVERVIEW_CAMERA = Camera(width=960, height=540, field_of_view=math.radians(30), noise=False)
 _OVERVIEW_YAW, _OVERVIEW_PITCH = math.radians(76), math.radians(-42)
+_METER_BATCH = 8192  # points
 
 
 class Renderer:
-    """Draws a scenario. The garage and its parked cars are built once, and only what moves for each picture.
+    """Draws a scenario. Everything is built once, and only put in its place for each frame.
 
-    Pictures are sRGB arrays (height, width, 3) of uint8.
+    Without `background`, pictures leave the building out, though its lamps, shadows and reflections stay.
+    `headlights` are the driven car's, and may be switched between frames. One thread may use it at a time.
     """
 
     def __init__(
         self, scenario: Scenario, vehicle: Vehicle, background: bool = True, headlights: bool = False
     ) -> None:
-        self.headlights = headlights  # of the driven car; may be switched between frames
-        self._background = background
-        self.objects = tuple(SceneObject(car.bay, "vehicle", car.size) for car in scenario.parked) + tuple(
-            SceneObject(a.id, "vehicle" if a.kind == "vehicle" else "person", a.dimensions)
-            for a in scenario.actors
+        self.headlights = headlights
+        self.objects = (
+            *(SceneObject(car.bay, "vehicle", car.size) for car in scenario.parked),
+            *(
+                SceneObject(actor.id, "vehicle" if actor.kind == "vehicle" else "person", actor.dimensions)
+                for actor in scenario.actors
+            ),
         )
-        self._scenario, self._vehicle = scenario, vehicle
-        self._origin = scene_origin(scenario.garage)
-        self._device = EmbreeDevice()
-        building = building_parts(scenario.garage, self._origin)
-        self._building = building if background else building[:1]
-        self._parked = parked_parts(scenario, self._origin)
-        parts = self._building + self._parked
-        self._fixed = Solids(parts, self._device)
-        self._lighting = Lighting(scenario.garage, self._origin)
-
-    def render(self, camera: Camera, truth: Truth, show_car: bool = False) -> Picture:
-        """What a camera on the driven car sees."""
-        return self.capture(camera, truth, show_car=show_car).colour
+        self._garage, self._vehicle, self._background = scenario.garage, vehicle, background
+        self._stage = Stage(scenario, vehicle)
 
     def capture(self, camera: Camera, truth: Truth, seed: int = 0, show_car: bool = False) -> Capture:
         """Colour, depth and instances from a camera on the driven car. `seed` sets the sensor's noise."""
-        shot = Shot(self._mounted(camera, truth), self._tracer(truth, show_car), self._lighting)
-        depth, parts = shot.geometry()
-        index = parts - len(self._building)
-        known = (index >= 0) & (index < len(self.objects))
-        return Capture(shot.picture(), depth, np.where(known, index, -1).astype(np.int32))
+        shot = self._shoot(self._mounted(camera, truth), truth, show_car)
+        instances = np.where(shot.parts < len(self.objects), shot.parts, -1)
+        return Capture(shot.picture(seed), shot.depth, instances)
+
+    def render(self, camera: Camera, truth: Truth, show_car: bool = False) -> Picture:
+        """The colour alone."""
+        return self.capture(camera, truth, show_car=show_car).colour
 
     def labels(self, camera: Camera, truth: Truth, capture: Capture) -> list[Label]:
         """A label for each object that has a pixel in a capture by this camera at this moment."""
-        view, parts, labels = self._mounted(camera, truth), self._parked + self._moving(truth, False), []
+        if capture.instances.shape != (camera.height, camera.width):
+            raise InputError("capture", "its size is not the camera's", "Give the camera that took it")
+        self._stage.set(truth, self.headlights)
+        view, tracer, labels, samples = self._mounted(camera, truth), self._stage.tracer, [], []
         for index, window in enumerate(find_objects(capture.instances + 1)):
             if window is not None:
-                (rows, columns), part = window, parts[index]
+                rows, columns = window
                 box = (float(columns.start), float(rows.start), float(columns.stop), float(rows.stop))
-                found = silhouette(view, part, capture.instances[window] == index, box, self._alone)
-                lux = self.illuminance(found.points + (*self._origin, 0), found.normals, truth).mean()
-                distance = math.dist(part.pose[:2], view.eye[:2])
-                labels.append(Label(index, self.objects[index].kind, box, *found[:3], distance, float(lux)))
-        return labels
+                found = silhouette(view, tracer, index, capture.instances[window] == index, box)
+                distance = math.dist(tracer.parts[index].pose[:2], view.eye[:2])
+                labels.append(Label(index, self.objects[index].kind, box, *found[:3], distance, lux=0.0))
+                samples.append((found.samples.position, found.samples.normal))
+        if not labels:
+            return []
+        means = self._meter(*np.concatenate(samples, axis=-1)).reshape(-1, LIT_POINTS).mean(axis=1)
+        return [label._replace(lux=lux) for label, lux in zip(labels, means.tolist(), strict=True)]
 
     def illuminance(
         self, points: ArrayLike, normals: ArrayLike = (0, 0, 1), truth: Truth | None = None
     ) -> Floats:
-        """Lux on small surfaces at points (n, 3), with shadows."""
-        at = (np.reshape(points, (-1, 3)) - (*self._origin, 0)).T.astype(np.float32)
-        facing = np.broadcast_to(normals, at.T.shape).T.astype(np.float32)
-        lux, tracer = self._lighting.bounced(at).astype(float), self._tracer(truth, False)
-        for shaft in self._lighting.shafts(at):
-            blocked = tracer.blocked(at + 0.012 * facing, shaft.direction, shaft.distance - 0.3)
-            lux += falling_on(shaft, facing) * ~blocked
-        return lux
+        """Lux on small surfaces at points (n, 3), with every shadow but the driven car's."""
+        self._stage.set(truth, self.headlights)
+        return self._meter(*self._rays(points, normals, "normals"))
 
     def trace(self, origins: ArrayLike, directions: ArrayLike, truth: Truth) -> Floats:
         """Metres along rays (n, 3) to the first thing but the driven car; inf for nothing."""
-        towards = np.reshape(directions, (-1, 3))
-        towards = towards / np.linalg.norm(towards, axis=1, keepdims=True)
-        starts = np.broadcast_to(np.subtract(origins, (*self._origin, 0)), towards.shape)
-        distance = self._tracer(truth, False).first(starts.T.astype("f4"), towards.T.astype("f4")).distance
-        return np.where(distance < FAR, distance, np.inf).astype(float)
-
-    def _alone(self, part: Part, eye: Floats, rays: Floats) -> tuple[Floats, Floats]:
-        starts = np.broadcast_to(eye, rays.shape)
-        hits = Tracer([Solids([part], self._device)]).first(starts.T.astype("f4"), rays.T.astype("f4"))
-        return np.where(hits.part < 0, np.inf, hits.distance), hits.normal.T.astype(float)
-
-    def _mounted(self, camera: Camera, truth: Truth) -> View:
-        x, y, yaw = truth.pose.compose(Pose(camera.x, camera.y, camera.yaw))
-        return View(camera, self._local((x, y, camera.height_on(self._vehicle))), yaw, camera.pitch)
-
-    def _tracer(self, truth: Truth | None, show_car: bool) -> Tracer:
-        moving = self._moving(truth, show_car)
-        return Tracer([self._fixed, Solids(moving, self._device)] if moving else [self._fixed])
+        self._stage.set(truth, self.headlights)
+        hits = self._stage.tracer.first(*self._rays(origins, directions, "directions"))
+        return np.where(hits.part < 0, np.inf, hits.distance.astype(float))
 
     def look(
         self,
@@ -137,46 +109,47 @@ class Renderer:
             raise InputError(
                 "camera", "the eye and the target give no direction", "Give two different finite points"
             )
-        yaw = math.atan2(dy, dx) if dx or dy else math.pi / 2
-        return self._shoot(
-            View(camera, self._local(eye), yaw, math.atan2(dz, math.hypot(dx, dy))), truth, show_car
-        )
+        yaw, pitch = math.atan2(dy, dx) if dx or dy else math.pi / 2, math.atan2(dz, math.hypot(dx, dy))
+        return self._shoot(View(camera, self._local(eye), yaw, pitch), truth, show_car).picture(seed=0)
 
     def overview(self, camera: Camera = _OVERVIEW_CAMERA, truth: Truth | None = None) -> Picture:
         """The whole garage, cut away, from above its south side."""
-        garage = self._scenario.garage
-        west, south, east, north = garage.bounds()
-        corners = [
-            self._local((x, y, z)) for x in (west, east) for y in (south, north) for z in (0, garage.ceiling)
-        ]
-        view = View(camera, np.zeros(3), _OVERVIEW_YAW, _OVERVIEW_PITCH).framing(np.array(corners))
-        return self._shoot(view, truth, show_car=True)
+        west, south, east, north = self._garage.bounds()
+        corners = [(x, y, z) for x in (west, east) for y in (south, north) for z in (0, self._garage.ceiling)]
+        view = View(camera, np.zeros(3), _OVERVIEW_YAW, _OVERVIEW_PITCH).framing(self._local(corners))
+        return self._shoot(view, truth, show_car=True).picture(seed=0)
 
-    def _local(self, point: Sequence[float]) -> Floats:
-        return np.asarray(np.subtract(point, (*self._origin, 0.0)))
+    def _local(self, points: ArrayLike) -> Floats:
+        return np.asarray(points, float) - self._stage.origin
 
-    def _shoot(self, view: View, truth: Truth | None, show_car: bool) -> Picture:
-        tracer = self._tracer(truth, show_car)
-        ceiling = self._scenario.garage.ceiling
-        return Shot(view, tracer, self._lighting, ceiling if view.eye[2] >= ceiling else None).picture()
+    def _mounted(self, camera: Camera, truth: Truth) -> View:
+        x, y, yaw = truth.pose.compose(Pose(camera.x, camera.y, camera.yaw))
+        return View(camera, self._local((x, y, camera.height_on(self._vehicle))), yaw, camera.pitch)
 
-    def _moving(self, truth: Truth | None, show_car: bool) -> list[Part]:
-        scenario, car = self._scenario, self._vehicle
-        if truth is None:
-            pose, places = (
-                scenario.start,
-                [starting_pose(actor, scenario.garage) for actor in scenario.actors],
-            )
-        else:
-            pose, places = truth.pose, [Pose(*row) for row in truth.actors.tolist()]
-        if len(places) != len(scenario.actors):
-            problem = f"it places {len(places)} actors, but the scenario has {len(scenario.actors)}"
-            raise InputError("truth", problem, "Give the truth of a run of this scenario")
-        parts = [
-            actor_part(actor, place, self._origin)
-            for actor, place in zip(scenario.actors, places, strict=True)
-        ]
-        if show_car:
-            size, centre = (car.length, car.width, car.height), pose.ahead(car.centre_offset)
-            parts.append(car_part("driven car", car.body, size, CAR_COLOUR, centre, self._origin))
-        return parts
+    def _rays(self, points: ArrayLike, directions: ArrayLike, name: str) -> tuple[Singles, Singles]:
+        """Both as (3, n), the directions at length 1. One point, or one direction, serves for all."""
+        try:
+            starts, towards = np.broadcast_arrays(*np.atleast_2d(points, directions))
+        except ValueError:
+            starts = towards = np.empty(0)
+        if starts.shape[1:] != (3,):
+            raise InputError(name, "they and the points are not both (n, 3)", "Give x, y and z for each")
+        lengths = np.linalg.norm(towards, axis=1)
+        if not (np.isfinite(starts).all() and np.isfinite(lengths).all() and lengths.all()):
+            raise InputError(name, "one has no length, or it or its point is not finite", "Leave it out")
+        return self._local(starts).T.astype(np.float32, "C"), (towards.T / lengths).astype(np.float32, "C")
+
+    def _meter(self, points: Singles, normals: Singles) -> Floats:
+        lux = np.empty(points.shape[1])
+        for start in range(0, len(lux), _METER_BATCH):
+            at = slice(start, start + _METER_BATCH)
+            lux[at] = meter(points[:, at], normals[:, at], self._stage.tracer, self._stage.lighting)
+        return lux
+
+    def _shoot(self, view: View, truth: Truth | None, show_car: bool) -> Shot:
+        self._stage.set(truth, self.headlights, show_car)
+        ceiling = self._garage.ceiling
+        style = CUT_AWAY._replace(cut_at=ceiling) if view.eye[2] >= ceiling else INDOORS
+        return Shot(
+            view, self._stage.tracer, self._stage.lighting, style if self._background else NO_BUILDING
+        )

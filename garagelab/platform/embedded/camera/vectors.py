@@ -1,10 +1,13 @@
 """Arrays of many rays. Vectors and colours are (3, n), so that numpy runs along whole components."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 Singles = NDArray[np.float32]
-Indices = NDArray[np.intp]
+Indices = NDArray[np.int32]
+Records = NDArray[Any]  # of a structured type, whose fields kernels read by name
 
 
 def dot(a: Singles, b: Singles) -> Singles:
