@@ -36,7 +36,7 @@ def build_scenery(outlines: Sequence[Records]) -> Scenery:
 
 
 def build_faces(outlines: Sequence[Records]) -> Scenery:
-    """For the LiDAR: the same in short pieces with their solid on the left, each in its middle's cell alone."""
+    """For the LiDAR: short pieces with their solid on the left, each in the cell of its middle alone."""
     return _indexed([_pieces(edges) for edges in outlines], LONGEST_FACE, _middles)
 
 

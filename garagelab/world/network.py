@@ -54,9 +54,11 @@ class Network:
         _, distance = self.project(np.array(pose[:2]))
         return int(np.argmin(distance + 3.0 * (1 - np.cos(self.heading - pose.heading))))
 
-    def towards(self, arc: int, targets: Bools, avoided: Bools) -> list[int]:
+    def towards(self, arc: int, targets: Bools, avoided: Bools, turns_round: bool = True) -> list[int]:
         """The cheapest arcs that lead on from `arc` to a target (Dijkstra); none if there is no way."""
         cost = self._cost + _AVOIDED * avoided[self._to]
+        if not turns_round:  # unless there is no other way
+            cost += _AVOIDED * (self.opposite[self._from] == self._to)
         moves = csr_array((cost, (self._from, self._to)), shape=(len(targets),) * 2)
         distances, befores = dijkstra(moves, indices=[arc], return_predecessors=True)
         distance, before = distances[0], befores[0]

@@ -38,7 +38,7 @@ class Router:
         first, targets = network.arc_at(start), self._arcs_before(network, bay)
         chain = [first]
         if not (targets[first] and (mouth - start[:2]) @ network.along[first] > -2 * _RADIUS):
-            if not (onward := network.towards(first, targets, np.zeros_like(targets))):
+            if not (onward := network.towards(first, targets, np.zeros_like(targets), turns_round=False)):
                 return None
             chain += onward
         cuts = [n for n in range(1, len(chain)) if network.opposite[chain[n - 1]] == chain[n]]
