@@ -42,7 +42,10 @@ class Batch:
         shares = max(1, min(threads or _cores(), count // (1 if threads else _LEAST_FOR_A_THREAD)))
         cuts = [slice(*ends) for ends in pairwise(np.linspace(0, count, shares + 1).astype(int).tolist())]
         self._parts = [
-            (State(*(rows[cut] for rows in self.worlds.state)), Play(*(rows[cut] for rows in self.play)))
+            (
+                State._make(rows[cut] for rows in self.worlds.state),
+                Play._make(rows[cut] for rows in self.play),
+            )
             for cut in cuts
         ]
         self._step_alone = Pinned(step_kernel.step_alone)

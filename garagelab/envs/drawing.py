@@ -41,7 +41,8 @@ class _Canvas:
     def disc(self, centre: Point, radius: float, colour: str) -> None:
         self._draw.circle(self._pixels([centre]), radius * _SCALE * _FINER, colour)
 
-    def vehicle(self, centre: Pose, length: float, width: float, colour: str) -> None:
+    def vehicle(self, centre: Pose, size: Sequence[float], colour: str) -> None:
+        length, width = size[:2]
         self.polygon(rectangle(centre, length, width), colour, _GLASS)
         self.polygon(rectangle(centre.ahead(0.18 * length), 0.12 * length, 0.8 * width), _GLASS)
 
@@ -72,11 +73,11 @@ def top_view(batch: Batch, world: int) -> NDArray[np.uint8]:
         canvas.polygon(solid, _SOLID)
     for parked in scene.parked:
         if math.dist(parked.centre[:2], middle[:2]) < in_view:
-            canvas.vehicle(parked.centre, *parked.size[:2], parked.colour)
+            canvas.vehicle(parked.centre, parked.size, parked.colour)
     for actor, (x, y, heading) in zip(scene.actors, truth.actors.tolist(), strict=True):
         if actor.kind == "pedestrian":
             canvas.disc((x, y), actor.extent[2], _PERSON)
         else:
-            canvas.vehicle(Pose(x, y, heading), *actor.dimensions[:2], _TRAFFIC)
-    canvas.vehicle(middle, car.length, car.width, _CAR)
+            canvas.vehicle(Pose(x, y, heading), actor.dimensions, _TRAFFIC)
+    canvas.vehicle(middle, (car.length, car.width), _CAR)
     return canvas.picture()

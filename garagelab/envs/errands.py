@@ -101,9 +101,11 @@ def _from_aisle(
 
 def _solids(scene: Scenario) -> shapely.STRtree:
     outlines = [*scene.garage.walls, *scene.garage.pillars, *(car.footprint() for car in scene.parked)]
-    corners = np.vstack([np.empty((0, 2)), *outlines])
+    if not outlines:
+        return shapely.STRtree([])
+    corners = np.vstack([np.asarray(outline) for outline in outlines])
     owners = np.repeat(np.arange(len(outlines)), [len(outline) for outline in outlines])
-    return shapely.STRtree(shapely.polygons(shapely.linearrings(corners, indices=owners)) if outlines else [])
+    return shapely.STRtree(np.asarray(shapely.polygons(shapely.linearrings(corners, indices=owners))))
 
 
 def _assumed_aisle(entry: BayMarker) -> tuple[Pose, float, bool]:

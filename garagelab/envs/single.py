@@ -82,7 +82,7 @@ class GarageEnv(gymnasium.Env[Observation, Any]):
             info,
         )
 
-    def render(self) -> NDArray[np.uint8] | None:  # type: ignore[override]
+    def render(self) -> NDArray[np.uint8] | None:
         return top_view(self._batch, 0) if self.render_mode and self._start else None
 
     def close(self) -> None:

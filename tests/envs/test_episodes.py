@@ -156,7 +156,7 @@ def test_steering_by_the_route_in_the_observation_leads_to_the_bay():
         while seen[-1] > 0.1:
             ahead, left = seen[-9:-7] / (1 - np.abs(seen[-9:-7]))
             seen, reward, terminated, truncated, _ = env.step([0.7, 2.0 * math.atan2(left, ahead)])
-            assert not (terminated or truncated)
+            assert (terminated, truncated) == (False, False)
             total += reward
         along, across = 5 * seen[68:70] / (1 - np.abs(seen[68:70]))
         assert math.hypot(along, across) < 9
