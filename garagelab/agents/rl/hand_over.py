@@ -12,6 +12,8 @@ from garagelab.agents.rl.with_valet import WithValet
 from garagelab.agents.shield.stopping_limit import StoppingLimit
 from garagelab.agents.skills import actions
 from garagelab.agents.skills.car import Car
+from garagelab.agents.skills.control.clearance import room_along
+from garagelab.agents.skills.control.stanley import STEP
 from garagelab.agents.skills.manoeuvre import Path
 from garagelab.agents.skills.manoeuvre.legs import Leg
 from garagelab.agents.skills.manoeuvre.path import sample
@@ -109,7 +111,7 @@ class HandOver(WithValet):
         if wish.claim == "fault":
             return wish
         self._show_arc(car, wish)
-        speed = math.copysign(min(abs(wish.speed), car.pilot.limit), wish.speed)
+        speed = math.copysign(min(abs(wish.speed), car.pilot.limit) * (not car.pilot.blocked), wish.speed)
         speed, steer, self._cause = self._stopping.allow(speed, wish.steer, car.navigator.bay)
         return Command(speed, steer, car.signals > 0, car.claim, car.reason)
 
@@ -121,6 +123,9 @@ class HandOver(WithValet):
         self._arc = arc = sample(car.senses.pose, [leg], 0.0)
         car.pilot.follow(arc)
         car.pilot.way = np.column_stack([arc.poses, np.full(len(arc.poses), frame.steer)])
+        # The stopping limit would let the car creep on until it touches.
+        scan, size = car.senses.scan, (car.vehicle.rear_overhang, car.vehicle.front, car.vehicle.width / 2)
+        car.pilot.blocked = room_along(car.pilot.way, scan.points, scan.labels, *size) < -STEP
 
     def _held_by(self) -> str:
         return (self._cause if self._wheel else "") or super()._held_by()

@@ -86,6 +86,7 @@ def follow_path(car: Car) -> Ongoing:
         if cycles % _REVIEW_EVERY == 0 and not car.at_rest and car.navigator.leg_is_spent():
             break
         car.navigator.straighten_out()
+        car.navigator.review_parking()
         yield
     return True
 

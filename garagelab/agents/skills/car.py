@@ -10,6 +10,7 @@ from garagelab.agents.skills.foresight import Foresight
 from garagelab.agents.skills.manoeuvre import Path
 from garagelab.agents.skills.mapless.explorer import Explorer
 from garagelab.agents.skills.mapless.senses import MaplessSenses
+from garagelab.agents.skills.navigation.given_bay import GivenBay
 from garagelab.agents.skills.navigation.lane_navigator import LaneNavigator
 from garagelab.agents.skills.navigation.navigator import Navigator
 from garagelab.agents.skills.perception.senses import MappedSenses, Senses
@@ -41,6 +42,8 @@ class Car:
             if garage and garage.lanes.edges
             else Explorer(self.vehicle, self.senses, self.pilot, garage)
         )
+        if briefing.goal:
+            self.navigator.given = GivenBay(briefing.goal.kind, self.vehicle, self.senses)
         # A program turns these on with its initial actions.
         self.lookout: Lookout | None = None
         self.foresight: Foresight | None = None

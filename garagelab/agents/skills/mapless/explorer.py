@@ -66,7 +66,7 @@ class Explorer(Navigator):
 
     def plan_leg(self) -> bool | None:
         self._planned_at = self._senses.pose
-        start, way = best_way(self._terrain(), self._body(), self._starts())
+        start, way = self._best_way()
         if start < 0:
             self._give_up()
             return False
@@ -110,6 +110,15 @@ class Explorer(Navigator):
         for step in steps[len(self.book.doorstep) :]:
             self._chart.include(rectangle(step, 6.0, 6.0))
         self.book.place(np.array(steps).reshape(-1, 3)[:, :2], np.full(len(steps), _BESIDE))
+
+    def _best_way(self) -> tuple[int, Floats]:
+        """Straight for a given bay, across whatever has not been seen; a search only if that is barred."""
+        terrain, body, starts = self._terrain(), self._body(), self._starts()
+        if self.given:
+            doorstep_only = terrain._replace(prize=terrain.prize * (terrain.prize == DOORSTEP))
+            if (found := best_way(doorstep_only, body, starts))[0] >= 0:
+                return found
+        return best_way(terrain, body, starts)
 
     def _terrain(self) -> Terrain:
         """Bays are not driven through, and the floor in front of one that is worth a visit is a prize."""

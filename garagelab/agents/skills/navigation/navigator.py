@@ -11,6 +11,7 @@ from garagelab.agents.skills.control.courses import course_along, curvature_of, 
 from garagelab.agents.skills.control.pilot import Pilot
 from garagelab.agents.skills.manoeuvre import Path, PlannerSettings, plan_manoeuvre
 from garagelab.agents.skills.navigation.bay_book import BayBook
+from garagelab.agents.skills.navigation.given_bay import GivenBay
 from garagelab.agents.skills.perception.senses import Senses
 from garagelab.agents.skills.perception.tracking import Track
 from garagelab.world.drive_line import SPACING
@@ -24,6 +25,7 @@ _ROOMY = PlannerSettings(
     reach=_REACH, margin=0.2, comfort=1.3, closeness_cost=12.0, max_expansions=8000, second_thoughts=1000
 )
 _TRY_AGAIN = 3.9  # s
+_REVIEW = 2.0  # s between looks at whether the way into a given bay is still clear
 _CREEPING = 0.15  # m/s below which the path can change under the car
 _COMPANY = 11.0  # m
 _LABORIOUS = 3  # gear changes
@@ -43,6 +45,8 @@ class Navigator(ABC):
         self._vehicle, self._senses, self._pilot, self._hindrances = vehicle, senses, pilot, hindrances
         self.book = book
         self.bay: int | None = None  # the chosen one
+        self.given: GivenBay | None = None  # if there is just one to choose
+        self._reviewed = 0.0  # s
         self.keep_right = 1.0  # 0 is the middle of the road
         self.roomy = False  # whether manoeuvres should give everything a wide berth
         self._failed: dict[bytes, float] = {}  # when each search last found nothing
@@ -69,6 +73,8 @@ class Navigator(ABC):
     def update(self) -> None:
         """Once a cycle, after the senses."""
         self.book.update()
+        if self.given:
+            self.given.update()
 
     def abandon(self) -> None:
         self._take(None)
@@ -93,6 +99,8 @@ class Navigator(ABC):
         """`patient` turns down a laborious manoeuvre while people or vehicles, who may move on, are near."""
         if self.bay is None:
             return False
+        if self.given:
+            return self._manoeuvre(self.given.goals(), patient)
         centre, _, width = self._senses.bay_frames[self.bay]
         slack = max(0.0, (width - self._vehicle.width) / 2 - 0.12)
         # A neighbour that leans over its line leaves room only off centre.
@@ -115,12 +123,27 @@ class Navigator(ABC):
         if moved_on and self._pilot.remaining > self._vehicle.length:
             self._manoeuvre(self._goals)
 
+    def review_parking(self) -> None:
+        """Plan the way into a given bay afresh, when slow enough to, if it turns out to pass too close."""
+        pilot, frame = self._pilot, self._senses.frame
+        if not (self.given and self._parking and pilot.path) or abs(frame.speed) > _CREEPING:
+            return
+        if frame.t - self._reviewed >= _REVIEW:
+            self._reviewed = frame.t
+            if self.given.is_too_close(pilot.path, pilot.remaining):
+                self.plan_parking(patient=True)
+
     def plan_way_round(self) -> bool:
-        if self._goals:
+        if self._goals and not self._parking:
             return self._manoeuvre(self._goals, patient=True)
         if self.bay is not None:
             return self.plan_parking(patient=True)
         return self._manoeuvre(poses_at(self._pilot.ahead(), (11.0, 14.0, 17.0)), patient=True)
+
+    @property
+    def _parking(self) -> bool:
+        """Whether the pilot's path leads into a given bay."""
+        return bool(self.given and self._goals and self.given.holds(self._goals[0]))
 
     def _take(self, path: Path | None, cruising: bool = False, goals: list[Pose] | None = None) -> None:
         self._pilot.follow(path, on_lanes=cruising)
@@ -143,8 +166,11 @@ class Navigator(ABC):
             return False
         obstacles = self._hindrances.around(ends[:, :2], _REACH + self._vehicle.length, self.bay)
         attempts = [_ROOMY, *_ATTEMPTS] if self.roomy else _ATTEMPTS
-        paths = (plan_manoeuvre(pose, goals, obstacles, self._vehicle, settings) for settings in attempts)
-        path = next(filter(None, paths), None)
+        if self.given and self.bay is not None:
+            path = self.given.plan(goals, obstacles, attempts[0])
+        else:
+            paths = (plan_manoeuvre(pose, goals, obstacles, self._vehicle, each) for each in attempts)
+            path = next(filter(None, paths), None)
         if path is None:
             self._failed[query] = now
         if path is None or (patient and path.gear_changes > _LABORIOUS and self.company()):

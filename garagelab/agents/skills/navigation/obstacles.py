@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
-from garagelab.agents.skills.perception.free_bays import FREE
+from garagelab.agents.skills.perception.free_bays import FREE, TAKEN
 from garagelab.agents.skills.perception.occupancy import inflate
 from garagelab.agents.skills.perception.senses import Senses
 from garagelab.agents.skills.perception.shapes import CAR_LENGTH, CAR_WIDTH
@@ -13,6 +13,7 @@ from garagelab.world.geometry import Floats, Pose, edges, rectangle
 from garagelab.world.vehicle import Vehicle
 
 _INSIDE_LINES = 0.1  # m that a parked car is taken to keep from its bay's side lines
+_CORE = 1.0  # m less long and wide than its bay: what a parked car covers for certain
 _BERTH = 0.3  # m by which things standing in a lane are inflated
 _ROUTE_MARGIN = 0.15  # m
 
@@ -23,6 +24,7 @@ class Obstacles:
         frames = (bay.frame() for bay in garage.bays)
         self._outlines = [rectangle(at, length, width - 2 * _INSIDE_LINES) for at, length, width in frames]
         self._bays = len(self._outlines)
+        self._parallel = np.array([bay.kind == "parallel" for bay in garage.bays], bool)
         self._outlines += [np.array(polygon) for polygon in garage.walls + garage.pillars]
         self._tree = shapely.STRtree([shapely.Polygon(outline) for outline in self._outlines])
 
@@ -51,7 +53,11 @@ class Obstacles:
         if entering is not None:
             solid[entering] = False
         near = self._tree.query(shapely.box(west, south, east, north))
+        in_view = self._in_plain_view(entering)
+        solid[in_view] = False
         outlines = [self._outlines[i] for i in np.sort(near[solid[near]])] + vehicle_outlines(senses, car)
+        for centre, length, width in (senses.bay_frames[bay] for bay in in_view):
+            outlines.append(rectangle(centre, length - _CORE, width - _CORE))
 
         cells = senses.grid.occupied((west, south, east, north))
         covered, _ = self._tree.query(shapely.points(cells), predicate="intersects")
@@ -62,6 +68,14 @@ class Obstacles:
         berth = berth_round(cells[in_lane], car)
         marks = np.vstack([cells[in_lane | ((labels >= 0) & ~in_solid_bay)], berth])
         return np.vstack([edges(outlines), np.hstack([marks, marks])])
+
+    def _in_plain_view(self, entering: int | None) -> list[int]:
+        """The cars at either end of a given parallel bay. Every centimetre round their corners counts."""
+        if entering is None or entering != self._senses.given or not self._parallel[entering]:
+            return []
+        near = self._tree.query(self._tree.geometries[entering], predicate="dwithin", distance=_CORE / 2)
+        bays = near[(near < self._bays) & (near != entering)]
+        return [int(bay) for bay in bays if self._senses.bay_states[bay] == TAKEN]
 
 
 def berth_round(points: Floats, car: shapely.Polygon) -> Floats:
