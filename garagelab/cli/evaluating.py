@@ -1,5 +1,8 @@
 """The command that compares agents on a suite."""
 
+import sys
+from contextlib import redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -9,15 +12,33 @@ from garagelab.cli import options
 from garagelab.cli.console import finish, progress_bars
 from garagelab.cli.verifying import refuse_unless_verified
 
+Workers = Annotated[int | None, typer.Option(min=1, max=10_000, help="Processes. Default: one a core.")]
+Ray = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Run on this Ray cluster: HOST:PORT of its head, or auto."),
+]
+_AGENTS_HELP = f"{options.AGENT_HELP} Repeat it to compare agents; AGENT+shield shields that one."
+
 
 def evaluate(
     suite: Annotated[
         str, typer.Argument(help="A shipped suite, a suite file, or a folder of scenarios or recordings.")
     ],
-    agent: options.Agent = options.DEFAULT_AGENT,
-    episodes: Annotated[int | None, typer.Option(min=1, help="Default: as many as the suite has.")] = None,
-    workers: Annotated[int | None, typer.Option(min=1, help="Processes. Default: one a core.")] = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write a table and a report here.")] = None,
+    agents: Annotated[
+        list[str] | None,
+        typer.Option("--agent", metavar="AGENT", help=_AGENTS_HELP, show_default=options.DEFAULT_AGENT),
+    ] = None,
+    shield: options.Shield = False,
+    episodes: Annotated[
+        int | None, typer.Option(min=1, max=1_000_000, help="Default: as many as the suite has.")
+    ] = None,
+    workers: Workers = None,
+    ray: Ray = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write a table and a report here, and resume from here."),
+    ] = None,
+    replays: Annotated[int, typer.Option(min=0, help="Failures of each agent that get a replay.")] = 3,
     backend: options.Backend = "embedded",
     vehicle: options.Vehicle = "saloon",
     seed: Annotated[int, typer.Option(min=0, max=2**40, help="Start this many episodes into the suite.")] = 0,
@@ -25,16 +46,25 @@ def evaluate(
     unverified: options.Unverified = False,
     as_json: options.Json = False,
 ) -> None:
-    """Run an agent on every episode of a suite, and count the outcomes."""
+    """Run one or more agents on the same episodes of a suite, and compare them."""
     from garagelab.workflows import evaluate as workflow
+    from garagelab.workflows.evaluation_text import evaluation_text
+    from garagelab.workflows.spread import Where
     from garagelab.workflows.suites import load_suite
+    from garagelab.workflows.trial import SHIELDED, Trial
     from garagelab.world.vehicle import load_vehicle
 
-    trial = workflow.Trial(load_suite(suite), agent, load_vehicle(vehicle), backend, no_map)
-    if not unverified:
+    loaded, car = load_suite(suite), load_vehicle(vehicle)
+    trials = [
+        Trial(loaded, agent.removesuffix(SHIELDED), car, backend, no_map, shield or agent.endswith(SHIELDED))
+        for agent in agents or [options.DEFAULT_AGENT]
+    ]
+    for agent in () if unverified else dict.fromkeys(trial.agent for trial in trials):
         refuse_unless_verified(agent, as_json)
-    with progress_bars() as progress:
-        evaluation = workflow.evaluate(trial, trial.suite.seeds(episodes, seed), workers, out, progress)
-    text = "\n".join([evaluation.sentence(), *evaluation.case_lines()])
-    text += f"\nReport: {out / 'report.html'}" if out else ""
+    seeds, tell = loaded.seeds(episodes, seed), partial(typer.echo, err=True)
+    with redirect_stdout(sys.stderr), progress_bars() as progress:
+        evaluation = workflow.evaluate(
+            trials, seeds, Where(workers, ray), out, progress, replays=replays, tell=tell
+        )
+    text = evaluation_text(evaluation) + (f"\n\nReport: {out / 'report.html'}" if out else "")
     finish(evaluation.summary(), text, as_json)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -12,6 +12,7 @@ from garagelab.platform.briefing import brief
 from garagelab.platform.referee import Contact, Referee
 from garagelab.workflows.own_frame import InWorldFrame
 from garagelab.world.errors import InputError
+from garagelab.world.geometry import Pose, wrap
 from garagelab.world.model import Model
 from garagelab.world.protocols import Backend, Driver, Explains, Guarded, Outcome, Thoughts, Truth
 from garagelab.world.scenario import Scenario
@@ -41,6 +42,14 @@ class Result(Model):
     task: Task = "park"
     case: str | None = Field(None, description="the scenario's")
     interventions: int | None = Field(None, description="steps in which a shield changed the command")
+    position_error: float | None = Field(
+        None, description="m from the car's middle to that of the bay that it parked in, or the given bay"
+    )
+    heading_error: float | None = Field(None, description="rad from that bay's axis, either way round")
+    occupancy: float | None = Field(None, description="share of the bays, but a given one, that hold a car")
+    lost: bool = Field(
+        False, description="whether the process that ran it died, so that nothing was measured"
+    )
 
     @property
     def succeeded(self) -> bool:
@@ -94,10 +103,13 @@ def run(
             if ending := _ending(referee, truth, command, log, limit, scenario.task):
                 break
             frame = backend.step(command)
+    bay = referee.parked_in if ending[0] == "parked" else None
+    position_error, heading_error = _errors(scenario, bay or scenario.goal, truth.pose, vehicle)
     return Result(
+        **_setting(scenario, vehicle, seed),
         outcome=ending[0],
         reason=ending[1],
-        bay=referee.parked_in if ending[0] == "parked" else None,
+        bay=bay,
         contacts=len(referee.contacts),
         at_fault=sum(contact.at_fault for contact in referee.contacts),
         contact_details=tuple(referee.contacts),
@@ -105,13 +117,52 @@ def run(
         distance=round(log.distance, 3),
         gear_changes=log.gear_changes,
         least_clearance=round(referee.least_clearance, 3) if math.isfinite(referee.least_clearance) else None,
-        free_bays=len(scenario.garage.bays) - len({car.bay for car in scenario.parked}),
-        seed=seed,
-        vehicle=vehicle,
-        task=scenario.task,
-        case=scenario.case,
         interventions=driver.interventions if isinstance(driver, Guarded) else None,
+        position_error=position_error,
+        heading_error=heading_error,
     )
+
+
+def lost_run(scenario: Scenario, vehicle: Vehicle, seed: int, reason: str) -> Result:
+    """The fault that stands for a run of which nothing came back."""
+    return Result(
+        **_setting(scenario, vehicle, seed),
+        outcome="fault",
+        reason=reason,
+        bay=None,
+        contacts=0,
+        at_fault=0,
+        contact_details=(),
+        sim_seconds=0.0,
+        distance=0.0,
+        gear_changes=0,
+        least_clearance=None,
+        lost=True,
+    )
+
+
+def _setting(scenario: Scenario, vehicle: Vehicle, seed: int) -> dict[str, Any]:
+    """The part of a result that no driver changes."""
+    bays, taken = len(scenario.garage.bays), len({car.bay for car in scenario.parked})
+    others = bays - (scenario.goal is not None)
+    return {
+        "free_bays": bays - taken,
+        "occupancy": round(taken / others, 6) if others else None,
+        "seed": seed,
+        "vehicle": vehicle,
+        "task": scenario.task,
+        "case": scenario.case,
+    }
+
+
+def _errors(
+    scenario: Scenario, bay: str | None, pose: Pose, vehicle: Vehicle
+) -> tuple[float, float] | tuple[None, None]:
+    if bay is None:
+        return None, None
+    middle, _, _ = next(each for each in scenario.garage.bays if each.id == bay).frame()
+    off = middle.relative(pose.ahead(vehicle.centre_offset))
+    return round(math.hypot(off.x, off.y), 3), round(abs(wrap(2 * off.heading)) / 2, 4)
 
 
 @dataclass(slots=True)

@@ -1,6 +1,6 @@
 """Suites: the scenarios on which a driver is evaluated."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Literal, Protocol, Self
@@ -31,6 +31,13 @@ _TRIES_A_PLAN = 4  # garages, before a hazard is tried in the next plan
 class Suite(Protocol):
     @property
     def name(self) -> str: ...
+
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        """Every file that its scenarios are made from, but the shipped plans."""
+
+    def file_of(self, seed: int) -> Path | None:
+        """The file that holds this episode's scenario, if one does."""
 
     def seeds(self, episodes: int | None, offset: int) -> Sequence[int]:
         """One for each episode; as many as the suite has if `episodes` is None."""
@@ -78,12 +85,20 @@ class Generated:
 
     path: Path
     file: SuiteFile
+    plan_files: Mapping[str, Path] = field(default_factory=dict)  # of those plans that are the user's
     _plans: dict[str, Plan] = field(default_factory=dict)
     _garages: dict[tuple[str, GarageSettings | None, Vehicle], Garage] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
         return self.path.stem
+
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        return self.path, *self.plan_files.values()
+
+    def file_of(self, seed: int) -> None:
+        return None
 
     def seeds(self, episodes: int | None, offset: int) -> Sequence[int]:
         first = FIRST_EVALUATION_SEED + offset
@@ -121,8 +136,7 @@ class Generated:
             return build_garage(random_plan(seed, bays), settings, vehicle)
         if (key := (plan, settings, vehicle)) not in self._garages:
             if plan not in self._plans:
-                beside = self.path.parent / plan
-                self._plans[plan] = load_plan(beside if beside.is_file() else plan)
+                self._plans[plan] = load_plan(self.plan_files.get(plan, plan))
             self._garages[key] = build_garage(self._plans[plan], settings, vehicle)
         return self._garages[key]
 
@@ -134,11 +148,18 @@ class Stored:
     name: str
     files: tuple[Path, ...]
 
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        return self.files
+
+    def file_of(self, seed: int) -> Path:
+        return self.files[seed % len(self.files)]
+
     def seeds(self, episodes: int | None, offset: int) -> Sequence[int]:
         return _rounds(len(self.files), episodes, offset)
 
     def scenario(self, seed: int, vehicle: Vehicle) -> Scenario:
-        return load_for_driving(self.files[seed % len(self.files)], vehicle)
+        return load_for_driving(self.file_of(seed), vehicle)
 
 
 @dataclass(frozen=True)
@@ -147,6 +168,14 @@ class Recorded:
 
     name: str
     files: tuple[Path, ...]
+    companions: tuple[Path, ...] = ()  # the recorded vehicles' tracks
+
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        return self.files + self.companions
+
+    def file_of(self, seed: int) -> Path:
+        return self.files[seed % len(self.files)]
 
     def seeds(self, episodes: int | None, offset: int) -> Sequence[int]:
         return _rounds(len(self.files) * len(_TIMINGS), episodes, offset)
@@ -155,8 +184,8 @@ class Recorded:
         # Imported here because its smoothing filter takes a while to load.
         from garagelab.workflows.recorded_people import recorded_scenario
 
-        turn, index = divmod(seed, len(self.files))
-        return recorded_scenario(self.files[index], _TIMINGS[turn % len(_TIMINGS)], vehicle, seed)
+        timing = _TIMINGS[seed // len(self.files) % len(_TIMINGS)]
+        return recorded_scenario(self.file_of(seed), timing, vehicle, seed)
 
 
 def _rounds(count: int, episodes: int | None, offset: int) -> range:
@@ -172,7 +201,9 @@ def load_suite(name: str | Path) -> Suite:
             if scenarios := sorted(file for file in Path(name).glob(pattern) if file.name != "result.json"):
                 return Stored(Path(name).resolve().name, tuple(scenarios))
         if recordings := tuple(sorted(Path(name).glob("*_ped_*.csv"))):
-            return Recorded(Path(name).resolve().name, recordings)
+            return Recorded(
+                Path(name).resolve().name, recordings, tuple(sorted(Path(name).glob("*_veh_*.csv")))
+            )
     path = locate(name, "configs/suites", "suite, or folder with scenarios")
     data = read_mapping(path)
     if "start" in data:
@@ -182,4 +213,7 @@ def load_suite(name: str | Path) -> Suite:
             path, "this is a plan, not a suite", f"Write a suite file with `plans: [{path.name}]`"
         )
     check_format(data, 1, path)
-    return Generated(path, SuiteFile.checked(data, path))
+    file = SuiteFile.checked(data, path)
+    # One beside the suite wins over one in the working directory.
+    places = ((plan, folder / plan) for plan in file.plans for folder in (Path(), path.parent))
+    return Generated(path, file, {plan: place for plan, place in places if place.is_file()})

@@ -1,0 +1,79 @@
+"""Driving a few of an evaluation's failures again, each with a report of its own."""
+
+import re
+import shutil
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from garagelab.workflows.evaluation import Evaluation
+from garagelab.workflows.progress import Progress
+from garagelab.workflows.run import Result
+from garagelab.workflows.trial import Trial
+
+_FOLDER = "failures"
+
+
+def replay_failures(
+    evaluation: Evaluation,
+    trials: Sequence[Trial],
+    most: int,
+    out: Path,
+    progress: Progress,
+    tell: Callable[[str], None],
+) -> dict[tuple[str, int], str]:
+    """Each report's place in `out`, by agent and episode."""
+    agents = zip(evaluation.results, _folders(list(evaluation.results)), trials, strict=True)
+    chosen = [(agent, n) for agent in agents for n in _most_telling(evaluation.results[agent[0]])[:most]]
+    links = {}
+    for count, ((name, folder, trial), n) in enumerate(chosen):
+        progress("Replaying failures", count, len(chosen))
+        result = evaluation.results[name][n]
+        place = f"{_FOLDER}/{folder}/{result.seed}"
+        again = _replay(trial, name, result.seed, out / place)
+        if (again.outcome, again.distance) != (result.outcome, result.distance):
+            mend = "Its reset should clear all its state, and seed any chance from the briefing."
+            tell(f"{name} drove episode {n} differently in the replay. {mend}")
+        links[name, n] = f"{place}/report.html"
+        progress("Replaying failures", count + 1, len(chosen))
+    return links
+
+
+def remove_other_replays(out: Path, links: Iterable[str]) -> None:
+    """An earlier evaluation's would pass for this one's."""
+    kept = {(out / link).parent for link in links}
+    for place in [result.parent for result in out.glob(f"{_FOLDER}/*/*/result.json")]:
+        if place.name.isdigit() and place not in kept:
+            shutil.rmtree(place)
+            for folder in (place.parent, place.parent.parent):
+                if not any(folder.iterdir()):
+                    folder.rmdir()
+
+
+def _replay(trial: Trial, name: str, seed: int, out: Path) -> Result:
+    from garagelab.workflows.drive import drive  # which loads the ray tracer
+
+    scenario = trial.suite.scenario(seed, trial.vehicle)
+    return drive(
+        scenario, trial.driver(), name, trial.vehicle, out, seed, trial.backend, no_map=trial.mapless
+    )
+
+
+def _most_telling(results: Sequence[Result]) -> list[int]:
+    """The failures: contacts at fault first, and one of each outcome and case before a second of any."""
+    seen: Counter[object] = Counter()
+    ranks = []
+    for n, result in enumerate(results):
+        # The replay of an episode that killed its workers would kill this process.
+        if not result.succeeded and not result.lost:
+            seen[kind := (result.outcome, result.case, result.at_fault > 0)] += 1
+            ranks.append((seen[kind], not result.at_fault, not result.contacts, n))
+    return [rank[-1] for rank in sorted(ranks)]
+
+
+def _folders(names: Sequence[str]) -> list[str]:
+    """Safe in a URL and on any file system, and apart even where case is not told apart."""
+    plain = [re.sub(r"[^A-Za-z0-9_+]+", "-", name).strip("-")[-60:] for name in names]
+    if all(plain) and len({name.lower() for name in plain}) == len(plain):
+        return plain
+    return [f"{n}-{name}" for n, name in enumerate(plain, 1)]

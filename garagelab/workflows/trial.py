@@ -1,0 +1,94 @@
+"""One agent on a suite: all that a worker needs to run its episodes."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from garagelab.agents.drivers import driver_name, load_driver
+from garagelab.platform.backends import open_backend
+from garagelab.workflows.agent_files import AgentFiles, agent_files
+from garagelab.workflows.run import Result, run
+from garagelab.workflows.spread import Cargo
+from garagelab.workflows.spread.fingerprint import fingerprint, own_fingerprint
+from garagelab.workflows.suites import Generated, Suite
+from garagelab.world.errors import InputError
+from garagelab.world.protocols import Driver
+from garagelab.world.vehicle import Vehicle
+
+SHIELDED = "+shield"  # after an AGENT
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Everything that an episode needs but its seed."""
+
+    suite: Suite
+    agent: str
+    vehicle: Vehicle
+    backend: str = "embedded"
+    no_map: bool = False  # even if the suite does not say so
+    shield: bool = False
+    files: AgentFiles = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "files", agent_files(self.agent))
+
+    @property
+    def mapless(self) -> bool:
+        return self.no_map or (isinstance(self.suite, Generated) and self.suite.file.no_map)
+
+    @property
+    def _loaded_as(self) -> str:
+        """On another machine this names a copy of the agent's file."""
+        return f"{self.files.main}{self.files.factory}" if self.files.main else self.agent
+
+    def driver(self) -> Driver:
+        return load_driver(self._loaded_as, self.shield)
+
+    def episode(self, seed: int, driver: Driver) -> Result:
+        scenario = self.suite.scenario(seed, self.vehicle)
+        result = run(scenario, driver, open_backend(self.backend), self.vehicle, seed, no_map=self.mapless)
+        if self.files.main and result.outcome == "fault":  # so that it reads the same on every machine
+            reason = result.reason.replace(str(self.files.main), self.files.main.name)
+            return result.model_copy(update={"reason": reason})
+        return result
+
+    def fingerprint(self) -> str:
+        """Of everything that decides an episode but its seed."""
+        files = self.files
+        agent = files.main or self.agent, files.factory, files.beside, files.modules
+        flags = self.backend, self.mapless, self.shield
+        return fingerprint(own_fingerprint(), self.suite.sources, agent, self.vehicle.model_dump(), flags)
+
+
+class Episodes:
+    """The job of a worker. Its key is a trial's index and a seed."""
+
+    def __init__(self, trials: Sequence[Trial]) -> None:
+        self._trials = trials
+        self._drivers: dict[int, Driver] = {}
+
+    def __call__(self, key: tuple[int, int]) -> Result:
+        index, seed = key
+        if index not in self._drivers:
+            self._drivers[index] = self._trials[index].driver()
+        return self._trials[index].episode(seed, self._drivers[index])
+
+    def cargo(self) -> Cargo:
+        files: list[Path | None] = []
+        for trial in self._trials:
+            files += [*trial.suite.sources, trial.files.main, *trial.files.beside]
+        modules = {place: file for trial in self._trials for place, file in trial.files.modules.items()}
+        return Cargo(tuple(dict.fromkeys(filter(None, files))), modules)
+
+
+def names_of(trials: Sequence[Trial]) -> list[str]:
+    """What the results call each agent: its short name or, where two share one, the AGENT in full."""
+    full = [trial.agent + SHIELDED * trial.shield for trial in trials]
+    short = [driver_name(trial.agent) + SHIELDED * trial.shield for trial in trials]
+    for name, count in Counter(full).items():
+        if count > 1:
+            raise InputError("--agent", f"{name} is given {count} times", "Give each agent once")
+    names = [name if short.count(name) == 1 else long for name, long in zip(short, full, strict=True)]
+    return names if len(set(names)) == len(names) else full
