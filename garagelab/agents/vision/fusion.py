@@ -1,0 +1,153 @@
+"""Classified tracks, from the LiDAR's tracks and the cameras' sightings."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from itertools import count
+from typing import Literal, get_args
+
+import numpy as np
+
+from garagelab.agents.skills.perception import shapes
+from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
+from garagelab.agents.skills.perception.scan import Scan
+from garagelab.agents.skills.perception.tracking import Track, Tracker
+from garagelab.agents.vision.following import Followed, surprise_at
+from garagelab.agents.vision.sightings import DepthSource, Detections, Placer, Sighting
+from garagelab.world.detection import ObjectClass
+from garagelab.world.errors import InputError
+from garagelab.world.geometry import Floats, Ints, Pose
+from garagelab.world.sensing import Briefing
+
+Perception = Literal["lidar", "camera", "fused"]
+
+CAMERA_IDS = 100_000  # the first id of the tracks that only a camera has
+_FORGET = 1.2  # s out of the cameras' sight: at 2 Hz, one miss is bridged
+_NEW = 1.0  # s for which a person is taken to be moving, until their velocity shows
+_GATE = 11.0  # chi-squared, with two degrees of freedom
+_TRACK_SPREAD = {"person": 0.15, "vehicle": 0.6}  # m, of the middle of a LiDAR's track
+_FADE = 0.8  # share of the earlier votes on a class that each sighting leaves
+_CLEAR_OF_BAYS = 0.8 * np.array([(0, 0), (1, 0), (0, 1), (-1, 0), (0, -1)])  # m round a vehicle's middle
+
+
+@dataclass(slots=True)
+class _Opinion:
+    """What the cameras make of one of the LiDAR's tracks."""
+
+    seen: float = -math.inf  # s
+    votes: dict[ObjectClass, float] = field(default_factory=dict)
+
+    def add(self, sighting: Sighting, t: float) -> None:
+        self.seen, self.votes = t, {kind: _FADE * vote for kind, vote in self.votes.items()}
+        self.votes[sighting.kind] = self.votes.get(sighting.kind, 0.0) + sighting.confidence
+
+
+class FusedTracker(Tracker):
+    """Takes the place of `Senses.tracker`. Call `look` once in every frame, after `Senses.update`.
+
+    With `fused`, `tracks` holds all the LiDAR's tracks, classed by the cameras, and what only they see. With
+    `camera`, it holds just what a camera has lately reported, though the scan still measures it where it can.
+    """
+
+    def __init__(self, briefing: Briefing, mode: Perception, label: Callable[[Floats], Ints]) -> None:
+        """`label` is `Senses.label`, which tells the lanes from the bays."""
+        super().__init__()
+        if mode not in get_args(Perception):
+            raise InputError(
+                "--perception", f"there is no mode {mode!r}", "Choose from: lidar, camera, fused"
+            )
+        self._placer = None if mode == "lidar" else Placer(briefing)
+        self._mode, self._label = mode, label
+        self._lidar = Tracker()
+        self._opinions: dict[int, _Opinion] = {}
+        self._followed: list[Followed] = []
+        self._ids = count(CAMERA_IDS)
+        self.sightings: list[Sighting] = []  # of the latest frame
+
+    def update(self, scan: Scan) -> None:
+        self._lidar.update(scan)
+        if self._placer is None:
+            self.tracks = self._lidar.tracks
+
+    def look(self, scan: Scan, detections: Detections, depth: DepthSource | None = None) -> None:
+        """`detections` has a key for each camera that was searched in this frame, and may be empty."""
+        if self._placer is None:
+            return
+        tracks, t = self._lidar.tracks, scan.t
+        self._opinions = {
+            track.id: self._opinions[track.id] for track in tracks if track.id in self._opinions
+        }
+        self._followed = [body for body in self._followed if t - body.track.seen <= _FORGET]
+        for body in self._followed:
+            body.predict(t)
+        self.sightings = []
+        for camera, found in detections.items():
+            sightings = self._placer.place({camera: found}, scan, tracks, depth)
+            self._follow([sighting for sighting in sightings if not self._classes_a_track(sighting, t)], t)
+            self.sightings += sightings
+        if self._mode == "camera":
+            tracks = [
+                track for track in tracks if t - self._opinions.get(track.id, _Opinion()).seen <= _FORGET
+            ]
+        self.tracks = [self._classed(track, scan) for track in tracks]
+        self.tracks += [self._track_of(body, t) for body in self._followed]
+
+    def _classes_a_track(self, sighting: Sighting, t: float) -> bool:
+        """Whether it is of a body that the LiDAR tracks, which the cameras then no longer follow."""
+        track = sighting.track
+        if track is None and sighting.source != "scan":
+            alike = (other for other in self._lidar.tracks if other.kind == sighting.kind)
+            spread = _TRACK_SPREAD[sighting.kind]
+            fits = {other: surprise_at(sighting, *other.centre[:2], spread) for other in alike}
+            track = min(
+                (other for other in fits if fits[other] < _GATE / 2), key=fits.__getitem__, default=None
+            )
+        if track is None:
+            return False
+        if track.id not in self._opinions and self._followed:
+            same = min(self._followed, key=lambda body: body.surprise(sighting))
+            if same.surprise(sighting) < _GATE:
+                self._followed.remove(same)
+        self._opinions.setdefault(track.id, _Opinion()).add(sighting, t)
+        return True
+
+    def _follow(self, sightings: list[Sighting], t: float) -> None:
+        """One camera's sightings: the best pairs first, and one sighting at most to each body."""
+        left = dict(enumerate(filter(self._is_worth_following, sightings)))
+        free = dict(enumerate(self._followed))
+        pairs = sorted((body.surprise(s), b, i) for b, body in free.items() for i, s in left.items())
+        for surprise, b, i in pairs:
+            if surprise < _GATE and b in free and i in left:
+                free.pop(b).correct(left.pop(i))
+        self._followed += [Followed(next(self._ids), sighting, t) for sighting in left.values()]
+
+    def _is_worth_following(self, sighting: Sighting) -> bool:
+        """A parked car's box slides as other things hide it, so a vehicle must be whole, and in a lane."""
+        if sighting.kind == "person":
+            return True
+        if sighting.source == "scan" or not sighting.whole:
+            return False
+        return bool((self._label(_CLEAR_OF_BAYS + sighting.centre[:2]) == OPEN_FLOOR).all())
+
+    def _classed(self, track: Track, scan: Scan) -> Track:
+        """A copy, if the cameras disagree: the LiDAR's tracker goes on with its own."""
+        votes = self._opinions[track.id].votes if track.id in self._opinions else {}
+        kind = max(votes, key=votes.__getitem__, default=None)
+        if kind is None or kind == track.kind or track.kind == "vehicle":  # no person is as long as that
+            return track
+        if kind == "person":
+            return replace(track, kind=kind)
+        axis = math.atan2(track.vy, track.vx) if track.moving else math.nan
+        centre = shapes.vehicle_centre(track.points, scan.eye.x, scan.eye.y, axis)
+        return replace(track, kind=kind, centre=Pose(*centre))
+
+    def _track_of(self, body: Followed, t: float) -> Track:
+        track = body.bring_track_up()
+        track.moving = body.moves
+        if body.kind == "person" and not body.moves:
+            # Nothing else would stop the car for someone who stands in a lane and is not in the scan.
+            in_lane = self._label(np.array([track.centre[:2]]))[0] == OPEN_FLOOR
+            track.moving = bool(t - body.first_seen < _NEW or (in_lane and body.source != "scan"))
+        if track.moving:
+            track.moved = t
+        return track
