@@ -20,6 +20,7 @@ from garagelab.world.vehicle import Vehicle
 
 _MOST_BAYS = 16  # of a scene's free bays that become goals
 _STARTS = 16  # for a scene, shared among its goals
+_STARTS_A_GOAL = 4  # at the least
 _TRIES = 8  # for each start
 _ROOM = 0.25  # m round the car at its start
 _FROM_ACTORS = 5.0  # m, as in any fair scenario
@@ -38,18 +39,18 @@ class Errand(NamedTuple):
     seconds: float
 
 
-def list_errands(scenes: Sequence[Scenario], vehicle: Vehicle, routed: bool, vary: bool) -> list[Errand]:
-    """A scene's own goal is kept, and its own start too unless `vary`. Some scenes may give no errand."""
+def list_errands(scenes: Sequence[tuple[Scenario, bool]], vehicle: Vehicle, routed: bool) -> list[Errand]:
+    """A scene's own goal is kept, and its start too unless it was generated. Some scenes may give no errand."""
     errands: list[Errand] = []
     garage: Garage | None = None
-    for index, scene in enumerate(scenes):
+    for index, (scene, generated) in enumerate(scenes):
         if scene.garage is not garage:
             garage, router = scene.garage, Router(scene.garage)
         random = np.random.default_rng([index, 0x4552])
         goals = _goals(scene, random)
         if routed:
             errands += _from_entrance(index, scene, goals, router)
-        elif scene.goal and not vary and math.dist(scene.start[:2], goals[0][1].centre[:2]) < _BESIDE:
+        elif scene.goal and not generated and math.dist(scene.start[:2], goals[0][1].centre[:2]) < _BESIDE:
             errands.append(Errand(index, scene.start, *goals[0], _NO_ROUTE, scene.time_limit or SECONDS))
         else:
             errands += _from_aisle(index, scene, goals, router, vehicle, random)
@@ -85,7 +86,7 @@ def _from_aisle(
     for bay, entry in goals:
         before, width, either_way = router.aisle(entry) or _assumed_aisle(entry)
         ways = (before, before.compose(Pose(0.0, 0.0, math.pi * either_way)))
-        wanted = math.ceil(_STARTS / len(goals))
+        wanted = max(math.ceil(_STARTS / len(goals)), _STARTS_A_GOAL)
         for _ in range(_TRIES):
             starts = [start_in_aisle(ways[random.integers(2)], width, vehicle, random) for _ in range(wanted)]
             bodies = shapely.polygons(np.array([vehicle.footprint(start) for start in starts]))

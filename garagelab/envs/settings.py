@@ -12,6 +12,8 @@ from garagelab.world.garage import Parking
 from garagelab.world.model import Model
 from garagelab.world.policy_interface import ActionKind, EnvId, ObservationKind, PolicyInterface
 
+LOTS = "lots"  # the source of single aisles, graded by level
+
 _OneOrMore = BeforeValidator(lambda given: given if isinstance(given, list | tuple | None) else (given,))
 _Named = BeforeValidator(lambda given: fspath(given) if isinstance(given, PathLike) else given)
 _Share = Annotated[float, Field(ge=0, le=1)]
@@ -33,16 +35,21 @@ class EnvSettings(Model):
     """Where several values are given, scenes take every combination in turn."""
 
     env: EnvId
-    source: Annotated[str | None, _Named] = Field(
+    source: Annotated[tuple[Annotated[str, _Named], ...] | None, _OneOrMore] = Field(
         None,
-        description="a plan, 'random' for a new plan in every scene, a scenario file, or a folder of them",
+        min_length=1,
+        description="a plan, 'random', 'lots', a scenario file or a folder of them; or a list",
     )
     bays: Annotated[tuple[Parking, ...] | None, _OneOrMore] = Field(None, min_length=1)
     level: Annotated[tuple[Level, ...] | None, _OneOrMore] = Field(None, min_length=1)
     occupancy: Annotated[tuple[_Share, ...] | None, _OneOrMore] = Field(None, min_length=1)
     pedestrians: int | None = Field(None, ge=0, le=1000)
     vehicles: int | None = Field(None, ge=0, le=1000)
-    scenes: int | None = Field(None, ge=1, le=100_000, description="how many are generated, from seed 0 up")
+    scenes: Annotated[tuple[Annotated[int, Field(ge=1, le=100_000)], ...] | None, _OneOrMore] = Field(
+        None,
+        min_length=1,
+        description="how many are generated, from seed 0 up; one number, or one for each source",
+    )
     observation: ObservationKind = "lidar"
     actions: ActionKind = "continuous"
     hold: int = Field(1, ge=1, le=20, description="periods of 0.1 s for which each action stands")
@@ -55,15 +62,17 @@ class EnvSettings(Model):
 
     @model_validator(mode="after")
     def _fits_the_source(self) -> Self:
-        if self.level and not self.in_lots:
-            raise ValueError("`level` grades the aisles that Parking-v0 makes when it has no `source`")
-        if self.in_lots and (self.pedestrians or self.vehicles):
+        if self.level and LOTS not in self.sources:
+            raise ValueError("`level` grades the aisles of the source `lots`, which is Parking-v0's default")
+        if self.sources == (LOTS,) and (self.pedestrians or self.vehicles):
             raise ValueError("people and traffic need a whole garage: give a plan as `source`")
+        if self.scenes and len(self.scenes) not in (1, len(self.sources)):
+            raise ValueError(f"`scenes` has {len(self.scenes)} numbers, for {len(self.sources)} in `source`")
         return self
 
     @property
-    def in_lots(self) -> bool:
-        return self.source is None and not self.interface.follows_route
+    def sources(self) -> tuple[str, ...]:
+        return self.source or ("column-grid" if self.interface.follows_route else LOTS,)
 
     @property
     def interface(self) -> PolicyInterface:

@@ -1,9 +1,10 @@
 """The scenes that an environment's settings ask for."""
 
-from itertools import product
+from collections.abc import Iterator
+from itertools import cycle, product
 from pathlib import Path
 
-from garagelab.envs.settings import EnvSettings
+from garagelab.envs.settings import LOTS, EnvSettings
 from garagelab.garage_gen.build import build_garage, build_scenario
 from garagelab.garage_gen.clearance import check_lanes
 from garagelab.garage_gen.lots import LotMix
@@ -17,28 +18,28 @@ from garagelab.world.scenario import Scenario, load_scenario, scenario_files
 from garagelab.world.vehicle import Vehicle
 
 _LOTS, _GARAGES = 256, 32  # scenes, by default
-_VALET_PLAN, _VALET_PEOPLE, _VALET_VEHICLES = "column-grid", 6, 2
+_VALET_PEOPLE, _VALET_VEHICLES = 6, 2
 _GENERATING = ("bays", "occupancy", "pedestrians", "vehicles", "scenes")
 
 
-def load_scenes(settings: EnvSettings, vehicle: Vehicle) -> list[Scenario]:
-    """Generated scenes have the seeds from 0 up, far below those of evaluation."""
-    if settings.in_lots:
-        given = {"bays": settings.bays, "levels": settings.level, "occupancies": settings.occupancy}
-        mix = LotMix.model_validate({key: value for key, value in given.items() if value})
-        return [mix.scenario(seed, vehicle) for seed in range(settings.scenes or _LOTS)]
-    source = settings.source or _VALET_PLAN
-    if not (files := _stored(Path(source))):
-        return _generated(source, settings, vehicle)
-    for key in _GENERATING:
+def load_scenes(settings: EnvSettings, vehicle: Vehicle) -> Iterator[tuple[Scenario, bool]]:
+    """Each scene, and whether it was generated: those have the seeds from 0, far below evaluation's."""
+    stored = {source: _stored(Path(source)) for source in settings.sources if source != LOTS}
+    for key in _GENERATING if all(stored.get(source) for source in settings.sources) else ():
         if getattr(settings, key) is not None:
-            raise InputError(
-                source, f"stored scenarios are used as they are, so `{key}` cannot apply", "Drop it"
-            )
-    scenes = [load_scenario(file) for file in files]
-    for file, scene in zip(files, scenes, strict=True):
-        check_lanes(scene.garage, vehicle, file)
-    return scenes
+            problem = f"stored scenarios are used as they are, so `{key}` cannot apply"
+            raise InputError(settings.sources[0], problem, "Drop it")
+    for source, count in zip(settings.sources, cycle(settings.scenes or (None,))):
+        if source == LOTS:
+            given = {"bays": settings.bays, "levels": settings.level, "occupancies": settings.occupancy}
+            mix = LotMix.model_validate({key: value for key, value in given.items() if value})
+            yield from ((mix.scenario(seed, vehicle), True) for seed in range(count or _LOTS))
+        elif not stored[source]:
+            yield from ((scene, True) for scene in _generated(source, count or _GARAGES, settings, vehicle))
+        for file in stored.get(source, ()):
+            scene = load_scenario(file)
+            check_lanes(scene.garage, vehicle, file)
+            yield scene, False
 
 
 def _stored(path: Path) -> tuple[Path, ...]:
@@ -50,7 +51,7 @@ def _stored(path: Path) -> tuple[Path, ...]:
     return (path,) if may_be_one and "start" in read_mapping(path) else ()
 
 
-def _generated(source: str, settings: EnvSettings, vehicle: Vehicle) -> list[Scenario]:
+def _generated(source: str, count: int, settings: EnvSettings, vehicle: Vehicle) -> list[Scenario]:
     busy = settings.interface.follows_route
     people = _VALET_PEOPLE * busy if settings.pedestrians is None else settings.pedestrians
     traffic = _VALET_VEHICLES * busy if settings.vehicles is None else settings.vehicles
@@ -59,7 +60,7 @@ def _generated(source: str, settings: EnvSettings, vehicle: Vehicle) -> list[Sce
     fixed = None if source == "random" else load_plan(source)
     garages: dict[Parking | None, Garage] = {}
     scenes = []
-    for seed in range(settings.scenes or _GARAGES):
+    for seed in range(count):
         kind, occupancy = combinations[seed % len(combinations)]
         if fixed is None or kind not in garages:
             plan = fixed or random_plan(seed)

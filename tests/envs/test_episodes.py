@@ -132,6 +132,7 @@ def test_obstacles_are_observable(tmp_path, saloon):
         {"bays": ["square", "parallel", "angled"], "level": "extreme", "scenes": 6, "head_start": 1},
         {"source": "column-grid", "bays": ["square", "parallel", "angled"], "scenes": 3},
         {"source": "random", "scenes": 2, "pedestrians": 4},
+        {"source": ["lots", "column-grid"], "scenes": [4, 1], "level": "complex"},
     ],
 )
 def test_episodes_start_clear_of_everything_and_near_their_bay(options, saloon):
