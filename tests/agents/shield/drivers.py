@@ -11,6 +11,17 @@ from garagelab.world.geometry import Pose, edges
 from garagelab.world.sensing import PERIOD, Command
 
 
+class Scripted:
+    def __init__(self, command_at):
+        self._command_at = command_at
+
+    def reset(self, briefing):
+        pass
+
+    def step(self, frame):
+        return self._command_at(frame.t)
+
+
 class Reckless:
     def __init__(self, seed=0):
         self._seed = seed
@@ -65,7 +76,7 @@ class Cruiser(Reckless):
 
 
 class Parker:
-    """Backs into the goal along a planned path that cuts it fine. It is told the truth, and looks at nothing."""
+    """Backs into the goal along a path that cuts it fine. It is told the truth, and looks at nothing."""
 
     def __init__(self, scenario, backend, vehicle, margin=0.08, closeness_cost=0.5):
         garage, self._backend = scenario.garage, backend
