@@ -1,8 +1,87 @@
 """The commands about cameras and detectors."""
 
 from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
-GROUPS: dict[str, typer.Typer] = {}
-COMMANDS: tuple[Callable[..., None], ...] = ()
+from garagelab.cli import options
+from garagelab.cli.console import finish, progress_bars
+
+DetectorName = Annotated[str, typer.Option("--detector", metavar="NAME", help="yolo, detr or ensemble.")]
+Weights = Annotated[
+    str | None,
+    typer.Option(
+        "--weights",
+        metavar="WEIGHTS",
+        help="A published name or a path. For an ensemble, its members: yolo=best.pt*2,detr",
+    ),
+]
+Rows = Annotated[
+    int | None, typer.Option(help="Scale a picture's shorter side to so many pixels for the detector.")
+]
+
+study = typer.Typer(
+    help="Measure what a detector sees, beside the paper's figures.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+
+
+@study.command()
+def photos(
+    folder: Annotated[Path, typer.Argument(help="Photographs; the folders in it are searched too.")],
+    out: options.Out,
+    detector: DetectorName = "yolo",
+    weights: Weights = None,
+    rows: Rows = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run a detector on your own photographs."""
+    from garagelab.agents.detectors import load_detector
+    from garagelab.workflows.vision.photos import list_photos, study_photos
+
+    list_photos(folder, out)  # a wrong folder shows before a model is fetched
+    loaded = load_detector(detector, weights, rows=rows)
+    with progress_bars() as progress:
+        result = study_photos(folder, loaded, out, progress)
+    lines = [f"Left out {name}: {why}." for name, why in result["skipped"].items()]
+    finish(result, "\n".join([*lines, result["summary"], f"Report: {out / 'report.html'}"]), as_json)
+
+
+def dataset(
+    out: options.Out,
+    train: Annotated[int | None, typer.Option(help="Garages to train on. Default: 48.")] = None,
+    val: Annotated[int | None, typer.Option(help="Garages to validate on. Default: 4.")] = None,
+    test: Annotated[int | None, typer.Option(help="Garages to test on. Default: 12.")] = None,
+    frames: Annotated[int | None, typer.Option(help="Pictures of each garage. Default: 16.")] = None,
+    width: Annotated[int, typer.Option(min=32, max=4096, help="Of a picture, in pixels.")] = 640,
+    height: Annotated[int, typer.Option(min=32, max=4096, help="Of a picture, in pixels.")] = 480,
+    binning: Annotated[
+        int | None, typer.Option(help="Render the training pictures this many times smaller each way.")
+    ] = None,
+    crop: Annotated[
+        float | None, typer.Option(help="Leave this share off the top and the bottom of training pictures.")
+    ] = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="Processes. Default: one a core.")] = None,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Render labelled pictures in YOLO and COCO formats. Run it again to resume."""
+    from garagelab.workflows.vision.dataset import render_dataset
+    from garagelab.workflows.vision.dataset_settings import DatasetSettings
+    from garagelab.workflows.vision.frames import ROOF_CAMERA
+
+    camera = options.with_flags(ROOF_CAMERA, {"width": width, "height": height})
+    flags = {"train": train, "val": val, "test": test, "frames": frames, "seed": seed}
+    settings = options.with_flags(DatasetSettings(camera=camera), flags | {"binning": binning, "crop": crop})
+    with progress_bars() as progress:
+        result = render_dataset(settings, out, workers, progress)
+    line = "{}: garages {garages}, pictures {images}, vehicles {vehicle}, people {person}"
+    lines = [line.format(split, **counts) for split, counts in result["splits"].items()]
+    finish(result, "\n".join([*lines, f"Data set: {result['data']}"]), as_json)
+
+
+GROUPS: dict[str, typer.Typer] = {"study": study}
+COMMANDS: tuple[Callable[..., None], ...] = (dataset,)

@@ -1,0 +1,19 @@
+# A small YOLO for the roof camera, from scratch, in about half an hour on one core.
+format: 1
+algorithm: yolo
+dataset:
+  train: 120
+  val: 4
+  test: 24
+  frames: 12
+  # Training pictures are 320 by 192: half size, and without the near ceiling and the near floor.
+  binning: 2
+  crop: 0.1
+network:
+  base: yolov8n
+  width: 0.125
+  box_bins: 8
+size: 320
+epochs: 22
+batch: 8
+learning_rate: 0.003

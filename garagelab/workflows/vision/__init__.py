@@ -1,0 +1,1 @@
+"""Cameras and detectors: sampled frames, data sets, training and studies."""

@@ -1,0 +1,166 @@
+"""Rendering a labelled data set, a garage at a time."""
+
+import shutil
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+import numpy as np
+import PIL.Image
+
+from garagelab.platform.embedded.camera import Capture, Label
+from garagelab.workflows.progress import Progress, silent
+from garagelab.workflows.spread import Lost, Where, open_pool
+from garagelab.workflows.vision import dataset_formats as formats
+from garagelab.workflows.vision.dataset_formats import GarageRecord, Image, SeenObject
+from garagelab.workflows.vision.dataset_settings import DatasetSettings, Job, Split, gets_label
+from garagelab.workflows.vision.frames import render_frames, sample_frames
+from garagelab.world.camera import Camera
+from garagelab.world.errors import InputError
+from garagelab.world.model import Model
+from garagelab.world.reading import check_format, read_mapping
+from garagelab.world.writing import staged_folder, write_file
+
+_OURS = ("images", "labels", "annotations", "garages", "data.yaml", "objects.csv")
+
+
+class _Manifest(Model):
+    format: Literal[1] = 1
+    settings: DatasetSettings
+
+
+def render_dataset(
+    settings: DatasetSettings, out: Path, workers: int | None = None, progress: Progress = silent
+) -> dict[str, Any]:
+    """Render the garages that `out` does not hold yet, and count what is there. `data.yaml` comes last."""
+    _claim(out, settings)
+    jobs = settings.jobs()
+    waiting = [job for job in jobs if not _is_done(job, out)]
+    kept = len(jobs) - len(waiting)
+    progress("Garages", kept, len(jobs))
+    for done, _ in enumerate(_render_all(waiting, out, workers), kept + 1):
+        progress("Garages", done, len(jobs))
+    garages = [_read_record(job, out) for job in jobs]
+    with staged_folder(out) as stage:
+        for name, text in formats.label_files(garages):
+            (stage / name).parent.mkdir(parents=True, exist_ok=True)
+            (stage / name).write_bytes(text.encode())
+    write_file(out / "data.yaml", formats.data_yaml())
+    splits = {split: _counts([g for g in garages if g.split == split]) for split in get_args(Split)}
+    return {"data": str(out / "data.yaml"), "garages_kept": kept, "splits": splits}
+
+
+def _claim(out: Path, settings: DatasetSettings) -> None:
+    path = out / "dataset.json"
+    if path.is_file():
+        data = read_mapping(path)
+        check_format(data, 1, path)
+        refuse_changes(_Manifest.checked(data, path).settings, settings, out, "a data set")
+        for scratch in out.glob(".writing-*"):  # left by a kill
+            shutil.rmtree(scratch, ignore_errors=True)
+    elif theirs := [name for name in _OURS if (out / name).exists()]:
+        raise InputError(out, f"it already holds {theirs[0]}, but no dataset.json", "Choose another folder")
+    else:
+        write_file(path, _Manifest(settings=settings).model_dump_json(indent=1) + "\n")
+
+
+def refuse_changes(before: Model, now: Model, folder: Path, what: str, within: str = "") -> None:
+    """Name the first setting that differs from those with which `folder` was begun."""
+    for key, new in now:
+        old = getattr(before, key)
+        if isinstance(old, Model) and isinstance(new, Model):
+            refuse_changes(old, new, folder, what, f"{within}{key}.")
+        elif old != new:
+            problem = f"it holds {what} with other settings ({within}{key} is {old} there, and {new} here)"
+            raise InputError(
+                folder, problem, "Give the same settings to go on with it, or choose another folder"
+            )
+
+
+def _record_path(job: Job, out: Path) -> Path:
+    return out / "garages" / f"{job.split}-{job.seed}.json"
+
+
+def _picture_path(job: Job, number: int, out: Path) -> Path:
+    return out / "images" / job.split / f"{job.seed:010}-{number:03}.jpg"
+
+
+def _read_record(job: Job, out: Path) -> GarageRecord:
+    path = _record_path(job, out)
+    return GarageRecord.checked(read_mapping(path), path)
+
+
+def _is_done(job: Job, out: Path) -> bool:
+    try:
+        _read_record(job, out)
+    except InputError:
+        return False
+    return all(_picture_path(job, number, out).is_file() for number in range(job.frames))
+
+
+def _render_all(jobs: Sequence[Job], out: Path, workers: int | None) -> Iterator[None]:
+    render = partial(_render, out=out.resolve())
+    yield from map(render, jobs[:1])  # here, so that the kernels compile once
+    if rest := jobs[1:]:
+        with open_pool(render, Where(workers)) as pool:
+            for job, result in pool.map(rest):
+                if isinstance(result, Lost):
+                    problem = f"{result.tries} workers died while rendering garage {job.seed}"
+                    raise InputError(
+                        out, problem, "Run it again with fewer --workers, which take less memory"
+                    )
+                yield None
+
+
+def _render(job: Job, out: Path) -> None:
+    sample, images = sample_frames(job.seed, job.frames), []
+    with staged_folder(out) as stage:
+        for number, (capture, labels) in enumerate(render_frames(sample, job.camera)):
+            path = _picture_path(job, number, stage)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            PIL.Image.fromarray(capture.colour).save(path, quality=95, subsampling=0)
+            images.append(
+                Image(
+                    name=path.stem,
+                    width=job.camera.width,
+                    height=job.camera.height,
+                    headlights=sample.frames[number].headlights,
+                    objects=tuple(_seen(label, capture, job.camera) for label in labels),
+                )
+            )
+    garage = sample.scenario.garage
+    parking = Counter(bay.kind for bay in garage.bays).most_common()[0][0]
+    record = GarageRecord(
+        split=job.split, seed=job.seed, light=garage.light, parking=parking, images=tuple(images)
+    )
+    # Staged in `out` itself, where a later run clears away what a kill has left.
+    with staged_folder(out) as stage:
+        _record_path(job, stage).parent.mkdir()
+        _record_path(job, stage).write_bytes(record.model_dump_json().encode())
+
+
+def _seen(label: Label, capture: Capture, camera: Camera) -> SeenObject:
+    left, top, right, bottom = map(int, label.box)
+    pixels = int(np.count_nonzero(capture.instances[top:bottom, left:right] == label.index))
+    return SeenObject(
+        kind=label.kind,
+        labelled=gets_label(label, pixels, camera),
+        box=label.box,
+        visible=round(label.visible, 4),
+        hidden_part=label.hidden_part,
+        distance=round(label.distance, 2),
+        lux=round(label.lux, 2),
+        pixels=pixels,
+    )
+
+
+def _counts(garages: Sequence[GarageRecord]) -> dict[str, int]:
+    images = [image for garage in garages for image in garage.images]
+    kinds = Counter(
+        seen.kind if seen.labelled else "unlabelled" for image in images for seen in image.objects
+    )
+    return {"garages": len(garages), "images": len(images)} | {
+        kind: kinds[kind] for kind in (*formats.CLASSES, "unlabelled")
+    }
