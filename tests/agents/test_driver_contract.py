@@ -71,6 +71,9 @@ def test_is_given_the_empty_garage_a_guess_and_sensor_frames_and_needs_nothing_e
         "garage",
         "start_guess",
         "task",
+        "goal",
+        "rig",
+        "legend",
     }
     assert spy.briefing.garage == aisle(3)
     assert 0.01 < np.hypot(*np.subtract(spy.briefing.start_guess, small().start)[:2]) <= 0.5

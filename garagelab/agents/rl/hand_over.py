@@ -21,7 +21,8 @@ from garagelab.world.sensing import PERIOD, Briefing, Command
 
 _EARLY = 2.5  # m sooner than valet would that the car pulls up, which is nearer the middle of the starts
 _LONGEST_LINE_UP = 14.0  # m; if the way to a start is longer, valet parks
-_PATIENCE = 60.0  # s of driving that the policy is given
+_PATIENCE = 90.0  # s of driving that the policy is given; beside parked cars it may only creep
+_GEAR_CHANGES = {"square": 8, "angled": 8, "parallel": 24}  # after which it is taken to be dithering
 _STALLED = 4.0  # s of standing, with the rules allowing it to drive, after which its turn is over
 _ARC = 4.0  # m of its present arc that count as the path
 
@@ -83,14 +84,18 @@ class HandOver(WithValet):
 
     def _policys_turn(self, car: Car) -> Ongoing:
         """Whether it parks. Its turn also ends if another of the program's plans changes the path."""
-        driven = stood = 0.0
+        driven = stood = gear = 0.0
+        changes_left = _GEAR_CHANGES[self._chosen_bay().kind]
         try:
-            while self._wheel and driven < _PATIENCE and stood < _STALLED:
+            while self._wheel and driven < _PATIENCE and stood < _STALLED and changes_left >= 0:
                 if self._has_parked():
                     car.navigator.abandon()
                     return True
                 allowed = PERIOD * (car.pilot.limit > 0)
                 driven, stood = driven + allowed, (stood + allowed) * car.at_rest
+                if not car.at_rest:
+                    changes_left -= gear * car.senses.frame.speed < 0
+                    gear = car.senses.frame.speed
                 yield
         finally:
             self._wheel = None

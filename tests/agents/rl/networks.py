@@ -4,7 +4,7 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
-from garagelab.world.policy_interface import METADATA_KEY
+from garagelab.world.policy_interface import METADATA_KEY, PolicyInterface
 
 
 def linear(file, inputs, bias, weights=None, stored=None, argmax=False):
@@ -28,3 +28,11 @@ def linear(file, inputs, bias, weights=None, stored=None, argmax=False):
         helper.set_model_props(model, {METADATA_KEY: text})
     onnx.save(model, file)
     return str(file)
+
+
+def route_follower(file):
+    """Steers at the route's point 5 m on, and slows as the route runs out. It cannot park."""
+    interface = PolicyInterface(env="garagelab/Valet-v0")
+    weights = np.zeros((interface.features, 2))
+    weights[-6, 1], weights[-1, 0] = 4, 2
+    return linear(file, interface.inputs(), [0, 0], weights, interface)
