@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from garagelab.envs.settings import EnvSettings, settings_for
+from garagelab.envs.settings import LOTS, EnvSettings, settings_for
+from garagelab.garage_gen.lots import SECONDS
 from garagelab.garage_gen.plan import load_plan
 from garagelab.workflows.train.recipe import FORMAT, Recipe
 from garagelab.world.errors import InputError
 from garagelab.world.policy_interface import PolicyInterface
 from garagelab.world.reading import check_format
+from garagelab.world.sensing import PERIOD
 from garagelab.world.vehicle import load_vehicle
 
 _FILE_KEYS = ("source", "vehicle", "start_from")
@@ -56,8 +58,10 @@ def differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any, A
 def _with_files(written: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
     for mapping in (written, written["options"], *(stage["options"] for stage in written["stages"])):
         for key in _FILE_KEYS:
-            if isinstance(mapping.get(key), str):
-                mapping[key] = change(mapping[key])
+            if isinstance(given := mapping.get(key), str):
+                mapping[key] = change(given)
+            elif isinstance(given, list):
+                mapping[key] = [change(name) if isinstance(name, str) else name for name in given]
     return written
 
 
@@ -79,8 +83,9 @@ def _stage_settings(recipe: Recipe, stage: int, path: Path) -> EnvSettings:
         place = f"{where or f'stages[{stage}].options'}.{error.place}".rstrip(".")
         raise InputError(path, error.problem, error.mend, place) from None
     load_vehicle(settings.vehicle)
-    if settings.source and settings.source != "random" and not Path(settings.source).exists():
-        load_plan(settings.source)
+    for source in settings.sources:
+        if source not in (LOTS, "random") and not Path(source).exists():
+            load_plan(source)
     return settings
 
 
@@ -89,3 +94,7 @@ def _check_hindsight(recipe: Recipe, settings: EnvSettings, path: Path) -> None:
         if (given := getattr(settings.interface, key)) != needed:
             problem = f"the algorithm sac_her needs {key}: {needed}, but the environment has {key}: {given}"
             raise InputError(path, problem, "Change the option, or use ppo", f"options.{key}")
+    room = recipe.sac_her.buffer_size // recipe.worlds
+    if room <= (episode := round((settings.seconds or SECONDS) / PERIOD / settings.hold)):
+        problem = f"it holds {room} steps of each world, but an episode may take {episode}"
+        raise InputError(path, problem, "Raise it, or use fewer worlds", "sac_her.buffer_size")

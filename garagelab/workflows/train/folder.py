@@ -48,8 +48,9 @@ def claimed(out: Path) -> Iterator[None]:
     except Timeout:
         raise InputError(out, "a training is running here", "Stop it, or choose another folder") from None
     try:
-        for left_by_a_kill in list(out.glob(f".writing-*/{CHECKPOINT}")):
-            shutil.rmtree(left_by_a_kill.parent)
+        for left_by_a_kill in list(out.glob(".writing-*/*")):
+            if left_by_a_kill.name in (CHECKPOINT, MODEL, POLICY, RECIPE):
+                shutil.rmtree(left_by_a_kill.parent)
         yield
     finally:
         lock.release()

@@ -1,5 +1,6 @@
 """What a recipe for a driving policy holds."""
 
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -17,11 +18,19 @@ def _number(value: object) -> object:
     return value
 
 
+def _whole(value: object) -> object:
+    """YAML reads 2e6 as text."""
+    with suppress(ValueError):
+        if isinstance(value, str):
+            return float(value)
+    return _number(value)
+
+
 def _listed(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
 
-Count = Annotated[int, Field(ge=1), BeforeValidator(_number)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
 Width = Annotated[int, Field(ge=1, le=8192), BeforeValidator(_number)]
 Share = Annotated[float, Field(gt=0, le=1), BeforeValidator(_number)]
 Amount = Annotated[float, Field(ge=0), BeforeValidator(_number)]
@@ -66,8 +75,10 @@ class SacHer(Model):
     """The names are Stable-Baselines3's."""
 
     learning_rate: Schedule = Field((1e-3,), description=_SCHEDULE)
-    buffer_size: Count = Field(200_000, description="steps")
-    learning_starts: int = Field(2000, ge=0, description="random steps before the first update")
+    buffer_size: Count = Field(400_000, description="steps")
+    learning_starts: Annotated[int, BeforeValidator(_whole)] = Field(
+        2000, ge=0, description="random steps before the first update"
+    )
     batch_size: Count = 256
     tau: Share = 0.005
     gamma: Share = 0.98

@@ -49,7 +49,7 @@ class _Training:
 
     def run_stage(self) -> None:
         recipe, stage = self._recipe, self.position.stage
-        self._show(stage)
+        self._show(stage, self.position.stage_steps)
         # Each stage and each resume gets episodes of its own.
         seed = int(np.random.SeedSequence([recipe.seed, self.position.steps]).generate_state(1)[0] >> 1)
         worlds = make_sb3_env(recipe.env, recipe.worlds, seed, recipe.shield, **recipe.options_at(stage))
@@ -71,9 +71,10 @@ class _Training:
         while not over:
             if steps := learners.learn_round(learner, self._recipe, self.position.fraction, stopped):
                 learners.standardise_by(learner, watched.take_sample())
+                done = self.position.stage_steps + steps
                 self._advance(steps, learner, watched)
                 _log(log, learner, self.position, stage)
-                self._show(stage)
+                self._show(stage, done)
             over = stopped() or self.position.stage > stage
             if over or time.monotonic() - saved_at >= self._recipe.checkpoint_seconds:
                 log.flush()
@@ -111,11 +112,11 @@ class _Training:
         success = rates.success_rate if watched.settled else None
         self.position = self.position.after(steps, self._recipe.stages, success).model_copy(update=news)
 
-    def _show(self, stage: int) -> None:
+    def _show(self, stage: int, done: int) -> None:
         stages, position = self._recipe.stages, self.position
         self._progress("Parked, % of the latest episodes", 100 * position.rates.success_rate, 100)
-        done = position.stage_steps if position.stage == stage else stages[stage].steps
-        self._progress(f"Steps of stage {stage + 1} of {len(stages)}", done, stages[stage].steps)
+        total = stages[stage].steps if position.stage == stage else done
+        self._progress(f"Steps of stage {stage + 1} of {len(stages)}", done, total)
 
 
 def _log(log: SummaryWriter, learner: Learner, position: Position, stage: int) -> None:

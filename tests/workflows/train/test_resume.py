@@ -97,7 +97,7 @@ def test_a_kill_during_a_save_leaves_everything_loadable(owner, name, number, ru
         onnxruntime.InferenceSession(out / "policy.onnx").get_modelmeta().custom_metadata_map["steps"]
         == "256"
     )
-    assert not list(out.glob(".writing-*/checkpoint.zip"))
+    assert not list(out.glob(".writing-*"))
 
 
 def test_an_earlier_training_is_never_overwritten(run, tmp_path):
