@@ -25,7 +25,7 @@ class Flattener:
     def points(self, cloud: Cloud, mount: Mount | None) -> tuple[Floats, Bools]:
         """The cloud (n, 3) in the car's frame, and which of its points are finite and off the car itself."""
         car, placement = self._vehicle, self._lidar.placement(self._vehicle, mount or Mount())
-        finite = np.isfinite(cloud.points).all(axis=1)
+        finite = np.isfinite(cloud.points.sum(axis=1))
         points = np.where(finite[:, None], cloud.points, 0.0) @ placement[:3, :3].T + placement[:3, 3]
         x, y, z = points.T
         over = (np.abs(x - car.centre_offset) <= car.length / 2 + _SKIN) & (

@@ -65,7 +65,7 @@ class MarkerReader:
             misfit = np.hypot(*(pose.to_world(_SQUARE) - corners).T).mean()
             near = math.dist(pose[:2], floor.eye) <= REACH
             if code < len(self._legend) and near and misfit <= _MISFIT and _lies_open(above, floor, pose):
-                yield code, pose
+                yield int(code), pose
 
 
 class _Floor:

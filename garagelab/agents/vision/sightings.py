@@ -125,8 +125,8 @@ class _Bodies:
         _, index, distance = max(fits)
         sighting = _unaided(detection, wedge._replace(distance=distance, spread=0.1), "scan", whole)
         if detection.kind == "person":  # a box that is partly hidden is off centre
-            middle = Pose(*middles[index].tolist(), wedge.axis.heading).ahead(PERSON_RADIUS / 2)
-            sighting = sighting._replace(centre=middle)
+            x, y = middles[index].tolist()
+            sighting = sighting._replace(centre=Pose(x, y, wedge.axis.heading).ahead(PERSON_RADIUS / 2))
         return sighting._replace(track=self._tracks[index] if index < len(self._tracks) else None)
 
 

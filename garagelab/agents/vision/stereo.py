@@ -14,7 +14,7 @@ Depth = NDArray[np.float32]  # (rows, columns), m along the camera's axis; not f
 
 _NEAREST = 1.0  # m
 _LEAST_DISPARITY = 1.5  # pixels; below this the error is a large share of the depth
-_BLOCK = 5  # pixels
+_BLOCK = 9  # pixels
 _STEPS = 16  # OpenCV gives disparities in sixteenths of a pixel, and searches a multiple of 16 pixels
 
 
