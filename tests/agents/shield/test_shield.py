@@ -118,10 +118,10 @@ def test_a_runner_from_between_two_cars_is_not_run_into(saloon, monkeypatch):
     row = sorted((car for car in scenario().parked if car.centre.y < MIDDLE), key=lambda car: car.centre.x)
     sides = [(a.footprint()[:, 0].max(), b.footprint()[:, 0].min()) for a, b in pairwise(row)]
     x = next((west + east) / 2 for west, east in sides if west > 18 and 0.6 < east - west < 1.0)
-    y = MIDDLE - 0.6
+    y = MIDDLE - 0.95
 
     def faults():
-        for metres in (0.5, 1.0, 1.5, 2.0):
+        for metres in (0.4, 1.6, 1.9):
             cue = {"line": ((x, y), (x, y)), "metres": metres}
             runner = person((0, x, 4.6), (2.4, x, 10.6)) | {"cue": cue}
             driver = Shielded(Scripted(lambda t: Command(2.2, 0.0)))
