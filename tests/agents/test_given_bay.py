@@ -11,7 +11,10 @@ from garagelab.world.geometry import Pose
 from tests.aisle import aisle, scenario, trace
 
 
-@pytest.mark.parametrize(("agent", "no_map"), [("zones", False), ("zones", True), ("valet", False)])
+@pytest.mark.parametrize(
+    ("agent", "no_map"),
+    [("zones", False), ("zones", True), pytest.param("valet", False, marks=pytest.mark.slow)],
+)
 def test_it_passes_free_bays_for_the_given_one(agent, no_map, saloon):
     scene = scenario(aisle(3), ["A02", "B02", "B06", "A07"], goal="A07")
     result = run(scene, load_driver(agent), open_backend("embedded"), saloon, 0, no_map=no_map)
@@ -22,7 +25,8 @@ def test_it_passes_free_bays_for_the_given_one(agent, no_map, saloon):
     ("kind", "level", "seed"),
     [
         ("square", "extreme", 1),
-        ("angled", "extreme", 2),  # a neighbour's side comes into view only on the way in
+        # A neighbour's side comes into view only on the way in.
+        pytest.param("angled", "extreme", 2, marks=pytest.mark.slow),
         pytest.param("parallel", "complex", 4, marks=pytest.mark.slow),
         pytest.param("parallel", "extreme", 2, marks=pytest.mark.slow),
     ],
