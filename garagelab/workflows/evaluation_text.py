@@ -31,7 +31,7 @@ def differences(evaluation: Evaluation, comparison: Comparison) -> dict[str, tup
     cells = {f"{titles[key]}, points": _difference(each, 100, 1) for key, each in comparison.rates.items()}
     for measure in evaluation.measures():
         each = comparison.measures.get(measure.key)
-        cell = _difference(each, measure.scale, measure.decimals) if each else (_NOTHING, False)
+        cell = _difference(each, measure.scale, measure.decimals + 1) if each else (_NOTHING, False)
         cells[heading(measure)] = cell
     return cells
 

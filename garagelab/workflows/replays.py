@@ -32,7 +32,7 @@ def replay_failures(
         place = f"{_FOLDER}/{folder}/{result.seed}"
         again = _replay(trial, name, result.seed, out / place)
         if (again.outcome, again.distance) != (result.outcome, result.distance):
-            mend = "Its reset should clear all its state, and seed any chance from the briefing."
+            mend = "Its reset should clear all its state, random generators included."
             tell(f"{name} drove episode {n} differently in the replay. {mend}")
         links[name, n] = f"{place}/report.html"
         progress("Replaying failures", count + 1, len(chosen))

@@ -1,11 +1,18 @@
-import csv
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 
+import pytest
+
 from tests.aisle import PLAN, aisle, scenario
+from tests.cli.stand_ins import begun, mark, rows, write_drivers, write_suite
 
-
-def rows(folder):
-    return list(csv.DictReader(Path(folder, "episodes.csv").read_text().splitlines()))
+STAND, CREEP = "stand_ins.py:Stand", "stand_ins.py:Creep"
 
 
 def test_one_worker_and_two_give_the_same_table_and_its_sums(garagelab):
@@ -19,37 +26,115 @@ def test_one_worker_and_two_give_the_same_table_and_its_sums(garagelab):
     assert [one.json[key] for key in ("episodes", "parked", "contacts", "at_fault")] == [3, 2, 0, 0]
     assert rows("1") == rows("2")
     assert [row["outcome"] for row in rows("1")] == ["parked", "no_free_bay", "parked"]
+    assert list(one.json["agents"]["zones"]["occupancies"]) == ["half-full", "full"]
     assert sorted(path.name for path in Path("2").iterdir()) == ["episodes.csv", "report.html"]
+
+
+def test_agents_meet_the_same_episodes_with_a_shield_or_without(garagelab):
+    write_drivers(".")
+    write_suite("suite", 2)
+    line = f"evaluate suite --agent {STAND} --agent {CREEP} --agent {CREEP}+shield --workers 1 --replays 0"
+    summary = garagelab(f"{line} --out o --json").json
+    names = list(summary["agents"])
+    assert (summary["episodes"], len(summary["comparisons"]), len(names)) == (6, 3, 3)
+    assert names[2].endswith("+shield")
+    table = [(row["agent"], row["file"], row["interventions"].isdigit()) for row in rows("o")]
+    assert table == [(name, f"suite/{n}.json", name == names[2]) for name in names for n in range(2)]
+    text = garagelab(line).out
+    assert [word for word in (*names, "By case", "0% [0, 65.8]", "Mean difference") if word not in text] == []
+    assert "chatter" not in text
+    garagelab(f"{line} --shield").assert_bad_input("--agent", "+shield is given 2 times")
 
 
 def test_a_failure_is_kept_so_that_drive_repeats_it_but_only_until_the_next_evaluation(garagelab):
     scenario(aisle(2), ["A05"], time_limit=4).save("s.json")
-    Path("o/failures/mine").mkdir(parents=True)
+    Path("o/failures/zones/mine").mkdir(parents=True)
     seeds = []
     for offset in (0, 1):
-        assert garagelab(f"evaluate s.json --agent zones --seed {offset} --out o").status == 0
+        assert garagelab(f"evaluate s.json --agent zones --seed {offset} --workers 1 --out o").status == 0
         seeds.append(rows("o")[0]["seed"])
-        assert {path.name for path in Path("o/failures").iterdir()} == {seeds[-1], "mine"}
+        assert {path.name for path in Path("o/failures/zones").iterdir()} == {seeds[-1], "mine"}
     assert seeds[0] != seeds[1]
-    assert f"failures/{seeds[1]}/report.html" in Path("o/report.html").read_text()
-    again = garagelab(f"drive o/failures/{seeds[1]} --agent zones --seed {seeds[1]} --out again --json").json
+    kept = f"failures/zones/{seeds[1]}"
+    assert f"{kept}/report.html" in Path("o/report.html").read_text()
+    again = garagelab(f"drive o/{kept} --agent zones --seed {seeds[1]} --out again --json").json
     assert again["distance"] == float(rows("o")[0]["distance"])
-    assert Path("again/ego.csv").read_text() == Path("o/failures", seeds[1], "ego.csv").read_text()
+    assert Path("again/ego.csv").read_text() == Path("o", kept, "ego.csv").read_text()
 
 
-def test_bad_input_half_way_leaves_the_earlier_results(garagelab):
-    scenario(aisle(2), time_limit=1).save("suite/1.json")
-    Path("suite/2.json").write_text("{")
-    Path("o/failures/7").mkdir(parents=True)
-    earlier = [Path("o/episodes.csv"), Path("o/failures/7/result.json")]
+@pytest.mark.slow
+def test_an_episode_that_kills_every_worker_is_a_fault_and_is_not_replayed(garagelab):
+    write_drivers(".")
+    write_suite("suite", 2)
+    Path(f"kill-{mark('suite', 0)}").touch()
+    answer = garagelab(f"evaluate suite --agent {CREEP} --workers 2 --out o --json")
+    assert (answer.status, answer.json["outcomes"]) == (0, {"fault": 1, "timeout": 1})
+    assert (rows("o")[0]["case"], "died in each of 3" in rows("o")[0]["reason"]) == ("case 0", True)
+    assert [place.name for place in Path("o").glob("failures/*/*")] == [rows("o")[1]["seed"]]
+
+
+def test_bad_input_half_way_leaves_the_earlier_results_and_a_changed_suite_starts_afresh(garagelab):
+    write_drivers(".")
+    write_suite("suite", 2)
+    Path("suite/1.json").write_text("{")
+    Path("o/failures/zones/7").mkdir(parents=True)
+    earlier = [Path("o/episodes.csv"), Path("o/failures/zones/7/result.json")]
     for path in earlier:
         path.write_text("earlier")
-    garagelab("evaluate suite --agent zones --workers 2 --out o --json").assert_bad_input("2.json, line 1")
-    assert {path: path.read_text() for path in Path("o").rglob("*.*")} == dict.fromkeys(earlier, "earlier")
+    line = f"evaluate suite --agent {STAND} --workers 1 --replays 0 --out o --json"
+    answers = [garagelab(line) for _ in range(2)]
+    assert [(answer.status, "1.json, line 1" in answer.err) for answer in answers] == [(2, True)] * 2
+    assert ("kept 1 of 2" in answers[1].err, len(begun())) == (True, 1)
+    assert [path.read_text() for path in earlier] == ["earlier"] * 2
+    write_suite("suite", 2)
+    assert ("kept 0 of 2" in garagelab(line).err, len(begun())) == (True, 3)
+    assert sorted(path.name for path in Path("o").iterdir()) == ["episodes.csv", "report.html"]
 
 
 def test_bad_arguments_give_one_message(garagelab):
     Path("file").write_text("plans: [nowhere]")
     garagelab("evaluate dragon").assert_bad_input("dragon:", "dragon-lake")
-    garagelab("evaluate file --agent zones").assert_bad_input("nowhere", "column-grid")
+    garagelab("evaluate file --agent zones --workers 1 --out o").assert_bad_input("nowhere", "column-grid")
     garagelab("evaluate full --agent zones --out file").assert_bad_input("file", "folder")
+    garagelab("evaluate full --agent zones --agent nobody").assert_bad_input("nobody", "valet")
+    garagelab("evaluate full --agent zones --backend none").assert_bad_input("--backend", "embedded")
+    assert not Path("o").exists()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.parametrize(
+    "name", ["SIGKILL", *(pytest.param(name, marks=pytest.mark.slow) for name in ("SIGINT", "SIGTERM"))]
+)
+def test_an_evaluation_that_is_ended_leaves_no_workers_and_resumes(garagelab, name):
+    write_drivers(".")
+    write_suite("suite", 4)
+    held = Path(f"hold-{mark('suite', 1)}")
+    held.touch()
+    Path("o").mkdir()
+    Path("o/report.html").write_text("earlier")
+    line, journal = f"evaluate suite --agent {CREEP} --replays 0 --json", Path("o/journal.jsonl")
+    with subprocess.Popen(
+        [sys.executable, "-m", "garagelab", *line.split(), "--workers=2", "--out=o"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
+    ) as process:
+        try:
+            while len(begun()) < 4 or journal.read_text().count("\n") < 4:
+                assert process.poll() is None, process.communicate()
+                time.sleep(0.05)
+            # A terminal sends Ctrl-C to the workers as well.
+            (os.killpg if name == "SIGINT" else os.kill)(process.pid, signal.Signals[name])
+            out, err = process.communicate(timeout=120)  # which waits for every worker too
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+    assert (process.returncode, out, "Traceback" in err) == (-9 if name == "SIGKILL" else 130, "", False)
+    assert Path("o/report.html").read_text() == "earlier"
+    assert json.loads(journal.read_text().splitlines()[0])["format"] == 1
+    held.unlink()
+    resumed = garagelab(f"{line} --workers 1 --out o")
+    assert ("kept 3 of 4 episodes" in resumed.err, len(begun()), journal.exists()) == (True, 5, False)
+    assert (garagelab(f"{line} --workers 1 --out whole").json, rows("whole")) == (resumed.json, rows("o"))

@@ -9,9 +9,11 @@ from garagelab.cli.main import app
 from garagelab.garage_gen.hazards.bay_start import with_task
 from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.platform.fairness import check_scenario
-from garagelab.workflows.evaluate import Trial, evaluate
+from garagelab.workflows.evaluate import evaluate
 from garagelab.workflows.run import run
+from garagelab.workflows.spread import Where
 from garagelab.workflows.suites import load_suite
+from garagelab.workflows.trial import Trial
 from garagelab.world.errors import InputError
 from garagelab.world.sensing import Command
 from tests.platform.yards import block, busy, yard
@@ -104,10 +106,11 @@ def test_drive_leaves_the_garage_when_asked(tmp_path):
 
 
 def test_an_evaluation_counts_by_case(saloon, tmp_path):
-    evaluation = evaluate(Trial(load_suite("occlusion"), "zones", saloon), [5, 8], 1, tmp_path / "out")
+    trials = [Trial(load_suite("occlusion"), "zones", saloon)]
+    evaluation = evaluate(trials, [5, 8], Where(1), tmp_path / "out")
     summary, rows = evaluation.summary(), csv.DictReader(evaluation.table().splitlines())
+    cases = summary["agents"]["zones"]["cases"]
     assert (summary["left"], summary["parked"]) == (1, 1)
-    assert (summary["cases"]["leave/person"]["left"], summary["cases"]["corner/ahead"]["left"]) == (1, 0)
+    assert (cases["leave/person"]["left"], cases["corner/ahead"]["left"]) == (1, 0)
     assert [row["case"] for row in rows] == ["leave/person", "corner/ahead"]
-    assert evaluation.case_lines()[2].split() == ["leave/person", "1", "0", "1", "0", "0"]
     assert "Parked or left in 2 of 2" in (tmp_path / "out/report.html").read_text()

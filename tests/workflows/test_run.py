@@ -5,7 +5,7 @@ import pytest
 
 from garagelab.world.geometry import Pose
 from garagelab.world.sensing import Command
-from tests.aisle import MIDDLE, person, scenario, trace
+from tests.aisle import MIDDLE, aisle, person, scenario, trace
 
 IN_A02 = Pose(10.2, 12.45, np.pi / 2)
 
@@ -56,3 +56,24 @@ def test_a_driver_that_gives_up_must_still_stop_in_time():
     assert (run.t[-1] > 3.5, abs(run.speed[-1]) < 0.01) == (True, True)
     bumper = run.poses[-1, 0] + run.result.vehicle.front
     assert trace(scenario(actors=[person((0, bumper, MIDDLE))]), driver).result.outcome == "collision"
+
+
+@pytest.mark.parametrize("turn", [0, np.pi])
+def test_final_errors_are_from_the_middle_of_the_bay_whichever_way_the_car_faces(saloon, turn):
+    middle, _, _ = next(bay for bay in aisle().bays if bay.id == "A02").frame()
+    start = middle.compose(Pose(0.08, -0.06, turn - 0.02)).ahead(-saloon.centre_offset)
+    result = trace(scenario(free=["A02"], start=start), Scripted(lambda t: Command())).result
+    assert (result.outcome, result.position_error, result.heading_error) == ("parked", 0.1, 0.02)
+
+
+def test_a_given_bay_is_measured_from_wherever_the_car_ends_and_is_no_part_of_the_occupancy(saloon):
+    waiting = scenario(free=["A02"], time_limit=0.1)
+    anywhere, given = (
+        trace(waiting.model_copy(update={"goal": goal}), Scripted(lambda t: Command())).result
+        for goal in (None, "A02")
+    )
+    bay = np.mean(next(bay for bay in aisle().bays if bay.id == "A02").polygon, axis=0)
+    away = np.hypot(*(saloon.footprint(waiting.start).mean(axis=0) - bay))
+    assert (given.position_error, given.heading_error) == pytest.approx((away, np.pi / 2), abs=0.01)
+    assert (anywhere.position_error, anywhere.heading_error) == (None, None)
+    assert (given.occupancy, anywhere.occupancy) == pytest.approx((1, 1 - 1 / len(aisle().bays)))

@@ -13,6 +13,13 @@ def test_a_shipped_suite_keeps_to_the_seeds_that_are_held_out(name):
     assert min(seeds) >= FIRST_EVALUATION_SEED
 
 
+@pytest.mark.parametrize("name", ["a.json", "a_ped_1.csv"])
+@pytest.mark.parametrize(("episodes", "offset"), [(None, 0), (1, 0), (7, 3), (2, 2**40)])
+def test_a_folder_keeps_to_them_too(tmp_path, name, episodes, offset):
+    (tmp_path / name).touch()
+    assert min(load_suite(tmp_path).seeds(episodes, offset)) >= FIRST_EVALUATION_SEED
+
+
 def test_plans_are_found_beside_the_suite_and_taken_in_turn(tmp_path, saloon):
     (tmp_path / "small.yaml").write_text(PLAN)
     (tmp_path / "suite.yaml").write_text(
@@ -49,7 +56,7 @@ def test_a_stored_scenario_is_checked_against_the_vehicle(tmp_path, saloon):
     [
         (PLAN, "a plan, not a suite"),
         ("plans: column-grid", "plans: it should be a list in square brackets"),
-        ("plans: []", "plans: the list should have at least 1"),
+        ("plans: []", "it names no garage"),
         ("plans: [random]\nepisodes: 0", "episodes: "),
         ("plans: [random]\nscenario: {pedestrians: yes}", "scenario.pedestrians: it should be a number"),
         ("plans: [random]\nscenario: {ocupancy: 1}", "scenario.ocupancy: .*Did you mean occupancy"),

@@ -16,8 +16,10 @@ from garagelab.workflows.spread.fingerprint import own_fingerprint
 from garagelab.world.errors import InputError
 from garagelab.world.extras import require
 
-_KNOCK, _JOIN = 5.0, 45.0  # s allowed to reach the head's port, and to join
+_KNOCK, _JOIN = 5.0, 60.0  # s allowed to reach the head's port, and to join
 _MEND = "Start the cluster, and on one of its nodes give the head's address as `ray start` printed it"
+# A head speaks gRPC, so it answers the opening of HTTP/2 with a frame of this type.
+_PREFACE, _SETTINGS = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", b"\x04"
 # Ray reads these as it is imported.
 _QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -25,7 +27,6 @@ _QUIET = {
     # A driver needs none: it takes the address of the node that it runs on.
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # under `uv run`, nodes would install the project anew
-    "RAY_BACKEND_LOG_LEVEL": "fatal",  # or each failed attempt to connect is printed
 }
 
 
@@ -53,7 +54,11 @@ def _knock(address: str) -> None:
     if not parts or int(parts[2]) > 65535:
         raise InputError("--ray", f"{address!r} is neither HOST:PORT nor auto", _MEND)
     try:
-        socket.create_connection((parts[1], int(parts[2])), _KNOCK).close()
+        with socket.create_connection((parts[1], int(parts[2])), _KNOCK) as head:
+            if os.environ.get("RAY_USE_TLS", "0").lower() not in ("1", "true"):
+                head.sendall(_PREFACE)
+                if head.recv(9)[3:4] != _SETTINGS:
+                    raise OSError("something else listens on that port")
     except (OSError, UnicodeError) as error:
         raise InputError(f"--ray {address}", f"no cluster answers ({error})", _MEND) from None
 

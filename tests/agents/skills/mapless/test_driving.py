@@ -11,9 +11,9 @@ from garagelab.garage_gen.build import build_garage, build_scenario
 from garagelab.garage_gen.plan import Plan
 from garagelab.garage_gen.settings import ScenarioSettings
 from garagelab.platform.embedded.backend import EmbeddedBackend
-from garagelab.workflows.evaluate import Trial
 from garagelab.workflows.run import run
 from garagelab.workflows.suites import load_suite
+from garagelab.workflows.trial import Trial
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Pose, rectangle
 from garagelab.world.scenario import load_scenario
