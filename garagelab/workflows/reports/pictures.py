@@ -19,7 +19,7 @@ from garagelab.world.geometry import Floats, Pose, rectangle
 from garagelab.world.protocols import Truth
 
 _STAGE = "Taking pictures"
-_LENS = Camera(width=560, height=315, field_of_view=math.radians(68), noise=False)
+_LENS = Camera(width=560, height=315, field_of_view=math.radians(68), antialiasing=2, noise=False)
 _COVER_LENS = Camera(width=800, height=400, field_of_view=math.radians(42), noise=False)
 _EYE_HEIGHT = 2.1  # m: over parked cars, under beams
 _QUALITY = 85  # of WebP, out of 100

@@ -6,7 +6,7 @@ from functools import cache
 
 import embreex.rtcore
 import numpy as np
-from llvmlite.binding import add_symbol
+from llvmlite.binding import add_symbol  # type: ignore[import-untyped]
 
 from garagelab.garage_gen.scene.mesh import Mesh
 from garagelab.platform.embedded.camera import ray_kernel

@@ -25,14 +25,14 @@ _FIELDS = "x y z nx ny nz rx ry rz spread fading light_x light_y light_z power d
 BLOCK = np.dtype([(name, "f4", _SIZE) for name in _FIELDS.split()] + [("node", "i4", _SIZE)])
 
 _SIDEWAYS = 0.3  # share of a lamp's light that its diffuser spreads evenly; the rest follows Lambert's law
-_DOWN, _ROUND = np.float32([(1 - _SIDEWAYS) / math.pi, _SIDEWAYS / (4 * math.pi)])
+_DOWN, _ROUND = map(np.float32, ((1 - _SIDEWAYS) / math.pi, _SIDEWAYS / (4 * math.pi)))
 _SOFTENING = np.float32(0.15)  # m², so that a surface beside a tube is not lit as if by a point
 _LEVEL = np.float32(0.05)  # sine of the height under which a lamp is level with a point
 _BEAM_FADING = np.float32(BEAM_REACH**-2)
-_NARROW, _SHALLOW = np.float32([0.6**-2, 0.16**-2])  # from the slopes over which a dipped beam falls off
+_NARROW, _SHALLOW = map(np.float32, (0.6**-2, 0.16**-2))  # from the slopes at which a beam falls off
 _CUT_OFF = np.float32(1 / 0.03)  # from the slope over which it dies away above the level
 _STRAY = np.float32(0.025)  # share of its peak that it has above that
-_ZERO, _TINY, _GRAZING, _HALF, _ONE, _TWO = np.float32([0, 1e-6, 0.3, 0.5, 1, 2])
+_ZERO, _TINY, _GRAZING, _HALF, _ONE, _TWO = map(np.float32, (0, 1e-6, 0.3, 0.5, 1, 2))
 
 
 class Lamplight(NamedTuple):

@@ -24,10 +24,10 @@ _ARGUMENTS = _VALID - 4 * 16
 FACE = np.dtype([("normals", "f4", (3, 3)), ("colour", "f4", 3), ("tinted", "i4"), ("material", "i4")])
 PART = np.dtype([("first_face", "i4"), ("colour", "f4", 3), ("normal_matrix", "f4", (3, 3))])
 
-_ZERO, _TINY, _ONE = np.float32([0, 1e-20, 1])
+_ZERO, _TINY, _ONE = map(np.float32, (0, 1e-20, 1))
 _QUERY = types.void(types.intp, types.intp, types.intp, types.intp)
-_intersect: Any = types.ExternalFunction("rtcIntersect8", _QUERY)  # type: ignore[no-untyped-call]
-_occluded: Any = types.ExternalFunction("rtcOccluded8", _QUERY)  # type: ignore[no-untyped-call]
+_intersect: Any = types.ExternalFunction("rtcIntersect8", _QUERY)
+_occluded: Any = types.ExternalFunction("rtcOccluded8", _QUERY)
 
 
 class Found(NamedTuple):
@@ -47,7 +47,7 @@ class Hits(NamedTuple):
     material: Indices
     part: Indices  # -1 where the ray met nothing
 
-    def only(self, chosen: Indices) -> "Hits":
+    def only(self, chosen: NDArray[np.integer]) -> "Hits":
         return Hits._make(np.asarray(values).take(chosen, axis=-1) for values in self)
 
 

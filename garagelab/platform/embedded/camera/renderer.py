@@ -120,7 +120,7 @@ class Renderer:
         return self._shoot(view, truth, show_car=True).picture(seed=0)
 
     def _local(self, points: ArrayLike) -> Floats:
-        return np.asarray(points, float) - self._stage.origin
+        return np.asarray(np.subtract(points, self._stage.origin))
 
     def _mounted(self, camera: Camera, truth: Truth) -> View:
         x, y, yaw = truth.pose.compose(Pose(camera.x, camera.y, camera.yaw))

@@ -38,7 +38,7 @@ def lit_share(points: Singles, normals: Singles, turn: int, tracer: Tracer, ligh
         below = light.running[:-1] < (sample + 0.5) / (TURNS * _SHADOW_RAYS) * total
         sources = light.sources[below.sum(axis=0, dtype=np.uint8), np.arange(len(lit))]
         lit += _sees(origins, lighting.along(sources, (sample * _GOLDEN + 0.3) % 1), total > 0, tracer)
-    return lit / _SHADOW_RAYS
+    return np.asarray(lit / _SHADOW_RAYS, np.float32)
 
 
 def open_share(points: Singles, normals: Singles, turn: int, tracer: Tracer) -> Singles:
@@ -48,7 +48,7 @@ def open_share(points: Singles, normals: Singles, turn: int, tracer: Tracer) -> 
         directions = normalised(1.02 * normals + sphere(sample, TURNS * _CONTACT_RAYS))
         reach = np.interp(sample * 0.41421 % 1, (0, 1), _CONTACT)
         free += tracer.clear(origins, directions, np.full_like(free, reach))
-    return free / _CONTACT_RAYS
+    return np.asarray(free / _CONTACT_RAYS, np.float32)
 
 
 def indirect(light: Lamplight, normals: Singles, free: Singles) -> Singles:

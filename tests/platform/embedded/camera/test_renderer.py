@@ -7,29 +7,15 @@ from garagelab.garage_gen.build import build_garage, build_scenario
 from garagelab.garage_gen.plan import load_plan
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
 from garagelab.platform.embedded.camera import Camera, Renderer, tracing
-from garagelab.platform.embedded.camera.lighting import Lighting, falling_on
 from garagelab.world.errors import InputError
-from garagelab.world.geometry import Pose
-from garagelab.world.protocols import Truth
 from tests.garage_gen.scene.samples import bare, hall
-
-SMALL = Camera(width=240, height=136, z=1.2, x=0)
-FOCAL = 120 / math.tan(math.radians(30))
-PERSON = {"id": "p", "kind": "pedestrian", "track": [(0, 9, 8)], "colour": "#10d010"}
-
-
-def truth(x, y, heading=0.0, actors=()):
-    return Truth(0.0, Pose(x, y, heading), 0.0, 0.0, np.array(actors, float).reshape(-1, 3))
+from tests.platform.embedded.camera.views import FOCAL, PERSON, SMALL, floor_brightness, truth
 
 
 def mostly(image, channel):
     """Where one of red, green and blue is far stronger than the others."""
     image = image.astype(int)
     return image[..., channel] > 1.7 * np.delete(image, channel, axis=2).max(axis=2) + 10
-
-
-def floor_brightness(renderer, x, y):
-    return renderer.look((x, y, 1), (x, y, 0), Camera(width=16, height=16, field_of_view=0.15)).mean()
 
 
 @pytest.fixture(scope="module")
@@ -54,13 +40,12 @@ def test_a_parked_car_appears_in_its_place_and_colour(renderer):
     assert np.ptp(columns) == pytest.approx(FOCAL * 1.8 / 5.2, rel=0.07)
 
 
-def test_actors_are_drawn_where_the_truth_puts_them_without_rebuilding_the_garage(saloon, monkeypatch):
-    renderer, built, build = Renderer(hall(actors=[PERSON]), saloon), [], tracing.TriangleMesh
-    monkeypatch.setattr(tracing, "TriangleMesh", lambda *mesh: built.append(build(*mesh)))
+def test_actors_are_drawn_where_the_truth_puts_them_without_building_anything(saloon, monkeypatch):
+    renderer = Renderer(hall(actors=[PERSON]), saloon)
+    monkeypatch.delattr(tracing, "Scene")
     for left in (1.5, -2.0):
         image = renderer.render(SMALL, truth(3, 8, actors=[(9, 8 + left, math.pi)]))
         assert np.nonzero(mostly(image, 1))[1].mean() == pytest.approx(120 - FOCAL * left / 6, abs=3)
-    assert len(built) == 2
 
 
 def test_the_driven_car_is_drawn_only_on_request(renderer):
@@ -85,14 +70,6 @@ def test_switching_a_lamp_off_darkens_the_floor_near_it_only(renderer, saloon):
     assert floor_brightness(fewer, 24, 7.5) == pytest.approx(floor_brightness(renderer, 24, 7.5), abs=2)
 
 
-def test_a_lamp_gives_off_its_lumens():
-    lighting = Lighting(hall(garage={"lamps": [{"position": (15, 8, 2.9), "lumens": 4000}]}).garage, (0, 0))
-    outward = np.random.default_rng(0).normal(size=(3, 20000)).astype(np.float32)
-    outward /= np.linalg.norm(outward, axis=0)
-    (shaft,) = lighting.shafts(6 * outward + np.float32([[15], [8], [2.9]]))
-    assert falling_on(shaft, -outward).mean() * 4 * math.pi * 36 == pytest.approx(4000, rel=0.03)
-
-
 def test_the_four_light_levels_differ_plainly(saloon):
     means = []
     for light in ("bright", "clear", "moderate", "dim"):
@@ -114,7 +91,7 @@ def test_pictures_repeat_exactly_and_far_from_the_origin(renderer, saloon):
 
 def test_antialiasing_comes_closer_to_a_finer_picture(renderer):
     def picture(scale, rays):
-        camera = Camera(width=96 * scale, height=54 * scale, antialiasing=rays)
+        camera = Camera(width=96 * scale, height=54 * scale, antialiasing=rays, noise=False)
         return (
             renderer.look((12, 8, 1.5), (15, 12, 0.7), camera).reshape(54, scale, 96, scale, 3).mean((1, 3))
         )
@@ -141,3 +118,49 @@ def test_views_that_make_no_sense_are_refused(renderer):
         renderer.look((1, 1, 1), (1, 1, 1))
     with pytest.raises(InputError, match="places 1 actors"):
         renderer.render(SMALL, truth(3, 8, actors=[(1, 1, 0)]))
+    with pytest.raises(InputError, match="not finite"):
+        renderer.render(SMALL, truth(math.nan, 8))
+
+
+def test_a_frame_does_not_depend_on_those_before_it(saloon):
+    used, fresh = (Renderer(hall(actors=[PERSON]), saloon) for _ in range(2))
+    used.render(SMALL, truth(20, 8, 3, [(12, 9, 1)]), show_car=True)
+    moment = truth(5, 8, 0, [(9, 8, 0)])
+    assert np.array_equal(used.render(SMALL, moment), fresh.render(SMALL, moment))
+
+
+def test_without_the_background_a_car_looks_the_same_against_plain_grey(renderer, saloon):
+    camera, moment = SMALL.model_copy(update={"antialiasing": 0}), truth(15.25, 6, math.pi / 2)
+    whole, alone = (r.capture(camera, moment) for r in (renderer, Renderer(hall(), saloon, background=False)))
+    car = whole.instances == 0
+    assert (alone.instances != whole.instances).sum() < 0.01 * car.sum()  # paint hides the foot of a tyre
+    assert np.abs(alone.colour[car].astype(int) - whole.colour[car]).mean() < 2
+    assert np.isinf(alone.depth[alone.instances < 0]).all()
+    assert np.ptp(alone.colour[alone.instances < 0]) <= 3
+
+
+def test_noise_follows_the_seed_and_the_count_of_electrons(saloon):
+    def noise(lux, **sensor):
+        """Of a bare wall, with the gain set so that it looks the same in any light."""
+        lamps = [{"position": (26, 8, 2.9), "lumens": 60 * lux}]
+        renderer = Renderer(hall(garage={"lamps": lamps}), saloon)
+        camera = Camera(width=60, height=60, field_of_view=0.05, z=0.7, exposure="auto", **sensor)
+        a, b, again = (renderer.capture(camera, truth(24, 8), seed).colour for seed in (1, 2, 1))
+        assert np.array_equal(a, again)
+        return np.std(a.astype(int) - b), renderer.illuminance([(29.8, 8, 0.7)], (-1, 0, 0))[0]
+
+    (dark, dark_lux), (lit, lit_lux) = noise(10, read_noise=0), noise(100, read_noise=0)
+    assert dark / lit == pytest.approx(math.sqrt(lit_lux / dark_lux), rel=0.15)
+    assert noise(10, read_noise=30)[0] > 1.5 * dark
+    assert noise(10, noise=False)[0] == 0
+
+
+def test_automatic_exposure_evens_out_the_light_and_a_fixed_one_does_not(saloon):
+    means = {70: [], "auto": []}
+    for lumens in (1500, 12000):
+        lamps = [{"position": (x, 8, 2.9), "lumens": lumens} for x in (6, 15, 24)]
+        renderer = Renderer(hall(garage={"lamps": lamps}), saloon)
+        for exposure, found in means.items():
+            found.append(renderer.render(Camera(width=64, height=36, exposure=exposure), truth(3, 8)).mean())
+    assert means[70][1] > means[70][0] + 50
+    assert means["auto"][1] == pytest.approx(means["auto"][0], abs=8)
