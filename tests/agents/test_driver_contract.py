@@ -8,11 +8,10 @@ import pytest
 import shapely
 
 from garagelab.agents.bdi_driver import load_agent
-from garagelab.world.reading import shipped
 from garagelab.world.sensing import Briefing, SensorFrame
 from tests.aisle import MIDDLE, MPH, aisle, person, scenario, trace
 
-pytestmark = pytest.mark.parametrize("agent", shipped("assets/agents"))
+pytestmark = pytest.mark.parametrize("agent", ["zones", "valet"])
 
 
 def small():

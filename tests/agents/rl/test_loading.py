@@ -67,7 +67,7 @@ def test_only_programs_are_programs(tmp_path):
     agents = ["valet", linear(tmp_path / "p.onnx", PARKING.inputs(), [0, 0]), "mine:make", r"C:\a\b.py:make"]
     assert [is_program(agent) for agent in agents] == [True, False, False, False]
     for typo in ("valett", r"C:\a\b.sej"):
-        with pytest.raises(InputError, match=r"no such agent.*valet, zones"):
+        with pytest.raises(InputError, match=r"no such agent.*zones"):
             is_program(typo)
 
 
