@@ -14,6 +14,6 @@ network:
   width: 0.125
   box_bins: 8
 size: 320
-epochs: 22
+epochs: 20
 batch: 8
 learning_rate: 0.003
