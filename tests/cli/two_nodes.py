@@ -19,13 +19,26 @@ HOME, SIGNALS = Path("home").resolve(), Path("signals").resolve()
 QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 
 
-def start_node(*words):
+def serve():
+    """Ray's own way to have several nodes on one machine, with as few processes as will do."""
+    from ray.cluster_utils import Cluster
+
+    node = {"num_cpus": 1, "node_ip_address": "127.0.0.1", "object_store_memory": 80_000_000}
+    node |= {"include_dashboard": False, "include_log_monitor": False, "no_monitor": True}
+    cluster = Cluster()
+    cluster.add_node(gcs_server_port=int(HEAD.split(":")[1]), **node)
+    cluster.add_node(**node)
+    print("up", flush=True)
+    signal.pause()
+
+
+def start_cluster():
     """Under a mount that hides the user's files."""
-    ray = [Path(sys.executable).with_name("ray"), "start", "--node-ip-address=127.0.0.1", "--num-cpus=1"]
-    ray += ["--disable-usage-stats", "--object-store-memory=80000000", "--include-log-monitor=false"]
     hidden = ["unshare", "--mount", "sh", "-c", 'mount -t tmpfs none "$0" && exec "$@"', HOME]
-    line = [*hidden, *ray, *words]
-    subprocess.run(line, env=os.environ | QUIET, check=True, stdout=sys.stderr, start_new_session=True)
+    line = [*hidden, sys.executable, __file__]
+    cluster = subprocess.Popen(line, env=os.environ | QUIET, stdout=subprocess.PIPE, start_new_session=True)
+    assert b"up\n" in cluster.stdout
+    return cluster
 
 
 def evaluate(out, words, address=HEAD):
@@ -75,16 +88,17 @@ def main(words, marks):
     subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
     assert os.getpid() == 1, "the end of this process must end every process of the cluster"
     assert [name for _, name in socket.if_nameindex() if psutil.net_if_stats()[name].isup] == ["lo"]
-    # As few processes as will do: a node gives up if its agents take 15 s to start.
-    spare = "--include-dashboard=false", "--no-monitor", "--ray-client-server-port=0"
-    start_node("--head", f"--port={HEAD.split(':')[1]}", *spare)
-    start_node(f"--address={HEAD}")
+    cluster = start_cluster()
     runs = {"calm": ended(evaluate("calm", words, "auto"))}
     assert runs["calm"]["status"] == 0, runs["calm"]["err"]
     (SIGNALS / "begun").unlink(missing_ok=True)
     runs["killed"] = with_kills(words, marks)
+    assert cluster.poll() is None
     print(json.dumps(runs))
 
 
 if __name__ == "__main__":
-    main(*json.loads(sys.argv[1]))
+    if sys.argv[1:]:
+        main(*json.loads(sys.argv[1]))
+    else:
+        serve()
