@@ -83,7 +83,7 @@ def load_model(path: Path) -> Any:
     if path.suffix.lower() != ".pt":
         raise unavailable("yolo", str(path), "YOLO's weights are a file that ends in .pt")
     with contained():
-        from ultralytics import YOLO
+        from ultralytics.models import YOLO
 
         try:
             # Given a bare name, it would delete a damaged file and fetch another.

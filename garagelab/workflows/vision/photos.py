@@ -82,7 +82,8 @@ def read_photo(path: Path) -> Picture:
 
 def study_photos(folder: Path, detector: Detector, out: Path, progress: Progress = silent) -> dict[str, Any]:
     """Write `photos.csv`, `detections.csv`, `confidence.png`, `pictures/` and `report.html`."""
-    files, photos, skipped = list_photos(folder, out), [], {}
+    files, skipped = list_photos(folder, out), {}
+    photos: list[_Photo] = []
     with staged_folder(out) as stage:
         for number, file in enumerate(files):
             progress("Photographs", number, len(files))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -14,7 +14,7 @@ from garagelab.workflows.tables import csv_text
 from garagelab.world.detection import Picture
 
 PAPER_COLOUR = "#4ade95"  # of the paper's figures in a plot
-_STYLE = {  # the colours of styles/base.css
+_STYLE: dict[Any, object] = {  # the colours of styles/base.css
     "figure.facecolor": "#131924",
     "axes.facecolor": "#131924",
     "axes.edgecolor": "#273142",

@@ -99,7 +99,7 @@ def _starting_weights(recipe: YoloRecipe, path: Path, out: Path) -> Path | None:
 def _network_file(network: Network, out: Path) -> Path:
     from ultralytics.nn.tasks import yaml_model_load
 
-    layers = yaml_model_load(f"{network.base}.yaml")
+    layers = yaml_model_load(f"{network.base}.yaml")  # type: ignore[no-untyped-call]
     depth, _, most_channels = layers["scales"]["n"]
     layers |= {"scales": {"n": [depth, network.width, most_channels]}, "reg_max": network.box_bins}
     path = out / _WORK / f"{network.base}-own.yaml"  # Ultralytics reads the scale, n, off the name
