@@ -13,6 +13,7 @@ from garagelab.world.sensing import GOAL_ERROR, Briefing, Lidar
 from garagelab.world.vehicle import Vehicle
 
 if TYPE_CHECKING:
+    from garagelab.world.camera_model import CameraModel
     from garagelab.world.rig import Rig
 
 _HAND_OVER_ERROR = np.array([0.35, 0.35, math.radians(3)])  # m, m, rad: the most by which the guess is off
@@ -26,6 +27,7 @@ def brief(
     no_map: bool = False,
     *,
     rig: "Rig | None" = None,
+    camera_model: "CameraModel | None" = None,
 ) -> Briefing:
     """It learns as much of where it starts as a person pointing at the map could say."""
     random = np.random.default_rng([seed, 0x5747])
@@ -35,6 +37,5 @@ def brief(
         bay, error = marker_of(scenario.garage, scenario.goal), random.uniform(-1, 1, 3) * GOAL_ERROR
         goal = bay._replace(centre=scenario.start.relative(bay.centre).compose(Pose(*error.tolist())))
     signs = legend(scenario.garage) if rig and rig.cameras else ()
-    if no_map:
-        return Briefing(vehicle, lidar, task=scenario.task, goal=goal, rig=rig, legend=signs)
-    return Briefing(vehicle, lidar, scenario.garage, guess, scenario.task, goal, rig, signs)
+    garage, start = (None, None) if no_map else (scenario.garage, guess)
+    return Briefing(vehicle, lidar, garage, start, scenario.task, goal, rig, signs, camera_model)

@@ -11,6 +11,7 @@ from garagelab.world.sensing import Briefing, Command, Lidar, SensorFrame
 from garagelab.world.vehicle import Vehicle
 
 if TYPE_CHECKING:
+    from garagelab.world.camera_model import CameraModel
     from garagelab.world.rig import Rig
 
 Outcome = Literal["parked", "left", "collision", "timeout", "no_free_bay", "fault"]
@@ -45,6 +46,11 @@ class Backend(Protocol):
 def rig_of(backend: Backend) -> "Rig | None":
     """A backend that carries cameras or a 3D LiDAR says so in its `rig`."""
     return getattr(backend, "rig", None)
+
+
+def camera_model_of(backend: Backend) -> "CameraModel | None":
+    """A backend that draws its detections from a model says so in its `camera_model`."""
+    return getattr(backend, "camera_model", None)
 
 
 class Driver(Protocol):

@@ -16,6 +16,7 @@ from garagelab.world.model import Model
 from garagelab.world.vehicle import Vehicle
 
 if TYPE_CHECKING:
+    from garagelab.world.camera_model import CameraModel
     from garagelab.world.rig import Rig
 
 PERIOD = 0.1  # s between sensor frames
@@ -106,6 +107,7 @@ class Briefing:
     goal: BayMarker | None = None  # the one bay to park in, as seen from the start, give or take `GOAL_ERROR`
     rig: "Rig | None" = None
     legend: tuple[BaySign, ...] = ()  # by ArUco code, if the rig has cameras
+    camera_model: "CameraModel | None" = None  # how likely its cameras are to detect a thing, if known
 
 
 @runtime_checkable

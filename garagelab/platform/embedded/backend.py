@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from garagelab.platform.embedded.markers import MarkerSensor
 from garagelab.platform.embedded.worlds import Worlds
+from garagelab.world.errors import InputError
 from garagelab.world.protocols import Truth
 from garagelab.world.scenario import Scenario
 from garagelab.world.sensing import Command, Lidar, SensorFrame
@@ -13,12 +14,17 @@ from garagelab.world.vehicle import Vehicle
 
 if TYPE_CHECKING:
     from garagelab.platform.embedded.rig_sensors import RigSensors
+    from garagelab.world.camera_model import CameraModel
     from garagelab.world.rig import Rig
 
 
 class EmbeddedBackend:
-    def __init__(self, lidar: Lidar | None = None, rig: "Rig | None" = None) -> None:
-        self._lidar, self._rig = lidar or Lidar(), rig
+    def __init__(
+        self, lidar: Lidar | None = None, rig: "Rig | None" = None, camera_model: "CameraModel | None" = None
+    ) -> None:
+        if camera_model is not None and not (rig and rig.cameras):
+            raise InputError("the camera model", "the car has no camera", "Give a rig, such as roof-camera")
+        self._lidar, self._rig, self._camera_model = lidar or Lidar(), rig, camera_model
         self._sensors: RigSensors | None = None
         self._worlds: Worlds | None = None
         self._wants_markers = False
@@ -32,6 +38,10 @@ class EmbeddedBackend:
     def rig(self) -> "Rig | None":
         return self._rig
 
+    @property
+    def camera_model(self) -> "CameraModel | None":
+        return self._camera_model
+
     def read_markers(self, wanted: bool) -> None:
         self._wants_markers = wanted
 
@@ -41,7 +51,7 @@ class EmbeddedBackend:
         if self._rig is not None:
             from garagelab.platform.embedded.rig_sensors import RigSensors
 
-            self._sensors = RigSensors(self._rig, scenario, vehicle, seed)
+            self._sensors = RigSensors(self._rig, scenario, vehicle, seed, self._camera_model)
         return self._frame()
 
     def step(self, command: Command) -> SensorFrame:

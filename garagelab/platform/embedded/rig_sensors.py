@@ -20,6 +20,8 @@ from garagelab.world.vehicle import Vehicle
 
 if TYPE_CHECKING:
     from garagelab.platform.embedded.camera import Renderer
+    from garagelab.platform.embedded.modelled_camera.detections import ModelledCameras
+    from garagelab.world.camera_model import CameraModel
 
 _ENCODER_STEPS = (0.001, 0.001)  # m and rad to which the mount's state is measured
 
@@ -27,12 +29,19 @@ _ENCODER_STEPS = (0.001, 0.001)  # m and rad to which the mount's state is measu
 class RigSensors:
     """Keeps each step's truth, and only the latest reading of each sensor: a kept frame costs no memory."""
 
-    def __init__(self, rig: Rig, scenario: Scenario, vehicle: Vehicle, seed: int) -> None:
+    def __init__(
+        self, rig: Rig, scenario: Scenario, vehicle: Vehicle, seed: int, model: "CameraModel | None" = None
+    ) -> None:
         self._rig, self._scenario, self._vehicle, self._seed = rig, scenario, vehicle, seed
         self._mount = self._demand = Mount()
         self._moments: list[tuple[Truth, Mount]] = []
         self._photos: dict[str, Photo] = {}
         self._points: tuple[int, NDArray[np.float32]] | None = None
+        self._modelled: ModelledCameras | None = None
+        if model is not None:
+            from garagelab.platform.embedded.modelled_camera import detections
+
+            self._modelled = detections.ModelledCameras(model, rig.views, scenario, vehicle, seed)
 
     def move_mount(self, demand: Mount | None) -> None:
         """Let one period pass."""
@@ -44,7 +53,8 @@ class RigSensors:
         ticket = _Ticket(weakref.ref(self), len(self._moments))
         self._moments.append((truth, self._mount))
         due = tuple(name for name, camera in self._rig.cameras.items() if _fires(camera.rate, ticket.step))
-        frame = replace(frame, pictures=_Pictures(ticket, due))
+        found = self._modelled.detect(due, truth) if self._modelled else frame.detections
+        frame = replace(frame, pictures=_Pictures(ticket, due), detections=found)
         if not self._rig.lidar:
             return frame
         slide, tilt = (

@@ -1,0 +1,209 @@
+"""How much of each body a camera sees, a column of the picture at a time.
+
+Everything stands on the floor, so a body hides all that is behind it and below its top.
+"""
+
+import math
+from typing import Any
+
+from garagelab.platform.embedded.modelled_camera.records import (
+    COLUMNS,
+    LAYERS,
+    SPOTS,
+    Canvas,
+    Records,
+    Scene,
+)
+from garagelab.platform.embedded.modelled_camera.shape_kernel import NEAR, outline, touch
+from garagelab.world.camera_model import PARTS
+from garagelab.world.jit import kernel, subroutine
+
+_OUTSIDE = 10  # columns for what lies past each side of the picture
+_WHOLE, _CENTRAL = 0.97, 0.2  # as the renderer's labels have them
+_NONE, _LEFT, _RIGHT, _TOP, _BOTTOM, _MIDDLE = range(len(PARTS))
+_HEIGHTS = (0.375, 0.875, 0.125, 0.625)  # of each spot, as a share of what its column shows
+
+
+@kernel
+def find_sights(scene: Scene, eyes: Records, canvas: Canvas, sights: Records) -> int:
+    """Fill `sights`, but for their lux, and the canvas's spots. Returns how many bodies are seen."""
+    eye, count = eyes[0], 0
+    _draw_walls(scene.edges, eye, canvas.columns)
+    for index in range(len(scene.bodies) - 1):
+        _draw_body(scene, index, eye, canvas)
+    for column in range(COLUMNS):
+        _hide(eye, canvas, column)
+    for column in range(COLUMNS):
+        _place_spots(scene, eye, canvas, column)
+    for index in range(len(scene.bodies) - 1):
+        whole, shown, body = canvas.whole[index], canvas.shown[index], scene.bodies[index]
+        if shown.area > 0:
+            sight, count = sights[count], count + 1
+            sight.body, sight.distance = index, math.hypot(body.x - eye.x, body.y - eye.y)
+            sight.visible = min(shown.area / whole.area, 1.0)
+            sight.part = _NONE if sight.visible >= _WHOLE else _hidden_part(whole, shown)
+            sight.box[0], sight.box[1] = max(shown.left, -eye.wide), shown.top
+            sight.box[2], sight.box[3] = min(shown.right, eye.wide), shown.bottom
+    return count
+
+
+@subroutine
+def _seen(eye: Any, x: float, y: float) -> tuple[float, float]:
+    """Depth, and metres to the right."""
+    return (x - eye.x) * eye.cos + (y - eye.y) * eye.sin, (x - eye.x) * eye.sin - (y - eye.y) * eye.cos
+
+
+@subroutine
+def _across(eye: Any, column: int) -> float:
+    return float(((column + 0.5) * (2 / COLUMNS) - 1) * eye.widest)
+
+
+@subroutine
+def _next_column(eye: Any, across: float) -> int:
+    return math.ceil(min(max((across / eye.widest + 1) * (COLUMNS / 2) - 0.5, 0.0), float(COLUMNS)))  # type: ignore[no-any-return]
+
+
+@subroutine
+def _draw_walls(edges: Records, eye: Any, columns: Records) -> None:
+    for column in range(COLUMNS):
+        columns[column].nearness, columns[column].pieces = 0.0, 0
+    for number in range(len(edges)):
+        edge = edges[number]
+        (d0, r0), (d1, r1) = _seen(eye, edge.x0, edge.y0), _seen(eye, edge.x1, edge.y1)
+        facing = d0 * r1 - d1 * r0
+        if facing > 0 and max(d0, d1) > 0:  # it then runs from left to right
+            left, right = r0 / d0 if d0 > 0 else -math.inf, r1 / d1 if d1 > 0 else math.inf
+            middle, rate = (r1 - r0) / facing, (d0 - d1) / facing
+            for column in range(_next_column(eye, left), _next_column(eye, right)):
+                columns[column].nearness = max(columns[column].nearness, middle + rate * _across(eye, column))
+
+
+@subroutine
+def _draw_body(scene: Scene, index: int, eye: Any, canvas: Canvas) -> None:
+    body, whole = scene.bodies[index], canvas.whole[index]
+    _wipe(whole)
+    _wipe(canvas.shown[index])
+    canvas.counted[index] = 0.0
+    depth, aside = _seen(eye, body.x, body.y)
+    if depth < -body.radius or abs(aside) - body.radius > (depth + body.radius) * eye.widest:
+        return
+    left, right = _span(scene, index, eye)
+    first, last, hidden = _next_column(eye, left), _next_column(eye, right), True
+    for column in range(first, last):
+        hidden = hidden and canvas.columns[column].nearness * (depth - body.radius) > 1
+    if hidden:
+        return
+    for column in range(first, last):
+        across, held = _across(eye, column), canvas.columns[column]
+        depth, low, high = outline(scene, index, eye, across)
+        _add_whole(whole, eye, across, 2 * eye.widest / COLUMNS, low, high)
+        if low < high and depth * held.nearness < 1:
+            _keep(canvas.pieces, column, held, index, depth, low, high)
+    for side in range(2):
+        start, end = (eye.widest, right) if side else (left, -eye.widest)
+        width = (end - start) / _OUTSIDE
+        for step in range(_OUTSIDE if width > 0 else 0):
+            across = start + (step + 0.5) * width
+            depth, low, high = outline(scene, index, eye, across)
+            _add_whole(whole, eye, across, width, low, high)
+
+
+@subroutine
+def _span(scene: Scene, index: int, eye: Any) -> tuple[float, float]:
+    """The columns between which a body lies. Its first tier is the longest, and its second may be wider."""
+    body, tier, left, right = scene.bodies[index], scene.tiers[index, 0], math.inf, -math.inf
+    side = max(tier.side, scene.tiers[index, 1].side)
+    for corner in range(4):
+        x, y = tier.front if corner & 1 else tier.back, side if corner & 2 else -side
+        depth, aside = _seen(eye, body.x + x * body.cos - y * body.sin, body.y + x * body.sin + y * body.cos)
+        left, right = min(left, aside / max(depth, NEAR)), max(right, aside / max(depth, NEAR))
+    return max(left, -eye.beyond_wide), min(right, eye.beyond_wide)
+
+
+@subroutine
+def _keep(pieces: Records, column: int, held: Any, body: int, depth: float, low: float, high: float) -> None:
+    """Keep a column's pieces nearest first. From a full column the farthest is dropped."""
+    place = held.pieces
+    held.pieces = min(place + 1, LAYERS - 1)
+    while place and pieces[column, place - 1].depth > depth:
+        pieces[column, place] = pieces[column, place - 1]
+        place -= 1
+    piece = pieces[column, place]
+    piece.body, piece.depth, piece.low, piece.high = body, depth, low, high
+
+
+@subroutine
+def _hide(eye: Any, canvas: Canvas, column: int) -> None:
+    """Cut each piece down to what is in the picture and above the nearer ones."""
+    across, horizon, highest = _across(eye, column), eye.lowest, eye.highest
+    if eye.up:  # the sides of a pitched picture cross the columns
+        side = (abs(across) / eye.wide - eye.level) / eye.up
+        horizon, highest = (max(horizon, side), highest) if eye.up > 0 else (horizon, min(highest, side))
+    for place in range(canvas.columns[column].pieces):
+        piece = canvas.pieces[column, place]
+        piece.low, piece.high = max(piece.low, horizon), min(piece.high, highest)
+        horizon = max(horizon, piece.high)
+        if piece.low < piece.high:
+            width = 2 * eye.widest / COLUMNS
+            piece.area = _add(canvas.shown[piece.body], eye, across, width, piece.low, piece.high)
+
+
+@subroutine
+def _place_spots(scene: Scene, eye: Any, canvas: Canvas, column: int) -> None:
+    """Spread each body's spots evenly over the area that it shows."""
+    for place in range(canvas.columns[column].pieces):
+        piece = canvas.pieces[column, place]
+        if piece.low < piece.high and canvas.shown[piece.body].area > 0:
+            before = canvas.counted[piece.body]
+            after = canvas.counted[piece.body] = before + SPOTS * piece.area / canvas.shown[piece.body].area
+            for spot in range(int(before + 0.5), min(int(after + 0.5), SPOTS)):
+                slope = piece.low + _HEIGHTS[spot] * (piece.high - piece.low)
+                touch(scene, piece.body, eye, _across(eye, column), slope, canvas.spots[piece.body, spot])
+
+
+@subroutine
+def _wipe(patch: Any) -> None:
+    patch.area = patch.x = patch.y = patch.xx = patch.yy = 0.0
+    patch.left = patch.top = math.inf
+    patch.right = patch.bottom = -math.inf
+
+
+@subroutine
+def _add_whole(patch: Any, eye: Any, across: float, width: float, low: float, high: float) -> None:
+    low, high = max(low, eye.beyond_low), min(high, eye.beyond_high)
+    if low < high:
+        _add(patch, eye, across, width, low, high)
+
+
+@subroutine
+def _add(patch: Any, eye: Any, across: float, width: float, low: float, high: float) -> float:
+    """Add a strip of a column as it falls on the picture's plane, and give its area there."""
+    upper, lower = 1 / (eye.level + high * eye.up), 1 / (eye.level + low * eye.up)
+    top, bottom = (eye.up - high * eye.level) * upper, (eye.up - low * eye.level) * lower
+    x, y, tall = across * (upper + lower) / 2, (top + bottom) / 2, bottom - top
+    area = tall * width * (upper + lower) / 2
+    patch.area += area
+    patch.x, patch.xx = patch.x + area * x, patch.xx + area * x * x
+    patch.y, patch.yy = patch.y + area * y, patch.yy + area * (y * y + tall * tall / 12)
+    patch.left = min(patch.left, (across - width / 2) * (lower if (across > 0) == (lower < upper) else upper))
+    patch.right = max(
+        patch.right, (across + width / 2) * (upper if (across > 0) == (lower < upper) else lower)
+    )
+    patch.top, patch.bottom = min(patch.top, top), max(patch.bottom, bottom)
+    return float(area)
+
+
+@subroutine
+def _hidden_part(whole: Any, shown: Any) -> int:
+    """From where the hidden area lies beside the shown one, in shares of the whole body's box."""
+    wide, tall, hidden = whole.right - whole.left, whole.bottom - whole.top, whole.area - shown.area
+    x, y = (whole.x - shown.x) / hidden, (whole.y - shown.y) / hidden
+    shown_x, shown_y = shown.x / shown.area, shown.y / shown.area
+    across, down = (x - shown_x) / wide, (y - shown_y) / tall
+    more_x = (whole.xx - shown.xx) / hidden - x * x - (shown.xx / shown.area - shown_x * shown_x)
+    more_y = (whole.yy - shown.yy) / hidden - y * y - (shown.yy / shown.area - shown_y * shown_y)
+    if max(abs(across), abs(down)) < _CENTRAL and more_x / (wide * wide) + more_y / (tall * tall) < 0:
+        return _MIDDLE
+    if abs(across) > abs(down):
+        return _RIGHT if across > 0 else _LEFT
+    return _BOTTOM if down > 0 else _TOP
