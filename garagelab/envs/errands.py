@@ -40,7 +40,7 @@ class Errand(NamedTuple):
 
 
 def list_errands(scenes: Sequence[tuple[Scenario, bool]], vehicle: Vehicle, routed: bool) -> list[Errand]:
-    """A scene's own goal is kept, and its start too unless it was generated. Some scenes may give no errand."""
+    """A scene's own goal is kept, and its start too unless it was generated. Some may give no errand."""
     errands: list[Errand] = []
     garage: Garage | None = None
     for index, (scene, generated) in enumerate(scenes):

@@ -1,6 +1,6 @@
 """Playing a batch's one world on a backend. The batch still draws, referees, pays and encodes."""
 
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,15 +12,11 @@ from garagelab.envs.sense_kernel import look_again
 from garagelab.platform.backends import open_backend
 from garagelab.platform.briefing import brief
 from garagelab.platform.records import poses_of
-from garagelab.world.camera import Camera
 from garagelab.world.geometry import Floats
 from garagelab.world.observation import policy_rays
-from garagelab.world.policy_interface import PICTURE
+from garagelab.world.policy_interface import POLICY_CAMERA
 from garagelab.world.scenario import Scenario
 from garagelab.world.sensing import PERIOD, Briefing, Command, SensorFrame
-
-if TYPE_CHECKING:
-    from garagelab.platform.embedded.camera import Renderer
 
 _MIRRORED = (
     "steps x y heading speed steer odometry_x odometry_y odometry_heading measured_speed measured_steer"
@@ -35,17 +31,16 @@ class Guard(Protocol):
 
 class OnBackend:
     def __init__(self, batch: Batch, backend: str) -> None:
-        self._batch, self._backend = batch, open_backend(backend)
+        rig = POLICY_CAMERA if batch.interface.observation == "camera" else None
+        self._batch, self._backend = batch, open_backend(backend, rig)
         self._rays = policy_rays(self._backend.lidar)
         self._car = batch.worlds.state.cars[_MIRRORED.split()]
         self._actors = poses_of(batch.worlds.state.actors)[0]
-        self._renderer: Renderer | None = None
         self.guard: Guard | None = None
 
     def reset(self, scenario: Scenario) -> None:
         """After the batch has begun that scenario."""
         batch, seed = self._batch, int(self._batch.play.episodes["noise_seed"][0])
-        self._scenario, self._renderer = scenario, None
         self._take(self._backend.reset(scenario, batch.vehicle, seed))
         look_again(batch.worlds.state.ranges[0], batch.course.outline, batch.play.features[0])
         if self.guard:
@@ -65,10 +60,7 @@ class OnBackend:
         step_kernel.settle(*arrays, False)
 
     def picture(self) -> NDArray[np.uint8]:
-        from garagelab.platform.embedded.camera import Renderer
-
-        self._renderer = self._renderer or Renderer(self._scenario, self._batch.vehicle)
-        return self._renderer.render(Camera(width=PICTURE[1], height=PICTURE[0]), self._backend.truth())
+        return self._frame.pictures[POLICY_CAMERA].colour.copy()
 
     def close(self) -> None:
         self._backend.close()

@@ -22,6 +22,7 @@ ZIP_MEMBER = "garagelab.json"  # and under which a Stable-Baselines3 zip does
 RAYS = 64
 OWN_FEATURES, BAY_FEATURES, ROUTE_FEATURES, GOAL_FEATURES = 4, 15, 9, 5
 PICTURE = (64, 96, 3)  # rows, columns and colours of a camera observation
+POLICY_CAMERA = "policy"  # the name of the shipped rig that takes them, and of its camera
 TOP_SPEED = 2.24  # m/s, 5 mph
 DEAD_BAND = 0.1  # of the speed action, within which the car is asked to stand
 _SPEEDS = (-1.2, -0.4, 0.0, 0.4, 1.2, TOP_SPEED)  # m/s

@@ -1,7 +1,7 @@
 """The empty garage as meshes: floor, walls, pillars, and what hangs overhead."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 import shapely
@@ -24,14 +24,14 @@ _HAZARD_STRIPE = 0.15  # m
 _PILLAR_BANDS = ((_HAZARD_HEIGHT, "wall"), (1.45, "band"), (1.95, "wall"))
 
 
-def building_meshes(garage: Garage, origin: Point) -> dict[str, Mesh]:
+def building_meshes(garage: Garage, origin: Point, taken: Collection[str] = ()) -> dict[str, Mesh]:
     """The parts that this garage has, by name, in coordinates that start at `origin`."""
     lanes = shapely.transform(lane_area(garage.lanes), lambda points: points - origin)
     slab = shapely.box(*np.subtract(garage.bounds(), origin * 2) + _LIP).union(lanes).envelope
     walls, pillars = _area(garage.walls, origin), _area(garage.pillars, origin)
     parts = {
         "floor": _floor(garage, slab, lanes, origin),
-        "markings": paint_mesh(garage, origin),
+        "markings": paint_mesh(garage, origin, taken),
         "walls": _banded(walls, _WALL_BANDS, garage.ceiling),
         "pillars": join([_banded(pillars, _PILLAR_BANDS, garage.ceiling), *_hazard(pillars, garage.ceiling)]),
         "ceiling": level(slab, garage.ceiling, "concrete", facing_up=False),

@@ -39,7 +39,7 @@ def scene_glb(scenario: Scenario) -> bytes:
     origin = scene_origin(garage)
     actors = [actor_part(actor, starting_pose(actor, garage), origin) for actor in scenario.actors]
     groups = {
-        "building": [file.part(part) for part in building_parts(garage, origin)],
+        "building": [file.part(part) for part in building_parts(scenario, origin)],
         "lamps": [file.lamp(lamp, origin) for lamp in garage.lamps],
         "parked cars": [file.part(part) for part in parked_parts(scenario, origin)],
         "actors": [file.part(part) for part in actors],

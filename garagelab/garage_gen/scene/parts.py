@@ -38,8 +38,10 @@ def scene_origin(garage: Garage) -> Point:
     return west, south
 
 
-def building_parts(garage: Garage, origin: Point) -> list[Part]:
-    return [Part(name, mesh) for name, mesh in building_meshes(garage, origin).items()]
+def building_parts(scenario: Scenario, origin: Point) -> list[Part]:
+    """A bay that holds a parked car gets no marker."""
+    meshes = building_meshes(scenario.garage, origin, {car.bay for car in scenario.parked})
+    return [Part(name, mesh) for name, mesh in meshes.items()]
 
 
 def parked_parts(scenario: Scenario, origin: Point) -> list[Part]:

@@ -37,7 +37,7 @@ class Stage:
         self._origin = scene_origin(scenario.garage)
         maps = LightMaps(scenario, subject.vehicle)
         self._light(float(maps.upright.mean()))
-        parts = building_parts(scenario.garage, self._origin)
+        parts = building_parts(scenario, self._origin)
         scene.add_glb("/building", building_glb([p for p in parts if p.name not in OVERHEAD], maps))
         self.overhead = scene.add_glb(
             "/overhead", building_glb([p for p in parts if p.name in OVERHEAD], maps)

@@ -3,6 +3,7 @@
 import ctypes
 import weakref
 from functools import cache
+from pathlib import Path
 
 import embreex.rtcore
 import numpy as np
@@ -42,7 +43,9 @@ _SIGNATURES = {
 
 @cache
 def _library() -> ctypes.CDLL:
-    library = ctypes.CDLL(embreex.rtcore.__file__)  # names are also sought in what this file links to
+    # Names are also sought in what a file links to, except on Windows, where Embree's own file is needed.
+    module = Path(embreex.rtcore.__file__)
+    library = ctypes.CDLL(str(next(module.parents[1].glob("embreex*/**/embree4*.dll"), module)))
     for name, (result, *arguments) in _SIGNATURES.items():
         getattr(library, name).restype, getattr(library, name).argtypes = result, arguments
     for name in ("rtcIntersect8", "rtcOccluded8"):

@@ -41,7 +41,7 @@ class Stage:
         bodies = parked_parts(scenario, origin)
         bodies += [actor_part(*placed, origin) for placed in zip(scenario.actors, self._starts, strict=True)]
         car = car_part("driven car", vehicle.body, self._car_size, CAR_COLOUR, scenario.start, origin)
-        building = building_parts(scenario.garage, origin)
+        building = building_parts(scenario, origin)
         structure = Part("structure", join(part.mesh for part in building if part.name not in OVERHEAD))
         roof = Part("roof", join(part.mesh for part in building if part.name in OVERHEAD))
         layers = [BODIES] * len(bodies) + [DRIVEN_CAR, STRUCTURE, ROOF]
