@@ -73,6 +73,7 @@ def test_the_quick_recipe_improves_on_random(garagelab):
     policy, random = onnxruntime.InferenceSession("run/policy.onnx"), np.random.default_rng(0)
     trained = parking_rate(lambda seen: policy.run(None, {"observation": seen})[0])
     untrained = parking_rate(lambda seen: random.uniform(-1, 1, (len(seen), 2)))
+    print(f"parked: {trained:.0%} trained, {untrained:.0%} at random")
     assert trained > untrained + 0.4
 
 

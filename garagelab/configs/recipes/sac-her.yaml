@@ -1,4 +1,4 @@
-# SAC with hindsight replay. It learns from far fewer steps than PPO, but each costs far more.
+# SAC with hindsight replay. A starting point, not tuned: a step costs about fifty times what it does in PPO.
 format: 1
 algorithm: sac_her
 env: garagelab/Parking-v0

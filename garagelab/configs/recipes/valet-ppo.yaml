@@ -1,4 +1,5 @@
 # From the entrance to a bay: first alone, often beginning near the end, then among people and traffic.
+# A starting point, not tuned.
 format: 1
 algorithm: ppo
 env: garagelab/Valet-v0

@@ -50,7 +50,8 @@ def new_learner(recipe: Recipe, env: VecEnv, seed: int) -> Learner:
         "features_extractor_kwargs": {"standardise": recipe.normalise.observations},
         "optimizer_kwargs": {"fused": True},
     }
-    settings = recipe.learning.model_dump() | {"seed": seed, "device": "cpu", "policy_kwargs": network}
+    settings = recipe.learning.model_dump()
+    settings.update(seed=seed, device="cpu", policy_kwargs=network)
     settings["learning_rate"] = recipe.learning.learning_rate[0]
     start = settings.pop("ent_coef_init", None)
     settings["ent_coef"] = f"auto_{start}" if settings["ent_coef"] is None else settings["ent_coef"][0]
