@@ -1,53 +1,13 @@
 """The commands about cameras and detectors."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from garagelab.cli import options
 from garagelab.cli.console import finish, progress_bars
-
-DetectorName = Annotated[str, typer.Option("--detector", metavar="NAME", help="yolo, detr or ensemble.")]
-Weights = Annotated[
-    str | None,
-    typer.Option(
-        "--weights",
-        metavar="WEIGHTS",
-        help="A published name or a path. For an ensemble, its members: yolo=best.pt*2,detr",
-    ),
-]
-Rows = Annotated[
-    int | None, typer.Option(help="Scale a picture's shorter side to so many pixels for the detector.")
-]
-
-study = typer.Typer(
-    help="Measure what a detector sees, beside the paper's figures.",
-    no_args_is_help=True,
-    rich_markup_mode=None,
-)
-
-
-@study.command()
-def photos(
-    folder: Annotated[Path, typer.Argument(help="Photographs; the folders in it are searched too.")],
-    out: options.Out,
-    detector: DetectorName = "yolo",
-    weights: Weights = None,
-    rows: Rows = None,
-    as_json: options.Json = False,
-) -> None:
-    """Run a detector on your own photographs."""
-    from garagelab.agents.detectors import load_detector
-    from garagelab.workflows.vision.photos import list_photos, study_photos
-
-    list_photos(folder, out)  # a wrong folder shows before a model is fetched
-    loaded = load_detector(detector, weights, rows=rows)
-    with progress_bars() as progress:
-        result = study_photos(folder, loaded, out, progress)
-    lines = [f"Left out {name}: {why}." for name, why in result["skipped"].items()]
-    finish(result, "\n".join([*lines, result["summary"], f"Report: {out / 'report.html'}"]), as_json)
+from garagelab.cli.studying import study
 
 
 def dataset(

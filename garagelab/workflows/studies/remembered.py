@@ -1,0 +1,52 @@
+"""Each picture's detections, kept on disk so that an interrupted study loses none."""
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+from garagelab.world.detection import Detection, Detector, Picture
+from garagelab.world.model import Model
+from garagelab.world.writing import write_file
+
+
+class _Record(Model):
+    format: Literal[1] = 1
+    detections: tuple[Detection, ...]
+
+
+class Remembered:
+    """A detector that looks at each picture once. `identity` tells it from others of the same name."""
+
+    def __init__(self, detector: Detector, identity: str, folder: Path) -> None:
+        self.name = detector.name
+        self._detector, self._identity, self._folder = detector, identity, folder
+
+    def detect(self, pictures: Sequence[Picture]) -> list[list[Detection]]:
+        return [self._detect(picture) for picture in pictures]
+
+    def _detect(self, picture: Picture) -> list[Detection]:
+        key = json.dumps([self.name, self._identity, picture.shape]).encode() + picture.tobytes()
+        file = self._folder / f"{hashlib.sha256(key).hexdigest()[:32]}.json"
+        try:
+            return list(_Record.model_validate_json(file.read_bytes()).detections)
+        except (OSError, ValueError):  # absent or damaged, so it is worked out again
+            (found,) = self._detector.detect([picture])
+        write_file(file, _Record(detections=tuple(found)).model_dump_json())
+        return found
+
+
+def identity_of(weights: str | None, rows: int | None) -> str:
+    """A detector's options, and the content of the files that they name: retraining keeps a file's name."""
+    members = re.split(r"[,=*]", weights or "")  # of an ensemble
+    digests = []
+    for name in filter(None, dict.fromkeys([weights, *map(str.strip, members)])):
+        path = Path(os.path.expanduser(name))
+        for file in sorted(path.iterdir()) if os.path.isdir(path) else [path]:
+            if os.path.isfile(file):
+                with file.open("rb") as content:
+                    digests.append(hashlib.file_digest(content, "sha256").hexdigest())
+    return json.dumps([weights, rows, digests])
