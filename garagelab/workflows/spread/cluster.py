@@ -1,5 +1,6 @@
 """Workers that are actors on a Ray cluster."""
 
+import logging
 import os
 import re
 import socket
@@ -72,7 +73,9 @@ def _join(address: str, folder: str) -> None:
     def join() -> None:
         try:
             # Ray copies the folder to each node once, and makes it every worker's working directory.
-            ray.init(address, runtime_env={"working_dir": folder}, log_to_driver=False, logging_level="error")
+            ray.init(
+                address, runtime_env={"working_dir": folder}, log_to_driver=False, logging_level=logging.ERROR
+            )
         except Exception as error:
             errors.append(error)
 
