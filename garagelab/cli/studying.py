@@ -1,8 +1,9 @@
 """The `study` commands."""
 
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -22,6 +23,8 @@ Rows = Annotated[
     int | None, typer.Option(help="Scale a picture's shorter side to so many pixels for the detector.")
 ]
 
+_VERDICTS = {True: "Agrees", False: "Differs", None: "Cannot be compared"}
+
 study = typer.Typer(
     help="Measure what a detector sees, beside the paper's figures.",
     no_args_is_help=True,
@@ -29,34 +32,36 @@ study = typer.Typer(
 )
 
 
-@study.command()
-def light(
-    out: options.Out,
-    detector: DetectorName = "yolo",
-    weights: Weights = None,
-    rows: Rows = None,
-    seed: options.Seed = 0,
-    as_json: options.Json = False,
-) -> None:
-    """Black and white cars at four light levels. Run it again to resume."""
-    from garagelab.workflows.studies.light import study_light
+def _staged(name: str) -> Callable[..., None]:
+    """The command that runs `study_NAME` of the module `workflows.studies.NAME`."""
 
-    _tell(_staged(study_light, out, detector, weights, rows, seed), out, as_json)
+    def command(
+        out: options.Out,
+        detector: DetectorName = "yolo",
+        weights: Weights = None,
+        rows: Rows = None,
+        seed: options.Seed = 0,
+        as_json: options.Json = False,
+    ) -> None:
+        from garagelab.agents.detectors import load_detector
+        from garagelab.workflows.studies.remembered import Remembered, identity_of
+
+        run = getattr(import_module(f"garagelab.workflows.studies.{name}"), f"study_{name}")
+        loaded = load_detector(detector, weights, rows=rows)
+        remembered = Remembered(loaded, identity_of(weights, rows), out / "detections")
+        with progress_bars() as progress:
+            result = run(remembered, out, seed, progress)
+        lines = [f"{_VERDICTS[v['agrees']]}: {v['paper']} Here: {v['here']}" for v in result["verdicts"]]
+        finish(result, "\n".join([*lines, result["summary"], f"Report: {out / 'report.html'}"]), as_json)
+
+    return command
 
 
-@study.command()
-def occlusion(
-    out: options.Out,
-    detector: DetectorName = "yolo",
-    weights: Weights = None,
-    rows: Rows = None,
-    seed: options.Seed = 0,
-    as_json: options.Json = False,
-) -> None:
-    """Vehicles behind pillars and behind each other. Run it again to resume."""
-    from garagelab.workflows.studies.occlusion import study_occlusion
-
-    _tell(_staged(study_occlusion, out, detector, weights, rows, seed), out, as_json)
+for _name, _about in (
+    ("light", "Black and white cars at four light levels."),
+    ("occlusion", "Vehicles behind pillars and behind each other."),
+):
+    study.command(_name, help=f"{_about} Run it again to resume.")(_staged(_name))
 
 
 @study.command()
@@ -77,21 +82,4 @@ def photos(
     with progress_bars() as progress:
         result = study_photos(folder, loaded, out, progress)
     lines = [f"Left out {name}: {why}." for name, why in result["skipped"].items()]
-    finish(result, "\n".join([*lines, result["summary"], f"Report: {out / 'report.html'}"]), as_json)
-
-
-def _staged(
-    run: Callable[..., dict[str, Any]], out: Path, name: str, weights: str | None, rows: int | None, seed: int
-) -> dict[str, Any]:
-    from garagelab.agents.detectors import load_detector
-    from garagelab.workflows.studies.remembered import Remembered, identity_of
-
-    detector = load_detector(name, weights, rows=rows)
-    with progress_bars() as progress:
-        return run(Remembered(detector, identity_of(weights, rows), out / "detections"), out, seed, progress)
-
-
-def _tell(result: dict[str, Any], out: Path, as_json: bool) -> None:
-    words = {True: "Agrees", False: "Differs", None: "Cannot be compared"}
-    lines = [f"{words[each['agrees']]}: {each['paper']} Here: {each['here']}" for each in result["verdicts"]]
     finish(result, "\n".join([*lines, result["summary"], f"Report: {out / 'report.html'}"]), as_json)

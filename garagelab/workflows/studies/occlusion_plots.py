@@ -44,7 +44,7 @@ def plot_visibility(drives: Sequence[Sighting], hidden: Sequence[InRow], path: P
 
 def plot_pairs(pairs: Sequence[InRow], path: Path) -> None:
     sizes = list(VEHICLES)
-    with plot(path, (9.0, 3.3)) as figure:
+    with plot(path, (10.5, 3.2)) as figure:
         for axes, (front, back) in zip(figure.subplots(1, 3), combinations(PLACES, 2), strict=True):
             grid = np.zeros((len(sizes), len(sizes)))
             for each in (each for each in pairs if each.place == back and front in each.before):
@@ -52,7 +52,9 @@ def plot_pairs(pairs: Sequence[InRow], path: Path) -> None:
                 grid[row, column] = seen.confidence
                 axes.text(column, row, f"{seen.confidence:.2f}", ha="center", va="bottom", size=12)
                 axes.text(column, row + 0.08, f"{seen.visible:.0%} visible", ha="center", va="top", size=7.5)
-            axes.imshow(grid, cmap="Blues_r", vmin=0, vmax=2.4)  # its dark end, under white text
+            axes.imshow(
+                grid, cmap="Blues_r", vmin=0, vmax=2.4, aspect="auto"
+            )  # its dark end, under white text
             axes.set_xticks(range(len(sizes)), sizes)
             axes.set_yticks(range(len(sizes)), sizes)
             axes.set(xlabel=f"In front, in the {front} bay", ylabel=f"Target, in the {back} bay")

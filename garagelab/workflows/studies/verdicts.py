@@ -48,7 +48,7 @@ def all_recognised(ours: Sequence[float]) -> Verdict:
     low = sum(confidence < RECOGNISED for confidence in ours)
     return Verdict(
         "recognised",
-        "A vehicle that nothing hides is always recognised.",
+        "In its tables, every vehicle that nothing hides is recognised.",
         f"The lowest confidence in {len(ours)} frames is {min(ours):.2f}, and {low} are under {RECOGNISED}.",
         f"none is under {RECOGNISED}, the paper's lowest",
         not low,
