@@ -19,7 +19,7 @@ from garagelab.world.errors import InputError
 from garagelab.world.garage import Garage
 from garagelab.world.model import Model
 from garagelab.world.reading import check_format, locate, read_mapping
-from garagelab.world.scenario import Scenario
+from garagelab.world.scenario import Scenario, scenario_files
 from garagelab.world.vehicle import Vehicle
 
 # Seeds from here up are for evaluation. Train and tune on those below.
@@ -196,10 +196,8 @@ def _rounds(count: int, episodes: int | None, offset: int) -> range:
 def load_suite(name: str | Path) -> Suite:
     """A shipped suite by name, a suite file, a scenario file, or a folder of scenarios or recordings."""
     if Path(name).is_dir():
-        # Hidden names are left out: a killed command's scratch folder, and what macOS adds to a copy.
-        for pattern in ("[!.]*.json", "[!.]*/[!.]*.json"):
-            if scenarios := sorted(file for file in Path(name).glob(pattern) if file.name != "result.json"):
-                return Stored(Path(name).resolve().name, tuple(scenarios))
+        if scenarios := scenario_files(Path(name)):
+            return Stored(Path(name).resolve().name, scenarios)
         if recordings := tuple(sorted(Path(name).glob("*_ped_*.csv"))):
             return Recorded(
                 Path(name).resolve().name, recordings, tuple(sorted(Path(name).glob("*_veh_*.csv")))
