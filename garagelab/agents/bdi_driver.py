@@ -10,8 +10,9 @@ from garagelab.agents.bdi.parser import read_program
 from garagelab.agents.bdi.program import Plan, Program
 from garagelab.agents.bdi.reasoner import Feedback, Reasoner, ReasoningError
 from garagelab.agents.explanation import grounds
+from garagelab.agents.seeing import SeeingThoughts
 from garagelab.agents.skills.car import Car
-from garagelab.agents.skills.risk_sentences import check_risk
+from garagelab.agents.skills.risk_sentences import check_risk, keep_watch
 from garagelab.agents.skills.vocabulary import ACTIONS, PERCEPTS
 from garagelab.agents.verify.runtime import CheckedModel, checked_models
 from garagelab.world.protocols import Thoughts
@@ -33,6 +34,7 @@ class BdiDriver:
         motions = {a for a in program.actions() if ACTIONS.meaning(a, program.source).traits.motion}
         self._motion_plans = {plan.line for plan in program.plans if motions.intersection(plan.steps)}
         self.checks_risks = any(action.func is check_risk for action in self._actions.values())
+        self.keeps_watch = any(action.func is keep_watch for action in self._actions.values())
         for sentence, skill in self._actions.items():
             if instead and skill.func in instead:
                 self._actions[sentence] = partial(instead[skill.func], **skill.keywords)
@@ -61,14 +63,19 @@ class BdiDriver:
     def thoughts(self) -> Thoughts:
         car, reasoner = self._car, self._reasoner
         bays, chosen = car.senses.bay_ids, car.navigator.bay
-        tracks = [(*t.centre[:2], t.vx, t.vy) for t in car.senses.tracker.tracks if t.moving]
-        return Thoughts(
+        movers = [track for track in car.senses.tracker.tracks if track.moving]
+        kind: Callable[..., Thoughts] = Thoughts
+        if car.eyes:
+            kind = partial(
+                SeeingThoughts, sources=np.array([*map(car.eyes.tracker.source, movers)], np.int64)
+            )
+        return kind(
             pose=car.senses.pose,
             beliefs=tuple(belief for belief, value in reasoner.beliefs.items() if value),
             fired=tuple(plan.name for plan in reasoner.adopted),
             doing=tuple(action.words for action in reasoner.doing()),
             path=car.pilot.path.poses if car.pilot.path else _NO_PATH,
-            tracks=np.array(tracks).reshape(-1, 4),
+            tracks=np.array([(*t.centre[:2], t.vx, t.vy) for t in movers]).reshape(-1, 4),
             free_bays=tuple(bays[index] for index in np.flatnonzero(car.navigator.book.usable())),
             chosen_bay=None if chosen is None else bays[chosen],
             risk=tuple(car.foresight.table.items()) if car.foresight else (),

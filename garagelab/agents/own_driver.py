@@ -16,7 +16,7 @@ from typing import Any, get_args
 from garagelab.world.errors import InputError, nearest_name
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import Driver, Explains, Guarded, Thoughts
-from garagelab.world.sensing import Briefing, Claim, Command, SensorFrame
+from garagelab.world.sensing import Briefing, Claim, Command, Mount, SensorFrame
 
 _CONTRACT = "A driver has the methods reset(briefing) and step(frame)"
 _CLAIMS = get_args(Claim)
@@ -90,7 +90,10 @@ class Contained:
 def _problem_with(command: object) -> str | None:
     if not isinstance(command, Command):
         return f"{type(command).__name__}, not a Command"
-    for name, value in (("speed", command.speed), ("steer", command.steer)):
+    if not isinstance(command.mount, Mount | None):
+        return f"a mount of {command.mount!r}, which is not a Mount"
+    numbers = {"speed": command.speed, "steer": command.steer} | (command.mount or Mount())._asdict()
+    for name, value in numbers.items():
         if not (isinstance(value, Real) and math.isfinite(value)):
             return f"a {name} of {value!r}, which is not a finite number"
     if command.claim not in _CLAIMS:

@@ -23,6 +23,7 @@ def demo(out: options.Out = Path("out/demo"), seed: options.Seed = 4, as_json: o
 
 
 def drive(
+    context: typer.Context,
     scenario: Annotated[Path, typer.Argument(help="A scenario.json, or the folder that `build` wrote.")],
     out: options.Out,
     agent: options.Agent = options.DEFAULT_AGENT,
@@ -41,6 +42,16 @@ def drive(
     ] = None,
     no_map: options.NoMap = False,
     shield: options.Shield = False,
+    perception: options.Mode = "lidar",
+    rig: options.Rig = None,
+    detector: options.LoopDetector = None,
+    weights: options.Weights = None,
+    rows: options.Rows = None,
+    camera_model: options.CameraModel = None,
+    trust: options.Trust = None,
+    camera_rate: options.CameraRate = None,
+    scanner: options.Scanner = "planar",
+    aruco: options.Aruco = False,
     as_json: options.Json = False,
 ) -> None:
     """Let an agent drive a scenario."""
@@ -50,7 +61,7 @@ def drive(
     from garagelab.workflows.drivable import load_for_driving
     from garagelab.world.vehicle import load_vehicle
 
-    car = load_vehicle(vehicle)
+    car, senses = load_vehicle(vehicle), options.perception_of(context, fast=False)
     loaded, driver = load_for_driving(scenario, car), load_driver(agent, shield)
     if task:
         loaded = with_task(loaded, task, car, loaded.seed if seed is None else seed, str(scenario))
@@ -68,6 +79,7 @@ def drive(
             progress,
             export_checks,
             no_map=no_map,
+            perception=senses,
         )
     _finish_run(result, out, as_json)
 
@@ -75,6 +87,8 @@ def drive(
 def _finish_run(result: "Result", out: Path, as_json: bool) -> None:
     report = out / "report.html"
     text = f"{result.reason} {result.distance:.0f} m in {result.sim_seconds:.1f} s.\n"
+    if result.perception:
+        text += f"{result.perception.sentences()}\n"
     if result.interventions is not None:
         text += f"Interventions by the shield: {result.interventions}.\n"
     text += f"Report: {report}"

@@ -21,6 +21,7 @@ _AGENTS_HELP = f"{options.AGENT_HELP} Repeat it to compare agents; AGENT+shield 
 
 
 def evaluate(
+    context: typer.Context,
     suite: Annotated[
         str, typer.Argument(help="A shipped suite, a suite file, or a folder of scenarios or recordings.")
     ],
@@ -43,6 +44,16 @@ def evaluate(
     vehicle: options.Vehicle = "saloon",
     seed: Annotated[int, typer.Option(min=0, max=2**40, help="Start this many episodes into the suite.")] = 0,
     no_map: options.NoMap = False,
+    perception: options.Mode = "lidar",
+    rig: options.Rig = None,
+    detector: options.LoopDetector = None,
+    weights: options.Weights = None,
+    rows: options.Rows = None,
+    camera_model: options.CameraModel = None,
+    trust: options.Trust = None,
+    camera_rate: options.CameraRate = None,
+    scanner: options.Scanner = "planar",
+    aruco: options.Aruco = False,
     unverified: options.Unverified = False,
     as_json: options.Json = False,
 ) -> None:
@@ -55,8 +66,17 @@ def evaluate(
     from garagelab.world.vehicle import load_vehicle
 
     loaded, car = load_suite(suite), load_vehicle(vehicle)
+    senses = options.perception_of(context, fast=True)
     trials = [
-        Trial(loaded, agent.removesuffix(SHIELDED), car, backend, no_map, shield or agent.endswith(SHIELDED))
+        Trial(
+            loaded,
+            agent.removesuffix(SHIELDED),
+            car,
+            backend,
+            no_map,
+            shield or agent.endswith(SHIELDED),
+            senses,
+        )
         for agent in agents or [options.DEFAULT_AGENT]
     ]
     for agent in () if unverified else dict.fromkeys(trial.agent for trial in trials):

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, Literal, TypeVar
 
 import typer
 
 from garagelab.world.errors import InputError
 
 if TYPE_CHECKING:
+    from garagelab.workflows.perception import Perception
     from garagelab.world.model import Model
 
 Settings = TypeVar("Settings", bound="Model")
@@ -29,6 +30,66 @@ Shield = Annotated[
     bool, typer.Option("--shield", help="Put the verified rules and the speed rule between agent and wheels.")
 ]
 Backend = Annotated[str, typer.Option("--backend", metavar="NAME", help="Where the car drives.")]
+Mode = Annotated[
+    Literal["lidar", "camera", "fused"],
+    typer.Option("--perception", help="What the agent relies on for moving objects."),
+]
+Rig = Annotated[
+    str | None,
+    typer.Option(
+        "--rig",
+        metavar="RIG",
+        help="roof-camera, thesis or a file. Default: none for lidar, else roof-camera.",
+    ),
+]
+LoopDetector = Annotated[
+    str | None,
+    typer.Option(
+        "--detector",
+        metavar="NAME",
+        help="A real detector: yolo, detr or ensemble. Default: yolo in drive, the camera model in evaluate.",
+    ),
+]
+Weights = Annotated[
+    str | None,
+    typer.Option(
+        "--weights",
+        metavar="WEIGHTS",
+        help="A published name or a path. For an ensemble, its members: yolo=best.pt*2,detr",
+    ),
+]
+Rows = Annotated[
+    int | None, typer.Option(help="Scale a picture's shorter side to so many pixels for the detector.")
+]
+CameraModel = Annotated[
+    str | None,
+    typer.Option(
+        "--camera-model", metavar="MODEL", help="The fast model in a detector's place: detr or a file."
+    ),
+]
+Trust = Annotated[
+    str | None,
+    typer.Option(
+        "--trust",
+        metavar="MODEL",
+        help="The camera model that says where a real detector sees. Default: detr.",
+    ),
+]
+CameraRate = Annotated[
+    float | None, typer.Option(help="Pictures a second that are searched, from each camera. Default: 5.")
+]
+Scanner = Annotated[
+    Literal["planar", "3d"], typer.Option(help="3d takes ranges and odometry from the rig's 3D LiDAR.")
+]
+Aruco = Annotated[bool, typer.Option("--aruco", help="Read the bays' markers in the rig's pictures.")]
+
+
+def perception_of(context: typer.Context, *, fast: bool) -> "Perception | None":
+    """From those of a command's options that are about perception."""
+    from garagelab.workflows.perception import PerceptionOptions
+
+    flags = {name: context.params[name] for name in PerceptionOptions.model_fields}
+    return with_flags(PerceptionOptions(), flags).load(fast=fast)
 
 
 def with_flags(settings: Settings, flags: Mapping[str, object]) -> Settings:

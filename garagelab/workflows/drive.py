@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from garagelab.platform.backends import open_backend
 from garagelab.workflows.check_export import exporting_checks
 from garagelab.workflows.driven_scenario import keep_scenario
 from garagelab.workflows.mcap_log import write_mcap
+from garagelab.workflows.perception import Perception, backend_for
 from garagelab.workflows.progress import Progress, silent
 from garagelab.workflows.reports.run_report import run_report
 from garagelab.workflows.run import Moment, Recording, Result, run
@@ -33,12 +33,13 @@ def drive(
     checks: Path | None = None,
     *,
     no_map: bool = False,
+    perception: Perception | None = None,
 ) -> Result:
     """Write `result.json`, `ego.csv`, `actors.csv`, `run.mcap`, `report.html` and the scenario.
 
     `name` is the driver's.
     """
-    platform = open_backend(backend)
+    platform = backend_for(backend, perception)
     moments: list[Moment] = []
 
     def watch(moment: Moment) -> None:
@@ -49,7 +50,7 @@ def drive(
     with staged_folder(out) as stage, exporting_checks(driver, checks) as export:
         progress("Driving (simulated seconds)", 0, None)
         seed = scenario.seed if seed is None else seed
-        result = run(scenario, driver, platform, vehicle, seed, watch, no_map=no_map)
+        result = run(scenario, driver, platform, vehicle, seed, watch, no_map=no_map, perception=perception)
         progress("Driving (simulated seconds)", result.sim_seconds, result.sim_seconds)
         recording = Recording(scenario, platform.lidar, name, moments, result)
         files = {

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 
-from garagelab.platform.backends import open_backend
 from garagelab.workflows.evaluation import Evaluation
 from garagelab.workflows.progress import Progress, silent
 from garagelab.workflows.replays import remove_other_replays, replay_failures
@@ -31,20 +30,20 @@ def evaluate(
     replays: int = 3,
     tell: Callable[[str], None] = lambda message: None,
 ) -> Evaluation:
-    """The trials share a suite and a vehicle.
+    """The trials share a suite, a vehicle and their perception.
 
     With `out`, write `episodes.csv`, `report.html`, and that many `replays` of each agent's failures.
     """
     names, suite = names_of(trials), trials[0].suite
-    for trial in trials:  # so that bad input shows before any worker starts
-        trial.driver()
-        open_backend(trial.backend).close()
+    for trial in trials:
+        trial.check()
     with open_journal(out / JOURNAL, Result) if out else nullcontext() as journal:
         results = _results(trials, seeds, where, journal, progress, tell)
         evaluation = Evaluation(
             suite.name,
             {name: [results[index, seed] for seed in seeds] for index, name in enumerate(names)},
             {seed: file.as_posix() for seed in seeds if (file := suite.file_of(seed))},
+            trials[0].perception.used() if trials[0].perception else None,
         )
         if out:
             _write(evaluation, trials, out, replays, progress, tell)

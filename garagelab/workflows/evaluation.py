@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field
 from itertools import combinations
 
 from garagelab.workflows.intervals import Difference, Rate, mean_difference, rate, rate_difference, spread
+from garagelab.workflows.perception import Used
 from garagelab.workflows.run import Result
 from garagelab.workflows.tables import csv_text
 
@@ -84,6 +85,7 @@ class Evaluation:
     suite: str
     results: Mapping[str, Sequence[Result]]  # by agent; each has the same episodes, at least one, in order
     files: Mapping[int, str] = field(default_factory=dict)  # by seed, for stored scenarios
+    perception: Used | None = None
 
     @property
     def episodes(self) -> Sequence[Result]:
@@ -126,7 +128,14 @@ class Evaluation:
             for agent, results in self.results.items()
         }
         comparisons = [asdict(comparison) for comparison in self.comparisons()]
-        return {"suite": self.suite, **_counts(everyone), "agents": agents, "comparisons": comparisons}
+        used = {"perception": self.perception.model_dump()} if self.perception else {}
+        return {
+            "suite": self.suite,
+            **used,
+            **_counts(everyone),
+            "agents": agents,
+            "comparisons": comparisons,
+        }
 
     def table(self) -> str:
         rows = (

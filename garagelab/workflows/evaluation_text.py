@@ -39,6 +39,8 @@ def differences(evaluation: Evaluation, comparison: Comparison) -> dict[str, tup
 def evaluation_text(evaluation: Evaluation) -> str:
     results, count = evaluation.results, len(evaluation.episodes)
     lines = [f"{evaluation.suite}, {count} episode{'s' * (count != 1)}. In brackets, 95% intervals."]
+    if evaluation.perception:
+        lines.append(evaluation.perception.sentences())
     for agent, own in results.items():
         lines.append(f"{agent}: " + ", ".join(f"{n} {outcome}" for outcome, n in outcomes(own).items()))
     shares = [rates(own) for own in results.values()]

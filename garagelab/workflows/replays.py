@@ -55,7 +55,15 @@ def _replay(trial: Trial, name: str, seed: int, out: Path) -> Result:
 
     scenario = trial.suite.scenario(seed, trial.vehicle)
     return drive(
-        scenario, trial.driver(), name, trial.vehicle, out, seed, trial.backend, no_map=trial.mapless
+        scenario,
+        trial.driver(),
+        name,
+        trial.vehicle,
+        out,
+        seed,
+        trial.backend,
+        no_map=trial.mapless,
+        perception=trial.perception,
     )
 
 

@@ -6,15 +6,26 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from garagelab.platform.briefing import brief
 from garagelab.platform.referee import Contact, Referee
 from garagelab.workflows.own_frame import InWorldFrame
+from garagelab.workflows.perception import Perception, Used
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Pose, wrap
 from garagelab.world.model import Model
-from garagelab.world.protocols import Backend, Driver, Explains, Guarded, Outcome, Thoughts, Truth
+from garagelab.world.protocols import (
+    Backend,
+    Driver,
+    Explains,
+    Guarded,
+    Outcome,
+    Thoughts,
+    Truth,
+    camera_model_of,
+    rig_of,
+)
 from garagelab.world.scenario import Scenario
 from garagelab.world.sensing import Command, Lidar, ReadsMarkers, SensorFrame, Task
 from garagelab.world.vehicle import Vehicle
@@ -50,6 +61,11 @@ class Result(Model):
     lost: bool = Field(
         False, description="whether the process that ran it died, so that nothing was measured"
     )
+    perception: Used | None = Field(None, description="absent for a car with the planar LiDAR alone")
+
+    @model_serializer(mode="wrap")
+    def _without_absent(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if key != "perception" or value}
 
     @property
     def succeeded(self) -> bool:
@@ -83,19 +99,30 @@ def run(
     watch: Callable[[Moment], None] | None = None,
     *,
     no_map: bool = False,
+    perception: Perception | None = None,
 ) -> Result:
-    """Drive until there is an outcome. `watch` is shown every step, from t = 0."""
+    """Drive until there is an outcome. `watch` is shown every step, from t = 0.
+
+    With `perception`, the backend must be `backend_for` it.
+    """
     referee, log, limit = Referee(scenario, vehicle), _Log(), scenario.seconds_allowed
     with closing(backend):
-        _ask_for_markers(backend, no_map)
+        if perception:
+            perception.check(driver, no_map)
+        _ask_for_markers(backend, no_map and not (perception and perception.aruco))
+        rig, model = rig_of(backend), camera_model_of(backend)
+        briefing = brief(scenario, vehicle, backend.lidar, seed, no_map, rig=rig, camera_model=model)
+        front_end = perception.front_end(briefing) if perception else None
         frame = backend.reset(scenario, vehicle, seed)
-        driver.reset(brief(scenario, vehicle, backend.lidar, seed, no_map))
+        driver.reset(front_end.briefing if front_end else briefing)
         explains: Explains | None = driver if watch and isinstance(driver, Explains) else None
         if explains and no_map:
             explains = InWorldFrame(explains, scenario.start)
         while True:
             truth = backend.truth()
             referee.observe(truth)
+            if front_end:
+                frame = front_end.read(frame)
             command = driver.step(frame)
             log.add(truth, command)
             if watch:
@@ -120,6 +147,7 @@ def run(
         interventions=driver.interventions if isinstance(driver, Guarded) else None,
         position_error=position_error,
         heading_error=heading_error,
+        perception=perception.used() if perception else None,
     )
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from garagelab.agents.drivers import driver_name, load_driver
-from garagelab.platform.backends import open_backend
 from garagelab.workflows.agent_files import AgentFiles, agent_files
+from garagelab.workflows.perception import Perception, backend_for
 from garagelab.workflows.run import Result, run
 from garagelab.workflows.spread import Cargo
 from garagelab.workflows.spread.fingerprint import fingerprint, own_fingerprint
@@ -29,6 +29,7 @@ class Trial:
     backend: str = "embedded"
     no_map: bool = False  # even if the suite does not say so
     shield: bool = False
+    perception: Perception | None = None
     files: AgentFiles = field(init=False)
 
     def __post_init__(self) -> None:
@@ -46,9 +47,18 @@ class Trial:
     def driver(self) -> Driver:
         return load_driver(self._loaded_as, self.shield)
 
+    def check(self) -> None:
+        """So that bad input shows before any worker starts."""
+        driver = self.driver()
+        backend_for(self.backend, self.perception).close()
+        if self.perception:
+            self.perception.check(driver, self.mapless)
+            self.perception.detector()
+
     def episode(self, seed: int, driver: Driver) -> Result:
-        scenario = self.suite.scenario(seed, self.vehicle)
-        result = run(scenario, driver, open_backend(self.backend), self.vehicle, seed, no_map=self.mapless)
+        scenario, senses = self.suite.scenario(seed, self.vehicle), self.perception
+        backend = backend_for(self.backend, senses)
+        result = run(scenario, driver, backend, self.vehicle, seed, no_map=self.mapless, perception=senses)
         if self.files.main and result.outcome == "fault":  # so that it reads the same on every machine
             reason = result.reason.replace(str(self.files.main), self.files.main.name)
             return result.model_copy(update={"reason": reason})
@@ -58,7 +68,7 @@ class Trial:
         """Of everything that decides an episode but its seed."""
         files = self.files
         agent = files.main or self.agent, files.factory, files.beside, files.modules
-        flags = self.backend, self.mapless, self.shield
+        flags = self.backend, self.mapless, self.shield, self.perception and self.perception.key()
         return fingerprint(own_fingerprint(), self.suite.sources, agent, self.vehicle.model_dump(), flags)
 
 
@@ -79,6 +89,7 @@ class Episodes:
         files: list[Path | None] = []
         for trial in self._trials:
             files += [*trial.suite.sources, trial.files.main, *trial.files.beside]
+            files.append(trial.perception.weights_file() if trial.perception else None)
         modules = {place: file for trial in self._trials for place, file in trial.files.modules.items()}
         return Cargo(tuple(dict.fromkeys(filter(None, files))), modules)
 

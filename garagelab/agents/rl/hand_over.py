@@ -118,7 +118,7 @@ class HandOver(WithValet):
         self._show_arc(car, wish)
         speed = math.copysign(min(abs(wish.speed), car.pilot.limit) * (not car.pilot.blocked), wish.speed)
         speed, steer, self._cause = self._stopping.allow(speed, wish.steer, car.navigator.bay)
-        return Command(speed, steer, car.signals > 0, car.claim, car.reason)
+        return Command(speed, steer, car.signals > 0, car.claim, car.reason, car.mount)
 
     def _show_arc(self, car: Car, wish: Command) -> None:
         """valet's percepts and risk check ask about the path, and a policy has none but its present arc."""

@@ -1,9 +1,11 @@
 """The skills of one car, wired together."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from garagelab.agents.seeing import SeeingBriefing
 from garagelab.agents.skills.caution.lookout import Lookout
 from garagelab.agents.skills.control.pilot import AT_REST, Pilot
 from garagelab.agents.skills.foresight import Foresight
@@ -18,7 +20,10 @@ from garagelab.agents.skills.perception.tracking import Kind, Track
 from garagelab.agents.verify.runtime import Behaviour
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import wrap
-from garagelab.world.sensing import Briefing, Claim, Command, SensorFrame
+from garagelab.world.sensing import Briefing, Claim, Command, Mount, SensorFrame
+
+if TYPE_CHECKING:
+    from garagelab.agents.vision.eyes import Eyes
 
 
 class Car:
@@ -26,7 +31,7 @@ class Car:
 
     def __init__(self, briefing: Briefing) -> None:
         self.vehicle, self.garage = briefing.vehicle, briefing.garage
-        self.task = briefing.task
+        self.task, self.rig = briefing.task, briefing.rig
         garage, guess = briefing.garage, briefing.start_guess
         if self.task == "leave" and not (garage and garage.lanes.edges):
             problem = "only a map with lanes says where the exit is"
@@ -36,6 +41,7 @@ class Car:
         self.senses: Senses = (
             MappedSenses(briefing, garage, guess) if garage and guess else MaplessSenses(briefing)
         )
+        self.eyes = _eyes_for(briefing, self.senses)
         self.pilot = Pilot(briefing.vehicle)
         self.navigator: Navigator = (
             LaneNavigator(self.vehicle, self.senses, self.pilot, garage)
@@ -52,6 +58,7 @@ class Car:
         self.signals = 0  # actions that are signalling now
         self.claim: Claim = "driving"
         self.reason = ""
+        self.mount: Mount | None = None  # where the 3D LiDAR is to be
         self.blocked_for = 0.0  # s
         self.held_for = 0.0  # s for which it has stood with the same path to follow
         self._path: Path | None = None
@@ -76,6 +83,8 @@ class Car:
     def sense(self, frame: SensorFrame) -> None:
         before = self.senses.scan.t
         self.senses.update(frame)
+        if self.eyes:
+            self.eyes.look()
         elapsed = self.now - before
         self.navigator.update()
         self.movers = {None: [], "person": [], "vehicle": [], "object": []}
@@ -93,4 +102,12 @@ class Car:
 
     def command(self) -> Command:
         speed, steer = self.pilot.drive(self.senses)
-        return Command(speed, steer, self.signals > 0, self.claim, self.reason)
+        return Command(speed, steer, self.signals > 0, self.claim, self.reason, self.mount)
+
+
+def _eyes_for(briefing: Briefing, senses: Senses) -> "Eyes | None":
+    if not isinstance(briefing, SeeingBriefing) or (briefing.mode == "lidar" and not briefing.aruco):
+        return None
+    from garagelab.agents.vision.eyes import Eyes
+
+    return Eyes(briefing, senses)

@@ -18,7 +18,7 @@ _STATES_A_SECOND = 10e6  # that the risk check gets through on a slow core
     "Keep to a speed from which the car can stop for anyone, seen or unseen", at_once=True, succeeds=True
 )
 def keep_watch(car: Car) -> bool:
-    car.lookout = Lookout(car.vehicle, car.garage, car.senses)
+    car.lookout = Lookout(car.vehicle, car.garage, car.senses, car.eyes.sight() if car.eyes else None)
     car.pilot.guard = car.lookout.limit
     car.navigator.roomy = True
     return True

@@ -1,6 +1,6 @@
 """Every sentence that an agent program may use."""
 
-from garagelab.agents.skills import risk_sentences  # noqa: F401  adds its sentences to both phrasebooks
+from garagelab.agents.skills import mount_sentences, risk_sentences  # noqa: F401  they add their sentences
 from garagelab.agents.skills.actions import ACTIONS
 from garagelab.agents.skills.percepts import PERCEPTS
 

@@ -22,6 +22,12 @@ class Flattener:
         assert lidar is not None
         self._lidar, self._planar, self._vehicle = lidar, briefing.lidar, briefing.vehicle
 
+    @property
+    def ring(self) -> float:
+        """Metres from the level LiDAR to where its lowest beam meets the floor, if that is within reach."""
+        height, fall = self._lidar.placement(self._vehicle, Mount())[2, 3], -min(self._lidar.elevations)
+        return min(float(height) / math.tan(max(fall, 1e-6)), self._planar.reach)
+
     def points(self, cloud: Cloud, mount: Mount | None) -> tuple[Floats, Bools]:
         """The cloud (n, 3) in the car's frame, and which of its points are finite and off the car itself."""
         car, placement = self._vehicle, self._lidar.placement(self._vehicle, mount or Mount())

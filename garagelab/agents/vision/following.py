@@ -35,6 +35,11 @@ class Followed:
         self._t, self._heading = t, sighting.centre.heading
         self.moves = False  # by the evidence of its sightings
 
+    @property
+    def doubt(self) -> float:
+        """Metres: the standard deviation of its place, in the direction in which that is greatest."""
+        return math.sqrt(np.linalg.eigvalsh(self._covariance[:2, :2])[-1])
+
     def predict(self, t: float) -> None:
         dt, self._t = t - self._t, t
         step = np.eye(4) + dt * np.eye(4, k=2)

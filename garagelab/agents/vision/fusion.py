@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import count
-from typing import Literal, get_args
+from typing import get_args
 
 import numpy as np
 
+from garagelab.agents.seeing import BY_BOTH, BY_CAMERA, BY_LIDAR, Mode
 from garagelab.agents.skills.perception import shapes
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
 from garagelab.agents.skills.perception.scan import Scan
@@ -18,8 +19,6 @@ from garagelab.world.detection import ObjectClass
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Floats, Ints, Pose
 from garagelab.world.sensing import Briefing
-
-Perception = Literal["lidar", "camera", "fused"]
 
 CAMERA_IDS = 100_000  # the first id of the tracks that only a camera has
 _FORGET = 1.2  # s out of the cameras' sight: at 2 Hz, one miss is bridged
@@ -49,10 +48,10 @@ class FusedTracker(Tracker):
     `camera`, it holds just what a camera has lately reported, though the scan still measures it where it can.
     """
 
-    def __init__(self, briefing: Briefing, mode: Perception, label: Callable[[Floats], Ints]) -> None:
+    def __init__(self, briefing: Briefing, mode: Mode, label: Callable[[Floats], Ints]) -> None:
         """`label` is `Senses.label`, which tells the lanes from the bays."""
         super().__init__()
-        if mode not in get_args(Perception):
+        if mode not in get_args(Mode):
             raise InputError(
                 "--perception", f"there is no mode {mode!r}", "Choose from: lidar, camera, fused"
             )
@@ -62,6 +61,7 @@ class FusedTracker(Tracker):
         self._opinions: dict[int, _Opinion] = {}
         self._followed: list[Followed] = []
         self._ids = count(CAMERA_IDS)
+        self._now = 0.0
         self.sightings: list[Sighting] = []  # of the latest frame
 
     def update(self, scan: Scan) -> None:
@@ -74,6 +74,7 @@ class FusedTracker(Tracker):
         if self._placer is None:
             return
         tracks, t = self._lidar.tracks, scan.t
+        self._now = t
         self._opinions = {
             track.id: self._opinions[track.id] for track in tracks if track.id in self._opinions
         }
@@ -86,11 +87,26 @@ class FusedTracker(Tracker):
             self._follow([sighting for sighting in sightings if not self._classes_a_track(sighting, t)], t)
             self.sightings += sightings
         if self._mode == "camera":
-            tracks = [
-                track for track in tracks if t - self._opinions.get(track.id, _Opinion()).seen <= _FORGET
-            ]
+            tracks = list(filter(self._is_reported, tracks))
         self.tracks = [self._classed(track, scan) for track in tracks]
         self.tracks += [self._track_of(body, t) for body in self._followed]
+
+    def source(self, track: Track) -> int:
+        """Which sensors one of the `tracks` rests on."""
+        return BY_CAMERA if track.id >= CAMERA_IDS else BY_BOTH if self._is_reported(track) else BY_LIDAR
+
+    def reported_people(self) -> Floats:
+        """Rows of x, y and the metres by which that may be off, for all whom a camera has lately seen."""
+        doubts = {body.track.id: body.doubt for body in self._followed}
+        people = (t for t in self.tracks if t.kind == "person" and self.source(t) != BY_LIDAR)
+        return np.array([(*t.centre[:2], doubts.get(t.id, 0.0)) for t in people]).reshape(-1, 3)
+
+    def unreported_people(self) -> list[Track]:
+        """Whom the LiDAR alone has."""
+        return [t for t in self._lidar.tracks if t.kind == "person" and not self._is_reported(t)]
+
+    def _is_reported(self, track: Track) -> bool:
+        return track.id in self._opinions and self._now - self._opinions[track.id].seen <= _FORGET
 
     def _classes_a_track(self, sighting: Sighting, t: float) -> bool:
         """Whether it is of a body that the LiDAR tracks, which the cameras then no longer follow."""

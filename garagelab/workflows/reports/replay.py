@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from garagelab.agents.seeing import SeeingThoughts
 from garagelab.platform.embedded.camera import CAR_COLOUR
 from garagelab.workflows.reports.packing import pack
 from garagelab.workflows.reports.stops import find_stops, present_reasons, sentences
@@ -110,8 +111,12 @@ def _scans(moments: Sequence[Moment], lidar: Lidar) -> dict[str, object]:
 
 
 def _tracks(moments: Sequence[Moment], origin: Floats) -> dict[str, object]:
-    none = np.empty((0, 4))
-    return _ragged([m.thoughts.tracks if m.thoughts else none for m in moments], 4, origin)
+    """If the cameras were used, a fifth column says which sensors a track rests on."""
+    tables = [m.thoughts.tracks if m.thoughts else np.empty((0, 4)) for m in moments]
+    sources = [m.thoughts.sources for m in moments if isinstance(m.thoughts, SeeingThoughts)]
+    if len(sources) < len(tables):
+        return _ragged(tables, 4, origin)
+    return _ragged([np.column_stack(pair) for pair in zip(tables, sources, strict=True)], 5, origin)
 
 
 def _paths(moments: Sequence[Moment], origin: Floats) -> dict[str, object]:

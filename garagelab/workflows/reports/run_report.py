@@ -1,6 +1,7 @@
 """The report of one run."""
 
 from garagelab.workflows.progress import Progress, silent
+from garagelab.workflows.reports.camera_reports import camera_reports
 from garagelab.workflows.reports.key_moments import key_moments
 from garagelab.workflows.reports.page import render
 from garagelab.workflows.reports.pictures import take_pictures
@@ -29,6 +30,7 @@ def run_report(recording: Recording, progress: Progress = silent) -> str:
         story=story,
         photos=photos,
         cover=cover,
+        reports=camera_reports(moments, story, stops),
         curves=curves(moments),
         stops=stops,
         explains=any(moment.thoughts for moment in moments),

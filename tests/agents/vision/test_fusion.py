@@ -2,7 +2,6 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
 import pytest
 
 from garagelab.agents.skills.perception.senses import MappedSenses
@@ -157,8 +156,8 @@ def test_a_detector_is_shown_each_camera_at_the_watchs_rate(saloon):
     frames = [backend.reset(hall(), saloon, 0)] + [backend.step(Command()) for _ in range(9)]
     watch = Watch(briefing, Counter(), rate=2)
     looks = [watch.look(frame) for frame in frames]
-    widths = [(name, found[0].box[2]) for detections, _ in looks for name, found in detections.items()]
+    widths = [(name, found[0].box[2]) for detections in looks for name, found in detections.items()]
     assert widths == [("l", 48), ("rear", 8)] * 2
-    assert np.shape(looks[0][1]("l")) == (16, 48)
-    assert looks[0][1]("rear") is None
-    assert Watch(briefing).look(replace(frames[0], detections={"l": []})) == ({"l": []}, None)
+    modelled = Watch(briefing, rate=2)
+    looks = [modelled.look(replace(frame, detections={"l": []})) for frame in frames]
+    assert looks == [{"l": []}, {}, {}, {}, {}] * 2

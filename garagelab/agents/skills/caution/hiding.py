@@ -6,7 +6,7 @@ import numpy as np
 
 from garagelab.agents.skills.caution import hiding_kernels as kernels
 from garagelab.agents.skills.caution.hiding_kernels import UNITS, Window
-from garagelab.agents.skills.perception.scan import Scan
+from garagelab.agents.skills.perception.scan import Scan, View
 from garagelab.world.geometry import Bools, Floats, Point
 
 _NOISE = 0.05  # m, of a range and the pose together
@@ -20,15 +20,15 @@ class Hiding:
     """
 
     def __init__(self, radius: float, top_speed: float, cell: float) -> None:
-        self.top_speed = top_speed
+        self.top_speed, self._radius = top_speed, radius
         # A disc whose middle is anywhere in a cell covers this much round the cell's own middle.
-        self._certain = radius - cell / math.sqrt(2) - _NOISE
+        self.certain = radius - cell / math.sqrt(2) - _NOISE
         self.window = Window(np.zeros((0, 0), np.int16), 0.0, 0.0, cell, 1)
         self._queue = np.empty((2, kernels.QUEUED * _MOST_CELLS**2), np.int32)
         self._t = 0.0
 
-    def observe(self, scan: Scan, middle: Point, extent: float, seconds: float, slack: float) -> None:
-        """Move the window, let everyone advance since the last scan, and rule out what this one shows.
+    def advance(self, t: float, middle: Point, extent: float, seconds: float, slack: float) -> None:
+        """Move the window, and let everyone advance until the time `t`.
 
         Distances are wanted within `extent` metres of `middle`, as far as anyone gets in `seconds` and
         `slack` metres more.
@@ -39,12 +39,26 @@ class Hiding:
         west, south = ((round(value / cell) - half) * cell for value in middle)
         distance = np.empty((2 * half, 2 * half), np.int16)
         self.window = Window(distance, west, south, cell, math.ceil(reach / cell * UNITS) + 1)
-        kernels.carry_over(self.window, before, self.top_speed * (scan.t - self._t))
-        kernels.rule_out_seen(self.window, scan.view, self._certain)
-        self._t = scan.t
+        kernels.carry_over(self.window, before, self.top_speed * (t - self._t))
+        self._t = t
+
+    def rule_out(self, view: View) -> None:
+        kernels.rule_out_seen(self.window, view, self.certain)
+
+    def seed_behind(self, scan: Scan, solid: Bools) -> None:
+        """Someone could be behind each of the points that stand on open floor."""
+        x, y, _ = scan.eye
+        kernels.seed_behind(self.window, scan.points, scan.labels, solid, x, y, self._radius)
+
+    def admit(self, discs: Floats) -> None:
+        """Someone's middle could be anywhere in these discs: rows of x, y and radius."""
+        distance, west, south, cell, _ = self.window
+        steps = (np.arange(len(distance)) + 0.5) * cell
+        for x, y, radius in discs.tolist():
+            distance[(west + steps - x) ** 2 + (south + steps[:, None] - y) ** 2 <= (radius + cell) ** 2] = 0
 
     def measure(self, structure: Floats, points: Floats, solid: Bools) -> None:
         """Work out every cell's distance, round the map's sides (n, 4) and the scan's solid points."""
-        kernels.draw_structure(self.window, structure, self._certain + _NOISE / 2)
+        kernels.draw_structure(self.window, structure, self.certain + _NOISE / 2)
         kernels.draw_surfaces(self.window, points, solid)
         kernels.spread(self.window, *self._queue)

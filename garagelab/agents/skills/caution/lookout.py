@@ -8,6 +8,7 @@ from garagelab.agents.skills.caution import hiding_kernels as kernels
 from garagelab.agents.skills.caution import speed_rule, stopping
 from garagelab.agents.skills.caution.boxes import BOX, Boxes, outside_by, sort_bays
 from garagelab.agents.skills.caution.hiding import Hiding
+from garagelab.agents.skills.caution.sight import Sight
 from garagelab.agents.skills.caution.speed_rule import PERSON_RADIUS, VEHICLE_RADIUS, Limits, Threats
 from garagelab.agents.skills.caution.surfaces import solid_points
 from garagelab.agents.skills.control.stanley import STEP
@@ -31,8 +32,10 @@ CAUSES = {
 
 
 class Lookout:
-    def __init__(self, vehicle: Vehicle, garage: Garage | None, senses: Senses) -> None:
-        self._vehicle, self._senses = vehicle, senses
+    def __init__(
+        self, vehicle: Vehicle, garage: Garage | None, senses: Senses, sight: Sight | None = None
+    ) -> None:
+        self._vehicle, self._senses, self._sight = vehicle, senses, sight or Sight(senses)
         self._structure = edges(garage.walls + garage.pillars if garage else ())
         self._outline = speed_rule.outline_of(vehicle)
         self._limits = Limits(vehicle.delay, vehicle.max_acceleration, vehicle.max_braking, vehicle.wheelbase)
@@ -64,8 +67,8 @@ class Lookout:
 
     def threats(self, halfway: Pose, metres: float, seconds: float) -> Threats:
         """To a car that stops within so many metres and seconds. Ask at most once in a cycle."""
-        senses, vehicle = self._senses, self._vehicle
-        scan, eye = senses.scan._replace(t=senses.scanned), senses.scan.eye
+        senses, vehicle, sight = self._senses, self._vehicle, self._sight
+        scan, eye = senses.scan, senses.scan.eye
         solid = solid_points(scan.points, scan.labels, senses.has_map, eye.x, eye.y, _SIGHT)
         tracked = _tracked_vehicles(senses)
         size = vehicle.length / 2, vehicle.width / 2, vehicle.centre_offset
@@ -75,12 +78,13 @@ class Lookout:
             haven = haven[:0]  # someone was there first
 
         middle, extent = halfway.ahead(vehicle.centre_offset)[:2], math.hypot(*size[:2]) + metres / 2
-        self.people.observe(scan, middle, extent + PERSON_RADIUS, seconds, speed_rule.PERSON_SLACK)
-        kernels.seed_behind(self.people.window, scan.points, scan.labels, solid, eye.x, eye.y, PERSON_RADIUS)
+        self.people.advance(sight.t, middle, extent + PERSON_RADIUS, seconds, speed_rule.PERSON_SLACK)
+        sight.find_people(self.people, scan, solid)
         self.people.measure(self._structure, scan.points, solid)
 
         # Tracked vehicles and those in bays have boxes of their own, which grow more slowly.
-        self.vehicles.observe(scan, middle, extent + VEHICLE_RADIUS, seconds, speed_rule.VEHICLE_SLACK)
+        self.vehicles.advance(sight.t, middle, extent + VEHICLE_RADIUS, seconds, speed_rule.VEHICLE_SLACK)
+        sight.find_vehicles(self.vehicles, scan)
         kernels.rule_out_boxes(self.vehicles.window, tracked, 0.3)
         kernels.rule_out_boxes(self.vehicles.window, near, 0.5)
         # Without a map, the parked cars' outlines are all that keeps imagined vehicles to the aisles.

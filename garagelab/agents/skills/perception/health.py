@@ -6,9 +6,10 @@ from typing import Literal
 
 import numpy as np
 
+from garagelab.agents.skills.perception.blind_ring import MountedLidar
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.jit import kernel
-from garagelab.world.sensing import PERIOD, Lidar, SensorFrame
+from garagelab.world.sensing import PERIOD, Lidar, Mount, SensorFrame
 from garagelab.world.vehicle import Vehicle
 
 Fault = Literal["no scans", "unusable", "lost"]
@@ -17,6 +18,7 @@ _BRIDGED = 2  # frames in a row that the car may drive through on its last good 
 _MOST_MISSING = 0.25  # share of a scan's rays
 _WIDEST_GAP = math.radians(6)  # of rays in a row with no reading: a person 5 m away could hide in more
 _MEND = 0.5  # of a bad frame that each good one makes up for, so that a flickering sensor is a fault too
+_MOST_HIDDEN = 0.9  # share of the rays that a slid or tilted mount may leave without a reading
 
 
 class Health:
@@ -50,13 +52,13 @@ class Health:
         """The frame with estimates in place of unusable readings, and whether its scan is new and usable."""
         mended, spoilt = self._mended(frame)
         fresh = self._is_fresh(mended)
-        trouble = self._scan_trouble(frame.ranges) if fresh else None
+        trouble = self._scan_trouble(frame) if fresh else None
         if spoilt:
             trouble = f"no valid reading of the {' or '.join(spoilt)}"
         self.note("no scans", None if fresh else "The LiDAR's scans have stopped.")
         self.note("unusable", trouble and f"The readings are unusable: {trouble}.")
         self._last = mended
-        return mended, fresh and not (trouble and self._scan_trouble(frame.ranges))
+        return mended, fresh and not (trouble and self._scan_trouble(frame))
 
     def _mended(self, frame: SensorFrame) -> tuple[SensorFrame, list[str]]:
         vehicle, last = self._vehicle, self._last
@@ -93,11 +95,14 @@ class Health:
         repeated = self._lidar.noise > 0 and frame.ranges.tobytes() == self._last.ranges.tobytes()
         return not (repeated and np.any((frame.ranges > 0) & (frame.ranges < self._lidar.reach)))
 
-    def _scan_trouble(self, ranges: Floats) -> str | None:
-        rays = self._lidar.rays
+    def _scan_trouble(self, frame: SensorFrame) -> str | None:
+        rays, ranges = self._lidar.rays, frame.ranges
         if len(ranges) != rays:
             return f"a scan has {len(ranges)} ranges, not {rays}"
         missing, longest = _gaps(ranges)
+        leans = frame.mount not in (None, Mount()) and isinstance(self._lidar, MountedLidar)
+        if leans and missing <= _MOST_HIDDEN * rays:
+            return None  # the speed rule takes those directions to be hidden
         if missing > _MOST_MISSING * rays:
             return f"{missing} of the LiDAR's {rays} ranges are NaN or not positive"
         if longest > max(1.0, _WIDEST_GAP / math.tau * rays):

@@ -42,6 +42,11 @@ class OccupancyGrid:
         # The rays take turns at clearing, since near the car they overlap anyway.
         _clear(self.cells, self.west, self.south, *view, self.scans % _TURNS)
 
+    def fill(self, points: Floats) -> None:
+        """Make sure of the cells at points (n, 2), which must be on the grid."""
+        columns, rows = ((points - (self.west, self.south)) // CELL).astype(int).T
+        self.cells[rows, columns] = _SURE
+
     def cover(self, middle: Pose, reach: float) -> None:
         """Grow, if need be, to hold everything within `reach` of a place."""
         box = (middle.x - reach, middle.y - reach, middle.x + reach, middle.y + reach)

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from garagelab.agents.skills.perception.blind_ring import MountedLidar, without_shifting_outlines
 from garagelab.agents.skills.perception.doubt import contradicts, has_jumped
 from garagelab.agents.skills.perception.floor_map import (
     OPEN_FLOOR,
@@ -12,7 +13,7 @@ from garagelab.agents.skills.perception.floor_map import (
     faces_of,
     label_points,
 )
-from garagelab.agents.skills.perception.free_bays import UNSEEN, survey
+from garagelab.agents.skills.perception.free_bays import TAKEN, UNSEEN, survey
 from garagelab.agents.skills.perception.health import Health
 from garagelab.agents.skills.perception.localisation import Localiser
 from garagelab.agents.skills.perception.occupancy import OccupancyGrid
@@ -43,6 +44,7 @@ class Senses(ABC):
 
     def __init__(self, briefing: Briefing, localiser: Localiser) -> None:
         self._vehicle, self._reach = briefing.vehicle, briefing.lidar.reach
+        self._ring = briefing.lidar.ring if isinstance(briefing.lidar, MountedLidar) else 0.0
         bearings = briefing.lidar.bearings()
         self._rays = np.column_stack([np.cos(bearings), np.sin(bearings)])
         self._localiser, eye = localiser, localiser.pose
@@ -95,7 +97,7 @@ class Senses(ABC):
         else:
             stamp = self.frame.scan_t
             self.scan, self.scanned = scan, scan.t if stamp is None else min(stamp, scan.t)
-            self.tracker.update(scan)
+            self.tracker.update(without_shifting_outlines(scan, self._ring) if self._ring else scan)
             self._learn(scan)
 
 
@@ -141,6 +143,15 @@ class MappedSenses(Senses):
         if self._parked_cars:
             self._parked_cars.add(scan._replace(labels=np.maximum(scan.labels, OPEN_FLOOR)))
         self.grid.cover(scan.eye, 0.5)  # a map need not enclose the car
+        underfoot = self._underfoot(scan.eye) if self._ring else None
         self.grid.add(scan)
+        if underfoot is not None:
+            self.grid.fill(underfoot)
         if self.grid.scans % SURVEY_EVERY == 0:
             survey(self.bay_states, self.bays, self.grid, scan.eye, self._vehicle)
+
+    def _underfoot(self, eye: Pose) -> Floats:
+        """The cells of parked cars in the blind ring: a ray over a bonnet does not show that it has gone."""
+        ring = self._ring
+        cells = self.grid.occupied((eye.x - ring, eye.y - ring, eye.x + ring, eye.y + ring))
+        return np.asarray(cells[np.isin(self.label(cells), np.flatnonzero(self.bay_states == TAKEN))])

@@ -114,9 +114,13 @@ function drawRingedActor(pen, view, { actor, pose, state, length, width, colour 
 
 /** A diamond where the agent believes that something moves, and a line to where it will be in a second. */
 function drawTracks(pen, view, tracks) {
-  for (const [x, y, vx, vy] of tracks) {
-    strokePath(pen, pathThrough([[[x, y], [x + vx, y + vy]]], false), COLOURS.track, 1.8 * view.pixel);
-    at(pen, [x, y, TAU / 8], () => box(pen, COLOURS.track, 0, 0, 5 * view.pixel, 5 * view.pixel, 0));
+  for (const [x, y, vx, vy, source] of tracks) {
+    const colour = source > 1.5 ? COLOURS.camera : COLOURS.track; // as the `BY_` numbers of agents/seeing.py
+    const diamond = (fill, side) =>
+      at(pen, [x, y, TAU / 8], () => box(pen, fill, 0, 0, side * view.pixel, side * view.pixel, 0));
+    strokePath(pen, pathThrough([[[x, y], [x + vx, y + vy]]], false), colour, 1.8 * view.pixel);
+    if (source > 0.5) diamond(COLOURS.camera, 10);
+    diamond(colour, 5);
   }
 }
 

@@ -2,7 +2,7 @@
 
 const pageStyle = getComputedStyle(document.documentElement);
 const COLOURS = Object.fromEntries(
-  ["page", "lidar", "trail", "path", "free", "chosen", "seen", "unseen", "track", "contact"].map((name) => [
+  ["page", "lidar", "trail", "path", "free", "chosen", "seen", "unseen", "track", "camera", "contact"].map((name) => [
     name,
     pageStyle.getPropertyValue(`--${name}`).trim(),
   ]),

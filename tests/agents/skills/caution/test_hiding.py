@@ -28,7 +28,8 @@ def scan_of(bodies, t=0.0, eye=(0.0, 0.0)):
 
 
 def look(hiding, scan, walls=()):
-    hiding.observe(scan, scan.eye[:2], extent=2.7, seconds=1.2, slack=0.2)
+    hiding.advance(scan.t, scan.eye[:2], extent=2.7, seconds=1.2, slack=0.2)
+    hiding.rule_out(scan.view)
     solid = solid_points(scan.points, scan.labels, False, *scan.eye[:2], 13.0)
     hiding.measure(edges(np.array(wall.exterior.coords) for wall in walls), scan.points, solid)
 

@@ -1,0 +1,209 @@
+"""How a car perceives: the options, checked against each other, and the parts that they call for."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from pydantic import Field
+
+from garagelab.agents.seeing import Mode
+from garagelab.platform.backends import open_backend
+from garagelab.world.detection import Detector
+from garagelab.world.errors import InputError
+from garagelab.world.extras import require
+from garagelab.world.model import Model
+from garagelab.world.protocols import Backend, Driver
+from garagelab.world.sensing import PERIOD, Briefing
+
+if TYPE_CHECKING:
+    from garagelab.agents.vision.front_end import FrontEnd
+    from garagelab.world.camera_model import CameraModel
+    from garagelab.world.rig import Rig
+
+Scanner = Literal["planar", "3d"]
+
+_RIG, _DETECTOR, _MODEL, _RATE = "roof-camera", "yolo", "detr", 5.0
+_MODES = {"lidar": "the LiDAR", "camera": "the cameras", "fused": "the LiDAR and the cameras"}
+
+
+class Used(Model):
+    """What a result says of its run's perception."""
+
+    mode: Mode
+    rig: str
+    scanner: Scanner
+    aruco: bool
+    camera_rate: float | None = Field(description="looks a second by each camera, at the most")
+    detector: str | None = Field(description="the real one, by the name that it gives itself")
+    camera_model: str | None = Field(description="the detector whose fast model stood in for it")
+    trust: str | None = Field(description="the detector whose model says where the cameras can be trusted")
+
+    def sentences(self) -> str:
+        said = [f"Moving objects by {_MODES[self.mode]}, with the rig {self.rig}."]
+        pace = f"at up to {self.camera_rate or 0:g} pictures a second"
+        if self.detector:
+            said.append(f"Real detector: {self.detector}, {pace}.")
+        if self.camera_model:
+            said.append(f"No real detector: the fast model of {self.camera_model} stands in, {pace}.")
+        if self.detector and self.trust:
+            said.append(f"It is trusted as far as the model of {self.trust} says.")
+        if self.scanner == "3d":
+            said.append("Ranges and odometry from the 3D LiDAR.")
+        return " ".join(said + ["Bays from ArUco markers and the grid."] * self.aruco)
+
+
+class PerceptionOptions(Model):
+    """As on the command line. What is None was not given."""
+
+    perception: Mode = "lidar"
+    rig: str | None = None
+    detector: str | None = None
+    weights: str | None = None
+    rows: int | None = None
+    camera_model: str | None = None
+    trust: str | None = None
+    camera_rate: float | None = Field(None, gt=0, le=1 / PERIOD, description="looks a second")
+    scanner: Scanner = "planar"
+    aruco: bool = False
+
+    def load(self, *, fast: bool = False) -> "Perception | None":
+        """None if they ask for no rig. `fast` makes the camera model the default, not the detector."""
+        looks = self.perception != "lidar"
+        asked = any(value is not None for value in (self.detector, self.weights, self.rows))
+        real = looks and (asked or not (fast or self.camera_model is not None))
+        self._refuse_idle(looks, asked, real)
+        rig = self._rig(looks)
+        if rig is None:
+            return None
+        model = None
+        if looks and (self.perception == "camera" or not real):
+            from garagelab.world.camera_model import load_camera_model
+
+            model = load_camera_model(_or(self.trust if real else self.camera_model, _MODEL))
+        weights = Path(self.weights) if self.weights and Path(self.weights).is_file() else self.weights
+        detector = (_or(self.detector, _DETECTOR), weights, self.rows) if real else None
+        rate = self.camera_rate or _RATE
+        return Perception(rig, self.perception, detector, model, rate, self.scanner, self.aruco)
+
+    def _refuse_idle(self, looks: bool, asked: bool, real: bool) -> None:
+        """An option that would have no effect is a mistake."""
+        for name in () if looks else ("detector", "weights", "rows", "camera_model", "trust"):
+            if getattr(self, name) is not None:
+                problem = "with --perception lidar no picture is searched"
+                raise InputError(f"--{name.replace('_', '-')}", problem, "Add --perception camera or fused")
+        if self.camera_rate and not (looks or self.aruco):
+            raise InputError("--camera-rate", "no camera is used", "Add --perception camera or fused")
+        if asked and self.camera_model is not None:
+            problem = "it takes the place of the real detector that --detector, --weights or --rows asks for"
+            mend = "Give one or the other. --trust gives a model to go with a real detector"
+            raise InputError("--camera-model", problem, mend)
+        if self.trust is not None and not (real and self.perception == "camera"):
+            problem = "it counts only with --perception camera and a real detector"
+            raise InputError("--trust", problem, "Drop it, or give --perception camera and --detector")
+
+    def _rig(self, looks: bool) -> "Rig | None":
+        name = _RIG if self.rig is None and looks else self.rig
+        rig = None
+        if name is not None:
+            from garagelab.world.rig import load_rig
+
+            rig = load_rig(name)
+        for wanted, option, part, modules in (
+            (looks, f"--perception {self.perception}", "cameras", ()),
+            (self.aruco, "--aruco", "cameras", ("cv2",)),
+            (self.scanner == "3d", "--scanner 3d", "lidar", ("kiss_icp",)),
+        ):
+            if wanted and not getattr(rig, part, None):
+                problem = f"the rig {rig.name} has no {part}" if rig else "the car has no rig"
+                raise InputError(option, problem, f"Give a --rig with {part}, such as thesis")
+            require("vision", *modules if wanted else ())
+        return rig
+
+
+@dataclass(frozen=True)
+class Perception:
+    """It can be sent to a worker, which loads the detector for itself."""
+
+    rig: "Rig"
+    mode: Mode = "lidar"
+    real: Detector | tuple[str, str | Path | None, int | None] | None = None  # or name, weights and rows
+    model: "CameraModel | None" = None  # stands in for a real detector, or says how far to trust one
+    rate: float = _RATE
+    scanner: Scanner = "planar"
+    aruco: bool = False
+
+    def detector(self) -> Detector | None:
+        return _detector(*self.real) if isinstance(self.real, tuple) else self.real
+
+    def front_end(self, briefing: Briefing) -> "FrontEnd":
+        from garagelab.agents.vision.front_end import FrontEnd
+
+        briefing, clouds = replace(briefing, camera_model=self.model), self.scanner == "3d"
+        return FrontEnd(briefing, self.mode, self.detector(), self.rate, aruco=self.aruco, from_clouds=clouds)
+
+    def used(self) -> Used:
+        detector, modelled = self.detector(), self.model.detector if self.model else None
+        return Used(
+            mode=self.mode,
+            rig=self.rig.name,
+            scanner=self.scanner,
+            aruco=self.aruco,
+            camera_rate=self.rate if self.aruco or self.mode != "lidar" else None,
+            detector=detector.name if detector else None,
+            camera_model=None if detector else modelled,
+            trust=modelled if self.mode == "camera" else None,
+        )
+
+    def check(self, driver: Driver, no_map: bool) -> None:
+        """Refuse a driver that would not do as the results say."""
+        from garagelab.agents.rl.driver import PolicyDriver
+        from garagelab.agents.shield import Shielded
+
+        option, inner = f"--perception {self.mode}", driver.driver if isinstance(driver, Shielded) else driver
+        if isinstance(inner, PolicyDriver) and self.mode != "lidar":
+            raise InputError(option, "a policy reads the LiDAR", "Drop it, or give an agent such as valet")
+        if isinstance(driver, Shielded) and self.mode == "camera":
+            raise InputError(option, "the shield relies on the LiDAR", "Drop the shield, or give fused")
+        if self.mode == "camera" and no_map and getattr(driver, "keeps_watch", False):
+            from garagelab.agents.vision.trust import untrustworthy
+
+            raise untrustworthy()
+
+    def key(self) -> object:
+        """All that decides a run, for a fingerprint. Weights on this machine count by their contents."""
+        real: object = self.real.name if self.real and not isinstance(self.real, tuple) else None
+        if isinstance(self.real, tuple):
+            name, weights, rows = self.real
+            real = name, [weights] if isinstance(weights, Path) else _named_files(weights or ""), rows
+        model = self.model.model_dump() if self.model else None
+        return self.rig.model_dump(), self.mode, real, model, self.rate, self.scanner, self.aruco
+
+    def weights_file(self) -> Path | None:
+        return self.real[1] if isinstance(self.real, tuple) and isinstance(self.real[1], Path) else None
+
+
+def backend_for(name: str, perception: Perception | None) -> Backend:
+    if perception is None:
+        return open_backend(name)
+    return open_backend(name, perception.rig, None if perception.real else perception.model)
+
+
+def _or(given: str | None, default: str) -> str:
+    """An empty name is a mistake, to be reported by whatever looks it up."""
+    return default if given is None else given
+
+
+def _named_files(weights: str) -> list[str | Path]:
+    """The text, and the files of the folder or of the ensemble's members that it names."""
+    paths = [Path(part.strip()) for part in {weights, *re.split(r"[,=*]", weights)} if part.strip()]
+    files = [file for path in paths for file in (path.iterdir() if path.is_dir() else [path])]
+    return [weights, *sorted(file for file in files if file.is_file())]
+
+
+@lru_cache(maxsize=1)
+def _detector(name: str, weights: str | Path | None, rows: int | None) -> Detector:
+    from garagelab.agents.detectors import load_detector
+
+    return load_detector(name, weights, rows=rows)
