@@ -106,6 +106,10 @@ class CameraModel(Model):
         table = _indices(kind, KINDS) * len(PARTS) + _indices(hidden_part, PARTS)
         return self._lookup(table, visible, distance, lux)
 
+    def table(self) -> Floats:
+        """Every chance, by kind, hidden part, visible, distance and lux."""
+        return self._lookup.table.copy()
+
     def save(self, path: str | Path) -> None:
         write_file(Path(path), self.model_dump_json() + "\n")
 
@@ -116,7 +120,8 @@ class CameraModel(Model):
 
 class _Lookup:
     def __init__(self, model: CameraModel) -> None:
-        self._tables = np.array([fitted.chances[part] for fitted in model.classes for part in PARTS])
+        self.table = np.array([[fitted.chances[part] for part in PARTS] for fitted in model.classes])
+        self._tables = self.table.reshape(-1, *self.table.shape[2:])
         axes = model.visible, model.distance, model.lux
         self._axes = [(np.array(knots), np.arange(len(knots), dtype=float)) for knots in axes]
 

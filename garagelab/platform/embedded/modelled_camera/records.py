@@ -27,13 +27,18 @@ BODY = _record("x y cos sin radius height beam", person="?")  # `beam` is 1 if i
 EDGE = _record("x0 y0 x1 y1")
 LAMP = _record("x y z lumens")
 # `wide` and `tall` are half the picture over the focal length. The rest bound it in columns and slopes.
-EYE = _record("x y z cos sin level up wide tall widest lowest highest beyond_wide beyond_low beyond_high")
+EYE = _record(
+    "x y z cos sin focal level up wide tall widest lowest highest beyond_wide beyond_low beyond_high"
+)
 PIECE = _record("depth low high area", body="i8")  # a body's silhouette in one column
 COLUMN = _record("nearness", pieces="i8")  # `nearness` is 1 over the depth of the first wall or pillar
 # Area, sums of area times place and place squared, and bounds, in the picture's plane at unit depth.
 PATCH = _record("area x y xx yy left top right bottom")
 SPOT = _record("x y z nx ny nz")
-SIGHT = _record("visible distance lux", body="i8", part="i8", box=("f8", 4))
+# What the renderer's `Label` holds. `body` counts as `Renderer.objects` does; `kind` and `part` are indices
+# into `KINDS` and `PARTS`; `east` and `north` are metres from the eye.
+SIGHT = _record("visible distance lux east north", body="i8", kind="i8", part="i8", box=("f8", 4))
+FOUND = _record("kind confidence", box=("f8", 4))
 
 
 class Scene(NamedTuple):

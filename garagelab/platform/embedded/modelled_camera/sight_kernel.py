@@ -15,12 +15,13 @@ from garagelab.platform.embedded.modelled_camera.records import (
     Scene,
 )
 from garagelab.platform.embedded.modelled_camera.shape_kernel import NEAR, outline, touch
-from garagelab.world.camera_model import PARTS
+from garagelab.world.camera_model import KINDS, PARTS
 from garagelab.world.jit import kernel, subroutine
 
 _OUTSIDE = 10  # columns for what lies past each side of the picture
 _WHOLE, _CENTRAL = 0.97, 0.2  # as the renderer's labels have them
 _NONE, _LEFT, _RIGHT, _TOP, _BOTTOM, _MIDDLE = range(len(PARTS))
+_VEHICLE, _PERSON = range(len(KINDS))
 _HEIGHTS = (0.375, 0.875, 0.125, 0.625)  # of each spot, as a share of what its column shows
 
 
@@ -39,11 +40,17 @@ def find_sights(scene: Scene, eyes: Records, canvas: Canvas, sights: Records) ->
         whole, shown, body = canvas.whole[index], canvas.shown[index], scene.bodies[index]
         if shown.area > 0:
             sight, count = sights[count], count + 1
-            sight.body, sight.distance = index, math.hypot(body.x - eye.x, body.y - eye.y)
+            sight.body, sight.kind = index, _PERSON if body.person else _VEHICLE
+            sight.east, sight.north = body.x - eye.x, body.y - eye.y
+            sight.distance = math.hypot(sight.east, sight.north)
             sight.visible = min(shown.area / whole.area, 1.0)
             sight.part = _NONE if sight.visible >= _WHOLE else _hidden_part(whole, shown)
-            sight.box[0], sight.box[1] = max(shown.left, -eye.wide), shown.top
-            sight.box[2], sight.box[3] = min(shown.right, eye.wide), shown.bottom
+            sight.box[0] = max(shown.left + eye.wide, 0.0) * eye.focal
+            sight.box[2] = (min(shown.right, eye.wide) + eye.wide) * eye.focal
+            sight.box[1], sight.box[3] = (
+                (shown.top + eye.tall) * eye.focal,
+                (shown.bottom + eye.tall) * eye.focal,
+            )
     return count
 
 
@@ -60,7 +67,8 @@ def _across(eye: Any, column: int) -> float:
 
 @subroutine
 def _next_column(eye: Any, across: float) -> int:
-    return math.ceil(min(max((across / eye.widest + 1) * (COLUMNS / 2) - 0.5, 0.0), float(COLUMNS)))  # type: ignore[no-any-return]
+    place: float = (across / eye.widest + 1) * (COLUMNS / 2) - 0.5
+    return math.ceil(min(max(place, 0.0), float(COLUMNS)))
 
 
 @subroutine

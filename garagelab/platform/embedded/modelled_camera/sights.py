@@ -1,7 +1,6 @@
 """What a camera has in view, as the renderer would label it, from the scenario's geometry alone."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -11,10 +10,9 @@ from garagelab.platform.embedded.modelled_camera.lux_kernel import light_sights,
 from garagelab.platform.embedded.modelled_camera.records import COLUMNS, LAYERS, SPOTS, TIERS, Records
 from garagelab.platform.embedded.modelled_camera.sight_kernel import find_sights
 from garagelab.world.camera import Camera
-from garagelab.world.camera_model import KINDS
 from garagelab.world.errors import InputError
 from garagelab.world.garage import Garage
-from garagelab.world.geometry import Floats, Ints, Pose, edges
+from garagelab.world.geometry import Pose, edges
 from garagelab.world.jit import Pinned
 from garagelab.world.lamplight import ambient_lux
 from garagelab.world.protocols import Truth
@@ -24,35 +22,39 @@ from garagelab.world.vehicle import Vehicle
 _STEEPEST = math.radians(80)  # from the level, of the picture's top and bottom
 _BEYOND = 2.0  # of the picture's longer side past each edge, at which the renderer ends a silhouette
 # Each drawn shape as three boxes: back, front, side, low and high in shares of its size, and lean.
+# They are a little small for the rounded corners: the sizes are those that best match the renderer's labels.
 _SHAPES = {
-    "saloon": ((-0.49, 0.48, 0.49, 0.08, 0.62, 0.1), (-0.37, 0.22, 0.42, 0.6, 0.81, 0.5), (-0.25, 0.12, 0.35, 0.8, 0.98, 0.6)),
-    "hatchback": ((-0.49, 0.48, 0.49, 0.08, 0.61, 0.1), (-0.46, 0.24, 0.42, 0.6, 0.81, 0.5), (-0.39, 0.12, 0.35, 0.8, 0.98, 0.6)),
-    "van": ((-0.49, 0.48, 0.49, 0.06, 0.56, 0.1), (-0.48, 0.31, 0.44, 0.55, 0.79, 0.25), (-0.46, 0.23, 0.41, 0.78, 0.99, 0.3)),
-    "person": ((-0.26, 0.24, 0.26, 0.0, 0.5, 0.0), (-0.2, 0.22, 0.42, 0.48, 0.83, 0.15), (-0.14, 0.18, 0.14, 0.82, 0.99, 0.25)),
-}  # fmt: skip
+    "saloon": (
+        (-0.46, 0.44, 0.455, 0.06, 0.63, 0.1),
+        (-0.38, 0.16, 0.41, 0.63, 0.78, 0.5),
+        (-0.24, 0.09, 0.34, 0.78, 0.975, 0.6),
+    ),
+    "hatchback": (
+        (-0.47, 0.46, 0.455, 0.04, 0.57, 0.1),
+        (-0.45, 0.21, 0.41, 0.57, 0.78, 0.5),
+        (-0.36, 0.09, 0.34, 0.78, 0.985, 0.6),
+    ),
+    "van": (
+        (-0.46, 0.46, 0.465, 0.06, 0.53, 0.1),
+        (-0.435, 0.27, 0.435, 0.53, 0.77, 0.25),
+        (-0.455, 0.22, 0.39, 0.77, 0.985, 0.3),
+    ),
+    "person": (
+        (-0.29, 0.32, 0.25, 0.03, 0.5, 0.0),
+        (-0.12, 0.14, 0.42, 0.5, 0.81, 0.15),
+        (-0.12, 0.14, 0.14, 0.81, 1.0, 0.25),
+    ),
+}
 
 _find_sights, _light_sights = Pinned(find_sights), Pinned(light_sights)
-
-
-class Sights(NamedTuple):
-    """The fields of the renderer's `Label`, for everything in view."""
-
-    objects: Ints  # the parked cars and then the actors, as in `Renderer.objects`
-    kind: Ints  # into `KINDS`
-    box: Floats  # (n, 4)
-    visible: Floats
-    hidden_part: Ints  # into `PARTS`
-    distance: Floats
-    lux: Floats
 
 
 class Lens:
     """A camera as the kernels take it."""
 
     def __init__(self, camera: Camera, vehicle: Vehicle) -> None:
-        self.mount, self.focal_length = Pose(camera.x, camera.y, camera.yaw), camera.focal_length
-        self.middle = np.tile((camera.width / 2, camera.height / 2), 2)
-        wide, tall = self.middle[:2] / self.focal_length
+        self._mount, focal = Pose(camera.x, camera.y, camera.yaw), camera.focal_length
+        wide, tall = camera.width / 2 / focal, camera.height / 2 / focal
         beyond = _BEYOND * 2 * max(wide, tall)
         if abs(camera.pitch) + math.atan(tall) > _STEEPEST:
             problem = "a camera model cannot stand in for a camera that sees straight up or down"
@@ -62,12 +64,12 @@ class Lens:
         level, up = math.cos(camera.pitch), math.sin(camera.pitch)
         widest = wide * (level + max(lowest * up, highest * up))
         low, high = math.tan(max(low, -1.55)), math.tan(min(high, 1.55))
-        self._fixed = level, up, wide, tall, widest, lowest, highest, widest + beyond, low, high
+        self._fixed = focal, level, up, wide, tall, widest, lowest, highest, widest + beyond, low, high
         self._height = camera.height_on(vehicle)
 
     def eye(self, car: Pose) -> tuple[float, ...]:
         """An `EYE`."""
-        x, y, heading = car.compose(self.mount)
+        x, y, heading = car.compose(self._mount)
         return x, y, self._height, math.cos(heading), math.sin(heading), *self._fixed
 
 
@@ -87,36 +89,24 @@ class Onlooker:
         )
         self._eyes, self._sights = np.zeros(1, records.EYE), np.zeros(count, records.SIGHT)
         self._near, self._ambient = nearby_for(self._scene), ambient_lux(scenario.garage)
-        self._kinds = np.where(bodies["person"], KINDS.index("person"), KINDS.index("vehicle"))
-        self._moving = {
-            name: bodies[name][len(scenario.parked) :] for name in ("x", "y", "cos", "sin", "beam")
-        }
-        self._poses, self._car = np.zeros((len(scenario.actors) + 1, 3)), scenario.start
-        self._fields = [self._sights[name] for name in ("visible", "part", "distance", "lux")]
-
-    def __len__(self) -> int:
-        """How many objects there are."""
-        return len(self._kinds) - 1
+        self._moving, self._car = bodies[len(scenario.parked) :], scenario.start
+        self._fixed = self._moving[["radius", "height", "beam", "person"]].tolist()
 
     def move(self, truth: Truth, headlights: bool = False) -> None:
         """`headlights` are the driven car's. Vehicles that are actors always have theirs on."""
-        moving, poses, self._car = self._moving, self._poses, truth.pose
-        poses[:-1], poses[-1] = truth.actors, truth.pose.ahead(self._vehicle.centre_offset)
-        moving["x"][:], moving["y"][:], heading = poses.T
-        moving["cos"][:], moving["sin"][:], moving["beam"][-1] = np.cos(heading), np.sin(heading), headlights
+        self._car, self._fixed[-1] = truth.pose, (*self._fixed[-1][:2], headlights, False)
+        poses = [*truth.actors.tolist(), truth.pose.ahead(self._vehicle.centre_offset)]
+        self._moving[:] = [
+            (x, y, math.cos(heading), math.sin(heading), *fixed)
+            for (x, y, heading), fixed in zip(poses, self._fixed, strict=True)
+        ]
 
-    def look(self, lens: Lens) -> Sights:
+    def look(self, lens: Lens) -> Records:
+        """A `SIGHT` for everything in view. The next look overwrites them."""
         self._eyes[0] = lens.eye(self._car)
-        count = _find_sights(self._scene, self._eyes, self._canvas, self._sights)
-        seen = self._sights[:count]
+        seen = self._sights[: _find_sights(self._scene, self._eyes, self._canvas, self._sights)]
         _light_sights(self._scene, self._canvas.spots, self._ambient, self._near, seen)
-        objects, box = seen["body"].copy(), seen["box"] * lens.focal_length + lens.middle
-        return Sights(objects, self._kinds[objects], box, *(field[:count].copy() for field in self._fields))
-
-    def offsets(self, objects: Ints) -> Floats:
-        """Metres east and north (n, 2) from the eye of the last look."""
-        bodies, (x, y, *_) = self._scene.bodies, self._eyes[0].item()
-        return np.array([bodies["x"][objects] - x, bodies["y"][objects] - y]).T
+        return seen
 
 
 def _scene(scenario: Scenario, vehicle: Vehicle) -> records.Scene:

@@ -1,0 +1,31 @@
+"""The job behind `garagelab fit-camera`: survey, fit, check."""
+
+from pathlib import Path
+
+from garagelab.workflows.camera_fit.check import Check, check_model
+from garagelab.workflows.camera_fit.fit import fit_model
+from garagelab.workflows.camera_fit.survey import FRAMES_A_GARAGE, SurveySettings, survey
+from garagelab.workflows.progress import Progress, silent
+from garagelab.world.detection import Detector
+from garagelab.world.errors import InputError
+
+
+def frames_folder(out: Path) -> Path:
+    """Where the frames of a model's file are kept. It refuses a file that no model could be read from."""
+    if out.is_dir() or out.suffix.lower() != ".json":
+        problem = "this is a folder" if out.is_dir() else "a camera model is a JSON file"
+        raise InputError(out, problem, "Give --out a file's name that ends in .json")
+    return out.with_suffix(".frames")
+
+
+def fit_camera(
+    detector: Detector, settings: SurveySettings, frames: int, out: Path, progress: Progress = silent
+) -> Check:
+    """Half of the frames are fitted to, and half check the result. The model is written even if it fails."""
+    if frames < (fewest := 2 * FRAMES_A_GARAGE):
+        raise InputError("--frames", f"{frames} cannot both fit and check", f"Give at least {fewest}")
+    visits = survey(detector, settings, frames, frames_folder(out), progress)
+    progress("Fitting and checking", 0, None)
+    model = fit_model([visit for visit in visits if not visit.unseen], settings)
+    model.save(out)
+    return check_model(model, [visit for visit in visits if visit.unseen], settings.seed)
