@@ -132,7 +132,7 @@ def _least_lux(camera: Camera, model: CameraModel) -> Floats:
     chances = model.chance("person", shares, parts, distances, _LUXES, camera).min(axis=0)
     chances[-1] = model.chance("person", 1.0, "none", distances, _LUXES, camera)
     enough = np.logical_and.accumulate(chances[..., ::-1] >= TRUSTED, axis=-1)[..., ::-1]
-    return np.where(enough, _LUXES, np.inf).min(axis=-1)
+    return np.asarray(np.where(enough, _LUXES, np.inf).min(axis=-1))
 
 
 def _ranges_to_margin(vehicle: Vehicle, bearings: Floats, margin: float) -> Floats:
