@@ -64,5 +64,5 @@ def _unwalled(garage: Garage, places: Floats, lamps: Floats) -> Floats:
     ends = np.stack(np.broadcast_arrays(places[:, None], lamps), axis=2).reshape(-1, 2, 2)
     walls = np.array([shapely.Polygon(wall) for wall in garage.walls], object)
     clear = np.ones(len(ends))
-    clear[shapely.STRtree(shapely.linestrings(ends)).query(walls, "intersects")[1]] = 0
+    clear[shapely.STRtree(np.asarray(shapely.linestrings(ends))).query(walls, "intersects")[1]] = 0
     return clear.reshape(lamps.shape[:2])

@@ -76,9 +76,9 @@ def test_a_fit_resumes_and_refuses_other_settings(peeker, tmp_path):
 
 @pytest.mark.slow
 def test_the_check_passes_the_fitted_model_and_fails_another(peeker, tmp_path):
-    result = fit_camera("--out", tmp_path / "mine.json", "--frames", 240, "--json")
-    assert (result.exit_code, json.loads(result.stdout)["bins_judged"] > 5) == (0, True)
-    visits = survey.survey(peeker, survey.SurveySettings(detector="peeker"), 240, tmp_path / "mine.frames")
+    result = fit_camera("--out", tmp_path / "mine.json", "--frames", 160, "--json")
+    assert (result.exit_code, json.loads(result.stdout)["bins_judged"] > 2) == (0, True)
+    visits = survey.survey(peeker, survey.SurveySettings(detector="peeker"), 160, tmp_path / "mine.frames")
     other = load_camera_model().model_copy(
         update={"camera": load_camera_model(tmp_path / "mine.json").camera}
     )

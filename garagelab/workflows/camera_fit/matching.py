@@ -17,7 +17,8 @@ def matched(labels: Sequence[Label], detections: Sequence[Detection]) -> list[De
         [[overlap(label.box, d.box) if d.kind == label.kind else 0.0 for d in detections] for label in labels]
     ).reshape(len(labels), len(detections))
     overlaps[overlaps < _LEAST_OVERLAP] = 0
-    pairs = dict(zip(*linear_sum_assignment(overlaps, maximize=True), strict=True))
+    rows, columns = linear_sum_assignment(overlaps, maximize=True)
+    pairs: dict[int, int] = dict(zip(rows.tolist(), columns.tolist(), strict=True))
     return [
         detections[pairs[n]] if n in pairs and overlaps[n, pairs[n]] else None for n in range(len(labels))
     ]
