@@ -134,7 +134,8 @@ def _harder(name: str, paper: str, hard: tuple[str, list[InRow]], easy: tuple[st
     for where, rows in (hard, easy):
         means.append(_mean(each.sighting for each in rows))
         visible = fmean(each.sighting.visible for each in rows)
-        parts.append(f"{means[-1]:.2f} {where} ({len(rows)} frames, {visible:.0%} visible)")
+        missed = sum(not each.sighting.confidence for each in rows)
+        parts.append(f"{means[-1]:.2f} {where} ({len(rows)} frames, {visible:.0%} visible, {missed} missed)")
     return Verdict(
         name, paper, f"The mean is {', and '.join(parts)}.", rule, exceeds(means[1] - means[0], SAME)
     )

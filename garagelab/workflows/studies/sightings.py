@@ -1,16 +1,20 @@
 """Rendering scenes, and finding what a detector made of each target in them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from garagelab.platform.embedded.camera import Label, Renderer
+import numpy as np
+
+from garagelab.garage_gen.plan import runs
+from garagelab.platform.embedded.camera import Capture, Label, Renderer
 from garagelab.workflows.progress import Progress
 from garagelab.workflows.studies.scenes import Scene
 from garagelab.workflows.vision.drawing import draw_boxes
 from garagelab.workflows.vision.study_page import Shown, save_picture
 from garagelab.world.camera import Camera
-from garagelab.world.detection import Detection, Detector, Picture, overlap
+from garagelab.world.detection import Box, Detection, Detector, overlap
+from garagelab.world.geometry import Bools
 from garagelab.world.rig import load_rig
 from garagelab.world.vehicle import load_vehicle
 
@@ -38,26 +42,25 @@ class Sighting(NamedTuple):
 COLUMNS = ("Distance", "Lux", "Visible", "Hidden part", "Confidence", "Picture")  # of `Sighting.cells`
 
 
-def confidence_in(
-    target: Label, labels: Sequence[Label], found: Sequence[Detection], camera: Camera
-) -> float:
+def boxes_of(label: Label, mask: Bools) -> list[Box]:
+    """What a detector may box: all that is seen, a guess at the whole, or a piece beside a pillar."""
+    (left, top, right, bottom), (height, width) = label.full_box, mask.shape
+    boxes = [label.box, (max(left, 0), max(top, 0), min(right, width), min(bottom, height))]
+    for first, last in runs(np.asarray(mask.any(axis=0))):
+        rows = np.flatnonzero(mask[:, first : last + 1].any(axis=1)).tolist()
+        boxes.append((first, rows[0], last + 1, rows[-1] + 1))
+    return boxes
+
+
+def confidence_in(target: int, boxes: Mapping[int, Sequence[Box]], found: Sequence[Detection]) -> float:
     """The best of the vehicle detections that fit the target, and fit it better than any other object."""
 
-    def fit(detection: Detection, label: Label) -> float:
-        # Some detectors box what they see, and others guess at the whole.
-        left, top, right, bottom = label.full_box
-        whole = max(left, 0), max(top, 0), min(right, camera.width), min(bottom, camera.height)
-        return max(overlap(detection.box, label.box), overlap(detection.box, whole))
+    def is_own(detection: Detection) -> bool:
+        fits = {index: max(overlap(detection.box, box) for box in own) for index, own in boxes.items()}
+        fit = fits.pop(target)
+        return detection.kind == "vehicle" and fit >= MATCH and fit > max(fits.values(), default=0.0)
 
-    others = [label for label in labels if label.index != target.index]
-    own = (
-        detection.confidence
-        for detection in found
-        if detection.kind == "vehicle"
-        and fit(detection, target) >= MATCH
-        and all(fit(detection, target) > fit(detection, other) for other in others)
-    )
-    return max(own, default=0.0)
+    return max((detection.confidence for detection in filter(is_own, found)), default=0.0)
 
 
 class Observer:
@@ -90,7 +93,7 @@ class Observer:
             name = f"{scene.name}{'' if background else '-bare'}-{number:02}"
             targets = [named.get(target) for target in scene.targets]
             for target, sighting in zip(
-                scene.targets, self._examine(capture.colour, name, labels, targets), strict=True
+                scene.targets, self._examine(capture, name, labels, targets), strict=True
             ):
                 sightings[target].append(sighting)
             self._done += 1
@@ -98,17 +101,18 @@ class Observer:
         return sightings
 
     def _examine(
-        self, picture: Picture, name: str, labels: Sequence[Label], targets: Sequence[Label | None]
+        self, capture: Capture, name: str, labels: Sequence[Label], targets: Sequence[Label | None]
     ) -> list[Sighting]:
-        (found,) = self._detector.detect([picture])
-        drawn = draw_boxes(picture, found, [target.box for target in targets if target])
+        (found,) = self._detector.detect([capture.colour])
+        boxes = {label.index: boxes_of(label, capture.instances == label.index) for label in labels}
+        drawn = draw_boxes(capture.colour, found, [target.box for target in targets if target])
         file = save_picture(drawn, self._folder, name, "").file
         return [
             Sighting(file, 0.0)
             if target is None
             else Sighting(
                 file,
-                confidence_in(target, labels, found, self._camera),
+                confidence_in(target.index, boxes, found),
                 target.visible,
                 target.hidden_part,
                 target.distance,

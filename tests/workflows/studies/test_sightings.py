@@ -3,8 +3,7 @@ import pytest
 
 from garagelab.platform.embedded.camera import Label
 from garagelab.workflows.studies.remembered import Remembered, identity_of
-from garagelab.workflows.studies.sightings import confidence_in
-from garagelab.world.camera import Camera
+from garagelab.workflows.studies.sightings import boxes_of, confidence_in
 from garagelab.world.detection import Detection
 
 from .stand_in import RedPaint
@@ -13,6 +12,13 @@ from .stand_in import RedPaint
 TARGET = Label(0, "vehicle", (100, 100, 125, 150), (100, 100, 200, 150), 0.25, "right", 15.0, 50.0)
 NEIGHBOUR = Label(1, "vehicle", (125, 100, 225, 150), (125, 100, 225, 150), 1.0, "none", 12.0, 50.0)
 RED = np.full((8, 8, 3), (200, 0, 0), np.uint8)
+
+
+def mask(box):
+    left, top, right, bottom = box
+    pixels = np.zeros((200, 300), bool)
+    pixels[top:bottom, left:right] = True
+    return pixels
 
 
 @pytest.mark.parametrize(
@@ -26,7 +32,15 @@ RED = np.full((8, 8, 3), (200, 0, 0), np.uint8)
     ],
 )
 def test_a_detection_counts_only_for_the_vehicle_that_it_fits_best(kind, box, counted):
-    assert confidence_in(TARGET, [TARGET, NEIGHBOUR], [Detection(kind, box, 0.9)], Camera()) == counted
+    boxes = {label.index: boxes_of(label, mask(label.box)) for label in (TARGET, NEIGHBOUR)}
+    assert confidence_in(TARGET.index, boxes, [Detection(kind, box, 0.9)]) == counted
+
+
+def test_a_piece_that_a_pillar_leaves_counts_and_the_pillar_does_not():
+    nose, pillar, tail = (100, 120, 130, 150), (130, 100, 170, 150), (170, 100, 200, 150)
+    boxes = {0: boxes_of(TARGET._replace(box=TARGET.full_box), mask(nose) | mask(tail))}
+    counted = [confidence_in(0, boxes, [Detection("vehicle", box, 0.9)]) for box in (nose, pillar, tail)]
+    assert counted == [0.9, 0.0, 0.9]
 
 
 def test_a_picture_is_examined_once_by_each_detector(tmp_path):
