@@ -11,17 +11,6 @@ from garagelab.cli import options
 from garagelab.cli.console import finish, progress_bars
 
 DetectorName = Annotated[str, typer.Option("--detector", metavar="NAME", help="yolo, detr or ensemble.")]
-Weights = Annotated[
-    str | None,
-    typer.Option(
-        "--weights",
-        metavar="WEIGHTS",
-        help="A published name or a path. For an ensemble, its members: yolo=best.pt*2,detr",
-    ),
-]
-Rows = Annotated[
-    int | None, typer.Option(help="Scale a picture's shorter side to so many pixels for the detector.")
-]
 
 _VERDICTS = {True: "Agrees", False: "Differs", None: "Cannot be compared"}
 
@@ -38,8 +27,8 @@ def _staged(name: str) -> Callable[..., None]:
     def command(
         out: options.Out,
         detector: DetectorName = "yolo",
-        weights: Weights = None,
-        rows: Rows = None,
+        weights: options.Weights = None,
+        rows: options.Rows = None,
         seed: options.Seed = 0,
         as_json: options.Json = False,
     ) -> None:
@@ -69,8 +58,8 @@ def photos(
     folder: Annotated[Path, typer.Argument(help="Photographs; the folders in it are searched too.")],
     out: options.Out,
     detector: DetectorName = "yolo",
-    weights: Weights = None,
-    rows: Rows = None,
+    weights: options.Weights = None,
+    rows: options.Rows = None,
     as_json: options.Json = False,
 ) -> None:
     """Run a detector on your own photographs."""
