@@ -95,6 +95,8 @@ class PerceptionOptions(Model):
                 raise InputError(f"--{name.replace('_', '-')}", problem, "Add --perception camera or fused")
         if self.camera_rate and not (looks or self.aruco):
             raise InputError("--camera-rate", "no camera is used", "Add --perception camera or fused")
+        if looks and self.camera_rate and self.camera_rate < 1:
+            raise InputError("--camera-rate", "tracks would be forgotten between pictures", "Give 1 to 10")
         if asked and self.camera_model is not None:
             problem = "it takes the place of the real detector that --detector, --weights or --rows asks for"
             mend = "Give one or the other. --trust gives a model to go with a real detector"

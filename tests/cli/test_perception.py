@@ -32,6 +32,7 @@ def files(garagelab):
         ("--camera-rate 2", ["--camera-rate", "no camera"]),
         ("--perception fused --camera-rate 0", ["--camera-rate", "greater than 0"]),
         ("--perception fused --detector detr --camera-model sharp.json", ["one or the other"]),
+        ("--perception fused --camera-rate 0.5", ["forgotten", "1 to 10"]),
         ("--perception fused --trust sharp.json", ["--trust", "--perception camera"]),
         ("--perception fused --detector radar", ["radar", "yolo, detr or ensemble"]),
         ("--perception fused --camera-model none.json", ["none.json"]),
