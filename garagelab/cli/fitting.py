@@ -1,6 +1,5 @@
 """The command that fits the fast camera model."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -31,6 +30,3 @@ def fit_camera(
         check = refit.fit_camera(loaded, settings, frames, out, progress)
     data = {"model": str(out), "detector": loaded.name, "frames": frames, "kept_in": str(kept)}
     finish(data | check.as_data(), f"{check.as_text()}\nModel: {out}", as_json, check.passed)
-
-
-COMMANDS: tuple[Callable[..., None], ...] = (fit_camera,)

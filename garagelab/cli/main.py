@@ -6,7 +6,18 @@ import sys
 
 import typer
 
-from garagelab.cli import building, driving, evaluating, measuring, seeing, training, verifying, viewing
+from garagelab.cli import (
+    building,
+    driving,
+    evaluating,
+    fitting,
+    measuring,
+    seeing,
+    studying,
+    training,
+    verifying,
+    viewing,
+)
 from garagelab.world.errors import InputError
 
 app = typer.Typer(
@@ -22,16 +33,16 @@ for command in (
     building.build,
     driving.drive,
     building.path,
-    *training.COMMANDS,
+    training.train,
     evaluating.evaluate,
     verifying.verify,
-    *seeing.COMMANDS,
-    *viewing.COMMANDS,
+    seeing.dataset,
+    fitting.fit_camera,
+    viewing.view,
     measuring.bench,
 ):
     app.command()(command)
-for name, group in seeing.GROUPS.items():
-    app.add_typer(group, name=name)
+app.add_typer(studying.study, name="study")
 
 
 def main() -> None:

@@ -1,13 +1,11 @@
 """The commands about cameras and detectors."""
 
-from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from garagelab.cli import options
 from garagelab.cli.console import finish, progress_bars
-from garagelab.cli.studying import study
 
 
 def dataset(
@@ -41,7 +39,3 @@ def dataset(
     line = "{}: garages {garages}, pictures {images}, vehicles {vehicle}, people {person}"
     lines = [line.format(split, **counts) for split, counts in result["splits"].items()]
     finish(result, "\n".join([*lines, f"Data set: {result['data']}"]), as_json)
-
-
-GROUPS: dict[str, typer.Typer] = {"study": study}
-COMMANDS: tuple[Callable[..., None], ...] = (dataset,)

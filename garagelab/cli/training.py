@@ -1,6 +1,5 @@
 """The command that trains a policy or a detector."""
 
-from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -26,6 +25,3 @@ def train(
         typer.echo("Stopped. Run the same command with --resume to go on.", err=True)
         raise
     finish(report, report["summary"], as_json)
-
-
-COMMANDS: tuple[Callable[..., None], ...] = (train,)

@@ -1,7 +1,6 @@
 """The command that shows a garage in the browser."""
 
 import threading
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -41,6 +40,3 @@ def view(
             # With some browsers, the call returns only when the window is closed.
             threading.Thread(target=webbrowser.open, args=(viewer.url,), daemon=True).start()
         viewer.serve()
-
-
-COMMANDS: tuple[Callable[..., None], ...] = (view,)

@@ -2,10 +2,9 @@ import json
 from functools import partial
 
 import pytest
-import typer
 from typer.testing import CliRunner
 
-from garagelab.cli import fitting
+from garagelab.cli.main import app
 from garagelab.platform.embedded.camera import Camera, Renderer
 from garagelab.workflows.camera_fit import check, survey
 from garagelab.world.camera_model import load_camera_model
@@ -44,10 +43,7 @@ def peeker(monkeypatch):
 
 
 def fit_camera(*arguments):
-    app = typer.Typer()
-    for command in fitting.COMMANDS:
-        app.command()(command)
-    return CliRunner().invoke(app, list(map(str, arguments)))
+    return CliRunner().invoke(app, ["fit-camera", *map(str, arguments)])
 
 
 def test_a_fit_resumes_and_refuses_other_settings(peeker, tmp_path):

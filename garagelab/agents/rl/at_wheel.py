@@ -7,6 +7,7 @@ from garagelab.agents.rl.policy import Policy
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.observation import Observer
+from garagelab.world.policy_interface import PICTURE, POLICY_CAMERA
 from garagelab.world.sensing import BayMarker, Briefing, Command, SensorFrame
 
 DOING = "Let the policy drive"  # in the report, beside a program's actions
@@ -47,7 +48,10 @@ class AtWheel:
 
 def picture_in(frame: SensorFrame, policy: Policy) -> NDArray[np.uint8]:
     """What a camera policy sees."""
-    problem = "the policy takes camera pictures, but a driver's sensor frames carry none"
-    raise InputError(
-        policy.source, problem, "Use a policy that was trained on `lidar` or `goal` observations"
-    )
+    photo = frame.pictures.get(POLICY_CAMERA)
+    if photo is None or photo.colour.shape != PICTURE:
+        problem = (
+            f"the policy takes {PICTURE[1]}×{PICTURE[0]} camera pictures, but the car has no such camera"
+        )
+        raise InputError(policy.source, problem, f"Add --rig {POLICY_CAMERA}")
+    return photo.colour

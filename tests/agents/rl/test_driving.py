@@ -95,8 +95,13 @@ def test_a_nan_in_mid_run_is_a_fault_that_names_the_file(saloon):
     assert (result.outcome, result.reason) == ("fault", "script answered [nan, 0.0], which is not an action.")
 
 
-def test_a_camera_policy_is_told_that_frames_carry_no_picture(saloon):
-    with pytest.raises(InputError, match="camera"):
+def test_a_camera_policy_gets_the_pictures_of_its_rig_and_is_refused_without_it(saloon):
+    seen = []
+    driver = scripted(lambda parts: seen.append(parts["camera"]) or [1, 0], observation="camera", hold=5)
+    run(lot(saloon, 1.5), driver, open_backend("embedded", "policy"), saloon, 0)
+    assert [picture.shape for picture in seen] == [(64, 96, 3)] * 4
+    assert np.abs(seen[0].astype(int) - seen[-1]).mean() > 3
+    with pytest.raises(InputError, match="--rig policy"):
         trace(lot(saloon, 1), scripted(lambda parts: [0, 0], observation="camera"))
 
 
