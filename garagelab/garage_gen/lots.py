@@ -125,7 +125,8 @@ def _beside_goal(
     """The rest of the goal's row. In a tight gap, the neighbours stand over the goal's lines."""
     bays, cars, pillars = [], [], []
     for side, name in ((-1, "W"), (1, "E")):
-        edge, own = max(gap, goal_span) / 2, []
+        own: list[Bay] = []
+        edge = max(gap, goal_span) / 2
         hemmed = row.kind != "parallel" and random.random() < _PILLAR_SHARE
         while abs(row.place(edge + row.span).x) < _REACH:
             if row.kind != "parallel" and (hemmed if not own else random.random() < _PILLAR_SHARE):
