@@ -73,6 +73,7 @@ def test_is_given_the_empty_garage_a_guess_and_sensor_frames_and_needs_nothing_e
         "goal",
         "rig",
         "legend",
+        "camera_model",
     }
     assert spy.briefing.garage == aisle(3)
     assert 0.01 < np.hypot(*np.subtract(spy.briefing.start_guess, small().start)[:2]) <= 0.5

@@ -36,7 +36,7 @@ class LightMaps:
         renderer = Renderer(scenario.model_copy(update={"actors": ()}), vehicle)
 
         def measured(height: float) -> Floats:
-            lux = renderer.illuminance(np.dstack([points, np.full_like(x, height)]))
+            lux = renderer.illuminance(np.dstack([points, np.full_like(x, height)]).reshape(-1, 3))
             return np.asarray(lux.reshape(x.shape) / _WHITE)
 
         lamps = min((lamp.position[2] for lamp in garage.lamps), default=garage.ceiling)

@@ -56,7 +56,8 @@ def test_each_lamp_is_a_light_with_a_glowing_fitting():
 def test_cars_of_one_body_share_their_geometry():
     other = {"bay": "b", "centre": (17.75, 13, 1.57), "size": (4.6, 1.8, 1.4), "colour": "#1010d0"}
     one, two = (document(scene_glb(s)) for s in (hall(), hall(parked=[*hall().parked, other])))
-    assert two["buffers"] == one["buffers"]
+    assert len(two["bufferViews"]) <= len(one["bufferViews"])
+    assert two["buffers"][0]["byteLength"] < one["buffers"][0]["byteLength"]  # by the second bay's marker
     assert len(two["nodes"]) == len(one["nodes"]) + 1
 
 
