@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,16 +41,18 @@ class Batch:
         self.play = self._new_play(count)
         self.seed(np.random.default_rng().integers(2**62, size=count).tolist())
         shares = max(1, min(threads or _cores(), count // (1 if threads else _LEAST_FOR_A_THREAD)))
-        cuts = [slice(*ends) for ends in pairwise(np.linspace(0, count, shares + 1).astype(int).tolist())]
-        self._parts = [
-            (
-                State._make(rows[cut] for rows in self.worlds.state),
-                Play._make(rows[cut] for rows in self.play),
-            )
-            for cut in cuts
+        self._cuts = [
+            slice(*ends) for ends in pairwise(np.linspace(0, count, shares + 1).astype(int).tolist())
         ]
-        self._step_alone = Pinned(step_kernel.step_alone)
-        self._threads: tuple[int, ThreadPoolExecutor] | None = None
+        self._share_out()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Views, threads and compiled code cannot be copied."""
+        return self.__dict__ | dict.fromkeys(("_parts", "_threads", "_step_alone"))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._share_out()
 
     def seed(self, seeds: Sequence[int | None]) -> None:
         """A world's episodes follow from its seed alone. With None, its random stream goes on."""
@@ -89,6 +92,17 @@ class Batch:
         if self._threads:
             self._threads[1].shutdown()
         self._threads = None
+
+    def _share_out(self) -> None:
+        self._parts = [
+            (
+                State._make(rows[cut] for rows in self.worlds.state),
+                Play._make(rows[cut] for rows in self.play),
+            )
+            for cut in self._cuts
+        ]
+        self._step_alone = Pinned(step_kernel.step_alone)
+        self._threads: tuple[int, ThreadPoolExecutor] | None = None
 
     def _advance(self, state: State, play: Play) -> int:
         stage = self.worlds.stage

@@ -23,7 +23,7 @@ _STARTS = 16  # for a scene, shared among its goals
 _STARTS_A_GOAL = 4  # at the least
 _TRIES = 8  # for each start
 _ROOM = 0.25  # m round the car at its start
-_FROM_ACTORS = 5.0  # m, as in any fair scenario
+FROM_ACTORS = 5.0  # m, as in any fair scenario
 _BESIDE = 12.0  # m from its goal within which a scenario's own start is in the aisle
 _SECONDS_A_METRE = 1.0  # allowed for the route
 _PARKING_SECONDS = 60.0  # allowed after it
@@ -93,7 +93,7 @@ def _from_aisle(
             blocked = set(solids.query(bodies, "dwithin", _ROOM)[0].tolist())
             for n, start in enumerate(starts):
                 apart = np.hypot(*(actors - start.ahead(vehicle.centre_offset)[:2]).T).min(initial=math.inf)
-                if n not in blocked and apart > _FROM_ACTORS + vehicle.length / 2:
+                if n not in blocked and apart > FROM_ACTORS + vehicle.length / 2:
                     wanted -= 1
                     yield Errand(index, start, bay, entry, _NO_ROUTE, SECONDS)
             if not wanted:

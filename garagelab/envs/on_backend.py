@@ -11,7 +11,6 @@ from garagelab.envs.records import RUNNING
 from garagelab.envs.sense_kernel import look_again
 from garagelab.platform.backends import open_backend
 from garagelab.platform.briefing import brief
-from garagelab.platform.records import poses_of
 from garagelab.world.geometry import Floats
 from garagelab.world.observation import policy_rays
 from garagelab.world.policy_interface import POLICY_CAMERA
@@ -34,8 +33,6 @@ class OnBackend:
         rig = POLICY_CAMERA if batch.interface.observation == "camera" else None
         self._batch, self._backend = batch, open_backend(backend, rig)
         self._rays = policy_rays(self._backend.lidar)
-        self._car = batch.worlds.state.cars[_MIRRORED.split()]
-        self._actors = poses_of(batch.worlds.state.actors)[0]
         self.guard: Guard | None = None
 
     def reset(self, scenario: Scenario) -> None:
@@ -68,6 +65,8 @@ class OnBackend:
     def _take(self, frame: SensorFrame) -> None:
         self._frame, truth = frame, self._backend.truth()
         true = round(truth.t / PERIOD), *truth.pose, truth.speed, truth.steer
-        self._car[0] = (*true, *frame.odometry, frame.speed, frame.steer)
-        self._actors[: len(truth.actors)] = truth.actors
-        self._batch.worlds.state.ranges[0] = frame.ranges[self._rays]
+        state = self._batch.worlds.state
+        state.cars[_MIRRORED.split()][0] = (*true, *frame.odometry, frame.speed, frame.steer)
+        actors = state.actors[0, : len(truth.actors)]
+        actors["x"], actors["y"], actors["heading"] = truth.actors.reshape(-1, 3).T
+        state.ranges[0] = frame.ranges[self._rays]

@@ -40,14 +40,16 @@ class Pool(NamedTuple):
 def load_pool(settings: EnvSettings, vehicle: Vehicle) -> Pool:
     """Environments with the same generated scenes share them. A user's files are read afresh."""
     wanted = EnvSettings(**settings.model_dump(include=_SCENERY))
-    return (_build if any(Path(source).exists() for source in settings.sources) else _shared)(wanted, vehicle)
+    return (_build if any(Path(source).exists() for source in settings.source or ()) else _shared)(
+        wanted, vehicle
+    )
 
 
 def _build(settings: EnvSettings, vehicle: Vehicle) -> Pool:
     scenes, routed = list(load_scenes(settings, vehicle)), settings.interface.follows_route
     if not (errands := list_errands(scenes, vehicle, routed)):
         problem = "no free bay can be reached by the lanes" if routed else "no free bay has room before it"
-        mend = "Lower the occupancy, or give scenarios with lanes and a free bay to park in"
+        mend = f"Give scenes with {'a lane graph and ' * routed}a free bay"
         raise InputError(", ".join(settings.sources), problem, mend)
     return Pool([scene for scene, _ in scenes], errands)
 

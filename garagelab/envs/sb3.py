@@ -16,6 +16,7 @@ from garagelab.envs.shielded import Shielded
 from garagelab.envs.single import GarageEnv, ending_info
 from garagelab.envs.vector import rewards_of
 from garagelab.world.extras import require
+from garagelab.world.sensing import PERIOD
 
 require("train", "stable_baselines3")
 
@@ -55,22 +56,25 @@ class _BatchVecEnv(VecEnv):
     ) -> None:
         self._batch = Batch(settings, count, records.SAME_STEP, threads)
         self._totals, self._started = np.zeros(count), time.time()
-        self.render_mode, self.metadata = check_render_mode(render_mode), METADATA
+        self.render_mode, self._begun = check_render_mode(render_mode), False
         super().__init__(
             count, spaces.observation_space(settings.interface), spaces.action_space(settings.interface)
         )
+        self.metadata = METADATA | {"render_fps": 1 / (PERIOD * settings.hold)}
 
     compute_reward = staticmethod(goal_reward.compute_reward)
 
     def reset(self) -> VecEnvObs:
         self._batch.seed(self._seeds)
         self._reset_seeds()
-        self._totals[:] = 0.0
+        self._totals[:], self._begun = 0.0, True
         for world in range(self.num_envs):
             self._batch.begin(world)
         return self._batch.observations()
 
     def step_async(self, actions: NDArray[Any]) -> None:
+        if not self._begun:
+            raise gymnasium.error.ResetNeeded("call reset before step")
         self._demands = self._batch.interface.demands(actions, self._batch.vehicle, (self.num_envs,))
 
     def step_wait(self) -> VecEnvStepReturn:

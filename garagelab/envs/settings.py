@@ -1,5 +1,6 @@
 """The keyword arguments of the environments."""
 
+import math
 from collections.abc import Mapping
 from os import PathLike, fspath
 from typing import Annotated, Any, Self, get_args
@@ -11,6 +12,7 @@ from garagelab.world.errors import InputError
 from garagelab.world.garage import Parking
 from garagelab.world.model import Model
 from garagelab.world.policy_interface import ActionKind, EnvId, ObservationKind, PolicyInterface
+from garagelab.world.sensing import PERIOD
 
 LOTS = "lots"  # the source of single aisles, graded by level
 
@@ -66,6 +68,10 @@ class EnvSettings(Model):
             raise ValueError("`level` grades the aisles of the source `lots`, which is Parking-v0's default")
         if self.sources == (LOTS,) and (self.pedestrians or self.vehicles):
             raise ValueError("people and traffic need a whole garage: give a plan as `source`")
+        if self.observation == "goal" and self.rewards != Rewards():
+            raise ValueError(
+                "with `observation: goal` the reward is `compute_reward`, so `rewards` cannot apply"
+            )
         if self.scenes and len(self.scenes) not in (1, len(self.sources)):
             raise ValueError(f"`scenes` has {len(self.scenes)} numbers, for {len(self.sources)} in `source`")
         return self
@@ -91,4 +97,13 @@ def settings_for(env_id: str, options: Mapping[str, Any], source: str | PathLike
     if env_id not in get_args(EnvId):
         mend = f"Choose from: {', '.join(get_args(EnvId))}"
         raise InputError(source or env_id, f"there is no environment {env_id!r}", mend)
-    return EnvSettings.checked({**options, "env": env_id}, source or env_id)
+    given = {**options, "env": env_id}
+    steps = given.pop("max_episode_steps", None)  # `gymnasium.make_vec` leaves this to the environment
+    settings = EnvSettings.checked(given, source or env_id)
+    if steps in (None, -1):
+        return settings
+    if not isinstance(steps, int) or steps < 1:
+        raise InputError(source or env_id, "it is not a count of steps", "Give one", "max_episode_steps")
+    return settings.model_copy(
+        update={"seconds": min(steps * settings.hold * PERIOD, settings.seconds or math.inf)}
+    )

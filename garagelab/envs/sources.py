@@ -24,7 +24,9 @@ _GENERATING = ("bays", "occupancy", "pedestrians", "vehicles", "scenes")
 
 def load_scenes(settings: EnvSettings, vehicle: Vehicle) -> Iterator[tuple[Scenario, bool]]:
     """Each scene, and whether it was generated: those have the seeds from 0, far below evaluation's."""
-    stored = {source: _stored(Path(source)) for source in settings.sources if source != LOTS}
+    stored = {
+        source: _stored(Path(source)) for source in settings.source or () if source not in (LOTS, "random")
+    }
     for key in _GENERATING if all(stored.get(source) for source in settings.sources) else ():
         if getattr(settings, key) is not None:
             problem = f"stored scenarios are used as they are, so `{key}` cannot apply"
@@ -34,7 +36,7 @@ def load_scenes(settings: EnvSettings, vehicle: Vehicle) -> Iterator[tuple[Scena
             given = {"bays": settings.bays, "levels": settings.level, "occupancies": settings.occupancy}
             mix = LotMix.model_validate({key: value for key, value in given.items() if value})
             yield from ((mix.scenario(seed, vehicle), True) for seed in range(count or _LOTS))
-        elif not stored[source]:
+        elif not stored.get(source):
             yield from ((scene, True) for scene in _generated(source, count or _GARAGES, settings, vehicle))
         for file in stored.get(source, ()):
             scene = load_scenario(file)

@@ -2,6 +2,7 @@
 
 import math
 
+from garagelab.envs.errands import FROM_ACTORS
 from garagelab.envs.records import RUNNING, Course, Play
 from garagelab.envs.sense_kernel import closeness, observe
 from garagelab.platform.embedded.actors.zones import hits_scenery
@@ -10,7 +11,7 @@ from garagelab.platform.embedded.chance import uniform
 from garagelab.platform.embedded.world_kernel import Stage, State, reset_world, scan_worlds
 from garagelab.platform.records import Record, Records
 from garagelab.platform.scenery import Scenery
-from garagelab.platform.shapes import along_arc, wrapped
+from garagelab.platform.shapes import along_arc, norm, wrapped
 from garagelab.world.jit import kernel, subroutine
 from garagelab.world.sensing import GOAL_ERROR
 
@@ -29,10 +30,12 @@ def begin(stage: Stage, state: State, course: Course, play: Play, world: int) ->
     errand = course.errands[episode.errand]
     x, y, heading = errand.x, errand.y, errand.heading
     episode.point = 0
-    if uniform(episode) < rules.head_start:
-        x, y, heading = _backed_out(episode, errand, car, stage.scenery)
-        episode.point = max(errand.end_point - errand.first_point - 1, 0)
     reset_world(stage, state, world, errand.scene)
+    if uniform(episode) < rules.head_start:
+        pose = _backed_out(episode, errand, car, stage.scenery)
+        if _alone(car, pose, state.actors[world, : stage.scenes[errand.scene].actor_count]):
+            x, y, heading = pose
+            episode.point = max(errand.end_point - errand.first_point - 1, 0)
     car.random = course.noise_states[episode.noise_seed]
     place_car(car, x, y, wrapped(heading))
     _aim(episode, errand, car)
@@ -99,6 +102,15 @@ def _backed_out(episode: Record, errand: Record, car: Record, scenery: Scenery) 
                 gear = -gear
                 curvature = gear * math.copysign(tightest, wrapped(heading - errand.parked_heading))
     return x, y, heading
+
+
+@subroutine
+def _alone(car: Record, pose: tuple[float, float, float], actors: Records) -> bool:
+    x, y = pose[0] + car.centre_offset * math.cos(pose[2]), pose[1] + car.centre_offset * math.sin(pose[2])
+    near = False
+    for i in range(len(actors)):
+        near |= norm(actors[i].x - x, actors[i].y - y) <= FROM_ACTORS + car.length / 2
+    return not near
 
 
 @subroutine

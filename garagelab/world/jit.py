@@ -45,6 +45,3 @@ class Pinned(Generic[P, R]):
         if self._compiled is None:
             self._compiled = self._function.compile(tuple(map(numba.typeof, args)))
         return cast(R, self._compiled(*args))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"_function": self._function, "_compiled": None}

@@ -50,7 +50,7 @@ def arranged(
         if picture is None:
             raise ValueError("a camera observation needs a picture")
         return {"camera": picture, "state": features[..., RAYS:].copy()}
-    # Hindsight replay swaps the goal, so nothing else may depend on it.
+    # Hindsight replay swaps the goal, so the columns about the bay are left out. A route stays.
     return {
         "achieved_goal": goals.copy(),
         "desired_goal": np.broadcast_to(PARKED_GOAL, goals.shape).copy(),

@@ -1,5 +1,7 @@
 """What Gymnasium and Stable-Baselines3 expect of an environment."""
 
+import copy
+import pickle
 import subprocess
 import sys
 import warnings
@@ -161,9 +163,35 @@ def test_one_bad_action_moves_no_world_of_a_batch():
         (PARKING, {"source": "nowhere.yaml"}, "nowhere.yaml"),
         (PARKING, {"backend": "gazebo", "scenes": 1}, "no backend 'gazebo'"),
         (PARKING, {"source": "column-grid", "occupancy": 1, "scenes": 1}, "no free bay"),
+        (PARKING, {"observation": "goal", "rewards": {"contact": -9}}, "cannot apply"),
         (VALET, {"level": "normal"}, "Parking-v0"),
     ],
 )
 def test_bad_options_are_named(env_id, options, message):
     with pytest.raises(InputError, match=message):
         gym.make(env_id, **options)
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_goes_on_as_the_original_does(duplicate):
+    for env in (gym.make(PARKING, **FEW[PARKING]), gym.make_vec(VALET, 2, threads=2, **FEW[VALET])):
+        actions = lively(env.action_space, 100)
+        env.reset(seed=0)
+        env.step(actions[0])
+        twin = duplicate(env)
+        for action in actions:
+            assert data_equivalence(env.step(action)[:4], twin.step(action)[:4], exact=True)
+
+
+def test_max_episode_steps_truncates_a_batch():
+    envs = gym.make_vec(PARKING, 2, max_episode_steps=3, hold=2, **FEW[PARKING])
+    envs.reset(seed=0)
+    assert [envs.step(np.zeros((2, 2)))[3].all() for _ in range(4)] == [False, False, True, False]
+
+
+def test_a_folder_does_not_stand_in_for_the_default_source(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "column-grid").mkdir()
+    env = gym.make(VALET, scenes=1).unwrapped
+    env.reset()
+    assert env.scenario.garage.name == "column-grid"

@@ -204,3 +204,10 @@ def test_the_dynamics_are_those_of_this_version(env_id, expected):
         seen, reward, *_ = env.step([math.cos(step / 25) / 2, math.sin(step / 7)])
         numbers += [seen.sum(), 100 * reward] if step % 20 == 19 else []
     assert numbers == pytest.approx(expected, abs=0.002)
+
+
+def test_a_head_start_is_never_on_top_of_someone():
+    envs = gym.make_vec(VALET, 200, head_start=1, **FEW[VALET])
+    seen, _ = envs.reset(seed=0)
+    assert (seen[:, -1] < 0.1).mean() > 0.3
+    assert not envs.step(np.zeros((200, 2)))[2].any()

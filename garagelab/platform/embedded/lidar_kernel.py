@@ -74,7 +74,7 @@ def _fan_out(right: Point, left: Point, cos: Floats, sin: Floats, inverses: Floa
     start, end = _rough_turns(right[0], right[1]) - _ROUGHNESS, _rough_turns(left[0], left[1]) + _ROUGHNESS
     end += end < start
     for k in range(int(rays * (start + 1.0)) + 1 - rays, int(rays * (end + 1.0)) + 1 - rays):
-        ray = np.uint64(k + rays * (k < 0))
+        ray = np.uint64(k + rays * (k < 0) - rays * (k >= rays))
         u, v = right[0] * sin[ray] - right[1] * cos[ray], cos[ray] * left[1] - sin[ray] * left[0]
         inverses[ray] = max(inverses[ray], (u + v) * (min(u, v) >= -_SEAM))
 

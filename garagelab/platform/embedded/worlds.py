@@ -1,6 +1,7 @@
 """Many worlds, stepped at once."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,13 +53,22 @@ class Worlds:
             np.zeros((len(seeds), scenes["zone_count"].max()), ZONE),
             np.zeros((len(seeds), MOST_TURNS), TURN),
         )
-        self._measured, self._true = self.state.cars[_MEASURED], self.state.cars[_TRUE]
-        self._actor_poses, self._actor_counts = poses_of(self.state.actors), scenes["actor_count"].tolist()
+        self._actor_counts = scenes["actor_count"].tolist()
+        self._take_views()
         free = np.isin(cast.actors["role"], (WANDERER, MOTORIST))
         needed = {alert_actors: len(free), move_timed: not free.all(), move_self_driven: free.any()}
         self._actor_phases = [phase for phase, wanted in needed.items() if wanted]
         for world, seed in enumerate(seeds):
             self.reset(world, world % len(scenarios), seed)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """In a copy, the views would be arrays of their own."""
+        self.__dict__.update(state)
+        self._take_views()
+
+    def _take_views(self) -> None:
+        self._measured, self._true = self.state.cars[_MEASURED], self.state.cars[_TRUE]
+        self._actor_poses = poses_of(self.state.actors)
 
     def reset(self, world: int, scenario: int, seed: int) -> None:
         """Start one world afresh on a scenario of the pool. `seed` sets its sensors' noise."""

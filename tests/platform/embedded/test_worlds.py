@@ -5,6 +5,7 @@ import pytest
 import shapely
 
 from garagelab.platform.embedded.backend import EmbeddedBackend
+from garagelab.platform.embedded.lidar_kernel import _fan_out
 from garagelab.platform.embedded.worlds import Worlds
 from garagelab.world.sensing import Command, Lidar
 from tests.platform.fairness import record
@@ -118,3 +119,11 @@ def test_misuse_is_refused(saloon):
         worlds.reset(0, 1, seed=0)
     with pytest.raises(RuntimeError, match="reset"):
         EmbeddedBackend().step(Command())
+
+
+@pytest.mark.parametrize("rays", [4, 64, 720])
+def test_a_face_that_all_but_touches_the_scanner_shades_no_ray_that_is_not_there(rays):
+    bearings, inverses = Lidar(rays=rays).bearings(), np.zeros(rays)
+    _fan_out((-2.0, -0.001), (2.0, 0.0), np.cos(bearings), np.sin(bearings), inverses)
+    _fan_out((-2.0, 0.001), (2.0, -0.011), np.cos(bearings), np.sin(bearings), inverses)
+    assert inverses[3 * rays // 4] > 0 == inverses[rays // 4]
