@@ -4,8 +4,24 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import NDArray
 
 from garagelab.world.policy_interface import DISCRETE_ACTIONS, PolicyInterface
+
+_LEVERS = (-1, 1, (2,), np.float32)
+
+
+class _Levers(spaces.Box):
+    """`Box.sample` takes three times as long as a step. This gives the same numbers."""
+
+    def sample(self, mask: None = None, probability: None = None) -> NDArray[Any]:
+        if mask is not None or probability is not None:
+            return super().sample(mask, probability)
+        return self.np_random.uniform(-1, 1, 2).astype(np.float32)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Saved models hold a plain `Box`."""
+        return spaces.Box, _LEVERS, self.__dict__
 
 
 def observation_space(interface: PolicyInterface) -> spaces.Space[Any]:
@@ -21,4 +37,4 @@ def observation_space(interface: PolicyInterface) -> spaces.Space[Any]:
 def action_space(interface: PolicyInterface) -> spaces.Space[Any]:
     if interface.actions == "discrete":
         return spaces.Discrete(DISCRETE_ACTIONS)
-    return spaces.Box(-1, 1, (2,), np.float32)
+    return _Levers(*_LEVERS)

@@ -14,11 +14,13 @@ from garagelab.world.scenario import Scenario
 
 # From (x, y) to (x + dx, y + dy). `body` counts through the walls, the pillars and then the parked cars.
 EDGE = record_type("x y dx dy", "body")
+# A small rectangular body, or a piece of any other's side. A piece has no width, and its solid on its left.
+BLOCK = record_type("x y cos sin half_length half_width bound")
 GRID = record_type("west south pitch", "columns rows first_cell")
 BAY = record_type("x y heading half_length half_width", "first_side end_side")
 
 _PITCH = 2.5  # m: a bay's width, so that a cell holds few edges and a car covers few cells
-LONGEST_FACE = 6.0  # m
+LONGEST_BLOCK = 6.0  # m, from corner to corner
 _MOST_CELLS_A_SIDE = 1000
 
 
@@ -35,9 +37,9 @@ def build_scenery(outlines: Sequence[Records]) -> Scenery:
     return _indexed(outlines, _PITCH, _crossings)
 
 
-def build_faces(outlines: Sequence[Records]) -> Scenery:
-    """For the LiDAR: short pieces with their solid on the left, each in the cell of its middle alone."""
-    return _indexed([_pieces(edges) for edges in outlines], LONGEST_FACE, _middles)
+def build_blocks(outlines: Sequence[Records]) -> Scenery:
+    """For the LiDAR: the same as `BLOCK`s, each in the cell of its middle alone."""
+    return _indexed([_blocks(edges) for edges in outlines], LONGEST_BLOCK, _middles)
 
 
 def _indexed(
@@ -52,7 +54,7 @@ def _indexed(
         counts.append(np.bincount(cell, minlength=grid["columns"] * grid["rows"]))
         members.append(edges[edge[np.argsort(cell, kind="stable")]])
         first_cell += len(counts[-1])
-    return Scenery(grids, np.cumsum(np.concatenate(counts)), np.concatenate(members, dtype=EDGE))
+    return Scenery(grids, np.cumsum(np.concatenate(counts)), np.concatenate(members, dtype=outlines[0].dtype))
 
 
 def solid_edges(scenario: Scenario) -> Records:
@@ -102,22 +104,35 @@ def _sides(corners: Floats, counts: Sequence[int]) -> Records:
     return table(EDGE, x=x, y=y, dx=dx, dy=dy, body=np.repeat(np.arange(len(sizes)), sizes))
 
 
-def _pieces(edges: Records) -> Records:
-    x, y, dx, dy, body = (edges[name] for name in ("x", "y", "dx", "dy", "body"))
-    area = np.bincount(body, (x - x[:1]) * dy - (y - y[:1]) * dx)
-    counts = np.ceil(np.hypot(dx, dy) / LONGEST_FACE).astype(np.int64)
-    owner = np.repeat(np.arange(len(edges)), counts)
-    clockwise = area[body[owner]] < 0
-    along = (np.arange(len(owner)) - (counts.cumsum() - counts)[owner] + clockwise) / counts[owner]
-    step = np.where(clockwise, -1.0, 1.0) / counts[owner]
-    x, y, dx, dy = x[owner], y[owner], dx[owner], dy[owner]
-    return table(EDGE, x=x + along * dx, y=y + along * dy, dx=step * dx, dy=step * dy, body=body[owner])
+def _blocks(edges: Records) -> Records:
+    starts, sides, body = edges["x"] + 1j * edges["y"], edges["dx"] + 1j * edges["dy"], edges["body"]
+    counts = np.bincount(body)
+    first = (counts.cumsum() - counts)[counts == 4]
+    a, b, c = (sides[first + k] for k in range(3))
+    is_box = (abs(a + c) < 1e-10) & (abs((a * b.conj()).real) < 1e-9) & (abs(a * b) > 0)
+    first = first[is_box & (abs(a + b) <= LONGEST_BLOCK)]
+
+    pieces = np.ceil(abs(sides) / LONGEST_BLOCK).astype(np.int64) * ~np.isin(body, body[first])
+    owner = np.repeat(np.arange(len(edges)), pieces)
+    piece = sides[owner] / pieces[owner]
+    middles = starts[owner] + (np.arange(len(owner)) - (pieces.cumsum() - pieces)[owner] + 0.5) * piece
+    clockwise = np.bincount(body, ((starts - starts[:1]).conj() * sides).imag) < 0
+
+    centre = np.concatenate([starts[first] + (sides[first] + sides[first + 1]) / 2, middles])
+    along = np.concatenate([sides[first], np.where(clockwise[body[owner]], -piece, piece)])
+    length, width = abs(along), np.concatenate([abs(sides[first + 1]), np.zeros(len(owner))])
+    size = {"half_length": length / 2, "half_width": width / 2, "bound": np.hypot(length, width) / 2}
+    return table(
+        BLOCK, x=centre.real, y=centre.imag, cos=along.real / length, sin=along.imag / length, **size
+    )
 
 
-def _middles(grid: np.void, edges: Records) -> tuple[Ints, Ints]:
-    column = (edges["x"] + edges["dx"] / 2 - grid["west"]) // grid["pitch"]
-    row = (edges["y"] + edges["dy"] / 2 - grid["south"]) // grid["pitch"]
-    return (row * grid["columns"] + column).astype(np.int64), np.arange(len(edges))
+def _middles(grid: np.void, blocks: Records) -> tuple[Ints, Ints]:
+    column, row = (
+        (blocks["x"] - grid["west"]) // grid["pitch"],
+        (blocks["y"] - grid["south"]) // grid["pitch"],
+    )
+    return (row * grid["columns"] + column).astype(np.int64), np.arange(len(blocks))
 
 
 def _fit(grid: np.void, edges: Records, pitch: float) -> None:

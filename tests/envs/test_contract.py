@@ -195,3 +195,11 @@ def test_a_folder_does_not_stand_in_for_the_default_source(tmp_path, monkeypatch
     env = gym.make(VALET, scenes=1).unwrapped
     env.reset()
     assert env.scenario.garage.name == "column-grid"
+
+
+def test_the_action_space_samples_and_pickles_as_a_plain_box():
+    ours, plain = gym.make(PARKING, **FEW[PARKING]).action_space, gym.spaces.Box(-1, 1, (2,), seed=3)
+    ours.seed(3)
+    assert [ours.sample().tolist() for _ in range(5)] == [plain.sample().tolist() for _ in range(5)]
+    assert b"garagelab" not in pickle.dumps(ours)
+    assert (pickle.loads(pickle.dumps(ours)).sample() == plain.sample()).all()

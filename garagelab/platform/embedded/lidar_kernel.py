@@ -1,4 +1,7 @@
-"""The planar LiDAR: each face of the scenery, and each actor, shades the rays that point at it."""
+"""The planar LiDAR: each thing in reach shades the few rays that point its way.
+
+That is quicker than walking each ray through a grid.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,17 +10,19 @@ import numpy as np
 
 from garagelab.platform.embedded.chance import noise
 from garagelab.platform.records import Record, Records
-from garagelab.platform.scenery import LONGEST_FACE, Scenery
-from garagelab.platform.shapes import cells_near, norm
-from garagelab.world.geometry import Floats, Point
+from garagelab.platform.scenery import LONGEST_BLOCK, Scenery
+from garagelab.platform.shapes import Shape, cells_near, norm
+from garagelab.world.geometry import Floats
 from garagelab.world.jit import subroutine
 
 _ROUGHNESS = 0.002  # turns
-_SEAM = 1e-12  # so that no ray slips between two faces that meet
+_SEAM = 1e-9  # m, so that no ray slips between two blocks that meet
+
+Eye = tuple[float, float, float, float]  # x, y, and the cosine and sine of the heading
 
 
 class Scanner(NamedTuple):
-    faces: Scenery
+    blocks: Scenery
     cos: Floats  # of each ray's bearing
     sin: Floats
     reach: float
@@ -28,55 +33,67 @@ class Scanner(NamedTuple):
 def scan(car: Record, actors: Records, scanner: Scanner, ranges: Floats) -> None:
     """Fill `ranges` with what one world's car sees."""
     cos, sin = math.cos(car.heading), math.sin(car.heading)
-    x, y = car.x + car.centre_offset * cos, car.y + car.centre_offset * sin
-    _cast(x, y, cos, sin, car.scene, scanner, ranges)
+    eye = (car.x + car.centre_offset * cos, car.y + car.centre_offset * sin, cos, sin)
+    for ray in range(len(ranges)):
+        ranges[ray] = scanner.reach
+    _shade_by_scenery(eye, car.scene, scanner, ranges)
     for i in range(len(actors)):
-        _shade(x, y, car.heading, actors[i], scanner, ranges)
+        a = actors[i]
+        shape = (a.x, a.y, math.cos(a.heading), math.sin(a.heading), a.half_length, a.half_width, a.radius)
+        _shade(eye, shape, norm(a.half_length, a.half_width) + a.radius, scanner.cos, scanner.sin, ranges)
     for ray in range(len(ranges)):
         measured = max(ranges[ray] + scanner.noise * noise(car), 0.0)
         ranges[ray] = min(measured, scanner.reach) if ranges[ray] < scanner.reach else math.inf
 
 
 @subroutine
-def _cast(x: float, y: float, cos: float, sin: float, scene: int, scanner: Scanner, ranges: Floats) -> None:
-    """The range to the scenery along every ray.
-
-    Each face in reach is tried against the few rays that point its way, which is quicker than walking each
-    ray through a grid. Until the end, `ranges` holds the inverse of each range: that takes no division.
-    """
-    for ray in range(len(ranges)):
-        ranges[ray] = 1.0 / scanner.reach
-    grid, cells, faces = scanner.faces.grids[scene], scanner.faces.cells, scanner.faces.edges
-    furthest = scanner.reach + LONGEST_FACE / 2
-    first_row, end_row, first_column, end_column = cells_near(grid, (x, y, 1.0, 0.0, 0.0, 0.0, 0.0), furthest)
+def _shade_by_scenery(eye: Eye, scene: int, scanner: Scanner, ranges: Floats) -> None:
+    grid, cells, blocks = scanner.blocks.grids[scene], scanner.blocks.cells, scanner.blocks.edges
+    point = (eye[0], eye[1], 1.0, 0.0, 0.0, 0.0, 0.0)
+    first_row, end_row, first_column, end_column = cells_near(grid, point, scanner.reach + LONGEST_BLOCK / 2)
     for row in range(first_row, end_row):
         cell = grid.first_cell + row * grid.columns
         # Unsigned, so that numba does not test each index for counting from the end.
         for k in range(np.uint64(cells[cell + first_column]), np.uint64(cells[cell + end_column])):
-            face = faces[k]
-            east, north = face.x - x, face.y - y
-            swept = face.dx * north - face.dy * east
-            middle_x, middle_y = east + face.dx / 2, north + face.dy / 2
-            if (swept > 0.0) & (middle_x * middle_x + middle_y * middle_y < furthest * furthest):
-                # It faces the scanner. Its ends, in the car's frame and divided by `swept`:
-                scale = 1.0 / swept
-                c, s = cos * scale, sin * scale
-                left = (c * east + s * north, c * north - s * east)
-                right = (left[0] + c * face.dx + s * face.dy, left[1] + c * face.dy - s * face.dx)
-                _fan_out(right, left, scanner.cos, scanner.sin, ranges)
-    for ray in range(len(ranges)):
-        ranges[ray] = 1.0 / ranges[ray] if ranges[ray] > 1.0 / scanner.reach else scanner.reach
+            b = blocks[k]
+            east, north, furthest = b.x - eye[0], b.y - eye[1], scanner.reach + b.bound
+            shows = (b.half_width > 0.0) | (b.cos * north > b.sin * east)
+            if shows & (east * east + north * north < furthest * furthest):
+                shape = (b.x, b.y, b.cos, b.sin, b.half_length, b.half_width, 0.0)
+                _shade(eye, shape, b.bound, scanner.cos, scanner.sin, ranges)
 
 
 @subroutine
-def _fan_out(right: Point, left: Point, cos: Floats, sin: Floats, inverses: Floats) -> None:
-    rays = len(inverses)
-    start, end = _rough_turns(right[0], right[1]) - _ROUGHNESS, _rough_turns(left[0], left[1]) + _ROUGHNESS
-    end += end < start
-    for k in range(int(rays * (start + 1.0)) + 1 - rays, int(rays * (end + 1.0)) + 1 - rays):
-        ray = np.uint64(k + rays * (k < 0) - rays * (k >= rays))
-        u, v = right[0] * sin[ray] - right[1] * cos[ray], cos[ray] * left[1] - sin[ray] * left[0]
-        inverses[ray] = max(inverses[ray], (u + v) * (min(u, v) >= -_SEAM))
+def _shade(eye: Eye, shape: Shape, bound: float, cos: Floats, sin: Floats, ranges: Floats) -> None:
+    """`bound` is the radius of a circle round the shape."""
+    x, y, its_cos, its_sin, half_length, half_width, radius = shape
+    east, north, rays = x - eye[0], y - eye[1], len(ranges)
+    share = bound / norm(east, north)
+    first, end = 0, rays
+    if share < 1.0:
+        middle = _rough_turns(eye[2] * east + eye[3] * north, eye[2] * north - eye[3] * east)
+        spread = share * (1.0 + 0.571 * share * share) / math.tau + _ROUGHNESS  # no less than the arcsine
+        first, end = (
+            int(rays * (middle - spread + 1.0)) + 1 - rays,
+            int(rays * (middle + spread + 1.0)) + 1 - rays,
+        )
+    # The scanner's place (u, v) and each ray (du, dv) in the shape's frame.
+    u, v = -its_cos * east - its_sin * north, its_sin * east - its_cos * north
+    turn_cos, turn_sin = eye[2] * its_cos + eye[3] * its_sin, eye[3] * its_cos - eye[2] * its_sin
+    for k in range(first, end):
+        ray = np.uint64(k + rays * (k < 0))
+        du, dv = turn_cos * cos[ray] - turn_sin * sin[ray], turn_sin * cos[ray] + turn_cos * sin[ray]
+        if radius > 0.0:
+            squared = radius * radius - (u * dv - v * du) ** 2
+            half_chord = math.sqrt(squared) if squared > 0.0 else -1.0
+            enter, leave = -u * du - v * dv - half_chord, -u * du - v * dv + half_chord
+        else:
+            per_u, per_v = 1.0 / (du + 1e-30), 1.0 / (dv + 1e-30)
+            slab_u, slab_v = (half_length + _SEAM) * abs(per_u), (half_width + _SEAM) * abs(per_v)
+            enter = max(-u * per_u - slab_u, -v * per_v - slab_v)
+            leave = min(-u * per_u + slab_u, -v * per_v + slab_v)
+        enter = max(enter, 0.0)
+        ranges[ray] = min(ranges[ray], enter + 1e30 * (enter > leave))  # no branch to mispredict
 
 
 @subroutine
@@ -84,34 +101,3 @@ def _rough_turns(x: float, y: float) -> float:
     """A bearing in turns, from -1/2 to 1/2, to within `_ROUGHNESS`. Several times quicker than `atan2`."""
     lean = (abs(x) - abs(y)) / (abs(x) + abs(y))
     return math.copysign(0.25 - math.copysign(0.125 + lean * (0.15625 - 0.03125 * lean * lean), x), y)
-
-
-@subroutine
-def _shade(x: float, y: float, heading: float, actor: Record, scanner: Scanner, ranges: Floats) -> None:
-    apart, bound = norm(actor.x - x, actor.y - y), norm(actor.half_length, actor.half_width) + actor.radius
-    if apart - bound > scanner.reach:
-        return
-    rays_a_radian = len(ranges) / math.tau
-    middle = (math.atan2(actor.y - y, actor.x - x) - heading) * rays_a_radian
-    spread = (math.asin(bound / apart) if apart > bound else math.pi) * rays_a_radian
-    # The scanner's place (u, v) and each ray (du, dv) in the actor's frame.
-    cos, sin = math.cos(actor.heading), math.sin(actor.heading)
-    u, v = cos * (x - actor.x) + sin * (y - actor.y), cos * (y - actor.y) - sin * (x - actor.x)
-    cos, sin = math.cos(heading - actor.heading), math.sin(heading - actor.heading)
-    for k in range(math.ceil(middle - spread), math.floor(middle + spread) + 1):
-        ray = k % len(ranges)
-        du = cos * scanner.cos[ray] - sin * scanner.sin[ray]
-        dv = sin * scanner.cos[ray] + cos * scanner.sin[ray]
-        if actor.radius > 0.0:
-            half_chord = math.sqrt(max(actor.radius**2 - (u * dv - v * du) ** 2, 0.0))
-            enter, leave = -u * du - v * dv - half_chord, -u * du - v * dv + half_chord
-        else:
-            per_u, per_v = (
-                math.copysign(1.0 / (abs(du) + 1e-12), du),
-                math.copysign(1.0 / (abs(dv) + 1e-12), dv),
-            )
-            slab_u, slab_v = actor.half_length * abs(per_u), actor.half_width * abs(per_v)
-            enter = max(-u * per_u - slab_u, -v * per_v - slab_v)
-            leave = min(-u * per_u + slab_u, -v * per_v + slab_v)
-        if enter <= leave and leave >= 0.0:
-            ranges[ray] = min(ranges[ray], max(enter, 0.0))

@@ -24,7 +24,7 @@ from garagelab.platform.embedded.world_kernel import (
     scan_worlds,
 )
 from garagelab.platform.records import Records, poses_of, table
-from garagelab.platform.scenery import build_faces, build_scenery, solid_edges
+from garagelab.platform.scenery import build_blocks, build_scenery, solid_edges
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import Truth
 from garagelab.world.scenario import Scenario
@@ -44,7 +44,9 @@ class Worlds:
         cast, bay_counts = build_cast(scenarios)
         scenes = _scenes(scenarios, bay_counts)
         outlines, bearings = [solid_edges(scenario) for scenario in scenarios], lidar.bearings()
-        scanner = Scanner(build_faces(outlines), np.cos(bearings), np.sin(bearings), lidar.reach, lidar.noise)
+        scanner = Scanner(
+            build_blocks(outlines), np.cos(bearings), np.sin(bearings), lidar.reach, lidar.noise
+        )
         self.stage = Stage(scenes, build_scenery(outlines), cast, scanner)
         self.state = State(
             table(CAR, scene=[0] * len(seeds), **{name: getattr(vehicle, name) for name in LIMITS.split()}),

@@ -5,8 +5,9 @@ import pytest
 import shapely
 
 from garagelab.platform.embedded.backend import EmbeddedBackend
-from garagelab.platform.embedded.lidar_kernel import _fan_out
+from garagelab.platform.embedded.lidar_kernel import _shade
 from garagelab.platform.embedded.worlds import Worlds
+from garagelab.world.geometry import Pose, rectangle
 from garagelab.world.sensing import Command, Lidar
 from tests.platform.fairness import record
 from tests.platform.stand_in import boxes
@@ -122,8 +123,14 @@ def test_misuse_is_refused(saloon):
 
 
 @pytest.mark.parametrize("rays", [4, 64, 720])
-def test_a_face_that_all_but_touches_the_scanner_shades_no_ray_that_is_not_there(rays):
-    bearings, inverses = Lidar(rays=rays).bearings(), np.zeros(rays)
-    _fan_out((-2.0, -0.001), (2.0, 0.0), np.cos(bearings), np.sin(bearings), inverses)
-    _fan_out((-2.0, 0.001), (2.0, -0.011), np.cos(bearings), np.sin(bearings), inverses)
-    assert inverses[3 * rays // 4] > 0 == inverses[rays // 4]
+def test_a_shape_shades_just_the_rays_that_meet_it_however_near_it_is(rays):
+    """Uncompiled, so that an index out of bounds raises."""
+    bearings, random = Lidar(rays=rays).bearings(), np.random.default_rng(0)
+    ends = 40 * np.column_stack([np.cos(bearings), np.sin(bearings)])
+    lines = shapely.linestrings(np.stack([0 * ends, ends], axis=1))
+    for x, y, heading in random.uniform(-4, 4, (60, 3)):
+        ranges, shape = np.full(rays, np.inf), (x, y, math.cos(heading), math.sin(heading), 2.0, 0.9, 0.0)
+        _shade((0.0, 0.0, 1.0, 0.0), shape, math.hypot(2.0, 0.9), np.cos(bearings), np.sin(bearings), ranges)
+        met = shapely.intersection(lines, shapely.Polygon(rectangle(Pose(x, y, heading), 4.0, 1.8)))
+        expected = np.nan_to_num(shapely.distance(met, shapely.Point(0, 0)), nan=40)
+        assert np.minimum(ranges, 40) == pytest.approx(expected, abs=1e-5)
