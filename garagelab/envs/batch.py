@@ -33,6 +33,8 @@ _MOST_TOUCHES = 4
 
 
 class Batch:
+    _threads: tuple[int, ThreadPoolExecutor] | None  # with the process that made them
+
     def __init__(self, settings: EnvSettings, count: int, restart: int, threads: int | None = None) -> None:
         self.interface, self.vehicle = settings.interface, load_vehicle(settings.vehicle)
         self.pool = load_pool(settings, self.vehicle)
@@ -102,7 +104,7 @@ class Batch:
             for cut in self._cuts
         ]
         self._step_alone = Pinned(step_kernel.step_alone)
-        self._threads: tuple[int, ThreadPoolExecutor] | None = None
+        self._threads = None
 
     def _advance(self, state: State, play: Play) -> int:
         stage = self.worlds.stage

@@ -60,7 +60,7 @@ class _BatchVecEnv(VecEnv):
         super().__init__(
             count, spaces.observation_space(settings.interface), spaces.action_space(settings.interface)
         )
-        self.metadata = METADATA | {"render_fps": 1 / (PERIOD * settings.hold)}
+        self.metadata: dict[str, Any] = METADATA | {"render_fps": 1 / (PERIOD * settings.hold)}
 
     compute_reward = staticmethod(goal_reward.compute_reward)
 
