@@ -1,6 +1,7 @@
 """valet finds the bay, and a `Parking-v0` policy parks in it under valet's rules."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,6 +25,8 @@ _LONGEST_LINE_UP = 14.0  # m; if the way to a start is longer, valet parks
 _PATIENCE = 90.0  # s of driving that the policy is given; beside parked cars it may only creep
 _GEAR_CHANGES = {"square": 8, "angled": 8, "parallel": 24}  # after which it is taken to be dithering
 _STALLED = 4.0  # s of standing, with the rules allowing it to drive, after which its turn is over
+_ROOM = 0.05  # m more than valet keeps to things, so that it can still plan if it takes the car back
+_GUARDED = 2.0  # m after that for which the stopping limit stays on
 _ARC = 4.0  # m of its present arc that count as the path
 
 
@@ -44,6 +47,7 @@ class HandOver(WithValet):
         super().reset(briefing)
         self._tried: set[int | None] = set()
         self._arc: Path | None = None
+        self._to_guard = 0.0  # m
 
     def _pull_up(self, car: Car) -> Ongoing:
         """And if the policy never began from such a place, move to one from which it did."""
@@ -109,7 +113,8 @@ class HandOver(WithValet):
         if car.pilot.path is not self._arc:
             self._wheel = None
         if self._wheel is None:
-            return car.command()
+            return self._guarded(car, car.command())
+        self._to_guard = _GUARDED
         if car.garage is None:
             self._wheel.aim(self._chosen_bay())  # each sighting of its marker places it better
         wish = self._policys_command(self._wheel)
@@ -120,6 +125,14 @@ class HandOver(WithValet):
         speed, steer, self._cause = self._stopping.allow(speed, wish.steer, car.navigator.bay)
         return Command(speed, steer, car.signals > 0, car.claim, car.reason, car.mount)
 
+    def _guarded(self, car: Car, command: Command) -> Command:
+        """The policy may leave the car nearer to something than valet's own checks allow for."""
+        if self._to_guard <= 0:
+            return command
+        self._to_guard -= abs(car.senses.frame.speed) * PERIOD
+        speed, steer, _ = self._stopping.allow(command.speed, command.steer, car.navigator.bay)
+        return replace(command, speed=speed, steer=steer)
+
     def _show_arc(self, car: Car, wish: Command) -> None:
         """valet's percepts and risk check ask about the path, and a policy has none but its present arc."""
         frame = car.senses.frame
@@ -128,8 +141,9 @@ class HandOver(WithValet):
         self._arc = arc = sample(car.senses.pose, [leg], 0.0)
         car.pilot.follow(arc)
         car.pilot.way = np.column_stack([arc.poses, np.full(len(arc.poses), frame.steer)])
-        # The stopping limit would let the car creep on until it touches.
-        scan, size = car.senses.scan, (car.vehicle.rear_overhang, car.vehicle.front, car.vehicle.width / 2)
+        # The stopping limit would let the car creep on until it all but touches.
+        scan, body = car.senses.scan, car.vehicle
+        size = (body.rear_overhang + _ROOM, body.front + _ROOM, body.width / 2 + _ROOM)
         car.pilot.blocked = room_along(car.pilot.way, scan.points, scan.labels, *size) < -STEP
 
     def _held_by(self) -> str:

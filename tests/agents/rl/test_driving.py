@@ -15,6 +15,7 @@ from garagelab.garage_gen.lots import LotMix, parking_lot
 from garagelab.platform.backends import open_backend
 from garagelab.platform.briefing import brief
 from garagelab.workflows.run import run
+from garagelab.workflows.suites import load_suite
 from garagelab.world.bay_entries import marker_of
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Pose
@@ -155,3 +156,10 @@ def test_a_route_policy_drives_from_the_entrance_to_the_bay(goal, line, tmp_path
     assert run.moments[-1].thoughts.chosen_bay == "A07"
     assert run.poses[np.argmax(run.poses[:, 0] > 16), 1] == pytest.approx(line, abs=0.3)
     assert run.poses[-1, 0] + 1.35 == pytest.approx(door, abs=1.5)
+
+
+def test_valet_backs_clear_of_a_pillar_beside_which_the_policy_left_it(saloon):
+    seed = 1_000_000_012
+    scenario = load_suite("column-grid").scenario(seed, saloon)
+    result = run(scenario, load_driver("ppo"), open_backend("embedded"), saloon, seed)
+    assert (result.outcome, result.contacts) == ("parked", 0)
