@@ -19,6 +19,7 @@ from garagelab.platform.embedded.chance import seeded
 from garagelab.platform.embedded.world_kernel import State
 from garagelab.platform.embedded.worlds import Worlds
 from garagelab.platform.records import table
+from garagelab.world.cores import usable_cores
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.jit import Pinned
 from garagelab.world.observation import Observation, arranged
@@ -42,7 +43,7 @@ class Batch:
         self.worlds = Worlds(self.pool.scenes, self.vehicle, Lidar(rays=RAYS, reach=SIGHT), range(count))
         self.play = self._new_play(count)
         self.seed(np.random.default_rng().integers(2**62, size=count).tolist())
-        shares = max(1, min(threads or _cores(), count // (1 if threads else _LEAST_FOR_A_THREAD)))
+        shares = max(1, min(threads or usable_cores(), count // (1 if threads else _LEAST_FOR_A_THREAD)))
         self._cuts = [
             slice(*ends) for ends in pairwise(np.linspace(0, count, shares + 1).astype(int).tolist())
         ]
@@ -138,7 +139,3 @@ class Batch:
             features.copy(),
             goals.copy(),
         )
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

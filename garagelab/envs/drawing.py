@@ -10,6 +10,7 @@ from PIL import Image, ImageDraw
 
 from garagelab.envs.batch import Batch
 from garagelab.world.geometry import Point, Pose, rectangle
+from garagelab.world.sensing import PERIOD
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 10}
 
@@ -18,6 +19,10 @@ _SCALE = 20.0  # pixels a metre
 _FINER = 2  # it is drawn this much larger and then reduced, for smooth edges
 _FLOOR, _LINE, _SOLID, _GOAL, _RAY = "#e6e4df", "#ffffff", "#3b3f46", "#9fd8a4", "#b5cbe6"
 _CAR, _GLASS, _PERSON, _TRAFFIC, _ROUTE = "#f2761c", "#2b2f36", "#d1242f", "#8250df", "#2da44e"
+
+
+def metadata_for(hold: int) -> dict[str, Any]:
+    return METADATA | {"render_fps": 1 / (PERIOD * hold)}
 
 
 def check_render_mode(mode: str | None) -> str | None:

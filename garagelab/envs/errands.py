@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from garagelab.garage_gen.goals import open_bays, start_in_aisle
+from garagelab.garage_gen.goals import start_in_aisle
 from garagelab.garage_gen.lots import SECONDS
 from garagelab.world.bay_entries import entry_frames
 from garagelab.world.garage import Bay, Garage
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.observation_kernel import ROUTE_STEP
 from garagelab.world.routes import Router
-from garagelab.world.scenario import Scenario
+from garagelab.world.scenario import Scenario, free_bays
 from garagelab.world.sensing import BayMarker
 from garagelab.world.vehicle import Vehicle
 
@@ -58,7 +58,8 @@ def list_errands(scenes: Sequence[tuple[Scenario, bool]], vehicle: Vehicle, rout
 
 
 def _goals(scene: Scenario, random: np.random.Generator) -> list[tuple[Bay, BayMarker]]:
-    wanted = {scene.goal} if scene.goal else set(random.permutation(open_bays(scene))[:_MOST_BAYS].tolist())
+    free = [bay.id for bay in free_bays(scene)]
+    wanted = {scene.goal} if scene.goal else set(random.permutation(free)[:_MOST_BAYS].tolist())
     bays = [bay for bay in scene.garage.bays if bay.id in wanted]
     frames = entry_frames(scene.garage, bays)
     return [(bay, BayMarker(bay.id, *frame, bay.kind)) for bay, frame in zip(bays, frames, strict=True)]

@@ -10,13 +10,12 @@ from numpy.typing import NDArray
 
 from garagelab.envs import goal_reward, records, spaces
 from garagelab.envs.batch import Batch
-from garagelab.envs.drawing import METADATA, check_render_mode, top_view
+from garagelab.envs.drawing import check_render_mode, metadata_for, top_view
 from garagelab.envs.settings import EnvSettings, settings_for
 from garagelab.envs.shielded import Shielded
 from garagelab.envs.single import GarageEnv, ending_info
 from garagelab.envs.vector import rewards_of
 from garagelab.world.extras import require
-from garagelab.world.sensing import PERIOD
 
 require("train", "stable_baselines3")
 
@@ -60,7 +59,7 @@ class _BatchVecEnv(VecEnv):
         super().__init__(
             count, spaces.observation_space(settings.interface), spaces.action_space(settings.interface)
         )
-        self.metadata: dict[str, Any] = METADATA | {"render_fps": 1 / (PERIOD * settings.hold)}
+        self.metadata: dict[str, Any] = metadata_for(settings.hold)
 
     compute_reward = staticmethod(goal_reward.compute_reward)
 

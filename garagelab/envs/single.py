@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 
 from garagelab.envs import goal_reward, records, spaces
 from garagelab.envs.batch import Batch
-from garagelab.envs.drawing import METADATA, check_render_mode, top_view
+from garagelab.envs.drawing import METADATA, check_render_mode, metadata_for, top_view
 from garagelab.envs.on_backend import Guard, OnBackend
 from garagelab.envs.settings import settings_for
 from garagelab.world.geometry import Pose
 from garagelab.world.observation import PARKED_GOAL, Observation
 from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import PERIOD
 
 
 def ending_info(outcome: int, at_fault: bool) -> dict[str, Any]:
@@ -33,7 +32,7 @@ class GarageEnv(gymnasium.Env[Observation, Any]):
     def __init__(self, env: str, render_mode: str | None = None, **options: Any) -> None:
         self._settings = settings = settings_for(env, options)
         self.render_mode = check_render_mode(render_mode)
-        self.metadata = METADATA | {"render_fps": 1 / (PERIOD * settings.hold)}
+        self.metadata = metadata_for(settings.hold)
         self.observation_space = spaces.observation_space(settings.interface)
         self.action_space = spaces.action_space(settings.interface)
         self._batch = Batch(settings, 1, records.BY_HAND)

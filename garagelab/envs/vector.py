@@ -12,12 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from garagelab.envs import goal_reward, records, spaces
 from garagelab.envs.batch import Batch
-from garagelab.envs.drawing import METADATA, check_render_mode, top_view
+from garagelab.envs.drawing import check_render_mode, metadata_for, top_view
 from garagelab.envs.settings import EnvSettings, settings_for
 from garagelab.envs.single import GarageEnv
 from garagelab.world.geometry import Bools, Floats
 from garagelab.world.observation import PARKED_GOAL, Observation
-from garagelab.world.sensing import PERIOD
 
 _RESTARTS = {
     AutoresetMode.NEXT_STEP: records.NEXT_STEP,
@@ -66,7 +65,7 @@ class GarageVectorEnv(VectorEnv[Any, Any, Any]):
         render_mode: str | None,
     ) -> None:
         self.render_mode, self.num_envs = check_render_mode(render_mode), count
-        self.metadata = METADATA | {"autoreset_mode": mode, "render_fps": 1 / (PERIOD * settings.hold)}
+        self.metadata = metadata_for(settings.hold) | {"autoreset_mode": mode}
         self._batch, self._begun = Batch(settings, count, _RESTARTS[mode], threads), False
         self.single_observation_space = spaces.observation_space(settings.interface)
         self.single_action_space = spaces.action_space(settings.interface)

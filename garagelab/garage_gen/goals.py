@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from garagelab.world.geometry import Pose
-from garagelab.world.scenario import Scenario
+from garagelab.world.scenario import Scenario, free_bays
 from garagelab.world.vehicle import Vehicle
 
 _STARTS = (-7.0, 3.0)  # m along the aisle from the bay's mouth to the middle of the car, as it faces
@@ -13,19 +13,13 @@ _START_ASKEW = math.radians(8)
 _START_MARGIN = 0.35  # m from the car to the aisle's edge
 
 
-def open_bays(scenario: Scenario) -> list[str]:
-    """The ids of the bays in which no car is parked."""
-    taken = {car.bay for car in scenario.parked}
-    return [bay.id for bay in scenario.garage.bays if bay.id not in taken]
-
-
 def with_goal(scenario: Scenario, seed: int) -> Scenario:
     """Any free bay is as likely as another. A scenario that has a goal, or can have none, stays as it is."""
-    free = open_bays(scenario)
+    free = free_bays(scenario)
     if scenario.goal or scenario.task != "park" or not free:
         return scenario
     return scenario.model_copy(
-        update={"goal": free[np.random.default_rng([seed, 0x474F]).integers(len(free))]}
+        update={"goal": free[np.random.default_rng([seed, 0x474F]).integers(len(free))].id}
     )
 
 

@@ -64,11 +64,6 @@ def solid_edges(scenario: Scenario) -> Records:
     return _sides(corners, [len(polygon) for polygon in fixed] + [4] * len(scenario.parked))
 
 
-def free_bays(scenario: Scenario) -> list[Bay]:
-    taken = {car.bay for car in scenario.parked}
-    return [bay for bay in scenario.garage.bays if bay.id not in taken]
-
-
 def bay_tables(bays: Sequence[Bay]) -> tuple[Records, Records]:
     """The bays as `BAY` records, and their sides."""
     sides = _sides(_corners([bay.polygon for bay in bays]), [len(bay.polygon) for bay in bays])

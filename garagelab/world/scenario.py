@@ -8,7 +8,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from garagelab.world.actor import Actor, Colour, Size
-from garagelab.world.garage import Garage, Gate
+from garagelab.world.garage import Bay, Garage, Gate
 from garagelab.world.geometry import Floats, Pose, rectangle
 from garagelab.world.model import Model
 from garagelab.world.reading import check_format, read_mapping
@@ -95,6 +95,12 @@ class Scenario(Model):
 
     def save(self, path: str | Path) -> None:
         write_file(Path(path), self.model_dump_json(exclude_none=True) + "\n")
+
+
+def free_bays(scenario: Scenario) -> list[Bay]:
+    """Those in which no car is parked."""
+    taken = {car.bay for car in scenario.parked}
+    return [bay for bay in scenario.garage.bays if bay.id not in taken]
 
 
 def load_scenario(path: str | Path) -> Scenario:

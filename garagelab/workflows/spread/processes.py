@@ -13,6 +13,7 @@ from multiprocessing.process import BaseProcess
 from typing import NamedTuple
 
 from garagelab.workflows.spread.crew import Crew, Worker
+from garagelab.world.cores import usable_cores
 
 _GRACE = 2.0  # s in which a worker may close its backend
 
@@ -30,7 +31,7 @@ class Processes(Crew):
         self._job = pickle.dumps(job)
 
     def size(self) -> int:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return usable_cores()
 
     def start(self) -> _Child:
         context = multiprocessing.get_context("spawn")  # a fork would copy the locks of our threads

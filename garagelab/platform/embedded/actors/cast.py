@@ -10,11 +10,11 @@ from garagelab.garage_gen.traffic_routes import AXLE_SHARE, POSES_A_METRE, build
 from garagelab.platform.embedded.actors.zones import CAR_ZONES, STRIDES
 from garagelab.platform.embedded.chance import seeded
 from garagelab.platform.records import Records, record_type, table
-from garagelab.platform.scenery import bay_tables, free_bays
+from garagelab.platform.scenery import bay_tables
 from garagelab.world.actor import Actor, Cue
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Floats
-from garagelab.world.scenario import Scenario
+from garagelab.world.scenario import Scenario, free_bays
 
 TIMED_PERSON, TIMED_VEHICLE, WANDERER, MOTORIST = range(4)
 
