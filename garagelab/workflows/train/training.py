@@ -35,9 +35,18 @@ def train_policy(
             folder.save_policy(out, recipe, folder.load_learner(out, recipe, None), saved)
             return _report(saved, out)
         training = _Training(recipe, out, saved or Position(), progress)
-        while training.position.stage < len(recipe.stages):
-            training.run_stage()
+        with open_log(out / folder.LOGS, training.position.steps) as log:
+            while training.position.stage < len(recipe.stages):
+                training.run_stage(log)
         return _report(training.position, out)
+
+
+def open_log(logs: Path, steps: int) -> SummaryWriter:
+    """TensorBoard drops what an earlier run logged after these steps."""
+    # It reads the files by name, and names within one second do not sort in the order of their making.
+    while any(logs.glob(f"events.out.tfevents.{int(time.time())}.*")):
+        time.sleep(0.05)
+    return SummaryWriter(logs, purge_step=steps + 1, flush_secs=10)
 
 
 class _Training:
@@ -47,7 +56,7 @@ class _Training:
         self._learner: Learner | None = None
         self._began = time.monotonic() - position.seconds
 
-    def run_stage(self) -> None:
+    def run_stage(self, log: SummaryWriter) -> None:
         recipe, stage = self._recipe, self.position.stage
         self._show(stage, self.position.stage_steps)
         # Each stage and each resume gets episodes of its own.
@@ -59,9 +68,7 @@ class _Training:
             learner = self._learner = self._learner or self._first_learner(worlds, env, seed)
             learners.move_to(learner, env, seed)
             learner.set_logger(Logger(None, []))
-            # TensorBoard drops what an earlier run logged after its last checkpoint.
-            log = SummaryWriter(self._out / folder.LOGS, purge_step=self.position.steps + 1, flush_secs=10)
-            with log, deferred_interrupt() as stopped:
+            with deferred_interrupt() as stopped:
                 self._learn(learner, watched, log, stopped)
 
     def _learn(

@@ -4,13 +4,16 @@ import os
 import signal
 import sys
 import zipfile
+from types import SimpleNamespace
 
 import onnxruntime
 import pytest
 import stable_baselines3
 import torch
+from tensorboard.summary.writer import event_file_writer
 
 from garagelab.workflows.train.folder import claimed
+from garagelab.workflows.train.training import open_log
 from garagelab.world.errors import InputError
 from tests.workflows.train.conftest import SAC
 from tests.workflows.train.test_training import logged, weights
@@ -117,3 +120,13 @@ def test_an_earlier_training_is_never_overwritten(run, tmp_path):
     (out / "checkpoint.zip").unlink()
     with pytest.raises(InputError, match=r"there is a model\.zip here"):
         run(resume=True)
+
+
+def test_logs_opened_in_quick_succession_are_read_in_their_order(tmp_path, monkeypatch):
+    # File names end in a counter, and 10 sorts before 9.
+    monkeypatch.setattr(event_file_writer, "_global_uid", SimpleNamespace(get=itertools.count(9).__next__))
+    for steps in ([1, 2], [2, 3]):
+        with open_log(tmp_path / "tensorboard", steps[0] - 1) as log:
+            for step in steps:
+                log.add_scalar("run", steps[0], step)
+    assert logged(tmp_path, "run") == {1: 1, 2: 2, 3: 2}
