@@ -100,8 +100,9 @@ def run(
     *,
     no_map: bool = False,
     perception: Perception | None = None,
+    truths: list[Truth] | None = None,
 ) -> Result:
-    """Drive until there is an outcome. `watch` is shown every step, from t = 0.
+    """Drive until there is an outcome. `watch` is shown every step, from t = 0; `truths` only collects, for less.
 
     With `perception`, the backend must be `backend_for` it.
     """
@@ -121,6 +122,8 @@ def run(
         while True:
             truth = backend.truth()
             referee.observe(truth)
+            if truths is not None:
+                truths.append(truth)
             if front_end:
                 frame = front_end.read(frame)
             command = driver.step(frame)

@@ -56,6 +56,7 @@ class Actor(Model):
         None, gt=0, description="m/s, along its waypoints or route when it is free to"
     )
     cue: Cue | None = Field(None, description="until it comes, the track's clock stands at 0")
+    manoeuvre: str | None = Field(None, description="such as 'steps out'; failures are grouped by it")
 
     @model_validator(mode="after")
     def _time_runs_forward(self) -> Self:

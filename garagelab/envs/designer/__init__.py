@@ -1,0 +1,1 @@
+"""The environment in which scenarios are designed."""

@@ -1,0 +1,52 @@
+"""What a run of the driver under test says about a design."""
+
+import math
+from collections.abc import Callable, Iterable
+
+from pydantic import Field
+
+from garagelab.world.geometry import Point
+from garagelab.world.model import Model
+from garagelab.world.protocols import Outcome
+from garagelab.world.scenario import Scenario
+
+ALIKE_WITHIN = 5.0  # m
+
+
+class Failure(Model):
+    """An at-fault contact, or running out of time where `valet` parks."""
+
+    kind: str = Field(description="what was hit, as the referee calls it, or 'timeout'")
+    manoeuvre: str = Field(description="what that was doing, such as 'steps out'; 'stands' if it is fixed")
+    other: str | None = Field(description="the actor's id, or the referee's name for a fixed thing")
+    place: Point = Field(description="of the contact, or of the car when time ran out")
+    t: float = Field(description="s")
+
+    def is_like(self, other: "Failure") -> bool:
+        same = (self.kind, self.manoeuvre) == (other.kind, other.manoeuvre)
+        return same and math.dist(self.place, other.place) <= ALIKE_WITHIN
+
+
+class Verdict(Model):
+    outcome: Outcome
+    reason: str = Field(description="the outcome in a sentence")
+    failure: Failure | None = None
+    nearness: float = Field(0.0, description="from 0 to 1: how near the car came to running into an actor")
+    unfair: tuple[str, ...] = Field(
+        (), description="what the fairness check found, which rules a failure out"
+    )
+
+
+Judge = Callable[[Scenario], Verdict]
+
+
+def grouped(failures: Iterable[Failure]) -> list[list[int]]:
+    """Their indices. Each joins the first group whose first member it is like, so groups do not chain."""
+    groups: dict[int, list[int]] = {}
+    firsts: list[Failure] = []
+    for index, failure in enumerate(failures):
+        group = next((number for number, first in enumerate(firsts) if failure.is_like(first)), len(firsts))
+        if group == len(firsts):
+            firsts.append(failure)
+        groups.setdefault(group, []).append(index)
+    return list(groups.values())

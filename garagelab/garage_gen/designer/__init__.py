@@ -1,0 +1,1 @@
+"""Designing a fair scenario, one decision at a time."""

@@ -1,0 +1,1 @@
+"""Searching for the scenarios in which a driver fails."""

@@ -1,0 +1,98 @@
+"""Running the driver under test in a scenario, and saying whether it failed."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from garagelab.agents.drivers import load_driver
+from garagelab.envs.designer.verdict import Failure, Verdict
+from garagelab.platform.fairness import check_run, check_scenario
+from garagelab.workflows.agent_files import AgentFiles, agent_files
+from garagelab.workflows.harden.near_miss import nearness
+from garagelab.workflows.perception import Perception, backend_for
+from garagelab.workflows.run import Result, run
+from garagelab.workflows.spread import Cargo
+from garagelab.workflows.spread.fingerprint import fingerprint, own_fingerprint
+from garagelab.world.protocols import Driver, Truth
+from garagelab.world.scenario import Scenario
+from garagelab.world.vehicle import Vehicle
+
+REFERENCE = "valet"  # running out of time is a failure only where this agent parks
+
+
+@dataclass
+class Subject:
+    """The driver under test and its car. It pickles, and loads its drivers where they are first needed."""
+
+    agent: str
+    vehicle: Vehicle
+    backend: str = "embedded"
+    shield: bool = False
+    perception: Perception | None = None
+    files: AgentFiles = field(init=False)
+    _drivers: dict[bool, Driver] = field(init=False, default_factory=dict, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        self.files = agent_files(self.agent)
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_drivers": {}}
+
+    def driver(self, reference: bool = False) -> Driver:
+        if reference not in self._drivers:
+            # On another machine the files' names are those of copies.
+            agent = f"{self.files.main}{self.files.factory}" if self.files.main else self.agent
+            self._drivers[reference] = (
+                load_driver(REFERENCE) if reference else load_driver(agent, self.shield)
+            )
+        return self._drivers[reference]
+
+    def drive(self, scenario: Scenario, reference: bool = False) -> tuple[Result, list[Truth]]:
+        """As `garagelab drive` would on the scenario's file, with the truth at every step."""
+        senses, truths = None if reference else self.perception, list[Truth]()
+        backend, driver = backend_for(self.backend, senses), self.driver(reference)
+        result = run(scenario, driver, backend, self.vehicle, scenario.seed, perception=senses, truths=truths)
+        return result, truths
+
+    def judge(self, scenario: Scenario, seconds: float | None = None) -> Verdict:
+        """With `seconds`, the run is cut short then, and only a contact can be a failure."""
+        cut = scenario if seconds is None else scenario.model_copy(update={"time_limit": seconds})
+        result, truths = self.drive(cut)
+        failure = _contact(scenario, result)
+        if result.outcome == "timeout" and seconds is None and self._reference_parks(scenario):
+            place, t = truths[-1].pose[:2], result.sim_seconds
+            failure = Failure(kind="timeout", manoeuvre="stands", other=None, place=place, t=t)
+        unfair = []
+        if failure:
+            unfair = check_scenario(scenario, self.vehicle) + check_run(scenario, self.vehicle, truths)
+        return Verdict(
+            outcome=result.outcome,
+            reason=result.reason,
+            failure=None if unfair else failure,
+            nearness=nearness(scenario, self.vehicle, truths),
+            unfair=tuple(f"{breach.clause}: {breach}" for breach in unfair),
+        )
+
+    def cargo(self) -> Cargo:
+        files: list[Path | None] = [self.files.main, *self.files.beside]
+        files.append(self.perception.weights_file() if self.perception else None)
+        return Cargo(tuple(filter(None, files)), self.files.modules)
+
+    def fingerprint(self) -> str:
+        """Of everything but the scenario that decides a verdict."""
+        files = self.files
+        agent = files.main or self.agent, files.factory, files.beside, files.modules
+        flags = self.backend, self.shield, self.perception and self.perception.key()
+        return fingerprint(own_fingerprint(), agent, self.vehicle.model_dump(), flags)
+
+    def _reference_parks(self, scenario: Scenario) -> bool:
+        itself = (self.agent, self.shield, self.perception) == (REFERENCE, False, None)
+        return not itself and self.drive(scenario, reference=True)[0].outcome in ("parked", "left")
+
+
+def _contact(scenario: Scenario, result: Result) -> Failure | None:
+    hit = next((contact for contact in result.contact_details if contact.at_fault), None)
+    if hit is None:
+        return None
+    actor = next((actor for actor in scenario.actors if actor.id == hit.other), None)
+    manoeuvre = (actor.manoeuvre or "moves") if actor else "stands"
+    return Failure(kind=hit.kind, manoeuvre=manoeuvre, other=hit.other, place=hit.point, t=hit.t)
