@@ -24,26 +24,30 @@ _BENCHMARKS = {
     "ppo": "ppo",
     "camera": "camera",
 }
+# These take many minutes, so they run only when they are named.
+_ONLY_BY_NAME: dict[str, str] = {}
+_ALL = _BENCHMARKS | _ONLY_BY_NAME
 
 
 def bench(
     names: Annotated[
-        list[str] | None, typer.Argument(help=f"Any of {', '.join(_BENCHMARKS)}. Default: all.")
+        list[str] | None,
+        typer.Argument(help=f"Any of {', '.join(_ALL)}. Default: the quick ones, {', '.join(_BENCHMARKS)}."),
     ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Measure speed and memory against their targets. Run it on an idle machine."""
     for name in names or ():
-        if name not in _BENCHMARKS:
-            raise InputError(name, "no such benchmark", f"Choose from: {', '.join(_BENCHMARKS)}")
-    chosen, figures = [name for name in _BENCHMARKS if not names or name in names], []
+        if name not in _ALL:
+            raise InputError(name, "no such benchmark", f"Choose from: {', '.join(_ALL)}")
+    chosen, figures = [name for name in _ALL if name in (names or _BENCHMARKS)], []
     if not names and not find_spec("stormpy"):
         typer.echo("Leaving out the comparison with Storm. To have it: pip install stormpy", err=True)
         chosen.remove("risk")
     with progress_bars() as progress:
         for name in chosen:
             progress(f"Measuring: {name}", 0, None)
-            figures += importlib.import_module(f"garagelab.workflows.bench.{_BENCHMARKS[name]}").measure()
+            figures += importlib.import_module(f"garagelab.workflows.bench.{_ALL[name]}").measure()
             progress(f"Measuring: {name}", 1, 1)
     machine = f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores"
     machine += f", Python {platform.python_version()}"
