@@ -9,6 +9,7 @@ from typing import Any, Literal
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from garagelab.platform.briefing import brief
+from garagelab.platform.faults import Faults
 from garagelab.platform.referee import Contact, Referee
 from garagelab.workflows.own_frame import InWorldFrame
 from garagelab.workflows.perception import Perception, Used
@@ -62,10 +63,22 @@ class Result(Model):
         False, description="whether the process that ran it died, so that nothing was measured"
     )
     perception: Used | None = Field(None, description="absent for a car with the planar LiDAR alone")
+    scanner: str | None = Field(None, description="the planar LiDAR's preset; absent for the default")
+    faults: Faults | None = Field(None, description="absent for a healthy LiDAR")
 
     @model_serializer(mode="wrap")
     def _without_absent(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {key: value for key, value in dump(self).items() if key != "perception" or value}
+        optional = ("perception", "scanner", "faults")
+        return {key: value for key, value in dump(self).items() if key not in optional or value}
+
+    @property
+    def lidar_note(self) -> str:
+        """Sentences on the planar LiDAR, unless it was the default and healthy."""
+        faults = "; ".join(self.faults.phrases()) if self.faults else ""
+        said = [f"Scanner: {self.scanner}."] * bool(self.scanner) + [f"LiDAR faults: {faults}."] * bool(
+            faults
+        )
+        return " ".join(said)
 
     @property
     def succeeded(self) -> bool:
@@ -102,9 +115,9 @@ def run(
     perception: Perception | None = None,
     truths: list[Truth] | None = None,
 ) -> Result:
-    """Drive until there is an outcome. `watch` is shown every step, from t = 0; `truths` only collects, for less.
+    """Drive until there is an outcome. `watch` is shown every step, from t = 0.
 
-    With `perception`, the backend must be `backend_for` it.
+    `truths` collects the truth alone, which costs less. With `perception`, the backend must be `backend_for` it.
     """
     referee, log, limit = Referee(scenario, vehicle), _Log(), scenario.seconds_allowed
     with closing(backend):
@@ -151,6 +164,8 @@ def run(
         position_error=position_error,
         heading_error=heading_error,
         perception=perception.used() if perception else None,
+        scanner=getattr(backend, "scanner", None),
+        faults=getattr(backend, "faults", None),
     )
 
 

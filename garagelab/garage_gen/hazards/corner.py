@@ -8,7 +8,7 @@ from garagelab.garage_gen.hazards import tracks
 from garagelab.garage_gen.hazards.site import SIZES, Site, eyes_before, hidden
 from garagelab.garage_gen.hazards.streets import Straight
 from garagelab.world.actor import Actor
-from garagelab.world.geometry import Floats, Pose, wrap
+from garagelab.world.geometry import Floats, wrap
 from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Body
 
@@ -80,12 +80,22 @@ def _coming(
     line = site.streets.way_out([*towards.nodes, onward[rng.integers(len(onward))].nodes[1]], 1.0)
     if line is None:
         return None
-    poses = tracks.follow(_on(line, towards, towards.length - rng.uniform(*_WAITS_AT)), line)
-    actor = tracks.motorist(poses, tracks.draw_driving(rng), body)
-    # They meet where it comes into the car's road.
+    poses = from_side_road(line, towards, rng.uniform(*_WAITS_AT))
+    return poses, into_the_road(road, poses, body, tracks.draw_driving(rng), tracks.draw_lead(rng))
+
+
+def from_side_road(line: Floats, towards: Straight, back: float) -> Floats:
+    """Poses along the line, from `back` metres before the end of its first straight."""
+    x, y = towards.frame.to_local(line).T
+    station = towards.length - back
+    return tracks.follow(towards.at(station, float(y[np.argmax(x >= station)])), line)
+
+
+def into_the_road(road: Straight, poses: Floats, body: Body, speed: float, lead: float) -> Actor:
+    """A vehicle that is cued to meet the car where it comes into the car's road."""
     x, y = road.frame.to_local(poses[:, :2]).T
     station = float(x[np.argmax(np.abs(y) < 1.5)]) - SIZES[body][1] / 2
-    return poses, tracks.meeting(actor, road, station, tracks.draw_lead(rng))
+    return tracks.meeting(tracks.motorist(poses, speed, body), road, station, lead)
 
 
 def _ahead(
@@ -102,8 +112,3 @@ def _ahead(
         limits[: round(crawl * _CRAWLS_FOR / tracks.STEP)] = crawl
     ends = [road.at(road.length - side.width / 2, y * road.width / 2) for y in (-1, 1)]
     return poses, tracks.cued(tracks.motorist(poses, limits, body, wait), ends[0], ends[1], (0.0, 0.0))
-
-
-def _on(line: Floats, straight: Straight, station: float) -> Pose:
-    x, y = straight.frame.to_local(line).T
-    return straight.at(station, float(y[np.argmax(x >= station)]))

@@ -1,6 +1,7 @@
 """A car that pulls out of its bay from behind a pillar or a van, and drives away."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -8,9 +9,12 @@ import shapely
 from garagelab.garage_gen.hazards import tracks
 from garagelab.garage_gen.hazards.hiding import Cover, find_screen
 from garagelab.garage_gen.hazards.site import SIZES, Site, boxes, eyes_before, hidden
+from garagelab.garage_gen.hazards.streets import Straight
+from garagelab.world.actor import Actor
 from garagelab.world.garage import Bay
 from garagelab.world.geometry import Floats, Pose, wrap
 from garagelab.world.scenario import Scenario
+from garagelab.world.vehicle import Body
 
 _OUT_OF_A_BAY = (0.8, 0.98)  # m/s
 _ROUND = 1.6  # m/s for the rest of the turn
@@ -33,26 +37,52 @@ def pull_out(site: Site, cover: Cover, occupancy: float, rng: np.random.Generato
     solids, body = site.solids(), list(SIZES)[rng.integers(2)]
     # Backing out of the near side to face the car would leave the two nose to nose, and neither could pass.
     backs = rng.random() < 0.5 and (way == road or screen.side > 0)
+    out = departure(solids, bay, body, way, line, backs)
+    if out is None:
+        return None
+    station, start = out.station(road), tuple(out.poses[0, :2])
+    eyes = eyes_before(road, min(station, road.frame.to_local(start)[0]), (8.0, 11.0))
+    if station < site.nearest_hazard() or not hidden(solids, eyes, start):
+        return None
+    actor = out.actor(road, tracks.draw_driving(rng), rng.uniform(*_OUT_OF_A_BAY), tracks.draw_lead(rng))
+    return site.approached(road, station, actor, occupancy, rng)
+
+
+class Departure(NamedTuple):
+    """A clear way from a bay out of the garage."""
+
+    bay: Bay
+    body: Body
+    poses: Floats
+    turning: int  # how many of them it takes to face along the lane
+
+    def station(self, road: Straight) -> float:
+        """Where its centre comes into the road."""
+        x, y = road.frame.to_local(self.poses[:, :2]).T
+        return float(x[np.argmax(np.abs(y) < road.width / 2)])
+
+    def actor(self, road: Straight, driving: float, in_the_bay: float, lead: float) -> Actor:
+        """The vehicle, at these speeds, cued to get into the way of a car on the road."""
+        length, width, _ = SIZES[self.body]
+        inside = shapely.dwithin(
+            shapely.Polygon(self.bay.polygon), boxes(self.poses[:_CHECKED], length, width), 0.3
+        )
+        limits = np.full(len(self.poses), driving)
+        limits[: self.turning] = _ROUND
+        limits[: np.flatnonzero(inside)[-1] + 2] = in_the_bay
+        vehicle = tracks.motorist(self.poses, limits, self.body)
+        return tracks.meeting(vehicle, road, self.station(road) - width / 2, lead)
+
+
+def departure(
+    solids: shapely.STRtree, bay: Bay, body: Body, way: Straight, line: Floats, backs: bool
+) -> Departure | None:
+    """Out of the bay to face along `way`, and on along the line, if there is room."""
     for first in _ways_out(bay, way.frame.heading, SIZES[body][0], backs):
         if tracks.is_clear(solids, first, body):
             poses = np.vstack([first[:-1], tracks.follow(Pose(*first[-1]), line)])
-            break
-    else:
-        return None
-    x, y = road.frame.to_local(poses[:, :2]).T
-    station = float(x[np.argmax(np.abs(y) < road.width / 2)])
-    eyes = eyes_before(road, min(station, x[0]), (8.0, 11.0))
-    if station < site.nearest_hazard() or not hidden(solids, eyes, tuple(poses[0, :2])):
-        return None
-    if not tracks.is_clear(solids, poses, body):
-        return None
-    inside = shapely.dwithin(shapely.Polygon(bay.polygon), boxes(poses[:_CHECKED], *SIZES[body][:2]), 0.3)
-    limits = np.full(len(poses), tracks.draw_driving(rng))
-    limits[: len(first)] = _ROUND
-    limits[: np.flatnonzero(inside)[-1] + 2] = rng.uniform(*_OUT_OF_A_BAY)
-    near_side = station - SIZES[body][1] / 2
-    actor = tracks.meeting(tracks.motorist(poses, limits, body), road, near_side, tracks.draw_lead(rng))
-    return site.approached(road, station, actor, occupancy, rng)
+            return Departure(bay, body, poses, len(first)) if tracks.is_clear(solids, poses, body) else None
+    return None
 
 
 def _ways_out(bay: Bay, heading: float, length: float, backs: bool) -> Iterator[Floats]:

@@ -14,7 +14,7 @@ from garagelab.world.scenario import Scenario
 
 _ROOM = 0.28  # m from a person's centre to anything solid
 _DEPTH = (1.2, 2.0)  # m from the lane's edge at which they wait
-_KERB = 0.35  # m inside the lane's edge at which they turn
+KERB = 0.35  # m inside the lane's edge at which they turn
 _REFUGE = 0.9  # m from the lane's edge at which they end
 _JUNCTION = 4.0  # m at each end of a straight in which there is no refuge
 
@@ -27,7 +27,7 @@ def step_out(
         return None
     road, side, stations = place
     solids, edge, depth = site.solids(), road.width / 2, rng.uniform(*_DEPTH)
-    clear = _gaps(solids, road, side, stations, depth)
+    clear = gaps(solids, road, side, stations, depth)
     if not len(clear):
         return None
     station = float(clear[0])
@@ -35,7 +35,7 @@ def step_out(
     refuge = way_off(solids, road, -side, station, past=False)
     if refuge is None or not hidden(solids, eyes_before(road, station, (5.0, 7.0, 10.0)), start):
         return None
-    points = np.vstack([start, road.at(station, -side * (edge - _KERB))[:2], refuge])
+    points = np.vstack([start, road.at(station, -side * (edge - KERB))[:2], refuge])
     if not can_walk(solids, points) or station < site.nearest_hazard():
         return None
     person = tracks.runner(points, tracks.draw_running(rng))
@@ -47,20 +47,20 @@ def way_off(solids: shapely.STRtree, road: Straight, side: int, station: float, 
     """Two points, from the lane's edge into the gap nearest to a station, or nearest past it."""
     stations = np.arange(_JUNCTION, road.length - _JUNCTION, 0.1)
     stations = stations[((stations >= station) | (not past)) & (np.abs(stations - station) < 10.0)]
-    clear = _gaps(solids, road, side, stations, _REFUGE)
+    clear = gaps(solids, road, side, stations, _REFUGE)
     if not len(clear):
         return None
     x = clear[np.argmin(np.abs(clear - station))]
-    return road.frame.to_world([(x, side * (road.width / 2 + depth)) for depth in (-_KERB, _REFUGE)])
+    return road.frame.to_world([(x, side * (road.width / 2 + depth)) for depth in (-KERB, _REFUGE)])
 
 
 def can_walk(solids: shapely.STRtree, points: Floats) -> bool:
     return not solids.query(shapely.LineString(points), "dwithin", _ROOM - 0.01).size
 
 
-def _gaps(solids: shapely.STRtree, road: Straight, side: int, stations: Floats, depth: float) -> Floats:
+def gaps(solids: shapely.STRtree, road: Straight, side: int, stations: Floats, depth: float) -> Floats:
     """Those of the stations at which a person can walk this far in from the lane's edge."""
-    ends = [np.column_stack([stations, 0 * stations + side * (road.width / 2 + y)]) for y in (-_KERB, depth)]
+    ends = [np.column_stack([stations, 0 * stations + side * (road.width / 2 + y)]) for y in (-KERB, depth)]
     walks = shapely.linestrings(np.stack([road.frame.to_world(end) for end in ends], axis=1))
     return np.delete(stations, solids.query(walks, "dwithin", _ROOM)[0])
 

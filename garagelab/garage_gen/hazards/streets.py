@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -72,12 +73,19 @@ class Streets:
     def to_bays(self, sources: Sequence[int], without: tuple[int, int] | None = None) -> Floats:
         """Metres of lane from the nearest source to each bay, less the lane between two nodes."""
         metres, _ = self._search(sources, without)
+        ends, from_ends = self._serving_lanes
+        return np.asarray((metres[ends] + from_ends).min(axis=1))
+
+    @cached_property
+    def _serving_lanes(self) -> tuple[Ints, Floats]:
+        """For each bay, the two nodes of the lane nearest to its doorstep, and the metres from each."""
         ends = np.array([(lane.start, lane.end) for lane in self.garage.lanes.edges])
         a, b = (np.array(self.garage.lanes.nodes) @ [1, 1j])[ends.T]
         local = ((self.doorsteps @ [1, 1j])[:, None] - a) / (b - a)
-        share, length = local.real.clip(0, 1), np.abs(b - a)
-        via = np.minimum(metres[ends[:, 0]] + share * length, metres[ends[:, 1]] + (1 - share) * length)
-        return np.asarray(via[np.arange(len(via)), np.argmin(np.abs(local - share) * length, axis=1)])
+        shares, lengths = local.real.clip(0, 1), np.abs(b - a)
+        lane = np.argmin(np.abs(local - shares) * lengths, axis=1)
+        share = shares[np.arange(len(lane)), lane]
+        return ends[lane], np.column_stack([share, 1 - share]) * lengths[lane, None]
 
     def way_out(self, nodes: Sequence[int], keep_right: float) -> Floats | None:
         """A line (n, 2) along these nodes and on out of the garage, if that takes no turning round."""

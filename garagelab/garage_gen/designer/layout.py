@@ -1,0 +1,124 @@
+"""A garage, and the spots in it from which something can come into the way of a car."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from garagelab.garage_gen.designer.decisions import MANOEUVRES, PULLS_OUT, ROUNDS_A_CORNER, STEPS_OUT
+from garagelab.garage_gen.hazards.site import KEEPING_RIGHT
+from garagelab.garage_gen.hazards.streets import Straight, Streets
+from garagelab.world.garage import Garage
+from garagelab.world.geometry import Floats, Point, rectangle
+from garagelab.world.vehicle import Vehicle
+
+LEAST_RUN_UP = 7.0  # m from the car's nose to a hazard, at the start
+PAST_THE_HAZARD = 7.0  # m of lane with no free bay, so that a driver cannot turn in before it
+SIDE_ROAD = 8.0  # m, the shortest in which a vehicle can wait
+_COVER = 2.0  # m up the road from a spot, within which something hides it
+_COVER_DEPTH = 3.0  # m from the lane's edge, beyond which a pillar hides nothing that cars do not
+
+
+@dataclass(frozen=True, slots=True)
+class Spot:
+    """The near end of a bay or of a side road, as a car on `road` comes to it."""
+
+    road: Straight
+    side: int  # 1 on the left, -1 on the right
+    station: float
+    before: int | None  # the bay whose car hides it
+    pillar: bool  # whether one hides it
+    wall: bool
+    bay: int | None = None
+    side_road: Straight | None = None
+
+    @property
+    def place(self) -> Point:
+        """About where the car would meet whatever comes from it."""
+        return self.road.at(self.station, KEEPING_RIGHT / 2)[:2]
+
+
+class Layout:
+    def __init__(self, garage: Garage, vehicle: Vehicle) -> None:
+        self.garage, self.vehicle, self.streets = garage, vehicle, Streets(garage)
+        self.fixed = [shapely.Polygon(outline) for outline in (*garage.pillars, *garage.walls)]
+        self.bays = shapely.STRtree([shapely.Polygon(bay.polygon) for bay in garage.bays])
+        self._fixed = shapely.STRtree(self.fixed)
+        self._stations: dict[Straight, Floats] = {}
+
+    @cached_property
+    def spots(self) -> dict[str, list[Spot]]:
+        """For each manoeuvre, those with cover, a run-up before them and a bay to park in beyond."""
+        least = self.vehicle.length + LEAST_RUN_UP
+        spots = [
+            spot
+            for road in self.streets.straights
+            if road.length > least and self.garage.bays
+            for side in (-1, 1)
+            for spot in self._along(road, side)
+            if spot.station >= least and (self.stations(road) > spot.station + 2 * PAST_THE_HAZARD).any()
+        ]
+        # A car between two others cannot leave a parallel bay in one move.
+        roomy = {index for index, bay in enumerate(self.garage.bays) if bay.kind != "parallel"}
+        found = {
+            STEPS_OUT: spots,
+            PULLS_OUT: [spot for spot in spots if spot.bay in roomy],
+            ROUNDS_A_CORNER: [spot for spot in spots if spot.side_road and spot.side_road.length > SIDE_ROAD],
+        }
+        return {manoeuvre: found[manoeuvre] for manoeuvre in MANOEUVRES if found[manoeuvre]}
+
+    @cached_property
+    def places(self) -> dict[str, Floats]:
+        return {manoeuvre: np.array([s.place for s in spots]) for manoeuvre, spots in self.spots.items()}
+
+    @cached_property
+    def off_the_lanes(self) -> shapely.Geometry:
+        """The floor on which no vehicle may drive."""
+        lanes = self.garage.lanes
+        lines = shapely.linestrings(
+            [(lanes.nodes[lane.start], lanes.nodes[lane.end]) for lane in lanes.edges]
+        )
+        roads = shapely.buffer(lines, [lane.width / 2 - 0.1 for lane in lanes.edges])
+        gates = [shapely.Polygon(gate.polygon).buffer(0.01) for gate in self.garage.gates]
+        inside = shapely.box(*shapely.total_bounds([*roads, *gates, *self.bays.geometries])).buffer(-0.02)
+        floor = inside.difference(shapely.union_all([*roads, *gates]))
+        shapely.prepare(floor)
+        return floor
+
+    def stations(self, road: Straight) -> Floats:
+        """Metres of lane from the road's start to each bay, by way of the road; -inf if that is no way."""
+        if road not in self._stations:
+            streets, along = self.streets, self.streets.bays_along(road)
+            stations = road.length + streets.to_bays(road.nodes[-1:], (road.nodes[-2], road.nodes[-1]))
+            stations[along] = road.frame.to_local(streets.doorsteps[along].reshape(-1, 2))[:, 0]
+            self._stations[road] = np.where(np.isfinite(stations), stations, -np.inf)
+        return self._stations[road]
+
+    def _along(self, road: Straight, side: int) -> Iterator[Spot]:
+        mouths = {bay: self._mouth(road, side, bay) for bay in self.streets.bays_along(road)}
+        row = sorted((*mouth, bay) for bay, mouth in mouths.items() if mouth)
+        openings: list[tuple[float, int | None, Straight | None]] = [
+            (near, bay, None) for near, _, bay in row
+        ]
+        for other in self.streets.leading_from(road.nodes[-1]):
+            if side * math.sin(other.frame.heading - road.frame.heading) > 0.99:
+                openings.append((road.length - other.width / 2, None, other))
+        for station, bay, side_road in openings:
+            before = next((b for _, far, b in reversed(row) if -0.1 < station - far < _COVER), None)
+            middle = road.at(station - _COVER / 2, side * (road.width + _COVER_DEPTH) / 2)
+            cover = shapely.Polygon(rectangle(middle, _COVER, _COVER_DEPTH))
+            pillars = (self._fixed.query(cover, "intersects") < len(self.garage.pillars)).tolist()
+            pillar, wall = any(pillars), not all(pillars)
+            if before is not None or pillar or wall:
+                yield Spot(road, side, station, before, pillar, wall, bay, side_road)
+
+    def _mouth(self, road: Straight, side: int, bay: int) -> tuple[float, float] | None:
+        """The stations of the bay's two corners nearest to the road, if it lies on this side."""
+        x, y = road.frame.to_local(self.garage.bays[bay].polygon).T
+        if side * y.mean() <= 0:
+            return None
+        near, far = np.sort(x[np.argsort(side * y)[:2]]).tolist()
+        return near, far
