@@ -1,5 +1,5 @@
 """How hard a scenario is, from the scenario alone."""
 
-from typing import Literal
+from garagelab.garage_gen.difficulty.score import BANDS, Difficulty, Level, Parts, difficulty
 
-Level = Literal["easy", "medium", "hard", "extreme"]
+__all__ = ["BANDS", "Difficulty", "Level", "Parts", "difficulty"]

@@ -1,0 +1,114 @@
+"""What stands still in a scenario, in a form that is quick to ask. Places are complex numbers, x + iy."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike, NDArray
+
+from garagelab.garage_gen.hazards.site import boxes
+from garagelab.world.garage import Bay
+from garagelab.world.geometry import Bools, Floats, Ints, Polygon
+from garagelab.world.lanes import LaneGraph
+from garagelab.world.network import Network
+from garagelab.world.scenario import Scenario
+from garagelab.world.vehicle import Vehicle
+
+Places = NDArray[np.complex128]
+
+_OUTSIDE = 2.0  # m before a bay's mouth, where its own lane is the nearest
+
+
+def places(points: ArrayLike) -> Places:
+    return np.asarray(np.reshape(points, (-1, 2)) @ np.array([1, 1j]))
+
+
+def coordinates(at: Places) -> Floats:
+    return np.stack([at.real, at.imag], axis=-1)
+
+
+def segments(starts: Places, ends: Places) -> Floats:
+    """Shapely's lines between places that broadcast together, in one row."""
+    pairs = np.stack(np.broadcast_arrays(starts, ends), axis=-1).reshape(-1, 2)
+    return np.asarray(shapely.linestrings(coordinates(pairs)))
+
+
+def blocked(solids: shapely.STRtree, starts: Places, ends: Places) -> Bools:
+    """Whether a solid stands between each start and its end."""
+    hit = np.zeros(np.broadcast_shapes(starts.shape, ends.shape), bool)
+    hit.flat[solids.query(segments(starts, ends), "intersects")[0]] = True
+    return hit
+
+
+class Bays(NamedTuple):
+    """One entry for each of a garage's bays."""
+
+    middle: Places
+    axis: Places  # of length 1
+    length: Floats
+    width: Floats
+    parallel: Bools
+    arc: Ints  # one direction of the lane that serves it, if there are lanes
+    along: Floats  # m from that arc's start
+
+
+class Ground:
+    def __init__(self, scenario: Scenario, vehicle: Vehicle) -> None:
+        garage, taken = scenario.garage, {car.bay for car in scenario.parked}
+        self.scenario, self.vehicle = scenario, vehicle
+        self.network, self.junctions = _roads(garage.lanes)
+        self.bays = _bays(garage.lanes, tuple(garage.bays))
+        self.free: Bools = np.array([bay.id not in taken for bay in garage.bays], bool)
+        cars = np.array([car.centre + car.size for car in scenario.parked]).reshape(-1, 6)
+        fixed = _shapes([*garage.walls, *garage.pillars])
+        self.walls = shapely.STRtree(fixed[: len(garage.walls)])
+        self.solids = shapely.STRtree(np.concatenate([fixed, boxes(cars[:, :3], cars[:, 3:4], cars[:, 4:5])]))
+
+    def wanted_bays(self) -> Bools:
+        """The goal, or else the free bays that hold the car, or else all that are free."""
+        if self.scenario.goal:
+            return np.array([bay.id == self.scenario.goal for bay in self.scenario.garage.bays])
+        holding = (
+            self.free & (self.bays.length >= self.vehicle.length) & (self.bays.width >= self.vehicle.width)
+        )
+        return holding if holding.any() else self.free
+
+    def starting_bay(self) -> int | None:
+        centre = complex(*self.scenario.start.ahead(self.vehicle.centre_offset)[:2])
+        local = (centre - self.bays.middle) / self.bays.axis
+        inside = (np.abs(local.real) < self.bays.length / 2) & (np.abs(local.imag) < self.bays.width / 2)
+        return int(np.argmax(inside)) if inside.any() else None
+
+
+def _shapes(polygons: Sequence[Polygon]) -> Floats:
+    corners = np.reshape([corner for polygon in polygons for corner in polygon], (-1, 2))
+    owners = np.repeat(np.arange(len(polygons)), np.array([len(polygon) for polygon in polygons], int))
+    rings = shapely.linearrings(corners, indices=owners)
+    return np.asarray(shapely.polygons(rings) if len(polygons) else rings)
+
+
+@lru_cache(maxsize=16)
+def _roads(lanes: LaneGraph) -> tuple[Network | None, Places]:
+    """The network, and the nodes at which three or more lanes meet."""
+    pairs = {frozenset((lane.start, lane.end)) for lane in lanes.edges}
+    meeting = np.bincount(
+        np.array([node for pair in pairs for node in pair], int), minlength=len(lanes.nodes)
+    )
+    return Network(lanes) if lanes.edges else None, places(lanes.nodes)[meeting > 2]
+
+
+@lru_cache(maxsize=64)
+def _bays(lanes: LaneGraph, bays: tuple[Bay, ...]) -> Bays:
+    frames = np.reshape([(*middle, length, width) for middle, length, width in map(Bay.frame, bays)], (-1, 5))
+    middle, axis, (length, width) = places(frames[:, :2]), np.exp(1j * frames[:, 2]), frames[:, 3:].T
+    parallel = np.array([bay.kind == "parallel" for bay in bays], bool)
+    network, _ = _roads(lanes)
+    if network is None:
+        return Bays(middle, axis, length, width, parallel, np.zeros(len(bays), np.int64), np.zeros(len(bays)))
+    end_on = ~parallel & np.array([bay.heading is not None for bay in bays], bool)
+    mouths = shapely.points(coordinates(middle - end_on * axis * (length / 2 + _OUTSIDE)))
+    lines = segments(places(network.start), places(network.end))
+    arc = np.asarray(shapely.STRtree(lines).nearest(mouths), np.int64)
+    return Bays(middle, axis, length, width, parallel, arc, shapely.line_locate_point(lines[arc], mouths))

@@ -1,0 +1,96 @@
+"""Where the actors go while the car drives its route, if none of them gives way."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from garagelab.garage_gen.difficulty.ground import Places, places
+from garagelab.garage_gen.difficulty.route import Route
+from garagelab.world.actor import Actor, Cue
+from garagelab.world.geometry import Floats
+from garagelab.world.lanes import LaneGraph
+from garagelab.world.sensing import PERIOD
+from garagelab.world.vehicle import Vehicle
+
+_USUAL_SPEED = {"pedestrian": 1.3, "vehicle": 2.5}  # m/s
+_KEEPING_RIGHT = 1.5  # m from the middle of the road
+_LAPS = 200  # of a self-driven actor, at the most
+
+
+class Mover(NamedTuple):
+    """An actor's track on the run's own clock."""
+
+    actor: Actor
+    t: Floats
+    place: Places
+
+    @property
+    def self_driven(self) -> bool:
+        return bool(self.actor.waypoints or self.actor.route)
+
+    def at(self, t: Floats) -> Places:
+        return np.asarray(np.interp(t, self.t, self.place))
+
+    def axis(self, t: Floats) -> Places:
+        """The direction of its length, of size 1. Which end leads makes no difference to a rectangle."""
+        moves = np.diff(self.place)
+        legs = np.flatnonzero(np.abs(moves) > 1e-6)
+        if not len(legs):
+            return np.full(t.shape, np.exp(1j * (self.actor.heading or 0.0)))
+        leg = legs[np.maximum(np.searchsorted(self.t[legs], t) - 1, 0)]
+        return np.asarray(moves[leg] / np.abs(moves[leg]))
+
+
+def mover(actor: Actor, lanes: LaneGraph, route: Route, vehicle: Vehicle) -> Mover:
+    track = np.array(actor.track)
+    t, place = track[:, 0], places(track[:, 1:])
+    if actor.waypoints or actor.route:
+        seconds, place = _laps(actor, lanes, float(route.t[-1]))
+        return Mover(actor, t[0] + seconds, place)
+    starts = _cued_at(actor.cue, route, vehicle) if actor.cue else 0.0
+    return Mover(actor, t + starts, place) if math.isfinite(starts) else Mover(actor, t[:1], place[:1])
+
+
+def _cued_at(cue: Cue, route: Route, vehicle: Vehicle) -> float:
+    start, end = places(cue.line)
+    ends = np.stack([route.ahead(vehicle.front), route.ahead(-vehicle.rear_overhang)]) - start
+    share = ((ends * np.conj(end - start)).real / (abs(end - start) ** 2 + 1e-12)).clip(0, 1)
+    near = np.maximum(cue.metres, np.interp(share, (0, 1), cue.seconds) * route.speed)
+    short = (np.abs(ends - share * (end - start)) - near - route.speed * PERIOD / 2).min(axis=0)
+    if short.min() > 0:
+        return math.inf
+    first = int(np.argmax(short <= 0))
+    if first == 0:
+        return 0.0
+    # The simulator looks once a period, so on average it is half a period late.
+    return float(np.interp(0.0, short[[first, first - 1]], route.t[[first, first - 1]])) + PERIOD / 2
+
+
+def _laps(actor: Actor, lanes: LaneGraph, seconds: float) -> tuple[Floats, Places]:
+    """Round and round, or to and fro, for at least that long."""
+    start = complex(*actor.track[0][1:])
+    if actor.route:
+        stops, first = _along_the_road(actor.route, lanes, start)
+        pauses, closed = np.zeros(len(stops)), actor.route[0] == actor.route[-1]
+    else:
+        points = np.array(actor.waypoints)
+        stops, pauses, first, closed = places(points[:, :2]), points[:, 2], 0, False
+    lap = np.arange(len(stops)) if closed else np.r_[: len(stops), len(stops) - 2 : 0 : -1]
+    speed = actor.speed or _USUAL_SPEED[actor.kind]
+    a_lap = np.abs(stops[lap] - np.roll(stops[lap], 1)).sum() / speed + pauses[lap].sum()
+    order = np.tile(lap, min(2 + int(seconds / max(a_lap, 1e-3)), _LAPS))[first:]
+    place = np.concatenate([[start], np.repeat(stops[order], 2)])
+    steps = np.abs(np.diff(place)) / speed
+    steps[1::2] = pauses[order]
+    return np.concatenate([[0.0], np.cumsum(steps)]), place
+
+
+def _along_the_road(nodes: tuple[int, ...], lanes: LaneGraph, start: complex) -> tuple[Places, int]:
+    """A place to the right of the middle of each lane, and the first of them that lies ahead of the start."""
+    points = places([lanes.nodes[node] for node in nodes])
+    legs = np.diff(points)
+    begins = points[:-1] - 1j * _KEEPING_RIGHT * legs / np.abs(legs)
+    share = ((start - begins) / legs).real.clip(0, 1)
+    leg = int(np.argmin(np.abs(begins + share * legs - start)))
+    return begins + legs / 2, leg + int(share[leg] > 0.5)

@@ -1,0 +1,169 @@
+"""The way that a plain driver would take: along the lanes to the nearest free bay, the goal or the exit."""
+
+import cmath
+import math
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from garagelab.garage_gen.difficulty.ground import Ground, Places, places
+from garagelab.garage_gen.hazards.tracks import RADIUS, swing
+from garagelab.world.geometry import Bools, Floats, Pose, wrap
+from garagelab.world.network import Network
+
+STEP = 0.25  # m between the poses of a route
+_CRUISING = 2.24  # m/s, 5 mph
+_MANOEUVRING = 1.0  # m/s, out of a bay
+_CORNER = 1.1  # times the car's tightest radius
+_MERGING = 4.0  # m over which a car that starts off its line gets onto it
+_PAST_THE_BAY = 2.0  # m that the rear axle goes beyond it, to back in
+_SEARCH = 120.0  # m that are driven in a garage with no free bay
+_LEAST = 2.0  # m, of a route to somewhere that the car is at already
+
+
+class Route(NamedTuple):
+    """Poses `STEP` apart, and how the car gets along them from rest, at 5 mph where it can."""
+
+    axle: Places
+    heading: Floats  # unwrapped
+    gear: Floats  # 1 forwards and -1 in reverse
+    speed: Floats
+    t: Floats
+
+    @property
+    def metres(self) -> Floats:
+        return STEP * np.arange(len(self.t), dtype=np.float64)
+
+    def ahead(self, metres: float) -> Places:
+        """Of the point of the car that lies this far ahead of its rear axle."""
+        return np.asarray(self.axle + metres * np.exp(1j * self.heading))
+
+
+def nominal_route(ground: Ground) -> Route:
+    start, network = ground.scenario.start, ground.network
+    if network is None:
+        return _timed(_across_the_floor(ground), 0, ground)
+    bay = ground.starting_bay()
+    if bay is None:
+        first = network.arc_at(start.ahead(ground.vehicle.wheelbase))
+        return _timed(_from(start, _along_lanes(ground, network, [first], start)[0]), 0, ground)
+    arcs = np.flatnonzero(network.both_ways([int(ground.bays.arc[bay])])).tolist()
+    line, first = _along_lanes(ground, network, arcs, start)
+    out = _out_of_the_bay(ground, network, bay, first)
+    onward = _from(Pose(*out[-1]), line)
+    return _timed(np.vstack([out[:-1], onward]), len(out) - 1, ground)
+
+
+def _across_the_floor(ground: Ground) -> Floats:
+    """With no lanes to follow, straight to the nearest bay."""
+    start, ends = complex(*ground.scenario.start[:2]), ground.bays.middle[ground.wanted_bays()]
+    way = _LEAST * cmath.exp(1j * ground.scenario.start.heading)
+    if len(ends) and np.abs(ends - start).min() > _LEAST + ground.vehicle.centre_offset:
+        way = ends[np.argmin(np.abs(ends - start))] - start
+        way *= 1 - ground.vehicle.centre_offset / abs(way)
+    return np.array([(at.real, at.imag, cmath.phase(way)) for at in (start, start + way)])
+
+
+def _along_lanes(ground: Ground, network: Network, firsts: list[int], start: Pose) -> tuple[Floats, int]:
+    """The shortest line (n, 3) that begins on one of these arcs, from beside the start on; and that arc."""
+    stops, begins = _stops(ground, network), network.project(np.array(start[:2]))[0]
+    nowhere = np.zeros(len(network.length), bool)
+    chains = [_chain(network, arc, stops, begins[arc]) for arc in firsts]
+    chain, short = min(
+        chains, key=lambda way: network.cost(way[0], nowhere, False) - way[1] - begins[way[0][0]]
+    )
+    line = _line(network, tuple(chain), _CORNER * ground.vehicle.turning_radius)
+    metres = _metres(line)
+    on_first = line[metres <= network.length[chain[0]] + _MERGING]
+    begin = int(np.argmin(np.hypot(*(on_first[:, :2] - start[:2]).T)))
+    return line[begin : max(int(np.searchsorted(metres, metres[-1] - short)), begin + 1)], chain[0]
+
+
+def _stops(ground: Ground, network: Network) -> tuple[Floats, Floats]:
+    """The places at which a route may end: their arcs, and the metres along each."""
+    if ground.scenario.task == "leave":
+        arcs = np.flatnonzero(network.arriving_at([gate.node for gate in ground.scenario.exits]))
+        return arcs, network.length[arcs] - _PAST_THE_BAY
+    wanted = ground.wanted_bays()
+    arcs, along = ground.bays.arc[wanted], ground.bays.along[wanted]
+    back = network.opposite[arcs]
+    return np.append(arcs, back[back >= 0]), np.append(along, (network.length[arcs] - along)[back >= 0])
+
+
+def _chain(
+    network: Network, first: int, stops: tuple[Floats, Floats], begin: float
+) -> tuple[list[int], float]:
+    """Arcs to the nearest stop, and the metres of the last that are not driven."""
+    arcs, along = stops
+    chain, reached = [first], (arcs == first) & (along >= begin)
+    if not reached.any():
+        targets = np.isin(np.arange(len(network.length)), arcs)
+        onward = network.towards(first, targets, np.zeros_like(targets), turns_round=False)
+        if not onward:
+            return _tour(network, first, begin), 0.0
+        chain, reached = chain + onward, arcs == onward[-1]
+    return chain, max(float(network.length[chain[-1]] - along[reached].min()) - _PAST_THE_BAY, 0.0)
+
+
+def _tour(network: Network, first: int, begin: float) -> list[int]:
+    """Always on to the nearest lane that has not been driven, as a search in vain goes."""
+    chain = [first]
+    while network.length[chain].sum() - begin < _SEARCH:
+        new: Bools = ~network.both_ways(chain)
+        if not (onward := network.towards(chain[-1], new, np.zeros_like(new), turns_round=False)):
+            break
+        chain += onward
+    return chain
+
+
+@lru_cache(maxsize=256)
+def _line(network: Network, chain: tuple[int, ...], radius: float) -> Floats:
+    cuts = [n for n in range(1, len(chain)) if network.opposite[chain[n - 1]] == chain[n]]
+    return np.vstack(
+        [network.line(list(chain[a:b]), radius, 1.0) for a, b in pairwise([0, *cuts, len(chain)])]
+    )
+
+
+def _out_of_the_bay(ground: Ground, network: Network, bay: int, arc: int) -> Floats:
+    """Poses (n, 3) from the start until the car faces along the arc."""
+    start, lane = ground.scenario.start, Pose(*network.start[arc], float(network.heading[arc]))
+    _, aside, askew = lane.relative(start)
+    if ground.bays.parallel[bay] or abs(math.sin(askew)) < 0.3:
+        return np.array([start])
+    gear = -1 if aside * math.sin(askew) > 0 else 1
+    swung = RADIUS * (1 - math.cos(askew))  # m across the lane, in the turn
+    return swing(start, gear, max((abs(aside) - swung) / abs(math.sin(askew)), 0.0), lane.heading)
+
+
+def _from(start: Pose, line: Floats) -> Floats:
+    """The line from its pose nearest the start, bent so that it begins there."""
+    near = line[_metres(line) <= 2 * RADIUS]
+    line = line[int(np.argmin(np.hypot(*(near[:, :2] - start[:2]).T))) :]
+    if _metres(line)[-1] < _LEAST:
+        return np.array([start, start.ahead(_LEAST)])
+    off = np.array([start.x - line[0, 0], start.y - line[0, 1], wrap(start.heading - line[0, 2])])
+    way = _metres(line) / _MERGING
+    return np.asarray(line + off * ((1 + 2 * way) * np.exp(-2 * way))[:, None])
+
+
+def _metres(poses: Floats) -> Floats:
+    return np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(poses[:, :2], axis=0).T))])
+
+
+def _timed(poses: Floats, manoeuvring: int, ground: Ground) -> Route:
+    """The first `manoeuvring` steps between the poses are taken slowly, and may be in reverse."""
+    along = _metres(poses)
+    metres = np.arange(0.0, along[-1] + 1e-9, STEP)
+    axle = np.interp(metres, along, places(poses[:, :2]))
+    heading = np.interp(metres, along, np.unwrap(poses[:, 2]))
+    slow = metres < along[manoeuvring]
+    backs = ((axle[1] - axle[0]) * np.exp(-1j * heading[0])).real < 0
+    gear = np.where(slow & backs, -1.0, 1.0)
+    squares = np.where(slow, _MANOEUVRING, min(_CRUISING, ground.vehicle.max_speed)) ** 2
+    squares[np.diff(gear, prepend=0.0) != 0] = 0.0
+    ramp = 2 * ground.vehicle.max_acceleration * metres
+    speed = np.sqrt(np.abs(np.minimum.accumulate(squares - ramp) + ramp))
+    steps = 2 * STEP / np.maximum(speed[1:] + speed[:-1], 1e-3)
+    return Route(axle, heading, gear, speed, ground.vehicle.delay + np.concatenate([[0.0], np.cumsum(steps)]))
