@@ -1,5 +1,7 @@
 """Which bays are still worth a look or a try. Each gets only so many, which is why a search ends."""
 
+import math
+
 import numpy as np
 
 from garagelab.agents.skills.perception.free_bays import FREE, TAKEN, UNSEEN
@@ -10,6 +12,8 @@ _LOOKS = 2  # passes of a bay that stays unseen
 _TRIES = 3  # attempts to park in a bay
 _GIVEN_TRIES = 10  # and in a given one, as there is no other
 _GIVEN_PAUSE = 2.0  # s, the longest for which a given bay is set aside
+_NEXT_DOOR = 1.5  # bay widths between the middles of neighbours, at the most: bays at 45° are 1.41 apart
+_UNDER_WAY = 0.05  # m/s
 
 
 class BayBook:
@@ -54,8 +58,12 @@ class BayBook:
         return elsewhere or bool((self._hopeful() | (self._unseen() & ~self._beside)).any())
 
     def nearest_usable(self, within: float = np.inf) -> int | None:
+        """None, too, while the bay just before it is about to come into view, and may prove the nearer."""
         options = np.flatnonzero(self.usable() & (self._distance <= within))
-        return int(options[np.argmin(self._distance[options])]) if len(options) else None
+        if not len(options):
+            return None
+        bay = int(options[np.argmin(self._distance[options])])
+        return None if self._follows_unseen(bay) else bay
 
     def occupied_by(self, pose: Pose) -> int | None:
         """The bay that a car's rear axle is in."""
@@ -76,6 +84,18 @@ class BayBook:
     def write_off(self, bays: Bools) -> None:
         """For bays that no lane leads to."""
         self._looks[bays], self._tries[bays] = _LOOKS, _GIVEN_TRIES
+
+    def _follows_unseen(self, bay: int) -> bool:
+        """Of two free bays side by side, the further is seen first: across the nearer, which a car hides."""
+        senses = self._senses
+        if senses.frame.speed < _UNDER_WAY:
+            return False  # the view will get no better
+        centre, _, width = senses.bay_frames[bay]
+        for other in np.flatnonzero(self._unseen() & (self._distance < self._distance[bay])):
+            next_door = math.dist(senses.bay_frames[other][0][:2], centre[:2]) < _NEXT_DOOR * width
+            if next_door and senses.scan.eye.to_local(self.doorstep[other])[0] > 0:
+                return True
+        return False
 
     def _hopeful(self) -> Bools:
         if (given := self._senses.given) is not None:
