@@ -50,18 +50,21 @@ def drive(
     camera_model: options.CameraModel = None,
     trust: options.Trust = None,
     camera_rate: options.CameraRate = None,
-    scanner: options.Scanner = "planar",
+    scanner: options.AnyScanner = "planar",
     aruco: options.Aruco = False,
+    faults: options.Faults = None,
     as_json: options.Json = False,
 ) -> None:
     """Let an agent drive a scenario."""
     from garagelab.agents.drivers import driver_name, load_driver
     from garagelab.garage_gen.hazards.bay_start import with_task
+    from garagelab.platform.faults import read_faults
     from garagelab.workflows import drive as workflow
     from garagelab.workflows.drivable import load_for_driving
     from garagelab.world.vehicle import load_vehicle
 
     car, senses = load_vehicle(vehicle), options.perception_of(context, fast=False)
+    spoilt = read_faults(faults or ())
     loaded, driver = load_for_driving(scenario, car), load_driver(agent, shield)
     if task:
         loaded = with_task(loaded, task, car, loaded.seed if seed is None else seed, str(scenario))
@@ -80,6 +83,8 @@ def drive(
             export_checks,
             no_map=no_map,
             perception=senses,
+            faults=spoilt,
+            scanner=options.preset_of(scanner),
         )
     _finish_run(result, out, as_json)
 
@@ -89,6 +94,8 @@ def _finish_run(result: "Result", out: Path, as_json: bool) -> None:
     text = f"{result.reason} {result.distance:.0f} m in {result.sim_seconds:.1f} s.\n"
     if result.perception:
         text += f"{result.perception.sentences()}\n"
+    if result.lidar_note:
+        text += f"{result.lidar_note}\n"
     if result.interventions is not None:
         text += f"Interventions by the shield: {result.interventions}.\n"
     text += f"Report: {report}"

@@ -81,6 +81,25 @@ CameraRate = Annotated[
 Scanner = Annotated[
     Literal["planar", "3d"], typer.Option(help="3d takes ranges and odometry from the rig's 3D LiDAR.")
 ]
+AnyScanner = Annotated[
+    Literal["planar", "3d", "hdl-64e", "sick", "sick-pair", "vlp-16"],
+    typer.Option(
+        "--scanner",
+        metavar="NAME",
+        help="planar, or a preset for it: hdl-64e, sick, sick-pair or vlp-16."
+        " 3d takes ranges and odometry from the rig's 3D LiDAR.",
+    ),
+]
+Faults = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--fault",
+        metavar="NAME=VALUE",
+        help="Spoil the planar LiDAR; repeat it to combine faults. offset and noise (cm), skip and bursts"
+        " (a share), skipping (even, random), skipped (ranges, scans), delay, burst_length and stuck (s),"
+        " blocked and blocked_at (degrees).",
+    ),
+]
 Aruco = Annotated[bool, typer.Option("--aruco", help="Read the bays' markers in the rig's pictures.")]
 
 
@@ -89,7 +108,13 @@ def perception_of(context: typer.Context, *, fast: bool) -> "Perception | None":
     from garagelab.workflows.perception import PerceptionOptions
 
     flags = {name: context.params[name] for name in PerceptionOptions.model_fields}
+    if preset_of(flags["scanner"]):
+        flags["scanner"] = "planar"
     return with_flags(PerceptionOptions(), flags).load(fast=fast)
+
+
+def preset_of(scanner: str) -> str | None:
+    return None if scanner in ("planar", "3d") else scanner
 
 
 def with_flags(settings: Settings, flags: Mapping[str, object]) -> Settings:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from garagelab.platform.faults import Faults
 from garagelab.workflows.check_export import exporting_checks
 from garagelab.workflows.driven_scenario import keep_scenario
 from garagelab.workflows.mcap_log import write_mcap
@@ -34,12 +35,14 @@ def drive(
     *,
     no_map: bool = False,
     perception: Perception | None = None,
+    faults: Faults | None = None,
+    scanner: str | None = None,
 ) -> Result:
     """Write `result.json`, `ego.csv`, `actors.csv`, `run.mcap`, `report.html` and the scenario.
 
     `name` is the driver's.
     """
-    platform = backend_for(backend, perception)
+    platform = backend_for(backend, perception, faults, scanner)
     moments: list[Moment] = []
 
     def watch(moment: Moment) -> None:

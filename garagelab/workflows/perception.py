@@ -10,6 +10,7 @@ from pydantic import Field
 
 from garagelab.agents.seeing import Mode
 from garagelab.platform.backends import open_backend
+from garagelab.platform.faults import Faults, Faulty
 from garagelab.world.detection import Detector
 from garagelab.world.errors import InputError
 from garagelab.world.extras import require
@@ -186,10 +187,20 @@ class Perception:
         return self.real[1] if isinstance(self.real, tuple) and isinstance(self.real[1], Path) else None
 
 
-def backend_for(name: str, perception: Perception | None) -> Backend:
-    if perception is None:
-        return open_backend(name)
-    return open_backend(name, perception.rig, None if perception.real else perception.model)
+def backend_for(
+    name: str, perception: Perception | None, faults: Faults | None = None, scanner: str | None = None
+) -> Backend:
+    """`scanner` names a preset for the planar LiDAR, which is what `faults` spoil."""
+    rig, model = (
+        (perception.rig, None if perception.real else perception.model) if perception else (None, None)
+    )
+    backend = open_backend(name, rig, model, scanner=scanner)
+    if not (faults and faults.phrases()):
+        return backend
+    if perception and perception.scanner == "3d":
+        problem = "faults spoil the planar LiDAR, which --scanner 3d does not use"
+        raise InputError("--fault", problem, "Give --scanner vlp-16 instead")
+    return Faulty(backend, faults)
 
 
 def _or(given: str | None, default: str) -> str:

@@ -1,0 +1,32 @@
+"""Real scanners, as far as a planar LiDAR can stand for them. docs/faults.md gives the sources."""
+
+from typing import NamedTuple
+
+from garagelab.world.errors import InputError
+from garagelab.world.sensing import Lidar
+
+
+class Scanner(NamedTuple):
+    name: str
+    lidar: Lidar
+    field_of_view: float = 360.0  # degrees, about straight ahead
+
+
+_SICK = Lidar(rays=360, reach=80.0)
+
+SCANNERS = {
+    scanner.name: scanner
+    for scanner in (
+        # One of its 64 lasers, which share 1.3 million points a second, at ten turns a second.
+        Scanner("hdl-64e", Lidar(rays=2032, reach=120.0, noise=0.02)),
+        Scanner("sick", _SICK, field_of_view=180.0),
+        Scanner("sick-pair", _SICK),  # back to back
+        Scanner("vlp-16", Lidar(rays=1800, reach=100.0, noise=0.025)),
+    )
+}
+
+
+def scanner_named(name: str) -> Scanner:
+    if name not in SCANNERS:
+        raise InputError("--scanner", f"there is no scanner {name!r}", f"Choose from: {', '.join(SCANNERS)}")
+    return SCANNERS[name]

@@ -1,0 +1,71 @@
+"""Backends that change another's scans, and pass on everything else."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from garagelab.platform.faults.scanners import Scanner
+from garagelab.platform.faults.settings import Faults
+from garagelab.platform.faults.spoiling import Spoiler, sector
+from garagelab.world.protocols import Backend, Truth
+from garagelab.world.scenario import Scenario
+from garagelab.world.sensing import Command, Lidar, ReadsMarkers, SensorFrame
+from garagelab.world.vehicle import Vehicle
+
+
+class _Wrapper:
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        if isinstance(backend, ReadsMarkers):  # from Python 3.12, such a check passes over `__getattr__`
+            self.read_markers = backend.read_markers
+
+    def __getattr__(self, name: str) -> Any:
+        """The rig, the camera model, and whatever else the backend offers."""
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._backend, name)
+
+    @property
+    def lidar(self) -> Lidar:
+        return self._backend.lidar
+
+    def truth(self) -> Truth:
+        return self._backend.truth()
+
+    def close(self) -> None:
+        self._backend.close()
+
+
+class Faulty(_Wrapper):
+    """Its `lidar` still describes the healthy sensor, so a driver's briefing gives nothing away."""
+
+    def __init__(self, backend: Backend, faults: Faults) -> None:
+        super().__init__(backend)
+        self.faults = faults
+        self._spoiler = Spoiler(faults, 0)
+
+    def reset(self, scenario: Scenario, vehicle: Vehicle, seed: int) -> SensorFrame:
+        self._spoiler = Spoiler(self.faults, seed)
+        return self._spoiler.spoil(self._backend.reset(scenario, vehicle, seed))
+
+    def step(self, command: Command) -> SensorFrame:
+        return self._spoiler.spoil(self._backend.step(command))
+
+
+class WithScanner(_Wrapper):
+    """For a backend that has the scanner's `lidar`: no readings outside its field of view."""
+
+    def __init__(self, backend: Backend, scanner: Scanner) -> None:
+        super().__init__(backend)
+        self.scanner = scanner.name
+        self._blind = sector(scanner.lidar.rays, 180.0, 360.0 - scanner.field_of_view)
+
+    def reset(self, scenario: Scenario, vehicle: Vehicle, seed: int) -> SensorFrame:
+        return self._narrowed(self._backend.reset(scenario, vehicle, seed))
+
+    def step(self, command: Command) -> SensorFrame:
+        return self._narrowed(self._backend.step(command))
+
+    def _narrowed(self, frame: SensorFrame) -> SensorFrame:
+        return replace(frame, ranges=np.where(self._blind, np.nan, frame.ranges))
