@@ -18,6 +18,7 @@ from garagelab.world.errors import InputError
 from garagelab.world.extras import require
 
 _KNOCK, _JOIN = 5.0, 60.0  # s allowed to reach the head's port, and to join
+_SILENT = -1  # in place of a lap, while a worker has not said that its stopwatch stands
 _MEND = "Start the cluster, and on one of its nodes give the head's address as `ray start` printed it"
 # A head speaks gRPC, so it answers the opening of HTTP/2 with a frame of this type.
 _PREFACE, _SETTINGS = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", b"\x04"
@@ -32,7 +33,7 @@ _QUIET = {
 
 
 @contextmanager
-def joined(address: str, job: object, cargo: Cargo) -> Iterator[Crew]:
+def joined(address: str, job: object, cargo: Cargo, watched: bool) -> Iterator[Crew]:
     require("cluster", "ray")
     if address != "auto":
         _knock(address)
@@ -44,7 +45,7 @@ def joined(address: str, job: object, cargo: Cargo) -> Iterator[Crew]:
         packed = cargo.pack(job, Path(folder))
         _join(address, folder)
     try:
-        yield _Actors(f"--ray {address}", packed, cargo)
+        yield _Actors(f"--ray {address}", packed, cargo, watched)
     finally:
         ray.shutdown()
 
@@ -90,15 +91,17 @@ def _join(address: str, folder: str) -> None:
 class _Actors(Crew):
     shares_cache = False
 
-    def __init__(self, name: str, job: bytes, cargo: Cargo) -> None:
+    def __init__(self, name: str, job: bytes, cargo: Cargo, watched: bool) -> None:
         import ray
 
         self.name = name
         self._ray: Any = ray
-        self._actor = self._ray.remote(num_cpus=1)(Worker)
+        # A second thread reads the stopwatch while the first does the job.
+        self._actor = self._ray.remote(num_cpus=1, max_concurrency=1 + watched)(Worker)
         self._job = ray.put(job)
         self._originals = {str(Path(place)): file for file, place in cargo.places().items()}
         self._asked: dict[Any, Any] = {}  # each actor's answer to come
+        self._laps: dict[Any, tuple[int, Any]] = {}  # each actor's last lap, and its next to come
 
     def size(self) -> int:
         return max(int(self._ray.cluster_resources().get("CPU", 0)), 1)
@@ -107,6 +110,7 @@ class _Actors(Crew):
         return self._actor.remote(self._job, own_fingerprint())
 
     def send(self, worker: Any, request: bytes) -> None:
+        self._laps.pop(worker, None)
         self._asked[worker] = worker.answer.remote(request)
 
     def answers(self, workers: Collection[Any], seconds: float) -> dict[Any, bytes | None]:
@@ -114,7 +118,18 @@ class _Actors(Crew):
         ready, _ = self._ray.wait(list(asked), timeout=seconds)
         return {asked[answer]: self._fetch(answer) for answer in ready}
 
+    def lap(self, worker: Any) -> int:
+        last, coming = self._laps.get(worker, (0, None))
+        if coming is not None:
+            try:
+                last = self._ray.get(coming, timeout=0)
+            except self._ray.exceptions.RayError:  # it has died, or hangs in code that holds the GIL
+                return last or _SILENT
+        self._laps[worker] = last, worker.lap.remote()
+        return last
+
     def stop(self, worker: Any) -> None:
+        self._laps.pop(worker, None)
         self._asked.pop(worker, None)
         self._ray.kill(worker)
 

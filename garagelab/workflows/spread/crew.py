@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 from garagelab.workflows.spread.cargo import unpack
 from garagelab.workflows.spread.fingerprint import own_fingerprint
+from garagelab.workflows.spread.stopwatch import STOPWATCH
 from garagelab.world.errors import InputError
 
 ROLL_CALL = b""  # a request that a worker answers as soon as it is ready for a job
@@ -28,6 +29,9 @@ class Crew(Protocol):
 
     def answers(self, workers: Collection[Any], seconds: float) -> dict[Any, bytes | None]:
         """Wait for any of them to answer. None stands for a worker that has died."""
+
+    def lap(self, worker: Any) -> int:
+        """That of a busy worker's stopwatch. It must not wait for a worker that hangs."""
 
     def stop(self, worker: Any) -> None: ...
 
@@ -58,6 +62,9 @@ class Worker:
             return pickle.dumps((None if request == ROLL_CALL else job(pickle.loads(request)), None))
         except Exception as error:
             return pickle.dumps((None, _fit_to_travel(error)))
+
+    def lap(self) -> int:
+        return STOPWATCH.lap.value
 
 
 def _fit_to_travel(error: Exception) -> Exception:

@@ -1,6 +1,7 @@
 """Finished jobs, kept on disk as they come, so that an interrupted command can go on."""
 
 import json
+import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,6 +14,8 @@ from garagelab.world.reading import check_format
 from garagelab.world.writing import staged_folder
 
 Record = TypeVar("Record", bound=Model)
+
+JOURNAL = "journal.jsonl"
 
 _HEADER = b'{"format": 1, "holds": "garagelab journal"}\n'
 
@@ -54,6 +57,8 @@ def open_journal(path: Path, kind: type[Record]) -> Iterator[Journal[Record]]:
     with file:
         _lock(file, path)
         journal, finished = Journal(path, file, kind), False
+        for scratch in path.parent.glob(".writing-*"):  # of a killed command; the lock keeps live ones out
+            shutil.rmtree(scratch, ignore_errors=True)
         try:
             yield journal
             finished = True

@@ -12,6 +12,7 @@ from garagelab.workflows.spread.cargo import Cargo
 from garagelab.workflows.spread.cluster import joined
 from garagelab.workflows.spread.crew import ROLL_CALL, Crew
 from garagelab.workflows.spread.processes import Processes
+from garagelab.workflows.spread.stopwatch import Timekeeper
 from garagelab.world.errors import InputError
 
 Key = TypeVar("Key")
@@ -24,15 +25,18 @@ _PATIENCE = 120.0  # s for which no worker at all may be ready
 
 @dataclass(frozen=True, slots=True)
 class Where:
-    workers: int | None = None  # by default one a core; 1, with no cluster, means this very process
+    workers: int | None = (
+        None  # by default one a core; 1, with no cluster and no time limit, means this very process
+    )
     ray: str | None = None  # the address of a Ray cluster
 
 
 @dataclass(frozen=True, slots=True)
 class Lost:
-    """In place of a result: every worker that was given this key died."""
+    """In place of a result: every worker that was given this key died, or one hung."""
 
     tries: int
+    hung_for: float | None = None  # s, the limit that a timed call went over
 
 
 class Pool(Protocol[Key, Value_co]):
@@ -42,19 +46,23 @@ class Pool(Protocol[Key, Value_co]):
 
 @contextmanager
 def open_pool(
-    job: Callable[[Key], Value], where: Where, cargo: Cargo | None = None
+    job: Callable[[Key], Value], where: Where, cargo: Cargo | None = None, limit: float | None = None
 ) -> Iterator[Pool[Key, Value]]:
     """Each worker gets one copy of `job`, which may keep what it loads from key to key and `map` to `map`.
 
     The job, its keys and its results must pickle, and a result must depend on its key alone.
+    `limit` is in seconds, for each call that the job makes of a `timed` function. A worker that goes over
+    it is replaced, and its key is `Lost` at once.
     """
-    if where == Where(1):
+    if where == Where(1) and limit is None:
         yield _Here(job)
         return
     crews: AbstractContextManager[Crew] = (
-        nullcontext(Processes(job)) if where.ray is None else joined(where.ray, job, cargo or Cargo())
+        nullcontext(Processes(job))
+        if where.ray is None
+        else joined(where.ray, job, cargo or Cargo(), limit is not None)
     )
-    with crews as crew, closing(_Spread[Key, Value](crew, where.workers)) as pool:
+    with crews as crew, closing(_Spread[Key, Value](crew, where.workers, limit)) as pool:
         yield pool
 
 
@@ -74,8 +82,8 @@ class _Task(NamedTuple, Generic[Key]):
 class _Spread(Generic[Key, Value]):
     """A worker holds one key at a time, so it is known which key a death is to be laid to."""
 
-    def __init__(self, crew: Crew, workers: int | None) -> None:
-        self._crew, self._workers = crew, workers
+    def __init__(self, crew: Crew, workers: int | None, limit: float | None) -> None:
+        self._crew, self._workers, self._keeper = crew, workers, Timekeeper(crew.lap, limit)
         self._waiting: deque[_Task[Key]] = deque()
         self._idle: list[Hashable] = []
         self._called: set[Hashable] = set()  # yet to answer the roll call
@@ -95,13 +103,14 @@ class _Spread(Generic[Key, Value]):
             elif time.monotonic() - stalled > _PATIENCE:
                 problem = f"no worker has been ready for {_PATIENCE:g} s"
                 raise InputError(self._crew.name, problem, "Free a CPU, and run the command again")
-            answers = self._crew.answers([*self._busy, *self._called], 1.0)
+            answers = self._crew.answers([*self._busy, *self._called], self._keeper.interval)
             # Deaths come last, so that a worker which answered just before its node went is called too.
             for worker, answer in sorted(answers.items(), key=lambda item: item[1] is None):
                 done = self._bury(worker) if answer is None else self._hear(worker, answer)
                 if None not in answers.values():
                     self._hand_out()  # before the caller takes its time over the result
                 yield from done
+            yield from map(self._give_up, self._keeper.overdue(self._busy))
             self._hand_out()
 
     def close(self) -> None:
@@ -129,6 +138,11 @@ class _Spread(Generic[Key, Value]):
         self._failed_starts, self._warm = 0, self._warm or task is not None
         result = self._crew.read(answer)
         return [] if task is None else [(task.key, result)]
+
+    def _give_up(self, worker: Hashable) -> tuple[Key, Lost]:
+        task, self._warm = self._busy.pop(worker), True
+        self._crew.stop(worker)
+        return task.key, Lost(task.deaths + 1, self._keeper.limit)
 
     def _bury(self, worker: Hashable) -> list[tuple[Key, Value | Lost]]:
         task = self._busy.pop(worker, None)

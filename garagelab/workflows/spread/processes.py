@@ -1,5 +1,6 @@
 """Workers that are processes of this machine."""
 
+import ctypes
 import multiprocessing
 import os
 import pickle
@@ -7,20 +8,23 @@ import signal
 import threading
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
-from typing import NamedTuple
 
 from garagelab.workflows.spread.crew import Crew, Worker
+from garagelab.workflows.spread.stopwatch import STOPWATCH
 from garagelab.world.cores import usable_cores
 
 _GRACE = 2.0  # s in which a worker may close its backend
 
 
-class _Child(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Child:
     process: BaseProcess
     pipe: Connection
+    lap: ctypes.c_int64  # in shared memory
 
 
 class Processes(Crew):
@@ -36,10 +40,11 @@ class Processes(Crew):
     def start(self) -> _Child:
         context = multiprocessing.get_context("spawn")  # a fork would copy the locks of our threads
         ours, theirs = context.Pipe()
-        process = context.Process(target=_serve, args=(self._job, theirs))
+        lap = context.RawValue(ctypes.c_int64)
+        process = context.Process(target=_serve, args=(self._job, theirs, lap))
         with theirs, _holding_back_ctrl_c():
             process.start()
-        return _Child(process, ours)
+        return _Child(process, ours, lap)
 
     def send(self, worker: _Child, request: bytes) -> None:
         with suppress(OSError):  # it has died, as `answers` will say
@@ -50,6 +55,9 @@ class Processes(Crew):
         answers = {worker: _receive(worker.pipe) for worker in workers if worker.pipe in ready}
         # A dead worker's pipe stays open if a process that it forked lives on.
         return answers or {worker: None for worker in workers if not worker.process.is_alive()}
+
+    def lap(self, worker: _Child) -> int:
+        return worker.lap.value
 
     def stop(self, worker: _Child) -> None:
         worker.process.terminate()
@@ -80,11 +88,12 @@ def _holding_back_ctrl_c() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _serve(job: bytes, pipe: Connection) -> None:
+def _serve(job: bytes, pipe: Connection, lap: ctypes.c_int64) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, and stops its workers
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     os.dup2(2, 1)  # standard output is for the command's result alone
+    STOPWATCH.lap = lap
     worker = Worker(job)
     with suppress(EOFError, OSError, KeyboardInterrupt):
         try:

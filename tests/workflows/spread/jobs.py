@@ -1,10 +1,13 @@
 """Stand-in jobs, in a module that a worker imports quickly."""
 
 import os
+import re
 import signal
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from garagelab.workflows.spread import timed
 from garagelab.world.errors import InputError
 
 
@@ -19,6 +22,10 @@ class Square:
             log.write(f"{key}\n")
         if key == "always" or (key == "once" and self.calls().count("once") == 1):
             os.kill(os.getpid(), signal.SIGKILL)
+        if key == "sleeps":
+            timed(time.sleep)(1e6)
+        if key == "spins":  # in C, holding the GIL
+            timed(re.match)("(a+)+b", "a" * 99)
         if key == "bad":
             raise InputError("file", "it is bad", "Mend it")
         return os.getpid(), key * key if isinstance(key, int) else key

@@ -6,12 +6,15 @@ import sys
 from contextlib import nullcontext
 from importlib.util import find_spec
 from pathlib import Path
+from types import SimpleNamespace
 
+import numba
 import pytest
 
-from garagelab.workflows.spread import Cargo, Lost, Where, cluster, open_pool, pool
+from garagelab.workflows.spread import Cargo, Lost, Where, cluster, open_pool, pool, stopwatch, timed
 from garagelab.workflows.spread.cargo import unpack
 from garagelab.workflows.spread.crew import ROLL_CALL, Crew, Worker
+from garagelab.workflows.spread.stopwatch import STOPWATCH, Timekeeper
 from garagelab.world.errors import InputError
 from tests.workflows.spread.jobs import Square
 
@@ -38,6 +41,38 @@ def test_processes_give_each_key_once_whoever_dies_and_stay_for_the_next_round(t
             list(workers.map(["bad", *range(100, 110)]))
         assert [key for key, _ in workers.map([8])] == [8]
     assert multiprocessing.active_children() == []
+
+
+@pytest.mark.parametrize("hang", ["sleeps", pytest.param("spins", marks=pytest.mark.slow)])
+def test_a_worker_that_hangs_is_replaced_and_its_key_is_not_tried_again(tmp_path, hang):
+    job = Square(tmp_path / "log")
+    with open_pool(job, Where(1), limit=0.1) as workers:
+        results = dict(workers.map([2, hang, 3]))
+    assert (results[hang], results[2][1], results[3][1]) == (Lost(1, hung_for=0.1), 4, 9)
+    assert len({results[2][0], results[3][0], os.getpid()}) == 3
+    assert (job.calls(), multiprocessing.active_children()) == (["2", hang, "3"], [])
+
+
+def test_only_one_long_lap_is_overdue_and_a_pause_of_our_own_hardly_counts(monkeypatch):
+    clock = SimpleNamespace(now=0)
+    monkeypatch.setattr(stopwatch, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    keeper, overdue = Timekeeper(lambda who: {"hung": 5, "slow": 1 + clock.now // 9}.get(who, 0), 10), []
+    for clock.now in [1, *range(3600, 3630)]:
+        overdue.append(keeper.overdue(["hung", "slow", "loading"]))
+    assert overdue == [[]] * 9 + [["hung"]] * 22
+
+
+def test_the_clock_runs_only_in_timed_calls_and_stands_while_numba_compiles():
+    laps = []
+
+    def call():
+        laps.append(STOPWATCH.lap.value)
+        with numba.core.compiler_lock.global_compiler_lock:
+            laps.append(STOPWATCH.lap.value)
+        laps.append(STOPWATCH.lap.value)
+
+    timed(call)()
+    assert (laps[1], STOPWATCH.lap.value, len({0, laps[0], laps[2]})) == (0, 0, 3)
 
 
 class Node(Crew):
