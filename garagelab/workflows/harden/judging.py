@@ -7,16 +7,20 @@ from garagelab.agents.drivers import load_driver
 from garagelab.envs.designer.verdict import Failure, Verdict
 from garagelab.platform.fairness import check_run, check_scenario
 from garagelab.workflows.agent_files import AgentFiles, agent_files
+from garagelab.workflows.contestant import check_agent, load_contestant, portable, time_limit
 from garagelab.workflows.harden.near_miss import nearness
 from garagelab.workflows.perception import Perception, backend_for
 from garagelab.workflows.run import Result, run
 from garagelab.workflows.spread import Cargo
 from garagelab.workflows.spread.fingerprint import fingerprint, own_fingerprint
+from garagelab.workflows.step_limit import STEP_LIMIT
+from garagelab.world.actor import Actor
 from garagelab.world.protocols import Driver, Truth
 from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Vehicle
 
 REFERENCE = "valet"  # running out of time is a failure only where this agent parks
+TIMEOUT = "timeout"  # the kind of such a failure
 
 
 @dataclass
@@ -28,6 +32,7 @@ class Subject:
     backend: str = "embedded"
     shield: bool = False
     perception: Perception | None = None
+    step_limit: float = STEP_LIMIT
     files: AgentFiles = field(init=False)
     _drivers: dict[bool, Driver] = field(init=False, default_factory=dict, repr=False, compare=False)
 
@@ -37,12 +42,19 @@ class Subject:
     def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_drivers": {}}
 
+    @property
+    def limit(self) -> float | None:
+        return time_limit(self.agent, self.files, self.step_limit)
+
+    def check(self) -> None:
+        """So that bad input shows before any worker starts."""
+        check_agent(self.driver(), self.perception, no_map=False)
+        backend_for(self.backend, self.perception).close()
+
     def driver(self, reference: bool = False) -> Driver:
         if reference not in self._drivers:
-            # On another machine the files' names are those of copies.
-            agent = f"{self.files.main}{self.files.factory}" if self.files.main else self.agent
             self._drivers[reference] = (
-                load_driver(REFERENCE) if reference else load_driver(agent, self.shield)
+                load_driver(REFERENCE) if reference else load_contestant(self.agent, self.files, self.shield)
             )
         return self._drivers[reference]
 
@@ -51,16 +63,13 @@ class Subject:
         senses, truths = None if reference else self.perception, list[Truth]()
         backend, driver = backend_for(self.backend, senses), self.driver(reference)
         result = run(scenario, driver, backend, self.vehicle, scenario.seed, perception=senses, truths=truths)
-        return result, truths
+        return portable(result, self.files), truths
 
     def judge(self, scenario: Scenario, seconds: float | None = None) -> Verdict:
         """With `seconds`, the run is cut short then, and only a contact can be a failure."""
-        cut = scenario if seconds is None else scenario.model_copy(update={"time_limit": seconds})
-        result, truths = self.drive(cut)
-        failure = _contact(scenario, result)
-        if result.outcome == "timeout" and seconds is None and self._reference_parks(scenario):
-            place, t = truths[-1].pose[:2], result.sim_seconds
-            failure = Failure(kind="timeout", manoeuvre="stands", other=None, place=place, t=t)
+        failure, result, truths = self._suspect(scenario, seconds)
+        if failure and failure.kind == TIMEOUT and not self._reference_parks(scenario):
+            failure = None
         unfair = []
         if failure:
             unfair = check_scenario(scenario, self.vehicle) + check_run(scenario, self.vehicle, truths)
@@ -72,6 +81,11 @@ class Subject:
             unfair=tuple(f"{breach.clause}: {breach}" for breach in unfair),
         )
 
+    def probe(self, scenario: Scenario, seconds: float | None = None) -> Verdict:
+        """What `judge` would say if the scenario is fair and `valet` parks in it, for less."""
+        failure, result, _ = self._suspect(scenario, seconds)
+        return Verdict(outcome=result.outcome, reason=result.reason, failure=failure)
+
     def cargo(self) -> Cargo:
         files: list[Path | None] = [self.files.main, *self.files.beside]
         files.append(self.perception.weights_file() if self.perception else None)
@@ -81,12 +95,27 @@ class Subject:
         """Of everything but the scenario that decides a verdict."""
         files = self.files
         agent = files.main or self.agent, files.factory, files.beside, files.modules
-        flags = self.backend, self.shield, self.perception and self.perception.key()
+        flags = self.backend, self.shield, self.limit, self.perception and self.perception.key()
         return fingerprint(own_fingerprint(), agent, self.vehicle.model_dump(), flags)
+
+    def _suspect(
+        self, scenario: Scenario, seconds: float | None
+    ) -> tuple[Failure | None, Result, list[Truth]]:
+        cut = {"time_limit": min(seconds, scenario.seconds_allowed)} if seconds else {}
+        result, truths = self.drive(scenario.model_copy(update=cut))
+        failure = _contact(scenario, result)
+        if result.outcome == "timeout" and seconds is None:
+            place, t = truths[-1].pose[:2], result.sim_seconds
+            failure = Failure(kind=TIMEOUT, manoeuvre="stands", other=None, place=place, t=t)
+        return failure, result, truths
 
     def _reference_parks(self, scenario: Scenario) -> bool:
         itself = (self.agent, self.shield, self.perception) == (REFERENCE, False, None)
         return not itself and self.drive(scenario, reference=True)[0].outcome in ("parked", "left")
+
+
+def manoeuvre_of(actor: Actor) -> str:
+    return actor.manoeuvre or "moves"
 
 
 def _contact(scenario: Scenario, result: Result) -> Failure | None:
@@ -94,5 +123,5 @@ def _contact(scenario: Scenario, result: Result) -> Failure | None:
     if hit is None:
         return None
     actor = next((actor for actor in scenario.actors if actor.id == hit.other), None)
-    manoeuvre = (actor.manoeuvre or "moves") if actor else "stands"
+    manoeuvre = manoeuvre_of(actor) if actor else "stands"
     return Failure(kind=hit.kind, manoeuvre=manoeuvre, other=hit.other, place=hit.point, t=hit.t)

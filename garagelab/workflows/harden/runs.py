@@ -1,0 +1,71 @@
+"""Verdicts on scenarios, from workers that stay for the whole search, or from the journal."""
+
+import hashlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from garagelab.envs.designer.verdict import Verdict
+from garagelab.workflows.contestant import lost_reason
+from garagelab.workflows.harden.judging import Subject
+from garagelab.workflows.spread import Lost, Pool, Where, open_pool
+from garagelab.workflows.spread.journal import Journal
+from garagelab.world.scenario import Scenario
+
+Purpose = Literal["judge", "confirm", "probe"]
+
+
+class Order(NamedTuple):
+    """One run. An order to `confirm` is never answered by the run that it is to confirm."""
+
+    scenario: Scenario
+    seconds: float | None = None
+    purpose: Purpose = "judge"
+
+
+_Key = tuple[str, Order]  # with its name in the journal
+
+
+@dataclass(frozen=True)
+class _Job:
+    subject: Subject
+
+    def __call__(self, key: _Key) -> Verdict:
+        scenario, seconds, purpose = key[1]
+        return (self.subject.probe if purpose == "probe" else self.subject.judge)(scenario, seconds)
+
+
+class Runs:
+    def __init__(self, subject: Subject, pool: Pool[_Key, Verdict], journal: Journal[Verdict] | None) -> None:
+        self._pool, self._journal, self._fingerprint = pool, journal, subject.fingerprint()
+
+    def judge(self, scenarios: Sequence[Scenario], seconds: float | None = None) -> list[Verdict]:
+        """In their order. A run that hung or killed its workers has the outcome `fault`."""
+        return self.carry_out([Order(scenario, seconds) for scenario in scenarios])
+
+    def carry_out(self, orders: Sequence[Order], tick: Callable[[], None] = lambda: None) -> list[Verdict]:
+        """`tick` is called as each real run ends."""
+        names = [self._name(order) for order in orders]
+        kept = self._journal.records if self._journal else {}
+        verdicts = {name: kept[name] for name in names if name in kept}
+        missing = {name: order for name, order in zip(names, orders, strict=True) if name not in verdicts}
+        for (name, _), answer in self._pool.map(missing.items()):
+            verdict = (
+                Verdict(outcome="fault", reason=lost_reason(answer)) if isinstance(answer, Lost) else answer
+            )
+            verdicts[name] = verdict
+            if self._journal:
+                self._journal.add(name, verdict)
+            tick()
+        return [verdicts[name] for name in names]
+
+    def _name(self, order: Order) -> str:
+        digest = hashlib.sha256(order.scenario.model_dump_json().encode()).hexdigest()[:32]
+        return f"{self._fingerprint} {digest} {order.purpose} {order.seconds}"
+
+
+@contextmanager
+def open_runs(subject: Subject, where: Where, journal: Journal[Verdict] | None = None) -> Iterator[Runs]:
+    with open_pool(_Job(subject), where, subject.cargo(), subject.limit) as pool:
+        yield Runs(subject, pool, journal)
