@@ -10,6 +10,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 _IDS = ("garagelab/Parking-v0", "garagelab/Valet-v0")
+_DESIGNER = "garagelab/Designer-v0"
 
 
 def register_with_gymnasium() -> None:
@@ -31,6 +32,8 @@ def _register() -> None:
                 vector_entry_point="garagelab.envs.vector:make_vector_env",
                 kwargs={"env": env},
             )
+    if _DESIGNER not in registry:
+        register(_DESIGNER, "garagelab.workflows.harden.environment:make_designer_env")
 
 
 class _AfterImport:

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate
 from pathlib import Path
@@ -99,6 +99,9 @@ class Plan:
         """A cell, or the block from its north-west cell to its south-east one."""
         last = last or first
         return Box(self.xs[first[1]], self.ys[last[0] + 1], self.xs[last[1] + 1], self.ys[first[0]])
+
+    def with_settings(self, **changes: object) -> "Plan":
+        return replace(self, settings=self.settings.model_copy(update=changes))
 
     def error(self, cell: Cell, problem: str, mend: str) -> InputError:
         line = f"line {self.lines[cell[0]]}, " if self.lines else ""

@@ -117,7 +117,8 @@ def run(
 ) -> Result:
     """Drive until there is an outcome. `watch` is shown every step, from t = 0.
 
-    `truths` collects the truth alone, which costs less. With `perception`, the backend must be `backend_for` it.
+    `truths` collects the truth alone, which costs less.
+    With `perception`, the backend must be `backend_for` it.
     """
     referee, log, limit = Referee(scenario, vehicle), _Log(), scenario.seconds_allowed
     with closing(backend):

@@ -25,7 +25,7 @@ _FATAL_ONLY = 4  # of onnxruntime's own log; its errors reach us as exceptions
 
 
 def load_onnx(path: Path) -> Policy:
-    session = _open(path)
+    session = open_session(path)
     text = session.get_modelmeta().custom_metadata_map.get(METADATA_KEY)
     stored = None if text is None else stored_interface(text, path)
     inputs, outputs = session.get_inputs(), [session.get_outputs()[0].name]
@@ -49,7 +49,7 @@ def load_onnx(path: Path) -> Policy:
     return tried(Policy(path, interface, lambda parts: answer(parts).reshape(shape)))
 
 
-def _open(path: Path) -> Any:
+def open_session(path: Path) -> Any:
     onnxruntime.disable_telemetry_events()
     # The networks are tiny, and evaluations use a process for each core.
     options = onnxruntime.SessionOptions()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
@@ -66,23 +66,19 @@ def design(plan: Plan, vehicle: Vehicle, seed: int, edit_plan: bool = False) -> 
         while pillars:
             size, place = yield from ask("pillars", pillars, _describe_pillars)
             pillars.remove((size, place))
-            built = _with(base, pillar_size=size, pillar_placement=place, light="clear")
+            built = base.with_settings(pillar_size=size, pillar_placement=place, light="clear")
             if draft := (yield from _first_hazard(_layout(built, vehicle), rng)):
                 draft = yield from _another_person(draft, rng)
-                built = _with(built, light=(yield from pick("light", _LIGHTS)))
+                built = built.with_settings(light=(yield from pick("light", _LIGHTS)))
                 garage = yield from _lamps(_garage(built, vehicle), draft)
                 bay = yield from _free_bays(draft, rng)
                 return Design(_scenario(garage, draft, seed), garage.bays[bay].id, built)
     raise InputError(
         plan.source,
         "it has no place to hide anything",
-        f"It needs a straight lane with cars, a pillar or a wall beside it {vehicle.length + LEAST_RUN_UP:g} m "
-        f"or more along, and a bay {2 * PAST_THE_HAZARD:g} m past that. Lengthen an aisle, or add bays to it",
+        "Lengthen an aisle, or add bays: a car, a pillar or a wall must stand beside a straight lane "
+        f"at least {vehicle.length + LEAST_RUN_UP:g} m along it, with a bay {2 * PAST_THE_HAZARD:g} m further on",
     )
-
-
-def _with(plan: Plan, **settings: object) -> Plan:
-    return replace(plan, settings=plan.settings.model_copy(update=settings))
 
 
 @lru_cache(_KEPT)

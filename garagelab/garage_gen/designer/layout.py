@@ -18,6 +18,7 @@ from garagelab.world.vehicle import Vehicle
 LEAST_RUN_UP = 7.0  # m from the car's nose to a hazard, at the start
 PAST_THE_HAZARD = 7.0  # m of lane with no free bay, so that a driver cannot turn in before it
 SIDE_ROAD = 8.0  # m, the shortest in which a vehicle can wait
+_OUTER_WALL = 0.4  # m past a gate, in which its opening lies
 _COVER = 2.0  # m up the road from a spot, within which something hides it
 _COVER_DEPTH = 3.0  # m from the lane's edge, beyond which a pillar hides nothing that cars do not
 
@@ -82,9 +83,8 @@ class Layout:
             [(lanes.nodes[lane.start], lanes.nodes[lane.end]) for lane in lanes.edges]
         )
         roads = shapely.buffer(lines, [lane.width / 2 - 0.1 for lane in lanes.edges])
-        gates = [shapely.Polygon(gate.polygon).buffer(0.01) for gate in self.garage.gates]
-        inside = shapely.box(*shapely.total_bounds([*roads, *gates, *self.bays.geometries])).buffer(-0.02)
-        floor = inside.difference(shapely.union_all([*roads, *gates]))
+        gates = [shapely.Polygon(gate.polygon).buffer(_OUTER_WALL) for gate in self.garage.gates]
+        floor = shapely.box(*self.garage.bounds()).difference(shapely.union_all([*roads, *gates]))
         shapely.prepare(floor)
         return floor
 

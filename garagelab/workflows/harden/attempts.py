@@ -7,6 +7,7 @@ from pydantic import Field
 
 from garagelab.envs.designer.verdict import Failure, Verdict
 from garagelab.garage_gen.difficulty import Level
+from garagelab.garage_gen.plan import Plan
 from garagelab.world.model import Model
 from garagelab.world.scenario import Scenario
 
@@ -31,6 +32,7 @@ class Attempt:
     scenario: Scenario
     bay: str  # the free bay that the car comes to first
     verdict: Verdict
+    plan: Plan | None = None  # as the design has it
 
 
 @dataclass(frozen=True, slots=True)

@@ -52,4 +52,16 @@ def _detector(
     return train_yolo.train(data, path, out, resume, seed, progress)
 
 
-_TRAINERS: dict[str, Trainer] = {"ppo": _policy, "sac_her": _policy, "yolo": _detector}
+def _designer(
+    data: dict[str, Any], path: Path, out: Path, resume: bool, seed: int | None, progress: Progress
+) -> dict[str, Any]:
+    from garagelab.workflows.train.designer_recipe import checked_designer_recipe
+
+    recipe = checked_designer_recipe(data, path, seed)
+    require("train", "torch", "stable_baselines3", "tensorboard", "onnx", "filelock")
+    from garagelab.workflows.train.designer_training import train_designer
+
+    return train_designer(recipe, out, resume, progress)
+
+
+_TRAINERS: dict[str, Trainer] = {"ppo": _policy, "sac_her": _policy, "yolo": _detector, "designer": _designer}

@@ -1,0 +1,51 @@
+"""What has been found in one plan so far, and so what a design is worth."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from garagelab.envs.designer.verdict import ALIKE_WITHIN, Failure, Verdict
+from garagelab.garage_gen.designer.decisions import Option
+from garagelab.garage_gen.difficulty import BANDS, Level
+from garagelab.world.geometry import Floats
+
+_REPEAT = 0.5  # of the reward, for the like of something already found
+_NEAR_MISS = 0.3  # of a failure's reward, at the most
+_OUTSIDE = 0.2  # of the score beyond a level's band, at which the reward has fallen by 1/e
+
+
+class Campaign:
+    def __init__(self) -> None:
+        self.runs = 0
+        self.found: list[Failure] = []  # the first of each group
+        self._awaited: list[tuple[str, Floats]] = []  # spots of designs that have not been run yet
+
+    def expect(self, option: Option) -> None:
+        """Count a chosen spot as found until the next verdict, so that a batch does not crowd onto it."""
+        if option.manoeuvre and option.places is not None:
+            self._awaited.append((option.manoeuvre, option.places[0]))
+
+    def share_found(self, option: Option) -> float:
+        """Of the option's places, those at which a failure would be a repeat."""
+        known = [(failure.manoeuvre, np.array(failure.place)) for failure in self.found] + self._awaited
+        alike = [place for manoeuvre, place in known if manoeuvre == option.manoeuvre]
+        if not alike or option.places is None:
+            return 0.0
+        return float((cdist(option.places, alike).min(axis=1) <= ALIKE_WITHIN).mean())
+
+    def reward(self, verdict: Verdict) -> float:
+        """1 for a new failure."""
+        self.runs += 1
+        self._awaited.clear()
+        if verdict.failure is None:
+            return 0.0 if verdict.unfair else _NEAR_MISS * verdict.nearness
+        if any(verdict.failure.is_like(earlier) for earlier in self.found):
+            return _REPEAT
+        self.found.append(verdict.failure)
+        return 1.0
+
+
+def level_reward(score: float, level: Level) -> float:
+    """1 within the level's band, and under a half outside it."""
+    low, high = BANDS[level]
+    outside = max(low - score, score - high)
+    return 1.0 if outside <= 0 else 0.5 * float(np.exp(-outside / _OUTSIDE))

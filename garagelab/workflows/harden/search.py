@@ -1,0 +1,106 @@
+"""Designing scenarios in batches, having them run, and learning from the verdicts."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from garagelab.envs.designer.campaign import Campaign, level_reward
+from garagelab.envs.designer.drafting import Drafting
+from garagelab.envs.designer.env import TRAINING_SEEDS
+from garagelab.envs.designer.verdict import Verdict
+from garagelab.garage_gen.designer.sampling import random_design
+from garagelab.garage_gen.difficulty import difficulty
+from garagelab.garage_gen.plan import Plan
+from garagelab.workflows.harden.attempts import Attempt, SearchSettings
+from garagelab.workflows.harden.methods import Chooser, CrossEntropy, Episode, Uniform, play
+from garagelab.workflows.harden.trained import Trained, designer_file
+from garagelab.workflows.progress import Progress, silent
+from garagelab.world.errors import InputError
+from garagelab.world.extras import require
+from garagelab.world.scenario import Scenario
+from garagelab.world.vehicle import Vehicle
+
+_BATCH = 16  # designs between two lessons
+_BATCHES = 100  # at the most, so that a large search has large batches to spread over a cluster
+_TRIES = 400  # designs in a row that may miss the level asked for
+
+
+def check_search(plan: Plan, vehicle: Vehicle, settings: SearchSettings) -> None:
+    """So that bad input shows before any worker starts."""
+    if settings.method != "rl" and (settings.learn or settings.designer):
+        flag = "--learn" if settings.learn else "--designer"
+        raise InputError(flag, f"the method {settings.method} has no designer", "Leave it out, or use rl")
+    if settings.method == "rl":
+        Trained(designer_file(settings.designer))
+    if settings.learn:
+        require("train", "torch", "stable_baselines3", "onnx")
+    random_design(plan, vehicle, 0)
+
+
+def search(
+    plan: Plan,
+    vehicle: Vehicle,
+    settings: SearchSettings,
+    judge: Callable[[list[Scenario]], list[Verdict]],
+    progress: Progress = silent,
+    keep: Path | None = None,
+) -> Iterator[Attempt]:
+    """The same verdicts give the same designs. A designer that learns is saved in the folder `keep`."""
+    designs, size = _Designs(plan, vehicle, settings, keep), max(_BATCH, settings.budget // _BATCHES)
+    progress("Runs", 0, settings.budget)
+    for first in range(0, settings.budget, size):
+        episodes = [designs.next() for _ in range(min(size, settings.budget - first))]
+        verdicts = judge([episode.design.scenario for episode in episodes])
+        rewards = [designs.campaign.reward(verdict) for verdict in verdicts]
+        if settings.difficulty is None:
+            designs.chooser.learn(episodes, rewards)
+        progress("Runs", first + len(episodes), settings.budget)
+        for index, (episode, verdict) in enumerate(zip(episodes, verdicts, strict=True), first):
+            yield Attempt(index, episode.design.scenario, episode.design.bay, verdict, episode.design.plan)
+
+
+class _Designs:
+    def __init__(self, plan: Plan, vehicle: Vehicle, settings: SearchSettings, keep: Path | None) -> None:
+        self._plan, self._vehicle, self._settings = plan, vehicle, settings
+        self.campaign, self.chooser = Campaign(), _chooser(settings, keep)
+        self._rng = np.random.default_rng([settings.seed, 0x5EA2])
+        self._rated: list[tuple[Episode, float]] = []
+
+    def next(self) -> Episode:
+        """If a level was asked for, one of that level. Rating a design costs no run."""
+        level, scores = self._settings.difficulty, []
+        if level is None:
+            return self._play()
+        for _ in range(_TRIES):
+            episode = self._play()
+            rated = difficulty(episode.design.scenario, self._vehicle)
+            self._note(episode, level_reward(rated.score, level))
+            if rated.level == level:
+                return episode
+            scores.append(rated.score)
+        problem = f"none of {_TRIES} designs was {level}: they scored {min(scores):.2f} to {max(scores):.2f}"
+        raise InputError(self._plan.source, problem, "Ask for another level, or add --edit-plan")
+
+    def _play(self) -> Episode:
+        settings = self._settings
+        # A search from an evaluation seed makes scenarios with evaluation seeds.
+        seed = int(self._rng.integers(TRAINING_SEEDS)) + TRAINING_SEEDS * (settings.seed >= TRAINING_SEEDS)
+        goal = settings.difficulty, settings.edit_plan
+        return play(Drafting(self._plan, self._vehicle, seed, self.campaign, *goal), self.chooser, self._rng)
+
+    def _note(self, episode: Episode, reward: float) -> None:
+        self._rated.append((episode, reward))
+        if len(self._rated) == _BATCH:
+            self.chooser.learn(*zip(*self._rated, strict=True))
+            self._rated = []
+
+
+def _chooser(settings: SearchSettings, keep: Path | None) -> Chooser:
+    if settings.method != "rl":
+        return CrossEntropy() if settings.method == "cem" else Uniform()
+    if not settings.learn:
+        return Trained(designer_file(settings.designer))
+    from garagelab.workflows.harden.learning import Learning
+
+    return Learning(designer_file(settings.designer), settings.seed, keep)
