@@ -1,7 +1,7 @@
-"""Who was near the car."""
+"""Who and what was near the car."""
 
-from collections.abc import Collection
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import shapely
@@ -9,6 +9,9 @@ import shapely
 from garagelab.workflows.run import Recording
 from garagelab.world.actor import Actor
 from garagelab.world.geometry import Pose, rectangle
+from garagelab.world.scenario import Scenario
+
+Thing = TypeVar("Thing")
 
 NOUNS = {"pedestrian": "a person", "vehicle": "a vehicle"}
 _NEAR = 5.0  # m from the car's footprint, for an actor to be part of the story
@@ -35,3 +38,24 @@ def nearest(recording: Recording, step: int, kinds: Collection[str] = NOUNS) -> 
                 gap = car.distance(shapely.Polygon(rectangle(Pose(x, y, heading), length, width)))
             near.append(Nearby(gap, actor, (x, y)))
     return min((found for found in near if found.gap < _NEAR), key=lambda found: found.gap, default=None)
+
+
+def cropped(scenario: Scenario, area: shapely.Polygon) -> Scenario:
+    """For drawing alone: without the small fixed things that lie outside an area."""
+
+    def inside(things: Sequence[Thing], shape: Callable[[Thing], shapely.Geometry]) -> tuple[Thing, ...]:
+        return tuple(thing for thing in things if area.intersects(shape(thing)))
+
+    garage, nodes = scenario.garage, scenario.garage.lanes.nodes
+    lanes = inside(
+        garage.lanes.edges,
+        lambda lane: shapely.LineString([nodes[lane.start], nodes[lane.end]]).buffer(lane.width, quad_segs=1),
+    )
+    kept = {
+        "pillars": inside(garage.pillars, shapely.Polygon),
+        "bays": inside(garage.bays, lambda bay: shapely.Polygon(bay.polygon)),
+        "beams": inside(garage.beams, lambda beam: shapely.LineString([beam.start, beam.end])),
+        "lanes": garage.lanes.model_copy(update={"edges": lanes}),
+    }
+    parked = inside(scenario.parked, lambda car: shapely.Polygon(car.footprint()))
+    return scenario.model_copy(update={"garage": garage.model_copy(update=kept), "parked": parked})

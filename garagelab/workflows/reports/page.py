@@ -1,5 +1,6 @@
 """What all reports share: the templates, and how outcomes and times are worded."""
 
+import re
 from functools import cache
 from importlib.resources import files
 
@@ -27,6 +28,11 @@ def _clock(seconds: float) -> str:
     return f"{minutes}:{tenths / 10:04.1f}"
 
 
+def _units(text: str) -> str:
+    """So that no line ends between a number and its unit."""
+    return re.sub(r"(?<=\d) (?=(m|s|m/s)\b)", "\N{NO-BREAK SPACE}", text)
+
+
 def _source(name: str) -> str:
     return (files(__package__) / name).read_text(encoding="utf-8")
 
@@ -41,6 +47,6 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.globals.update(source=_source, verdicts=VERDICTS)
-    environment.filters["clock"] = _clock
+    environment.filters.update(clock=_clock, units=_units)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment

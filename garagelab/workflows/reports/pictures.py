@@ -120,6 +120,10 @@ def _lines(eye: tuple[float, float], points: Floats) -> list[shapely.LineString]
 
 
 def _photo(pixels: NDArray[np.uint8], viewpoint: str) -> Photo:
+    return Photo(data_url(pixels), viewpoint)
+
+
+def data_url(pixels: NDArray[np.uint8], quality: int = _QUALITY) -> str:
     file = io.BytesIO()
-    Image.fromarray(pixels).save(file, "WEBP", quality=_QUALITY)
-    return Photo(f"data:image/webp;base64,{base64.b64encode(file.getvalue()).decode()}", viewpoint)
+    Image.fromarray(pixels).save(file, "WEBP", quality=quality)
+    return f"data:image/webp;base64,{base64.b64encode(file.getvalue()).decode()}"

@@ -16,9 +16,10 @@ from garagelab.workflows.reports.stops import find_stops, present_reasons, sente
 from garagelab.workflows.reports.timeline import curves, spans, thought_spans
 from garagelab.workflows.run import Moment, Recording
 from garagelab.world.geometry import Floats
-from garagelab.world.protocols import Thoughts
+from garagelab.world.protocols import Thoughts, Truth
 from garagelab.world.scenario import Scenario
 from garagelab.world.sensing import Lidar
+from garagelab.world.vehicle import Vehicle
 
 _FINE = 0.001  # m, rad or s: for the car
 _COARSE = 0.01  # m, rad or m/s: for actors, tracks and paths
@@ -30,15 +31,9 @@ _PATH_GAP = 0.3  # m between the points that are kept of a path
 def replay_data(recording: Recording) -> dict[str, object]:
     scenario, moments, result = recording.scenario, recording.moments, recording.result
     origin = np.array(scenario.garage.bounds()[:2])
-    car = [(m.truth.t, *_shift(m.truth.pose, origin), m.truth.speed, m.truth.steer) for m in moments]
-    actors = np.array([m.truth.actors for m in moments]).reshape(len(moments), len(scenario.actors), 3)
     reasons = spans(map(sentences, present_reasons(moments, find_stops(recording))))
-    return {
-        "scene": _scene(scenario, origin),
-        "vehicle": result.vehicle.model_dump() | {"colour": CAR_COLOUR},
-        "car": pack(np.array(car).T, _FINE),
+    return motion_data(scenario, result.vehicle, [m.truth for m in moments], scenario.garage.bounds()) | {
         "signal": pack(np.array([[m.command.signal for m in moments]], dtype=np.float64), 1),
-        "actors": pack(_shift(actors, origin).reshape(len(moments), -1).T, _COARSE),
         "lidar": _scans(moments, recording.lidar),
         "contacts": [{"t": c.t, "point": _listed(c.point, origin)} for c in result.contact_details],
         "tracks": _tracks(moments, origin),
@@ -50,6 +45,21 @@ def replay_data(recording: Recording) -> dict[str, object]:
         "freeBays": _spans(moments, lambda thoughts: thoughts.free_bays),
         "chosenBay": _spans(moments, lambda t: () if t.chosen_bay is None else (t.chosen_bay,)),
         "fired": [(n, m.thoughts.fired) for n, m in enumerate(moments) if m.thoughts and m.thoughts.fired],
+    }
+
+
+def motion_data(
+    scenario: Scenario, vehicle: Vehicle, truths: Sequence[Truth], bounds: Sequence[float]
+) -> dict[str, object]:
+    """The scene and what moves in it. `bounds` are the garage's, before any cropping."""
+    origin = np.array(bounds[:2])
+    car = [(truth.t, *_shift(truth.pose, origin), truth.speed, truth.steer) for truth in truths]
+    actors = np.array([truth.actors for truth in truths]).reshape(len(truths), len(scenario.actors), 3)
+    return {
+        "scene": _scene(scenario, origin) | {"size": _listed(bounds[2:], origin)},
+        "vehicle": vehicle.model_dump() | {"colour": CAR_COLOUR},
+        "car": pack(np.array(car).T, _FINE),
+        "actors": pack(_shift(actors, origin).reshape(len(truths), -1).T, _COARSE),
     }
 
 
@@ -78,7 +88,6 @@ def _readings(moments: Sequence[Moment]) -> dict[str, object]:
 def _scene(scenario: Scenario, origin: Floats) -> dict[str, object]:
     garage, nodes = scenario.garage, scenario.garage.lanes.nodes
     return {
-        "size": _listed(garage.bounds()[2:], origin),
         "walls": [_listed(wall, origin) for wall in garage.walls],
         "pillars": [_listed(pillar, origin) for pillar in garage.pillars],
         "bays": [{"id": bay.id, "polygon": _listed(bay.polygon, origin)} for bay in garage.bays],

@@ -77,7 +77,7 @@ class Player {
     byId("scrub").setAttribute("aria-valuetext", byId("clock").textContent);
     byId("timeline").style.setProperty("--now", `${(100 * step) / (run.last || 1)}%`);
     showReadings(run, step);
-    for (const stop of document.querySelectorAll("#stops a")) {
+    for (const stop of root.querySelectorAll("#stops a")) {
       stop.classList.toggle("now", stop.dataset.step <= step && step < stop.dataset.after);
     }
   }
@@ -85,7 +85,7 @@ class Player {
 
 /** Each line's present value, in its chart's legend. */
 function showReadings(run, step) {
-  document.querySelectorAll(".curve data").forEach((reading, line) => {
+  root.querySelectorAll(".curve data").forEach((reading, line) => {
     const { decimals, unit } = reading.dataset;
     const value = run.readingAt(line, step);
     reading.textContent = value === null ? "–" : Math.abs(value).toFixed(decimals) + unit;
@@ -94,16 +94,16 @@ function showReadings(run, step) {
 
 function connectButtons(player) {
   byId("play").onclick = () => player.toggle();
-  byId("watch").onclick = () => {
+  byId("watch")?.addEventListener("click", () => {
     byId("player").scrollIntoView();
     player.stopAt(0);
     player.toggle();
-  };
+  });
   byId("scrub").oninput = (event) => player.seek(Number(event.target.value));
   byId("zoom-in").onclick = () => player.view.zoomBy(1.4);
   byId("zoom-out").onclick = () => player.view.zoomBy(1 / 1.4);
   for (const mode of ["follow", "whole"]) byId(mode).onclick = () => player.view.choose(mode);
-  document.addEventListener("click", ({ target }) => {
+  root.addEventListener("click", ({ target }) => {
     const link = target.closest("[data-step]");
     if (!link) return;
     player.stopAt(Number(link.dataset.step));
@@ -112,7 +112,7 @@ function connectButtons(player) {
 }
 
 function connectPlots(player) {
-  for (const plot of document.querySelectorAll(".plot")) {
+  for (const plot of root.querySelectorAll(".plot")) {
     const seek = ({ clientX }) => {
       const { left, width } = plot.getBoundingClientRect();
       player.seek(Math.round((player.run.last * (clientX - left)) / width));
@@ -143,10 +143,15 @@ function connectKeys(player) {
     "-": () => byId("zoom-out").click(),
   };
   // A control that was clicked gives up the focus, so that the space bar plays and does not press it again.
-  document.addEventListener("click", ({ target, detail }) => detail && target.closest("button, summary")?.blur());
-  document.addEventListener("keydown", (event) => {
+  // Of several players, the one that was clicked last keeps the focus, and so gets the keys.
+  root.addEventListener("click", ({ target, detail }) => {
+    if (!detail || !target.closest("button, summary")) return;
+    if (root.host) root.host.focus({ preventScroll: true });
+    else target.closest("button, summary").blur();
+  });
+  (root.host ?? root).addEventListener("keydown", (event) => {
     const action = keys[event.key] ?? keys[event.key.toLowerCase()];
-    const isControlsOwn = event.target.closest(event.key === " " ? "button, summary, select" : "select");
+    const isControlsOwn = event.composedPath()[0].closest(event.key === " " ? "button, summary, select" : "select");
     if (!action || isControlsOwn || event.ctrlKey || event.metaKey || event.altKey) return;
     event.preventDefault();
     action(event);
@@ -164,6 +169,6 @@ connectButtons(player);
 connectPlots(player);
 connectKeys(player);
 addEventListener("hashchange", () => followAddress(player));
+player.stopAt(Number(root.host?.dataset.opensAt ?? 0));
 followAddress(player);
-player.draw();
-document.body.dataset.ready = "true";
+(root.host ?? document.body).dataset.ready = "true";

@@ -1,6 +1,7 @@
 // The embedded recording, unpacked. The page joins all scripts into one module, so they share their names.
+// It gives them `root`: the document, or a shadow root where a page holds several players.
 
-const byId = (id) => document.getElementById(id);
+const byId = (id) => root.getElementById(id);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const TAU = 2 * Math.PI;
 
@@ -69,14 +70,10 @@ function clockText(seconds) {
   return `${Math.floor(tenths / 600)}:${((tenths % 600) / 10).toFixed(1).padStart(4, "0")}`;
 }
 
-async function loadRun() {
-  const data = JSON.parse(byId("recording").textContent);
+/** The inverse of `motion_data` in replay.py. */
+async function loadMotion(data) {
   const [times, x, y, heading, speeds, steers] = await unpack(data.car);
-  const [signals] = await unpack(data.signal);
   const actors = await unpack(data.actors);
-  const readings = await unpack(data.readings.values);
-  const known = await unpack(data.readings.known);
-  const pathOf = await unpackRagged(data.paths);
   const { wheelbase, front_overhang: front, rear_overhang: rear, width } = data.vehicle;
   const length = rear + wheelbase + front;
   const toCentre = length / 2 - rear;
@@ -85,14 +82,26 @@ async function loadRun() {
     times,
     speeds,
     steers,
-    signals,
     last: times.length - 1,
     vehicle: { ...data.vehicle, size: [length, width], toCentre },
-    scans: await unpack(data.lidar.ranges),
     centreAt: (position) => ahead(poseAt([x, y, heading], position), toCentre),
     actorAt: (index, position) => poseAt(actors.slice(3 * index, 3 * index + 3), position),
+  };
+}
+
+async function loadRun() {
+  const data = JSON.parse(byId("recording").textContent);
+  const motion = await loadMotion(data);
+  const [signals] = await unpack(data.signal);
+  const readings = await unpack(data.readings.values);
+  const known = await unpack(data.readings.known);
+  const pathOf = await unpackRagged(data.paths);
+  return {
+    ...motion,
+    signals,
+    scans: await unpack(data.lidar.ranges),
     readingAt: (line, step) => (known[line][step] ? readings[line][step] : null),
     tracksAt: await unpackRagged(data.tracks),
-    pathAt: (step) => pathOf(lastAtMost(data.paths.steps, step)).map((pose) => ahead(pose, toCentre)),
+    pathAt: (step) => pathOf(lastAtMost(data.paths.steps, step)).map((pose) => ahead(pose, motion.vehicle.toCentre)),
   };
 }
