@@ -31,7 +31,7 @@ def build(
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
-    """Build a plan into a scenario, a 3D scene and a picture."""
+    """Build a plan into a scenario, a 3D scene and a picture, and score its difficulty."""
     from garagelab.garage_gen.plan import load_plan
     from garagelab.garage_gen.settings import ScenarioSettings
     from garagelab.workflows import build as workflow
@@ -52,9 +52,8 @@ def build(
     contents = options.with_flags(ScenarioSettings(), crowd)
     with progress_bars() as progress:
         scenario = workflow.build(loaded, out, garage, contents, car, seed, progress)
-    facts = workflow.describe(loaded, scenario)
-    text = "{name}: {bays} bays ({parked} taken), {pillars} pillars, {lamps} lamps, {actors} actors."
-    finish(facts, f"{text.format(**facts)}\nWrote scenario.json, scene.glb and plan.png to {out}", as_json)
+    facts = workflow.describe(loaded, scenario, car)
+    finish(facts, f"{workflow.summary(facts)}\nWrote scenario.json, scene.glb and plan.png to {out}", as_json)
 
 
 def path(

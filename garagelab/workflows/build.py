@@ -1,9 +1,12 @@
 """From a plan to a scenario's files."""
 
 from pathlib import Path
+from typing import Any
 
 from garagelab.garage_gen.build import build_garage, build_scenario
 from garagelab.garage_gen.cells import cell_names
+from garagelab.garage_gen.difficulty import difficulty
+from garagelab.garage_gen.difficulty.heat import heat_map
 from garagelab.garage_gen.plan import Plan
 from garagelab.garage_gen.scene.gltf import scene_glb
 from garagelab.garage_gen.scene.plan_picture import plan_png
@@ -31,12 +34,12 @@ def build(
         progress("Building the garage", 1, 3)
         (stage / "scene.glb").write_bytes(scene_glb(scenario))
         progress("Building the garage", 2, 3)
-        (stage / "plan.png").write_bytes(plan_png(scenario))
+        (stage / "plan.png").write_bytes(plan_png(scenario, heat_map(scenario, vehicle)))
         progress("Building the garage", 3, 3)
     return scenario
 
 
-def describe(plan: Plan, scenario: Scenario) -> dict[str, object]:
+def describe(plan: Plan, scenario: Scenario, vehicle: Vehicle) -> dict[str, Any]:
     garage = scenario.garage
     return {
         "name": garage.name,
@@ -46,4 +49,13 @@ def describe(plan: Plan, scenario: Scenario) -> dict[str, object]:
         "lamps": len(garage.lamps),
         "parked": len(scenario.parked),
         "actors": len(scenario.actors),
+        "difficulty": difficulty(scenario, vehicle).model_dump(),
     }
+
+
+def summary(facts: dict[str, Any]) -> str:
+    """What `describe` gives, in words."""
+    counts = "{name}: {bays} bays ({parked} taken), {pillars} pillars, {lamps} lamps, {actors} actors."
+    hardness = facts["difficulty"]
+    parts = ", ".join(f"{name.replace('_', ' ')} {value:.2f}" for name, value in hardness["parts"].items())
+    return f"{counts.format(**facts)}\nDifficulty {hardness['score']:.2f}, {hardness['level']}: {parts}."

@@ -33,7 +33,7 @@ def test_build_writes_the_files_and_the_counts_of_the_design(garagelab):
 
 
 def test_the_seed_decides_the_scenario(garagelab, monkeypatch):
-    monkeypatch.setattr("garagelab.workflows.build.plan_png", lambda scenario: b"")
+    monkeypatch.setattr("garagelab.workflows.build.plan_png", lambda scenario, heat: b"")
     Path("plan.yaml").write_text(PLAN)
     for out, seed in (("a", 1), ("b", 1), ("c", 2)):
         assert garagelab(f"build plan.yaml --out {out} --seed {seed}").status == 0

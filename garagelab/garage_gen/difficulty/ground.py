@@ -19,6 +19,7 @@ from garagelab.world.vehicle import Vehicle
 Places = NDArray[np.complex128]
 
 _OUTSIDE = 2.0  # m before a bay's mouth, where its own lane is the nearest
+_BEND = 0.5  # about rad, between two lanes that make a corner
 
 
 def places(points: ArrayLike) -> Places:
@@ -52,13 +53,14 @@ class Bays(NamedTuple):
     parallel: Bools
     arc: Ints  # one direction of the lane that serves it, if there are lanes
     along: Floats  # m from that arc's start
+    doorstep: Places  # that far along it; the bay's own middle if there are no lanes
 
 
 class Ground:
     def __init__(self, scenario: Scenario, vehicle: Vehicle) -> None:
         garage, taken = scenario.garage, {car.bay for car in scenario.parked}
         self.scenario, self.vehicle = scenario, vehicle
-        self.network, self.junctions = _roads(garage.lanes)
+        self.network, self.junctions, self.turnings = _roads(garage.lanes)
         self.bays = _bays(garage.lanes, tuple(garage.bays))
         self.free: Bools = np.array([bay.id not in taken for bay in garage.bays], bool)
         cars = np.array([car.centre + car.size for car in scenario.parked]).reshape(-1, 6)
@@ -90,13 +92,15 @@ def _shapes(polygons: Sequence[Polygon]) -> Floats:
 
 
 @lru_cache(maxsize=16)
-def _roads(lanes: LaneGraph) -> tuple[Network | None, Places]:
-    """The network, and the nodes at which three or more lanes meet."""
-    pairs = {frozenset((lane.start, lane.end)) for lane in lanes.edges}
-    meeting = np.bincount(
-        np.array([node for pair in pairs for node in pair], int), minlength=len(lanes.nodes)
-    )
-    return Network(lanes) if lanes.edges else None, places(lanes.nodes)[meeting > 2]
+def _roads(lanes: LaneGraph) -> tuple[Network | None, Places, Places]:
+    """The network; the nodes at which three or more lanes meet; and those with the corners."""
+    nodes = places(lanes.nodes)
+    pairs = {pair for lane in lanes.edges for pair in ((lane.start, lane.end), (lane.end, lane.start))}
+    here, there = np.array(sorted(pairs), int).reshape(-1, 2).T
+    ways, pull = np.bincount(here, minlength=len(nodes)), np.zeros_like(nodes)
+    np.add.at(pull, here, np.exp(1j * np.angle(nodes[there] - nodes[here])))
+    corners = (ways == 2) & (np.abs(pull) > _BEND)
+    return Network(lanes) if lanes.edges else None, nodes[ways > 2], nodes[(ways > 2) | corners]
 
 
 @lru_cache(maxsize=64)
@@ -104,11 +108,14 @@ def _bays(lanes: LaneGraph, bays: tuple[Bay, ...]) -> Bays:
     frames = np.reshape([(*middle, length, width) for middle, length, width in map(Bay.frame, bays)], (-1, 5))
     middle, axis, (length, width) = places(frames[:, :2]), np.exp(1j * frames[:, 2]), frames[:, 3:].T
     parallel = np.array([bay.kind == "parallel" for bay in bays], bool)
-    network, _ = _roads(lanes)
+    network = _roads(lanes)[0]
     if network is None:
-        return Bays(middle, axis, length, width, parallel, np.zeros(len(bays), np.int64), np.zeros(len(bays)))
+        nowhere = np.zeros(len(bays), np.int64)
+        return Bays(middle, axis, length, width, parallel, nowhere, 0.0 * nowhere, middle)
     end_on = ~parallel & np.array([bay.heading is not None for bay in bays], bool)
     mouths = shapely.points(coordinates(middle - end_on * axis * (length / 2 + _OUTSIDE)))
     lines = segments(places(network.start), places(network.end))
     arc = np.asarray(shapely.STRtree(lines).nearest(mouths), np.int64)
-    return Bays(middle, axis, length, width, parallel, arc, shapely.line_locate_point(lines[arc], mouths))
+    along = shapely.line_locate_point(lines[arc], mouths)
+    doorstep = places(network.start)[arc] + places(network.along)[arc] * along
+    return Bays(middle, axis, length, width, parallel, arc, along, doorstep)

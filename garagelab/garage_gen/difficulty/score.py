@@ -11,6 +11,7 @@ from garagelab.garage_gen.difficulty.ground import Ground
 from garagelab.garage_gen.difficulty.late_sight import meetings
 from garagelab.garage_gen.difficulty.movement import mover
 from garagelab.garage_gen.difficulty.route import STEP, Route, nominal_route
+from garagelab.world.geometry import Floats
 from garagelab.world.model import Model
 from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Vehicle
@@ -26,7 +27,7 @@ BANDS: dict[Level, tuple[float, float]] = {
     "extreme": (0.75, 1.0),
 }
 # What each part adds to the score of a scenario in which nothing shows late.
-WEIGHTS = {"darkness": 0.12, "blind_spots": 0.14, "junctions": 0.08, "tightness": 0.08, "traffic": 0.13}
+_WEIGHTS = {"darkness": 0.12, "blind_spots": 0.14, "junctions": 0.08, "tightness": 0.08, "traffic": 0.13}
 _LATE_SIGHT = 0.95  # share of the rest of the scale that late sight can take up
 _SAMPLES = 1.5  # m between the places on the route at which the light and the view are measured
 _AT_A_JUNCTION = 4.0  # m
@@ -66,9 +67,14 @@ def difficulty(scenario: Scenario, vehicle: Vehicle) -> Difficulty:
         tightness=_tightness(ground, route),
         traffic=float(surroundings.traffic(movers, nearest)),
     )
-    setting = sum(weight * getattr(parts, name) for name, weight in WEIGHTS.items())
-    score = setting + (1 - setting) * _LATE_SIGHT * parts.late_sight
+    score = float(combined(**dict(parts)))
     return Difficulty(score=score, level=level_of(score), parts=parts)
+
+
+def combined(late_sight: Floats | float, **setting: Floats | float) -> Floats:
+    """The score, from all six parts by name."""
+    base = sum(weight * setting[name] for name, weight in _WEIGHTS.items())
+    return np.asarray(base + (1 - base) * _LATE_SIGHT * late_sight)
 
 
 def level_of(score: float) -> Level:

@@ -15,7 +15,9 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from numpy.typing import ArrayLike
 
+from garagelab.garage_gen.difficulty.heat import Heat
 from garagelab.garage_gen.scene.car_shapes import SHAPES
+from garagelab.garage_gen.scene.heat_picture import draw_heat, draw_route, draw_scale
 from garagelab.garage_gen.scene.markings import lane_area, lane_strokes
 from garagelab.garage_gen.scene.parts import starting_pose
 from garagelab.world.actor import Size
@@ -29,6 +31,7 @@ _FREE, _FREE_EDGE, _LAMP, _START, _ACTOR = "#a9e8bd", "#1f9d55", "#ffd23f", "#f2
 _GATES = {"entrance": ("#bcd8f5", "#2f7fd1"), "exit": ("#f3c5c0", "#d1493f")}
 _DPI = 130
 _MARGIN, _HEADER, _FOOTER = 0.4, 0.85, 1.0  # inches
+_BAR_HEIGHT, _BAR_ROOM = 0.8, 0.6  # inches: where the colour bar stands, and what it adds to the footer
 _LEAST_WIDTH = 9.0  # inches, which the legend needs
 # The left half of a car's outline, in shares of its length and width.
 _CAR = np.array([(-0.5, 0.25), (-0.485, 0.41), (-0.43, 0.5), (0.38, 0.5), (0.465, 0.41), (0.5, 0.2)])
@@ -36,10 +39,16 @@ _CAR = np.array([(-0.5, 0.25), (-0.485, 0.41), (-0.43, 0.5), (0.38, 0.5), (0.465
 Car = tuple[Pose, Size, Body, str]
 
 
-def plan_png(scenario: Scenario) -> bytes:
-    """The garage with north up, everything in it where it starts, a scale and a legend."""
-    figure, axes = _page(scenario)
-    key = [*_floor(axes, scenario), *_parked(axes, scenario), *_structure(axes, scenario.garage)]
+def plan_png(scenario: Scenario, heat: Heat | None = None) -> bytes:
+    """The garage with north up, everything in it where it starts, a scale and a legend.
+
+    With `heat`, the lanes are coloured by how hard they are, and the route that was scored is drawn.
+    """
+    figure, axes = _page(scenario, _FOOTER + (_BAR_ROOM if heat else 0.0))
+    key = [*_floor(axes, scenario, heat), *_parked(axes, scenario), *_structure(axes, scenario.garage)]
+    if heat:
+        key += draw_route(axes, heat)
+        draw_scale(axes, heat, _BAR_HEIGHT, _INK)
     key += _movers(axes, scenario)
     _scale_bar(axes, scenario.garage)
     figure.legend(handles=key, loc="lower center", ncols=6, frameon=False, fontsize=9, labelcolor=_INK)
@@ -48,7 +57,7 @@ def plan_png(scenario: Scenario) -> bytes:
     return file.getvalue()
 
 
-def _page(scenario: Scenario) -> tuple[Figure, Axes]:
+def _page(scenario: Scenario, footer: float) -> tuple[Figure, Axes]:
     """A page that fits the garage's shape and grows with its size, with its heading."""
     garage = scenario.garage
     west, south, east, north = garage.bounds()
@@ -56,11 +65,9 @@ def _page(scenario: Scenario) -> tuple[Figure, Axes]:
     low, high = corners.min(axis=0) - 1, corners.max(axis=0) + 1
     longest = (high - low).max()
     drawn = (high - low) * np.clip(longest / 8, 8, 18) / longest
-    width, height = max(drawn[0] + 2 * _MARGIN, _LEAST_WIDTH), drawn[1] + _HEADER + _FOOTER
+    width, height = max(drawn[0] + 2 * _MARGIN, _LEAST_WIDTH), drawn[1] + _HEADER + footer
     figure = Figure((width, height), dpi=_DPI)
-    axes = figure.add_axes(
-        ((1 - drawn[0] / width) / 2, _FOOTER / height, drawn[0] / width, drawn[1] / height)
-    )
+    axes = figure.add_axes(((1 - drawn[0] / width) / 2, footer / height, drawn[0] / width, drawn[1] / height))
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.set_axis_off()
     facts = (
@@ -90,13 +97,16 @@ def _fill(
     return [Patch(facecolor=colour, edgecolor=edge, label=label)] if shapes and label else []
 
 
-def _floor(axes: Axes, scenario: Scenario) -> list[Artist]:
+def _floor(axes: Axes, scenario: Scenario, heat: Heat | None) -> list[Artist]:
     garage = scenario.garage
     _fill(axes, [shapely.get_coordinates(shapely.box(*garage.bounds()))], _FLOOR)
     rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(lane_area(garage.lanes))))
     outline = Path.make_compound_path(*(Path(shapely.get_coordinates(ring), closed=True) for ring in rings))
-    axes.add_artist(PathPatch(outline, facecolor=_LANE, edgecolor="none"))
-    key: list[Artist] = [Patch(facecolor=_LANE, label="lane")] if len(rings) else []
+    lanes = PathPatch(outline, facecolor=_LANE, edgecolor="none")
+    axes.add_artist(lanes)
+    key: list[Artist] = [Patch(facecolor=_LANE, label="lane")] if len(rings) and not heat else []
+    if heat:
+        draw_heat(axes, heat, lanes if len(rings) else None)
     _fill(axes, (stroke.outline() for stroke in lane_strokes(garage.lanes)), "white", "white")
     for kind, (tint, colour) in _GATES.items():
         gates = [gate for gate in garage.gates if gate.kind == kind]

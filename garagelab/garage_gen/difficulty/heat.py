@@ -1,0 +1,76 @@
+"""Where along the lanes a scenario is hard, on the scale of its score."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from garagelab.garage_gen.difficulty import surroundings
+from garagelab.garage_gen.difficulty.ground import Ground, Places, coordinates, places
+from garagelab.garage_gen.difficulty.late_sight import meetings
+from garagelab.garage_gen.difficulty.movement import Mover, mover
+from garagelab.garage_gen.difficulty.route import Route, nominal_route
+from garagelab.garage_gen.difficulty.score import Difficulty, combined, difficulty
+from garagelab.world.geometry import Floats
+from garagelab.world.network import Network
+from garagelab.world.scenario import Scenario
+from garagelab.world.vehicle import Vehicle
+
+_SPACING = 1.5  # m between places, at the least
+_MOST = 3000  # places, above which they are spread more thinly
+_REACH = 5.0  # m over which a junction, a free bay or a late sighting fades
+_PASSING = 2.0  # s between the places at which an actor is looked for
+_WATCHED = 60.0  # s for which the actors are followed, at the least
+
+
+class Heat(NamedTuple):
+    places: Floats  # (n, 2), down each side of every lane; along the route if there are no lanes
+    values: Floats  # 0..1
+    route: Floats  # (m, 2), of the car's rear axle
+    difficulty: Difficulty
+
+
+def heat_map(scenario: Scenario, vehicle: Vehicle) -> Heat:
+    """The score's parts, taken at each place by itself. Late sight is known along the route only."""
+    ground = Ground(scenario, vehicle)
+    route = nominal_route(ground)
+    centres = route.ahead(vehicle.centre_offset)
+    at, forward = _down_the_lanes(ground.network) if ground.network else (centres, np.exp(1j * route.heading))
+    movers = [mover(actor, scenario.garage.lanes, route, vehicle) for actor in scenario.actors]
+    late = [meeting for each in movers for meeting in meetings(ground, route, each)]
+    free = np.flatnonzero(ground.free)
+    values = combined(
+        late_sight=_around(at, np.array([m.place for m in late]), np.array([m.lateness for m in late])),
+        darkness=surroundings.darkness(ground, at),
+        blind_spots=surroundings.blindness(ground, at, forward),
+        junctions=_around(at, ground.turnings, np.ones(len(ground.turnings))),
+        tightness=_around(at, ground.bays.doorstep[free], surroundings.tightness(ground, free)),
+        traffic=surroundings.traffic(movers, _nearest_pass(at, movers, route)),
+    )
+    return Heat(coordinates(at), values, coordinates(route.axle), difficulty(scenario, vehicle))
+
+
+def _down_the_lanes(network: Network) -> tuple[Places, Places]:
+    """Places where a car that keeps right drives, and its direction at each."""
+    counts = np.ceil(network.length / max(_SPACING, network.length.sum() / _MOST)).astype(int)
+    arc = np.repeat(np.arange(len(counts)), counts)
+    along = np.concatenate([(np.arange(count) + 0.5) / count for count in counts]) * network.length[arc]
+    forward, aside = places(network.along)[arc], (network.width / 4 * (network.opposite >= 0))[arc]
+    return places(network.start)[arc] + forward * (along - 1j * aside), forward
+
+
+def _around(at: Places, sources: Places, strengths: Floats) -> Floats:
+    """The strongest of the sources at each place, each fading with distance."""
+    values = np.zeros(len(at))
+    if len(sources):
+        trees = KDTree(coordinates(at)), KDTree(coordinates(sources))
+        pairs = trees[0].sparse_distance_matrix(trees[1], 2.5 * _REACH, output_type="ndarray")
+        np.maximum.at(values, pairs["i"], strengths[pairs["j"]] * np.exp(-((pairs["v"] / _REACH) ** 2)))
+    return values
+
+
+def _nearest_pass(at: Places, movers: list[Mover], route: Route) -> Floats:
+    """Metres from each place to the way of each mover, in columns."""
+    t = np.arange(0.0, max(route.t[-1], _WATCHED), _PASSING)
+    columns = [np.abs(at[:, None] - np.unique(each.at(t).round())).min(axis=1) for each in movers]
+    return np.reshape(columns, (len(movers), len(at))).T
