@@ -77,7 +77,7 @@ def design(plan: Plan, vehicle: Vehicle, seed: int, edit_plan: bool = False) -> 
         plan.source,
         "it has no place to hide anything",
         "Lengthen an aisle, or add bays: a car, a pillar or a wall must stand beside a straight lane "
-        f"at least {vehicle.length + LEAST_RUN_UP:g} m along it, with a bay {2 * PAST_THE_HAZARD:g} m further on",
+        f"{vehicle.length + LEAST_RUN_UP:g} m or more along it, with a bay {2 * PAST_THE_HAZARD:g} m further",
     )
 
 

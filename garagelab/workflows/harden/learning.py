@@ -50,8 +50,9 @@ class Learning:
     def learn(self, episodes: Sequence[Episode], rewards: Sequence[float]) -> None:
         with quick_torch(1):
             self.ppo.rollout_buffer = self._rollout(episodes, rewards)
+            # The minibatches are shuffled by numpy's global generator, which a resume would not restore.
+            self.ppo.set_random_seed(self.ppo.rollout_buffer.buffer_size)
             self.ppo.train()
-        self.ppo.num_timesteps += self.ppo.rollout_buffer.buffer_size
         if self._keep:
             write_file(self._keep / FILE, to_onnx(self.ppo.policy, {}))
 

@@ -61,7 +61,7 @@ def _layers() -> nn.Sequential:
 
 
 def to_onnx(policy: ActorCriticPolicy, about: Mapping[str, object]) -> bytes:
-    """It gives `logits` and `value`, and holds every weight by its name, so that training can go on from it."""
+    """It gives `logits` and `value`, and holds every weight by name, so training can go on from it."""
     nodes = []
 
     def add(operator: str, *inputs: str, output: str = "") -> str:

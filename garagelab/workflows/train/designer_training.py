@@ -16,7 +16,7 @@ from garagelab.envs.designer.drafting import Drafting
 from garagelab.envs.designer.env import CAMPAIGN_RUNS, TRAINING_SEEDS
 from garagelab.envs.designer.verdict import Failure, Verdict
 from garagelab.garage_gen.difficulty import BANDS, Level, difficulty
-from garagelab.workflows.harden.judging import Subject
+from garagelab.workflows.harden.judging import Subject, manoeuvre_of
 from garagelab.workflows.harden.learning import Learning
 from garagelab.workflows.harden.methods import Episode, play
 from garagelab.workflows.harden.network import to_onnx
@@ -70,7 +70,8 @@ def train_designer(
         progress("Rounds", total, total)
     position, policy = training.position, out / folder.POLICY
     summary = (
-        f"Trained on {position.designs:,} designs, {position.runs:,} of them run, in {position.seconds:.0f} s.\n"
+        f"Trained on {position.designs:,} designs, {position.runs:,} of them run, "
+        f"in {position.seconds:.0f} s.\n"
         f"In the last round {position.failure_rate:.0%} were failures"
         f"{'' if recipe.stages[-1].agent else ', by estimate'}.\nDesigner: {policy}"
     )
@@ -165,7 +166,7 @@ def _judge(stage: DesignerStage, vehicle: Vehicle, where: Where) -> Iterator[_Ju
 def _estimate(scenario: Scenario, vehicle: Vehicle) -> Verdict:
     """From the difficulty score's late sight, with no run. It is laid to the first actor."""
     late, actor = difficulty(scenario, vehicle).parts.late_sight, scenario.actors[0]
-    assert actor.cue and actor.manoeuvre
+    assert actor.cue is not None
     place = tuple(np.mean(actor.cue.line, axis=0))
-    failure = Failure(kind=actor.kind, manoeuvre=actor.manoeuvre, other=actor.id, place=place, t=0.0)
+    failure = Failure(kind=actor.kind, manoeuvre=manoeuvre_of(actor), other=actor.id, place=place, t=0.0)
     return Verdict(outcome="collision", reason="", failure=failure if late > _LIKELY else None, nearness=late)

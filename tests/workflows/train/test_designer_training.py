@@ -1,0 +1,63 @@
+import pytest
+import yaml
+from stable_baselines3 import PPO
+
+from garagelab.workflows.harden.network import DesignerPolicy
+from garagelab.workflows.harden.trained import Trained
+from garagelab.workflows.train.designer_recipe import checked_designer_recipe
+from garagelab.workflows.train.recipes import train
+from garagelab.world.errors import InputError
+from garagelab.world.reading import read_mapping, shipped
+
+STAGE = {"rounds": 1, "designs": 2, "level_designs": 2}
+RECIPE = {"format": 1, "algorithm": "designer", "plans": ["random:3"], "workers": 1}
+
+
+@pytest.fixture
+def trained(tmp_path):
+    def go(out="out", resume=False, progress=lambda *_: None, **changes):
+        stages = [STAGE, STAGE | {"agent": "zones", "seconds": 2}]
+        (tmp_path / "mine.yaml").write_text(yaml.safe_dump(RECIPE | {"stages": stages} | changes))
+        return train(tmp_path / "mine.yaml", tmp_path / out, resume=resume, progress=progress)
+
+    return go
+
+
+def test_an_interrupted_training_resumes_to_the_same_designer_and_is_never_overwritten(trained, tmp_path):
+    def interrupt(name, done, total):
+        if done == 1:
+            raise KeyboardInterrupt
+
+    whole = trained("whole")
+    assert (whole["designs"], whole["runs"]) == (8, 2)
+    with pytest.raises(KeyboardInterrupt):
+        trained(progress=interrupt)
+    assert Trained(tmp_path / "out/policy.onnx").about["designs"] == 4
+    with pytest.raises(InputError, match="--resume"):
+        trained()
+    with pytest.raises(InputError, match="changed in edit_plan"):
+        trained(resume=True, edit_plan=0.5)
+    trained(resume=True)
+    assert (tmp_path / "out/policy.onnx").read_bytes() == (tmp_path / "whole/policy.onnx").read_bytes()
+    assert isinstance(PPO.load(tmp_path / "out/model.zip").policy, DesignerPolicy)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"plans": []}, "no plan to design in"),
+        ({"stages": [STAGE | {"agent": "nobody"}]}, "no such agent"),
+        ({"start_from": "nowhere"}, "no such designer"),
+        ({"format": 2}, "format"),
+    ],
+)
+def test_a_bad_recipe_is_refused_before_anything_is_written(changes, message, trained, tmp_path):
+    with pytest.raises(InputError, match=message):
+        trained(**changes)
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_shipped_recipe_is_sound_and_leaves_dragon_lake_unseen():
+    path = shipped("configs/recipes")["designer"]
+    recipe = checked_designer_recipe(read_mapping(path) | {"random_plans": 1}, path, None)
+    assert [plan.name for plan in recipe.training_plans()] == ["column-grid", "random-0"]
