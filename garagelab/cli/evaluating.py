@@ -11,11 +11,28 @@ import typer
 from garagelab.cli import options
 from garagelab.cli.console import finish, progress_bars
 from garagelab.cli.verifying import refuse_unless_verified
+from garagelab.workflows.step_limit import STEP_LIMIT
+from garagelab.world.errors import InputError
+
+
+def _checked_limit(seconds: float) -> float:
+    if not seconds >= 0.1:
+        raise InputError("--step-limit", f"{seconds:g} is too short a time", "Give 0.1 s or more, or inf")
+    return seconds
+
 
 Workers = Annotated[int | None, typer.Option(min=1, max=10_000, help="Processes. Default: one a core.")]
 Ray = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Run on this Ray cluster: HOST:PORT of its head, or auto."),
+]
+StepLimit = Annotated[
+    float,
+    typer.Option(
+        metavar="SECONDS",
+        callback=_checked_limit,
+        help="A Python driver whose reset or step takes longer has hung, which costs it that run.",
+    ),
 ]
 _AGENTS_HELP = f"{options.AGENT_HELP} Repeat it to compare agents; AGENT+shield shields that one."
 
@@ -35,6 +52,7 @@ def evaluate(
     ] = None,
     workers: Workers = None,
     ray: Ray = None,
+    step_limit: StepLimit = STEP_LIMIT,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Write a table and a report here, and resume from here."),
@@ -52,12 +70,14 @@ def evaluate(
     camera_model: options.CameraModel = None,
     trust: options.Trust = None,
     camera_rate: options.CameraRate = None,
-    scanner: options.Scanner = "planar",
+    scanner: options.AnyScanner = "planar",
     aruco: options.Aruco = False,
+    faults: options.Faults = None,
     unverified: options.Unverified = False,
     as_json: options.Json = False,
 ) -> None:
     """Run one or more agents on the same episodes of a suite, and compare them."""
+    from garagelab.platform.faults import read_faults
     from garagelab.workflows import evaluate as workflow
     from garagelab.workflows.evaluation_text import evaluation_text
     from garagelab.workflows.spread import Where
@@ -66,7 +86,7 @@ def evaluate(
     from garagelab.world.vehicle import load_vehicle
 
     loaded, car = load_suite(suite), load_vehicle(vehicle)
-    senses = options.perception_of(context, fast=True)
+    senses, spoilt = options.perception_of(context, fast=True), read_faults(faults or ())
     trials = [
         Trial(
             loaded,
@@ -76,6 +96,9 @@ def evaluate(
             no_map,
             shield or agent.endswith(SHIELDED),
             senses,
+            spoilt,
+            options.preset_of(scanner),
+            step_limit=step_limit,
         )
         for agent in agents or [options.DEFAULT_AGENT]
     ]

@@ -1,21 +1,19 @@
 """Agents on every episode of a suite, spread over workers, and resumed after an interruption."""
 
-import shutil
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 
+from garagelab.workflows.contestant import lost_reason
 from garagelab.workflows.evaluation import Evaluation
 from garagelab.workflows.progress import Progress, silent
 from garagelab.workflows.replays import remove_other_replays, replay_failures
 from garagelab.workflows.reports.evaluation_report import evaluation_report
 from garagelab.workflows.run import Result, lost_run
 from garagelab.workflows.spread import Lost, Where, open_pool
-from garagelab.workflows.spread.journal import Journal, open_journal
+from garagelab.workflows.spread.journal import JOURNAL, Journal, open_journal
 from garagelab.workflows.trial import Episodes, Trial, names_of
 from garagelab.world.writing import staged_folder
-
-JOURNAL = "journal.jsonl"
 
 _Key = tuple[int, int]  # a trial's index and a seed
 
@@ -42,11 +40,11 @@ def evaluate(
         evaluation = Evaluation(
             suite.name,
             {name: [results[index, seed] for seed in seeds] for index, name in enumerate(names)},
-            {seed: file.as_posix() for seed in seeds if (file := suite.file_of(seed))},
+            {n: file.as_posix() for n, seed in enumerate(seeds) if (file := suite.file_of(seed))},
             trials[0].perception.used() if trials[0].perception else None,
         )
         if out:
-            _write(evaluation, trials, out, replays, progress, tell)
+            _write(evaluation, trials, seeds, out, replays, progress, tell)
     return evaluation
 
 
@@ -69,8 +67,8 @@ def _results(
         )
     progress("Episodes", len(results), len(entries))
     if missing := [key for key in entries if key not in results]:
-        job = Episodes(trials)
-        with open_pool(job, where, job.cargo()) as pool:
+        job, limit = Episodes(trials), max(filter(None, (trial.limit for trial in trials)), default=None)
+        with open_pool(job, where, job.cargo(), limit) as pool:
             for key, result in pool.map(missing):
                 results[key] = _lost(trials[key[0]], key[1], result) if isinstance(result, Lost) else result
                 if journal:
@@ -80,22 +78,21 @@ def _results(
 
 
 def _lost(trial: Trial, seed: int, lost: Lost) -> Result:
-    reason = f"The worker died in each of {lost.tries} tries at this episode."
-    return lost_run(trial.suite.scenario(seed, trial.vehicle), trial.vehicle, seed, reason)
+    scenario = trial.suite.scenario(seed, trial.vehicle)
+    return lost_run(scenario, trial.vehicle, trial.noise(seed, scenario), lost_reason(lost))
 
 
 def _write(
     evaluation: Evaluation,
     trials: Sequence[Trial],
+    seeds: Sequence[int],
     out: Path,
     replays: int,
     progress: Progress,
     tell: Callable[[str], None],
 ) -> None:
-    for scratch in out.glob(".writing-*"):  # of a killed evaluation; the journal's lock keeps live ones out
-        shutil.rmtree(scratch, ignore_errors=True)
     with staged_folder(out) as stage:
-        links = replay_failures(evaluation, trials, replays, stage, progress, tell)
+        links = replay_failures(evaluation, trials, seeds, replays, stage, progress, tell)
         (stage / "episodes.csv").write_text(evaluation.table(), encoding="utf-8")
         (stage / "report.html").write_text(evaluation_report(evaluation, links), encoding="utf-8")
     remove_other_replays(out, links.values())

@@ -84,13 +84,22 @@ class Comparison:
 class Evaluation:
     suite: str
     results: Mapping[str, Sequence[Result]]  # by agent; each has the same episodes, at least one, in order
-    files: Mapping[int, str] = field(default_factory=dict)  # by seed, for stored scenarios
+    files: Mapping[int, str] = field(default_factory=dict)  # by episode, for stored scenarios
     perception: Used | None = None
 
     @property
     def episodes(self) -> Sequence[Result]:
         """The first agent's results, for what is the same for all."""
         return next(iter(self.results.values()))
+
+    @property
+    def _measured(self) -> Result:
+        """One result that says what the car carried, if any episode came back."""
+        return next((result for result in self.episodes if not result.lost), self.episodes[0])
+
+    @property
+    def lidar_note(self) -> str:
+        return self._measured.lidar_note
 
     @property
     def done_word(self) -> str:
@@ -132,6 +141,7 @@ class Evaluation:
         return {
             "suite": self.suite,
             **used,
+            **self._measured.model_dump(include={"scanner", "faults"}),
             **_counts(everyone),
             "agents": agents,
             "comparisons": comparisons,
@@ -139,7 +149,7 @@ class Evaluation:
 
     def table(self) -> str:
         rows = (
-            [n, agent, *(getattr(result, key) for key in _COLUMNS), self.files.get(result.seed)]
+            [n, agent, *(getattr(result, key) for key in _COLUMNS), self.files.get(n)]
             for agent, results in self.results.items()
             for n, result in enumerate(results)
         )

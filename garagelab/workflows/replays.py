@@ -4,11 +4,14 @@ import re
 import shutil
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 
+from garagelab.workflows.contestant import apart, lost_reason
 from garagelab.workflows.evaluation import Evaluation
 from garagelab.workflows.progress import Progress
 from garagelab.workflows.run import Result
+from garagelab.workflows.spread import Lost
 from garagelab.workflows.trial import Trial
 
 _FOLDER = "failures"
@@ -17,6 +20,7 @@ _FOLDER = "failures"
 def replay_failures(
     evaluation: Evaluation,
     trials: Sequence[Trial],
+    seeds: Sequence[int],
     most: int,
     out: Path,
     progress: Progress,
@@ -25,17 +29,21 @@ def replay_failures(
     """Each report's place in `out`, by agent and episode."""
     agents = zip(evaluation.results, _folders(list(evaluation.results)), trials, strict=True)
     chosen = [(agent, n) for agent in agents for n in _most_telling(evaluation.results[agent[0]])[:most]]
-    links = {}
+    links, shared = {}, Counter(result.seed for result in evaluation.episodes)
     for count, ((name, folder, trial), n) in enumerate(chosen):
         progress("Replaying failures", count, len(chosen))
         result = evaluation.results[name][n]
-        place = f"{_FOLDER}/{folder}/{result.seed}"
-        again = _replay(trial, name, result.seed, out / place)
+        place = f"{_FOLDER}/{folder}/{result.seed}" + f"-{n}" * (shared[result.seed] > 1)
+        again = apart(partial(_replay, trial, name, seeds[n]), out / place, trial.limit)
+        progress("Replaying failures", count + 1, len(chosen))
+        if isinstance(again, Lost):
+            shutil.rmtree(out / place, ignore_errors=True)
+            tell(f"Episode {n} of {name} has no replay. {lost_reason(again)}")
+            continue
         if (again.outcome, again.distance) != (result.outcome, result.distance):
             mend = "Its reset should clear all its state, random generators included."
             tell(f"{name} drove episode {n} differently in the replay. {mend}")
         links[name, n] = f"{place}/report.html"
-        progress("Replaying failures", count + 1, len(chosen))
     return links
 
 
@@ -43,7 +51,7 @@ def remove_other_replays(out: Path, links: Iterable[str]) -> None:
     """An earlier evaluation's would pass for this one's."""
     kept = {(out / link).parent for link in links}
     for place in [result.parent for result in out.glob(f"{_FOLDER}/*/*/result.json")]:
-        if place.name.isdigit() and place not in kept:
+        if re.fullmatch(r"\d+(-\d+)?", place.name) and place not in kept:
             shutil.rmtree(place)
             for folder in (place.parent, place.parent.parent):
                 if not any(folder.iterdir()):
@@ -60,10 +68,12 @@ def _replay(trial: Trial, name: str, seed: int, out: Path) -> Result:
         name,
         trial.vehicle,
         out,
-        seed,
+        trial.noise(seed, scenario),
         trial.backend,
         no_map=trial.mapless,
         perception=trial.perception,
+        faults=trial.faults,
+        scanner=trial.scanner,
     )
 
 
@@ -72,7 +82,7 @@ def _most_telling(results: Sequence[Result]) -> list[int]:
     seen: Counter[object] = Counter()
     ranks = []
     for n, result in enumerate(results):
-        # The replay of an episode that killed its workers would kill this process.
+        # The replay of an episode that killed its workers would only do so again.
         if not result.succeeded and not result.lost:
             seen[kind := (result.outcome, result.case, result.at_fault > 0)] += 1
             ranks.append((seen[kind], not result.at_fault, not result.contacts, n))

@@ -158,6 +158,10 @@ class Stored:
     def seeds(self, episodes: int | None, offset: int) -> Sequence[int]:
         return _rounds(len(self.files), episodes, offset)
 
+    def is_first(self, seed: int) -> bool:
+        """Whether this is the first time round."""
+        return seed in self.seeds(None, 0)
+
     def scenario(self, seed: int, vehicle: Vehicle) -> Scenario:
         return load_for_driving(self.file_of(seed), vehicle)
 

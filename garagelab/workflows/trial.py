@@ -5,15 +5,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from garagelab.agents.drivers import driver_name, load_driver
+from garagelab.agents.drivers import driver_name
+from garagelab.platform.faults import Faults
 from garagelab.workflows.agent_files import AgentFiles, agent_files
+from garagelab.workflows.contestant import check_agent, load_contestant, portable, time_limit
 from garagelab.workflows.perception import Perception, backend_for
 from garagelab.workflows.run import Result, run
 from garagelab.workflows.spread import Cargo
 from garagelab.workflows.spread.fingerprint import fingerprint, own_fingerprint
-from garagelab.workflows.suites import Generated, Suite
+from garagelab.workflows.step_limit import STEP_LIMIT
+from garagelab.workflows.suites import Generated, Stored, Suite
 from garagelab.world.errors import InputError
 from garagelab.world.protocols import Driver
+from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Vehicle
 
 SHIELDED = "+shield"  # after an AGENT
@@ -30,6 +34,9 @@ class Trial:
     no_map: bool = False  # even if the suite does not say so
     shield: bool = False
     perception: Perception | None = None
+    faults: Faults | None = None
+    scanner: str | None = None  # a preset for the planar LiDAR
+    step_limit: float = STEP_LIMIT
     files: AgentFiles = field(init=False)
 
     def __post_init__(self) -> None:
@@ -40,36 +47,35 @@ class Trial:
         return self.no_map or (isinstance(self.suite, Generated) and self.suite.file.no_map)
 
     @property
-    def _loaded_as(self) -> str:
-        """On another machine this names a copy of the agent's file."""
-        return f"{self.files.main}{self.files.factory}" if self.files.main else self.agent
+    def limit(self) -> float | None:
+        return time_limit(self.agent, self.files, self.step_limit)
 
     def driver(self) -> Driver:
-        return load_driver(self._loaded_as, self.shield)
+        return load_contestant(self.agent, self.files, self.shield)
 
     def check(self) -> None:
         """So that bad input shows before any worker starts."""
-        driver = self.driver()
-        backend_for(self.backend, self.perception).close()
-        if self.perception:
-            self.perception.check(driver, self.mapless)
-            self.perception.detector()
+        check_agent(self.driver(), self.perception, self.mapless)
+        backend_for(self.backend, self.perception, self.faults, self.scanner).close()
 
     def episode(self, seed: int, driver: Driver) -> Result:
         scenario, senses = self.suite.scenario(seed, self.vehicle), self.perception
-        backend = backend_for(self.backend, senses)
-        result = run(scenario, driver, backend, self.vehicle, seed, no_map=self.mapless, perception=senses)
-        if self.files.main and result.outcome == "fault":  # so that it reads the same on every machine
-            reason = result.reason.replace(str(self.files.main), self.files.main.name)
-            return result.model_copy(update={"reason": reason})
-        return result
+        backend = backend_for(self.backend, senses, self.faults, self.scanner)
+        noise = self.noise(seed, scenario)
+        result = run(scenario, driver, backend, self.vehicle, noise, no_map=self.mapless, perception=senses)
+        return portable(result, self.files)
+
+    def noise(self, seed: int, scenario: Scenario) -> int:
+        """The sensors' seed. A stored scenario's first episode is the very run that `drive` makes of it."""
+        return scenario.seed if isinstance(self.suite, Stored) and self.suite.is_first(seed) else seed
 
     def fingerprint(self) -> str:
         """Of everything that decides an episode but its seed."""
         files = self.files
         agent = files.main or self.agent, files.factory, files.beside, files.modules
-        flags = self.backend, self.mapless, self.shield, self.perception and self.perception.key()
-        return fingerprint(own_fingerprint(), self.suite.sources, agent, self.vehicle.model_dump(), flags)
+        flags = self.backend, self.mapless, self.shield, self.limit, self.perception and self.perception.key()
+        car = self.vehicle.model_dump(), self.scanner, self.faults and self.faults.model_dump()
+        return fingerprint(own_fingerprint(), self.suite.sources, agent, car, flags)
 
 
 class Episodes:

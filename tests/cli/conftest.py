@@ -30,6 +30,12 @@ class Answer:
 
 
 @pytest.fixture
+def no_time_limit(monkeypatch):
+    """So that `--workers 1` runs a Python driver in this process, which saves starting another."""
+    monkeypatch.setattr("garagelab.workflows.contestant._is_own", lambda agent, files: False)
+
+
+@pytest.fixture
 def garagelab(tmp_path, monkeypatch, capsys):
     """Runs a command line in this process, in an empty folder. Reports get blank pictures, which is quick."""
     blank = Photo("data:,", "nowhere")

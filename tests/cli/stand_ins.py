@@ -5,6 +5,7 @@ from pathlib import Path
 
 from garagelab.platform.briefing import brief
 from garagelab.workflows.suites import load_suite
+from garagelab.workflows.trial import Trial
 from garagelab.world.sensing import Lidar
 from garagelab.world.vehicle import load_vehicle
 from tests.aisle import aisle, scenario
@@ -44,14 +45,18 @@ def write_drivers(folder, signals=None):
 def write_suite(folder, count):
     """Short scenarios that nobody can finish."""
     for n in range(count):
-        scenario(aisle(2), time_limit=1 + n / 10, case=f"case {n % 2}").save(Path(folder, f"{n}.json"))
+        scenario(aisle(2), time_limit=1 + n / 10, seed=n, case=f"case {n % 2}").save(
+            Path(folder, f"{n}.json")
+        )
 
 
 def mark(suite, episode):
     """What a driver knows an episode by, as it is not told the seed: the noise in its guess at its start."""
     suite, saloon = load_suite(suite), load_vehicle("saloon")
     (seed,) = suite.seeds(1, episode)
-    return round(1e9 * brief(suite.scenario(seed, saloon), saloon, Lidar(), seed, False).start_guess.x)
+    scene = suite.scenario(seed, saloon)
+    noise = Trial(suite, "zones", saloon).noise(seed, scene)
+    return round(1e9 * brief(scene, saloon, Lidar(), noise, False).start_guess.x)
 
 
 def begun(signals="."):

@@ -30,6 +30,7 @@ def test_one_worker_and_two_give_the_same_table_and_its_sums(garagelab):
     assert sorted(path.name for path in Path("2").iterdir()) == ["episodes.csv", "report.html"]
 
 
+@pytest.mark.usefixtures("no_time_limit")
 def test_agents_meet_the_same_episodes_with_a_shield_or_without(garagelab):
     write_drivers(".")
     write_suite("suite", 2)
@@ -62,6 +63,34 @@ def test_a_failure_is_kept_so_that_drive_repeats_it_but_only_until_the_next_eval
     assert Path("again/ego.csv").read_text() == Path("o", kept, "ego.csv").read_text()
 
 
+@pytest.mark.usefixtures("no_time_limit")
+def test_a_stored_scenario_first_has_its_own_seed_as_in_drive_even_if_another_shares_it(garagelab):
+    write_drivers(".")
+    for name, seconds in (("a", 1), ("b", 2)):
+        scenario(aisle(2), time_limit=seconds, seed=7).save(f"suite/{name}.json")
+    garagelab(f"evaluate suite --agent {CREEP} --episodes 3 --replays 2 --workers 1 --out o")
+    assert [(row["file"], row["seed"] == "7") for row in rows("o")] == [
+        ("suite/a.json", True),
+        ("suite/b.json", True),
+        ("suite/a.json", False),
+    ]
+    garagelab(f"drive suite/b.json --agent {CREEP} --out d")
+    assert Path("d/ego.csv").read_text() == next(Path("o").glob("failures/*/7-1/ego.csv")).read_text()
+    assert begun()[1] == begun()[-1] != begun()[2]
+
+
+@pytest.mark.slow
+def test_a_driver_that_hangs_costs_that_episode_even_with_one_worker(garagelab):
+    write_drivers(".")
+    write_suite("suite", 2)
+    Path(f"hold-{mark('suite', 0)}").touch()
+    answer = garagelab(f"evaluate suite --agent {CREEP} --workers 1 --step-limit 2 --out o --json")
+    assert (answer.status, answer.json["outcomes"]) == (0, {"fault": 1, "timeout": 1})
+    assert "hung" in rows("o")[0]["reason"]
+    assert (len(begun()), str(os.getpid()) in {pid for _, _, pid in begun()}) == (3, False)
+    assert len(list(Path("o").glob("failures/*/*/report.html"))) == 1
+
+
 @pytest.mark.slow
 def test_an_episode_that_kills_every_worker_is_a_fault_and_is_not_replayed(garagelab):
     write_drivers(".")
@@ -73,6 +102,7 @@ def test_an_episode_that_kills_every_worker_is_a_fault_and_is_not_replayed(garag
     assert [place.name for place in Path("o").glob("failures/*/*")] == [rows("o")[1]["seed"]]
 
 
+@pytest.mark.usefixtures("no_time_limit")
 def test_bad_input_half_way_leaves_the_earlier_results_and_a_changed_suite_starts_afresh(garagelab):
     write_drivers(".")
     write_suite("suite", 2)
@@ -105,14 +135,17 @@ def test_bad_arguments_give_one_message(garagelab):
 @pytest.mark.parametrize(
     "name", ["SIGKILL", *(pytest.param(name, marks=pytest.mark.slow) for name in ("SIGINT", "SIGTERM"))]
 )
-def test_an_evaluation_that_is_ended_leaves_no_workers_and_resumes(garagelab, name):
+def test_an_evaluation_that_is_ended_leaves_no_workers_and_resumes(garagelab, name, request):
     write_drivers(".")
     write_suite("suite", 4)
     held = Path(f"hold-{mark('suite', 1)}")
     held.touch()
     Path("o").mkdir()
     Path("o/report.html").write_text("earlier")
-    line, journal = f"evaluate suite --agent {CREEP} --replays 0 --json", Path("o/journal.jsonl")
+    line, journal = (
+        f"evaluate suite --agent {CREEP} --replays 0 --step-limit inf --json",
+        Path("o/journal.jsonl"),
+    )
     with subprocess.Popen(
         [sys.executable, "-m", "garagelab", *line.split(), "--workers=2", "--out=o"],
         stdout=subprocess.PIPE,
@@ -137,4 +170,5 @@ def test_an_evaluation_that_is_ended_leaves_no_workers_and_resumes(garagelab, na
     held.unlink()
     resumed = garagelab(f"{line} --workers 1 --out o")
     assert ("kept 3 of 4 episodes" in resumed.err, len(begun()), journal.exists()) == (True, 5, False)
+    request.getfixturevalue("no_time_limit")
     assert (garagelab(f"{line} --workers 1 --out whole").json, rows("whole")) == (resumed.json, rows("o"))

@@ -44,7 +44,7 @@ def test_two_nodes_give_the_local_results_also_when_a_worker_and_a_node_are_kill
     Path("plan.yaml").write_text(PLAN)
     Path("suite.yaml").write_text("plans: [plan.yaml]\noccupancies: [0.7, 1]\nscenario: {pedestrians: 1}")
     line = f"{home}/suite.yaml --agent {altered_zones(home)} --agent stand_ins:Creep --unverified"
-    line += f" --episodes {EPISODES} --replays 0 --json"
+    line += f" --episodes {EPISODES} --replays 0 --step-limit inf --json"
     held = [mark("suite.yaml", EPISODES // 2 + n) for n in range(2)]
     script = Path(__file__).with_name("two_nodes.py")
     order = json.dumps([line.split(), held])
