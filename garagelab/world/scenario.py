@@ -8,6 +8,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from garagelab.world.actor import Actor, Colour, Size
+from garagelab.world.errors import InputError
 from garagelab.world.garage import Bay, Garage, Gate
 from garagelab.world.geometry import Floats, Pose, rectangle
 from garagelab.world.model import Model
@@ -18,6 +19,7 @@ from garagelab.world.writing import write_file
 
 _MANOEUVRE_SECONDS = 180.0
 _SECONDS_PER_LANE_METRE = 1.5  # enough to drive every lane both ways, with stops
+_RECORDS = ("result.json", "summary.json")  # which commands write beside scenarios
 
 
 class ParkedCar(Model):
@@ -112,9 +114,14 @@ def load_scenario(path: str | Path) -> Scenario:
 
 
 def scenario_files(folder: Path) -> tuple[Path, ...]:
-    """Those in the folder itself or, if it has none, in the folders in it."""
+    """Those in its folder `scenarios`, if it has one; else its own or, with none, those of its folders."""
+    if (inner := folder / "scenarios").is_dir():
+        if not (found := scenario_files(inner)):
+            mend = "If `harden` wrote it, it found no failure: give it a larger --budget, or a --difficulty"
+            raise InputError(inner, "this folder holds no scenario", mend)
+        return found
     # Hidden names are left out: a killed command's scratch folder, and what macOS adds to a copy.
     for pattern in ("[!.]*.json", "[!.]*/[!.]*.json"):
-        if files := sorted(file for file in folder.glob(pattern) if file.name != "result.json"):
+        if files := sorted(file for file in folder.glob(pattern) if file.name not in _RECORDS):
             return tuple(files)
     return ()

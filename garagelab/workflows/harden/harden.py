@@ -1,0 +1,135 @@
+"""Search, confirm, reduce, group and report."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+
+from garagelab.agents.drivers import driver_name
+from garagelab.envs.designer.verdict import Verdict
+from garagelab.garage_gen.plan import Plan
+from garagelab.workflows.harden.attempts import Attempt, Finding, SearchSettings
+from garagelab.workflows.harden.folder import DESIGNED, SCENARIOS, Folder
+from garagelab.workflows.harden.judging import Subject
+from garagelab.workflows.harden.ledger import Ledger
+from garagelab.workflows.harden.reducing import again, from_its_file, reduce_all
+from garagelab.workflows.harden.runs import Order, Runs, open_runs
+from garagelab.workflows.harden.search import check_search, search
+from garagelab.workflows.harden.summary import Summary
+from garagelab.workflows.harden.trained import designer_file
+from garagelab.workflows.progress import Progress, silent
+from garagelab.workflows.spread import Where
+from garagelab.workflows.spread.fingerprint import fingerprint
+from garagelab.workflows.spread.journal import JOURNAL, open_journal
+from garagelab.workflows.trial import SHIELDED
+from garagelab.world.scenario import Scenario
+from garagelab.world.writing import staged_folder
+
+DESIGNER = "designer"  # the folder of one that was trained further
+
+
+def harden(
+    plan: Plan,
+    subject: Subject,
+    settings: SearchSettings,
+    where: Where,
+    out: Path,
+    progress: Progress = silent,
+    *,
+    reduce: bool = True,
+    report: bool = True,
+    tell: Callable[[str], None] = lambda message: None,
+) -> Summary:
+    """Write `scenarios/`, `designed/`, `runs.csv`, `summary.json` and `report.html`. It resumes from `out`.
+
+    Scenarios of a difficulty that was asked for are not reduced, as that would change it.
+    """
+    subject.check()
+    check_search(plan, subject.vehicle, settings)
+    # A trained designer gets no receipt: it is dear, and the next search here may start from it.
+    with open_journal(out / JOURNAL, Verdict) as journal, staged_folder(out) as lasting:
+        if journal.records:
+            mine = subject.fingerprint()
+            kept = sum(key.startswith(mine) for key in journal.records)
+            tell(f"Resuming: {kept} of the journal's {len(journal.records)} runs are of this agent and code.")
+        folder = Folder(out, _fingerprint(plan, subject, settings))
+        with open_runs(subject, where, journal) as runs:
+            hunt = _Hunt(runs, folder, keep_all=settings.difficulty is not None)
+            keep = lasting / DESIGNER if settings.learn else None
+            hunt.follow(search(plan, subject.vehicle, settings, hunt.judge, progress, keep))
+            if reduce and settings.difficulty is None:
+                hunt.reduce(progress)
+        agent = driver_name(subject.agent) + SHIELDED * subject.shield
+        summary = hunt.ledger.summary(plan.name, agent, settings)
+        with folder.writing() as stage:
+            (stage / "runs.csv").write_text(hunt.ledger.table(), encoding="utf-8")
+            (stage / "summary.json").write_text(summary.model_dump_json(indent=2) + "\n", encoding="utf-8")
+            if report:
+                from garagelab.workflows.harden.report import write_report  # which loads the ray tracer
+
+                groups = hunt.ledger.groups()
+                write_report(stage, summary, groups, subject, progress, levels=hunt.levels, where=where)
+        folder.finish()
+    if strangers := folder.strangers():
+        tell(
+            f"Files in {out / SCENARIOS} that are not of this search were kept, such as {strangers[0].name}."
+        )
+    return summary
+
+
+class _Hunt:
+    """Confirms and writes what one batch has found before the next is run, so that a kill loses little."""
+
+    def __init__(self, runs: Runs, folder: Folder, keep_all: bool) -> None:
+        self._runs, self._folder, self._keep_all = runs, folder, keep_all
+        self._unconfirmed: list[Attempt] = []
+        self._confirmed: list[Attempt] = []
+        self.levels: list[Attempt] = []
+        self.ledger = Ledger()
+
+    def judge(self, scenarios: list[Scenario]) -> list[Verdict]:
+        self._confirm()
+        return self._runs.judge(scenarios)
+
+    def follow(self, attempts: Iterable[Attempt]) -> None:
+        for attempt in attempts:
+            self.ledger.add(attempt)
+            if attempt.verdict.failure:
+                self._unconfirmed.append(attempt)
+            if self._keep_all and not attempt.verdict.unfair:
+                self.levels.append(attempt)
+                self._write(attempt)
+        self._confirm()
+
+    def reduce(self, progress: Progress) -> None:
+        ticks = count(1)
+        for attempt, reduced in reduce_all(
+            self._confirmed, self._runs, lambda: progress("Reducing (runs)", next(ticks), None)
+        ):
+            entry = self.ledger.entries[attempt.index]
+            assert entry.finding is not None
+            entry.reduced = reduced
+            entry.finding = replace(entry.finding, scenario=reduced.scenario, failure=reduced.failure)
+            self._folder.save(SCENARIOS, entry.finding.name, reduced.scenario)
+
+    def _confirm(self) -> None:
+        attempts, self._unconfirmed = self._unconfirmed, []
+        orders = [Order(from_its_file(attempt.scenario), None, "confirm") for attempt in attempts]
+        for attempt, verdict in zip(attempts, self._runs.carry_out(orders), strict=True):
+            assert attempt.verdict.failure is not None
+            if failure := again(attempt.verdict.failure, verdict):
+                entry, scenario = self.ledger.entries[attempt.index], attempt.scenario
+                entry.finding = Finding(entry.name or self._write(attempt), scenario, scenario, failure)
+                self._confirmed.append(attempt)
+
+    def _write(self, attempt: Attempt) -> str:
+        name = self.ledger.entries[attempt.index].name = self._folder.name_for(attempt.index)
+        for place in (DESIGNED, SCENARIOS):
+            self._folder.save(place, name, attempt.scenario)
+        return name
+
+
+def _fingerprint(plan: Plan, subject: Subject, settings: SearchSettings) -> str:
+    layout = plan.S, plan.R, plan.C, plan.settings.model_dump()
+    designer = settings.designer and designer_file(settings.designer)
+    return fingerprint(layout, subject.fingerprint(), settings.model_dump(), designer)

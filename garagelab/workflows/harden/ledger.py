@@ -1,0 +1,91 @@
+"""What became of each run of a search: its groups, its counts and its table."""
+
+from dataclasses import dataclass, field
+
+from garagelab.envs.designer.verdict import Verdict, grouped
+from garagelab.workflows.harden.attempts import Attempt, Finding, SearchSettings
+from garagelab.workflows.harden.reducing import Reduced
+from garagelab.workflows.harden.summary import Summary, is_near_miss
+from garagelab.workflows.tables import csv_text
+from garagelab.world.scenario import Scenario
+
+_GRAVITY = {"pedestrian": 0, "vehicle": 1, "timeout": 3}  # as `summary.RANKING` says; fixed things are 2
+_RUN = ("run", "case", "outcome", "reason", "nearness", "unfair", "actors", "parked", "file")
+_FAILURE = ("failure", "manoeuvre", "x", "y", "t", "confirmed", "group")
+_REDUCTION = ("reduced_actors", "reduced_parked", "reduction_runs", "minimal")
+
+
+@dataclass(slots=True)
+class Entry:
+    """A run without its scenario, of which a long search makes too many to hold."""
+
+    index: int
+    case: str | None
+    things: tuple[int, int]
+    verdict: Verdict
+    name: str | None = None  # of its files, if it has any
+    finding: Finding | None = None
+    reduced: Reduced | None = None
+
+
+@dataclass
+class Ledger:
+    entries: dict[int, Entry] = field(default_factory=dict)
+
+    def add(self, attempt: Attempt) -> Entry:
+        entry = Entry(attempt.index, attempt.scenario.case, _things(attempt.scenario), attempt.verdict)
+        self.entries[attempt.index] = entry
+        return entry
+
+    def groups(self) -> list[list[Finding]]:
+        """By the failures as designed, so that reducing changes no count. Each has its plainest first."""
+        found = [
+            (entry.verdict.failure, entry.finding)
+            for entry in self.entries.values()
+            if entry.verdict.failure and entry.finding
+        ]
+        groups = [[found[n][1] for n in group] for group in grouped(failure for failure, _ in found)]
+        groups.sort(key=lambda group: (_GRAVITY.get(group[0].failure.kind, 2), -len(group)))
+        return [
+            sorted(group, key=lambda one: (sum(_things(one.scenario)), one.failure.t)) for group in groups
+        ]
+
+    def summary(self, plan: str, agent: str, settings: SearchSettings) -> Summary:
+        verdicts, groups = [entry.verdict for entry in self.entries.values()], self.groups()
+        failures = sum(map(len, groups))
+        faults = [verdict.reason for verdict in verdicts if verdict.outcome == "fault"]
+        return Summary(
+            plan=plan,
+            agent=agent,
+            settings=settings,
+            runs=len(verdicts),
+            failures=failures,
+            distinct_failures=len(groups),
+            unconfirmed=sum(verdict.failure is not None for verdict in verdicts) - failures,
+            unfair=sum(bool(verdict.unfair) for verdict in verdicts),
+            faults=len(faults),
+            near_misses=sum(map(is_near_miss, verdicts)),
+            first_fault=next(iter(faults), None),
+        )
+
+    def table(self) -> str:
+        ranks = {finding.name: rank for rank, group in enumerate(self.groups(), 1) for finding in group}
+        header = _RUN + _FAILURE + _REDUCTION
+        rows = (_row(entry, ranks) for entry in self.entries.values())
+        return csv_text(header, (row + [None] * (len(header) - len(row)) for row in rows))
+
+
+def _row(entry: Entry, ranks: dict[str, int]) -> list[object]:
+    verdict, file = entry.verdict, entry.name and f"scenarios/{entry.name}.json"
+    row: list[object] = [entry.index, entry.case, verdict.outcome, verdict.reason, verdict.nearness]
+    row += ["; ".join(verdict.unfair), *entry.things, file]
+    if failure := verdict.failure:
+        row += [failure.kind, failure.manoeuvre, *failure.place, failure.t]
+        row += [entry.finding is not None, ranks.get(entry.name or "")]
+    if reduced := entry.reduced:
+        row += [*_things(reduced.scenario), reduced.runs, reduced.minimal]
+    return row
+
+
+def _things(scenario: Scenario) -> tuple[int, int]:
+    return len(scenario.actors), len(scenario.parked)

@@ -1,0 +1,55 @@
+"""A short aisle, and drivers that cost next to nothing and drive straight down it."""
+
+import os
+import time
+from pathlib import Path
+
+from garagelab.workflows.harden.judging import Subject
+from garagelab.world.sensing import Command
+from garagelab.world.vehicle import load_vehicle
+from tests.aisle import LINE, aisle, person, scenario
+
+FREE = "B04"
+
+
+class Blind:
+    def reset(self, briefing):
+        self.goal = briefing.goal
+
+    def step(self, frame):
+        return Command(2.0, 0.0)
+
+
+class Still(Blind):
+    def step(self, frame):
+        return Command()
+
+
+class Moody(Blind):
+    """Each episode does as the next line of the file `moods` says, in whichever process."""
+
+    def reset(self, briefing):
+        self.mood, *rest = Path("moods").read_text().split() or ["drives"]
+        Path("moods").write_text("\n".join(rest))
+        if self.mood == "hangs":
+            time.sleep(1e6)
+        if self.mood == "exits":
+            os._exit(3)
+
+    def step(self, frame):
+        if self.mood == "raises":
+            raise ValueError("no")
+        return Command(2.0 * (self.mood == "drives"), 0.0)
+
+
+def subject(driver="Blind", **rest):
+    return Subject(f"{__name__}:{driver}", load_vehicle("saloon"), **rest)
+
+
+def standing(x, aside=0.0, id="walker"):
+    """Somebody in the car's way, or so far to the left of its middle."""
+    return person((0, x, LINE + aside), id=id) | {"manoeuvre": "waits"}
+
+
+def scene(*actors, seconds=8, **rest):
+    return scenario(aisle(2), [FREE], actors, time_limit=seconds, start=(1.5, LINE, 0), **rest)

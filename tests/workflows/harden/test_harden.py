@@ -1,0 +1,139 @@
+import csv
+import json
+from pathlib import Path
+
+import pytest
+
+from garagelab.workflows.evaluate import evaluate
+from garagelab.workflows.harden import harden as workflow
+from garagelab.workflows.harden.attempts import Attempt, SearchSettings
+from garagelab.workflows.harden.judging import Subject
+from garagelab.workflows.spread import Where
+from garagelab.workflows.suites import load_suite
+from garagelab.workflows.trial import Trial
+from garagelab.world.errors import InputError
+from garagelab.world.scenario import load_scenario, scenario_files
+from tests.garage_gen.plans import drawn
+from tests.workflows.harden.scenes import FREE, scene, standing, subject
+
+OUT = Path("out")
+DESIGNS = [
+    scene(seconds=14, seed=1),  # ends at the wall
+    scene(standing(18), seconds=10, seed=2),
+    scene(standing(12), standing(20, 3, "other"), seed=3),
+    scene(standing(12, 1.5), seconds=5, seed=4),  # a near miss
+    scene(standing(7), seed=5),  # unfair
+    scene(standing(11), seed=6),
+]
+
+
+@pytest.fixture(autouse=True)
+def _stand_ins(tmp_path, monkeypatch, request):
+    def search(plan, vehicle, settings, judge, progress, keep):
+        designs = DESIGNS[settings.seed :][: settings.budget]
+        for first in range(0, len(designs), 2):
+            batch = designs[first : first + 2]
+            for n, verdict in enumerate(judge(batch)):
+                yield Attempt(first + n, batch[n], FREE, verdict)
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(workflow, "search", search)
+    monkeypatch.setattr(workflow, "check_search", lambda *_: None)
+    monkeypatch.setattr(Subject, "_reference_parks", lambda *_: False)
+    if not request.node.get_closest_marker("slow"):
+        monkeypatch.setattr("garagelab.workflows.contestant._is_own", lambda agent, files: False)
+
+
+def harden(driver=None, *, out=OUT, workers=1, reduce=True, **settings):
+    plan, settings = drawn("#.# E=# #.#", [5.3, 6, 5.3], [6, 8.4, 1]), SearchSettings(**settings)
+    options = {"reduce": reduce, "report": False}
+    return workflow.harden(plan, driver or subject(), settings, Where(workers), Path(out), **options)
+
+
+def files(folder=OUT):
+    found = (file for file in Path(folder).rglob("*") if file.is_file())
+    return {file.relative_to(folder).as_posix(): file.read_bytes() for file in found}
+
+
+def names(folder="scenarios"):
+    return sorted(file.stem for file in (OUT / folder).iterdir())
+
+
+def column(name):
+    return [row[name] for row in csv.DictReader((OUT / "runs.csv").read_text().splitlines())]
+
+
+def test_failures_are_confirmed_reduced_ranked_and_make_a_suite(saloon):
+    summary = harden()
+    counts = summary.runs, summary.failures, summary.distinct_failures, summary.unfair, summary.near_misses
+    assert counts == (6, 4, 3, 1, 1)
+    assert json.loads((OUT / "summary.json").read_text())["failures"] == 4
+    assert column("group") == ["3", "2", "1", "", "", "1"]
+    assert names() == names("designed") == ["0000", "0001", "0002", "0005"]
+    assert load_scenario(OUT / "designed/0002.json") == DESIGNS[2]
+    left = [load_scenario(file) for file in scenario_files(OUT)]
+    assert [(len(each.actors), len(each.parked)) for each in left] == [(0, 0), (1, 0), (1, 0), (1, 0)]
+    suite = load_suite(OUT)
+    (results,) = evaluate(
+        [Trial(suite, subject().agent, saloon)], suite.seeds(None, 0), Where(1)
+    ).results.values()
+    assert results == [subject().drive(each)[0] for each in left]
+    assert [result.at_fault for result in results] == [1] * 4
+
+
+def test_a_difficulty_keeps_every_fair_scenario_as_designed():
+    summary = harden(difficulty="hard", seed=2, budget=3)
+    assert (summary.failures, names()) == (1, ["0000", "0001"])
+    assert [load_scenario(file) for file in scenario_files(OUT)] == DESIGNS[2:4]
+
+
+def test_a_failure_that_does_not_happen_again_and_a_fault_are_counted_apart():
+    Path("moods").write_text("drives raises stands")
+    summary = harden(subject("Moody"), seed=2, budget=2)
+    assert (summary.failures, summary.unconfirmed, summary.faults, names()) == (0, 1, 1, [])
+    assert [word for word in ("ValueError", "did not happen again") if word not in summary.text()] == []
+    with pytest.raises(InputError, match=r"scenarios: this folder holds no scenario.*no failure"):
+        load_suite(OUT)
+
+
+def test_another_search_replaces_our_files_and_none_of_the_users():
+    harden(reduce=False, seed=1)
+    theirs = {"scenarios/0000.json": b"edited", "designed/notes.txt": b"mine", "more.json": b"{}"}
+    for place, content in theirs.items():
+        (OUT / place).write_bytes(content)
+    harden(reduce=False, seed=5)
+    assert (names(), names("designed")) == (["0000", "0000-2"], ["0000-2", "notes"])
+    assert theirs.items() <= files().items()
+
+
+def test_an_interrupted_search_leaves_a_suite_and_resumes_to_the_same_files(monkeypatch):
+    harden(out="whole", seed=1)
+    harden(seed=5, reduce=False)
+    drive, seeds = Subject.drive, []
+
+    def interrupted(self, scenario):
+        seeds.append(scenario.seed)
+        if len(seeds) == 6:
+            raise KeyboardInterrupt
+        return drive(self, scenario)
+
+    monkeypatch.setattr(Subject, "drive", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        harden(seed=1)
+    assert [load_scenario(file) for file in scenario_files(OUT)] == DESIGNS[1:3]
+    assert not (OUT / "summary.json").exists()
+    harden(seed=1)
+    assert (seeds[:8], files()) == ([2, 3, 2, 3, 4, 5, 5, 6], files("whole"))
+
+
+@pytest.mark.slow
+def test_a_driver_that_hangs_or_exits_costs_that_run_even_with_one_worker():
+    Path("moods").write_text("hangs exits exits exits")
+    summary = harden(subject("Moody", step_limit=2), budget=3, reduce=False)
+    assert (summary.runs, summary.faults, summary.failures) == (3, 2, 1)
+    assert ("hung" in column("reason")[0], "died" in column("reason")[1]) == (True, True)
+
+
+@pytest.mark.slow
+def test_the_number_of_workers_changes_no_file():
+    assert (harden(workers=2), files()) == (harden(out="one"), files("one"))
