@@ -1,21 +1,27 @@
 """The `study` commands."""
 
+import sys
 from collections.abc import Callable
+from contextlib import redirect_stdout
+from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from garagelab.cli import options
 from garagelab.cli.console import finish, progress_bars
+from garagelab.cli.evaluating import Ray, StepLimit, Workers
+from garagelab.cli.verifying import refuse_unless_verified
+from garagelab.workflows.step_limit import STEP_LIMIT
 
 DetectorName = Annotated[str, typer.Option("--detector", metavar="NAME", help="yolo, detr or ensemble.")]
 
 _VERDICTS = {True: "Agrees", False: "Differs", None: "Cannot be compared"}
 
 study = typer.Typer(
-    help="Measure what a detector sees, beside the paper's figures.",
+    help="Measure what a detector sees, or what sensors a driver needs, beside the papers' figures.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )
@@ -72,3 +78,71 @@ def photos(
         result = study_photos(folder, loaded, out, progress)
     lines = [f"Left out {name}: {why}." for name, why in result["skipped"].items()]
     finish(result, "\n".join([*lines, result["summary"], f"Report: {out / 'report.html'}"]), as_json)
+
+
+@study.command()
+def sensors(
+    out: options.Out,
+    agent: options.Agent = options.DEFAULT_AGENT,
+    shield: options.Shield = False,
+    episodes: Annotated[int, typer.Option(metavar="N", help="Scenarios with perfect sensors.")] = 100,
+    target: Annotated[float, typer.Option(metavar="SHARE", help="Of runs that must be proved.")] = 0.9,
+    offsets: Annotated[
+        str, typer.Option(metavar="CM,CM", help="Added to every range. 0 is always among them.")
+    ] = "20,30,45,60",
+    shares: Annotated[
+        str, typer.Option(metavar="SHARE,SHARE", help="Of readings skipped, each with every offset; 0 too.")
+    ] = "0.5,0.8,1",
+    skipping: Annotated[Literal["even", "random"], typer.Option(help="How they are spaced.")] = "even",
+    skipped: Annotated[Literal["ranges", "scans"], typer.Option(help="What one reading is.")] = "ranges",
+    parking: Annotated[Literal["square", "parallel", "angled"], typer.Option(help="The bays.")] = "square",
+    scanner: Annotated[
+        str, typer.Option(metavar="NAME", help="planar, hdl-64e, sick, sick-pair or vlp-16.")
+    ] = "planar",
+    provers: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--prover", metavar="NAME", help="z3, e or vampire. Repeat it to compare.", show_default="z3"
+        ),
+    ] = None,
+    vehicle: options.Vehicle = "saloon",
+    workers: Workers = None,
+    ray: Ray = None,
+    step_limit: StepLimit = STEP_LIMIT,
+    seed: Annotated[int, typer.Option(min=0, max=2**40, help="Start at this evaluation seed.")] = 0,
+    unverified: options.Unverified = False,
+    as_json: options.Json = False,
+) -> None:
+    """The worst sensors with which an agent still parks, each run proved. Run it again to resume."""
+    from garagelab.workflows.proofs import find_prover
+    from garagelab.workflows.spread import Where
+    from garagelab.workflows.studies.sensor_report import findings_text
+    from garagelab.workflows.studies.sensor_runs import Streets, Sweep
+    from garagelab.workflows.studies.sensors import study_sensors
+    from garagelab.workflows.suites import FIRST_EVALUATION_SEED
+    from garagelab.workflows.trial import SHIELDED, Trial
+    from garagelab.world.vehicle import load_vehicle
+
+    lists = {"offsets": _items(offsets), "shares": _items(shares)}
+    flags = {"episodes": episodes, "target": target, "skipping": skipping, "skipped": skipped}
+    sweep = options.with_flags(Sweep(), flags | lists)
+    judges = dict.fromkeys(find_prover(name) for each in provers or ["z3"] for name in _items(each) or [each])
+    trial = Trial(
+        Streets(parking, FIRST_EVALUATION_SEED + seed),
+        agent.removesuffix(SHIELDED),
+        load_vehicle(vehicle),
+        shield=shield or agent.endswith(SHIELDED),
+        scanner=None if scanner == "planar" else scanner,
+        step_limit=step_limit,
+    )
+    if not unverified:
+        refuse_unless_verified(trial.agent, as_json)
+    tell = partial(typer.echo, err=True)
+    with redirect_stdout(sys.stderr), progress_bars() as progress:
+        findings = study_sensors(trial, sweep, list(judges), Where(workers, ray), out, progress, tell)
+    text = f"{findings_text(findings)}\nReport: {out / 'report.html'}"
+    finish(findings.summary(), text, as_json, findings.sound)
+
+
+def _items(text: str) -> list[str]:
+    return text.replace(",", " ").split()

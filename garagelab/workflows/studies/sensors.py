@@ -1,0 +1,128 @@
+"""How cheap may the sensors be? Degrade them step by step, and let a theorem prover judge every run."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from garagelab.workflows.contestant import lost_reason
+from garagelab.workflows.progress import Progress, silent
+from garagelab.workflows.proofs import Bench, Judgement, Prover, problem_text
+from garagelab.workflows.run import lost_run
+from garagelab.workflows.spread import Lost, Pool, Where, open_pool
+from garagelab.workflows.spread.fingerprint import fingerprint
+from garagelab.workflows.spread.journal import JOURNAL, Journal, open_journal
+from garagelab.workflows.studies.sensor_findings import Findings, Judged
+from garagelab.workflows.studies.sensor_report import write_report
+from garagelab.workflows.studies.sensor_runs import PERFECT, Driven, Level, Runs, Sweep
+from garagelab.workflows.trial import Episodes, Trial, names_of
+from garagelab.world.scenario import Scenario, free_bays
+from garagelab.world.writing import staged_folder
+
+_Key = tuple[Level, int]  # with a seed
+_OURS = re.compile(r"proofs/offset[^/]+_skip[^/]+_\d+\.p|scenarios/\d+\.json|curves\.png|map\.png")
+
+
+def study_sensors(
+    trial: Trial,
+    sweep: Sweep,
+    provers: Sequence[Prover],
+    where: Where,
+    out: Path,
+    progress: Progress = silent,
+    tell: Callable[[str], None] = lambda message: None,
+) -> Findings:
+    """The trial's suite is `Streets`. Writes the tables, `report.html`, `proofs/` and `scenarios/`."""
+    trial.check()
+    scenarios = {
+        seed: trial.suite.scenario(seed, trial.vehicle) for seed in trial.suite.seeds(sweep.episodes, 0)
+    }
+    bench, (agent,) = Bench(provers), names_of([trial])
+    with open_journal(out / JOURNAL, Driven) as journal:
+        with staged_folder(out) as stage:
+            with open_pool(Runs(trial, sweep), where, Episodes([trial]).cargo(), trial.limit) as pool:
+                study = _Study(trial, sweep, scenarios, pool, journal, bench, stage, progress, tell)
+                runs = study.judged("Ground truth", [(PERFECT, seed) for seed in scenarios])
+                proved = [run.seed for run in runs if run.verdict == "proved"]
+                runs += study.judged(
+                    "Sweep", [(level, seed) for level in sweep.levels()[1:] for seed in proved]
+                )
+            setting = {
+                "parking": next(iter(scenarios.values())).garage.bays[0].kind,
+                "vehicle": trial.vehicle.name,
+                "scanner": trial.scanner or "planar",
+            }
+            findings = Findings(agent, setting, sweep, tuple(p.name for p in provers), bench.distinct, runs)
+            for seed, scenario in scenarios.items():
+                scenario.save(stage / "scenarios" / f"{seed}.json")
+            write_report(findings, stage)
+            written = _our_files(stage)
+        for stale in _our_files(out) - written:  # of an earlier study, which would pass for this one's
+            (out / stale).unlink()
+    return findings
+
+
+@dataclass(frozen=True)
+class _Study:
+    trial: Trial
+    sweep: Sweep
+    scenarios: dict[int, Scenario]
+    pool: Pool[_Key, Driven]
+    journal: Journal[Driven]
+    bench: Bench
+    folder: Path
+    progress: Progress
+    tell: Callable[[str], None]
+
+    def judged(self, stage: str, keys: list[_Key]) -> list[Judged]:
+        """The journal keeps runs, not verdicts: proofs are cheap, and may be resumed with other provers."""
+        driven, runs = self._driven(stage, keys), []
+        for key in keys:
+            runs.append(self._judged(*key, driven[key]))
+            self.progress(f"{stage}, proofs", len(runs), len(keys))
+        return runs
+
+    def _driven(self, stage: str, keys: list[_Key]) -> dict[_Key, Driven]:
+        entries, kept = self._entries(keys), self.journal.records
+        driven = {key: kept[entry] for key, entry in entries.items() if entry in kept}
+        if driven:
+            self.tell(f"Resuming: kept {len(driven)} of the {len(keys)} runs of the {stage.lower()}.")
+        self.progress(stage, len(driven), len(keys))
+        for key, answer in self.pool.map([key for key in keys if key not in driven]):
+            driven[key] = self._lost(key[1], answer) if isinstance(answer, Lost) else answer
+            self.journal.add(entries[key], driven[key])
+            self.progress(stage, len(driven), len(keys))
+        return driven
+
+    def _entries(self, keys: list[_Key]) -> dict[_Key, str]:
+        trial = self.trial.fingerprint()
+        scenes = {seed: fingerprint(scenario.model_dump()) for seed, scenario in self.scenarios.items()}
+        return {
+            key: fingerprint(trial, scenes[key[1]], self.sweep.faults(key[0]).model_dump()) for key in keys
+        }
+
+    def _lost(self, seed: int, lost: Lost) -> Driven:
+        result = lost_run(self.scenarios[seed], self.trial.vehicle, seed, lost_reason(lost))
+        return Driven(result=result, ending=None)
+
+    def _judged(self, level: Level, seed: int, driven: Driven) -> Judged:
+        scenario, (agent,) = self.scenarios[seed], names_of([self.trial])
+        free = tuple(bay.id for bay in free_bays(scenario))
+        if driven.ending is None:
+            return Judged(level, seed, free, driven, None, Judgement({}))
+        name = f"proofs/offset{_exact(level.offset)}_skip{_exact(level.skip)}_{seed}.p"
+        file = self.folder / name
+        file.parent.mkdir(exist_ok=True)
+        file.write_bytes(problem_text(scenario, self.trial.vehicle, driven.ending, agent).encode())
+        return Judged(level, seed, free, driven, name, self.bench.judge(file))
+
+
+def _exact(number: float) -> str:
+    """Unrounded, so that no two levels share a file."""
+    return repr(number).removesuffix(".0")
+
+
+def _our_files(folder: Path) -> set[str]:
+    files = [*folder.glob("*.png"), *folder.glob("proofs/*"), *folder.glob("scenarios/*")]
+    names = (file.relative_to(folder).as_posix() for file in files if file.is_file())
+    return set(filter(_OURS.fullmatch, names))
