@@ -1,5 +1,7 @@
 import csv
+import json
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -9,6 +11,10 @@ from garagelab.workflows.studies import sensor_report, sensor_runs
 from garagelab.workflows.studies.sensor_runs import Runs
 from garagelab.workflows.trial import Trial
 from garagelab.world.sensing import Command
+from tests.aisle import altered_zones
+from tests.cli import test_evaluate_on_ray
+
+alone = test_evaluate_on_ray.alone
 
 STUDY = "study sensors --out out --workers 1 --unverified"
 DRIVER = """
@@ -172,3 +178,15 @@ def test_a_users_driver_that_hangs_has_no_verdict(garagelab):
     answer = garagelab(f"{STUDY} --episodes 1 --agent hanging.py:Hanger --step-limit 1")
     assert (answer.status, "The driver hung" in answer.out) == (1, True)
     assert [(row["kind"], row["proof"]) for row in rows("episodes")] == [("unjudged", "")]
+
+
+@pytest.mark.slow
+def test_a_ray_cluster_gives_the_local_results_for_a_users_program(garagelab, alone, tmp_path):
+    for folder in ("home", "signals"):
+        Path(folder).mkdir()
+    agent = altered_zones(tmp_path / "home")
+    line = f"sensors --agent {agent} --unverified --episodes 2 --offsets 0 --shares 1 --json"
+    script, order = Path(__file__).with_name("two_nodes.py"), json.dumps(["study", line.split(), []])
+    runs = json.loads(alone(sys.executable, script, order, cwd=tmp_path, stdout=subprocess.PIPE).stdout)
+    assert json.loads(runs["calm"]["out"]) == garagelab(f"study {line} --workers 1 --out out").json
+    assert Path("home/calm/episodes.csv").read_bytes() == Path("out/episodes.csv").read_bytes()

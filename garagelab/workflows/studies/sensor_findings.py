@@ -65,6 +65,11 @@ class Tally:
     def of(cls, runs: Sequence[Judged]) -> "Tally":
         return cls(rate([run.kind == "proved" for run in runs]), Counter(run.kind for run in runs))
 
+    @property
+    def others(self) -> int:
+        """Failures that are neither safe stops nor contacts."""
+        return self.success.total - self.success.count - self.kinds["safe_stop"] - self.kinds["contact"]
+
     def summary(self) -> dict[str, Any]:
         return {"success": asdict(self.success)} | {kind: self.kinds[kind] for kind in KINDS}
 

@@ -8,14 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Rectangle
 
-from garagelab.workflows.studies.sensor_findings import PAPER_RATES, Findings, Kind, Tally
+from garagelab.workflows.studies.sensor_findings import PAPER_RATES, Findings, Tally
 from garagelab.workflows.studies.sensor_runs import Level
 from garagelab.workflows.vision.study_page import PAPER_COLOUR, plot
 
 _PROVED, _SOFT, _INK = "#5cb8ff", "#98a5b8", "#e9eef6"
-_FAILURES: dict[Kind, tuple[str, str, str]] = {  # label, colour and style
-    "safe_stop": ("safe stop", "#ffc247", "s-"),
-    "contact": ("contact", "#ff6470", "x-"),
+_FAILURES: dict[str, tuple[Callable[[Tally], int], str, str]] = {  # the count, its colour and its style
+    "safe stop": (lambda tally: tally.kinds["safe_stop"], "#ffc247", "s-"),
+    "other failure": (lambda tally: tally.others, "#d79bff", ".-"),
+    "contact": (lambda tally: tally.kinds["contact"], "#ff6470", "x-"),
 }
 _SHADES = LinearSegmentedColormap.from_list("proved", ["#1e2736", "#17629e"])  # all dark, under light text
 
@@ -27,7 +28,7 @@ def plot_curves(findings: Findings, path: Path) -> None:
         _curve(right, findings, lambda level: None if level.offset else 100 * level.skip)
         left.set(xlabel="Offset, cm", ylabel="Runs, %", ylim=(-4, 104))
         right.set(xlabel=f"{findings.sweep.skipped.capitalize()} skipped, %")
-        figure.legend(*left.get_legend_handles_labels(), loc="outside upper center", ncols=5)
+        figure.legend(*left.get_legend_handles_labels(), loc="outside upper center", ncols=6)
 
 
 def _curve(axes: Axes, findings: Findings, place: Callable[[Level], float | None]) -> None:
@@ -36,18 +37,18 @@ def _curve(axes: Axes, findings: Findings, place: Callable[[Level], float | None
     xs, rates = list(tallies), [tally.success for tally in tallies.values()]
     axes.axhline(100 * findings.sweep.target, color=_SOFT, linestyle=":", label="target")
     paper = [(x, 100 * share) for level, share in PAPER_RATES.items() if (x := place(level)) is not None]
-    axes.plot(*np.transpose(paper), ".--", color=PAPER_COLOUR, label="the paper, in its own simulator")
+    axes.plot(*np.transpose(paper), ".--", color=PAPER_COLOUR, label="the paper")
     axes.vlines(xs, *(100 * np.transpose([each.interval for each in rates])), color=_PROVED, lw=7, alpha=0.35)
     axes.plot(xs, [100 * each.share for each in rates], "o-", color=_PROVED, label="proved, 95% interval")
-    for kind, (label, colour, style) in _FAILURES.items():
-        shares = [100 * tally.kinds[kind] / tally.success.total for tally in tallies.values()]
+    for label, (count, colour, style) in _FAILURES.items():
+        shares = [100 * count(tally) / tally.success.total for tally in tallies.values()]
         axes.plot(xs, shares, style, color=colour, label=label, lw=1, markersize=5)
 
 
 def plot_map(findings: Findings, path: Path) -> None:
     offsets, shares = (sorted(set(values)) for values in zip(*findings.levels, strict=True))
     grid = [[findings.levels[Level(offset, share)] for offset in offsets] for share in shares]
-    with plot(path, (max(10.0, 1.5 * len(offsets)), 1.0 + 0.85 * len(shares))) as figure:
+    with plot(path, (max(10.0, 2.0 * len(offsets)), 1.0 + 0.85 * len(shares))) as figure:
         axes = figure.subplots()
         proved = [[tally.success.share for tally in row] for row in grid]
         axes.imshow(proved, cmap=_SHADES, vmin=0, vmax=1, aspect="auto", origin="lower")
@@ -66,7 +67,8 @@ def _cell(axes: Axes, x: int, y: int, tally: Tally, target: float) -> None:
     axes.text(x, y + 0.2, f"{success.share:.0%}", ha="center", va="center", size=14, weight="bold")
     axes.text(x, y - 0.06, f"{low:.0%} to {high:.0%}", ha="center", va="center", size=8)
     colour = "#ff9aa2" if contacts else _INK
-    counts = f"safe stops {stops}, contacts {contacts}"
-    axes.text(x, y - 0.27, counts, ha="center", va="center", size=7.5, color=colour)
+    counts = f"safe stops {stops}, contacts {contacts}" + f", other {tally.others}" * bool(tally.others)
+    axes.text(x, y - 0.27, counts, ha="center", va="center", size=7, color=colour)
+    axes.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, fill=False, edgecolor="#131924", lw=2))
     if success.share >= target:
         axes.add_patch(Rectangle((x - 0.48, y - 0.46), 0.96, 0.92, fill=False, edgecolor=_INK, lw=1.2))

@@ -32,10 +32,10 @@ def findings_text(findings: Findings) -> str:
     table = ["offset  skipped    proved  95% interval  safe stops  contacts  others"]
     for level, tally in findings.levels.items():
         success, stops, contacts = tally.success, tally.kinds["safe_stop"], tally.kinds["contact"]
-        proved, others = f"{success.count}/{success.total}", success.total - success.count - stops - contacts
+        proved = f"{success.count}/{success.total}"
         table.append(
             f"{level.offset:3g} cm  {100 * level.skip:6g}%  {proved:>8}  {success.interval[0]:4.0%} to"
-            f" {success.interval[1]:4.0%}  {stops:10}  {contacts:8}  {others:6}"
+            f" {success.interval[1]:4.0%}  {stops:10}  {contacts:8}  {tally.others:6}"
         )
     return "\n".join([*table, "", *lines])
 
@@ -48,11 +48,12 @@ def _ground_truth(findings: Findings) -> str:
 
 
 def _least(findings: Findings) -> str:
-    if findings.least is None:
+    least, target = findings.least, f"{100 * findings.sweep.target:g}%"
+    if least is None:
         return "So there is nothing to sweep."
-    return (
-        f"Of the levels tried, it keeps {100 * findings.sweep.target:g}% of those {_within(findings.least)}."
-    )
+    if not (least.offset or least.skip):
+        return f"Of those, {target} stay proved only with perfect sensors, among the levels tried."
+    return f"Of those, {target} or more stay proved {_within(least)}."
 
 
 def _within(found: Limits) -> str:
@@ -60,7 +61,7 @@ def _within(found: Limits) -> str:
     ways += [f"{100 * found.skip:g}% skipped"] * bool(found.skip)
     if together := " or ".join(f"{level.offset:g} cm and {100 * level.skip:g}%" for level in found.both):
         ways.append(f"{together} together")
-    return f"up to {', or '.join(ways)}" if ways else "with perfect sensors only"
+    return f"up to {', or '.join(ways)}" if ways else "only with perfect sensors"
 
 
 def _safety(findings: Findings) -> str:
