@@ -41,6 +41,8 @@ def evaluation_text(evaluation: Evaluation) -> str:
     lines = [f"{evaluation.suite}, {count} episode{'s' * (count != 1)}. In brackets, 95% intervals."]
     if evaluation.perception:
         lines.append(evaluation.perception.sentences())
+    if evaluation.lidar_note:
+        lines.append(evaluation.lidar_note)
     for agent, own in results.items():
         lines.append(f"{agent}: " + ", ".join(f"{n} {outcome}" for outcome, n in outcomes(own).items()))
     shares = [rates(own) for own in results.values()]
