@@ -1,6 +1,12 @@
 """Users' drivers that cost next to nothing, and a small suite for them."""
 
 import csv
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 
 from garagelab.platform.briefing import brief
@@ -63,6 +69,30 @@ def begun(signals="."):
     """The driver, the mark and the process of each episode that has begun."""
     log = Path(signals, "begun")
     return [tuple(line.split()) for line in log.read_text().splitlines()] if log.exists() else []
+
+
+def end_midway(line, name, is_time):
+    """Runs the command with two workers into `o`, and sends it that signal. It must end quietly."""
+    with subprocess.Popen(
+        [sys.executable, "-m", "garagelab", *line.split(), "--workers=2", "--out=o"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
+    ) as process:
+        try:
+            while not is_time():
+                assert process.poll() is None, process.communicate()
+                time.sleep(0.05)
+            # A terminal sends Ctrl-C to the workers as well.
+            (os.killpg if name == "SIGINT" else os.kill)(process.pid, signal.Signals[name])
+            out, err = process.communicate(timeout=120)  # which waits for every worker too
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+    status = -9 if name == "SIGKILL" else 130
+    assert (process.returncode, out, "Traceback" in err) == (status, "", False), err
 
 
 def rows(folder):

@@ -1,16 +1,11 @@
 import json
 import os
-import signal
-import subprocess
-import sys
-import time
-from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 from tests.aisle import PLAN, aisle, scenario
-from tests.cli.stand_ins import begun, mark, rows, write_drivers, write_suite
+from tests.cli.stand_ins import begun, end_midway, mark, rows, write_drivers, write_suite
 
 STAND, CREEP = "stand_ins.py:Stand", "stand_ins.py:Creep"
 
@@ -146,25 +141,7 @@ def test_an_evaluation_that_is_ended_leaves_no_workers_and_resumes(garagelab, na
         f"evaluate suite --agent {CREEP} --replays 0 --step-limit inf --json",
         Path("o/journal.jsonl"),
     )
-    with subprocess.Popen(
-        [sys.executable, "-m", "garagelab", *line.split(), "--workers=2", "--out=o"],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
-    ) as process:
-        try:
-            while len(begun()) < 4 or journal.read_text().count("\n") < 4:
-                assert process.poll() is None, process.communicate()
-                time.sleep(0.05)
-            # A terminal sends Ctrl-C to the workers as well.
-            (os.killpg if name == "SIGINT" else os.kill)(process.pid, signal.Signals[name])
-            out, err = process.communicate(timeout=120)  # which waits for every worker too
-        finally:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
-    assert (process.returncode, out, "Traceback" in err) == (-9 if name == "SIGKILL" else 130, "", False)
+    end_midway(line, name, lambda: len(begun()) >= 4 and journal.read_text().count("\n") >= 4)
     assert Path("o/report.html").read_text() == "earlier"
     assert json.loads(journal.read_text().splitlines()[0])["format"] == 1
     held.unlink()

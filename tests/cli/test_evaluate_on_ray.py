@@ -12,11 +12,22 @@ from pathlib import Path
 import pytest
 
 from tests.aisle import PLAN, altered_zones
+from tests.cli import test_harden
 from tests.cli.stand_ins import begun, mark, rows, write_drivers
 
 # Nothing in here can reach another machine, and all of it ends with its first process.
 ALONE = ["unshare", "--map-root-user", "--net", "--pid", "--fork", "--kill-child", "--mount-proc"]
 EPISODES = 10
+HANGS = """
+import re
+class Hangs(Blind):
+    def reset(self, briefing):
+        hangs = dict(sleep=lambda: time.sleep(1e6), spin=lambda: re.match("(a+)+b", "a" * 99))
+        for name, hang in hangs.items():
+            if not (mark := Path({signals!r}, name)).exists():
+                mark.touch()
+                hang()
+"""
 
 
 @pytest.fixture
@@ -47,7 +58,7 @@ def test_two_nodes_give_the_local_results_also_when_a_worker_and_a_node_are_kill
     line += f" --episodes {EPISODES} --replays 0 --step-limit inf --json"
     held = [mark("suite.yaml", EPISODES // 2 + n) for n in range(2)]
     script = Path(__file__).with_name("two_nodes.py")
-    order = json.dumps([line.split(), held])
+    order = json.dumps(["evaluate", line.split(), held])
     runs = json.loads(alone(sys.executable, script, order, cwd=tmp_path, stdout=subprocess.PIPE).stdout)
 
     tries = Counter(int(each) for _, each, _ in begun(signals))
@@ -58,6 +69,23 @@ def test_two_nodes_give_the_local_results_also_when_a_worker_and_a_node_are_kill
     for name, run in runs.items():
         assert (run["status"], json.loads(run["out"])) == (0, local), run["err"]
         assert rows(name) == rows("local")
+
+
+@pytest.mark.slow
+def test_a_search_on_two_nodes_outlives_a_driver_that_hangs_and_finds_the_same(garagelab, alone, tmp_path):
+    for folder in ("home", "signals"):
+        Path(folder).mkdir()
+    Path("home/plan.yaml").write_text(test_harden.PLAN)
+    Path("home/mine.py").write_text(test_harden.DRIVER + HANGS.format(signals=str(tmp_path / "signals")))
+    line = f"{tmp_path}/home/plan.yaml --agent {tmp_path}/home/mine.py:Hangs --method random --budget 6"
+    line += " --workers 1 --step-limit 5 --json"
+    script, order = Path(__file__).with_name("two_nodes.py"), json.dumps(["harden", line.split(), []])
+    run = json.loads(alone(sys.executable, script, order, stdout=subprocess.PIPE).stdout)["calm"]
+    assert (json.loads(run["out"])["faults"], json.loads(run["out"])["failures"] > 0) == (2, True)
+    for file in Path("signals").iterdir():
+        file.unlink()
+    garagelab(f"harden {line} --out local")
+    assert test_harden.files("home/calm") == test_harden.files("local")
 
 
 @pytest.mark.slow

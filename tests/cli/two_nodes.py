@@ -41,8 +41,8 @@ def start_cluster():
     return cluster
 
 
-def evaluate(out, words, address=HEAD):
-    line = [sys.executable, "-m", "garagelab", "evaluate", *words, f"--ray={address}", f"--out={out}"]
+def begin(command, out, words, address=HEAD):
+    line = [sys.executable, "-m", "garagelab", command, *words, f"--ray={address}", f"--out={out}"]
     return subprocess.Popen(line, cwd=HOME, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 
 
@@ -70,7 +70,7 @@ def with_kills(words, marks):
     """Kill the worker in one episode. In another, kill the second node with all that runs on it."""
     for mark in marks:
         (SIGNALS / f"hold-{mark}").touch()
-    process, facts = evaluate("killed", words), {}
+    process, facts = begin("evaluate", "killed", words), {}
     pids = {mark: held_worker(process, mark, 1) for mark in marks}  # so each node holds one
     nodes = {mark: raylet_of(pid) for mark, pid in pids.items()}
     facts["nodes"] = len(set(nodes.values()))
@@ -84,15 +84,16 @@ def with_kills(words, marks):
     return ended(process) | facts
 
 
-def main(words, marks):
+def main(command, words, marks):
     subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
     assert os.getpid() == 1, "the end of this process must end every process of the cluster"
     assert [name for _, name in socket.if_nameindex() if psutil.net_if_stats()[name].isup] == ["lo"]
     cluster = start_cluster()
-    runs = {"calm": ended(evaluate("calm", words, "auto"))}
+    runs = {"calm": ended(begin(command, "calm", words, "auto"))}
     assert runs["calm"]["status"] == 0, runs["calm"]["err"]
     (SIGNALS / "begun").unlink(missing_ok=True)
-    runs["killed"] = with_kills(words, marks)
+    if marks:
+        runs["killed"] = with_kills(words, marks)
     assert cluster.poll() is None
     print(json.dumps(runs))
 

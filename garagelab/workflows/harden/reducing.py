@@ -106,7 +106,8 @@ class _Trials:
 
     def __init__(self, scenario: Scenario, failure: Failure, purpose: Purpose) -> None:
         self._whole, self._failure, self._purpose = scenario, failure, purpose
-        self._things = sorted([*scenario.actors, *scenario.parked], key=self._remoteness)
+        things: list[Actor | ParkedCar] = [*scenario.actors, *scenario.parked]
+        self._things = sorted(things, key=self._remoteness)
         self._seconds = None if failure.kind == TIMEOUT else math.ceil(failure.t + _MARGIN)
         self._known: dict[Things, bool] = {}
         self.count, self.runs, self.cut_short = len(self._things), 0, False

@@ -1,0 +1,82 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+
+from garagelab.world.scenario import load_scenario, scenario_files
+from tests.cli.stand_ins import end_midway
+from tests.workflows.harden.test_harden import files
+
+PLAN = "S: [[-1, 0, 0, -1], [2, 1, 1, -1], [-1, 0, 0, -1]]\nR: [5.3, 6, 5.3]\nC: [6, 20, 20, 1]\n"
+DRIVER = """
+import time
+from pathlib import Path
+from garagelab.world.sensing import Command
+
+class Blind:
+    def reset(self, briefing):
+        while Path("hold").exists() and list(Path("o").glob("scenarios/*.json")):
+            Path("held").touch()
+            time.sleep(0.02)
+    def step(self, frame):
+        return Command(2.2, 0.0)
+"""
+LINE = "harden plan.yaml --agent mine.py:Blind --method random"
+
+
+@pytest.fixture(autouse=True)
+def _inputs(garagelab):
+    Path("plan.yaml").write_text(PLAN)
+    Path("mine.py").write_text(DRIVER)
+
+
+@pytest.mark.usefixtures("no_time_limit")
+def test_what_a_search_finds_fails_again_in_evaluate(garagelab):
+    answer = garagelab(f"{LINE} --budget 5 --workers 1 --out o --json")
+    found = scenario_files(Path("o"))
+    assert (answer.status, answer.json["runs"], answer.json["failures"]) == (0, 5, len(found))
+    assert found[0].name in Path("o/report.html").read_text()
+    again = garagelab("evaluate o --agent mine.py:Blind --workers 1 --json").json
+    assert again["episodes"] == again["at_fault"] == len(found)
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--budget 0", ["--budget", "1"]),
+        ("--step-limit nan", ["--step-limit"]),
+        ("--agent nobody", ["nobody", "valet"]),
+        ("--agent mine.py:Blnd", ["Did you mean Blind"]),
+        ("--backend none", ["--backend", "embedded"]),
+        ("--camera-model detr", ["--camera-model", "--perception"]),
+        ("--out mine.py/o", ["mine.py", "folder"]),
+        ("--out taken", ["scenarios", "a file is in the way"]),
+    ],
+)
+def test_bad_input_gives_one_message_and_writes_nothing(garagelab, flags, words):
+    Path("taken").mkdir()
+    Path("taken/scenarios").touch()
+    garagelab(f"{LINE} --out o {flags}").assert_bad_input(*words)
+    assert (Path("o").exists(), os.listdir("taken")) == (False, ["scenarios"])
+
+
+@pytest.mark.parametrize(("flags", "known"), [("--method best", "cem"), ("--difficulty awful", "extreme")])
+def test_an_unknown_method_or_level_is_answered_with_the_known_ones(garagelab, flags, known):
+    answer = garagelab(f"{LINE} --out o {flags}")
+    assert (answer.status, answer.out, known in answer.err) == (2, "", True)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
+def test_a_search_that_is_ended_keeps_what_it_found_and_resumes(garagelab, name):
+    Path("hold").touch()
+    line = f"{LINE} --budget 18 --no-reduce --step-limit inf --json"
+    end_midway(line, name, Path("held").exists)
+    assert len([load_scenario(file) for file in scenario_files(Path("o"))]) > 0
+    Path("hold").unlink()
+    resumed = garagelab(f"{line} --workers 1 --out o")
+    assert ("Resuming" in resumed.err, json.loads(resumed.out)["runs"]) == (True, 18)
+    garagelab(f"{line} --workers 1 --out whole")
+    assert files("o") == files("whole")
