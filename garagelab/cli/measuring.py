@@ -25,7 +25,10 @@ _BENCHMARKS = {
     "camera": "camera",
 }
 # These take many minutes, so they run only when they are named.
-_ONLY_BY_NAME: dict[str, str] = {}
+_ONLY_BY_NAME: dict[str, str] = {
+    "difficulty": "difficulty",
+    "designer": "designer",
+}
 _ALL = _BENCHMARKS | _ONLY_BY_NAME
 
 

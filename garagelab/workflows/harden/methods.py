@@ -11,6 +11,10 @@ from garagelab.envs.designer.drafting import Drafting, Observation
 from garagelab.garage_gen.designer.design import Design
 from garagelab.world.geometry import Floats
 
+# The best of six settings, with and without smoothing, by failures and distinct failures in three of the
+# designer's training plans. That was by the estimate of failure on which the designer is pre-trained.
+_ELITE, _LEAST_SPREAD = 8, 0.1
+
 _Trait = tuple[str, str, str]  # the actor's manoeuvre, a decision, and the name of a trait
 
 
@@ -61,30 +65,28 @@ class CrossEntropy:
     better than forgetting all but the last batch.
     """
 
-    def __init__(self, elite: int = 8, smoothing: float = 0.7, least_spread: float = 0.15) -> None:
-        self._size, self._smoothing, self._least_spread = elite, smoothing, least_spread
+    def __init__(self) -> None:
         self._elite: list[tuple[float, Episode]] = []
-        # The precision, and the mean times that: unlike a mean and a spread, these can be blended from flat.
-        self._fit: dict[_Trait, Floats] = defaultdict(lambda: np.zeros(2))
+        self._fit: dict[_Trait, tuple[float, float]] = {}  # the mean and the variance
 
     def weights(self, drafting: Drafting, observation: Observation) -> Floats:
         total = np.zeros(len(drafting.traits))
         for key, values in _columns(drafting).items():
-            precision, pull = self._fit[key]
-            total += pull * values - precision * values**2 / 2
+            mean, variance = self._fit.get(key, (0.0, np.inf))
+            total -= (values - mean) ** 2 / (2 * variance)
         return total
 
     def learn(self, episodes: Sequence[Episode], rewards: Sequence[float]) -> None:
         ranked = sorted([*zip(rewards, episodes, strict=True), *self._elite], key=lambda pair: -pair[0])
-        self._elite = ranked[: self._size]
+        self._elite = ranked[:_ELITE]
         chosen: dict[_Trait, list[float]] = defaultdict(list)
         for step in (step for _, episode in self._elite for step in episode.steps):
             for key, value in step.traits.items():
                 chosen[key].append(value)
         for key, values in chosen.items():
             # The last term keeps a trait that few of them share from being settled by those few.
-            variance = np.var(values) + self._least_spread**2 + 1 / len(values) ** 2
-            self._fit[key] += self._smoothing * (np.array([1, np.mean(values)]) / variance - self._fit[key])
+            variance = np.var(values) + _LEAST_SPREAD**2 + 1 / len(values) ** 2
+            self._fit[key] = float(np.mean(values)), float(variance)
 
 
 def _columns(drafting: Drafting) -> Mapping[_Trait, Floats]:

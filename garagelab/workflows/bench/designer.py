@@ -1,0 +1,65 @@
+"""The shipped designer against its two baselines, on plans that it never trained on."""
+
+import sys
+from itertools import product
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import get_args
+
+from garagelab.garage_gen.plan import load_plan
+from garagelab.workflows.bench.figure import Figure
+from garagelab.workflows.harden.attempts import Method, SearchSettings
+from garagelab.workflows.harden.harden import harden
+from garagelab.workflows.harden.judging import Subject
+from garagelab.workflows.harden.summary import Summary
+from garagelab.workflows.spread import Where
+from garagelab.workflows.suites import FIRST_EVALUATION_SEED
+from garagelab.world.vehicle import load_vehicle
+
+PLANS = ("dragon-lake", *(f"random:{FIRST_EVALUATION_SEED + k}" for k in range(4)))
+SEEDS = tuple(FIRST_EVALUATION_SEED + k for k in range(3))
+_RUNS = 200
+_TIMES_RANDOM, _ENOUGH = 5, 0.8  # the target is the lesser of these: a multiple, and a share of the runs
+
+
+def measure() -> list[Figure]:
+    found: dict[tuple[str, Method], list[Summary]] = {}
+    for plan, method, seed in product(PLANS, get_args(Method), SEEDS):
+        found.setdefault((plan, method), []).append(summary := searched(plan, method, seed))
+        print(summary.text(), file=sys.stderr)
+    return [
+        figure for plan in PLANS for figure in _figures(plan, {m: found[plan, m] for m in get_args(Method)})
+    ]
+
+
+def searched(plan: str, method: Method, seed: int, where: Where | None = None) -> Summary:
+    subject, settings = (
+        Subject("zones", load_vehicle()),
+        SearchSettings(method=method, budget=_RUNS, seed=seed),
+    )
+    with TemporaryDirectory() as out:
+        return harden(
+            load_plan(plan), subject, settings, where or Where(), Path(out), reduce=False, report=False
+        )
+
+
+def _figures(plan: str, found: dict[Method, list[Summary]]) -> list[Figure]:
+    failures = {method: sum(each.failures for each in found[method]) for method in found}
+    distinct = {method: sum(each.distinct_failures for each in found[method]) for method in found}
+    against_random = min(_TIMES_RANDOM * failures["random"], _ENOUGH * _RUNS * len(SEEDS))
+    targets = {
+        "failures": (failures, max(against_random, failures["cem"] + 1)),
+        "distinct failures": (distinct, max(distinct["random"], distinct["cem"]) + 1),
+    }
+    return [
+        Figure(
+            name=f"{plan}, the designer",
+            value=counts["rl"],
+            unit=unit,
+            bound="at least",
+            target=target,
+            method=f"zones, {len(SEEDS)} searches of {_RUNS} runs, added up; "
+            f"cross-entropy {counts['cem']}, random {counts['random']}",
+        )
+        for unit, (counts, target) in targets.items()
+    ]
