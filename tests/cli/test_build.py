@@ -1,16 +1,19 @@
 import json
+import re
 from pathlib import Path
 
 import pytest
 import trimesh
 from PIL import Image
 
+from garagelab.garage_gen.difficulty import difficulty
+from garagelab.world.scenario import load_scenario
 from tests.aisle import PLAN
 
 CASE = "0,0,0,10,3,0,{}"
 
 
-def test_build_writes_the_files_and_the_counts_of_the_design(garagelab):
+def test_build_writes_the_files_and_the_counts_of_the_design(garagelab, saloon):
     Path("plan.yaml").write_text(PLAN)
     answer = garagelab("build plan.yaml --out o --light dim --occupancy 0.5 --pedestrians 2 --seed 3 --json")
     assert answer.status == 0
@@ -30,6 +33,14 @@ def test_build_writes_the_files_and_the_counts_of_the_design(garagelab):
     assert [(actor["kind"], len(actor["track"][0])) for actor in stored["actors"]] == [("pedestrian", 3)] * 2
     assert trimesh.load("o/scene.glb").extents.max() == pytest.approx(23.8, abs=1)
     assert min(Image.open("o/plan.png").size) > 300
+    assert answer.json["difficulty"] == difficulty(load_scenario("o"), saloon).model_dump()
+
+
+def test_build_prints_the_difficulty_and_its_parts(garagelab, monkeypatch):
+    monkeypatch.setattr("garagelab.workflows.build.plan_png", lambda scenario, heat: b"")
+    Path("plan.yaml").write_text(PLAN)
+    text = " ".join(garagelab("build plan.yaml --out o --light bright --occupancy 0").out.split())
+    assert re.search(r"Difficulty 0\.\d\d, easy: late sight 0.00, darkness .* traffic 0.00\.", text)
 
 
 def test_the_seed_decides_the_scenario(garagelab, monkeypatch):

@@ -1,6 +1,5 @@
 """What stands still in a scenario, in a form that is quick to ask. Places are complex numbers, x + iy."""
 
-from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -64,7 +63,7 @@ class Ground:
         self.bays = _bays(garage.lanes, tuple(garage.bays))
         self.free: Bools = np.array([bay.id not in taken for bay in garage.bays], bool)
         cars = np.array([car.centre + car.size for car in scenario.parked]).reshape(-1, 6)
-        fixed = _shapes([*garage.walls, *garage.pillars])
+        fixed = _shapes((*garage.walls, *garage.pillars))
         self.walls = shapely.STRtree(fixed[: len(garage.walls)])
         self.solids = shapely.STRtree(np.concatenate([fixed, boxes(cars[:, :3], cars[:, 3:4], cars[:, 4:5])]))
 
@@ -84,7 +83,8 @@ class Ground:
         return int(np.argmax(inside)) if inside.any() else None
 
 
-def _shapes(polygons: Sequence[Polygon]) -> Floats:
+@lru_cache(maxsize=64)
+def _shapes(polygons: tuple[Polygon, ...]) -> Floats:
     corners = np.reshape([corner for polygon in polygons for corner in polygon], (-1, 2))
     owners = np.repeat(np.arange(len(polygons)), np.array([len(polygon) for polygon in polygons], int))
     rings = shapely.linearrings(corners, indices=owners)
@@ -111,7 +111,7 @@ def _bays(lanes: LaneGraph, bays: tuple[Bay, ...]) -> Bays:
     network = _roads(lanes)[0]
     if network is None:
         nowhere = np.zeros(len(bays), np.int64)
-        return Bays(middle, axis, length, width, parallel, nowhere, 0.0 * nowhere, middle)
+        return Bays(middle, axis, length, width, parallel, nowhere, np.zeros(len(bays)), middle)
     end_on = ~parallel & np.array([bay.heading is not None for bay in bays], bool)
     mouths = shapely.points(coordinates(middle - end_on * axis * (length / 2 + _OUTSIDE)))
     lines = segments(places(network.start), places(network.end))

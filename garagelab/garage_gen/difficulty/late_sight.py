@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from garagelab.garage_gen.difficulty.ground import Ground, Places, blocked
 from garagelab.garage_gen.difficulty.movement import Mover
@@ -17,13 +16,15 @@ _BEFORE, _AFTER = 4.0, 2.5  # s round the nearest approach that are looked at
 _FORESIGHT = 3.0  # s for which a course is carried on, to see whether it crosses the car's
 _BESIDE = 0.3  # m from the car's flank that count as its way
 _TICK = 0.04  # s
-_AT_FAULT = 0.1  # m/s towards the other body, as the referee has it
+_AT_FAULT = (0.0, 0.2)  # m/s towards the other body, over which blame grows: the referee's line is at 0.1
 _GIVES_WAY = 0.2  # what a meeting with a self-driven actor counts for
 _MEETINGS = 3  # with one actor that are looked at
-# Seconds from the first sight to the command to brake, and the share of drivers that take each.
+# Seconds from the first sight to the command to brake, and the share of drivers that take each: most take
+# about 0.3 s, as `zones` does, and the slow tenth keep the measure graded where there is more time than that.
 _REACTIONS = np.linspace(0.0, 2.0, 21)
-_USUAL_REACTION, _SPREAD = 0.45, 0.15
-_SLOW_DRIVERS = 0.25
+_USUAL = np.exp(-0.5 * ((_REACTIONS - 0.3) / 0.3) ** 2)
+_DRIVERS = 0.9 * _USUAL / _USUAL.sum() + 0.1 / len(_REACTIONS)
+_GRAZE = 0.8  # what a miss by nothing counts for
 _MISS = 0.3  # m: a miss by this much counts for 1/e of one by nothing
 
 
@@ -39,19 +40,24 @@ def meetings(ground: Ground, route: Route, mover: Mover) -> list[Meeting]:
         return []
     gap, _ = _gaps(ground.vehicle, route, route.metres, mover, route.t)
     gap, found = np.maximum(gap, 0.0), list[Meeting]()
-    while gap.min() < _NEAR and len(found) < _MEETINGS:
+    for _ in range(_MEETINGS):
+        if gap.min() > _NEAR:
+            break
         when = float(route.t[np.argmin(gap)])
-        lateness = _lateness(ground.vehicle, route, mover, _first_sight(ground, route, mover, when), when)
-        place = complex(mover.at(np.array(when)))
-        found.append(Meeting(place, lateness * (_GIVES_WAY if mover.self_driven else 1.0)))
+        if (seen := _first_sight(ground, route, mover, when)) is not None:
+            lateness = _lateness(ground.vehicle, route, mover, seen, when)
+            place = complex(mover.at(np.array(when)))
+            found.append(Meeting(place, lateness * (_GIVES_WAY if mover.self_driven else 1.0)))
         gap[np.abs(route.t - when) < _BEFORE] = np.inf
     return found
 
 
-def _first_sight(ground: Ground, route: Route, mover: Mover, when: float) -> float:
-    """When the actor is first both in view from the middle of the car and on a course into the car's way."""
+def _first_sight(ground: Ground, route: Route, mover: Mover, when: float) -> float | None:
+    """When the actor is first in view from the car's middle while on a crossing course, if it is on one."""
     t = np.arange(max(when - _BEFORE, 0.0), when + PERIOD / 2, PERIOD / 2)
     t = t[_on_course(ground.vehicle, route, mover, t, when)]
+    if not len(t):
+        return None
     eye = np.interp(t, route.t, route.ahead(ground.vehicle.centre_offset))
     centre, (half_length, half_width, radius) = mover.at(t), mover.actor.extent
     if radius:
@@ -87,12 +93,10 @@ def _lateness(vehicle: Vehicle, route: Route, mover: Mover, seen: float, when: f
     gap, facing = _gaps(vehicle, route, metres, mover, t)
     # A contact ends a run, and is judged by how the two lay just before it.
     apart = np.logical_and.accumulate(gap > 0, axis=1)
-    blame = expit((speed * facing - _AT_FAULT) / 0.05)[:, :-1] * apart[:, :-1]
+    blame = np.interp(speed * facing, _AT_FAULT, (0, 1))[:, :-1] * apart[:, :-1]
     hit = (blame * ~apart[:, 1:]).max(axis=1)
     missed = (blame * np.exp(-np.maximum(gap[:, :-1], 0.0) / _MISS)).max(axis=1)
-    usual = np.exp(-0.5 * ((_REACTIONS - _USUAL_REACTION) / _SPREAD) ** 2)
-    shares = (1 - _SLOW_DRIVERS) * usual / usual.sum() + _SLOW_DRIVERS / len(_REACTIONS)
-    return float(shares @ np.maximum(hit, 0.6 * missed))
+    return min(float(_DRIVERS @ np.maximum(hit, _GRAZE * missed)), 1.0)
 
 
 def _gaps(vehicle: Vehicle, route: Route, metres: Floats, mover: Mover, t: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,5 @@
 """Where the actors go while the car drives its route, if none of them gives way."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -48,18 +47,21 @@ def mover(actor: Actor, lanes: LaneGraph, route: Route, vehicle: Vehicle) -> Mov
     if actor.waypoints or actor.route:
         seconds, place = _laps(actor, lanes, float(route.t[-1]))
         return Mover(actor, t[0] + seconds, place)
-    starts = _cued_at(actor.cue, route, vehicle) if actor.cue else 0.0
-    return Mover(actor, t + starts, place) if math.isfinite(starts) else Mover(actor, t[:1], place[:1])
+    if actor.cue is None:
+        return Mover(actor, t, place)
+    starts = _cued_at(actor.cue, route, vehicle)
+    clock = np.append(0.0, t[(t > 0) & (starts is not None)])
+    return Mover(actor, clock + (starts or 0.0), np.interp(clock, t, place))
 
 
-def _cued_at(cue: Cue, route: Route, vehicle: Vehicle) -> float:
+def _cued_at(cue: Cue, route: Route, vehicle: Vehicle) -> float | None:
     start, end = places(cue.line)
     ends = np.stack([route.ahead(vehicle.front), route.ahead(-vehicle.rear_overhang)]) - start
     share = ((ends * np.conj(end - start)).real / (abs(end - start) ** 2 + 1e-12)).clip(0, 1)
     near = np.maximum(cue.metres, np.interp(share, (0, 1), cue.seconds) * route.speed)
     short = (np.abs(ends - share * (end - start)) - near - route.speed * PERIOD / 2).min(axis=0)
     if short.min() > 0:
-        return math.inf
+        return None
     first = int(np.argmax(short <= 0))
     if first == 0:
         return 0.0

@@ -10,7 +10,7 @@ import numpy as np
 
 from garagelab.garage_gen.difficulty.ground import Ground, Places, places
 from garagelab.garage_gen.hazards.tracks import RADIUS, swing
-from garagelab.world.geometry import Bools, Floats, Pose, wrap
+from garagelab.world.geometry import Bools, Floats, Ints, Pose, wrap
 from garagelab.world.network import Network
 
 STEP = 0.25  # m between the poses of a route
@@ -57,8 +57,10 @@ def nominal_route(ground: Ground) -> Route:
 
 
 def _across_the_floor(ground: Ground) -> Floats:
-    """With no lanes to follow, straight to the nearest bay."""
+    """With no lanes to follow, straight to the nearest bay or exit."""
     start, ends = complex(*ground.scenario.start[:2]), ground.bays.middle[ground.wanted_bays()]
+    if ground.scenario.task == "leave":
+        ends = places([ground.scenario.garage.lanes.nodes[gate.node] for gate in ground.scenario.exits])
     way = _LEAST * cmath.exp(1j * ground.scenario.start.heading)
     if len(ends) and np.abs(ends - start).min() > _LEAST + ground.vehicle.centre_offset:
         way = ends[np.argmin(np.abs(ends - start))] - start
@@ -81,7 +83,7 @@ def _along_lanes(ground: Ground, network: Network, firsts: list[int], start: Pos
     return line[begin : max(int(np.searchsorted(metres, metres[-1] - short)), begin + 1)], chain[0]
 
 
-def _stops(ground: Ground, network: Network) -> tuple[Floats, Floats]:
+def _stops(ground: Ground, network: Network) -> tuple[Ints, Floats]:
     """The places at which a route may end: their arcs, and the metres along each."""
     if ground.scenario.task == "leave":
         arcs = np.flatnonzero(network.arriving_at([gate.node for gate in ground.scenario.exits]))
@@ -92,9 +94,7 @@ def _stops(ground: Ground, network: Network) -> tuple[Floats, Floats]:
     return np.append(arcs, back[back >= 0]), np.append(along, (network.length[arcs] - along)[back >= 0])
 
 
-def _chain(
-    network: Network, first: int, stops: tuple[Floats, Floats], begin: float
-) -> tuple[list[int], float]:
+def _chain(network: Network, first: int, stops: tuple[Ints, Floats], begin: float) -> tuple[list[int], float]:
     """Arcs to the nearest stop, and the metres of the last that are not driven."""
     arcs, along = stops
     chain, reached = [first], (arcs == first) & (along >= begin)
@@ -128,7 +128,7 @@ def _line(network: Network, chain: tuple[int, ...], radius: float) -> Floats:
 
 def _out_of_the_bay(ground: Ground, network: Network, bay: int, arc: int) -> Floats:
     """Poses (n, 3) from the start until the car faces along the arc."""
-    start, lane = ground.scenario.start, Pose(*network.start[arc], float(network.heading[arc]))
+    start, lane = ground.scenario.start, Pose._make([*network.start[arc], network.heading[arc]])
     _, aside, askew = lane.relative(start)
     if ground.bays.parallel[bay] or abs(math.sin(askew)) < 0.3:
         return np.array([start])

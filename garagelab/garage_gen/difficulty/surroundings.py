@@ -9,7 +9,7 @@ from garagelab.garage_gen.hazards.site import boxes
 from garagelab.world.geometry import Floats, Ints
 from garagelab.world.lamplight import floor_lux
 
-_WELL_LIT, _DARK = 300.0, 15.0  # lux on the floor
+_WELL_LIT, _DARK = 200.0, 10.0  # lux on the floor
 _LOOKING_AHEAD = 3.0  # m before the nose: about what it takes to stop from 5 mph
 _ASIDE = np.array([1.2, 2.0, 2.8])  # m from the flank: what a runner covers in 0.5 to 1.1 s
 _ROOMY, _CRAMPED = 1.2, 0.2  # m beside a car in its bay, or before and behind one in a parallel bay

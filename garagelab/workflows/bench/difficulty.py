@@ -1,0 +1,107 @@
+"""Whether the difficulty score foretells the failures of `zones`, in scenarios that it was not tuned on."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from garagelab.garage_gen.designer.sampling import random_design
+from garagelab.garage_gen.difficulty import BANDS, Level, difficulty
+from garagelab.garage_gen.plan import load_plan
+from garagelab.garage_gen.random_plan import random_plan
+from garagelab.workflows.bench.figure import Figure
+from garagelab.workflows.harden.judging import Subject
+from garagelab.workflows.spread import Lost, Where, open_pool
+from garagelab.workflows.suites import FIRST_EVALUATION_SEED, load_suite
+from garagelab.world.errors import InputError
+from garagelab.world.scenario import Scenario
+from garagelab.world.vehicle import load_vehicle
+
+_ON_DRAGON_LAKE, _ON_RANDOM_PLANS = "designs on dragon-lake", "designs on random plans"
+# Runs from each source. Those that are not designs are shipped suites.
+MIX = {_ON_DRAGON_LAKE: 250, _ON_RANDOM_PLANS: 300, "occlusion": 400, "column-grid-busy": 25, "random": 25}
+_AGENT = "zones"
+_AUC = 0.8
+_PLANS = 10  # that are tried for one design
+_NEXT_PLAN = 1_000_000  # added to the seed of a random plan that has no place to hide anything
+
+
+class Run(NamedTuple):
+    source: str
+    score: float
+    level: Level
+    failed: bool
+
+
+@dataclass
+class Trial:
+    """Scores the scenario of a source and a seed, and drives it to the end."""
+
+    subject: Subject
+
+    def __call__(self, key: tuple[str, int]) -> Run:
+        scenario = self.scenario(*key)
+        scored = difficulty(scenario, self.subject.vehicle)
+        return Run(key[0], scored.score, scored.level, self.subject.judge(scenario).failure is not None)
+
+    def scenario(self, source: str, seed: int) -> Scenario:
+        vehicle = self.subject.vehicle
+        if source == _ON_DRAGON_LAKE:
+            return random_design(load_plan("dragon-lake"), vehicle, seed).scenario
+        if source != _ON_RANDOM_PLANS:
+            return load_suite(source).scenario(seed, vehicle)
+        *firsts, last = (seed + n * _NEXT_PLAN for n in range(_PLANS))
+        for plan in firsts:
+            with suppress(InputError):
+                return random_design(random_plan(plan), vehicle, seed).scenario
+        return random_design(random_plan(last), vehicle, seed).scenario
+
+
+def measure() -> list[Figure]:
+    keys = [(source, FIRST_EVALUATION_SEED + n) for source, runs in MIX.items() for n in range(runs)]
+    with open_pool(Trial(Subject(_AGENT, load_vehicle())), Where()) as pool:
+        runs = [run for _, run in pool.map(keys) if not isinstance(run, Lost)]
+    return figures(runs)
+
+
+def figures(runs: Sequence[Run]) -> list[Figure]:
+    sources = {source: [run for run in runs if run.source == source] for source in MIX}
+    within = [f"{source}: {_share(own)}{_auc_in_words(own)}" for source, own in sources.items() if own]
+    levels = {level: [run for run in runs if run.level == level] for level in BANDS}
+    rates = [np.mean([run.failed for run in own]) if own else np.nan for own in levels.values()]
+    return [
+        Figure(
+            name=f"difficulty score against the failures of {_AGENT}",
+            value=auc(runs) or 0.0,
+            unit="AUC",
+            bound="at least",
+            target=_AUC,
+            method="\n  ".join([f"full runs on evaluation seeds: {_share(runs)}", *within]),
+        ),
+        Figure(
+            name="failure rate rises",
+            value=sum(bool(after > before) for before, after in pairwise(rates)),
+            unit="times from one level to the next",
+            bound="at least",
+            target=len(BANDS) - 1,
+            method="\n  ".join(f"{level}: {_share(own)}" for level, own in levels.items()),
+        ),
+    ]
+
+
+def auc(runs: Sequence[Run]) -> float | None:
+    """The chance that a failure scores above a run that is none, with a tie counting half."""
+    failed, passed = ([run.score for run in runs if run.failed == outcome] for outcome in (True, False))
+    return float(np.sign(np.subtract.outer(failed, passed)).mean() + 1) / 2 if failed and passed else None
+
+
+def _auc_in_words(runs: Sequence[Run]) -> str:
+    return "" if (area := auc(runs)) is None else f", AUC {area:.3f}"
+
+
+def _share(runs: Sequence[Run]) -> str:
+    failures = sum(run.failed for run in runs)
+    return f"{failures} of {len(runs)} failed ({failures / len(runs):.1%})" if runs else "no runs"

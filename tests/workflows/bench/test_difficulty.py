@@ -1,0 +1,34 @@
+import pytest
+
+from garagelab.garage_gen.difficulty.score import level_of
+from garagelab.workflows.bench.difficulty import MIX, Run, Trial, auc, figures
+from garagelab.workflows.harden.judging import Subject
+
+
+def runs(failed, passed):
+    return [Run("occlusion", s, level_of(s), s in failed) for s in (*failed, *passed)]
+
+
+def test_the_auc_counts_pairs_and_halves_ties():
+    assert auc([*runs([0.9, 0.4], [0.1, 0.6]), Run("occlusion", 0.4, "medium", False)]) == 4.5 / 6
+    assert auc(runs([], [0.1])) is None
+
+
+def test_a_score_that_foretells_meets_both_targets():
+    area, rises = figures(runs([0.49, 0.74, 0.8, 0.9], [0.1, 0.2, 0.3, 0.4, 0.6]))
+    assert area.met
+    assert rises.met
+    assert "medium: 1 of 3 failed" in rises.method
+    assert "occlusion: 4 of 9 failed" in area.method
+
+
+@pytest.mark.parametrize(("failed", "passed"), [([0.1, 0.3], [0.6, 0.9]), ([], [0.1, 0.3, 0.6, 0.9])])
+def test_a_score_that_does_not_misses_both(failed, passed):
+    assert not any(figure.met for figure in figures(runs(failed, passed)))
+
+
+@pytest.mark.slow
+def test_every_source_gives_a_run(saloon):
+    trial = Trial(Subject("zones", saloon))
+    assert sum(MIX.values()) == 1000
+    assert [trial((source, 3)).source for source in MIX] == list(MIX)
