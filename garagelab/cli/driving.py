@@ -14,12 +14,26 @@ if TYPE_CHECKING:
 
 
 def demo(out: options.Out = Path("out/demo"), seed: options.Seed = 4, as_json: options.Json = False) -> None:
-    """Build a real car park, park in it among people and traffic, and write a report."""
+    """Find where one agent fails in a real car park, drive there with a verified one, and write a report."""
     from garagelab.workflows import demo as workflow
 
     with progress_bars() as progress:
-        result = workflow.demo(out, seed, progress)
-    _finish_run(result, out, as_json)
+        story = workflow.demo(out, seed, progress)
+    result, report = story.handled.result, out / "report.html"
+    proof = "verified" if story.verified else "NOT verified"
+    lines = [
+        story.search.text(),
+        f"{story.failed.agent} in one of them: {story.chosen.evidence.cause}",
+        f"{story.handled.agent}, {proof}, in the same: {result.reason}",
+        f"Report: {report}",
+    ]
+    data = result.model_dump(mode="json") | {
+        "search": story.search.model_dump(mode="json"),
+        story.failed.agent: story.failed.result.model_dump(mode="json"),
+        "verified": story.verified,
+        "report": str(report),
+    }
+    finish(data, "\n".join(lines), as_json, story.verified and result.outcome == "parked")
 
 
 def drive(

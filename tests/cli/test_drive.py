@@ -173,7 +173,14 @@ def test_earlier_results_survive_a_run_that_breaks_off(garagelab, monkeypatch, e
 
 
 @pytest.mark.slow
-def test_the_demo_parks_and_writes_its_report(garagelab):
-    answer = garagelab("demo --out o --json")
-    assert (answer.status, answer.json["outcome"], answer.json["contacts"]) == (0, "parked", 0)
-    assert {path.name for path in Path("o").iterdir()} >= FILES | {"scenario.json", "scene.glb", "plan.png"}
+def test_the_demo_shows_zones_failing_and_valet_parking_in_the_same_scenario(garagelab):
+    answer = garagelab("demo --out o --seed 1 --json")
+    data = answer.json
+    assert (answer.status, data["outcome"], data["contacts"], data["verified"]) == (0, "parked", 0, True)
+    assert (data["zones"]["outcome"], data["zones"]["at_fault"]) == ("collision", 1)
+    driven = Path("o/valet/scenario.json").read_text()
+    assert driven == Path("o/zones/scenario.json").read_text()
+    assert driven in [file.read_text() for file in Path("o/search/scenarios").iterdir()]
+    links = re.findall(r'href="([^"#:]+)"', Path("o/report.html").read_text())
+    assert "valet/report.html" in links
+    assert [link for link in links if not Path("o", link).is_file()] == []

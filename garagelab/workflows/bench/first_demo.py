@@ -1,35 +1,63 @@
 """What the demo costs the first time after installation, when every kernel has to be compiled."""
 
 import os
+import resource
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
 
 from garagelab.workflows.bench.figure import Figure
 
 _METHOD = "`garagelab demo` in a new process, with empty numba and matplotlib caches"
+_INTERVAL = 0.5  # s between looks at the memory
+_PROC = Path("/proc")
 
 
 def measure() -> list[Figure]:
     with tempfile.TemporaryDirectory() as scratch:
         caches = {"NUMBA_CACHE_DIR": f"{scratch}/numba", "MPLCONFIGDIR": f"{scratch}/matplotlib"}
         command = [sys.executable, "-m", "garagelab", "demo", "--out", f"{scratch}/demo"]
-        quiet, start = subprocess.DEVNULL, time.perf_counter()
-        with subprocess.Popen(command, env=os.environ | caches, stdout=quiet, stderr=quiet) as demo:
-            _, status, usage = os.wait4(demo.pid, 0)
-        seconds = time.perf_counter() - start
-    if status:
-        raise ChildProcessError("the demo failed; run `garagelab demo` to see why")
-    megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+        seconds, peak = cost(command, os.environ | caches)
+    counted = "the sum over its processes" if _PROC.is_dir() else "its largest process alone"
     return [
         Figure(name="first demo, time", value=seconds, unit="s", bound="under", target=120, method=_METHOD),
         Figure(
             name="first demo, peak memory",
-            value=megabytes,
+            value=peak / 1e6,
             unit="MB",
             bound="under",
             target=1000,
-            method=_METHOD,
+            method=f"{_METHOD}; {counted}",
         ),
     ]
+
+
+def cost(command: Sequence[str], environment: Mapping[str, str]) -> tuple[float, int]:
+    """Seconds, and the most bytes that its processes held at one time."""
+    quiet, start, peak = subprocess.DEVNULL, time.perf_counter(), 0
+    with subprocess.Popen(command, env=environment, stdout=quiet, stderr=quiet) as process:
+        while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+            peak = max(peak, _resident(process.pid))
+            time.sleep(_INTERVAL)
+    seconds, (_, status, usage) = time.perf_counter() - start, ended
+    if status:
+        raise ChildProcessError("the demo failed; run `garagelab demo` to see why")
+    # The system's own record, of the largest process, catches a peak between two looks.
+    return seconds, max(peak, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+
+
+def _resident(root: int) -> int:
+    """Bytes, of a process and all its descendants. Pages that they share count once for each."""
+    parents, pages = {}, {}
+    for folder in _PROC.glob("[0-9]*"):
+        with suppress(OSError, IndexError):  # it has just ended
+            fields = (folder / "stat").read_bytes().rpartition(b")")[2].split()  # from the third of proc(5)
+            parents[int(folder.name)], pages[int(folder.name)] = int(fields[1]), int(fields[21])
+    family = [root]
+    for member in family:
+        family += [pid for pid, parent in parents.items() if parent == member]
+    return sum(pages.get(pid, 0) for pid in family) * resource.getpagesize()

@@ -31,25 +31,25 @@ class Picture:
     box: tuple[float, float, float, float] | None  # round what was hit: left, top, width and height in %
 
 
-def telling_step(seen: Encounter) -> int:
+def telling_step(seen: Encounter, most_lead: int = _MOST_LEAD) -> int:
     """When the actor is first well in view; else just before the contact, or once the car is stuck."""
     if seen.failure.kind == "timeout":
         since = seen.stuck_since()
         return min(since + 50, seen.last) if seen.failure.t - seen.truths[since].t >= STUCK_FOR else seen.last
     if seen.culprit is None:
         return max(seen.last - _FIXED_LEAD, 0)
-    first = max(seen.warning(seen.culprit), seen.last - _MOST_LEAD)
+    first = max(seen.warning(seen.culprit), seen.last - most_lead)
     latest = max(seen.last - _LEAST_LEAD, first)
     shown = (n for n in range(first, latest) if seen.sighting(seen.culprit, n).share >= _MOSTLY)
     return next(shown, latest)
 
 
-def take_picture(seen: Encounter, step: int) -> Picture:
+def take_picture(seen: Encounter, step: int, width: int = _LENS.width) -> Picture:
     """From the car's roof, turned towards what it is about to hit."""
     truth, failure = seen.truths[step], seen.failure
     scenario = cropped(seen.scenario, shapely.Point(truth.pose[:2]).buffer(_DRAWN_WITHIN))
-    camera, renderer = _aimed(seen, step), Renderer(scenario, seen.vehicle)
-    capture = renderer.capture(camera, truth, show_car=True)
+    camera = _aimed(seen, step).model_copy(update={"width": width, "height": width * 9 // 16})
+    capture = Renderer(scenario, seen.vehicle).capture(camera, truth, show_car=True)
     if failure.kind == "timeout":
         caption = f"From the car, {truth.t:.0f} s into the run"
     else:

@@ -46,7 +46,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(source=_source, verdicts=VERDICTS)
+    environment.globals.update(render=render, source=_source, verdicts=VERDICTS)
     environment.filters.update(clock=_clock, units=_units)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment

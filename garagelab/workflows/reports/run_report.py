@@ -1,5 +1,7 @@
 """The report of one run."""
 
+from typing import Any
+
 from garagelab.workflows.progress import Progress, silent
 from garagelab.workflows.reports.camera_reports import camera_reports
 from garagelab.workflows.reports.key_moments import key_moments
@@ -13,29 +15,30 @@ from garagelab.workflows.run import Recording
 
 def run_report(recording: Recording, progress: Progress = silent) -> str:
     """One HTML page that holds everything it shows."""
-    moments, story = recording.moments, key_moments(recording)
+    player, story = player_context(recording), key_moments(recording)
+    cover, photos = take_pictures(recording, story, progress)
+    reports = camera_reports(recording.moments, story, player["stops"])
+    return render("run.html", **player, story=story, photos=photos, cover=cover, reports=reports)
+
+
+def player_context(recording: Recording) -> dict[str, Any]:
+    """What `templates/player.html` shows, but for the key moments."""
+    moments, stops = recording.moments, find_stops(recording)
     times = [moment.truth.t for moment in moments]
-    stops = find_stops(recording)
     causes = [cause for stop in stops for cause in (*sentences(stop.reason), *stop.later)]
     held = thought_spans(moments, lambda thoughts: thoughts.beliefs)
     beliefs, other_beliefs = sort_beliefs(held, causes, len(moments))
-    cover, photos = take_pictures(recording, story, progress)
-    return render(
-        "run.html",
-        agent=recording.agent,
-        scenario=recording.scenario,
-        result=recording.result,
-        times=times,
-        ticks=time_ticks(times[-1]),
-        story=story,
-        photos=photos,
-        cover=cover,
-        reports=camera_reports(moments, story, stops),
-        curves=curves(moments),
-        stops=stops,
-        explains=any(moment.thoughts for moment in moments),
-        beliefs=beliefs,
-        other_beliefs=other_beliefs,
-        plans=thought_spans(moments, lambda thoughts: thoughts.fired),
-        replay=replay_data(recording),
-    )
+    return {
+        "agent": recording.agent,
+        "scenario": recording.scenario,
+        "result": recording.result,
+        "times": times,
+        "ticks": time_ticks(times[-1]),
+        "curves": curves(moments),
+        "stops": stops,
+        "explains": any(moment.thoughts for moment in moments),
+        "beliefs": beliefs,
+        "other_beliefs": other_beliefs,
+        "plans": thought_spans(moments, lambda thoughts: thoughts.fired),
+        "replay": replay_data(recording),
+    }

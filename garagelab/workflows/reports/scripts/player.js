@@ -5,7 +5,8 @@ const MPH = 0.44704; // m/s
 class Player {
   constructor(run) {
     this.run = run;
-    this.position = 0; // a step, with a fraction while playing
+    this.poster = Number(root.host?.dataset.opensAt ?? 0); // the step shown until it is first played
+    this.position = this.poster; // a step, with a fraction while playing
     this.playing = false;
     this.stepsASecond = run.last ? run.last / (run.times[run.last] - run.times[0]) : 1;
     this.pen = byId("replay").getContext("2d");
@@ -28,7 +29,8 @@ class Player {
   toggle() {
     this.playing = !this.playing;
     this.lastFrame = performance.now();
-    this.seek(this.playing && this.position === this.run.last ? 0 : this.position);
+    this.seek(this.playing && [this.run.last, this.poster].includes(this.position) ? 0 : this.position);
+    this.poster = null;
     this.requestFrame();
   }
 
@@ -169,6 +171,6 @@ connectButtons(player);
 connectPlots(player);
 connectKeys(player);
 addEventListener("hashchange", () => followAddress(player));
-player.stopAt(Number(root.host?.dataset.opensAt ?? 0));
 followAddress(player);
+player.draw();
 (root.host ?? document.body).dataset.ready = "true";
