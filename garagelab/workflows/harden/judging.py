@@ -70,9 +70,9 @@ class Subject:
         failure, result, truths = self._suspect(scenario, seconds)
         if failure and failure.kind == TIMEOUT and not self._reference_parks(scenario):
             failure = None
-        unfair = []
+        unfair = check_scenario(scenario, self.vehicle)
         if failure:
-            unfair = check_scenario(scenario, self.vehicle) + check_run(scenario, self.vehicle, truths)
+            unfair += check_run(scenario, self.vehicle, truths)
         return Verdict(
             outcome=result.outcome,
             reason=result.reason,

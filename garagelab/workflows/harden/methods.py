@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.special import softmax
 
 from garagelab.envs.designer.drafting import Drafting, Observation
 from garagelab.garage_gen.designer.design import Design
 from garagelab.world.geometry import Floats
 
-# The best of six settings, with and without smoothing, by failures and distinct failures in three of the
+# Chosen among eight settings, with and without smoothing, by failures and distinct failures in three of the
 # designer's training plans. That was by the estimate of failure on which the designer is pre-trained.
 _ELITE, _LEAST_SPREAD = 8, 0.1
+_EXPLORING = 0.03  # share of the choices that are left to chance, so that no option is lost for good
 
 _Trait = tuple[str, str, str]  # the actor's manoeuvre, a decision, and the name of a trait
 
@@ -74,7 +76,7 @@ class CrossEntropy:
         for key, values in _columns(drafting).items():
             mean, variance = self._fit.get(key, (0.0, np.inf))
             total -= (values - mean) ** 2 / (2 * variance)
-        return total
+        return np.asarray(np.log((1 - _EXPLORING) * softmax(total) + _EXPLORING / len(total)))
 
     def learn(self, episodes: Sequence[Episode], rewards: Sequence[float]) -> None:
         ranked = sorted([*zip(rewards, episodes, strict=True), *self._elite], key=lambda pair: -pair[0])

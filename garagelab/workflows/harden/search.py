@@ -33,6 +33,9 @@ def check_search(plan: Plan, vehicle: Vehicle, settings: SearchSettings) -> None
         raise InputError(flag, f"the method {settings.method} has no designer", "Leave it out, or use rl")
     if settings.method == "rl":
         Trained(designer_file(settings.designer))
+    if settings.learn and settings.seed >= TRAINING_SEEDS:
+        problem = f"{settings.seed} is an evaluation seed, and --learn would train on it"
+        raise InputError("--seed", problem, f"Give one under {TRAINING_SEEDS}")
     if settings.learn:
         require("train", "torch", "stable_baselines3", "onnx")
     random_design(plan, vehicle, 0)

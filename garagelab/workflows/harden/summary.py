@@ -30,7 +30,7 @@ class Summary(Model):
     failures: int = Field(description="that happened again from their files")
     distinct_failures: int = Field(description="groups of like failures")
     unconfirmed: int = Field(0, description="failures that did not happen again")
-    unfair: int = Field(0, description="runs that would be failures, but broke a rule of fairness")
+    unfair: int = Field(0, description="runs that broke a rule of fairness")
     faults: int = Field(0, description="runs in which the driver raised, exited, hung or gave up")
     near_misses: int = Field(0, description="runs with no failure that came within about 1 s of one")
     first_fault: str | None = Field(None, description="the reason for it, in a sentence")

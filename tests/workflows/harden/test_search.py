@@ -119,6 +119,7 @@ def test_stable_baselines_trains_the_policy_on_the_environment_itself():
     ("settings", "message"),
     [
         ({"method": "cem", "learn": True}, "--learn: the method cem has no designer"),
+        ({"learn": True, "seed": 10**9}, "evaluation seed"),
         ({"designer": "nowhere"}, "no such designer"),
         ({"designer": str(PACKAGE / "assets/policies/ppo.onnx")}, "not a designer"),
         ({"designer": __file__}, "cannot load it"),
