@@ -164,7 +164,9 @@ def report_parked(car: Car) -> bool:
 
 @ACTIONS.means("Report the fault", at_once=True, succeeds=True)
 def report_fault(car: Car) -> bool:
-    car.claim, car.reason = "fault", car.senses.health.reason() or "The agent program reported a fault."
+    senses = car.senses
+    reasons = senses.health.reason(), senses.complaint() if senses.health.bridges else ""
+    car.claim, car.reason = "fault", " ".join(filter(None, reasons)) or "The agent program reported a fault."
     return True
 
 

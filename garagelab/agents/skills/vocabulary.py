@@ -1,6 +1,7 @@
 """Every sentence that an agent program may use."""
 
-from garagelab.agents.skills import mount_sentences, risk_sentences  # noqa: F401  they add their sentences
+# They add their sentences.
+from garagelab.agents.skills import mount_sentences, quality_sentences, risk_sentences  # noqa: F401
 from garagelab.agents.skills.actions import ACTIONS
 from garagelab.agents.skills.percepts import PERCEPTS
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from garagelab.agents.skills.caution import hiding_kernels as kernels
 from garagelab.agents.skills.caution.hiding_kernels import UNITS, Window
+from garagelab.agents.skills.caution.sparse_kernel import rule_out_sparse
 from garagelab.agents.skills.perception.scan import Scan, View
 from garagelab.world.geometry import Bools, Floats, Point
 
@@ -26,6 +27,7 @@ class Hiding:
         self.window = Window(np.zeros((0, 0), np.int16), 0.0, 0.0, cell, 1)
         self._queue = np.empty((2, kernels.QUEUED * _MOST_CELLS**2), np.int32)
         self._t = 0.0
+        self.sparse = False  # whether the views have gaps
 
     def advance(self, t: float, middle: Point, extent: float, seconds: float, slack: float) -> None:
         """Move the window, and let everyone advance until the time `t`.
@@ -43,7 +45,10 @@ class Hiding:
         self._t = t
 
     def rule_out(self, view: View) -> None:
-        kernels.rule_out_seen(self.window, view, self.certain)
+        if self.sparse:
+            rule_out_sparse(self.window, view, self.certain, self._radius)
+        else:
+            kernels.rule_out_seen(self.window, view, self.certain)
 
     def seed_behind(self, scan: Scan, solid: Bools) -> None:
         """Someone could be behind each of the points that stand on open floor."""

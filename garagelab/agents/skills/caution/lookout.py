@@ -10,7 +10,7 @@ from garagelab.agents.skills.caution.boxes import BOX, Boxes, outside_by, sort_b
 from garagelab.agents.skills.caution.hiding import Hiding
 from garagelab.agents.skills.caution.sight import Sight
 from garagelab.agents.skills.caution.speed_rule import PERSON_RADIUS, VEHICLE_RADIUS, Limits, Threats
-from garagelab.agents.skills.caution.surfaces import solid_points
+from garagelab.agents.skills.caution.surfaces import solid_points, well_attested
 from garagelab.agents.skills.control.stanley import STEP
 from garagelab.agents.skills.perception.senses import Senses
 from garagelab.agents.skills.perception.shapes import CAR_LENGTH, CAR_WIDTH, LONGER_THAN_WIDE, spans
@@ -23,6 +23,7 @@ from garagelab.world.vehicle import Vehicle
 # m/s across its axis, of a vehicle that stands: enough for a second at 3 m/s² on a radius of 3.5 m.
 _FROM_REST = 1.3
 _SIGHT = 13.0  # m within which surfaces matter
+_MEMORY = 2.0  # m more of floor that is remembered while scans have gaps, so that they fill in each other's
 CAUSES = {
     speed_rule.NOBODY: "",
     speed_rule.PERSON: "A person could step into its way",
@@ -70,6 +71,9 @@ class Lookout:
         senses, vehicle, sight = self._senses, self._vehicle, self._sight
         scan, eye = senses.scan, senses.scan.eye
         solid = solid_points(scan.points, scan.labels, senses.has_map, eye.x, eye.y, _SIGHT)
+        self.people.sparse = self.vehicles.sparse = senses.sparse is not None
+        if senses.sparse:  # a ray that was only bridged clears no floor
+            scan, solid = scan._replace(view=senses.sparse), well_attested(solid, scan.labels, senses.has_map)
         tracked = _tracked_vehicles(senses)
         size = vehicle.length / 2, vehicle.width / 2, vehicle.centre_offset
         near, known, haven = sort_bays(senses.bays, senses.bay_states, (*eye,), size, self._bay, tracked)
@@ -78,6 +82,7 @@ class Lookout:
             haven = haven[:0]  # someone was there first
 
         middle, extent = halfway.ahead(vehicle.centre_offset)[:2], math.hypot(*size[:2]) + metres / 2
+        extent += _MEMORY * self.people.sparse
         self.people.advance(sight.t, middle, extent + PERSON_RADIUS, seconds, speed_rule.PERSON_SLACK)
         sight.find_people(self.people, scan, solid)
         self.people.measure(self._structure, scan.points, solid)
@@ -93,12 +98,12 @@ class Lookout:
 
 
 def _tracked_vehicles(senses: Senses) -> Boxes:
-    rows = []
+    rows, doubt = [], senses.doubt
     for track in senses.tracker.tracks:
         if track.kind == "vehicle":
             x, y, heading = track.centre
             back, front, right, left = spans(track.points, x, y, heading)
-            size = max(CAR_LENGTH / 2, -back, front), max(CAR_WIDTH / 2, -right, left)
+            size = max(CAR_LENGTH / 2, -back, front) + doubt, max(CAR_WIDTH / 2, -right, left) + doubt
             # Until a side longer than any bumper shows, the axis is only a guess.
             hemmed_in = not track.moving and front - back > LONGER_THAN_WIDE
             speeds = TOP_SPEED["vehicle"], _FROM_REST if hemmed_in else TOP_SPEED["vehicle"]

@@ -11,6 +11,7 @@ from garagelab.world.jit import kernel, subroutine
 JOINED = 0.5  # m between neighbouring points of one surface, at the most
 _FLAT_LENGTH = 0.8  # m; a person is narrower, and two side by side are not flat
 _FLATNESS = 0.06  # m from the chord
+_FEWEST = 6  # points; fewer may lie in a line on two or three people
 
 
 @kernel
@@ -31,6 +32,13 @@ def solid_points(points: Floats, labels: Ints, trust_map: bool, x: float, y: flo
                 end = start + max(1, (end - start) // 4)
         start = end
     return solid
+
+
+def well_attested(solid: Bools, labels: Ints, trust_map: bool) -> Bools:
+    """For a scan with gaps: those of its solid points that are on the map, or in a run of enough others."""
+    run = np.cumsum(~solid)
+    enough = np.bincount(run, solid)[run] >= _FEWEST
+    return np.asarray(solid & (enough | (trust_map & (labels == STRUCTURE))))
 
 
 @subroutine

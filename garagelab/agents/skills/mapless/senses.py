@@ -47,6 +47,9 @@ class MaplessSenses(Senses):
     def traced_sides(self) -> Floats:
         return self.outline.sides
 
+    def _forget(self) -> None:
+        self.grid.cells[:], self.floor.cells[:], self.outline = 0, 0, Outline()
+
     def _locate(self, local: Floats) -> None:
         self._localiser.correct(local, self.outline.near)
 
@@ -63,7 +66,7 @@ class MaplessSenses(Senses):
         self.grid.add(scan._replace(labels=np.zeros_like(scan.labels)))
         self.floor.clear(scan.view)
 
-        known, pose = len(self.bay_ids), scan.eye.ahead(-self._vehicle.centre_offset)
+        known, pose = len(self.bay_ids), self._eye().ahead(-self._vehicle.centre_offset)
         for marker in filter(_is_legible, self.frame.markers):
             self._sight(marker, pose, self.frame.t)
         if len(self.bay_ids) > known or (known and self.grid.scans % SURVEY_EVERY == 0):

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from garagelab.agents.skills.perception.blind_ring import MountedLidar
+from garagelab.agents.skills.perception.quality import Quality
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.jit import kernel
 from garagelab.world.sensing import PERIOD, Lidar, Mount, SensorFrame
@@ -19,6 +20,7 @@ _MOST_MISSING = 0.25  # share of a scan's rays
 _WIDEST_GAP = math.radians(6)  # of rays in a row with no reading: a person 5 m away could hide in more
 _MEND = 0.5  # of a bad frame that each good one makes up for, so that a flickering sensor is a fault too
 _MOST_HIDDEN = 0.9  # share of the rays that a slid or tilted mount may leave without a reading
+_FEWEST = 12  # readings that are worth a look
 
 
 class Health:
@@ -30,6 +32,17 @@ class Health:
         self._scan_t = -math.inf
         self._strikes: dict[Fault, float] = {"no scans": 0.0, "unusable": 0.0, "lost": 0.0}
         self._causes: dict[Fault, str] = {}
+        self._heard = 0.0  # s, when a usable scan last came
+        self._patience = 0.0  # s
+        self.bridges = False
+        self.planar = not isinstance(
+            lidar, MountedLidar
+        )  # a cloud's outlines shift, and its mount hides some
+        self.quality = Quality(lidar)
+
+    def bear_with_gaps(self, seconds: float) -> None:
+        """From a planar LiDAR, accept late scans, scans with gaps, and so many seconds with none."""
+        self.bridges, self._patience = self.planar, seconds
 
     def has(self, fault: Fault) -> bool:
         return self._strikes[fault] > _BRIDGED
@@ -52,13 +65,23 @@ class Health:
         """The frame with estimates in place of unusable readings, and whether its scan is new and usable."""
         mended, spoilt = self._mended(frame)
         fresh = self._is_fresh(mended)
-        trouble = self._scan_trouble(frame) if fresh else None
+        missing, longest = _gaps(frame.ranges) if fresh else (0, 0)
+        trouble = self._scan_trouble(frame, missing, longest) if fresh else None
+        if fresh and len(frame.ranges) == self._lidar.rays and self.planar:
+            self.quality.add(frame.ranges, missing)
+        elif not fresh:
+            self.quality.add_none()
+        usable = fresh and not trouble
+        if self.bridges:
+            usable = usable and len(frame.ranges) - missing >= _FEWEST
+            self._heard = mended.t if usable else self._heard
+            fresh = mended.t - self._heard <= self._patience
         if spoilt:
             trouble = f"no valid reading of the {' or '.join(spoilt)}"
         self.note("no scans", None if fresh else "The LiDAR's scans have stopped.")
         self.note("unusable", trouble and f"The readings are unusable: {trouble}.")
         self._last = mended
-        return mended, fresh and not (trouble and self._scan_trouble(frame))
+        return mended, usable
 
     def _mended(self, frame: SensorFrame) -> tuple[SensorFrame, list[str]]:
         vehicle, last = self._vehicle, self._last
@@ -88,20 +111,22 @@ class Health:
 
     def _is_fresh(self, frame: SensorFrame) -> bool:
         stamp = frame.t if frame.scan_t is None else frame.scan_t
-        if not (len(frame.ranges) and stamp > max(self._scan_t, frame.t - _BRIDGED * PERIOD)):
+        oldest = -math.inf if self.bridges else frame.t - _BRIDGED * PERIOD
+        if not (len(frame.ranges) and stamp > max(self._scan_t, oldest)):
             return False
+        if frame.scan_t is None and not (frame.ranges[0] > 0 or np.any(frame.ranges > 0)):
+            return True  # but its stamp must not shut out a late scan that has readings
         self._scan_t = min(stamp, frame.t)
         # A noisy scanner never repeats itself: its driver is handing out an old scan under a new stamp.
         repeated = self._lidar.noise > 0 and frame.ranges.tobytes() == self._last.ranges.tobytes()
         return not (repeated and np.any((frame.ranges > 0) & (frame.ranges < self._lidar.reach)))
 
-    def _scan_trouble(self, frame: SensorFrame) -> str | None:
+    def _scan_trouble(self, frame: SensorFrame, missing: int, longest: int) -> str | None:
         rays, ranges = self._lidar.rays, frame.ranges
         if len(ranges) != rays:
             return f"a scan has {len(ranges)} ranges, not {rays}"
-        missing, longest = _gaps(ranges)
-        leans = frame.mount not in (None, Mount()) and isinstance(self._lidar, MountedLidar)
-        if leans and missing <= _MOST_HIDDEN * rays:
+        leans = not self.planar and frame.mount not in (None, Mount())
+        if self.bridges or (leans and missing <= _MOST_HIDDEN * rays):
             return None  # the speed rule takes those directions to be hidden
         if missing > _MOST_MISSING * rays:
             return f"{missing} of the LiDAR's {rays} ranges are NaN or not positive"

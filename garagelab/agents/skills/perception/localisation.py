@@ -94,7 +94,7 @@ def _correct(faces: Faces, bays: BayBoxes, points: Floats, pose: Floats, covaria
 
     Each point is one scalar Kalman update; each round starts from the prediction again, with a tighter gate.
     """
-    face = _pair(faces, bays, points, pose)
+    face = pair(faces, bays, points, pose)
     predicted, prior, slope, gain, matched = pose.copy(), covariance.copy(), np.zeros(3), np.zeros(3), 0
     for gate in _GATES:
         about, cos, sin, matched = pose.copy(), math.cos(pose[2]), math.sin(pose[2]), 0
@@ -128,7 +128,7 @@ def _correct(faces: Faces, bays: BayBoxes, points: Floats, pose: Floats, covaria
 
 
 @kernel
-def _pair(faces: Faces, bays: BayBoxes, points: Floats, pose: Floats) -> Ints:
+def pair(faces: Faces, bays: BayBoxes, points: Floats, pose: Floats) -> Ints:
     """The face that each point may lie on, or -1."""
     face = np.empty(len(points), np.int64)
     cos, sin = math.cos(pose[2]), math.sin(pose[2])

@@ -1,6 +1,9 @@
 """Everything that the car knows of its surroundings, brought up to date by each sensor frame."""
 
+import math
 from abc import ABC, abstractmethod
+from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,8 +19,10 @@ from garagelab.agents.skills.perception.floor_map import (
 from garagelab.agents.skills.perception.free_bays import TAKEN, UNSEEN, survey
 from garagelab.agents.skills.perception.health import Health
 from garagelab.agents.skills.perception.localisation import Localiser
+from garagelab.agents.skills.perception.mending import bridged, smoothed
 from garagelab.agents.skills.perception.occupancy import OccupancyGrid
 from garagelab.agents.skills.perception.outline import Outline
+from garagelab.agents.skills.perception.range_offset import RangeOffset
 from garagelab.agents.skills.perception.scan import Scan, View, placed, unpack
 from garagelab.agents.skills.perception.tracking import Tracker
 from garagelab.world.garage import Garage
@@ -28,6 +33,10 @@ SURVEY_EVERY = 3  # scans
 _REVISIT = 0.2  # m driven between uses of the map; a car at rest uses it at every fourth scan
 _SETTLING = 10  # scans at the start that all use it
 _ADRIFT = 0.04  # m of spread in the position at which the map is not enough
+_ALLOWED = 0.05  # m of error in a range that the margins allow for
+_NOISES = 3.0  # standard deviations of a range's noise, in its error
+_GATHERED, _GATHERING = 0.5, 10  # share of the rays that the first fix waits for, and scans at the most
+_REDRAW = 0.05  # m by which the offset must change for what was mapped before to be dropped
 
 
 class Senses(ABC):
@@ -52,18 +61,46 @@ class Senses(ABC):
         self.pose = eye.ahead(-self._vehicle.centre_offset)
         self.scan = Scan(0.0, eye, View(*eye, 0 * bearings), np.empty((0, 2)), np.empty(0, np.int64))
         self.scanned = 0.0  # s, when the scan's points were measured
+        self.sparse: View | None = None  # the rays that were really read, if `scan.view` bridges gaps
+        self.offset = RangeOffset()
+        self.doubt = 0.0  # m by which a range may be wrong, beyond what the margins allow for
+        self._looked = False
+        self._trail: deque[tuple[float, Pose]] = deque()  # the odometry that the localiser has yet to follow
         self.tracker = Tracker()
         self.health = Health(briefing.vehicle, briefing.lidar)
+
+    @property
+    def age(self) -> float:
+        """Seconds since the scan was measured."""
+        return self.frame.t - self.scanned if self._looked else math.inf
+
+    def complaint(self) -> str:
+        """What is wrong with the scans, in a sentence; empty if nothing is."""
+        quality, age = self.health.quality, self.age
+        said = (
+            (quality.share < 0.95, f"{quality.share:.0%} of its readings arrive"),
+            (quality.blind > 5, f"it is blind over {quality.blind:.0f} degrees"),
+            (PERIOD < age < math.inf, f"its last usable scan is {age:.1f} s old"),
+            (quality.noise > 0, f"its ranges scatter by {100 * quality.noise:.0f} cm"),
+            (self.offset.metres != 0, f"its ranges are off by {100 * self.offset.metres:+.0f} cm"),
+        )
+        troubles = "; ".join(words for holds, words in said if holds)
+        return troubles and f"The LiDAR is too poor to drive on: {troubles}."
 
     def update(self, frame: SensorFrame) -> None:
         """Without a scan that can be trusted, the pose goes by odometry and the last scan's points stand."""
         self.frame, usable = self.health.screen(frame)
-        odometry = self.frame.odometry.ahead(self._vehicle.centre_offset)
-        self._localiser.move((self._odometry or odometry).relative(odometry))
-        self._odometry = odometry
-        if usable and not self.health.has("lost"):
-            self._look()
-        eye = self._localiser.pose
+        now, stamp = self.frame.t, self.frame.scan_t
+        stamp = now if stamp is None else min(stamp, now)
+        self._trail.append((now, self.frame.odometry.ahead(self._vehicle.centre_offset)))
+        # The localiser waits for late scans, so that each is matched from where it was measured.
+        if usable or not self.health.bridges or self._odometry is None:
+            self._follow_trail(stamp if self.health.bridges else now)
+        if usable and not self.health.has("lost") and (self._looked or self._fix(self.frame.ranges)):
+            self._look(stamp)
+        if self.offset.metres:
+            self.frame = replace(self.frame, ranges=self.frame.ranges - self.offset.metres)
+        eye = self._eye()
         self.pose = eye.ahead(-self._vehicle.centre_offset)
         self.scan = self.scan._replace(t=self.frame.t, eye=eye)
 
@@ -86,17 +123,62 @@ class Senses(ABC):
     def _label_scan(self, points: Floats) -> Ints:
         return self.label(points)
 
-    def _look(self) -> None:
-        ranges, local = unpack(self.frame.ranges, self._rays, self._reach)
+    def _fix(self, readings: Floats) -> bool:
+        """Find the first pose. False if that needs more scans."""
+        return True
+
+    @abstractmethod
+    def _forget(self) -> None:
+        """Drop what has been mapped, as its ranges were wrong."""
+
+    def _calibrate(self) -> None:
+        if self._odometry and self.offset.wants(self._odometry):
+            self.offset.compare(self._points(self.frame.ranges), self._odometry)
+
+    def _points(self, readings: Floats) -> Floats:
+        return unpack(readings, self._rays, self._reach)[1]
+
+    def _follow_trail(self, until: float) -> None:
+        while self._trail and self._trail[0][0] <= until + PERIOD / 2:
+            _, odometry = self._trail.popleft()
+            self._localiser.move((self._odometry or odometry).relative(odometry))
+            self._odometry = odometry
+
+    def _eye(self) -> Pose:
+        """Where the LiDAR is now."""
+        if self._trail and self._odometry:
+            return self._localiser.pose.compose(self._odometry.relative(self._trail[-1][1]))
+        return self._localiser.pose
+
+    def _readings(self) -> Floats:
+        """The frame's ranges, with the offset and what can be of the noise taken out."""
+        if not self.health.planar:
+            return self.frame.ranges
+        before, quality = self.offset.metres, self.health.quality
+        self._calibrate()
+        if abs(self.offset.metres - before) > _REDRAW:
+            self._forget()
+            self._looked = False
+        readings = self.frame.ranges - self.offset.metres if self.offset.metres else self.frame.ranges
+        quality.gauge_noise(readings)
+        if quality.noise or self.offset.metres or self.doubt:
+            self.doubt = max(_NOISES * quality.noise - _ALLOWED, 0.0) + self.offset.doubt
+        return smoothed(readings) if quality.noise else readings
+
+    def _look(self, stamp: float) -> None:
+        ranges, local = unpack(self._readings(), self._rays, self._reach)
         self._locate(local)
-        eye = self._localiser.pose
+        eye, gaps = self._localiser.pose, self.health.bridges and self.health.quality.missing
+        if self.doubt:
+            ranges = np.maximum(ranges - self.doubt, 1e-3) * (ranges > 0)
         points = placed(local, *eye)
-        scan = Scan(self.frame.t, eye, View(*eye, ranges), points, self._label_scan(points))
-        if has_jumped(self.scan, scan):
+        view = View(*eye, bridged(ranges) if gaps else ranges)
+        scan = Scan(self.frame.t, eye, view, points, self._label_scan(points))
+        if self._looked and has_jumped(self.scan, scan):
             self.health.note("lost", "The car is lost: its scans do not follow on from each other.")
         else:
-            stamp = self.frame.scan_t
-            self.scan, self.scanned = scan, scan.t if stamp is None else min(stamp, scan.t)
+            self.scan, self.scanned, self._looked = scan, stamp, True
+            self.sparse = View(*eye, ranges) if gaps else None
             self.tracker.update(without_shifting_outlines(scan, self._ring) if self._ring else scan)
             self._learn(scan)
 
@@ -115,16 +197,42 @@ class MappedSenses(Senses):
         super().__init__(briefing, Localiser(eye))
         self._parked_cars: Outline | None = None
         self._since = 0.0
+        self._gathered: list[Floats] = []
 
     def label(self, points: Floats) -> Ints:
         eye = self._localiser.pose
         return label_points(self._faces, self.bays, points, eye.x, eye.y)
 
+    def _fix(self, readings: Floats) -> bool:
+        """The car stands until then, so scans with gaps can fill in each other's."""
+        self._gathered.append(readings)
+        for earlier in self._gathered[:-1]:
+            readings = np.where(readings > 0, readings, earlier)
+        if self.health.bridges and np.mean(readings > 0) < _GATHERED and len(self._gathered) < _GATHERING:
+            return False
+        guess, points = self._localiser.pose, self._points(readings)
+        self._localiser.search(points, self._faces, self.bays)
+        if self.health.planar:
+            self.offset.begin(self._faces, self.bays, points, guess, self._localiser.pose)
+        if self.offset.metres:
+            self._localiser.pose = guess
+            self._localiser.search(self._points(readings - self.offset.metres), self._faces, self.bays)
+        return True
+
+    def _calibrate(self) -> None:
+        super()._calibrate()
+        if self._looked and self.offset.is_due(self.frame.t):
+            points = self._points(self.frame.ranges)
+            self.offset.refine(self._faces, self.bays, points, self._localiser.pose, self.frame.t)
+
+    def _forget(self) -> None:
+        self.grid.cells[:], self._parked_cars = 0, None
+        self._localiser.search(self._points(self.frame.ranges - self.offset.metres), self._faces, self.bays)
+
     def _locate(self, local: Floats) -> None:
-        if not self.grid.scans:
-            self._localiser.search(local, self._faces, self.bays)
         # Neither the pose's error nor the view of the bays changes much until the car has moved.
-        self._since += abs(self.frame.speed) * PERIOD + _REVISIT / 4
+        share = self.health.quality.share if self.health.bridges else 1.0
+        self._since += (abs(self.frame.speed) * PERIOD + _REVISIT / 4) / share
         if self._since < _REVISIT and self.grid.scans >= _SETTLING:
             return
         self._since = 0.0
