@@ -32,7 +32,7 @@ from garagelab.world.writing import staged_folder
 
 _PLAN, _NAIVE, _VERIFIED = "dragon-lake", "zones", "valet"
 _CONTENTS = ScenarioSettings(occupancy=0.9)
-_SEARCH = SearchSettings(budget=12)
+_SEARCH = SearchSettings(budget=8)
 _MOST_RUNS = 400
 _MOST_TRIALS = 4
 
@@ -55,16 +55,17 @@ def demo(out: Path, seed: int, progress: Progress = silent) -> Story:
     plan = load_plan(shipped("configs/plans")[_PLAN])
     vehicle = load_vehicle(shipped("configs/vehicles")["saloon"])
     naive, verified = (Subject(str(shipped("assets/agents")[name]), vehicle) for name in (_NAIVE, _VERIFIED))
-    with staged_folder(out) as stage, warming_up():
-        garage = describe(
-            plan, build(plan, stage / "garage", None, _CONTENTS, vehicle, seed, progress), vehicle
-        )
-        progress(f"Verifying {_VERIFIED}", 0, 1)
-        verdict, lemmas = verify_agent(verified.agent), speed_rule_lemmas(verified.agent)
-        progress(f"Verifying {_VERIFIED}", 1, 1)
-        summary = _search(plan, naive, seed, out / "search", progress)
-        shown = exhibits(_groups(out / "search"), naive, Where(1), progress)
-        trials = _trials(shown, verified, progress)
+    with staged_folder(out) as stage:
+        with warming_up():  # which ends before this process is at its largest
+            garage = describe(
+                plan, build(plan, stage / "garage", None, _CONTENTS, vehicle, seed, progress), vehicle
+            )
+            progress(f"Verifying {_VERIFIED}", 0, 1)
+            verdict, lemmas = verify_agent(verified.agent), speed_rule_lemmas(verified.agent)
+            progress(f"Verifying {_VERIFIED}", 1, 1)
+            summary = _search(plan, naive, seed, out / "search", progress)
+            shown = exhibits(_groups(out / "search"), naive, Where(1), progress)
+            trials = _trials(shown, verified, progress)
         best = max(trials, key=lambda trial: (trial.parked, trial.came))
         scenario = best.recording.scenario
         for name, subject in ((_NAIVE, naive), (_VERIFIED, verified)):

@@ -28,15 +28,16 @@ def _actor(seen: Encounter, index: int) -> str:
     else:
         verb = _DID.get(seen.failure.manoeuvre, "came")
         speed = seen.speeds(index)[max(step - 1, set_off) : seen.last + 1].max()
-        hidden = shown > set_off and seconds < _AMPLE
+        hidden = shown >= set_off and seconds < _AMPLE
         did = f"{verb}{behind if hidden else ''} at {speed:.1f} m/s"
     if shown > seen.last:
         return f"{who} {did} and was still hidden at the contact; the car hit {_blow(seen)}."
     if seconds >= _AMPLE:
         view = f"in plain view for {seconds:.1f} s and from {gap} away"
         return f"{who} {did}, {view}, yet the car hit {_blow(seen)}."
-    if set_off is not None and set_off >= shown:
-        return f"{who}, already in view, {did}, setting off {when}; {_chance(seen, step)}."
+    if set_off is not None and set_off > shown:
+        watched = seen.truths[set_off].t - seen.truths[shown].t
+        return f"{who}, in view for {watched:.1f} s, {did}, setting off {when}; {_chance(seen, step)}."
     return f"{who} {did} and came into view {when}; {_chance(seen, step)}."
 
 

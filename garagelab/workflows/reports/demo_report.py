@@ -47,7 +47,7 @@ class _Take:
 
     step: int
     picture: Picture
-    speed: float  # m/s, when it had warning
+    warned: tuple[float, float] | None  # the speed in m/s and the gap in m, when the actor came
     gap: float | None  # m, the least to the actor, if the hazard is one and it moved
 
 
@@ -73,7 +73,7 @@ def _take(recording: Recording, failure: Failure) -> _Take:
     truths = [moment.truth for moment in recording.moments]
     scenario, vehicle = recording.scenario, recording.result.vehicle
     whole = Encounter(scenario, vehicle, truths, failure.model_copy(update={"t": truths[-1].t}))
-    index, gap = whole.culprit, None
+    index, gap, warned = whole.culprit, None, None
     # Where the run has no contact, its nearest approach stands in for one.
     if index is not None and len(moving := np.flatnonzero(whole.speeds(index) > MOVING)):
         gap = min(whole.gap(index, step) for step in range(len(truths)))
@@ -82,8 +82,7 @@ def _take(recording: Recording, failure: Failure) -> _Take:
         nearest = int(np.argmin(np.hypot(*(whole.centres - failure.place).T)))
     seen = Encounter(scenario, vehicle, truths, failure.model_copy(update={"t": truths[nearest].t}))
     step = telling_step(seen, most_lead=len(truths))
-    speed = abs(truths[step if index is None else seen.warning(index)].speed)
-    picture = take_picture(seen, step, _COVER_WIDTH)
-    return _Take(
-        step, replace(picture, caption=f"From the car, {truths[step].t:.1f} s into the run"), speed, gap
-    )
+    if index is not None and gap is not None:
+        warned = abs(truths[seen.warning(index)].speed), seen.gap(index, seen.warning(index))
+    caption = f"From the car, {truths[step].t:.1f} s into the run"
+    return _Take(step, replace(take_picture(seen, step, _COVER_WIDTH), caption=caption), warned, gap)

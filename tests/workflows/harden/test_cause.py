@@ -82,7 +82,7 @@ def test_a_vehicle_in_view_is_timed_from_when_it_sets_off():
     actor = {"kind": "vehicle", "body": "hatchback", "manoeuvre": "pulls out"}
     text = cause(run("vehicle", (10, -0.8), 5, actor, lambda t: (10.9, max(t - 8, -4))))
     assert text.startswith(
-        "A hatchback, already in view, pulled out at 1.0 m/s, setting off 2.2 m from the car"
+        "A hatchback, in view for 4.0 s, pulled out at 1.0 m/s, setting off 2.2 m from the car"
     )
     assert "1.0 s before the contact" in text
     assert "front right corner" in text
