@@ -39,7 +39,8 @@ class OnBackend:
         """After the batch has begun that scenario."""
         batch, seed = self._batch, int(self._batch.play.episodes["noise_seed"][0])
         self._take(self._backend.reset(scenario, batch.vehicle, seed))
-        look_again(batch.worlds.state.ranges[0], batch.course.outline, batch.play.features[0])
+        ranges, routed = batch.worlds.state.ranges[0], batch.interface.follows_route
+        look_again(ranges, batch.course.outline, routed, batch.play.features[0])
         if self.guard:
             self.guard.reset(brief(scenario, batch.vehicle, self._backend.lidar, seed))
 

@@ -16,19 +16,21 @@ from garagelab.platform.embedded.chance import seeded
 from garagelab.platform.records import table
 from garagelab.platform.scenery import bay_tables
 from garagelab.world.errors import InputError
-from garagelab.world.geometry import Pose
+from garagelab.world.geometry import Ints, Pose
 from garagelab.world.observation import outline_ranges
 from garagelab.world.observation_kernel import KINDS
 from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Vehicle
 
 _NOISE_SEEDS = 4096
+_DRAWS_AN_ERRAND = 64  # on average, where sources have shares
 _SCENERY = {"env", "source", "bays", "level", "occupancy", "pedestrians", "vehicles", "scenes"}
 
 
 class Pool(NamedTuple):
     scenes: list[Scenario]
     errands: list[Errand]
+    sources: Ints  # of each errand
 
     def scenario(self, index: int, start: Pose, seconds: float) -> Scenario:
         """An errand as a scenario that is complete in itself."""
@@ -46,12 +48,14 @@ def load_pool(settings: EnvSettings, vehicle: Vehicle) -> Pool:
 
 
 def _build(settings: EnvSettings, vehicle: Vehicle) -> Pool:
-    scenes, routed = list(load_scenes(settings, vehicle)), settings.interface.follows_route
+    by_source, routed = list(load_scenes(settings, vehicle)), settings.interface.follows_route
+    scenes = [scene for group in by_source for scene in group]
     if not (errands := list_errands(scenes, vehicle, routed)):
         problem = "no free bay can be reached by the lanes" if routed else "no free bay has room before it"
         mend = f"Give scenes with {'a lane graph and ' * routed}a free bay"
         raise InputError(", ".join(settings.sources), problem, mend)
-    return Pool([scene for scene, _ in scenes], errands)
+    sources = np.repeat(np.arange(len(by_source)), [len(group) for group in by_source])
+    return Pool([scene for scene, _ in scenes], errands, sources[[errand.scene for errand in errands]])
 
 
 _shared = lru_cache(maxsize=2)(_build)
@@ -84,7 +88,21 @@ def lay_course(pool: Pool, settings: EnvSettings, vehicle: Vehicle, restart: int
     rules = table(RULES, restart=[restart], **settings.rewards.model_dump(), **shares)
     bays, sides = bay_tables([errand.bay for errand in errands])
     routes = np.vstack([errand.route for errand in errands])
-    return Course(rules, rows, bays, sides, routes, outline_ranges(vehicle), _noise_states())
+    draws = _draws(pool, settings)
+    return Course(rules, rows, draws, bays, sides, routes, outline_ranges(vehicle), _noise_states())
+
+
+def _draws(pool: Pool, settings: EnvSettings) -> Ints:
+    if not settings.shares:
+        return np.arange(len(pool.errands))
+    counts = np.bincount(pool.sources, minlength=len(settings.shares))
+    if not counts.all():
+        problem = "it has a share of the episodes, but no free bay that can be reached"
+        raise InputError(
+            settings.sources[int(counts.argmin())], problem, "Drop it from `source` and `shares`"
+        )
+    chances = (np.array(settings.shares) / counts / sum(settings.shares))[pool.sources]
+    return np.repeat(np.arange(len(chances)), np.ceil(chances * len(chances) * _DRAWS_AN_ERRAND).astype(int))
 
 
 @cache

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from garagelab.envs.settings import Rewards
 from garagelab.platform.records import Records, record_type
-from garagelab.world.geometry import Floats
+from garagelab.world.geometry import Floats, Ints
 from garagelab.world.observation_kernel import Singles
 
 RUNNING, PARKED, COLLISION, TIMEOUT = range(4)
@@ -24,6 +24,7 @@ RULES = record_type(" ".join([*Rewards.model_fields, "head_start governed"]), "r
 EPISODE = record_type(
     "aim_x aim_y aim_heading "  # the bay as the policy is told of it
     "drift_x drift_y drift_heading "  # of the positioning system that routes are followed by
+    "scanned_x scanned_y scanned_heading "  # the car's middle at the last observation, by odometry
     "asked_speed asked_steer speed_limit gear closeness earned total",
     "errand noise_seed length outcome "
     "point true_point",  # on the route: nearest to where the car is believed to be, and to where it is
@@ -39,6 +40,7 @@ class Course(NamedTuple):
 
     rules: Records  # one
     errands: Records
+    draws: Ints  # errands, each listed in proportion to its chance
     bays: Records  # the referee's, one for each errand
     sides: Records
     routes: Floats

@@ -9,6 +9,7 @@ from garagelab.platform.shapes import clamp, norm, wrapped
 from garagelab.world.geometry import Floats
 from garagelab.world.jit import kernel, subroutine
 from garagelab.world.observation_kernel import (
+    ARRIVING,
     ROUTE_STEP,
     Singles,
     Triple,
@@ -18,12 +19,12 @@ from garagelab.world.observation_kernel import (
     encode_route,
     nearest_point,
 )
+from garagelab.world.observation_verges import encode_verges, moved_since
 
 # The error of the positioning system wanders, with these standard deviations.
 _DRIFT_METRES, _DRIFT_RADIANS = 0.03, 0.004
 _DRIFT_KEPT = 0.95  # from one step to the next
 _DRIFT_NEW = math.sqrt(1 - _DRIFT_KEPT**2)
-_ARRIVING = 8.0  # m before a route's end over which the bay takes over from it
 _AT_THE_MOUTH = 8.0  # m: about what the distance and the turn into a bay are worth from the route's end
 
 
@@ -37,17 +38,21 @@ def observe(
     episode: Record, car: Record, ranges: Floats, course: Course, out: Singles, goal: Singles
 ) -> None:
     errand = course.errands[episode.errand]
-    if errand.end_point == errand.first_point:
-        middle = _middle(car, car.odometry_x, car.odometry_y, car.odometry_heading)
-    else:
-        middle, route = _positioned(episode, car), course.routes[errand.first_point : errand.end_point]
-        episode.point = nearest_point(route, episode.point, middle[0], middle[1])
-        encode_route(middle, route, episode.point, out)
+    route = course.routes[errand.first_point : errand.end_point]
+    middle = _middle(car, car.odometry_x, car.odometry_y, car.odometry_heading)
+    if len(route):
+        since = moved_since((episode.scanned_x, episode.scanned_y, episode.scanned_heading), middle)
+        encode_verges(ranges, course.outline, since, car.steps > 0, out)
+        episode.scanned_x, episode.scanned_y, episode.scanned_heading = middle
+        middle = _positioned(episode, car)
     encode_ranges(ranges, course.outline, out)
     measured, asked = (car.measured_speed, car.measured_steer), (episode.asked_speed, episode.asked_steer)
     encode_own(measured, asked, car.max_steer, out)
     bay, room = (episode.aim_x, episode.aim_y, episode.aim_heading), (errand.room_length, errand.room_width)
     encode_bay(middle, bay, room, errand.kind, car.measured_speed, out, goal)
+    if len(route):
+        episode.point = nearest_point(route, episode.point, middle[0], middle[1])
+        encode_route(middle, route, episode.point, out)
 
 
 @subroutine
@@ -81,11 +86,13 @@ def closeness(episode: Record, errand: Record, car: Record, routes: Floats, rule
     route = routes[errand.first_point : errand.end_point]
     point = episode.true_point = nearest_point(route, episode.true_point, x, y)
     left, astray = (len(route) - 1 - point) * ROUTE_STEP, norm(route[point, 0] - x, route[point, 1] - y)
-    on_route = clamp(left / _ARRIVING, 0.0, 1.0)
+    on_route = clamp(left / ARRIVING, 0.0, 1.0)
     return float((1.0 - on_route) * value - rules.metre * on_route * (left + astray + _AT_THE_MOUTH))
 
 
 @kernel
-def look_again(ranges: Floats, outline: Floats, out: Singles) -> None:
-    """Put another scan into an observation."""
+def look_again(ranges: Floats, outline: Floats, routed: bool, out: Singles) -> None:
+    """Put another scan into an episode's first observation."""
+    if routed:
+        encode_verges(ranges, outline, (0.0, 0.0, 0.0), False, out)
     encode_ranges(ranges, outline, out)

@@ -15,6 +15,7 @@ from garagelab.world.policy_interface import ActionKind, EnvId, ObservationKind,
 from garagelab.world.sensing import PERIOD
 
 LOTS = "lots"  # the source of single aisles, graded by level
+_VALET_PEOPLE, _VALET_VEHICLES = 6, 2  # by default
 
 _OneOrMore = BeforeValidator(lambda given: given if isinstance(given, list | tuple | None) else (given,))
 _Named = BeforeValidator(lambda given: fspath(given) if isinstance(given, PathLike) else given)
@@ -26,8 +27,10 @@ class Rewards(Model):
 
     parked: float = 5.0
     contact: float = -3.0
+    at_fault: float = Field(0.0, description="on top of `contact`, if the car ran into the other")
     second: float = Field(-0.01, description="for each simulated second")
     gear_change: float = -0.02
+    haste: float = Field(0.0, description="for each second at full speed right up to a person or vehicle")
     metre: float = Field(0.15, description="closeness lost for each metre from the bay, or along the route")
     radian: float = Field(0.6, description="closeness lost for each radian from the bay's axis")
     squared_up: float = Field(1.0, description="closeness gained over the last half metre and few degrees")
@@ -52,6 +55,9 @@ class EnvSettings(Model):
         min_length=1,
         description="how many are generated, from seed 0 up; one number, or one for each source",
     )
+    shares: Annotated[tuple[Annotated[float, Field(gt=0, le=1e6)], ...] | None, _OneOrMore] = Field(
+        None, min_length=1, description="one for each source: episodes come from them in these proportions"
+    )
     observation: ObservationKind = "lidar"
     actions: ActionKind = "continuous"
     hold: int = Field(1, ge=1, le=20, description="periods of 0.1 s for which each action stands")
@@ -74,11 +80,20 @@ class EnvSettings(Model):
             )
         if self.scenes and len(self.scenes) not in (1, len(self.sources)):
             raise ValueError(f"`scenes` has {len(self.scenes)} numbers, for {len(self.sources)} in `source`")
+        if self.shares and len(self.shares) != len(self.sources):
+            raise ValueError(f"`shares` has {len(self.shares)} numbers, for {len(self.sources)} in `source`")
         return self
 
     @property
     def sources(self) -> tuple[str, ...]:
         return self.source or ("column-grid" if self.interface.follows_route else LOTS,)
+
+    @property
+    def traffic(self) -> tuple[int, int]:
+        """The people and the moving vehicles in a generated garage."""
+        busy = self.interface.follows_route
+        people = _VALET_PEOPLE * busy if self.pedestrians is None else self.pedestrians
+        return people, _VALET_VEHICLES * busy if self.vehicles is None else self.vehicles
 
     @property
     def interface(self) -> PolicyInterface:

@@ -11,6 +11,7 @@ from garagelab.garage_gen.lots import LotMix
 from garagelab.garage_gen.plan import load_plan
 from garagelab.garage_gen.random_plan import random_plan
 from garagelab.garage_gen.settings import ScenarioSettings
+from garagelab.garage_gen.traffic import add_actors
 from garagelab.world.errors import InputError
 from garagelab.world.garage import Garage, Parking
 from garagelab.world.reading import read_mapping
@@ -18,12 +19,11 @@ from garagelab.world.scenario import Scenario, load_scenario, scenario_files
 from garagelab.world.vehicle import Vehicle
 
 _LOTS, _GARAGES = 256, 32  # scenes, by default
-_VALET_PEOPLE, _VALET_VEHICLES = 6, 2
 _GENERATING = ("bays", "occupancy", "pedestrians", "vehicles", "scenes")
 
 
-def load_scenes(settings: EnvSettings, vehicle: Vehicle) -> Iterator[tuple[Scenario, bool]]:
-    """Each scene, and whether it was generated: those have the seeds from 0, far below evaluation's."""
+def load_scenes(settings: EnvSettings, vehicle: Vehicle) -> Iterator[list[tuple[Scenario, bool]]]:
+    """For each source, its scenes and whether each was generated: those have the seeds from 0."""
     stored = {
         source: _stored(Path(source)) for source in settings.source or () if source not in (LOTS, "random")
     }
@@ -35,13 +35,17 @@ def load_scenes(settings: EnvSettings, vehicle: Vehicle) -> Iterator[tuple[Scena
         if source == LOTS:
             given = {"bays": settings.bays, "levels": settings.level, "occupancies": settings.occupancy}
             mix = LotMix.model_validate({key: value for key, value in given.items() if value})
-            yield from ((mix.scenario(seed, vehicle), True) for seed in range(count or _LOTS))
+            yield [(mix.scenario(seed, vehicle), True) for seed in range(count or _LOTS)]
         elif not stored.get(source):
-            yield from ((scene, True) for scene in _generated(source, count or _GARAGES, settings, vehicle))
-        for file in stored.get(source, ()):
-            scene = load_scenario(file)
-            check_lanes(scene.garage, vehicle, file)
-            yield scene, False
+            yield [(scene, True) for scene in _generated(source, count or _GARAGES, settings, vehicle)]
+        else:
+            yield [(_read(file, vehicle), False) for file in stored[source]]
+
+
+def _read(file: Path, vehicle: Vehicle) -> Scenario:
+    scene = load_scenario(file)
+    check_lanes(scene.garage, vehicle, file)
+    return scene
 
 
 def _stored(path: Path) -> tuple[Path, ...]:
@@ -54,9 +58,6 @@ def _stored(path: Path) -> tuple[Path, ...]:
 
 
 def _generated(source: str, count: int, settings: EnvSettings, vehicle: Vehicle) -> list[Scenario]:
-    busy = settings.interface.follows_route
-    people = _VALET_PEOPLE * busy if settings.pedestrians is None else settings.pedestrians
-    traffic = _VALET_VEHICLES * busy if settings.vehicles is None else settings.vehicles
     kinds: tuple[Parking | None, ...] = settings.bays or (None,)
     combinations = list(product(kinds, settings.occupancy or (ScenarioSettings().occupancy,)))
     fixed = None if source == "random" else load_plan(source)
@@ -68,6 +69,16 @@ def _generated(source: str, count: int, settings: EnvSettings, vehicle: Vehicle)
             plan = fixed or random_plan(seed)
             layout = plan.settings.model_copy(update={"parking": kind or plan.settings.parking})
             garages[kind] = build_garage(plan, layout, vehicle)
-        filling = ScenarioSettings(occupancy=occupancy, pedestrians=people, vehicles=traffic)
-        scenes.append(build_scenario(garages[kind], filling, seed, vehicle))
+        scene = build_scenario(garages[kind], ScenarioSettings(occupancy=occupancy), seed, vehicle)
+        scenes.append((add_actors if fixed else with_traffic)(scene, *settings.traffic, vehicle))
     return scenes
+
+
+def with_traffic(scene: Scenario, pedestrians: int, vehicles: int, vehicle: Vehicle) -> Scenario:
+    """As `add_actors`, but with fewer vehicles where there is no room, as in some random plans."""
+    try:
+        return add_actors(scene, pedestrians, vehicles, vehicle)
+    except InputError as error:
+        if error.place != "vehicles":
+            raise
+    return with_traffic(scene, pedestrians, vehicles // 2, vehicle)

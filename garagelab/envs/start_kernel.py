@@ -24,7 +24,7 @@ _NEAREST = 0.04  # m to anything, on the way to a head start
 def begin(stage: Stage, state: State, course: Course, play: Play, world: int) -> None:
     """Draw an errand from the world's own random stream, and set everything up for it."""
     episode, car, rules = play.episodes[world], state.cars[world], course.rules[0]
-    episode.errand = int(uniform(episode) * len(course.errands))
+    episode.errand = course.draws[int(uniform(episode) * len(course.draws))]
     episode.noise_seed = int(uniform(episode) * len(course.noise_states))
     episode.governed = uniform(episode) < rules.governed
     errand = course.errands[episode.errand]

@@ -10,13 +10,16 @@ from garagelab.platform.embedded.car_kernel import drive_car
 from garagelab.platform.embedded.chance import uniform
 from garagelab.platform.embedded.world_kernel import Stage, State, scan_worlds
 from garagelab.platform.records import Record, Records
+from garagelab.platform.shapes import norm
 from garagelab.world.geometry import Floats
 from garagelab.world.jit import kernel, subroutine
+from garagelab.world.policy_interface import TOP_SPEED
 from garagelab.world.sensing import PERIOD
 
 _MOVING = 0.02  # m/s
 _LIMIT_LASTS = 3.0  # s on average, under a governor
 _LOWEST_LIMIT, _HIGHEST_LIMIT = 0.08, 1.5  # m/s
+_HASTY_WITHIN = 5.0  # m
 
 
 @subroutine
@@ -67,7 +70,25 @@ def referee(stage: Stage, state: State, course: Course, play: Play) -> None:
         )
         if watch.still_for > 0.0:
             find_bay(watch, movers, bays[episode.errand : episode.errand + 1], sides)
+        if rules.haste != 0.0:
+            episode.earned += rules.haste * PERIOD * _haste(car, movers)
         _rule(episode, car, watch, touches, course.errands[episode.errand].seconds, rules)
+
+
+@subroutine
+def _haste(car: Record, movers: Records) -> float:
+    """The square of the share of full speed, times how near the leading bumper is to an actor before it.
+
+    A contact comes once and late, so it is slow to teach that braking helps. This is paid at every step.
+    """
+    gear, nearness = math.copysign(1.0, car.speed), 0.0
+    cos, sin, bumper = math.cos(car.heading), math.sin(car.heading), car.centre_offset + gear * car.length / 2
+    for i in range(len(movers)):
+        dx, dy = movers[i].x - car.x - bumper * cos, movers[i].y - car.y - bumper * sin
+        size = movers[i].radius + (movers[i].half_length + movers[i].half_width) / 2
+        if gear * (cos * dx + sin * dy) > -size:
+            nearness = max(nearness, 1.0 - max(norm(dx, dy) - size, 0.0) / _HASTY_WITHIN)
+    return float(nearness * (car.speed / TOP_SPEED) ** 2)
 
 
 @subroutine
@@ -82,6 +103,7 @@ def _rule(
         episode.outcome, episode.earned = COLLISION, episode.earned + rules.contact
         for k in range(watch.touches):
             episode.at_fault |= touches[k].at_fault
+        episode.earned += rules.at_fault * episode.at_fault
     elif watch.bay >= 0:
         episode.outcome, episode.earned = PARKED, episode.earned + rules.parked
     elif watch.t >= seconds - 1e-6:

@@ -17,6 +17,7 @@ from garagelab.world.observation_kernel import (
     encode_route,
     nearest_point,
 )
+from garagelab.world.observation_verges import encode_verges, moved_since
 from garagelab.world.policy_interface import BAY_FEATURES, GOAL_FEATURES, OWN_FEATURES, RAYS, PolicyInterface
 from garagelab.world.sensing import BayMarker, Command, Lidar, SensorFrame
 from garagelab.world.vehicle import Vehicle
@@ -49,7 +50,7 @@ def arranged(
     if interface.observation == "camera":
         if picture is None:
             raise ValueError("a camera observation needs a picture")
-        return {"camera": picture, "state": features[..., RAYS:].copy()}
+        return {"camera": picture, "state": features[..., RAYS : RAYS + interface.state_features].copy()}
     # Hindsight replay swaps the goal, so the columns about the bay are left out. A route stays.
     return {
         "achieved_goal": goals.copy(),
@@ -66,6 +67,7 @@ class Observer:
         self._rays = policy_rays(lidar)
         self._features = np.zeros(interface.features, np.float32)
         self._goal = np.zeros(GOAL_FEATURES, np.float32)
+        self._scanned_from: Triple | None = None  # the car's middle at the last observation, by odometry
 
     def aim(self, bay: BayMarker, route: Floats | None = None) -> None:
         """A route is points (n, 2) `ROUTE_STEP` apart, from beside the car to beside the bay."""
@@ -79,6 +81,13 @@ class Observer:
     ) -> Observation:
         """`pose` is where the rear axle is believed to be, and `last` is what the policy last asked for."""
         bay, car = self._bay, self._vehicle
+        if self._interface.follows_route:
+            last_place, self._scanned_from = (
+                self._scanned_from,
+                _floats(frame.odometry.ahead(car.centre_offset)),
+            )
+            places = last_place or self._scanned_from, self._scanned_from
+            _encode_verges(frame.ranges[self._rays], self._outline, *places, bool(last_place), self._features)
         self._point = _encode(
             frame.ranges[self._rays],
             self._outline,
@@ -97,6 +106,13 @@ class Observer:
 
 def _floats(pose: Pose) -> Triple:
     return float(pose.x), float(pose.y), float(pose.heading)
+
+
+@kernel
+def _encode_verges(
+    ranges: Floats, outline: Floats, last: Triple, now: Triple, remembers: bool, out: Singles
+) -> None:
+    encode_verges(ranges, outline, moved_since(last, now), remembers, out)
 
 
 @kernel

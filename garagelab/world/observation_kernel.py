@@ -14,6 +14,7 @@ Triple = tuple[float, float, float]
 
 SIGHT = 15.0  # m from the middle of the car, beyond which a policy sees nothing
 ROUTE_STEP = 0.5  # m between the points of a route
+ARRIVING = 8.0  # m before a route's end at which the bay takes over from it
 KINDS = ("square", "parallel", "angled")
 _ROUTE_AHEAD = (4, 10, 18, 30)  # points
 _ROUTE_SEARCH = 8  # points either way among which the nearest is looked for
@@ -85,7 +86,13 @@ def nearest_point(route: Floats, last: int, x: float, y: float) -> int:
 
 @subroutine
 def encode_route(middle: Triple, route: Floats, index: int, out: Singles) -> None:
-    """The route's points 2, 5, 9 and 15 m on from `index`, as seen from the car, and how much is left."""
+    """The route's points 2, 5, 9 and 15 m on from `index`, as seen from the car, and how much is left.
+
+    Call this after `encode_bay`: a bay that is still far along the route only distracts, so it is blanked.
+    """
+    if (len(route) - 1 - index) * ROUTE_STEP > ARRIVING:
+        for column in range(_BAY, _ROUTE):
+            out[column] = 0.0
     cos, sin = math.cos(middle[2]), math.sin(middle[2])
     for k in range(len(_ROUTE_AHEAD)):
         point, scale = min(index + _ROUTE_AHEAD[k], len(route) - 1), _ROUTE_AHEAD[k] * ROUTE_STEP

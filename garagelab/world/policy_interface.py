@@ -20,7 +20,7 @@ METADATA_KEY = "garagelab"  # under which an ONNX file's metadata holds the inte
 ZIP_MEMBER = "garagelab.json"  # and under which a Stable-Baselines3 zip does
 
 RAYS = 64
-OWN_FEATURES, BAY_FEATURES, ROUTE_FEATURES, GOAL_FEATURES = 4, 15, 9, 5
+OWN_FEATURES, BAY_FEATURES, ROUTE_FEATURES, VERGE_FEATURES, GOAL_FEATURES = 4, 15, 9, 32, 5
 PICTURE = (64, 96, 3)  # rows, columns and colours of a camera observation
 POLICY_CAMERA = "policy"  # the name of the shipped rig that takes them, and of its camera
 TOP_SPEED = 2.24  # m/s, 5 mph
@@ -47,14 +47,19 @@ class PolicyInterface(Model):
     @property
     def features(self) -> int:
         """The length of a `lidar` observation."""
-        return RAYS + OWN_FEATURES + BAY_FEATURES + ROUTE_FEATURES * self.follows_route
+        return RAYS + self.state_features + VERGE_FEATURES * self.follows_route
+
+    @property
+    def state_features(self) -> int:
+        """How many of those do not come from the scanner. They follow the rays."""
+        return OWN_FEATURES + BAY_FEATURES + ROUTE_FEATURES * self.follows_route
 
     def inputs(self) -> dict[str, tuple[int, ...]]:
         """The name and shape of each part of one observation. `lidar` has one part, and is not a dict."""
         if self.observation == "lidar":
             return {"observation": (self.features,)}
         if self.observation == "camera":
-            return {"camera": PICTURE, "state": (self.features - RAYS,)}
+            return {"camera": PICTURE, "state": (self.state_features,)}
         goal = (GOAL_FEATURES,)
         return {"achieved_goal": goal, "desired_goal": goal, "observation": (self.features - BAY_FEATURES,)}
 

@@ -154,8 +154,8 @@ def test_steering_by_the_route_in_the_observation_leads_to_the_bay():
     for seed in range(6):
         seen, _ = env.reset(seed=seed)
         total = 0.0
-        while seen[-1] > 0.1:
-            ahead, left = seen[-9:-7] / (1 - np.abs(seen[-9:-7]))
+        while seen[91] > 0.1:
+            ahead, left = seen[83:85] / (1 - np.abs(seen[83:85]))
             seen, reward, terminated, truncated, _ = env.step([0.7, 2.0 * math.atan2(left, ahead)])
             assert (terminated, truncated) == (False, False)
             total += reward
@@ -193,7 +193,7 @@ def test_the_shield_stops_a_policy_that_would_hit_the_wall(tmp_path, saloon):
     ("env_id", "expected"),
     [
         (PARKING, [12.596, 15.425, -0.034, 12.142, -0.1, 13.736, 0.118]),
-        (VALET, [13.363, 15.483, -0.493, 11.55, -0.1, 14.042, 0.358]),
+        (VALET, [15.351, 18.949, -0.493, 13.52, -0.1, 15.583, 0.358]),
     ],
 )
 def test_the_dynamics_are_those_of_this_version(env_id, expected):
@@ -209,5 +209,5 @@ def test_the_dynamics_are_those_of_this_version(env_id, expected):
 def test_a_head_start_is_never_on_top_of_someone():
     envs = gym.make_vec(VALET, 200, head_start=1, **FEW[VALET])
     seen, _ = envs.reset(seed=0)
-    assert (seen[:, -1] < 0.1).mean() > 0.3
+    assert (seen[:, 91] < 0.1).mean() > 0.3
     assert not envs.step(np.zeros((200, 2)))[2].any()

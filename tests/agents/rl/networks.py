@@ -34,5 +34,5 @@ def route_follower(file):
     """Steers at the route's point 5 m on, and slows as the route runs out. It cannot park."""
     interface = PolicyInterface(env="garagelab/Valet-v0")
     weights = np.zeros((interface.features, 2))
-    weights[-6, 1], weights[-1, 0] = 4, 2
+    weights[86, 1], weights[91, 0] = 4, 2
     return linear(file, interface.inputs(), [0, 0], weights, interface)

@@ -36,8 +36,8 @@ def test_a_lone_input_may_have_any_name_and_scores_mean_the_best_action(argmax, 
 @pytest.mark.parametrize(
     ("inputs", "bias", "rest", "words"),
     [
-        ({"x": (18,)}, [0, 0], {}, r"takes x \[18\].*Parking-v0 \(lidar\) gives observation \[83\].*\[92\]"),
-        (PARKING.inputs(), [0, 0], {"stored": VALET}, r"takes observation \[83\].*Valet-v0.*\[92\]"),
+        ({"x": (18,)}, [0, 0], {}, r"takes x \[18\].*Parking-v0 \(lidar\) gives observation \[83\].*\[124\]"),
+        (PARKING.inputs(), [0, 0], {"stored": VALET}, r"takes observation \[83\].*Valet-v0.*\[124\]"),
         (PARKING.inputs(), [0, 0, 0], {}, r"float32 \[1, 3\].*two numbers"),
         (PARKING.inputs(), SCORES, {"stored": PARKING}, "says that its actions are continuous"),
         (PARKING.inputs(), [np.nan, 0], {}, "not finite"),
