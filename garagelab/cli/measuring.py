@@ -28,6 +28,7 @@ _BENCHMARKS = {
 _ONLY_BY_NAME: dict[str, str] = {
     "difficulty": "difficulty",
     "designer": "designer",
+    "retraining": "retraining",
 }
 _ALL = _BENCHMARKS | _ONLY_BY_NAME
 

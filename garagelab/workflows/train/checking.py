@@ -5,16 +5,18 @@ from pathlib import Path
 from typing import Any
 
 from garagelab.envs.settings import LOTS, EnvSettings, settings_for
+from garagelab.garage_gen.designer.sampling import random_design
 from garagelab.garage_gen.lots import SECONDS
 from garagelab.garage_gen.plan import load_plan
-from garagelab.workflows.train.recipe import FORMAT, Recipe
+from garagelab.workflows.harden.trained import Trained, designer_file
+from garagelab.workflows.train.recipe import FORMAT, Harden, Recipe
 from garagelab.world.errors import InputError
 from garagelab.world.policy_interface import PolicyInterface
-from garagelab.world.reading import check_format
+from garagelab.world.reading import check_format, locate, read_mapping
 from garagelab.world.sensing import PERIOD
 from garagelab.world.vehicle import load_vehicle
 
-_FILE_KEYS = ("source", "vehicle", "start_from")
+_FILE_KEYS = ("source", "vehicle", "start_from", "first", "plans", "designer")
 
 
 def checked_recipe(data: dict[str, Any], path: Path, seed: int | None = None) -> Recipe:
@@ -31,7 +33,21 @@ def checked_recipe(data: dict[str, Any], path: Path, seed: int | None = None) ->
             raise InputError(path, problem, "Keep it the same throughout", f"stages[{stage}].options")
         if recipe.algorithm == "sac_her":
             _check_hindsight(recipe, settings, path)
+        if harden := recipe.stages[stage].harden:
+            _check_round(harden, settings, path, f"stages[{stage}].harden")
+    if recipe.first:
+        _check_first(recipe, path)
     return recipe
+
+
+def first_recipe(recipe: Recipe) -> Recipe:
+    """The one that is trained before it, with the same seed."""
+    path = locate(str(recipe.first), "configs/recipes", "recipe")
+    if (data := read_mapping(path)).get("first"):
+        raise InputError(
+            path, "a recipe that is trained first cannot have one too", "Use start_from", "first"
+        )
+    return checked_recipe(data, path, recipe.seed)
 
 
 def interface_of(recipe: Recipe) -> PolicyInterface:
@@ -56,7 +72,8 @@ def differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any, A
 
 
 def _with_files(written: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
-    for mapping in (written, written["options"], *(stage["options"] for stage in written["stages"])):
+    parts = [stage[key] or {} for stage in written["stages"] for key in ("options", "harden")]
+    for mapping in (written, written["options"], *parts):
         for key in _FILE_KEYS:
             if isinstance(given := mapping.get(key), str):
                 mapping[key] = change(given)
@@ -87,6 +104,28 @@ def _stage_settings(recipe: Recipe, stage: int, path: Path) -> EnvSettings:
         if source not in (LOTS, "random") and not Path(source).exists():
             load_plan(source)
     return settings
+
+
+def _check_round(harden: Harden, settings: EnvSettings, path: Path, place: str) -> None:
+    if not settings.interface.follows_route or settings.observation == "camera":
+        problem = "hard scenarios need env: garagelab/Valet-v0, with lidar or goal observations"
+        raise InputError(path, problem, "Change the environment, or leave this out", place)
+    if harden.method == "rl":
+        Trained(designer_file(harden.designer))
+    elif harden.designer:
+        raise InputError(path, f"the method {harden.method} has no designer", "Use rl", f"{place}.designer")
+    for name in set(harden.plans) - {"random"}:
+        random_design(load_plan(name), load_vehicle(settings.vehicle), 0)
+
+
+def _check_first(recipe: Recipe, path: Path) -> None:
+    def shape(one: Recipe) -> dict[str, Any]:
+        kept: Any = {"algorithm": True, "network": True, "normalise": {"observations"}}
+        return interface_of(one).model_dump() | one.model_dump(mode="json", include=kept)
+
+    for key, theirs, ours in differences(shape(first_recipe(recipe)), shape(recipe)):
+        problem = f"{key} is {theirs} in that recipe, but {ours} in this one"
+        raise InputError(path, problem, "Give both the same", "first")
 
 
 def _check_hindsight(recipe: Recipe, settings: EnvSettings, path: Path) -> None:

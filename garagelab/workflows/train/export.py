@@ -21,8 +21,14 @@ from garagelab.agents.rl_training.features import LIMIT, Features, Standardiser
 from garagelab.workflows.train.learners import Learner
 from garagelab.world.policy_interface import METADATA_KEY, PolicyInterface
 
-_OPSET, _IR_VERSION = 17, 8  # both of ONNX 1.12, so that older runtimes read the file
-_PLAIN = {nn.Tanh: "Tanh", nn.ReLU: "Relu", nn.ELU: "Elu", nn.Flatten: "Flatten", nn.Identity: "Identity"}
+OPSET, IR_VERSION = 17, 8  # both of ONNX 1.12, so that older runtimes read the file
+PLAIN_LAYERS = {
+    nn.Tanh: "Tanh",
+    nn.ReLU: "Relu",
+    nn.ELU: "Elu",
+    nn.Flatten: "Flatten",
+    nn.Identity: "Identity",
+}
 _TRIALS = 64  # observations on which each export is checked
 _TOLERANCE = 1e-3  # of an action, or of a choice's probability
 
@@ -44,8 +50,8 @@ def to_onnx(learner: Learner, interface: PolicyInterface, metadata: Mapping[str,
         output = helper.make_tensor_value_info("action", TensorProto.FLOAT, ["batch", 2])
     model = helper.make_model(
         helper.make_graph(graph.nodes, "policy", inputs, [output], graph.constants),
-        opset_imports=[helper.make_opsetid("", _OPSET)],
-        ir_version=_IR_VERSION,
+        opset_imports=[helper.make_opsetid("", OPSET)],
+        ir_version=IR_VERSION,
         producer_name="garagelab",
     )
     helper.set_model_props(model, {METADATA_KEY: interface.model_dump_json(), **metadata})
@@ -136,4 +142,4 @@ def _add_layer(graph: _Graph, value: str, layer: nn.Module) -> str:
             value = graph.add("Transpose", value, perm=(0, 3, 1, 2))
             value = graph.add("Div", graph.add("Cast", value, to=TensorProto.FLOAT), 255.0)
             return _add_layers(graph, value, [*layer.cnn, *layer.linear])
-    return graph.add(_PLAIN[type(layer)], value)
+    return graph.add(PLAIN_LAYERS[type(layer)], value)

@@ -19,7 +19,7 @@ from garagelab.workflows.train.checking import differences, interface_of, withou
 from garagelab.workflows.train.curriculum import Position
 from garagelab.workflows.train.export import to_onnx
 from garagelab.workflows.train.learners import ALGORITHMS, Learner
-from garagelab.workflows.train.recipe import FORMAT, Recipe
+from garagelab.workflows.train.recipe import FORMAT, FREE_KEYS, Recipe
 from garagelab.world.errors import InputError
 from garagelab.world.policy_interface import ZIP_MEMBER
 from garagelab.world.reading import check_format
@@ -33,7 +33,6 @@ CHECKPOINT, MODEL, POLICY, RECIPE, LOGS = (
     "tensorboard",
 )
 _POSITION, _RECIPE, _REPLAY = "position.json", "recipe.json", "replay.pkl"  # members of a checkpoint
-_FREE_KEYS = ("threads", "checkpoint_seconds")  # these may change on a resume
 # A model that names the hindsight buffer cannot be loaded without an environment.
 _NOT_SAVED = ("replay_buffer_class", "replay_buffer_kwargs", "_last_obs", "_last_original_obs")
 
@@ -74,7 +73,7 @@ def saved_position(out: Path, recipe: Recipe, resume: bool) -> Position | None:
     changes = [
         f"{key} was {json.dumps(old)} and is now {json.dumps(new)}"
         for key, old, new in differences(Recipe.checked(before, path).written(), recipe.written())
-        if key not in _FREE_KEYS
+        if key not in FREE_KEYS
     ]
     if changes:
         mend = f"Resume with {out / RECIPE}, or train into another folder with start_from"

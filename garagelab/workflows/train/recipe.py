@@ -6,10 +6,12 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from garagelab.workflows.harden.attempts import Method
 from garagelab.world.model import Model
 from garagelab.world.policy_interface import EnvId
 
 FORMAT = 1
+FREE_KEYS = ("threads", "checkpoint_seconds")  # these may change on a resume
 
 
 def _number(value: object) -> object:
@@ -90,10 +92,24 @@ class SacHer(Model):
     goal_selection_strategy: Literal["future", "final", "episode"] = "future"
 
 
+class Harden(Model):
+    """A round of searches for the policy's failures, which then join the training."""
+
+    plans: Annotated[tuple[str, ...], BeforeValidator(_listed)] = Field(
+        ("random",), min_length=1, description="taken in turn; 'random' is a new plan each time"
+    )
+    searches: Count = Field(10, description="each in one plan")
+    runs: Annotated[Count, Field(le=1_000_000)] = Field(16, description="of the policy, in each search")
+    method: Method = "rl"
+    designer: str | None = Field(None, description="a trained designer's folder, instead of the shipped one")
+    share: Annotated[Share, Field(lt=1)] = Field(0.5, description="of the episodes, for all failures so far")
+
+
 class Stage(Model):
     steps: Count = Field(description="of all worlds together")
     success: Share | None = Field(None, description="the share of episodes parked that ends the stage early")
     options: dict[str, Any] = Field({}, description="laid over the recipe's options")
+    harden: Harden | None = Field(None, description="done before the stage's first step")
 
 
 class Recipe(Model):
@@ -109,7 +125,8 @@ class Recipe(Model):
     normalise: Normalise = Normalise()
     ppo: Ppo = Ppo()
     sac_her: SacHer = SacHer()
-    start_from: str | None = Field(None, description="a model.zip whose weights to begin with")
+    start_from: str | None = Field(None, description="a model.zip, a policy.onnx or `ppo`, to begin with")
+    first: str | None = Field(None, description="a recipe that is trained first, to begin with its weights")
     checkpoint_seconds: Amount = 60.0
     stages: tuple[Stage, ...] = Field(min_length=1, description="a list, each with a number of steps")
 
@@ -121,6 +138,14 @@ class Recipe(Model):
         if self.algorithm == "ppo" and rollout % self.ppo.batch_size:
             batch = f"ppo.batch_size ({self.ppo.batch_size})"
             raise ValueError(f"worlds × ppo.n_steps ({rollout}) is not a multiple of {batch}")
+        return self
+
+    @model_validator(mode="after")
+    def _has_one_beginning(self) -> Self:
+        if self.first and self.start_from:
+            raise ValueError("`first` and `start_from` both say what to begin with: leave one out")
+        if self.stages[0].harden and not (self.first or self.start_from):
+            raise ValueError("the first stage has no policy to `harden`: give `first` or `start_from`")
         return self
 
     @property

@@ -13,7 +13,8 @@ from torch.utils.tensorboard import SummaryWriter
 
 from garagelab.envs.sb3 import make_sb3_env
 from garagelab.workflows.progress import Progress, silent
-from garagelab.workflows.train import folder, learners
+from garagelab.workflows.train import folder, hardening, learners
+from garagelab.workflows.train.checking import first_recipe
 from garagelab.workflows.train.curriculum import Position
 from garagelab.workflows.train.interruption import deferred_interrupt
 from garagelab.workflows.train.learners import Learner
@@ -21,6 +22,7 @@ from garagelab.workflows.train.recipe import Recipe
 from garagelab.workflows.train.warm_start import start_from
 from garagelab.workflows.train.watching import Watched
 
+FIRST = "first"  # the folder of the recipe that is trained first
 _FIRST_LOOK = 32  # random steps of each world, which give the normalisation its first statistics
 
 
@@ -33,12 +35,14 @@ def train_policy(
         if saved and saved.stage == len(recipe.stages):
             # It may have been killed between its last checkpoint and the export.
             folder.save_policy(out, recipe, folder.load_learner(out, recipe, None), saved)
-            return _report(saved, out)
+            return _report(saved, recipe, out)
+        if recipe.first and not saved:
+            train_policy(first_recipe(recipe), out / FIRST, resume, progress)
         training = _Training(recipe, out, saved or Position(), progress)
         with open_log(out / folder.LOGS, training.position.steps) as log:
             while training.position.stage < len(recipe.stages):
                 training.run_stage(log)
-        return _report(training.position, out)
+        return _report(training.position, recipe, out)
 
 
 def open_log(logs: Path, steps: int) -> SummaryWriter:
@@ -55,13 +59,17 @@ class _Training:
         self._recipe, self._out, self._progress = recipe, out, progress
         self._learner: Learner | None = None
         self._began = time.monotonic() - position.seconds
+        self._start_from = str(out / FIRST / folder.MODEL) if recipe.first else recipe.start_from
 
     def run_stage(self, log: SummaryWriter) -> None:
         recipe, stage = self._recipe, self.position.stage
+        if recipe.stages[stage].harden and not self.position.stage_steps:
+            hardening.harden_round(recipe, stage, self._present_policy(), self._out, self._progress)
         self._show(stage, self.position.stage_steps)
         # Each stage and each resume gets episodes of its own.
         seed = int(np.random.SeedSequence([recipe.seed, self.position.steps]).generate_state(1)[0] >> 1)
-        worlds = make_sb3_env(recipe.env, recipe.worlds, seed, recipe.shield, **recipe.options_at(stage))
+        options = hardening.mixed_with(self._out / hardening.HARD, recipe, stage)
+        worlds = make_sb3_env(recipe.env, recipe.worlds, seed, recipe.shield, **options)
         with closing(worlds):
             watched = Watched(worlds)
             env = self._with_scaled_rewards(watched) if recipe.normalise.rewards else watched
@@ -70,6 +78,16 @@ class _Training:
             learner.set_logger(Logger(None, []))
             with deferred_interrupt() as stopped:
                 self._learn(learner, watched, log, stopped)
+
+    def _present_policy(self) -> str:
+        """As an AGENT. After a kill, the exported one may be older than the checkpoint."""
+        recipe, out = self._recipe, self._out
+        if not self.position.steps:
+            return str(out / FIRST / folder.POLICY) if recipe.first else str(recipe.start_from)
+        folder.save_policy(
+            out, recipe, self._learner or folder.load_learner(out, recipe, None), self.position
+        )
+        return str(out / folder.POLICY)
 
     def _learn(
         self, learner: Learner, watched: Watched, log: SummaryWriter, stopped: Callable[[], bool]
@@ -93,8 +111,8 @@ class _Training:
         if self.position.steps:
             return folder.load_learner(self._out, self._recipe, env)
         learner = learners.new_learner(self._recipe, env, seed)
-        if self._recipe.start_from:
-            start_from(learner, Path(self._recipe.start_from))
+        if self._start_from:
+            start_from(learner, self._start_from)
         elif self._recipe.normalise.observations:
             look = Watched(worlds)
             look.reset()
@@ -135,17 +153,21 @@ def _log(log: SummaryWriter, learner: Learner, position: Position, stage: int) -
     learner.logger.dump()
 
 
-def _report(position: Position, out: Path) -> dict[str, Any]:
+def _report(position: Position, recipe: Recipe, out: Path) -> dict[str, Any]:
     rates = position.rates
     lines = [f"Trained for {position.steps:,} steps in {position.seconds:.0f} s."]
     if rates.episodes:
         shares = f"{rates.success_rate:.0%} parked and {rates.contact_rate:.0%} ended in a contact"
         lines.append(f"Of the last {rates.episodes:,} training episodes, {shares}.")
+    rounds = hardening.rounds_of(out, recipe) if any(stage.harden for stage in recipe.stages) else []
+    for number, found in enumerate(rounds, 1):
+        lines.append(f"Round {number} found {found['failures']:,} failures in {found['runs']:,} runs.")
     lines.append(f"Policy: {out / folder.POLICY}")
     return {
         "steps": position.steps,
         "seconds": position.seconds,
         **rates.model_dump(),
+        "rounds": rounds,
         "model": str(out / folder.MODEL),
         "policy": str(out / folder.POLICY),
         "summary": "\n".join(lines),

@@ -8,11 +8,21 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from torch import nn
 
 from garagelab.workflows.train.learners import Learner
+from garagelab.workflows.train.warm_start_onnx import start_from_onnx
 from garagelab.world.errors import InputError
 
 
-def start_from(learner: Learner, path: Path) -> None:
-    """Take the weights and the observations' statistics. The optimiser starts afresh."""
+def start_from(learner: Learner, name: str) -> None:
+    """From a zip, an ONNX file or a shipped policy. The optimiser starts afresh."""
+    path = Path(name)
+    if path.suffix.lower() == ".onnx" or path.stem == name:
+        start_from_onnx(learner, name)
+    else:
+        _from_zip(learner, path)
+
+
+def _from_zip(learner: Learner, path: Path) -> None:
+    """Take all the weights, and the observations' statistics."""
     data, weights = _read(path)
     for what, key in (("observations", "observation_space"), ("actions", "action_space")):
         theirs, ours = _space(data[key]), _space(getattr(learner, key))

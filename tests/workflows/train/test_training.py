@@ -7,6 +7,7 @@ import yaml
 from stable_baselines3 import PPO, SAC
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+from garagelab.agents.drivers import load_driver
 from garagelab.agents.rl_training.features import LIMIT, Standardiser
 from garagelab.workflows.train.curriculum import Position
 from garagelab.workflows.train.recipe import Stage
@@ -123,7 +124,7 @@ def test_a_training_starts_from_an_earlier_policy_that_fits(run, tmp_path):
     run("second", seed=5, ppo={"learning_rate": 0}, **again)
     assert torch.equal(weights(tmp_path / "first"), weights(tmp_path / "second"))
     misfits = {
-        "observations are 83 numbers, but the environment's are 92": {"env": "garagelab/Valet-v0"},
+        "observations are 83 numbers, but the environment's are 124": {"env": "garagelab/Valet-v0"},
         "actions are 2 numbers, but the environment's are 42 discrete": {"options": {"actions": "discrete"}},
         r"policy \[16\].*recipe's is ppo with policy \[8\]": {"network": {"policy": [8], "value": [16]}},
         "raw observations, but .* normalised": {"normalise": {}},
@@ -139,3 +140,25 @@ def test_a_training_that_diverges_says_so_and_saves_nothing(run, tmp_path):
     with pytest.raises(InputError, match="learning_rate: training diverged"):
         run(ppo={"learning_rate": 1e30})
     assert not (tmp_path / "out" / "checkpoint.zip").exists()
+
+
+def test_a_route_policy_that_starts_from_the_shipped_one_acts_as_it_does(run, tmp_path):
+    network = {"policy": [128, 128, 64], "value": [16], "activation": "relu"}
+    warm = {"env": "garagelab/Valet-v0", "start_from": "ppo", "options": {"actions": "discrete"}}
+    warm |= {"network": network, "normalise": {"observations": False}}
+    run(ppo={"learning_rate": 0}, **warm)
+    ours, shipped = (load_driver(agent).policy for agent in (str(tmp_path / "out" / "policy.onnx"), "ppo"))
+    seen = np.random.default_rng(0).uniform(-1, 1, (40, 124)).astype(np.float32)
+    actions = [int(ours.act({"observation": row})) for row in seen]
+    assert actions == [shipped.act({"observation": row[:83]}) for row in seen]
+    assert len(set(actions)) > 3
+    misfits = {
+        "128, Relu, 64, Relu, 42, and the recipe's are 128, Tanh": {"network": {"policy": [128, 128, 64]}},
+        "normalise.observations: false": {"normalise": {}},
+        "only ppo with lidar observations and discrete actions": {"options": {}},
+        "is for garagelab/Valet-v0": {"env": "garagelab/Parking-v0", "start_from": "out/policy.onnx"},
+        "no such file.* or ppo": {"start_from": "pop"},
+    }
+    for message, changes in misfits.items():
+        with pytest.raises(InputError, match=message):
+            run("other", **warm | changes)

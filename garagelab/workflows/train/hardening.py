@@ -1,0 +1,145 @@
+"""The rounds of a training in which the designer looks for the policy's failures."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import cycle, islice
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from garagelab.envs.designer.verdict import Verdict
+from garagelab.envs.settings import settings_for
+from garagelab.garage_gen.plan import Plan, load_plan
+from garagelab.garage_gen.random_plan import random_plan
+from garagelab.workflows.harden.attempts import Attempt, SearchSettings
+from garagelab.workflows.harden.judging import Subject
+from garagelab.workflows.harden.search import search
+from garagelab.workflows.progress import Progress
+from garagelab.workflows.suites import FIRST_EVALUATION_SEED
+from garagelab.workflows.train.recipe import FORMAT, FREE_KEYS, Recipe
+from garagelab.world.bay_entries import marker_of
+from garagelab.world.errors import InputError
+from garagelab.world.model import Model
+from garagelab.world.observation_kernel import ROUTE_STEP
+from garagelab.world.reading import check_format, read_mapping
+from garagelab.world.routes import Router
+from garagelab.world.scenario import Scenario, free_bays, scenario_files
+from garagelab.world.vehicle import load_vehicle
+from garagelab.world.writing import write_file
+
+HARD, LEDGER = "hard", "rounds.json"
+_OFF_THE_ROUTE = 10.0  # m by which a route can be shorter than the straight line from the start to the bay
+
+
+class Searched(Model):
+    round: int = Field(description="counted from 1")
+    plan: str
+    runs: int
+    failures: int
+
+
+class Ledger(Model):
+    """What `rounds.json` holds. A search is entered once its scenarios are saved."""
+
+    format: Literal[1] = 1
+    recipe: dict[str, Any]
+    searches: tuple[Searched, ...] = ()
+
+
+def harden_round(recipe: Recipe, stage: int, agent: str, out: Path, progress: Progress) -> None:
+    """Save the failures of `agent` in `hard/round-N`. Searches that have been done are not done again."""
+    earlier = [before.harden for before in recipe.stages[:stage] if before.harden]
+    wanted, number, first = recipe.stages[stage].harden, len(earlier) + 1, sum(h.searches for h in earlier)
+    assert wanted is not None
+    settings, ledger = settings_for(recipe.env, recipe.options_at(stage)), read_ledger(out, recipe)
+    subject = Subject(agent, load_vehicle(settings.vehicle), settings.backend, recipe.shield)
+    write_file(out / LEDGER, ledger.model_dump_json(indent=1))
+    for index, name in enumerate(islice(cycle(wanted.plans), wanted.searches), first):
+        if index < len(ledger.searches):
+            continue
+        progress(f"Searches of round {number}", index - first, wanted.searches)
+        plan = random_plan(index) if name == "random" else load_plan(name)
+        seed = int(np.random.default_rng([recipe.seed, index]).integers(FIRST_EVALUATION_SEED))
+        asked = SearchSettings(method=wanted.method, budget=wanted.runs, seed=seed, designer=wanted.designer)
+        try:
+            attempts = list(search_to_the_bay(plan, subject, asked))
+        except InputError as error:
+            if name != "random" or error.source != plan.source:
+                raise
+            attempts = []  # this random plan has no place to hide anything
+        failed = [attempt for attempt in attempts if attempt.verdict.failure]
+        for attempt in failed:
+            attempt.scenario.save(out / HARD / f"round-{number}" / f"{index:03}-{attempt.index:04}.json")
+        done = Searched(round=number, plan=plan.name, runs=len(attempts), failures=len(failed))
+        ledger = ledger.model_copy(update={"searches": (*ledger.searches, done)})
+        write_file(out / LEDGER, ledger.model_dump_json(indent=1))
+    progress(f"Searches of round {number}", wanted.searches, wanted.searches)
+
+
+def search_to_the_bay(plan: Plan, subject: Subject, settings: SearchSettings) -> Iterator[Attempt]:
+    """The driver is given the nearest free bay, so a policy drives all the way, as it does in training."""
+    driven: list[Scenario] = []
+
+    def judge(batch: list[Scenario]) -> list[Verdict]:
+        driven.extend(map(with_nearest_goal, batch))
+        return [subject.judge(scenario) for scenario in driven[-len(batch) :]]
+
+    for attempt in search(plan, subject.vehicle, settings, judge):
+        yield replace(attempt, scenario=driven.pop(0))
+
+
+def with_nearest_goal(scenario: Scenario) -> Scenario:
+    """The goal is the free bay with the shortest route."""
+    router, goal, least = Router(scenario.garage), None, math.inf
+    bays = sorted((math.dist(bay.frame()[0][:2], scenario.start[:2]), bay.id) for bay in free_bays(scenario))
+    for apart, bay in bays:
+        if apart > least + _OFF_THE_ROUTE:
+            break
+        route = router.route(scenario.start, marker_of(scenario.garage, bay))
+        if route is not None and len(route) * ROUTE_STEP < least:
+            goal, least = bay, len(route) * ROUTE_STEP
+    return scenario.model_copy(update={"goal": goal})
+
+
+def mixed_with(folder: Path, recipe: Recipe, stage: int) -> dict[str, Any]:
+    """A stage's options, with the folder's scenarios at the share that the latest round asked for."""
+    options, rounds = recipe.options_at(stage), [s.harden for s in recipe.stages[: stage + 1] if s.harden]
+    if not (rounds and scenario_files(folder)):
+        return options
+    settings, share = settings_for(recipe.env, options), rounds[-1].share
+    usual = settings.shares or (1.0,) * len(settings.sources)
+    mixed: dict[str, Any] = {
+        "source": [*settings.sources, str(folder)],
+        "shares": [*((1 - share) * part / sum(usual) for part in usual), share],
+    }
+    if settings.scenes and len(settings.scenes) > 1:
+        mixed["scenes"] = [*settings.scenes, 1]
+    return options | mixed
+
+
+def read_ledger(out: Path, recipe: Recipe) -> Ledger:
+    """An empty one for a new training. Refuses a folder whose hard scenarios are not this recipe's."""
+    path, written = out / LEDGER, {k: v for k, v in recipe.written().items() if k not in FREE_KEYS}
+    if path.exists():
+        data = read_mapping(path)
+        check_format(data, FORMAT, path)
+        if Recipe.checked((ledger := Ledger.checked(data, path)).recipe, path) == Recipe.checked(
+            written, path
+        ):
+            return ledger
+    elif not scenario_files(out / HARD):
+        return Ledger(recipe=written)
+    raise InputError(out, "there are hard scenarios of another training here", "Choose another folder")
+
+
+def rounds_of(out: Path, recipe: Recipe) -> list[dict[str, int]]:
+    """The runs and failures of each round."""
+    searches = read_ledger(out, recipe).searches
+    rounds = [[one for one in searches if one.round == n] for n in sorted({one.round for one in searches})]
+    return [
+        {"runs": sum(one.runs for one in group), "failures": sum(one.failures for one in group)}
+        for group in rounds
+    ]
