@@ -89,7 +89,7 @@ def sensors(
     target: Annotated[float, typer.Option(metavar="SHARE", help="Of runs that must be proved.")] = 0.9,
     offsets: Annotated[
         str, typer.Option(metavar="CM,CM", help="Added to every range. 0 is always among them.")
-    ] = "20,30,45,60",
+    ] = "20,30,60",
     shares: Annotated[
         str, typer.Option(metavar="SHARE,SHARE", help="Of readings skipped, each with every offset; 0 too.")
     ] = "0.5,0.8,1",

@@ -46,7 +46,7 @@ class Sweep(Model):
     episodes: int = Field(100, ge=1, le=10_000, description="scenarios with perfect sensors")
     target: float = Field(0.9, gt=0, le=1, description="the share of runs that must be proved, from 0 to 1")
     offsets: tuple[Annotated[float, Field(ge=0, le=500)], ...] = Field(
-        (20.0, 30.0, 45.0, 60.0), description="cm added to every range, with commas between"
+        (20.0, 30.0, 60.0), description="cm added to every range, with commas between"
     )
     shares: tuple[Annotated[float, Field(ge=0, le=1)], ...] = Field(
         (0.5, 0.8, 1.0), description="of the readings that are skipped, from 0 to 1, with commas between"
