@@ -35,6 +35,7 @@ def test_an_unfair_scenario_has_no_failure_but_a_probe_does_not_look():
     assert subject().probe(too_near).failure.kind == "pedestrian"
 
 
+@pytest.mark.slow
 def test_running_out_of_time_is_a_failure_only_where_valet_parks():
     assert subject("Still").judge(scene(seconds=2)).failure is None
     failure = subject("Still").judge(scene(seconds=60)).failure
