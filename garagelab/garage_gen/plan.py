@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import yaml
 
 from garagelab.garage_gen.plan_file import MAX_SIDE, cell_place, read_plan_file, size_place
 from garagelab.garage_gen.plan_sheet import read_sheet
@@ -17,6 +18,7 @@ from garagelab.garage_gen.settings import GarageSettings
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Bools, Ints, Point
 from garagelab.world.reading import locate
+from garagelab.world.writing import write_file
 
 OBSTACLE, PARKING, LANE, ENTRANCE, EXIT = -1, 0, 1, 2, 3
 
@@ -102,6 +104,17 @@ class Plan:
 
     def with_settings(self, **changes: object) -> "Plan":
         return replace(self, settings=self.settings.model_copy(update=changes))
+
+    def save(self, path: Path) -> None:
+        """As YAML, with those of its settings that are not the defaults."""
+        matrices = {"S": [list(row) for row in self.S], "R": list(self.R), "C": list(self.C)}
+        data = {
+            "format": 1,
+            "name": self.name,
+            **matrices,
+            "settings": self.settings.model_dump(exclude_defaults=True),
+        }
+        write_file(path, yaml.safe_dump(data, sort_keys=False, default_flow_style=None, allow_unicode=True))
 
     def error(self, cell: Cell, problem: str, mend: str) -> InputError:
         line = f"line {self.lines[cell[0]]}, " if self.lines else ""

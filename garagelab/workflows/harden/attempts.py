@@ -32,7 +32,7 @@ class Attempt:
     scenario: Scenario
     bay: str  # the free bay that the car comes to first
     verdict: Verdict
-    plan: Plan | None = None  # as the design has it
+    plan: Plan | None = None  # as the design has it, if it was free to edit it
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,7 +9,7 @@ from pathlib import Path
 from garagelab.world.scenario import Scenario
 from garagelab.world.writing import staged_folder, write_file
 
-SCENARIOS, DESIGNED = "scenarios", "designed"
+SCENARIOS, DESIGNED, PLANS = "scenarios", "designed", "plans"
 _RECEIPTS = ".harden.sha256"  # a line for each file written: its digest, its search and its place
 
 
@@ -37,11 +37,8 @@ class Folder:
     def name_for(self, index: int) -> str:
         """For a run's files, where none of the user's has that name."""
         names = (f"{index:04d}" + f"-{n}" * (n > 1) for n in itertools.count(1))
-        return next(
-            name
-            for name in names
-            if not any(self._is_theirs(f"{folder}/{name}.json") for folder in (SCENARIOS, DESIGNED))
-        )
+        places = (f"{SCENARIOS}/{{}}.json", f"{DESIGNED}/{{}}.json", f"{PLANS}/{{}}.yaml")
+        return next(name for name in names if not any(self._is_theirs(p.format(name)) for p in places))
 
     def save(self, folder: str, name: str, scenario: Scenario) -> None:
         with self.writing() as stage:

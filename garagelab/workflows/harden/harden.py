@@ -9,7 +9,7 @@ from garagelab.agents.drivers import driver_name
 from garagelab.envs.designer.verdict import Verdict
 from garagelab.garage_gen.plan import Plan
 from garagelab.workflows.harden.attempts import Attempt, Finding, SearchSettings
-from garagelab.workflows.harden.folder import DESIGNED, SCENARIOS, Folder
+from garagelab.workflows.harden.folder import DESIGNED, PLANS, SCENARIOS, Folder
 from garagelab.workflows.harden.judging import Subject
 from garagelab.workflows.harden.ledger import Ledger
 from garagelab.workflows.harden.reducing import again, from_its_file, reduce_all
@@ -126,6 +126,9 @@ class _Hunt:
         name = self.ledger.entries[attempt.index].name = self._folder.name_for(attempt.index)
         for place in (DESIGNED, SCENARIOS):
             self._folder.save(place, name, attempt.scenario)
+        if attempt.plan:
+            with self._folder.writing() as stage:
+                attempt.plan.save(stage / PLANS / f"{name}.yaml")
         return name
 
 

@@ -19,7 +19,7 @@ from garagelab.workflows.train.learners import quick_torch
 from garagelab.world.geometry import Floats
 from garagelab.world.writing import write_file
 
-_PPO = {"batch_size": 256, "n_epochs": 6, "gamma": 1.0, "gae_lambda": 0.9, "device": "cpu"}
+_PPO = {"n_epochs": 6, "gamma": 1.0, "gae_lambda": 0.9, "device": "cpu"}
 
 
 class _Spaces(gymnasium.Env[Observation, np.int64]):
@@ -35,12 +35,13 @@ class Learning:
         self.ppo = PPO(DesignerPolicy, _Spaces(), n_steps=256, seed=seed, **_PPO)  # type: ignore[arg-type]
         self.ppo.set_logger(Logger(None, []))
         self._keep = keep
-        self.tune(learning_rate=3e-4, entropy=0.02)
+        self.tune(learning_rate=1e-3, entropy=0.03, minibatch=64)  # for the small batches of a search
         if start:
             load_weights(self.ppo.policy, start)
 
-    def tune(self, learning_rate: float, entropy: float) -> None:
+    def tune(self, learning_rate: float, entropy: float, minibatch: int = 256) -> None:
         self.ppo.lr_schedule, self.ppo.ent_coef = lambda _: learning_rate, entropy
+        self.ppo.batch_size = minibatch
 
     def weights(self, drafting: Drafting, observation: Observation) -> Floats:
         with torch.no_grad(), quick_torch(1):

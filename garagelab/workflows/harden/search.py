@@ -60,7 +60,8 @@ def search(
             designs.chooser.learn(episodes, rewards)
         progress("Runs", first + len(episodes), settings.budget)
         for index, (episode, verdict) in enumerate(zip(episodes, verdicts, strict=True), first):
-            yield Attempt(index, episode.design.scenario, episode.design.bay, verdict, episode.design.plan)
+            made = episode.design
+            yield Attempt(index, made.scenario, made.bay, verdict, made.plan if settings.edit_plan else None)
 
 
 class _Designs:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from garagelab.garage_gen.plan import load_plan
 from garagelab.workflows.evaluate import evaluate
 from garagelab.workflows.harden import harden as workflow
 from garagelab.workflows.harden.attempts import Attempt, SearchSettings
@@ -137,3 +138,21 @@ def test_a_driver_that_hangs_or_exits_costs_that_run_even_with_one_worker():
 @pytest.mark.slow
 def test_the_number_of_workers_changes_no_file():
     assert (harden(workers=2), files()) == (harden(out="one"), files("one"))
+
+
+def test_an_edited_plan_is_kept_beside_its_scenario(monkeypatch):
+    plan = load_plan("column-grid").with_settings(pillar_size=1.1)
+
+    def search(*arguments):
+        yield Attempt(0, DESIGNS[1], FREE, arguments[3]([DESIGNS[1]])[0], plan)
+
+    monkeypatch.setattr(workflow, "search", search)
+    harden(reduce=False)
+    kept = load_plan(OUT / "plans/0000.yaml")
+    assert (kept.S, kept.R, kept.C, kept.name, kept.settings) == (
+        plan.S,
+        plan.R,
+        plan.C,
+        plan.name,
+        plan.settings,
+    )

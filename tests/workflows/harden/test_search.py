@@ -13,6 +13,7 @@ from garagelab.garage_gen.plan import load_plan
 from garagelab.workflows.harden.attempts import SearchSettings
 from garagelab.workflows.harden.judging import Subject
 from garagelab.workflows.harden.learning import Learning
+from garagelab.workflows.harden.network import DesignerPolicy, to_onnx
 from garagelab.workflows.harden.search import check_search, search
 from garagelab.workflows.harden.trained import SHIPPED, Trained
 from garagelab.world.errors import InputError
@@ -96,15 +97,16 @@ def test_a_designer_that_learns_is_kept_and_moves_towards_what_paid(saloon, tmp_
         chances = np.exp(designer.weights(drafting, drafting.observation()))
         return chances[-1] / chances.sum()
 
-    found(saloon, dazzled, tmp_path, budget=48, learn=True)
-    assert chance_of_bright(tmp_path / "policy.onnx") > chance_of_bright(SHIPPED) + 0.03
+    untrained = tmp_path / "untrained.onnx"
+    untrained.write_bytes(to_onnx(Learning(None, 0).ppo.policy, {}))
+    found(saloon, dazzled, tmp_path, budget=64, learn=True, designer=str(untrained))
+    assert chance_of_bright(untrained) == pytest.approx(0.25, abs=0.01)
+    assert chance_of_bright(tmp_path / "policy.onnx") > 0.3
 
 
 def test_stable_baselines_trains_the_policy_on_the_environment_itself():
     import gymnasium
     from stable_baselines3 import PPO
-
-    from garagelab.workflows.harden.network import DesignerPolicy
 
     env = gymnasium.make("garagelab/Designer-v0", plan="random:3", difficulty="hard")
     model = PPO(DesignerPolicy, env, n_steps=64, batch_size=64, seed=0)
