@@ -68,7 +68,10 @@ def harden(
                 from garagelab.workflows.harden.report import write_report  # which loads the ray tracer
 
                 groups = hunt.ledger.groups()
-                write_report(stage, summary, groups, subject, progress, levels=hunt.levels, where=where)
+                names = {a.index: name for a in hunt.levels if (name := hunt.ledger.entries[a.index].name)}
+                write_report(
+                    stage, summary, groups, subject, progress, levels=hunt.levels, names=names, where=where
+                )
         folder.finish()
     if strangers := folder.strangers():
         tell(
