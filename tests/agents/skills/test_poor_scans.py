@@ -154,3 +154,9 @@ def test_valet_waits_out_a_burst_and_drives_on(saloon):
 def test_valet_parks_in_the_first_free_box(faults, parking, saloon):
     result, _ = drive(faults, saloon, parking=parking, free=[1, 4])
     assert (result.outcome, result.bay, result.contacts) == ("parked", "Box_1", 0)
+
+
+@pytest.mark.slow
+def test_the_last_box_is_not_passed_unseen_when_scans_are_rare(saloon):
+    result, _ = drive("skip=0.8,skipped=scans,skipping=random", saloon, seed=35)
+    assert (result.outcome, result.bay) == ("parked", "Box_20")

@@ -18,7 +18,7 @@ REACH = 18.0  # m; further out, neighbouring rays skip cells
 OCCUPIED, EMPTY = 3, -3
 _HIT, _MISS, _SURE = 3, -3, 6
 _STOP_SHORT = 0.2  # m before its end at which a ray stops clearing cells
-_TURNS = 4
+TURNS = 4
 _SPARE = 20.0  # m more than is needed by which a grid grows, so that it seldom has to
 
 Cells = NDArray[np.int8]
@@ -40,7 +40,7 @@ class OccupancyGrid:
     def clear(self, view: View) -> None:
         self.scans += 1
         # The rays take turns at clearing, since near the car they overlap anyway.
-        _clear(self.cells, self.west, self.south, *view, self.scans % _TURNS)
+        _clear(self.cells, self.west, self.south, *view, self.scans % TURNS)
 
     def fill(self, points: Floats) -> None:
         """Make sure of the cells at points (n, 2), which must be on the grid."""
@@ -91,7 +91,7 @@ def _clear(
     cells: Cells, west: float, south: float, x: float, y: float, heading: float, ranges: Floats, first: int
 ) -> None:
     rows, columns = cells.shape
-    for ray in range(first, len(ranges), _TURNS):
+    for ray in range(first, len(ranges), TURNS):
         bearing = heading + ray * math.tau / len(ranges)
         dx, dy = math.cos(bearing), math.sin(bearing)
         column, row = (x - west) / CELL, (y - south) / CELL

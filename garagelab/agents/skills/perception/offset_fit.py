@@ -91,7 +91,7 @@ def fit_to_scan(earlier: Floats, points: Floats, motion: Pose, offset: float) ->
         middles, normals, flat = _flats((earlier - tried * rays)[beside])
         distance, nearest = KDTree(middles).query(placed(local, *at))
         found = flat[nearest] & (distance < _SCAN_GATES[0])
-        near = nearest[found]
+        near = np.asarray(nearest)[found]
         return _Surfaces(found, middles[near], normals[near], (normals[near] * rays[near]).sum(axis=1))
 
     return _fit(points, motion, offset, surfaces, _SCAN_GATES, _ODOMETRY)

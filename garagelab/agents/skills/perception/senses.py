@@ -20,7 +20,7 @@ from garagelab.agents.skills.perception.free_bays import TAKEN, UNSEEN, survey
 from garagelab.agents.skills.perception.health import Health
 from garagelab.agents.skills.perception.localisation import Localiser
 from garagelab.agents.skills.perception.mending import bridged, smoothed
-from garagelab.agents.skills.perception.occupancy import OccupancyGrid
+from garagelab.agents.skills.perception.occupancy import TURNS, OccupancyGrid
 from garagelab.agents.skills.perception.outline import Outline
 from garagelab.agents.skills.perception.range_offset import RangeOffset
 from garagelab.agents.skills.perception.scan import Scan, View, placed, unpack
@@ -32,6 +32,7 @@ from garagelab.world.sensing import PERIOD, Briefing, SensorFrame
 SURVEY_EVERY = 3  # scans
 _REVISIT = 0.2  # m driven between uses of the map; a car at rest uses it at every fourth scan
 _SETTLING = 10  # scans at the start that all use it
+_SCARCE = 0.5  # share of the readings below which no ray waits for its turn, or bays would be passed unseen
 _ADRIFT = 0.04  # m of spread in the position at which the map is not enough
 _ALLOWED = 0.05  # m of error in a range that the margins allow for
 _NOISES = 3.0  # standard deviations of a range's noise, in its error
@@ -252,10 +253,13 @@ class MappedSenses(Senses):
             self._parked_cars.add(scan._replace(labels=np.maximum(scan.labels, OPEN_FLOOR)))
         self.grid.cover(scan.eye, 0.5)  # a map need not enclose the car
         underfoot = self._underfoot(scan.eye) if self._ring else None
+        scarce = self.health.bridges and self.health.quality.share < _SCARCE
+        for _ in range(TURNS - 1 if scarce else 0):
+            self.grid.clear(scan.view)
         self.grid.add(scan)
         if underfoot is not None:
             self.grid.fill(underfoot)
-        if self.grid.scans % SURVEY_EVERY == 0:
+        if scarce or self.grid.scans % SURVEY_EVERY == 0:
             survey(self.bay_states, self.bays, self.grid, scan.eye, self._vehicle)
 
     def _underfoot(self, eye: Pose) -> Floats:
