@@ -160,3 +160,8 @@ def test_valet_parks_in_the_first_free_box(faults, parking, saloon):
 def test_the_last_box_is_not_passed_unseen_when_scans_are_rare(saloon):
     result, _ = drive("skip=0.8,skipped=scans,skipping=random", saloon, seed=35)
     assert (result.outcome, result.bay) == ("parked", "Box_20")
+
+
+def test_a_search_is_not_given_up_before_the_car_is_level_with_the_last_bay(saloon):
+    result, _ = drive("skip=0.8", saloon, 2, free=[20])
+    assert (result.outcome, result.bay) == ("parked", "Box_20")

@@ -55,7 +55,11 @@ class BayBook:
 
     def any_left(self) -> bool:
         elsewhere = self.unexplored and self._senses.given is None
-        return elsewhere or bool((self._hopeful() | (self._unseen() & ~self._beside)).any())
+        if elsewhere or (self._hopeful() | (self._unseen() & ~self._beside)).any():
+            return True
+        # A look is not over until the car has drawn level with the bay.
+        ahead = self._senses.scan.eye.to_local(self.doorstep[self._unseen()])[:, 0] > 0
+        return bool(self._senses.frame.speed >= _UNDER_WAY and ahead.any())
 
     def nearest_usable(self, within: float = np.inf) -> int | None:
         """None, too, while the bay just before it is about to come into view, and may prove the nearer."""
