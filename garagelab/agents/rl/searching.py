@@ -9,7 +9,7 @@ from garagelab.agents.rl.at_wheel import AtWheel
 from garagelab.agents.rl.on_route import route_to, with_headings
 from garagelab.agents.rl.policy import Policy
 from garagelab.agents.rl.with_valet import WithValet
-from garagelab.agents.skills import actions
+from garagelab.agents.skills import actions, quality_sentences
 from garagelab.agents.skills.car import Car
 from garagelab.agents.skills.manoeuvre import Path
 from garagelab.world.geometry import Floats, Pose
@@ -33,6 +33,8 @@ class Searching(WithValet):
                 actions.pull_up: self._park,
                 actions.plan_parking: self._plan,
                 actions.follow_path: self._follow,
+                # Only a fault takes the wheel from the policy, so missing readings have to be one.
+                quality_sentences.bridge: lambda car, seconds: True,
             },
         )
 

@@ -12,8 +12,10 @@ from garagelab.agents.rl.beside import is_beside, is_like_training, training_sta
 from garagelab.agents.rl.driver import PolicyDriver
 from garagelab.agents.rl.policy import Policy
 from garagelab.garage_gen.lots import LotMix, parking_lot
+from garagelab.garage_gen.street import street_scenario
 from garagelab.platform.backends import open_backend
 from garagelab.platform.briefing import brief
+from garagelab.platform.faults import Faults, Faulty
 from garagelab.workflows.run import run
 from garagelab.workflows.suites import load_suite
 from garagelab.world.bay_entries import marker_of
@@ -163,3 +165,10 @@ def test_valet_backs_clear_of_a_pillar_beside_which_the_policy_left_it(saloon):
     scenario = load_suite("column-grid").scenario(seed, saloon)
     result = run(scenario, load_driver("ppo"), open_backend("embedded"), saloon, seed)
     assert (result.outcome, result.contacts) == ("parked", 0)
+
+
+def test_a_searching_policy_is_stopped_at_once_when_the_scans_stop(saloon, tmp_path):
+    scene, driver = street_scenario(0, saloon, free=[20]), load_driver(route_follower(tmp_path / "p.onnx"))
+    result = run(scene, driver, Faulty(open_backend("embedded"), Faults(stuck=3)), saloon, 0)
+    assert result.outcome == "fault"
+    assert 3 < result.sim_seconds < 5
