@@ -10,7 +10,6 @@ import numpy as np
 from garagelab.agents.skills.perception.blind_ring import MountedLidar, without_shifting_outlines
 from garagelab.agents.skills.perception.doubt import contradicts, has_jumped
 from garagelab.agents.skills.perception.floor_map import (
-    OPEN_FLOOR,
     BayBoxes,
     boxes_of,
     faces_of,
@@ -21,9 +20,9 @@ from garagelab.agents.skills.perception.health import Health
 from garagelab.agents.skills.perception.localisation import Localiser
 from garagelab.agents.skills.perception.mending import bridged, smoothed
 from garagelab.agents.skills.perception.occupancy import TURNS, OccupancyGrid
-from garagelab.agents.skills.perception.outline import Outline
 from garagelab.agents.skills.perception.range_offset import RangeOffset
 from garagelab.agents.skills.perception.scan import Scan, View, placed, unpack
+from garagelab.agents.skills.perception.tracing import Tracer
 from garagelab.agents.skills.perception.tracking import Tracker
 from garagelab.world.garage import Garage
 from garagelab.world.geometry import Floats, Ints, Pose
@@ -142,8 +141,11 @@ class Senses(ABC):
     def _follow_trail(self, until: float) -> None:
         while self._trail and self._trail[0][0] <= until + PERIOD / 2:
             _, odometry = self._trail.popleft()
-            self._localiser.move((self._odometry or odometry).relative(odometry))
+            self._move((self._odometry or odometry).relative(odometry))
             self._odometry = odometry
+
+    def _move(self, motion: Pose) -> None:
+        self._localiser.move(motion)
 
     def _eye(self) -> Pose:
         """Where the LiDAR is now."""
@@ -196,7 +198,7 @@ class MappedSenses(Senses):
         self.grid = OccupancyGrid(garage.bounds())
         eye = start_guess.ahead(briefing.vehicle.centre_offset)
         super().__init__(briefing, Localiser(eye))
-        self._parked_cars: Outline | None = None
+        self._parked_cars: Tracer | None = None
         self._since = 0.0
         self._gathered: list[Floats] = []
 
@@ -230,6 +232,11 @@ class MappedSenses(Senses):
         self.grid.cells[:], self._parked_cars = 0, None
         self._localiser.search(self._points(self.frame.ranges - self.offset.metres), self._faces, self.bays)
 
+    def _move(self, motion: Pose) -> None:
+        super()._move(motion)
+        if self._parked_cars:
+            self._parked_cars.move(motion)
+
     def _locate(self, local: Floats) -> None:
         # Neither the pose's error nor the view of the bays changes much until the car has moved.
         share = self.health.quality.share if self.health.bridges else 1.0
@@ -237,12 +244,12 @@ class MappedSenses(Senses):
         if self._since < _REVISIT and self.grid.scans >= _SETTLING:
             return
         self._since = 0.0
-        self._localiser.correct(local, self._faces, self.bays)
         if self._parked_cars:
-            self._localiser.correct(local, self._parked_cars.near)
-        elif self._localiser.spread > _ADRIFT:
+            self._localiser.pose = self._localiser.pose.compose(self._parked_cars.correction(local))
+        self._localiser.correct(local, self._faces, self.bays)
+        if not self._parked_cars and self._localiser.spread > _ADRIFT:
             # Between two bare walls, only the parked cars say how far the car has come.
-            self._parked_cars = Outline()
+            self._parked_cars = Tracer(self._localiser.pose)
 
     def _learn(self, scan: Scan) -> None:
         if self._since:
@@ -250,7 +257,7 @@ class MappedSenses(Senses):
         misfit = contradicts(self._faces, scan)
         self.health.note("lost", "The car is lost: its scans do not fit the map." if misfit else None)
         if self._parked_cars:
-            self._parked_cars.add(scan._replace(labels=np.maximum(scan.labels, OPEN_FLOOR)))
+            self._parked_cars.add(scan)
         self.grid.cover(scan.eye, 0.5)  # a map need not enclose the car
         underfoot = self._underfoot(scan.eye) if self._ring else None
         scarce = self.health.bridges and self.health.quality.share < _SCARCE
