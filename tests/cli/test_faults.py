@@ -32,7 +32,9 @@ def test_results_and_reports_name_the_faults(garagelab):
 
 @pytest.mark.usefixtures("suite")
 @pytest.mark.parametrize("command", ["drive suite/s.json", "evaluate suite"])
-@pytest.mark.parametrize("flags", ["--fault skip=1.1", "--fault wobble=1", "--fault stuck=1 --scanner 3d --rig thesis"])
+@pytest.mark.parametrize(
+    "flags", ["--fault skip=1.1", "--fault wobble=1", "--fault stuck=1 --scanner 3d --rig thesis"]
+)
 def test_bad_options_are_refused(command, flags, garagelab):
     if "3d" in flags:
         pytest.importorskip("kiss_icp")

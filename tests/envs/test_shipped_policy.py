@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import onnxruntime
 
-from garagelab.workflows.train.checking import checked_recipe, without_folders
+from garagelab.workflows.train.checking import checked_recipe, differences, without_folders
 from garagelab.world.reading import locate, read_mapping
 
 POLICY = locate("ppo", "assets/policies", "policy")
@@ -24,4 +24,5 @@ def test_it_parks_in_the_environment_as_it_is_today():
 def test_the_shipped_recipe_is_the_one_that_made_it():
     recipe = locate("ppo", "configs/recipes", "recipe")
     stored = onnxruntime.InferenceSession(POLICY).get_modelmeta().custom_metadata_map["recipe"]
-    assert json.loads(stored) == without_folders(checked_recipe(read_mapping(recipe), recipe))
+    present = without_folders(checked_recipe(read_mapping(recipe), recipe))
+    assert list(differences(json.loads(stored), present)) == []  # an unset key is as good as none
