@@ -53,6 +53,7 @@ class Drafting:
         self._steps, self._campaign = design(plan, vehicle, seed, edit_plan), campaign
         self._draft = np.zeros(len(COLUMNS), np.float32)
         self._draft[_INDEX[f"wants {level or 'failures'}"]] = 1.0
+        self.traits: list[Mapping[str, float]] = []  # of each option of the present decision
         self.manoeuvre = ""  # of the actor that is being decided, or was last
         self._offer(next(self._steps))
 
@@ -77,7 +78,7 @@ class Drafting:
 
     def _offer(self, decision: Decision) -> None:
         self.decision = decision
-        self.traits: list[Mapping[str, float]] = [
+        self.traits = [
             {**option.traits, "found": self._campaign.share_found(option)}
             if option.manoeuvre
             else option.traits

@@ -21,7 +21,7 @@ CAMPAIGN_RUNS = 200  # in one plan, after which what was found there is forgotte
 TRAINING_SEEDS = 10**9  # designs' seeds lie below this, where evaluation seeds begin
 
 
-def designer_spaces() -> tuple[spaces.Box, spaces.Discrete[np.int64]]:
+def designer_spaces() -> tuple[spaces.Space[Any], spaces.Space[np.int64]]:
     return spaces.Box(-1.0, 1.0, (ROWS * len(COLUMNS),), np.float32), spaces.Discrete(MOST_OPTIONS)
 
 
@@ -76,8 +76,8 @@ class DesignerEnv(gymnasium.Env[Observation, np.int64]):
     def _worth(self, design: Design) -> tuple[float, dict[str, Any]]:
         if self._level:
             rated = difficulty(design.scenario, self._vehicle)
-            info = {"difficulty": rated.score, "is_success": rated.level == self._level}
-            return level_reward(rated.score, self._level), info
+            reward = level_reward(rated.score, self._level)
+            return reward, {"difficulty": rated.score, "is_success": rated.level == self._level}
         verdict = self._judge(design.scenario)
         info = {"outcome": verdict.outcome, "nearness": verdict.nearness, "is_success": bool(verdict.failure)}
         return self._campaign.reward(verdict), info

@@ -7,17 +7,16 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
-import numpy as np
 import onnx
 import torch
-from onnx import TensorProto, helper, numpy_helper
+from onnx import TensorProto, numpy_helper
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 
 from garagelab.envs.designer.drafting import COLUMNS, ROWS
 from garagelab.workflows.harden.trained import FORMAT, METADATA_KEY
-from garagelab.workflows.train.export import IR_VERSION, OPSET
+from garagelab.workflows.train.onnx_graph import Graph
 
 _WIDTHS = (128, 64)
 _NOT_OFFERED = -1e4  # the logit of an action that names no option
@@ -62,51 +61,33 @@ def _layers() -> nn.Sequential:
 
 def to_onnx(policy: ActorCriticPolicy, about: Mapping[str, object]) -> bytes:
     """It gives `logits` and `value`, and holds every weight by name, so training can go on from it."""
-    nodes = []
-
-    def add(operator: str, *inputs: str, output: str = "") -> str:
-        nodes.append(helper.make_node(operator, inputs, [output or f"{operator.lower()}{len(nodes)}"]))
-        return str(nodes[-1].output[0])
+    graph = Graph()
+    for name, weights in policy.state_dict().items():
+        graph.constant(weights, name)
 
     def linear(value: str, name: str) -> str:
-        return add("Add", add("MatMul", value, add("Transpose", f"{name}.weight")), f"{name}.bias")
+        product = graph.add("MatMul", value, graph.add("Transpose", f"{name}.weight"))
+        return graph.add("Add", product, f"{name}.bias")
 
     def hidden(value: str, name: str) -> str:
-        return add("Relu", linear(add("Relu", linear(value, f"{name}.0")), f"{name}.2"))
+        return graph.add("Relu", linear(graph.add("Relu", linear(value, f"{name}.0")), f"{name}.2"))
 
-    constants = {
-        "rows": np.array([-1, ROWS, len(COLUMNS)]),
-        "options": np.arange(1, ROWS),
-        "first": np.array(0),
-        "not offered": np.array(_NOT_OFFERED, np.float32),
-        "half": np.array(0.5, np.float32),
-        **{name: weights.numpy() for name, weights in policy.state_dict().items()},
-    }
+    def first(value: str, axis: int) -> str:
+        return graph.add("Gather", value, 0, axis=axis)
 
-    def take(value: str, index: str, axis: int, output: str = "") -> str:
-        name = add("Gather", value, index, output=output)
-        nodes[-1].attribute.append(helper.make_attribute("axis", axis))
-        return name
-
-    rows = add("Reshape", "observation", "rows")
-    options = take(rows, "options", 1)
-    scores = take(linear(hidden(options, "mlp_extractor.option"), "mlp_extractor.option.4"), "first", 2)
-    add("Where", add("Greater", take(options, "first", 2), "half"), scores, "not offered", output="logits")
-    take(linear(hidden(take(rows, "first", 1), "mlp_extractor.draft"), "value_net"), "first", 1, "value")
-    shapes = {"observation": [ROWS * len(COLUMNS)], "logits": [ROWS - 1], "value": []}
-    given, *answers = (
-        helper.make_tensor_value_info(n, TensorProto.FLOAT, ["batch", *s]) for n, s in shapes.items()
+    rows = graph.add("Reshape", "observation", torch.tensor([-1, ROWS, len(COLUMNS)]))
+    options = graph.add("Gather", rows, torch.arange(1, ROWS), axis=1)
+    scores = first(linear(hidden(options, "mlp_extractor.option"), "mlp_extractor.option.4"), 2)
+    graph.add("Where", graph.add("Greater", first(options, 2), 0.0), scores, _NOT_OFFERED)
+    graph.name_last("logits")
+    first(linear(hidden(first(rows, 1), "mlp_extractor.draft"), "value_net"), 1)
+    graph.name_last("value")
+    return graph.model(
+        "designer",
+        {"observation": (TensorProto.FLOAT, [ROWS * len(COLUMNS)])},
+        {"logits": (TensorProto.FLOAT, [ROWS - 1]), "value": (TensorProto.FLOAT, [])},
+        {METADATA_KEY: json.dumps({"format": FORMAT, "columns": COLUMNS, **about})},
     )
-    tensors = [numpy_helper.from_array(values, name) for name, values in constants.items()]
-    model = helper.make_model(
-        helper.make_graph(nodes, "designer", [given], answers, tensors),
-        opset_imports=[helper.make_opsetid("", OPSET)],
-        ir_version=IR_VERSION,
-        producer_name="garagelab",
-    )
-    helper.set_model_props(model, {METADATA_KEY: json.dumps({"format": FORMAT, "columns": COLUMNS, **about})})
-    onnx.checker.check_model(model, full_check=True)
-    return bytes(model.SerializeToString())
 
 
 def load_weights(policy: ActorCriticPolicy, file: Path) -> None:

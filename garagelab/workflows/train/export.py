@@ -8,20 +8,19 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import onnx
 import onnxruntime
 import torch
 from numpy.typing import NDArray
-from onnx import TensorProto, helper, numpy_helper
+from onnx import TensorProto
 from stable_baselines3 import PPO
 from stable_baselines3.common.torch_layers import NatureCNN
 from torch import nn
 
 from garagelab.agents.rl_training.features import LIMIT, Features, Standardiser
 from garagelab.workflows.train.learners import Learner
+from garagelab.workflows.train.onnx_graph import Graph
 from garagelab.world.policy_interface import METADATA_KEY, PolicyInterface
 
-OPSET, IR_VERSION = 17, 8  # both of ONNX 1.12, so that older runtimes read the file
 PLAIN_LAYERS = {
     nn.Tanh: "Tanh",
     nn.ReLU: "Relu",
@@ -35,28 +34,16 @@ _TOLERANCE = 1e-3  # of an action, or of a choice's probability
 
 def to_onnx(learner: Learner, interface: PolicyInterface, metadata: Mapping[str, str]) -> bytes:
     """The deterministic policy, checked against torch's own actions."""
-    graph = _Graph()
+    graph = Graph()
     _add_policy(graph, learner, interface)
-    graph.nodes[-1].output[0] = "action"
-    inputs = [
-        helper.make_tensor_value_info(
-            name, TensorProto.UINT8 if name == "camera" else TensorProto.FLOAT, ["batch", *shape]
-        )
+    graph.name_last("action")
+    inputs = {
+        name: (TensorProto.UINT8 if name == "camera" else TensorProto.FLOAT, shape)
         for name, shape in interface.inputs().items()
-    ]
-    if interface.actions == "discrete":
-        output = helper.make_tensor_value_info("action", TensorProto.INT64, ["batch"])
-    else:
-        output = helper.make_tensor_value_info("action", TensorProto.FLOAT, ["batch", 2])
-    model = helper.make_model(
-        helper.make_graph(graph.nodes, "policy", inputs, [output], graph.constants),
-        opset_imports=[helper.make_opsetid("", OPSET)],
-        ir_version=IR_VERSION,
-        producer_name="garagelab",
-    )
-    helper.set_model_props(model, {METADATA_KEY: interface.model_dump_json(), **metadata})
-    onnx.checker.check_model(model, full_check=True)
-    exported: bytes = model.SerializeToString()
+    }
+    output = (TensorProto.INT64, ()) if interface.actions == "discrete" else (TensorProto.FLOAT, (2,))
+    about = {METADATA_KEY: interface.model_dump_json(), **metadata}
+    exported = graph.model("policy", inputs, {"action": output}, about)
     check_export(exported, learner, interface)
     return exported
 
@@ -88,25 +75,7 @@ def _trials(interface: PolicyInterface) -> dict[str, NDArray[Any]]:
     }
 
 
-class _Graph:
-    def __init__(self) -> None:
-        self.nodes: list[onnx.NodeProto] = []
-        self.constants: list[TensorProto] = []
-
-    def add(self, operator: str, *inputs: str | float | torch.Tensor, **attributes: Any) -> str:
-        """Inputs are constants, or the names that earlier calls returned."""
-        names = [value if isinstance(value, str) else self._constant(value) for value in inputs]
-        output = f"{operator.lower()}{len(self.nodes)}"
-        self.nodes.append(helper.make_node(operator, names, [output], **attributes))
-        return output
-
-    def _constant(self, value: float | torch.Tensor) -> str:
-        name = f"constant{len(self.constants)}"
-        self.constants.append(numpy_helper.from_array(torch.as_tensor(value).detach().numpy(), name))
-        return name
-
-
-def _add_policy(graph: _Graph, learner: Learner, interface: PolicyInterface) -> None:
+def _add_policy(graph: Graph, learner: Learner, interface: PolicyInterface) -> None:
     if isinstance(learner, PPO):
         features = learner.policy.pi_features_extractor
         layers = [*learner.policy.mlp_extractor.policy_net, learner.policy.action_net]
@@ -122,13 +91,13 @@ def _add_policy(graph: _Graph, learner: Learner, interface: PolicyInterface) -> 
         graph.add("Clip", value, -1.0, 1.0)
 
 
-def _add_layers(graph: _Graph, value: str, layers: Iterable[nn.Module]) -> str:
+def _add_layers(graph: Graph, value: str, layers: Iterable[nn.Module]) -> str:
     for layer in layers:
         value = _add_layer(graph, value, layer)
     return value
 
 
-def _add_layer(graph: _Graph, value: str, layer: nn.Module) -> str:
+def _add_layer(graph: Graph, value: str, layer: nn.Module) -> str:
     match layer:
         case nn.Linear():
             return graph.add("Gemm", value, layer.weight, layer.bias, transB=1)

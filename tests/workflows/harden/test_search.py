@@ -72,9 +72,12 @@ def test_every_scenario_is_of_the_level_asked_for(level, saloon):
     assert [difficulty(attempt.scenario, saloon).level for attempt in attempts] == [level] * 3
 
 
-def test_the_onnx_designer_gives_the_logits_and_value_of_the_network(saloon):
+@pytest.mark.parametrize("exported_again", [False, True])
+def test_the_onnx_designer_gives_the_logits_and_value_of_the_network(exported_again, saloon, tmp_path):
     drafting, learning = Drafting(PLAN, saloon, 0, Campaign(), None, False), Learning(SHIPPED, 0)
-    shipped, session = Trained(SHIPPED), onnxruntime.InferenceSession(SHIPPED)
+    (tmp_path / "again.onnx").write_bytes(to_onnx(learning.ppo.policy, {}))
+    file = tmp_path / "again.onnx" if exported_again else SHIPPED
+    shipped, session = Trained(file), onnxruntime.InferenceSession(file)
     while drafting.design is None:
         seen = drafting.observation()
         assert shipped.weights(drafting, seen) == pytest.approx(learning.weights(drafting, seen), abs=1e-4)
