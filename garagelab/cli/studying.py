@@ -119,8 +119,8 @@ def sensors(
     from garagelab.workflows.studies.sensor_report import findings_text
     from garagelab.workflows.studies.sensor_runs import Streets, Sweep
     from garagelab.workflows.studies.sensors import study_sensors
-    from garagelab.workflows.suites import FIRST_EVALUATION_SEED
     from garagelab.workflows.trial import SHIELDED, Trial
+    from garagelab.world.scenario import FIRST_EVALUATION_SEED
     from garagelab.world.vehicle import load_vehicle
 
     lists = {"offsets": _items(offsets), "shares": _items(shares)}

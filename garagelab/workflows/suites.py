@@ -19,11 +19,9 @@ from garagelab.world.errors import InputError
 from garagelab.world.garage import Garage
 from garagelab.world.model import Model
 from garagelab.world.reading import check_format, locate, read_mapping
-from garagelab.world.scenario import Scenario, scenario_files
+from garagelab.world.scenario import FIRST_EVALUATION_SEED, Scenario, scenario_files
 from garagelab.world.vehicle import Vehicle
 
-# Seeds from here up are for evaluation. Train and tune on those below.
-FIRST_EVALUATION_SEED = 1_000_000_000
 _TIMINGS = (0.0, -1.0, 1.0, -2.0, 2.0)  # s by which the car comes after the middle of a recorded crowd
 _TRIES_A_PLAN = 4  # garages, before a hazard is tried in the next plan
 

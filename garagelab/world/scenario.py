@@ -17,6 +17,8 @@ from garagelab.world.sensing import Task
 from garagelab.world.vehicle import Body
 from garagelab.world.writing import write_file
 
+FIRST_EVALUATION_SEED = 1_000_000_000  # seeds from here up are for evaluation; train and tune on those below
+
 _MANOEUVRE_SECONDS = 180.0
 _SECONDS_PER_LANE_METRE = 1.5  # enough to drive every lane both ways, with stops
 _RECORDS = ("result.json", "summary.json")  # which commands write beside scenarios

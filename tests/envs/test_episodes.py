@@ -14,11 +14,11 @@ from garagelab.garage_gen.lots import parking_lot
 from garagelab.platform import backends
 from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.platform.referee import Referee
-from garagelab.workflows.suites import FIRST_EVALUATION_SEED
 from garagelab.world.bay_entries import marker_of
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Pose
 from garagelab.world.observation import Observer
+from garagelab.world.scenario import FIRST_EVALUATION_SEED
 from garagelab.world.sensing import Command, Lidar
 from tests.envs.test_contract import FEW, PARKING, VALET, lively
 

@@ -1,8 +1,9 @@
 import pytest
 
-from garagelab.workflows.suites import FIRST_EVALUATION_SEED, load_suite
+from garagelab.workflows.suites import load_suite
 from garagelab.world.errors import InputError
 from garagelab.world.reading import shipped
+from garagelab.world.scenario import FIRST_EVALUATION_SEED
 from tests.aisle import PLAN, aisle, scenario
 
 

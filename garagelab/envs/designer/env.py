@@ -14,11 +14,10 @@ from garagelab.garage_gen.designer.decisions import MOST_OPTIONS
 from garagelab.garage_gen.designer.design import Design
 from garagelab.garage_gen.difficulty import Level, difficulty
 from garagelab.garage_gen.plan import Plan
-from garagelab.world.scenario import Scenario
+from garagelab.world.scenario import FIRST_EVALUATION_SEED, Scenario
 from garagelab.world.vehicle import Vehicle
 
 CAMPAIGN_RUNS = 200  # in one plan, after which what was found there is forgotten
-TRAINING_SEEDS = 10**9  # designs' seeds lie below this, where evaluation seeds begin
 
 
 def designer_spaces() -> tuple[spaces.Space[Any], spaces.Space[np.int64]]:
@@ -47,7 +46,7 @@ class DesignerEnv(gymnasium.Env[Observation, np.int64]):
         super().reset(seed=seed)
         if seed is not None:
             self._campaigns.clear()
-        index, design_seed = self.np_random.integers((len(self._plans), TRAINING_SEEDS)).tolist()
+        index, design_seed = self.np_random.integers((len(self._plans), FIRST_EVALUATION_SEED)).tolist()
         if index not in self._campaigns or self._campaigns[index].runs >= CAMPAIGN_RUNS:
             self._campaigns[index] = Campaign()
         self._campaign = self._campaigns[index]

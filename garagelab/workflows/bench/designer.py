@@ -13,7 +13,7 @@ from garagelab.workflows.harden.harden import harden
 from garagelab.workflows.harden.judging import Subject
 from garagelab.workflows.harden.summary import Summary
 from garagelab.workflows.spread import Where
-from garagelab.workflows.suites import FIRST_EVALUATION_SEED
+from garagelab.world.scenario import FIRST_EVALUATION_SEED
 from garagelab.world.vehicle import load_vehicle
 
 PLANS = ("dragon-lake", *(f"random:{FIRST_EVALUATION_SEED + k}" for k in range(4)))

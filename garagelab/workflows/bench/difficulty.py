@@ -15,9 +15,9 @@ from garagelab.garage_gen.random_plan import random_plan
 from garagelab.workflows.bench.figure import Figure
 from garagelab.workflows.harden.judging import Subject
 from garagelab.workflows.spread import Lost, Where, open_pool
-from garagelab.workflows.suites import FIRST_EVALUATION_SEED, load_suite
+from garagelab.workflows.suites import load_suite
 from garagelab.world.errors import InputError
-from garagelab.world.scenario import Scenario
+from garagelab.world.scenario import FIRST_EVALUATION_SEED, Scenario
 from garagelab.world.vehicle import load_vehicle
 
 _ON_DRAGON_LAKE, _ON_RANDOM_PLANS = "designs on dragon-lake", "designs on random plans"

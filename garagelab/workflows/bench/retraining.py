@@ -25,13 +25,12 @@ from garagelab.workflows.harden.attempts import SearchSettings
 from garagelab.workflows.harden.judging import Subject
 from garagelab.workflows.harden.search import search
 from garagelab.workflows.run import Result
-from garagelab.workflows.suites import FIRST_EVALUATION_SEED
 from garagelab.workflows.train.checking import checked_recipe
 from garagelab.workflows.train.hardening import HARD, mixed_with, with_nearest_goal
 from garagelab.workflows.train.recipe import Recipe
 from garagelab.world.extras import require
 from garagelab.world.reading import read_mapping, shipped
-from garagelab.world.scenario import Scenario, load_scenario, scenario_files
+from garagelab.world.scenario import FIRST_EVALUATION_SEED, Scenario, load_scenario, scenario_files
 from garagelab.world.vehicle import Vehicle, load_vehicle
 
 _SEARCHES, _DESIGNS = 20, 16  # of unseen hard scenarios, and in each search

@@ -13,7 +13,6 @@ from pydantic import Field
 
 from garagelab.platform.embedded.camera import Label, Renderer
 from garagelab.workflows.progress import Progress, silent
-from garagelab.workflows.suites import FIRST_EVALUATION_SEED
 from garagelab.workflows.vision.dataset import refuse_changes
 from garagelab.workflows.vision.frames import ROOF_CAMERA, Frame, Sample, sample_frames
 from garagelab.world.camera import Camera
@@ -23,7 +22,7 @@ from garagelab.world.geometry import Pose
 from garagelab.world.model import Model
 from garagelab.world.protocols import Truth
 from garagelab.world.reading import check_format, read_mapping
-from garagelab.world.scenario import Scenario, load_scenario
+from garagelab.world.scenario import FIRST_EVALUATION_SEED, Scenario, load_scenario
 from garagelab.world.writing import write_file
 
 FRAMES_A_GARAGE = 10

@@ -7,7 +7,6 @@ import numpy as np
 
 from garagelab.envs.designer.campaign import Campaign, level_reward
 from garagelab.envs.designer.drafting import Drafting
-from garagelab.envs.designer.env import TRAINING_SEEDS
 from garagelab.envs.designer.verdict import Verdict
 from garagelab.garage_gen.designer.sampling import random_design
 from garagelab.garage_gen.difficulty import difficulty
@@ -18,7 +17,7 @@ from garagelab.workflows.harden.trained import Trained, designer_file
 from garagelab.workflows.progress import Progress, silent
 from garagelab.world.errors import InputError
 from garagelab.world.extras import require
-from garagelab.world.scenario import Scenario
+from garagelab.world.scenario import FIRST_EVALUATION_SEED, Scenario
 from garagelab.world.vehicle import Vehicle
 
 _BATCH = 16  # designs between two lessons
@@ -33,9 +32,9 @@ def check_search(plan: Plan, vehicle: Vehicle, settings: SearchSettings) -> None
         raise InputError(flag, f"the method {settings.method} has no designer", "Leave it out, or use rl")
     if settings.method == "rl":
         Trained(designer_file(settings.designer))
-    if settings.learn and settings.seed >= TRAINING_SEEDS:
+    if settings.learn and settings.seed >= FIRST_EVALUATION_SEED:
         problem = f"{settings.seed} is an evaluation seed, and --learn would train on it"
-        raise InputError("--seed", problem, f"Give one under {TRAINING_SEEDS}")
+        raise InputError("--seed", problem, f"Give one under {FIRST_EVALUATION_SEED}")
     if settings.learn:
         require("train", "torch", "stable_baselines3", "onnx")
     random_design(plan, vehicle, 0)
@@ -89,7 +88,9 @@ class _Designs:
     def _play(self) -> Episode:
         settings = self._settings
         # A search from an evaluation seed makes scenarios with evaluation seeds.
-        seed = int(self._rng.integers(TRAINING_SEEDS)) + TRAINING_SEEDS * (settings.seed >= TRAINING_SEEDS)
+        seed = int(self._rng.integers(FIRST_EVALUATION_SEED)) + FIRST_EVALUATION_SEED * (
+            settings.seed >= FIRST_EVALUATION_SEED
+        )
         goal = settings.difficulty, settings.edit_plan
         return play(Drafting(self._plan, self._vehicle, seed, self.campaign, *goal), self.chooser, self._rng)
 

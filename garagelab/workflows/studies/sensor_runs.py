@@ -15,12 +15,11 @@ from garagelab.workflows.contestant import portable
 from garagelab.workflows.perception import backend_for
 from garagelab.workflows.proofs import Ending, ending_of
 from garagelab.workflows.run import Result, run
-from garagelab.workflows.suites import FIRST_EVALUATION_SEED
 from garagelab.workflows.trial import Trial
 from garagelab.world.garage import Parking
 from garagelab.world.model import Model
 from garagelab.world.protocols import Driver, Truth
-from garagelab.world.scenario import Scenario
+from garagelab.world.scenario import FIRST_EVALUATION_SEED, Scenario
 from garagelab.world.sensing import Briefing, Command, SensorFrame
 from garagelab.world.vehicle import Vehicle
 

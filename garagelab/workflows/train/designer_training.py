@@ -13,7 +13,7 @@ from stable_baselines3.common.save_util import load_from_zip_file
 
 from garagelab.envs.designer.campaign import Campaign, level_reward
 from garagelab.envs.designer.drafting import Drafting
-from garagelab.envs.designer.env import CAMPAIGN_RUNS, TRAINING_SEEDS
+from garagelab.envs.designer.env import CAMPAIGN_RUNS
 from garagelab.envs.designer.verdict import Failure, Verdict
 from garagelab.garage_gen.difficulty import BANDS, Level, difficulty
 from garagelab.workflows.harden.judging import Subject, manoeuvre_of
@@ -31,7 +31,7 @@ from garagelab.workflows.train.training import open_log
 from garagelab.world.errors import InputError
 from garagelab.world.model import Model
 from garagelab.world.reading import check_format, read_mapping
-from garagelab.world.scenario import Scenario
+from garagelab.world.scenario import FIRST_EVALUATION_SEED, Scenario
 from garagelab.world.vehicle import Vehicle, load_vehicle
 from garagelab.world.writing import staged_folder
 
@@ -120,7 +120,7 @@ class _Training:
         return figures | dict(self._learner.ppo.logger.name_to_value)
 
     def _play(self, plan: int, campaign: Campaign, level: Level | None, rng: np.random.Generator) -> Episode:
-        seed, edit_plan = int(rng.integers(TRAINING_SEEDS)), rng.random() < self._recipe.edit_plan
+        seed, edit_plan = int(rng.integers(FIRST_EVALUATION_SEED)), rng.random() < self._recipe.edit_plan
         return play(
             Drafting(self._plans[plan], self.vehicle, seed, campaign, level, edit_plan), self._learner, rng
         )

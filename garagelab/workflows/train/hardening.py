@@ -18,7 +18,6 @@ from garagelab.workflows.harden.attempts import Attempt, SearchSettings
 from garagelab.workflows.harden.judging import Subject
 from garagelab.workflows.harden.search import search
 from garagelab.workflows.progress import Progress
-from garagelab.workflows.suites import FIRST_EVALUATION_SEED
 from garagelab.workflows.train.recipe import FORMAT, FREE_KEYS, Recipe
 from garagelab.world.bay_entries import marker_of
 from garagelab.world.errors import InputError
@@ -26,7 +25,7 @@ from garagelab.world.model import Model
 from garagelab.world.observation_kernel import ROUTE_STEP
 from garagelab.world.reading import check_format, read_mapping
 from garagelab.world.routes import Router
-from garagelab.world.scenario import Scenario, free_bays, scenario_files
+from garagelab.world.scenario import FIRST_EVALUATION_SEED, Scenario, free_bays, scenario_files
 from garagelab.world.vehicle import load_vehicle
 from garagelab.world.writing import write_file
 

@@ -5,10 +5,10 @@ from typing import Literal, NamedTuple
 from pydantic import Field, ValidationInfo, field_validator
 
 from garagelab.platform.embedded.camera import Label
-from garagelab.workflows.suites import FIRST_EVALUATION_SEED
 from garagelab.workflows.vision.frames import ROOF_CAMERA
 from garagelab.world.camera import Camera
 from garagelab.world.model import Model
+from garagelab.world.scenario import FIRST_EVALUATION_SEED
 
 Split = Literal["train", "val", "test"]
 

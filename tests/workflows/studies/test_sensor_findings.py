@@ -2,8 +2,7 @@ import pytest
 
 from garagelab.workflows.studies.sensor_findings import PAPER_RATES, Limits, limits
 from garagelab.workflows.studies.sensor_runs import LAYOUTS, PERFECT, Level, Streets, Sweep
-from garagelab.workflows.suites import FIRST_EVALUATION_SEED
-from garagelab.world.scenario import free_bays
+from garagelab.world.scenario import FIRST_EVALUATION_SEED, free_bays
 
 
 def grid(*rows):

@@ -14,12 +14,12 @@ import yaml
 from PIL import Image
 
 from garagelab.platform.embedded.camera import Label
-from garagelab.workflows.suites import FIRST_EVALUATION_SEED
 from garagelab.workflows.vision.dataset import render_dataset
 from garagelab.workflows.vision.dataset_settings import DatasetSettings, gets_label
 from garagelab.workflows.vision.frames import ROOF_CAMERA, sample_frames
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Pose, rectangle
+from garagelab.world.scenario import FIRST_EVALUATION_SEED
 
 SPLITS = ("train", "val", "test")
 
