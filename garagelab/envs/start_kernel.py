@@ -11,8 +11,9 @@ from garagelab.platform.embedded.chance import uniform
 from garagelab.platform.embedded.world_kernel import Stage, State, reset_world, scan_worlds
 from garagelab.platform.records import Record, Records
 from garagelab.platform.scenery import Scenery
-from garagelab.platform.shapes import along_arc, norm, wrapped
+from garagelab.platform.shapes import norm, wrapped
 from garagelab.world.jit import kernel, subroutine
+from garagelab.world.motion import along_arc, curvature_at
 from garagelab.world.sensing import GOAL_ERROR
 
 _STRIDE = 0.2  # m
@@ -84,7 +85,7 @@ def _backed_out(episode: Record, errand: Record, car: Record, scenery: Scenery) 
     x = errand.bay_x - car.centre_offset * math.cos(heading)
     y = errand.bay_y - car.centre_offset * math.sin(heading)
     gear = 1.0 if math.cos(heading - errand.bay_heading) < 0.0 else -1.0
-    tightest, curvature = math.tan(car.max_steer) / car.wheelbase, 0.0
+    tightest, curvature = curvature_at(car.max_steer, car.wheelbase), 0.0
     if _blocked(car, scenery, errand.scene, x, y, heading):
         return errand.x, errand.y, errand.heading
     for _ in range(int(uniform(episode) * _MOST_STRIDES)):

@@ -117,10 +117,3 @@ def cells_near(grid: Record, shape: Shape, margin: float) -> tuple[int, int, int
         int(clamp((x - across - grid.west) / grid.pitch, 0.0, columns)),
         int(clamp((x + across - grid.west) / grid.pitch + 1.0, 0.0, columns)),
     )
-
-
-@subroutine
-def along_arc(x: float, y: float, heading: float, distance: float, turn: float) -> tuple[float, float, float]:
-    """The pose after `distance` metres (negative in reverse) of an arc that turns by `turn` radians."""
-    chord = distance * math.sin(turn / 2) / (turn / 2) if abs(turn) > 1e-9 else distance
-    return x + chord * math.cos(heading + turn / 2), y + chord * math.sin(heading + turn / 2), heading + turn

@@ -6,6 +6,8 @@ from typing import Any, Generic, ParamSpec, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
+from garagelab.world.motion import FOR_KERNELS
+
 F = TypeVar("F", bound=Callable[..., Any])
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -29,6 +31,10 @@ def subroutine(function: F) -> F:
     time of a kernel and is cheaper to call.
     """
     return register_jitable(error_model="numpy", _nrt=False)(function)
+
+
+for _function in FOR_KERNELS:
+    subroutine(_function)
 
 
 class Pinned(Generic[P, R]):

@@ -1,6 +1,5 @@
 """The car that is driven."""
 
-import math
 from pathlib import Path
 from typing import Literal
 
@@ -8,6 +7,7 @@ from pydantic import Field
 
 from garagelab.world.geometry import Floats, Pose, rectangle
 from garagelab.world.model import Model
+from garagelab.world.motion import radius_at
 from garagelab.world.reading import check_format, locate, read_mapping
 
 Body = Literal["hatchback", "saloon", "van"]
@@ -49,7 +49,7 @@ class Vehicle(Model):
     @property
     def turning_radius(self) -> float:
         """The tightest circle of the middle of the rear axle, in metres."""
-        return self.wheelbase / math.tan(self.max_steer)
+        return radius_at(self.max_steer, self.wheelbase)
 
     def footprint(self, pose: Pose) -> Floats:
         """Corners (4, 2)."""

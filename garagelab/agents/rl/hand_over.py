@@ -18,6 +18,7 @@ from garagelab.agents.skills.control.stanley import STEP
 from garagelab.agents.skills.manoeuvre import Path
 from garagelab.agents.skills.manoeuvre.legs import Leg
 from garagelab.agents.skills.manoeuvre.path import sample
+from garagelab.world.motion import curvature_at
 from garagelab.world.sensing import PERIOD, Briefing, Command
 
 _EARLY = 2.5  # m sooner than valet would that the car pulls up, which is nearer the middle of the starts
@@ -137,7 +138,7 @@ class HandOver(WithValet):
         """valet's percepts and risk check ask about the path, and a policy has none but its present arc."""
         frame = car.senses.frame
         gear = math.copysign(1.0, wish.speed or car.pilot.direction)
-        leg = Leg(math.tan(frame.steer) / car.vehicle.wheelbase, gear * _ARC)
+        leg = Leg(curvature_at(frame.steer, car.vehicle.wheelbase), gear * _ARC)
         self._arc = arc = sample(car.senses.pose, [leg], 0.0)
         car.pilot.follow(arc)
         car.pilot.way = np.column_stack([arc.poses, np.full(len(arc.poses), frame.steer)])

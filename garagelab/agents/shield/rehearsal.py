@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from garagelab.world.geometry import Floats
 from garagelab.world.jit import subroutine
+from garagelab.world.motion import along_chord, curvature_at, turn_over
 from garagelab.world.sensing import PERIOD
 from garagelab.world.vehicle import Vehicle
 
@@ -73,7 +74,7 @@ def rehearse(moments: Moments, car: Chassis, now: State, sent: Floats, speed: fl
         pace = state.speed if abs(state.speed) > abs(before.speed) else before.speed
         if k <= ticks and abs(pace) > arrival:
             pace += math.copysign(min((abs(pace) - arrival) / 2, _OVERSHOOT), pace)
-        moment["pace"], moment["bend"] = pace, math.tan(state.steer) / car.wheelbase
+        moment["pace"], moment["bend"] = pace, curvature_at(state.steer, car.wheelbase)
         moment["driven"], moment["swept"] = driven, swept
         if k >= ticks and state.speed == 0.0:
             return k + 1
@@ -96,7 +97,6 @@ def _advance(state: State, car: Chassis, speed: float, steer: float) -> tuple[St
         step, now, left = step + (now + then) / 2 * spent, then, left - spent
     step += now * left
     swing = min(max(steer - state.steer, -car.max_steer_rate * TICK), car.max_steer_rate * TICK)
-    turn = step * math.tan(state.steer + swing / 2) / car.wheelbase
-    x = state.x + step * math.cos(state.heading + turn / 2)
-    y = state.y + step * math.sin(state.heading + turn / 2)
-    return State(x, y, state.heading + turn, now, state.steer + swing), abs(step)
+    turn = turn_over(step, state.steer + swing / 2, car.wheelbase)
+    x, y, heading = along_chord(state.x, state.y, state.heading, step, turn)
+    return State(x, y, heading, now, state.steer + swing), abs(step)

@@ -1,6 +1,5 @@
 """The shield's agent program, run over the car's own percepts."""
 
-import math
 from functools import cache
 
 import numpy as np
@@ -16,6 +15,7 @@ from garagelab.agents.skills.perception.senses import Senses
 from garagelab.agents.skills.vocabulary import ACTIONS, PERCEPTS
 from garagelab.world.geometry import Floats
 from garagelab.world.jit import kernel
+from garagelab.world.motion import along_chord, turn_over
 from garagelab.world.reading import shipped
 from garagelab.world.vehicle import Vehicle
 
@@ -86,9 +86,8 @@ def _program() -> Program:
 @kernel
 def _arc(x: float, y: float, heading: float, step: float, steer: float, wheelbase: float) -> Floats:
     """Rows of x, y, heading and steering, as `Pilot.way` has them."""
-    way, turn = np.empty((_POSES, 4)), step * math.tan(steer) / wheelbase
+    way, turn = np.empty((_POSES, 4)), turn_over(step, steer, wheelbase)
     for k in range(_POSES):
         way[k, 0], way[k, 1], way[k, 2], way[k, 3] = x, y, heading, steer
-        x, y = x + step * math.cos(heading + turn / 2), y + step * math.sin(heading + turn / 2)
-        heading += turn
+        x, y, heading = along_chord(x, y, heading, step, turn)
     return way

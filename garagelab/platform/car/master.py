@@ -13,6 +13,7 @@ from garagelab.platform.car.feedback import Feedback
 from garagelab.platform.car.gate_types import Inputs, Limits, Order, Phase, Stage, State
 from garagelab.platform.car.wiring import Wiring
 from garagelab.world.geometry import Pose
+from garagelab.world.motion import dead_reckon
 
 
 class Wish(NamedTuple):
@@ -134,5 +135,4 @@ class Master:
     def _reckon(self, speed: float, steer: float, seconds: float) -> None:
         (last_speed, last_steer), self._motion = self._motion, (speed, steer)
         step = (last_speed + speed) / 2 * seconds
-        turn = step * math.tan((last_steer + steer) / 2) / self._wheelbase
-        self._odometry = self._odometry.compose(Pose(step, step * turn / 2, turn))
+        self._odometry = dead_reckon(self._odometry, step, (last_steer + steer) / 2, self._wheelbase)

@@ -14,6 +14,7 @@ from garagelab.platform.carla.models import Models, aloft
 from garagelab.platform.carla.server import Server
 from garagelab.platform.engine.exchange import CarState
 from garagelab.world.geometry import Pose
+from garagelab.world.motion import curvature_at, steer_for
 from garagelab.world.sensing import PERIOD
 from garagelab.world.vehicle import Vehicle
 
@@ -71,7 +72,7 @@ class Car:
         """What takes it, within a period, to where the vehicle's model would be."""
         speed = self._pose.relative(model.pose).x / PERIOD
         speed = speed if abs(speed) > _AT_REST else 0.0
-        bend = math.tan(model.steer) / self._vehicle.wheelbase  # 1/m
+        bend = curvature_at(model.steer, self._vehicle.wheelbase)
         # CARLA's angle is the inner wheel's, and its wheelbase is not ours.
         steer = math.atan2(bend * self._wheelbase, 1 - abs(bend) * self._track / 2)
         control = (
@@ -91,5 +92,7 @@ class Car:
         )
         bend = left / (self._wheelbase + left * self._track / 2)
         return CarState(
-            self._pose, speed if abs(speed) > _AT_REST else 0.0, math.atan(bend * self._vehicle.wheelbase)
+            self._pose,
+            speed if abs(speed) > _AT_REST else 0.0,
+            float(steer_for(bend, self._vehicle.wheelbase)),
         )

@@ -6,8 +6,9 @@ import numpy as np
 
 from garagelab.platform.embedded.chance import noise
 from garagelab.platform.records import Record, record_type
-from garagelab.platform.shapes import along_arc, clamp, wrapped
+from garagelab.platform.shapes import clamp, wrapped
 from garagelab.world.jit import subroutine
+from garagelab.world.motion import along_arc, turn_over
 from garagelab.world.sensing import PERIOD
 
 _SUBSTEPS = 5
@@ -60,7 +61,7 @@ def drive_car(car: Record, speed: float, steer: float) -> None:
         due = (car.steps + math.floor(((k + 0.5) * dt - car.delay) / PERIOD)) % _REMEMBERED
         swing = clamp(car.steer_demands[due] - car.steer, -car.max_steer_rate * dt, car.max_steer_rate * dt)
         distance = _roll(car, car.speed_demands[due], dt)
-        turn = distance * math.tan(car.steer + swing / 2) / car.wheelbase
+        turn = turn_over(distance, car.steer + swing / 2, car.wheelbase)
         car.x, car.y, car.heading = along_arc(car.x, car.y, car.heading, distance, turn)
         car.steer += swing
         driven, turned = driven + distance, turned + turn

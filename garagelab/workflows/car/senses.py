@@ -16,6 +16,7 @@ from garagelab.platform.car.sweeps import Sweep
 from garagelab.workflows.perception import Perception
 from garagelab.world.bay_entries import marker_of
 from garagelab.world.geometry import Floats, Pose
+from garagelab.world.motion import turn_over
 from garagelab.world.rig import Rig, SpinningLidar
 from garagelab.world.scenario import Scenario
 from garagelab.world.sensing import PERIOD, Briefing, HeldCloud, Lidar, Mount, Photo, SensorFrame
@@ -69,7 +70,7 @@ class Senses:
     def frame(self, sweep: Sweep, trail: Sequence[Status], photos: Mapping[str, Photo]) -> SensorFrame:
         """The photos are stamped by the host's clock."""
         status = next((each for each in reversed(trail) if each.stamp <= sweep.t), trail[0])
-        speed, turning = status.speed, status.speed * math.tan(status.steer) / self._wheelbase
+        speed, turning = status.speed, turn_over(status.speed, status.steer, self._wheelbase)
         since = min(max(sweep.t - status.stamp, 0.0), PERIOD)
         odometry = status.odometry.compose(Pose(speed * since, 0.0, turning * since))
         if self._on_stands:

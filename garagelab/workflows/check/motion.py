@@ -10,6 +10,7 @@ from garagelab.workflows.check.bench import Bench, Finding
 from garagelab.workflows.check.hall import WALKER, hall
 from garagelab.workflows.run import run
 from garagelab.world.geometry import Pose
+from garagelab.world.motion import radius_at, turn_over
 from garagelab.world.sensing import PERIOD, Command
 
 
@@ -25,7 +26,7 @@ def stand(bench: Bench) -> Finding:
 
 def circle(bench: Bench) -> Finding:
     start, steer, speed = Pose(16.0, 3.0, 0.0), 0.5, 3.0
-    radius = bench.vehicle.wheelbase / math.tan(steer)
+    radius = radius_at(steer, bench.vehicle.wheelbase)
     with bench.driving(hall(start)) as drive:
         drive.hold(Command(0.0, steer), 1.0)
         truths = drive.hold(Command(speed, steer), math.tau * radius / speed + 1.5)
@@ -59,7 +60,7 @@ def creep(bench: Bench) -> Finding:
         before = drive.hold(command, 1.0)[-1].pose
         ahead, _, turned = before.relative(drive.hold(command, seconds)[-1].pose)
     due = command.speed * seconds
-    due_turn = due * math.tan(command.steer) / bench.vehicle.wheelbase
+    due_turn = turn_over(due, command.steer, bench.vehicle.wheelbase)
     said = (
         f"At 0.15 m/s the car backs {-ahead:.2f} m of {-due:.2f}, and turns {-math.degrees(turned):.1f}°"
         f" of {-math.degrees(due_turn):.1f}; a quarter off is allowed."

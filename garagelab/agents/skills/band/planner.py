@@ -19,6 +19,7 @@ from garagelab.agents.skills.band.problem import (
 )
 from garagelab.agents.skills.band.timing import trajectory
 from garagelab.world.geometry import Floats, Pose
+from garagelab.world.motion import curvature_at
 from garagelab.world.vehicle import Vehicle
 
 _LEAST_MOVER_GAP, _LEAST_STATIC_GAP = 0.3, 0.35  # m
@@ -64,7 +65,7 @@ def bend(
         return None
     # Just short of full lock, because the spline's curvature bulges a little between knots.
     lock = 0.98 * vehicle.max_steer
-    curvature = math.tan(min(max(steer, -lock), lock)) / vehicle.wheelbase
+    curvature = curvature_at(min(max(steer, -lock), lock), vehicle.wheelbase)
     movers = np.asarray(movers, np.float64).reshape(-1, 7)
     stretch = stretch_ahead(reference, pose, curvature, movers, vehicle)
     if stretch is None:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from garagelab.agents.skills.band.problem import Car, Frame
 from garagelab.world.geometry import Floats
+from garagelab.world.motion import steer_for
 from garagelab.world.vehicle import Vehicle
 
 Complexes = NDArray[np.complex128]
@@ -68,7 +69,7 @@ def _wanted_squares(station: Floats, knots: Floats, times: Floats, speed: float)
 def _within_limits(
     squares: Floats, station: Floats, curvature: Floats, car: Car, vehicle: Vehicle
 ) -> Floats | None:
-    steer = np.arctan(curvature * vehicle.wheelbase)
+    steer = steer_for(curvature, vehicle.wheelbase)
     swing = np.concatenate([[0.0], np.abs(steer[1:] - steer[:-1]), [0.0]]) / station[1]
     steerable = (vehicle.max_steer_rate / np.maximum(np.maximum(swing[1:], swing[:-1]), 1e-6)) ** 2
     run_up, run_out = 2 * vehicle.max_acceleration * station, 2 * vehicle.max_braking * station

@@ -17,6 +17,7 @@ from garagelab.agents.skills.perception.shapes import CAR_LENGTH, CAR_WIDTH, LON
 from garagelab.world.actor import TOP_SPEED
 from garagelab.world.garage import Garage
 from garagelab.world.geometry import Floats, Pose, edges
+from garagelab.world.motion import curvature_at
 from garagelab.world.sensing import PERIOD
 from garagelab.world.vehicle import Vehicle
 
@@ -61,7 +62,7 @@ class Lookout:
         halfway = Pose(*way[min(round(metres / 2 / STEP), len(way) - 1), :3].tolist())
         threats = self.threats(halfway, metres, seconds)
         safe, cause = speed_rule.safe_speed(way, direction, speed, wanted, self._outline, limits, threats)
-        bend = math.tan(min(abs(way[0, 3]) + 0.1, vehicle.max_steer)) / vehicle.wheelbase
+        bend = curvature_at(min(abs(way[0, 3]) + 0.1, vehicle.max_steer), vehicle.wheelbase)
         fastest_point = math.sqrt(stopping.fastest_point_squared(vehicle.front, vehicle.width / 2, bend))
         self.speed, self.cause = max(safe, min(stopping.CREEP / fastest_point, wanted)), CAUSES[cause]
         return self.speed

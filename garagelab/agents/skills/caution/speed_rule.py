@@ -12,6 +12,7 @@ from garagelab.agents.skills.control.stanley import STEP
 from garagelab.world.actor import TOP_SPEED
 from garagelab.world.geometry import Floats
 from garagelab.world.jit import kernel, subroutine
+from garagelab.world.motion import curvature_at
 from garagelab.world.sensing import PERIOD
 from garagelab.world.vehicle import Vehicle
 
@@ -113,7 +114,8 @@ def _threat(
         fastest = stopping.speed_at(t, speed, change, limits.braking, min(t, PERIOD))
         driven = stopping.distance_at(then, speed, change, limits.braking, min(then, PERIOD))
         k = min(int(driven / STEP), len(way) - 1)
-        curvature, beyond = math.tan(way[k, 3]) / limits.wheelbase, direction * min(driven - k * STEP, STEP)
+        curvature = curvature_at(way[k, 3], limits.wheelbase)
+        beyond = direction * min(driven - k * STEP, STEP)
         x, y = way[k, 0] + beyond * math.cos(way[k, 2]), way[k, 1] + beyond * math.sin(way[k, 2])
         heading = way[k, 2] + beyond * curvature
         cos, sin = math.cos(heading), math.sin(heading)

@@ -8,6 +8,7 @@ from scipy.ndimage import uniform_filter1d
 from garagelab.agents.skills.control.stanley import Course
 from garagelab.agents.skills.manoeuvre import Path
 from garagelab.world.geometry import Floats, stations_along
+from garagelab.world.motion import speed_for, steer_for
 from garagelab.world.vehicle import Vehicle
 
 _BLEND = 7  # poses over which a jump in curvature is spread
@@ -29,7 +30,7 @@ def course_along(poses: Floats, curvature: Floats, direction: float, vehicle: Ve
     """`curvature` is that of each step between the poses."""
     x, y, heading = poses.T.copy()
     station = stations_along(poses)
-    steer = np.arctan(np.append(curvature, curvature[-1]) * vehicle.wheelbase)
+    steer = steer_for(np.append(curvature, curvature[-1]), vehicle.wheelbase)
     steer = uniform_filter1d(steer, _BLEND, mode="nearest")
     return Course(x, y, heading, steer, station, direction, vehicle.wheelbase)
 
@@ -49,7 +50,7 @@ def speed_profile(course: Course, vehicle: Vehicle, braking: float) -> Floats:
     """The highest speed at each pose from which every later limit can be met."""
     with np.errstate(divide="ignore"):
         steering = _RATE_SHARE * vehicle.max_steer_rate / np.abs(np.gradient(course.steer, course.station))
-        bends = np.sqrt(_SIDEWAYS * vehicle.wheelbase / np.abs(np.tan(course.steer)))
+    bends = speed_for(_SIDEWAYS, course.steer, vehicle.wheelbase)
     top = vehicle.max_speed if course.direction > 0 else min(_REVERSING, vehicle.max_reverse_speed)
     limit = np.clip(np.minimum(steering, bends), 0.2, top)
     run_up = 2 * braking * course.station

@@ -4,6 +4,7 @@ import math
 from collections import deque
 
 from garagelab.world.geometry import Pose
+from garagelab.world.motion import dead_reckon
 from garagelab.world.sensing import PERIOD
 from garagelab.world.vehicle import Vehicle
 
@@ -27,8 +28,7 @@ class Drivetrain:
             next_speed = self._towards(speed, speed_demand)
             next_steer = steer + min(max(steer_demand - steer, -swing), swing)
             step = (speed + next_speed) / 2 * PERIOD
-            turn = step * math.tan((steer + next_steer) / 2) / self._vehicle.wheelbase
-            pose = pose.compose(Pose(step, step * turn / 2, turn))
+            pose = dead_reckon(pose, step, (steer + next_steer) / 2, self._vehicle.wheelbase)
             speed, steer = next_speed, next_steer
         return pose, speed, steer
 

@@ -12,6 +12,7 @@ from garagelab.agents.skills.control.drivetrain import Drivetrain
 from garagelab.agents.skills.manoeuvre import Path
 from garagelab.agents.skills.perception.senses import Senses
 from garagelab.world.geometry import Floats, Pose
+from garagelab.world.motion import turn_over
 from garagelab.world.sensing import PERIOD
 from garagelab.world.vehicle import Vehicle
 
@@ -102,7 +103,7 @@ class Pilot:
             return 0.0
 
         # The wheels take the whole period to reach a demand, so aim for where the car is by its end.
-        then = pose.compose(Pose(speed * PERIOD, 0.0, speed * PERIOD * math.tan(steer) / vehicle.wheelbase))
+        then = pose.compose(Pose(speed * PERIOD, 0.0, turn_over(speed * PERIOD, steer, vehicle.wheelbase)))
         index, _ = stanley.progress(course, self._index, then.x, then.y)
         demand = stanley.stanley(course, index, then.x, then.y, then.heading, speed)
         self._steer = min(max(demand, -vehicle.max_steer), vehicle.max_steer)

@@ -7,6 +7,7 @@ import numpy as np
 
 from garagelab.world.geometry import Floats
 from garagelab.world.jit import kernel
+from garagelab.world.motion import along_chord, turn_over
 
 STEP = 0.1  # m between the poses of a rehearsal
 _GAIN = 1.6  # 1/s
@@ -44,7 +45,7 @@ def stanley(course: Course, index: int, x: float, y: float, heading: float, spee
     """
     cos, sin = math.cos(course.heading[index]), math.sin(course.heading[index])
     dx, dy = x - course.x[index], y - course.y[index]
-    turned = (dx * cos + dy * sin) * math.tan(course.steer[index]) / course.wheelbase
+    turned = turn_over(dx * cos + dy * sin, course.steer[index], course.wheelbase)
     error = (heading - course.heading[index] - turned + math.pi) % math.tau - math.pi
     offset = course.direction * (dy * cos - dx * sin) + course.wheelbase * math.sin(error)
     correction = error + math.atan(_GAIN * offset / (abs(speed) + _SOFTENING))
@@ -65,7 +66,5 @@ def rehearse(
         step = course.direction * min(STEP, course.station[-1] - station)
         if course.direction * step < 0.02:
             return rows[: k + 1]
-        turn = step * math.tan(steer) / course.wheelbase
-        x, y = x + step * math.cos(heading + turn / 2), y + step * math.sin(heading + turn / 2)
-        heading += turn
+        x, y, heading = along_chord(x, y, heading, step, turn_over(step, steer, course.wheelbase))
     return rows

@@ -17,6 +17,7 @@ from garagelab.agents.skills.manoeuvre.space import Space, build_space, clearanc
 from garagelab.agents.skills.manoeuvre.sweep import Outline
 from garagelab.agents.skills.manoeuvre.words import word_table
 from garagelab.world.geometry import Floats, Pose, wrap
+from garagelab.world.motion import curvature_at
 from garagelab.world.vehicle import Vehicle
 
 _TOUCHING = 1e-5  # m
@@ -90,7 +91,7 @@ def _run(searches: list[Search], budget: int, second_thoughts: int, deadline: fl
 
 def _problem(space: Space, ends: Sequence[Pose], vehicle: Vehicle, settings: PlannerSettings) -> Problem:
     rules = Rules(
-        math.tan(settings.steer_share * vehicle.max_steer) / vehicle.wheelbase,
+        curvature_at(settings.steer_share * vehicle.max_steer, vehicle.wheelbase),
         settings.reverse_cost,
         settings.gear_change_cost,
         settings.steer_change_cost,

@@ -10,6 +10,7 @@ from garagelab.agents.skills.perception.blind_ring import MountedLidar
 from garagelab.agents.skills.perception.quality import Quality
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.jit import kernel
+from garagelab.world.motion import dead_reckon
 from garagelab.world.sensing import PERIOD, Lidar, Mount, SensorFrame
 from garagelab.world.vehicle import Vehicle
 
@@ -102,9 +103,7 @@ class Health:
             speed = last.odometry.relative(frame.odometry).x / (t - last.t)
         elif not valid["speed"]:
             speed = 0.0 if self.has("unusable") else last.speed  # by then the car has been told to stop
-        step = speed * (t - last.t)
-        turn = step * math.tan(steer) / vehicle.wheelbase
-        odometry = last.odometry.compose(Pose(step, step * turn / 2, turn))
+        odometry = dead_reckon(last.odometry, speed * (t - last.t), steer, vehicle.wheelbase)
         odometry = frame.odometry if valid["odometry"] else odometry
         mended = replace(frame, t=t, odometry=odometry, speed=speed, steer=steer)
         return mended, [name for name, holds in valid.items() if not holds]

@@ -1,9 +1,9 @@
 """The embedded simulator's bicycle, at the pace of the bus."""
 
-import math
 from collections import deque
 
 from garagelab.world.geometry import Pose
+from garagelab.world.motion import dead_reckon
 from garagelab.world.vehicle import Vehicle
 
 TICK = 0.02  # s
@@ -31,9 +31,8 @@ class Body:
         aim = self.steer if steer is None else _within(steer, -car.max_steer, car.max_steer)
         turned = _within(aim, self.steer - swing, self.steer + swing)
         step = (self.speed + reached) / 2 * TICK
-        turn = step * math.tan((self.steer + turned) / 2) / car.wheelbase
         if step:
-            self.pose = self.pose.compose(Pose(step, step * turn / 2, turn))
+            self.pose = dead_reckon(self.pose, step, (self.steer + turned) / 2, car.wheelbase)
         self.acceleration, self.steer_rate = (reached - self.speed) / TICK, (turned - self.steer) / TICK
         self.speed, self.steer = reached, turned
 

@@ -4,8 +4,9 @@ import math
 
 from garagelab.platform.records import Record, Records, record_type
 from garagelab.platform.scenery import Scenery
-from garagelab.platform.shapes import Shape, along_arc, cells_near, edge_gap, norm, point_gap, shape_gap
+from garagelab.platform.shapes import Shape, cells_near, edge_gap, norm, point_gap, shape_gap
 from garagelab.world.jit import subroutine
+from garagelab.world.motion import along_arc, curvature_at
 from garagelab.world.sensing import PERIOD
 
 # A `Shape`, the radius of a circle round it, and the index of its actor (-1 for the car).
@@ -101,7 +102,7 @@ def mark_car(car: Record, bays: Records, zones: Records) -> None:
         car.gear = math.copysign(1.0, car.speed)
     idle = car.still_for > _IDLE_SECONDS and car.asking_for == 0.0
     body, sweep = _car_after(car, 0.0, 0.0), SWEEP if abs(car.speed) > STANDING else 0
-    curvature = math.tan(car.steer) / car.wheelbase
+    curvature = curvature_at(car.steer, car.wheelbase)
     way = car.gear * (2.0 if idle else 4.0 + 2.5 * abs(car.speed))
     mark(zones[0], body, 0.0, CAR, -1)
     for k in range(STRIDES):
