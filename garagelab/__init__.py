@@ -12,11 +12,11 @@ from garagelab import _registration
 if TYPE_CHECKING:
     from garagelab._jobs import build, drive, evaluate, harden, train, verify
     from garagelab.platform.backends import open_backend
-    from garagelab.workflows.result import Result
+    from garagelab.runs.result import Result
     from garagelab.world.errors import InputError
+    from garagelab.world.garage.scenario import Scenario, load_scenario
     from garagelab.world.protocols import Driver
-    from garagelab.world.scenario import Scenario, load_scenario
-    from garagelab.world.sensing import Briefing, Command, Mount, SensorFrame
+    from garagelab.world.sensors.frames import Briefing, Command, Mount, SensorFrame
     from garagelab.world.vehicle import Vehicle, load_vehicle
 
 __all__ = [
@@ -43,11 +43,11 @@ __all__ = [
 _HOMES = {
     "_jobs": ("build", "drive", "evaluate", "harden", "train", "verify"),
     "platform.backends": ("open_backend",),
-    "workflows.result": ("Result",),
+    "runs.result": ("Result",),
     "world.errors": ("InputError",),
     "world.protocols": ("Driver",),
-    "world.scenario": ("Scenario", "load_scenario"),
-    "world.sensing": ("Briefing", "Command", "Mount", "SensorFrame"),
+    "world.garage.scenario": ("Scenario", "load_scenario"),
+    "world.sensors.frames": ("Briefing", "Command", "Mount", "SensorFrame"),
     "world.vehicle": ("Vehicle", "load_vehicle"),
 }
 

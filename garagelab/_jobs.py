@@ -10,27 +10,27 @@ from garagelab.agents.drivers import driver_name, is_program, load_driver
 from garagelab.agents.shield import Shielded
 from garagelab.garage_gen.build import build_garage, build_scenario
 from garagelab.garage_gen.difficulty import Level
-from garagelab.garage_gen.map_plan import load_any_plan, refuse_layout
+from garagelab.garage_gen.plans.map_plan import load_any_plan, refuse_layout
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
 from garagelab.platform.backends import open_backend
+from garagelab.runs.contestant import shielding
+from garagelab.runs.drivable import check_drivable, load_for_driving
+from garagelab.runs.judging import Subject
+from garagelab.runs.loop import run
+from garagelab.runs.parallel import Where
+from garagelab.runs.result import Result
+from garagelab.runs.search import Method, SearchSettings
+from garagelab.runs.suites import load_suite
+from garagelab.runs.trial import Trial
 from garagelab.workflows import build as building
 from garagelab.workflows import drive as driving
 from garagelab.workflows import evaluate as evaluating
-from garagelab.workflows.contestant import shielding
-from garagelab.workflows.drivable import check_drivable, load_for_driving
 from garagelab.workflows.harden import harden as hardening
-from garagelab.workflows.harden.attempts import Method, SearchSettings
-from garagelab.workflows.harden.judging import Subject
-from garagelab.workflows.result import Result
-from garagelab.workflows.run import run
-from garagelab.workflows.spread import Where
-from garagelab.workflows.suites import load_suite
 from garagelab.workflows.train import recipes
-from garagelab.workflows.trial import Trial
 from garagelab.workflows.verify import Verdict, verify_agent
 from garagelab.world.errors import InputError
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.protocols import Driver
-from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Vehicle, load_vehicle
 
 _Name = str | PathLike[str]  # a shipped name or a path

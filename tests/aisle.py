@@ -10,11 +10,11 @@ from garagelab.agents.bdi_driver import load_agent
 from garagelab.garage_gen.build import build_garage, build_scenario
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
 from garagelab.platform.backends import open_backend
-from garagelab.workflows.result import Moment, Result
-from garagelab.workflows.run import run
+from garagelab.runs.loop import run
+from garagelab.runs.result import Moment, Result
+from garagelab.world.files.reading import read_text, shipped
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Pose
-from garagelab.world.reading import read_text, shipped
-from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import load_vehicle
 from tests.garage_gen.plans import drawn
 

@@ -8,7 +8,7 @@ import pytest
 
 import garagelab
 from garagelab import Command, InputError
-from garagelab.workflows.reports.pictures import Photo
+from garagelab.reports.pictures import Photo
 
 UNSOUND = """
 INITIAL BELIEFS AND GOALS
@@ -65,7 +65,7 @@ def test_drive_gives_the_same_for_an_object_and_its_file(scenario, tmp_path):
 
 def test_drive_takes_a_driver_object_and_writes_its_records(scenario, tmp_path, monkeypatch):
     blank = Photo("data:,", "nowhere")
-    pictures = "garagelab.workflows.reports.run_report.take_pictures"
+    pictures = "garagelab.reports.run_report.take_pictures"
     monkeypatch.setattr(pictures, lambda recording, story, progress: (blank, [blank] * len(story)))
     driver = Quitter()
     result = garagelab.drive(scenario, driver, out=tmp_path, shield=True, vehicle="tata-ace")

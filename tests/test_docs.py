@@ -7,9 +7,9 @@ import pytest
 from garagelab.agents.bdi_driver import load_agent
 from garagelab.agents.skills.vocabulary import ACTIONS, PERCEPTS
 from garagelab.platform.embedded.backend import EmbeddedBackend
-from garagelab.workflows.run import run
+from garagelab.runs.loop import run
 from garagelab.workflows.verify import verify_agent
-from garagelab.world.scenario import load_scenario
+from garagelab.world.garage.scenario import load_scenario
 from tests.manual import PAGES, ROOT, example
 
 

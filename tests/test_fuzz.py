@@ -14,16 +14,16 @@ from hypothesis import strategies as st
 from garagelab.agents.bdi.parser import read_program
 from garagelab.agents.skills.vocabulary import ACTIONS
 from garagelab.agents.verify.design.ispl import to_ispl
-from garagelab.garage_gen.plan import load_plan
-from garagelab.workflows.suites import load_suite
-from garagelab.workflows.tables import csv_text
-from garagelab.workflows.tpcap import read_case
+from garagelab.garage_gen.plans.plan import load_plan
+from garagelab.runs.suites import load_suite
+from garagelab.workflows.path.tpcap import read_case
 from garagelab.workflows.train.recipe import Recipe
-from garagelab.world.archives import read_archive
 from garagelab.world.errors import InputError
-from garagelab.world.reading import read_mapping
-from garagelab.world.rig import load_rig
-from garagelab.world.scenario import load_scenario
+from garagelab.world.files.archives import read_archive
+from garagelab.world.files.reading import read_mapping
+from garagelab.world.files.tables import csv_text
+from garagelab.world.garage.scenario import load_scenario
+from garagelab.world.sensors.rig import load_rig
 from garagelab.world.vehicle import load_vehicle
 from tests.garage_gen.plans import GOOD, TABLE, matrices, zipped
 

@@ -15,9 +15,9 @@ from garagelab.agents.skills.car import Car
 from garagelab.agents.skills.risk_sentences import check_risk, keep_watch
 from garagelab.agents.skills.vocabulary import ACTIONS, PERCEPTS
 from garagelab.agents.verify.runtime import CheckedModel, checked_models
+from garagelab.world.files.reading import locate, shipped
 from garagelab.world.protocols import Thoughts
-from garagelab.world.reading import locate, shipped
-from garagelab.world.sensing import Briefing, Command, SensorFrame
+from garagelab.world.sensors.frames import Briefing, Command, SensorFrame
 
 Skill = Callable[..., Feedback]
 

@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 
 from garagelab.world.errors import InputError
+from garagelab.world.files.reading import PACKAGE, shipped
 from garagelab.world.protocols import Driver
-from garagelab.world.reading import PACKAGE, shipped
 
 _POLICIES = (".onnx", ".zip")
 _OTHER_NETWORKS = (".pt", ".pth", ".pkl", ".ckpt", ".safetensors", ".h5")

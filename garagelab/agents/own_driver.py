@@ -16,7 +16,7 @@ from typing import Any, get_args
 from garagelab.world.errors import InputError, nearest_name
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import Driver, Explains, Guarded, Thoughts
-from garagelab.world.sensing import Briefing, Claim, Command, Mount, SensorFrame
+from garagelab.world.sensors.frames import Briefing, Claim, Command, Mount, SensorFrame
 
 _CONTRACT = "A driver has the methods reset(briefing) and step(frame)"
 _CLAIMS = get_args(Claim)

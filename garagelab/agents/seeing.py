@@ -7,7 +7,7 @@ import numpy as np
 
 from garagelab.world.geometry import Ints
 from garagelab.world.protocols import Thoughts
-from garagelab.world.sensing import Briefing
+from garagelab.world.sensors.frames import Briefing
 
 Mode = Literal["lidar", "camera", "fused"]  # what an agent relies on for moving objects
 

@@ -30,7 +30,7 @@ def build(
     as_json: options.Json = False,
 ) -> None:
     """Build a plan into a scenario, a 3D scene and a picture. It scores the difficulty too."""
-    from garagelab.garage_gen.map_plan import MapPlan, load_any_plan, refuse_layout
+    from garagelab.garage_gen.plans.map_plan import MapPlan, load_any_plan, refuse_layout
     from garagelab.garage_gen.settings import ScenarioSettings
     from garagelab.workflows import build as workflow
     from garagelab.world.vehicle import load_vehicle
@@ -68,7 +68,7 @@ def path(
     as_json: options.Json = False,
 ) -> None:
     """Plan one manoeuvre among obstacles."""
-    from garagelab.workflows.path import plan_case
+    from garagelab.workflows.path.planning import plan_case
     from garagelab.world.vehicle import load_vehicle
 
     if not 0 < budget < float("inf"):

@@ -7,8 +7,7 @@ import typer
 
 from garagelab.cli import options
 from garagelab.cli.console import finish
-from garagelab.world.errors import InputError
-from garagelab.world.extras import require
+from garagelab.world.errors import InputError, require
 
 if TYPE_CHECKING:
     from garagelab.platform.car.emulator.drivetrain import Injection
@@ -59,9 +58,9 @@ def emulate(
 ) -> None:
     """Play a car's controllers and LiDAR. It runs in real time, on loopback, and referees one drive."""
     require_car()
+    from garagelab.runs.drivable import load_for_driving
     from garagelab.workflows.car.emulate import Emulation
-    from garagelab.workflows.drivable import load_for_driving
-    from garagelab.world.rig import load_rig
+    from garagelab.world.sensors.rig import load_rig
     from garagelab.world.vehicle import load_vehicle
 
     due, body = _injections(inject or []), load_vehicle(vehicle)

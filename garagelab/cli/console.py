@@ -7,7 +7,7 @@ from pathlib import Path
 
 import typer
 
-from garagelab.workflows.progress import Progress
+from garagelab.runs.progress import Progress
 
 
 @contextmanager
@@ -36,7 +36,7 @@ def progress_bars() -> Iterator[Progress]:
 
 def tell_of_map(name: str | Path | None) -> None:
     """If it is a map, what was ignored in it and what was assumed."""
-    from garagelab.garage_gen.map_plan import is_map, load_map
+    from garagelab.garage_gen.plans.map_plan import is_map, load_map
 
     if name and is_map(name):
         typer.echo(load_map(name).notes.text(), err=True)

@@ -12,7 +12,7 @@ from garagelab.cli.verifying import refuse_unless_verified
 from garagelab.world.errors import InputError
 
 if TYPE_CHECKING:
-    from garagelab.workflows.result import Result
+    from garagelab.runs.result import Result
 
 _STDIN = 0
 
@@ -81,11 +81,11 @@ def drive(
 ) -> None:
     """Let an agent drive a scenario."""
     from garagelab.agents.drivers import driver_name, load_driver
-    from garagelab.garage_gen.hazards.bay_start import with_task
+    from garagelab.garage_gen.scenarios.hazards.bay_start import with_task
     from garagelab.platform.faults import read_faults
+    from garagelab.runs.contestant import shielding
+    from garagelab.runs.drivable import load_for_driving
     from garagelab.workflows import drive as workflow
-    from garagelab.workflows.contestant import shielding
-    from garagelab.workflows.drivable import load_for_driving
     from garagelab.world.vehicle import load_vehicle
 
     _check_car_flags(context)

@@ -11,7 +11,7 @@ import typer
 from garagelab.cli import options
 from garagelab.cli.console import finish, progress_bars, tell_of_map
 from garagelab.cli.verifying import refuse_unless_verified
-from garagelab.workflows.step_limit import STEP_LIMIT
+from garagelab.runs.step_limit import STEP_LIMIT
 
 _AGENTS_HELP = f"{options.AGENT_HELP} Repeat it to compare agents; AGENT+shield shields that one."
 
@@ -58,12 +58,12 @@ def evaluate(
 ) -> None:
     """Run agents on a suite, and compare them. All get the same episodes."""
     from garagelab.platform.faults import read_faults
+    from garagelab.reports.evaluation_text import evaluation_text
+    from garagelab.runs.contestant import shielding
+    from garagelab.runs.parallel import Where
+    from garagelab.runs.suites import load_suite
+    from garagelab.runs.trial import Trial
     from garagelab.workflows import evaluate as workflow
-    from garagelab.workflows.contestant import shielding
-    from garagelab.workflows.evaluation_text import evaluation_text
-    from garagelab.workflows.spread import Where
-    from garagelab.workflows.suites import load_suite
-    from garagelab.workflows.trial import Trial
     from garagelab.world.vehicle import load_vehicle
 
     loaded, car = load_suite(suite), load_vehicle(vehicle)

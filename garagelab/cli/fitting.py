@@ -20,9 +20,9 @@ def fit_camera(
 ) -> None:
     """Fit the fast camera model to a detector, and check it. Run it again to resume."""
     from garagelab.agents.detectors import load_detector
+    from garagelab.runs.parallel.fingerprint import weights_digest
     from garagelab.workflows.camera_fit import refit
     from garagelab.workflows.camera_fit.survey import SurveySettings
-    from garagelab.workflows.weights import weights_digest
 
     kept = refit.frames_folder(out)  # a wrong name shows before a model is fetched
     loaded = load_detector(detector, weights, rows=rows)

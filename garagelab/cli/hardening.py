@@ -13,7 +13,7 @@ import typer
 from garagelab.cli import evaluating, options
 from garagelab.cli.console import finish, progress_bars, tell_of_map
 from garagelab.cli.verifying import refuse_unless_verified
-from garagelab.workflows.step_limit import STEP_LIMIT
+from garagelab.runs.step_limit import STEP_LIMIT
 
 _PERCEPTION = (
     "perception",
@@ -74,12 +74,12 @@ def harden(
     **_: object,
 ) -> None:
     """Search a plan for the scenarios in which an agent fails."""
-    from garagelab.garage_gen.map_plan import load_any_plan
-    from garagelab.workflows.contestant import shielding
+    from garagelab.garage_gen.plans.map_plan import load_any_plan
+    from garagelab.runs.contestant import shielding
+    from garagelab.runs.judging import Subject
+    from garagelab.runs.parallel import Where
+    from garagelab.runs.search import SearchSettings
     from garagelab.workflows.harden import harden as workflow
-    from garagelab.workflows.harden.attempts import SearchSettings
-    from garagelab.workflows.harden.judging import Subject
-    from garagelab.workflows.spread import Where
     from garagelab.world.vehicle import load_vehicle
 
     flags = {name: context.params[name] for name in SearchSettings.model_fields}

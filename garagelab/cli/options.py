@@ -9,8 +9,8 @@ import typer
 from garagelab.world.errors import InputError
 
 if TYPE_CHECKING:
-    from garagelab.workflows.perception import Perception
-    from garagelab.world.model import Model
+    from garagelab.runs.perception import Perception
+    from garagelab.world.files.model import Model
 
 Settings = TypeVar("Settings", bound="Model")
 
@@ -135,7 +135,7 @@ Aruco = Annotated[bool, typer.Option("--aruco", help="Read the bays' markers in 
 
 def perception_of(context: typer.Context, *, fast: bool) -> "Perception | None":
     """From those of a command's options that are about perception."""
-    from garagelab.workflows.perception_options import PerceptionOptions
+    from garagelab.runs.perception_options import PerceptionOptions
 
     flags = {name: context.params[name] for name in PerceptionOptions.model_fields}
     if preset_of(flags["scanner"]):

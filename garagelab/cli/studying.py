@@ -13,7 +13,7 @@ import typer
 from garagelab.cli import options
 from garagelab.cli.console import finish, progress_bars
 from garagelab.cli.verifying import refuse_unless_verified
-from garagelab.workflows.step_limit import STEP_LIMIT
+from garagelab.runs.step_limit import STEP_LIMIT
 
 _VERDICTS = {True: "Agrees", False: "Differs", None: "Cannot be compared"}
 
@@ -111,14 +111,14 @@ def sensors(
     as_json: options.Json = False,
 ) -> None:
     """The worst sensors with which an agent still parks. Each run is proved. Run it again to resume."""
-    from garagelab.workflows.contestant import shielding
+    from garagelab.runs.contestant import shielding
+    from garagelab.runs.parallel import Where
+    from garagelab.runs.trial import Trial
     from garagelab.workflows.proofs import find_prover
-    from garagelab.workflows.spread import Where
     from garagelab.workflows.studies.sensor_report import findings_text
     from garagelab.workflows.studies.sensor_runs import Streets, Sweep
     from garagelab.workflows.studies.sensors import study_sensors
-    from garagelab.workflows.trial import Trial
-    from garagelab.world.scenario import FIRST_EVALUATION_SEED
+    from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED
     from garagelab.world.vehicle import load_vehicle
 
     lists = {"offsets": _items(offsets), "shares": _items(shares)}

@@ -9,7 +9,7 @@ import typer
 
 from garagelab.cli import options
 from garagelab.cli.console import finish, progress_bars, tell_of_map
-from garagelab.world.extras import require
+from garagelab.world.errors import require
 
 
 def view(

@@ -20,13 +20,13 @@ from garagelab.platform.embedded.world_kernel import State
 from garagelab.platform.embedded.worlds import Worlds
 from garagelab.platform.records import table
 from garagelab.world.cores import usable_cores
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.jit import Pinned
-from garagelab.world.observation import Observation, arranged
-from garagelab.world.observation_kernel import SIGHT
-from garagelab.world.policy_interface import GOAL_FEATURES, RAYS
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import Lidar
+from garagelab.world.policy.interface import GOAL_FEATURES, RAYS
+from garagelab.world.policy.observation import Observation, arranged
+from garagelab.world.policy.observation_kernel import SIGHT
+from garagelab.world.sensors.frames import Lidar
 from garagelab.world.vehicle import load_vehicle
 
 _LEAST_FOR_A_THREAD = 128  # worlds; with fewer, handing them over costs more than it saves

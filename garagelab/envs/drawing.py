@@ -10,7 +10,7 @@ from PIL import Image, ImageDraw
 
 from garagelab.envs.batch import Batch
 from garagelab.world.geometry import Point, Pose, rectangle
-from garagelab.world.sensing import PERIOD
+from garagelab.world.sensors.frames import PERIOD
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 10}
 

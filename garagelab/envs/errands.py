@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from garagelab.garage_gen.goals import open_to, start_in_aisle
-from garagelab.garage_gen.lots import SECONDS
-from garagelab.garage_gen.solids import solids_of
-from garagelab.world.bay_entries import entry_frames
-from garagelab.world.garage import Bay, Garage
+from garagelab.garage_gen.scenarios.goals import open_to, start_in_aisle
+from garagelab.garage_gen.scenarios.lots import SECONDS
+from garagelab.garage_gen.scenarios.solids import solids_of
+from garagelab.world.garage.bay_entries import entry_frames
+from garagelab.world.garage.building import Bay, Garage
+from garagelab.world.garage.routes import Router
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats, Pose
-from garagelab.world.observation_kernel import ROUTE_STEP
-from garagelab.world.routes import Router
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import BayMarker
+from garagelab.world.policy.observation_kernel import ROUTE_STEP
+from garagelab.world.sensors.frames import BayMarker
 from garagelab.world.vehicle import Vehicle
 
 _MOST_BAYS = 16  # of a scene's free bays that become goals

@@ -11,11 +11,11 @@ from garagelab.envs.records import RUNNING
 from garagelab.envs.sense_kernel import look_again
 from garagelab.platform.backends import let_go, open_backend
 from garagelab.platform.briefing import brief
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats
-from garagelab.world.observation import policy_rays
-from garagelab.world.policy_interface import POLICY_CAMERA
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import PERIOD, Briefing, Command, SensorFrame
+from garagelab.world.policy.interface import POLICY_CAMERA
+from garagelab.world.policy.observation import policy_rays
+from garagelab.world.sensors.frames import PERIOD, Briefing, Command, SensorFrame
 
 _MIRRORED = (
     "steps x y heading speed steer odometry_x odometry_y odometry_heading measured_speed measured_steer"

@@ -16,10 +16,10 @@ from garagelab.platform.embedded.chance import seeded
 from garagelab.platform.records import table
 from garagelab.platform.scenery import bay_tables
 from garagelab.world.errors import InputError
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Ints, Pose
-from garagelab.world.observation import outline_ranges
-from garagelab.world.observation_kernel import KINDS
-from garagelab.world.scenario import Scenario
+from garagelab.world.policy.observation import outline_ranges
+from garagelab.world.policy.observation_kernel import KINDS
 from garagelab.world.vehicle import Vehicle
 
 _NOISE_SEEDS = 4096

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from garagelab.envs.settings import Rewards
 from garagelab.platform.records import Records, record_type
 from garagelab.world.geometry import Floats, Ints
-from garagelab.world.observation_kernel import Singles
+from garagelab.world.policy.observation_kernel import Singles
 
 RUNNING, PARKED, COLLISION, TIMEOUT = range(4)
 OUTCOMES = ("", "parked", "collision", "timeout")

@@ -15,7 +15,7 @@ from garagelab.envs.settings import EnvSettings, settings_for
 from garagelab.envs.shielded import Shielded
 from garagelab.envs.single import GarageEnv, ending_info
 from garagelab.envs.vector import rewards_of
-from garagelab.world.extras import require
+from garagelab.world.errors import require
 
 require("train", "stable_baselines3")
 

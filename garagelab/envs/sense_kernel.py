@@ -8,7 +8,7 @@ from garagelab.platform.records import Record
 from garagelab.platform.shapes import clamp, norm, wrapped
 from garagelab.world.geometry import Floats
 from garagelab.world.jit import kernel, subroutine
-from garagelab.world.observation_kernel import (
+from garagelab.world.policy.observation_kernel import (
     ARRIVING,
     ROUTE_STEP,
     Singles,
@@ -17,9 +17,10 @@ from garagelab.world.observation_kernel import (
     encode_own,
     encode_ranges,
     encode_route,
+    encode_verges,
+    moved_since,
     nearest_point,
 )
-from garagelab.world.observation_verges import encode_verges, moved_since
 
 # The error of the positioning system wanders, with these standard deviations.
 _DRIFT_METRES, _DRIFT_RADIANS = 0.03, 0.004

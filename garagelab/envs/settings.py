@@ -7,12 +7,12 @@ from typing import Annotated, Any, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from garagelab.garage_gen.lots import Level
+from garagelab.garage_gen.scenarios.lots import Level
 from garagelab.world.errors import InputError
-from garagelab.world.garage import Parking
-from garagelab.world.model import Model
-from garagelab.world.policy_interface import ActionKind, EnvId, ObservationKind, PolicyInterface
-from garagelab.world.sensing import PERIOD
+from garagelab.world.files.model import Model
+from garagelab.world.garage.building import Parking
+from garagelab.world.policy.interface import ActionKind, EnvId, ObservationKind, PolicyInterface
+from garagelab.world.sensors.frames import PERIOD
 
 LOTS = "lots"  # the source of single aisles, graded by level
 _VALET_PEOPLE, _VALET_VEHICLES = 6, 2  # by default

@@ -12,9 +12,9 @@ from garagelab.envs.batch import Batch
 from garagelab.envs.drawing import METADATA, check_render_mode, metadata_for, top_view
 from garagelab.envs.on_backend import Guard, OnBackend
 from garagelab.envs.settings import settings_for
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Pose
-from garagelab.world.observation import PARKED_GOAL, Observation
-from garagelab.world.scenario import Scenario
+from garagelab.world.policy.observation import PARKED_GOAL, Observation
 
 
 def ending_info(outcome: int, at_fault: bool) -> dict[str, Any]:

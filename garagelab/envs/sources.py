@@ -6,17 +6,17 @@ from pathlib import Path
 
 from garagelab.envs.settings import LOTS, EnvSettings
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.clearance import check_lanes
-from garagelab.garage_gen.lots import LotMix
-from garagelab.garage_gen.map_plan import is_map, load_any_plan
-from garagelab.garage_gen.plan_matrices import matrix_files
-from garagelab.garage_gen.random_plan import random_plan
+from garagelab.garage_gen.layout.clearance import check_lanes
+from garagelab.garage_gen.plans.map_plan import is_map, load_any_plan
+from garagelab.garage_gen.plans.matrices import matrix_files
+from garagelab.garage_gen.plans.random_plan import random_plan
+from garagelab.garage_gen.scenarios.lots import LotMix
+from garagelab.garage_gen.scenarios.traffic.spawning import add_actors
 from garagelab.garage_gen.settings import ScenarioSettings
-from garagelab.garage_gen.traffic import add_actors
 from garagelab.world.errors import InputError
-from garagelab.world.garage import Garage, Parking
-from garagelab.world.reading import read_mapping
-from garagelab.world.scenario import Scenario, load_scenario, scenario_files
+from garagelab.world.files.reading import read_mapping
+from garagelab.world.garage.building import Garage, Parking
+from garagelab.world.garage.scenario import Scenario, load_scenario, scenario_files
 from garagelab.world.vehicle import Vehicle
 
 _LOTS, _GARAGES = 256, 32  # scenes, by default

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from garagelab.world.policy_interface import DISCRETE_ACTIONS, PolicyInterface
+from garagelab.world.policy.interface import DISCRETE_ACTIONS, PolicyInterface
 
 _LEVERS = (-1, 1, (2,), np.float32)
 

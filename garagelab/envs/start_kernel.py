@@ -14,7 +14,7 @@ from garagelab.platform.scenery import Scenery
 from garagelab.platform.shapes import norm, wrapped
 from garagelab.world.jit import kernel, subroutine
 from garagelab.world.motion import along_arc, curvature_at
-from garagelab.world.sensing import GOAL_ERROR
+from garagelab.world.sensors.frames import GOAL_ERROR
 
 _STRIDE = 0.2  # m
 _MOST_STRIDES = 70

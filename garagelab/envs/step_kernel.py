@@ -13,8 +13,8 @@ from garagelab.platform.records import Record, Records
 from garagelab.platform.shapes import norm
 from garagelab.world.geometry import Floats
 from garagelab.world.jit import kernel, subroutine
-from garagelab.world.policy_interface import TOP_SPEED
-from garagelab.world.sensing import PERIOD
+from garagelab.world.policy.interface import TOP_SPEED
+from garagelab.world.sensors.frames import PERIOD
 
 _MOVING = 0.02  # m/s
 _LIMIT_LASTS = 3.0  # s on average, under a governor

@@ -16,7 +16,7 @@ from garagelab.envs.drawing import check_render_mode, metadata_for, top_view
 from garagelab.envs.settings import EnvSettings, settings_for
 from garagelab.envs.single import GarageEnv
 from garagelab.world.geometry import Bools, Floats
-from garagelab.world.observation import PARKED_GOAL, Observation
+from garagelab.world.policy.observation import PARKED_GOAL, Observation
 
 _RESTARTS = {
     AutoresetMode.NEXT_STEP: records.NEXT_STEP,

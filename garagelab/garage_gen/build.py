@@ -4,25 +4,25 @@ from pathlib import Path
 
 import numpy as np
 
-from garagelab.garage_gen.bays import mark_bays
-from garagelab.garage_gen.beams import lay_beams
-from garagelab.garage_gen.clearance import check_clearance, check_lanes
-from garagelab.garage_gen.frontage import find_frontages
-from garagelab.garage_gen.lamps import hang_lamps
-from garagelab.garage_gen.lanes import find_gates, lane_graph
-from garagelab.garage_gen.map_plan import MAP_SETTINGS, AnyPlan, MapPlan, is_map, load_map
-from garagelab.garage_gen.parked import park_cars
-from garagelab.garage_gen.pillars import column_grid, place_pillars
-from garagelab.garage_gen.roads import find_roads
-from garagelab.garage_gen.rows import find_rows
+from garagelab.garage_gen.layout.bays import mark_bays
+from garagelab.garage_gen.layout.beams import lay_beams
+from garagelab.garage_gen.layout.clearance import check_clearance, check_lanes
+from garagelab.garage_gen.layout.frontage import find_frontages
+from garagelab.garage_gen.layout.lamps import hang_lamps
+from garagelab.garage_gen.layout.lanes import find_gates, lane_graph
+from garagelab.garage_gen.layout.pillars import column_grid, place_pillars
+from garagelab.garage_gen.layout.roads import find_roads
+from garagelab.garage_gen.layout.rows import find_rows
+from garagelab.garage_gen.layout.walls import build_walls
+from garagelab.garage_gen.plans.map_plan import MAP_SETTINGS, AnyPlan, MapPlan, is_map, load_map
+from garagelab.garage_gen.scenarios.parked import park_cars
+from garagelab.garage_gen.scenarios.traffic.spawning import add_actors
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
-from garagelab.garage_gen.traffic import add_actors
-from garagelab.garage_gen.walls import build_walls
 from garagelab.world.errors import InputError
-from garagelab.world.garage import Garage
+from garagelab.world.files.limits import BAYS, SOLIDS
+from garagelab.world.garage.building import Garage
+from garagelab.world.garage.scenario import ParkedCar, Scenario, load_scenario
 from garagelab.world.geometry import Pose
-from garagelab.world.limits import BAYS, SOLIDS
-from garagelab.world.scenario import ParkedCar, Scenario, load_scenario
 from garagelab.world.vehicle import Vehicle, load_vehicle
 
 

@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from garagelab.world.garage import Light, Parking
-from garagelab.world.model import Model
+from garagelab.world.files.model import Model
+from garagelab.world.garage.building import Light, Parking
 
 MIN_BAY_WIDTH = 2.4  # m
 

@@ -6,15 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from garagelab.platform.faults import WithScanner, scanner_named
-from garagelab.world.errors import InputError
-from garagelab.world.extras import require
+from garagelab.world.errors import InputError, require
 from garagelab.world.protocols import Backend
-from garagelab.world.sensing import Lidar
+from garagelab.world.sensors.frames import Lidar
 
 if TYPE_CHECKING:
     from garagelab.platform.engine.backend import EngineBackend
-    from garagelab.world.camera_model import CameraModel
-    from garagelab.world.rig import Rig
+    from garagelab.world.sensors.camera_model import CameraModel
+    from garagelab.world.sensors.rig import Rig
 
 # Each one's class in `platform.NAME.backend`, and the modules of the extra NAME that it needs.
 _BACKENDS = {
@@ -39,11 +38,11 @@ def open_backend(
     """
     make = _class_of(name)
     if isinstance(rig, str | Path):
-        from garagelab.world.rig import load_rig
+        from garagelab.world.sensors.rig import load_rig
 
         rig = load_rig(rig)
     if isinstance(camera_model, str | Path):
-        from garagelab.world.camera_model import load_camera_model
+        from garagelab.world.sensors.camera_model import load_camera_model
 
         camera_model = load_camera_model(camera_model)
     if scanner is None:

@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from garagelab.world.aruco import legend
-from garagelab.world.bay_entries import marker_of
+from garagelab.world.garage.aruco import legend
+from garagelab.world.garage.bay_entries import marker_of
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Pose
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import GOAL_ERROR, Briefing, Lidar
+from garagelab.world.sensors.frames import GOAL_ERROR, Briefing, Lidar
 from garagelab.world.vehicle import Vehicle
 
 if TYPE_CHECKING:
-    from garagelab.world.camera_model import CameraModel
-    from garagelab.world.rig import Rig
+    from garagelab.world.sensors.camera_model import CameraModel
+    from garagelab.world.sensors.rig import Rig
 
 _HAND_OVER_ERROR = np.array([0.35, 0.35, math.radians(3)])  # m, m, rad: the most by which the guess is off
 

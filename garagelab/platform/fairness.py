@@ -7,8 +7,8 @@ import numpy as np
 from garagelab.platform import fairness_clauses as clauses
 from garagelab.platform.fairness_film import Breach, Film, film_of_run, film_of_tracks
 from garagelab.platform.fairness_floor import Floor
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.protocols import Truth
-from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Vehicle
 
 __all__ = ["Breach", "check_run", "check_scenario"]

@@ -8,9 +8,8 @@ import shapely
 
 from garagelab.platform.fairness_film import Breach, Clause, Film, Part
 from garagelab.platform.fairness_floor import Floor
-from garagelab.world.actor import Actor
+from garagelab.world.garage.scenario import Actor, Scenario
 from garagelab.world.geometry import Bools, Floats, Ints
-from garagelab.world.scenario import Scenario
 
 # The limits are stated again here, so that a slip in the simulator's cannot pass for fair.
 _FROM_THE_CAR = 5.0  # m

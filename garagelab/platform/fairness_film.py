@@ -9,10 +9,9 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from garagelab.world.actor import Actor
+from garagelab.world.garage.scenario import Actor, Scenario
 from garagelab.world.geometry import Bools, Floats
 from garagelab.world.protocols import Truth
-from garagelab.world.scenario import Scenario
 
 Shapes = NDArray[np.object_]
 Clause = Literal[

@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 
 from garagelab.platform.fairness_film import Shapes, outlines
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats, Pose
-from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Vehicle
 
 _ROUND_A_BAY = 1.2  # m, which covers the floor between an angled bay and its lane

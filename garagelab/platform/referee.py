@@ -10,9 +10,9 @@ import shapely
 from garagelab.platform.contact_kernel import MOVER, TOUCH, WATCH, find_bay, judge
 from garagelab.platform.records import Records, poses_of, table
 from garagelab.platform.scenery import bay_tables, build_scenery, solid_edges
+from garagelab.world.garage.scenario import Scenario, free_bays
 from garagelab.world.geometry import Point
 from garagelab.world.protocols import Truth
-from garagelab.world.scenario import Scenario, free_bays
 from garagelab.world.vehicle import Vehicle
 
 ContactKind = Literal["wall", "pillar", "parked_car", "pedestrian", "vehicle"]

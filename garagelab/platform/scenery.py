@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from garagelab.platform.records import Records, record_type, table
-from garagelab.world.garage import Bay
+from garagelab.world.garage.building import Bay
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats, Ints, Polygon
-from garagelab.world.scenario import Scenario
 
 # From (x, y) to (x + dx, y + dy). `body` counts through the walls, the pillars and then the parked cars.
 EDGE = record_type("x y dx dy", "body")

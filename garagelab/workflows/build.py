@@ -4,17 +4,17 @@ from pathlib import Path
 from typing import Any
 
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.cells import cell_names
 from garagelab.garage_gen.difficulty import difficulty
 from garagelab.garage_gen.difficulty.heat import heat_map
-from garagelab.garage_gen.map_plan import AnyPlan, MapPlan
+from garagelab.garage_gen.layout.cells import cell_names
+from garagelab.garage_gen.plans.map_plan import AnyPlan, MapPlan
 from garagelab.garage_gen.scene.gltf import scene_glb
 from garagelab.garage_gen.scene.plan_picture import plan_png
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
-from garagelab.workflows.progress import Progress, silent
-from garagelab.world.scenario import Scenario
+from garagelab.runs.progress import Progress, silent
+from garagelab.world.files.writing import staged_folder
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.vehicle import Vehicle
-from garagelab.world.writing import staged_folder
 
 
 def build(

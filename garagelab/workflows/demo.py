@@ -8,28 +8,28 @@ from typing import NamedTuple
 import numpy as np
 
 from garagelab.envs.designer.verdict import Failure
-from garagelab.garage_gen.plan import Plan, load_plan
+from garagelab.garage_gen.plans.plan import Plan, load_plan
 from garagelab.garage_gen.settings import ScenarioSettings
+from garagelab.reports.demo_report import Story, demo_report
+from garagelab.reports.failures.exhibits import Exhibit
+from garagelab.runs.judging import Subject
+from garagelab.runs.loop import run
+from garagelab.runs.parallel import Where
+from garagelab.runs.perception import backend_for
+from garagelab.runs.progress import Progress, silent
+from garagelab.runs.result import Moment, Recording
+from garagelab.runs.search import Finding, SearchSettings, Summary
+from garagelab.runs.warm_up import warming_up
 from garagelab.workflows.build import build, describe
 from garagelab.workflows.drive import drive
-from garagelab.workflows.harden.attempts import Finding, SearchSettings
-from garagelab.workflows.harden.exhibits import Exhibit, exhibits
 from garagelab.workflows.harden.harden import harden
-from garagelab.workflows.harden.judging import Subject
-from garagelab.workflows.harden.summary import Summary
-from garagelab.workflows.perception import backend_for
-from garagelab.workflows.progress import Progress, silent
-from garagelab.workflows.reports.demo_report import Story, demo_report
-from garagelab.workflows.result import Moment, Recording
-from garagelab.workflows.run import run
-from garagelab.workflows.spread import Where
+from garagelab.workflows.harden.report import exhibits
 from garagelab.workflows.verify import speed_rule_lemmas, verify_agent
-from garagelab.workflows.warm_up import warming_up
 from garagelab.world.errors import InputError
-from garagelab.world.reading import shipped
-from garagelab.world.scenario import Scenario, load_scenario
+from garagelab.world.files.reading import shipped
+from garagelab.world.files.writing import staged_folder
+from garagelab.world.garage.scenario import Scenario, load_scenario
 from garagelab.world.vehicle import load_vehicle
-from garagelab.world.writing import staged_folder
 
 _PLAN, _NAIVE, _VERIFIED = "dragon-lake", "zones", "valet"
 _CONTENTS = ScenarioSettings(occupancy=0.9)

@@ -4,20 +4,20 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from garagelab.platform.faults import Faults
-from garagelab.workflows.check_export import exporting_checks
-from garagelab.workflows.driven_scenario import keep_scenario
-from garagelab.workflows.mcap_log import write_mcap
-from garagelab.workflows.perception import Perception, backend_for
-from garagelab.workflows.progress import Progress, silent
-from garagelab.workflows.reports.run_report import run_report
-from garagelab.workflows.result import Moment, Recording, Result
-from garagelab.workflows.run import run
-from garagelab.workflows.tables import csv_text
+from garagelab.reports.run_report import run_report
+from garagelab.runs.loop import run
+from garagelab.runs.perception import Perception, backend_for
+from garagelab.runs.progress import Progress, silent
+from garagelab.runs.records.checks import exporting_checks
+from garagelab.runs.records.mcap import write_mcap
+from garagelab.runs.records.scenario_copy import keep_scenario
+from garagelab.runs.result import Moment, Recording, Result
+from garagelab.world.files.tables import csv_text
+from garagelab.world.files.writing import staged_folder
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import wrap
 from garagelab.world.protocols import Driver, Truth
-from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Vehicle
-from garagelab.world.writing import staged_folder
 
 _EGO = ("t", "x", "y", "heading", "speed", "steer")
 _ACTORS = ("t", "id", "kind", "x", "y", "heading", "length", "width")

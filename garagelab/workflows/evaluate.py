@@ -4,18 +4,18 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 
-from garagelab.workflows.contestant import lost_reason
-from garagelab.workflows.ending import lost_run
-from garagelab.workflows.engines import fitted, telling_what_is_kept
-from garagelab.workflows.evaluation import Evaluation
-from garagelab.workflows.progress import Progress, silent
+from garagelab.reports.evaluation_report import evaluation_report
+from garagelab.runs.contestant import lost_reason
+from garagelab.runs.ending import lost_run
+from garagelab.runs.evaluation import Evaluation
+from garagelab.runs.parallel import Lost, Where, open_pool
+from garagelab.runs.parallel.engines import fitted, telling_what_is_kept
+from garagelab.runs.parallel.journal import JOURNAL, Journal, open_journal
+from garagelab.runs.progress import Progress, silent
+from garagelab.runs.result import Result
+from garagelab.runs.trial import Episodes, Trial, names_of
 from garagelab.workflows.replays import remove_other_replays, replay_failures
-from garagelab.workflows.reports.evaluation_report import evaluation_report
-from garagelab.workflows.result import Result
-from garagelab.workflows.spread import Lost, Where, open_pool
-from garagelab.workflows.spread.journal import JOURNAL, Journal, open_journal
-from garagelab.workflows.trial import Episodes, Trial, names_of
-from garagelab.world.writing import staged_folder
+from garagelab.world.files.writing import staged_folder
 
 _Key = tuple[int, int]  # a trial's index and a seed
 

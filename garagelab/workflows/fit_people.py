@@ -13,7 +13,7 @@ from garagelab.agents.verify.runtime.behaviour import EARLIEST, LATEST
 from garagelab.agents.verify.runtime.checker import ON_FOOT
 from garagelab.agents.verify.runtime.encounters import HURRY_SHARE, SLOW_SHARE, STANDING
 from garagelab.agents.verify.runtime.situation import TICK
-from garagelab.workflows.walks import COLUMNS, PEOPLE, Walk, read_walks
+from garagelab.garage_gen.scenarios.walks import COLUMNS, PEOPLE, Walk, read_walks
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.vehicle import Vehicle, load_vehicle

@@ -8,12 +8,12 @@ from functools import partial
 from pathlib import Path
 
 from garagelab.platform.backends import ENGINES, let_go
-from garagelab.workflows.contestant import apart, lost_reason
-from garagelab.workflows.evaluation import Evaluation
-from garagelab.workflows.progress import Progress
-from garagelab.workflows.result import Result
-from garagelab.workflows.spread import Lost
-from garagelab.workflows.trial import Trial
+from garagelab.runs.contestant import apart, lost_reason
+from garagelab.runs.evaluation import Evaluation
+from garagelab.runs.parallel import Lost
+from garagelab.runs.progress import Progress
+from garagelab.runs.result import Result
+from garagelab.runs.trial import Trial
 
 _FOLDER = "failures"
 

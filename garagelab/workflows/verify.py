@@ -11,7 +11,7 @@ from garagelab.agents.verify.design.check import check_program
 from garagelab.agents.verify.design.ispl import to_ispl
 from garagelab.agents.verify.design.verdict import Verdict
 from garagelab.world.errors import InputError
-from garagelab.world.writing import write_file
+from garagelab.world.files.writing import write_file
 
 __all__ = ["Verdict", "speed_rule_lemmas", "verify_agent"]
 

@@ -1,8 +1,9 @@
-"""The error that bad input raises."""
+"""The errors that bad input and a missing extra raise."""
 
 import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+from importlib.util import find_spec
 from os import PathLike
 
 _LONG_WORD = re.compile(r"(?<!\S)(\S{150})\S{4,}(\S{150})")  # longer than any path that a person would read
@@ -27,3 +28,11 @@ def nearest_name(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | 
     """The known name that `name` is most likely a slip for."""
     # Matching takes quadratic time, so only the start of a very long name is used.
     return next(iter(get_close_matches(name[:200], list(known), n=1, cutoff=cutoff)), None)
+
+
+def require(extra: str, *modules: str) -> None:
+    """Say in one line how to install an extra, if any of these modules of it is missing."""
+    for module in modules:
+        if find_spec(module) is None:
+            mend = f'In the garagelab folder, run: pip install ".[{extra}]"'
+            raise InputError(f"the {extra} extra", f"{module} is not installed", mend)

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Literal, Protocol, runtime_checkable
 
 import numpy as np
 
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats, Pose
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import Briefing, Command, Lidar, SensorFrame
+from garagelab.world.sensors.frames import Briefing, Command, Lidar, SensorFrame
 from garagelab.world.vehicle import Vehicle
 
 if TYPE_CHECKING:
-    from garagelab.world.camera_model import CameraModel
-    from garagelab.world.rig import Rig
+    from garagelab.world.sensors.camera_model import CameraModel
+    from garagelab.world.sensors.rig import Rig
 
 Outcome = Literal["parked", "left", "collision", "timeout", "no_free_bay", "fault"]
 

@@ -5,10 +5,10 @@ from typing import Literal
 
 from pydantic import Field
 
+from garagelab.world.files.model import Model
+from garagelab.world.files.reading import check_format, locate, read_mapping
 from garagelab.world.geometry import Floats, Pose, rectangle
-from garagelab.world.model import Model
 from garagelab.world.motion import radius_at
-from garagelab.world.reading import check_format, locate, read_mapping
 
 Body = Literal["hatchback", "saloon", "van"]
 

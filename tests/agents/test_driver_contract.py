@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 from garagelab.agents.bdi_driver import load_agent
-from garagelab.world.sensing import Briefing, SensorFrame
+from garagelab.world.sensors.frames import Briefing, SensorFrame
 from tests.aisle import MIDDLE, MPH, aisle, person, scenario, trace
 
 pytestmark = pytest.mark.parametrize("agent", ["zones", "valet"])

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from garagelab.agents.drivers import load_driver
-from garagelab.garage_gen.lots import parking_lot
+from garagelab.garage_gen.scenarios.lots import parking_lot
 from garagelab.platform.briefing import brief
-from garagelab.world.policy_interface import DISCRETE_ACTIONS, PolicyInterface
-from garagelab.world.reading import PACKAGE
-from garagelab.world.sensing import Command, Lidar
+from garagelab.world.files.reading import PACKAGE
+from garagelab.world.policy.interface import DISCRETE_ACTIONS, PolicyInterface
+from garagelab.world.sensors.frames import Command, Lidar
 from tests.agents.rl.networks import linear
 from tests.aisle import altered_zones, trace
 

@@ -4,9 +4,9 @@ import pytest
 from garagelab.agents.drivers import load_driver
 from garagelab.agents.skills.perception.close_up import CloseUp
 from garagelab.agents.skills.perception.scan import Scan
-from garagelab.garage_gen.lots import parking_lot
+from garagelab.garage_gen.scenarios.lots import parking_lot
 from garagelab.platform.backends import open_backend
-from garagelab.workflows.run import run
+from garagelab.runs.loop import run
 from garagelab.world.geometry import Pose
 from tests.aisle import aisle, scenario, trace
 

@@ -5,12 +5,12 @@ import pytest
 
 from garagelab.agents.drivers import load_driver
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.hazards.bay_start import with_task
+from garagelab.garage_gen.scenarios.hazards.bay_start import with_task
 from garagelab.garage_gen.settings import ScenarioSettings
 from garagelab.platform.backends import open_backend
-from garagelab.workflows.run import run
-from garagelab.world.lanes import Lane, LaneGraph
-from garagelab.world.network import Network
+from garagelab.runs.loop import run
+from garagelab.world.garage.building import Lane, LaneGraph
+from garagelab.world.garage.network import Network
 from tests.garage_gen.lanelet import maps
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from garagelab.agents.drivers import load_driver
-from garagelab.garage_gen.lots import parking_lot
+from garagelab.garage_gen.scenarios.lots import parking_lot
 from garagelab.world.errors import InputError
 from garagelab.world.protocols import Explains, Guarded
 from tests.aisle import trace
@@ -12,7 +12,7 @@ from tests.test_docs import example
 
 DRIVER = """
 import sys
-from garagelab.world.sensing import Command
+from garagelab.world.sensors.frames import Command
 
 class Mine:
     runs = 0

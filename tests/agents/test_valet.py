@@ -5,17 +5,17 @@ import pytest
 
 from garagelab.agents.bdi_driver import load_agent
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.plan import load_plan
+from garagelab.garage_gen.plans.plan import load_plan
 from garagelab.garage_gen.settings import ScenarioSettings
 from garagelab.platform.embedded.backend import EmbeddedBackend
+from garagelab.runs.loop import run
+from garagelab.runs.records.checks import exporting_checks
 from garagelab.workflows.bench.crowd import crowded_aisle
 from garagelab.workflows.bench.risk import models_from_a_run, storm_check
-from garagelab.workflows.check_export import exporting_checks
-from garagelab.workflows.run import run
-from garagelab.world.actor import Actor
 from garagelab.world.errors import InputError
+from garagelab.world.files.reading import shipped
+from garagelab.world.garage.scenario import Actor
 from garagelab.world.geometry import Pose
-from garagelab.world.reading import shipped
 
 AISLE = 64.025  # y of the middle of Dragon Lake's first aisle
 

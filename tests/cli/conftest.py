@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pytest
 
 from garagelab.cli.main import main
-from garagelab.workflows.reports.pictures import Photo
+from garagelab.reports.pictures import Photo
 
 
 @dataclass
@@ -32,7 +32,7 @@ class Answer:
 @pytest.fixture
 def no_time_limit(monkeypatch):
     """So that `--workers 1` runs a Python driver in this process, which saves starting another."""
-    monkeypatch.setattr("garagelab.workflows.contestant._is_own", lambda agent, files: False)
+    monkeypatch.setattr("garagelab.runs.contestant._is_own", lambda agent, files: False)
 
 
 @pytest.fixture
@@ -40,7 +40,7 @@ def garagelab(tmp_path, monkeypatch, capsys):
     """Runs a command line in this process, in an empty folder. Reports get blank pictures, which is quick."""
     blank = Photo("data:,", "nowhere")
     monkeypatch.setattr(
-        "garagelab.workflows.reports.run_report.take_pictures",
+        "garagelab.reports.run_report.take_pictures",
         lambda recording, story, progress: (blank, [blank] * len(story)),
     )
     monkeypatch.chdir(tmp_path)

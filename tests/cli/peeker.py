@@ -4,7 +4,7 @@ from functools import partial
 
 from garagelab.platform.embedded.camera import Camera, Renderer
 from garagelab.workflows.camera_fit import survey
-from garagelab.world.detection import Detection
+from garagelab.world.sensors.frames import Detection
 
 
 class Peeker:

@@ -10,16 +10,16 @@ from contextlib import suppress
 from pathlib import Path
 
 from garagelab.platform.briefing import brief
-from garagelab.workflows.suites import load_suite
-from garagelab.workflows.trial import Trial
-from garagelab.world.sensing import Lidar
+from garagelab.runs.suites import load_suite
+from garagelab.runs.trial import Trial
+from garagelab.world.sensors.frames import Lidar
 from garagelab.world.vehicle import load_vehicle
 from tests.aisle import aisle, scenario
 
 DRIVERS = """
 import os, signal, time
 from pathlib import Path
-from garagelab.world.sensing import Command
+from garagelab.world.sensors.frames import Command
 
 FOLDER = Path({folder!r})
 

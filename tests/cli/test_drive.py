@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 import shapely
 
+from garagelab.world.files.reading import read_text, shipped
 from garagelab.world.geometry import Pose
-from garagelab.world.reading import read_text, shipped
 from tests.aisle import aisle, altered_zones, person, scenario
 
 FILES = {"result.json", "ego.csv", "actors.csv", "report.html"}

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from garagelab.garage_gen.lots import parking_lot
-from garagelab.world.policy_interface import PolicyInterface
+from garagelab.garage_gen.scenarios.lots import parking_lot
+from garagelab.world.policy.interface import PolicyInterface
 from tests.agents.rl.networks import linear
 
 

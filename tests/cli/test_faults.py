@@ -6,8 +6,8 @@ import pytest
 
 from garagelab.cli import options
 from garagelab.platform.faults import SCANNERS, Faults
-from garagelab.workflows.suites import load_suite
-from garagelab.workflows.trial import Trial
+from garagelab.runs.suites import load_suite
+from garagelab.runs.trial import Trial
 from tests.garage_gen.scene.samples import hall
 
 FLAGS = "--agent zones --unverified --fault skip=0.1 --fault noise=1 --scanner sick-pair"

@@ -5,8 +5,8 @@ from typer.testing import CliRunner
 
 from garagelab.cli.main import app
 from garagelab.workflows.camera_fit import check, survey
-from garagelab.world.camera_model import load_camera_model
 from garagelab.world.errors import InputError
+from garagelab.world.sensors.camera_model import load_camera_model
 from tests.cli.peeker import peek_instead
 
 

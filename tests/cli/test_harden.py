@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from garagelab.world.scenario import load_scenario, scenario_files
+from garagelab.world.garage.scenario import load_scenario, scenario_files
 from tests.cli.stand_ins import end_midway
 from tests.workflows.harden.test_harden import files
 
@@ -12,7 +12,7 @@ PLAN = "S: [[-1, 0, 0, -1], [2, 1, 1, -1], [-1, 0, 0, -1]]\nR: [5.3, 6, 5.3]\nC:
 DRIVER = """
 import time
 from pathlib import Path
-from garagelab.world.sensing import Command
+from garagelab.world.sensors.frames import Command
 
 class Blind:
     def reset(self, briefing):

@@ -13,7 +13,7 @@ from PIL import Image
 
 import garagelab as api
 from garagelab.cli.main import app
-from garagelab.world.reading import PACKAGE, read_mapping, shipped
+from garagelab.world.files.reading import PACKAGE, read_mapping, shipped
 from tests.cli.peeker import peek_instead
 from tests.manual import PAGES, blocks, commands, example
 from tests.workflows.test_recorded_people import crossing

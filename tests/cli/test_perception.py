@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from garagelab.workflows.perception_options import PerceptionOptions
-from garagelab.workflows.suites import load_suite
-from garagelab.workflows.trial import Trial
+from garagelab.runs.perception_options import PerceptionOptions
+from garagelab.runs.suites import load_suite
+from garagelab.runs.trial import Trial
 from tests.agents.vision.scenes import sharp_model
 from tests.garage_gen.scene.samples import hall
 

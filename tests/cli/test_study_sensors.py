@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pytest
 
+from garagelab.runs.trial import Trial
 from garagelab.workflows.proofs import Prover, find_prover
 from garagelab.workflows.studies import sensor_report, sensor_runs
 from garagelab.workflows.studies.sensor_runs import Runs
-from garagelab.workflows.trial import Trial
-from garagelab.world.sensing import Command
+from garagelab.world.sensors.frames import Command
 from tests.aisle import altered_zones
 from tests.cli import test_evaluate_on_ray
 

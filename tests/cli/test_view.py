@@ -3,7 +3,7 @@ import socket
 
 import pytest
 
-from tests.workflows.reports.recordings import hall
+from tests.reports.recordings import hall
 
 pytest.importorskip("viser")
 
@@ -35,5 +35,5 @@ def test_a_missing_file_is_bad_input(garagelab):
 
 
 def test_a_missing_extra_names_its_install_command(garagelab, monkeypatch):
-    monkeypatch.setattr("garagelab.world.extras.find_spec", lambda module: None)
+    monkeypatch.setattr("garagelab.world.errors.find_spec", lambda module: None)
     garagelab("view s.json").assert_bad_input("viser", '".[view]"')

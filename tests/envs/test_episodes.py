@@ -10,16 +10,16 @@ import shapely
 from garagelab.envs import Shielded
 from garagelab.envs.on_backend import OnBackend
 from garagelab.envs.settings import settings_for
-from garagelab.garage_gen.lots import parking_lot
+from garagelab.garage_gen.scenarios.lots import parking_lot
 from garagelab.platform import backends
 from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.platform.referee import Referee
-from garagelab.world.bay_entries import marker_of
 from garagelab.world.errors import InputError
+from garagelab.world.garage.bay_entries import marker_of
+from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED
 from garagelab.world.geometry import Pose
-from garagelab.world.observation import Observer
-from garagelab.world.scenario import FIRST_EVALUATION_SEED
-from garagelab.world.sensing import Command, Lidar
+from garagelab.world.policy.observation import Observer
+from garagelab.world.sensors.frames import Command, Lidar
 from tests.envs.test_contract import FEW, PARKING, VALET, lively
 
 

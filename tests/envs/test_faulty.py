@@ -5,7 +5,7 @@ import pytest
 import garagelab  # noqa: F401
 from garagelab.envs.faulty import WithFaults
 from garagelab.world.errors import InputError
-from garagelab.world.policy_interface import RAYS
+from garagelab.world.policy.interface import RAYS
 from tests.envs.test_episodes import FEW, PARKING
 
 

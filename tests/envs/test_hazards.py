@@ -6,12 +6,12 @@ import pytest
 
 from garagelab.envs.settings import settings_for
 from garagelab.platform.embedded.backend import EmbeddedBackend
-from garagelab.world.bay_entries import marker_of
 from garagelab.world.errors import InputError
+from garagelab.world.garage.bay_entries import marker_of
+from garagelab.world.garage.routes import Router
 from garagelab.world.geometry import Pose
-from garagelab.world.observation import Observer
-from garagelab.world.routes import Router
-from garagelab.world.sensing import Command, Lidar
+from garagelab.world.policy.observation import Observer
+from garagelab.world.sensors.frames import Command, Lidar
 from tests.aisle import LINE, aisle, person, scenario
 from tests.envs.test_contract import VALET
 from tests.envs.test_episodes import until_it_ends

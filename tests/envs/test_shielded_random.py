@@ -8,7 +8,7 @@ import gymnasium as gym
 import pytest
 
 from garagelab.envs import Shielded
-from garagelab.workflows.suites import load_suite
+from garagelab.runs.suites import load_suite
 from garagelab.world.vehicle import load_vehicle
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import onnxruntime
 
 from garagelab.workflows.train.checking import checked_recipe, differences, without_folders
-from garagelab.world.reading import locate, read_mapping
+from garagelab.world.files.reading import locate, read_mapping
 
 POLICY = locate("ppo", "assets/policies", "policy")
 

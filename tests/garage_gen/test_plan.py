@@ -3,9 +3,9 @@ import math
 
 import pytest
 
-from garagelab.garage_gen.cells import cell_kinds, cell_names
-from garagelab.garage_gen.plan import load_plan
-from garagelab.garage_gen.random_plan import random_plan
+from garagelab.garage_gen.layout.cells import cell_kinds, cell_names
+from garagelab.garage_gen.plans.plan import load_plan
+from garagelab.garage_gen.plans.random_plan import random_plan
 from garagelab.world.errors import InputError
 from tests.garage_gen.plans import GOOD, drawn, matrices
 

@@ -9,10 +9,10 @@ import pytest
 
 from garagelab.envs.settings import settings_for
 from garagelab.envs.sources import load_scenes
-from garagelab.garage_gen.plan import load_plan
-from garagelab.workflows.suites import load_suite
-from garagelab.world.archives import read_archive
+from garagelab.garage_gen.plans.plan import load_plan
+from garagelab.runs.suites import load_suite
 from garagelab.world.errors import InputError
+from garagelab.world.files.archives import read_archive
 from tests.garage_gen.plans import GOOD, TABLE, matrices, npy, workbook, zipped
 
 S, R, C = (GOOD[key] for key in "SRC")

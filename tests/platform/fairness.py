@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from garagelab.platform.embedded.backend import EmbeddedBackend
-from garagelab.world.sensing import PERIOD, Command, Lidar
+from garagelab.world.sensors.frames import PERIOD, Command, Lidar
 from tests.platform.stand_in import bodies, boxes
 
 

@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from garagelab.world.drive_line import drive_line
+from garagelab.world.garage.drive_line import drive_line
 from garagelab.world.geometry import Pose, wrap
-from garagelab.world.sensing import PERIOD, Command
+from garagelab.world.sensors.frames import PERIOD, Command
 
 
 def boxes(poses, length, width, offset=0.0):

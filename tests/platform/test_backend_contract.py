@@ -9,10 +9,10 @@ import pytest
 from garagelab.agents.drivers import load_driver
 from garagelab.platform.backends import open_backend
 from garagelab.platform.referee import Referee
+from garagelab.runs.loop import run
 from garagelab.workflows.check.bench import Bench
 from garagelab.workflows.check.checks import CHECKS, checks_for
-from garagelab.workflows.run import run
-from garagelab.world.sensing import PERIOD, Command
+from garagelab.world.sensors.frames import PERIOD, Command
 from tests.platform.engines import ENGINES, serving
 from tests.platform.yards import block, busy, yard
 

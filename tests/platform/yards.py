@@ -3,9 +3,9 @@
 from functools import cache
 
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.plan import load_plan
+from garagelab.garage_gen.plans.plan import load_plan
 from garagelab.garage_gen.settings import ScenarioSettings
-from garagelab.world.scenario import Scenario
+from garagelab.world.garage.scenario import Scenario
 
 
 def block(west, south, east, north):

@@ -13,28 +13,28 @@ from garagelab.agents.bdi_driver import load_agent
 from garagelab.agents.rl.onnx_policy import load_onnx
 from garagelab.agents.rl.policy import blank
 from garagelab.envs.designer.drafting import COLUMNS, ROWS
+from garagelab.envs.designer.trained import Trained
 from garagelab.envs.designer.verdict import Verdict
-from garagelab.garage_gen.plan import load_plan
+from garagelab.garage_gen.plans.plan import load_plan
 from garagelab.platform.car.settings import load_setup
 from garagelab.platform.car.wiring import load_wiring
 from garagelab.platform.embedded.backend import EmbeddedBackend
+from garagelab.runs.loop import run
+from garagelab.runs.parallel.journal import open_journal
+from garagelab.runs.result import Result
+from garagelab.runs.search import Summary
+from garagelab.runs.suites import load_suite
 from garagelab.workflows.harden.folder import Folder
-from garagelab.workflows.harden.summary import Summary
-from garagelab.workflows.harden.trained import Trained
-from garagelab.workflows.result import Result
-from garagelab.workflows.run import run
-from garagelab.workflows.spread.journal import open_journal
-from garagelab.workflows.suites import load_suite
 from garagelab.workflows.train.checking import checked_recipe
 from garagelab.workflows.train.designer_recipe import checked_designer_recipe
 from garagelab.workflows.verify import verify_agent
 from garagelab.workflows.view.subject import load_subject
 from garagelab.workflows.vision import yolo_recipe
-from garagelab.world.camera_model import load_camera_model
 from garagelab.world.errors import InputError
-from garagelab.world.reading import read_mapping
-from garagelab.world.rig import load_rig
-from garagelab.world.scenario import load_scenario
+from garagelab.world.files.reading import read_mapping
+from garagelab.world.garage.scenario import load_scenario
+from garagelab.world.sensors.camera_model import load_camera_model
+from garagelab.world.sensors.rig import load_rig
 from garagelab.world.vehicle import load_vehicle
 
 STORED = Path(__file__).with_name("format1")

@@ -21,7 +21,7 @@ def test_the_benchmark_adds_up_the_memory_of_all_processes():
 @pytest.mark.slow
 def test_the_second_process_gets_through_all_its_groups():
     """The demo ignores its failure, so nothing else would notice."""
-    command = [sys.executable, "-P", "-m", "garagelab.workflows.warm_up", "0"]
+    command = [sys.executable, "-P", "-m", "garagelab.runs.warm_up", "0"]
     done = subprocess.run(
         command, env=os.environ | {"NUMBA_DEBUG_CACHE": "1"}, check=True, capture_output=True
     )

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 import shapely
 
-from garagelab.workflows.path import plan_case
-from garagelab.workflows.tpcap import Case, read_case
-from garagelab.workflows.tpcap_cases import generate_case
+from garagelab.workflows.path.planning import plan_case
+from garagelab.workflows.path.tpcap import Case, generate_case, read_case
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Pose
 from garagelab.world.vehicle import load_vehicle

@@ -7,7 +7,7 @@ import pytest
 from garagelab.agents.skills.vocabulary import ACTIONS
 from garagelab.workflows.verify import verify_agent
 from garagelab.world.errors import InputError
-from garagelab.world.reading import read_text, shipped
+from garagelab.world.files.reading import read_text, shipped
 
 PROGRAMS = {name: path for name, path in shipped("assets/agents").items() if path.suffix == ".sej"}
 

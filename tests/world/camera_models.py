@@ -1,7 +1,7 @@
 import numpy as np
 
-from garagelab.world.camera import Camera
-from garagelab.world.camera_model import PARTS, CameraModel
+from garagelab.world.sensors.camera import Camera
+from garagelab.world.sensors.camera_model import PARTS, CameraModel
 
 KNOTS = {"visible": (0.0, 0.5, 1.0), "distance": (0.0, 10.0, 50.0), "lux": (0.0, 20.0, 400.0)}
 

@@ -5,9 +5,9 @@ import pickle
 import numpy as np
 import pytest
 
-from garagelab.world.camera import Camera
-from garagelab.world.camera_model import KINDS, PARTS, load_camera_model
 from garagelab.world.errors import InputError
+from garagelab.world.sensors.camera import Camera
+from garagelab.world.sensors.camera_model import KINDS, PARTS, load_camera_model
 from tests.world.camera_models import linear, made_up
 
 MODEL = made_up(linear)

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 import shapely
 
-from garagelab.world.drive_line import SPACING, drive_line
-from garagelab.world.garage import Bay
+from garagelab.world.garage.building import Bay, Lane, LaneGraph
+from garagelab.world.garage.drive_line import SPACING, drive_line
 from garagelab.world.geometry import Pose, edges, rectangle, wrap
-from garagelab.world.lanes import Lane, LaneGraph
 
 
 def matrix(pose):

@@ -4,8 +4,8 @@ import pickle
 import pytest
 
 from garagelab.world.errors import InputError
-from garagelab.world.reading import locate, read_mapping, read_text, shipped
-from garagelab.world.scenario import load_scenario
+from garagelab.world.files.reading import locate, read_mapping, read_text, shipped
+from garagelab.world.garage.scenario import load_scenario
 from garagelab.world.vehicle import load_vehicle
 
 SALOON = read_text(shipped("configs/vehicles")["saloon"])

@@ -4,9 +4,9 @@ import math
 import numpy as np
 import pytest
 
-from garagelab.world.aruco import MOST_MARKERS, codes
 from garagelab.world.errors import InputError
-from garagelab.world.rig import load_rig
+from garagelab.world.garage.aruco import MOST_MARKERS, codes
+from garagelab.world.sensors.rig import load_rig
 
 
 def test_the_roof_camera_is_the_papers():

@@ -3,11 +3,11 @@ import pytest
 import shapely
 
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.plan import load_plan
+from garagelab.garage_gen.plans.plan import load_plan
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
-from garagelab.world.bay_entries import marker_of
-from garagelab.world.lanes import LaneGraph
-from garagelab.world.routes import Router
+from garagelab.world.garage.bay_entries import marker_of
+from garagelab.world.garage.building import LaneGraph
+from garagelab.world.garage.routes import Router
 
 
 @pytest.mark.parametrize("parking", ["square", "angled", "parallel"])

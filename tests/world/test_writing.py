@@ -3,7 +3,7 @@ import os
 import pytest
 
 from garagelab.world.errors import InputError
-from garagelab.world.writing import staged_folder, write_file
+from garagelab.world.files.writing import staged_folder, write_file
 
 
 def contents(folder):

@@ -15,8 +15,16 @@ from garagelab.agents.bdi import program as ast
 from garagelab.agents.bdi.formula import Formula, Operator, atoms, formula, walk
 from garagelab.agents.bdi.program import Program
 from garagelab.world.errors import InputError, nearest_name
-from garagelab.world.limits import MENTIONS, NESTING, PLANS, PREDICATES, PROGRAM_WORDS, RULES, TYPED_BYTES
-from garagelab.world.reading import check_format, read_text
+from garagelab.world.files.limits import (
+    MENTIONS,
+    NESTING,
+    PLANS,
+    PREDICATES,
+    PROGRAM_WORDS,
+    RULES,
+    TYPED_BYTES,
+)
+from garagelab.world.files.reading import check_format, read_text
 
 _DEEPEST_NESTING = NESTING.most
 # What word processors and PDF files have in place of ~ and ^, and what cannot be seen at all.

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from garagelab.world.detection import Detection, ObjectClass, Picture, overlap
 from garagelab.world.errors import InputError
+from garagelab.world.sensors.frames import Detection, ObjectClass, Picture, overlap
 
 _KINDS: dict[str, ObjectClass] = {
     "vehicle": "vehicle",

@@ -13,7 +13,7 @@ import numpy as np
 from PIL import Image
 
 from garagelab.agents.detectors.common import check_picture, kinds_of, tidied, unavailable, unloadable
-from garagelab.world.detection import Detection, ObjectClass, Picture
+from garagelab.world.sensors.frames import Detection, ObjectClass, Picture
 
 DEFAULT_WEIGHTS = "facebook/detr-resnet-50"
 DEFAULT_ROWS = 480

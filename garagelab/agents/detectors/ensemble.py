@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from garagelab.world.detection import Detection, Detector, Picture, overlap
+from garagelab.world.sensors.frames import Detection, Detector, Picture, overlap
 
 _SAME_OBJECT = 0.5  # intersection over union
 

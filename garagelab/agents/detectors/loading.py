@@ -5,9 +5,8 @@ import re
 from os import PathLike
 
 from garagelab.agents.detectors.ensemble import Ensemble
-from garagelab.world.detection import Detector
-from garagelab.world.errors import InputError
-from garagelab.world.extras import require
+from garagelab.world.errors import InputError, require
+from garagelab.world.sensors.frames import Detector
 
 _MEMBERS = "yolo,detr"
 _MEMBER = re.compile(r"(?:(?P<name>yolo|detr)(?:=|$|(?=\s*\*)))?(?P<weights>[^*]*)(?:\*(?P<share>.*))?")

@@ -17,8 +17,8 @@ from garagelab.agents.detectors.common import (
     unloadable,
 )
 from garagelab.agents.detectors.contained import contained, download
-from garagelab.world.detection import Detection, Picture
 from garagelab.world.errors import InputError
+from garagelab.world.sensors.frames import Detection, Picture
 
 DEFAULT_WEIGHTS = "yolo11n.pt"
 _STRIDE = 32  # pixels; the network takes multiples of it

@@ -6,9 +6,9 @@ from numpy.typing import NDArray
 from garagelab.agents.rl.policy import Policy
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Floats, Pose
-from garagelab.world.observation import Observer
-from garagelab.world.policy_interface import PICTURE, POLICY_CAMERA
-from garagelab.world.sensing import BayMarker, Briefing, Command, SensorFrame
+from garagelab.world.policy.interface import PICTURE, POLICY_CAMERA
+from garagelab.world.policy.observation import Observer
+from garagelab.world.sensors.frames import BayMarker, Briefing, Command, SensorFrame
 
 DOING = "Let the policy drive"  # in the report, beside a program's actions
 

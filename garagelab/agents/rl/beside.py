@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from garagelab.world.geometry import Floats, Pose
-from garagelab.world.sensing import BayMarker
+from garagelab.world.sensors.frames import BayMarker
 
 _ALONG, _ACROSS = 8.5, 7.5  # m from the middle of the car to the bay's mouth, at the most
 _ASKEW = math.radians(25)  # from a parallel bay's axis, or from the perpendicular to a square one's

@@ -5,10 +5,10 @@ from typing import Protocol
 from garagelab.agents.rl.at_wheel import DOING, AtWheel
 from garagelab.agents.rl.beside import is_beside
 from garagelab.agents.rl.policy import Policy
-from garagelab.world.bay_entries import marker_of
+from garagelab.world.garage.bay_entries import marker_of
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import Driver, Explains, Thoughts
-from garagelab.world.sensing import BayMarker, Briefing, Command, SensorFrame
+from garagelab.world.sensors.frames import BayMarker, Briefing, Command, SensorFrame
 
 _ORIGIN = Pose(0.0, 0.0, 0.0)
 

@@ -19,7 +19,7 @@ from garagelab.agents.skills.manoeuvre import Path
 from garagelab.agents.skills.manoeuvre.legs import Leg
 from garagelab.agents.skills.manoeuvre.path import sample
 from garagelab.world.motion import curvature_at
-from garagelab.world.sensing import PERIOD, Briefing, Command
+from garagelab.world.sensors.frames import PERIOD, Briefing, Command
 
 _EARLY = 2.5  # m sooner than valet would that the car pulls up, which is nearer the middle of the starts
 _LONGEST_LINE_UP = 14.0  # m; if the way to a start is longer, valet parks

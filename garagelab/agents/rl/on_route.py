@@ -7,11 +7,11 @@ import numpy as np
 from garagelab.agents.rl.at_wheel import DOING, AtWheel
 from garagelab.agents.rl.policy import Policy
 from garagelab.agents.skills.perception.mapped_senses import MappedSenses
-from garagelab.world.garage import Garage
+from garagelab.world.garage.building import Garage
+from garagelab.world.garage.routes import Router
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.protocols import Thoughts
-from garagelab.world.routes import Router
-from garagelab.world.sensing import BayMarker, Briefing, Command, SensorFrame
+from garagelab.world.sensors.frames import BayMarker, Briefing, Command, SensorFrame
 
 
 class OnRoute:

@@ -18,7 +18,7 @@ from garagelab.agents.rl.policy import (
     tried,
 )
 from garagelab.world.errors import InputError
-from garagelab.world.policy_interface import DISCRETE_ACTIONS, METADATA_KEY, ActionKind
+from garagelab.world.policy.interface import DISCRETE_ACTIONS, METADATA_KEY, ActionKind
 
 _TYPES = {"tensor(float)": np.float32, "tensor(double)": np.float64, "tensor(float16)": np.float16}
 _FATAL_ONLY = 4  # of onnxruntime's own log; its errors reach us as exceptions

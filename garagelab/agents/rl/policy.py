@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from garagelab.world.errors import InputError
-from garagelab.world.policy_interface import DISCRETE_ACTIONS, EnvId, ObservationKind, PolicyInterface
-from garagelab.world.reading import check_format
+from garagelab.world.files.reading import check_format
+from garagelab.world.policy.interface import DISCRETE_ACTIONS, EnvId, ObservationKind, PolicyInterface
 
 Parts = Mapping[str, NDArray[Any]]  # one observation, named as `PolicyInterface.inputs` names it
 Shapes = Mapping[str, tuple[int | str, ...]]

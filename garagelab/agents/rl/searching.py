@@ -13,9 +13,9 @@ from garagelab.agents.skills import actions, quality_sentences
 from garagelab.agents.skills.car import Car
 from garagelab.agents.skills.manoeuvre import Path
 from garagelab.world.geometry import Floats, Pose, stations_along
-from garagelab.world.observation_kernel import ROUTE_STEP
+from garagelab.world.policy.observation_kernel import ROUTE_STEP
 from garagelab.world.protocols import Thoughts
-from garagelab.world.sensing import BayMarker, Briefing, Command
+from garagelab.world.sensors.frames import BayMarker, Briefing, Command
 
 # A policy always drives to a bay, so during the search it is shown one that it never reaches.
 _BEYOND = 12.0  # m past the end of the leg

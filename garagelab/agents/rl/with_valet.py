@@ -9,10 +9,10 @@ from garagelab.agents.bdi_driver import BdiDriver, Skill, valet_program
 from garagelab.agents.rl.at_wheel import DOING, AtWheel
 from garagelab.agents.rl.policy import Policy
 from garagelab.agents.skills.mapless.senses import MaplessSenses
-from garagelab.world.bay_entries import marker_of
+from garagelab.world.garage.bay_entries import marker_of
 from garagelab.world.geometry import Floats
 from garagelab.world.protocols import Thoughts
-from garagelab.world.sensing import BayMarker, Briefing, Command
+from garagelab.world.sensors.frames import BayMarker, Briefing, Command
 
 _NO_PATH = np.empty((0, 3))
 # A policy parks less exactly than a planned path does, so the pose's own error has to be allowed for.

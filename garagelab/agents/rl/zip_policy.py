@@ -18,9 +18,8 @@ from garagelab.agents.rl.policy import (
     stored_interface,
     tried,
 )
-from garagelab.world.errors import InputError
-from garagelab.world.extras import require
-from garagelab.world.policy_interface import DISCRETE_ACTIONS, PICTURE, ZIP_MEMBER, ActionKind
+from garagelab.world.errors import InputError, require
+from garagelab.world.policy.interface import DISCRETE_ACTIONS, PICTURE, ZIP_MEMBER, ActionKind
 
 # What only training needs, and what is likeliest to name code that is not at hand.
 _NOT_LOADED = ("learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "replay_buffer_class")

@@ -1,12 +1,14 @@
 """The first layer of a policy. It holds the observations' statistics, so a saved model is complete."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 import torch
 from gymnasium import spaces
 from stable_baselines3.common.preprocessing import is_image_space
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, NatureCNN
 from torch import Tensor, nn
+from torch.distributions import Distribution
 
 LIMIT = 10.0  # standard deviations
 # A feature that is constant in one stage, such as the kind of bay, must not explode in the next.
@@ -71,3 +73,16 @@ class Features(BaseFeaturesExtractor):
             if isinstance(extractor, Standardiser):
                 # The desired goal is constant until hindsight replay swaps it for an achieved one.
                 extractor.observe(batch["achieved_goal" if name == "desired_goal" else name])
+
+
+@contextmanager
+def quick_torch(threads: int) -> Iterator[None]:
+    """Distributions check their arguments at every step; a trainer checks the weights once instead."""
+    before = torch.get_num_threads(), Distribution._validate_args
+    torch.set_num_threads(threads)
+    Distribution.set_default_validate_args(False)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before[0])
+        Distribution.set_default_validate_args(before[1])

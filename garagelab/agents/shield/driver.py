@@ -2,7 +2,7 @@
 
 from garagelab.agents.shield.shield import Shield
 from garagelab.world.protocols import Driver, Explains, Thoughts
-from garagelab.world.sensing import Briefing, Command, SensorFrame
+from garagelab.world.sensors.frames import Briefing, Command, SensorFrame
 
 
 class Shielded:

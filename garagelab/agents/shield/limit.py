@@ -8,7 +8,7 @@ from garagelab.agents.shield.standing import HARMLESS, Obstacles, runs_into
 from garagelab.agents.skills.caution.speed_rule import NOBODY, Outline, Threats, most_closing, reaches
 from garagelab.world.geometry import Floats
 from garagelab.world.jit import kernel, subroutine
-from garagelab.world.sensing import PERIOD
+from garagelab.world.sensors.frames import PERIOD
 
 OBSTACLE = -1  # a cause, beside those of the speed rule
 _HALVINGS = 6

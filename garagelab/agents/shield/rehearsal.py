@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from garagelab.world.geometry import Floats
 from garagelab.world.jit import subroutine
 from garagelab.world.motion import along_chord, curvature_at, turn_over
-from garagelab.world.sensing import PERIOD
+from garagelab.world.sensors.frames import PERIOD
 from garagelab.world.vehicle import Vehicle
 
 TICK = 0.02  # s between moments

@@ -13,10 +13,10 @@ from garagelab.agents.skills.control.pilot import Pilot
 from garagelab.agents.skills.control.stanley import STEP
 from garagelab.agents.skills.perception.senses import Senses
 from garagelab.agents.skills.vocabulary import ACTIONS, PERCEPTS
+from garagelab.world.files.reading import shipped
 from garagelab.world.geometry import Floats
 from garagelab.world.jit import kernel
 from garagelab.world.motion import along_chord, turn_over
-from garagelab.world.reading import shipped
 from garagelab.world.vehicle import Vehicle
 
 _POSES = 71  # of the way: 7 m, as far as a `Pilot` looks ahead

@@ -10,7 +10,7 @@ from garagelab.agents.shield.stopping_limit import StoppingLimit
 from garagelab.agents.skills.car import senses_for
 from garagelab.world.errors import InputError
 from garagelab.world.protocols import Thoughts
-from garagelab.world.sensing import Briefing, Command, Lidar, SensorFrame
+from garagelab.world.sensors.frames import Briefing, Command, Lidar, SensorFrame
 
 # With these, two rays meet a person 10 m away, the LiDAR covers all that can reach the car before it stops,
 # and ranges are right to within the 5 cm that the speed rule allows.

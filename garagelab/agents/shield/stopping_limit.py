@@ -12,7 +12,7 @@ from garagelab.agents.skills.caution.lookout import CAUSES, Lookout
 from garagelab.agents.skills.caution.speed_rule import NOBODY, Threats, outline_of
 from garagelab.agents.skills.perception.senses import Senses
 from garagelab.world.geometry import Pose
-from garagelab.world.sensing import PERIOD, Briefing
+from garagelab.world.sensors.frames import PERIOD, Briefing
 
 _CAUSES = CAUSES | {OBSTACLE: "Something stands in the way"}
 _KEPT = 0.35  # s for which one scan's threats may serve

@@ -10,7 +10,7 @@ from garagelab.agents.skills.perception.scan import placed
 from garagelab.agents.skills.perception.senses import Senses
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.jit import kernel
-from garagelab.world.sensing import Briefing
+from garagelab.world.sensors.frames import Briefing
 
 _NOISES = 2.5  # standard deviations of a range, in the berth
 _LEAST_NOISE = 0.008  # m, allowed for even with a perfect LiDAR

@@ -21,7 +21,7 @@ from garagelab.agents.skills.perception.tracking import Kind, Track
 from garagelab.agents.verify.runtime import Behaviour
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import wrap
-from garagelab.world.sensing import Briefing, Claim, Command, Mount, SensorFrame
+from garagelab.world.sensors.frames import Briefing, Claim, Command, Mount, SensorFrame
 
 if TYPE_CHECKING:
     from garagelab.agents.vision.eyes import Eyes

@@ -10,7 +10,7 @@ from garagelab.agents.skills.perception.senses import Senses
 from garagelab.agents.skills.perception.tracking import Track
 from garagelab.agents.skills.swerving import Swerver
 from garagelab.agents.verify.runtime import Candidate, Mover, RiskChecker, Risks, fastest
-from garagelab.world.sensing import PERIOD
+from garagelab.world.sensors.frames import PERIOD
 
 GO_ON, SLOW, SWERVE, STOP = "going on", "slowing", "swerving", "stopping"
 MEMORY = 5.0  # s for which risks are remembered

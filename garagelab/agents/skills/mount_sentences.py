@@ -7,7 +7,7 @@ import numpy as np
 from garagelab.agents.bdi.reasoner import Ongoing
 from garagelab.agents.skills.actions import ACTIONS
 from garagelab.agents.skills.car import Car
-from garagelab.world.sensing import Mount
+from garagelab.world.sensors.frames import Mount
 
 _THERE = 0.005  # m and rad
 _SPARE = 1.0  # s more than the rail should need, after which it is taken to be stuck

@@ -10,7 +10,7 @@ from garagelab.agents.vision.lens import rig_with
 from garagelab.agents.vision.marked_bays import MarkedBays
 from garagelab.agents.vision.stereo import Depth, StereoDepth
 from garagelab.agents.vision.trust import CameraSight, ScannerSight
-from garagelab.world.sensing import BayMarker
+from garagelab.world.sensors.frames import BayMarker
 
 _MISPLACED = 0.6  # m from its bay on the map, at which a marker is taken to be misread
 

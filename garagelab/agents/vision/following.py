@@ -7,7 +7,7 @@ import numpy as np
 from garagelab.agents.skills.perception.shapes import CAR_LENGTH, CAR_WIDTH, PERSON_RADIUS
 from garagelab.agents.skills.perception.tracking import Track
 from garagelab.agents.vision.sightings import Sighting
-from garagelab.world.actor import TOP_SPEED
+from garagelab.world.garage.scenario import TOP_SPEED
 from garagelab.world.geometry import Floats, Pose, rectangle
 
 _TOP_SPEED = {"person": TOP_SPEED["pedestrian"], "vehicle": TOP_SPEED["vehicle"]}

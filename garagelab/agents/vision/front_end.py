@@ -8,8 +8,7 @@ from garagelab.agents.vision.clouds import Flattener
 from garagelab.agents.vision.markers import MarkerReader
 from garagelab.agents.vision.odometry import CloudOdometry
 from garagelab.agents.vision.watch import Clock, Watch
-from garagelab.world.detection import Detector
-from garagelab.world.sensing import Briefing, SensorFrame
+from garagelab.world.sensors.frames import Briefing, Detector, SensorFrame
 
 
 class FrontEnd:

@@ -15,10 +15,9 @@ from garagelab.agents.skills.perception.scan import Scan
 from garagelab.agents.skills.perception.tracking import Track, Tracker
 from garagelab.agents.vision.following import Followed, surprise_at
 from garagelab.agents.vision.sightings import DepthSource, Detections, Placer, Sighting
-from garagelab.world.detection import ObjectClass
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Floats, Ints, Pose
-from garagelab.world.sensing import Briefing
+from garagelab.world.sensors.frames import Briefing, ObjectClass
 
 CAMERA_IDS = 100_000  # the first id of the tracks that only a camera has
 _FORGET = 1.2  # s out of the cameras' sight: at 2 Hz, one miss is bridged

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from garagelab.world.camera import Camera
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Floats
-from garagelab.world.rig import Rig
-from garagelab.world.sensing import Briefing
+from garagelab.world.sensors.camera import Camera
+from garagelab.world.sensors.frames import Briefing
+from garagelab.world.sensors.rig import Rig
 from garagelab.world.vehicle import Vehicle
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from garagelab.agents.vision.trust_kernel import LIGHT_CELL, SIDES, Light
-from garagelab.world.garage import Garage
+from garagelab.world.garage.building import Garage
+from garagelab.world.garage.lamplight import floor_lux
 from garagelab.world.geometry import Floats
-from garagelab.world.lamplight import floor_lux
 
 _TILE = 12  # cells along a side
 _TOWARDS = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])

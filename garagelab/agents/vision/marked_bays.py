@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from garagelab.agents.skills.perception.free_bays import FREE, UNSEEN
 from garagelab.world.geometry import Ints
-from garagelab.world.sensing import BayMarker
+from garagelab.world.sensors.frames import BayMarker
 
 _TRUSTED_FOR = 10.0  # s after a marker was last seen; another car could have parked by then
 

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from garagelab.agents.vision.lens import Lens, rig_with
-from garagelab.world import aruco
-from garagelab.world.extras import require
+from garagelab.world.errors import require
+from garagelab.world.garage import aruco
 from garagelab.world.geometry import Floats, Pose, rectangle
-from garagelab.world.sensing import BayMarker, Briefing, Photo
+from garagelab.world.sensors.frames import BayMarker, Briefing, Photo
 
 REACH = 9.0  # m from a camera
 _PIXEL = 0.025  # m of floor, in the view from above

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from garagelab.agents.vision.clouds import Flattener
-from garagelab.world.extras import require
+from garagelab.world.errors import require
 from garagelab.world.geometry import Floats, Pose
-from garagelab.world.sensing import Briefing, SensorFrame
+from garagelab.world.sensors.frames import Briefing, SensorFrame
 
 _REACH = 40.0  # m
 _VOXEL = 0.4  # m

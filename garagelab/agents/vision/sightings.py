@@ -13,9 +13,8 @@ from garagelab.agents.skills.perception.shapes import CAR_LENGTH, CAR_WIDTH, PER
 from garagelab.agents.skills.perception.tracking import Track
 from garagelab.agents.vision.lens import Lens, rig_with
 from garagelab.agents.vision.stereo import Depth
-from garagelab.world.detection import Box, Detection, ObjectClass
 from garagelab.world.geometry import Floats, Pose, wrap
-from garagelab.world.sensing import Briefing
+from garagelab.world.sensors.frames import Box, Briefing, Detection, ObjectClass
 
 Detections = Mapping[str, Sequence[Detection]]  # by camera
 DepthSource = Callable[[str], Depth | None]  # by camera; it is asked only if the scan fails

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from garagelab.agents.vision.lens import rig_with
-from garagelab.world.detection import Picture
-from garagelab.world.extras import require
-from garagelab.world.sensing import Briefing
+from garagelab.world.errors import require
+from garagelab.world.sensors.frames import Briefing, Picture
 
 Depth = NDArray[np.float32]  # (rows, columns), m along the camera's axis; not finite where it is not known
 

@@ -15,11 +15,11 @@ from garagelab.agents.vision.fusion import FusedTracker
 from garagelab.agents.vision.lens import rig_with
 from garagelab.agents.vision.light import LightMap
 from garagelab.agents.vision.trust_kernel import COLUMNS, LOOK, PITCH, SHARES, Tables
-from garagelab.world.camera import Camera
-from garagelab.world.camera_model import CameraModel
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Bools, Floats, Ints, Pose
-from garagelab.world.sensing import Briefing
+from garagelab.world.sensors.camera import Camera
+from garagelab.world.sensors.camera_model import CameraModel
+from garagelab.world.sensors.frames import Briefing
 from garagelab.world.vehicle import Vehicle
 
 TRUSTED = 0.9  # the least chance of finding a person in one picture

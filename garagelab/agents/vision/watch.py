@@ -5,9 +5,8 @@ from collections.abc import Container
 
 from garagelab.agents.vision.lens import rig_with
 from garagelab.agents.vision.sightings import Detections
-from garagelab.world.detection import Detector
 from garagelab.world.errors import InputError
-from garagelab.world.sensing import Briefing, SensorFrame
+from garagelab.world.sensors.frames import Briefing, Detector, SensorFrame
 
 
 class Clock:

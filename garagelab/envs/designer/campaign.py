@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from garagelab.envs.designer.verdict import ALIKE_WITHIN, Failure, Verdict
-from garagelab.garage_gen.designer.decisions import Option
 from garagelab.garage_gen.difficulty import BANDS, Level
+from garagelab.garage_gen.scenarios.designer.decisions import Option
 from garagelab.world.geometry import Floats
 
 _REPEAT = 0.5  # of the reward, for the like of something already found

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from garagelab.envs.designer.campaign import Campaign
-from garagelab.garage_gen.designer.decisions import MANOEUVRES, MOST_OPTIONS, Decision
-from garagelab.garage_gen.designer.design import Design, design
-from garagelab.garage_gen.designer.plan_edits import EDITS
 from garagelab.garage_gen.difficulty import Level
-from garagelab.garage_gen.map_plan import AnyPlan
+from garagelab.garage_gen.plans.map_plan import AnyPlan
+from garagelab.garage_gen.scenarios.designer.decisions import MANOEUVRES, MOST_OPTIONS, Decision
+from garagelab.garage_gen.scenarios.designer.design import Design, design
+from garagelab.garage_gen.scenarios.designer.plan_edits import EDITS
 from garagelab.world.vehicle import Vehicle
 
 Observation = NDArray[np.float32]

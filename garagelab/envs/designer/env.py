@@ -10,11 +10,11 @@ from gymnasium import spaces
 from garagelab.envs.designer.campaign import Campaign, level_reward
 from garagelab.envs.designer.drafting import COLUMNS, ROWS, Drafting, Observation
 from garagelab.envs.designer.verdict import Judge
-from garagelab.garage_gen.designer.decisions import MOST_OPTIONS
-from garagelab.garage_gen.designer.design import Design
 from garagelab.garage_gen.difficulty import Level, difficulty
-from garagelab.garage_gen.map_plan import AnyPlan
-from garagelab.world.scenario import FIRST_EVALUATION_SEED, Scenario
+from garagelab.garage_gen.plans.map_plan import AnyPlan
+from garagelab.garage_gen.scenarios.designer.decisions import MOST_OPTIONS
+from garagelab.garage_gen.scenarios.designer.design import Design
+from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, Scenario
 from garagelab.world.vehicle import Vehicle
 
 CAMPAIGN_RUNS = 200  # in one plan, after which what was found there is forgotten

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable
 
 from pydantic import Field
 
+from garagelab.world.files.model import Model
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Point
-from garagelab.world.model import Model
 from garagelab.world.protocols import Outcome
-from garagelab.world.scenario import Scenario
 
 ALIKE_WITHIN = 5.0  # m
 TIMEOUT = "timeout"  # the kind of a failure that is no contact

@@ -7,12 +7,11 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
-from garagelab.garage_gen.solids import boxes, shapes
-from garagelab.world.garage import Bay
+from garagelab.garage_gen.scenarios.solids import boxes, shapes
+from garagelab.world.garage.building import Bay, LaneGraph
+from garagelab.world.garage.network import Network
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Bools, Floats, Ints
-from garagelab.world.lanes import LaneGraph
-from garagelab.world.network import Network
-from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Vehicle
 
 Places = NDArray[np.complex128]

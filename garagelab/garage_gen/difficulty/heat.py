@@ -11,9 +11,9 @@ from garagelab.garage_gen.difficulty.late_sight import meetings
 from garagelab.garage_gen.difficulty.movement import Mover, mover
 from garagelab.garage_gen.difficulty.route import Route, nominal_route
 from garagelab.garage_gen.difficulty.score import Difficulty, combined, difficulty
+from garagelab.world.garage.network import Network
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats
-from garagelab.world.network import Network
-from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Vehicle
 
 _SPACING = 1.5  # m between places, at the least

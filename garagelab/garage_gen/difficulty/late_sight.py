@@ -8,7 +8,7 @@ from garagelab.garage_gen.difficulty.ground import Ground, Places, blocked
 from garagelab.garage_gen.difficulty.movement import Mover
 from garagelab.garage_gen.difficulty.route import Route
 from garagelab.world.geometry import Bools, Floats
-from garagelab.world.sensing import PERIOD
+from garagelab.world.sensors.frames import PERIOD
 from garagelab.world.vehicle import Vehicle
 
 _NEAR = 2.0  # m between the two bodies, beyond which a meeting counts for nothing

@@ -6,10 +6,10 @@ import numpy as np
 
 from garagelab.garage_gen.difficulty.ground import Places, places
 from garagelab.garage_gen.difficulty.route import Route
-from garagelab.world.actor import Actor, Cue
+from garagelab.world.garage.building import LaneGraph
+from garagelab.world.garage.scenario import Actor, Cue
 from garagelab.world.geometry import Floats
-from garagelab.world.lanes import LaneGraph
-from garagelab.world.sensing import PERIOD
+from garagelab.world.sensors.frames import PERIOD
 from garagelab.world.vehicle import Vehicle
 
 _USUAL_SPEED = {"pedestrian": 1.3, "vehicle": 2.5}  # m/s

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from garagelab.garage_gen.difficulty.ground import Ground, Places, places
-from garagelab.garage_gen.hazards.tracks import RADIUS, swing
+from garagelab.garage_gen.scenarios.hazards.tracks import RADIUS, swing
+from garagelab.world.garage.network import Network
 from garagelab.world.geometry import Bools, Floats, Ints, Pose, stations_along, wrap
-from garagelab.world.network import Network
 
 STEP = 0.25  # m between the poses of a route
 _CRUISING = 2.24  # m/s, 5 mph

@@ -11,9 +11,9 @@ from garagelab.garage_gen.difficulty.ground import Ground
 from garagelab.garage_gen.difficulty.late_sight import meetings
 from garagelab.garage_gen.difficulty.movement import mover
 from garagelab.garage_gen.difficulty.route import STEP, Route, nominal_route
+from garagelab.world.files.model import Model
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats
-from garagelab.world.model import Model
-from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Vehicle
 
 Level = Literal["easy", "medium", "hard", "extreme"]

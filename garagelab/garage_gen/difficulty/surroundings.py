@@ -5,9 +5,9 @@ import shapely
 
 from garagelab.garage_gen.difficulty.ground import Ground, Places, blocked, coordinates, segments
 from garagelab.garage_gen.difficulty.movement import Mover
-from garagelab.garage_gen.solids import boxes
+from garagelab.garage_gen.scenarios.solids import boxes
+from garagelab.world.garage.lamplight import floor_lux
 from garagelab.world.geometry import Floats, Ints
-from garagelab.world.lamplight import floor_lux
 
 _WELL_LIT, _DARK = 200.0, 10.0  # lux on the floor
 _LOOKING_AHEAD = 3.0  # m before the nose: about what it takes to stop from 5 mph

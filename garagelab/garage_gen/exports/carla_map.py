@@ -10,7 +10,7 @@ from garagelab.garage_gen.exports.fbx import fbx
 from garagelab.garage_gen.exports.opendrive import opendrive
 from garagelab.garage_gen.scene.building import TUBE_LENGTH, building_meshes
 from garagelab.garage_gen.scene.mesh import Mesh, box
-from garagelab.world.garage import Garage
+from garagelab.world.garage.building import Garage
 from garagelab.world.geometry import Point, Pose
 
 # CARLA labels a mesh as road or road line if its name holds these words, and all others as terrain.

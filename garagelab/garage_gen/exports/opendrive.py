@@ -13,7 +13,7 @@ from garagelab.garage_gen.exports.opendrive_objects import road_objects
 from garagelab.garage_gen.exports.parking_lanes import ParkingLanes
 from garagelab.garage_gen.exports.road_net import Arm, Road, lay_roads
 from garagelab.garage_gen.exports.stretches import find_stretches
-from garagelab.world.garage import Garage
+from garagelab.world.garage.building import Garage
 from garagelab.world.geometry import Point
 
 _CONTACTS = ("start", "end")

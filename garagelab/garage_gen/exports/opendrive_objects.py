@@ -10,8 +10,8 @@ import numpy as np
 from garagelab.garage_gen.exports.markup import Value, add
 from garagelab.garage_gen.exports.road_net import Road
 from garagelab.garage_gen.scene.building import TUBE_LENGTH
-from garagelab.world.bay_entries import entry_frames
-from garagelab.world.garage import Garage
+from garagelab.world.garage.bay_entries import entry_frames
+from garagelab.world.garage.building import Garage
 from garagelab.world.geometry import Floats, Point, Polygon, Pose, rectangle, wrap
 
 _IN_JUNCTION = 6.0  # m that a road within a junction counts as further away

@@ -9,9 +9,8 @@ from garagelab.garage_gen.exports.markup import add, document
 from garagelab.garage_gen.exports.opendrive import map_offset
 from garagelab.garage_gen.exports.openscenario_entities import EGO, Entity, add_entities, plain
 from garagelab.garage_gen.exports.openscenario_triggers import add_cue, add_position, add_time
-from garagelab.world.actor import Cue
+from garagelab.world.garage.scenario import Cue, Scenario
 from garagelab.world.geometry import Floats, Point, Pose
-from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Vehicle
 
 _NO_DATE = "1970-01-01T00:00:00"  # so that the same scenario gives the same file

@@ -6,11 +6,10 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from garagelab.garage_gen.exports.markup import add, legible
+from garagelab.garage_gen.scenarios.traffic.routes import AXLE_SHARE
 from garagelab.garage_gen.scene.car_shapes import SHAPES
-from garagelab.garage_gen.traffic_routes import AXLE_SHARE
-from garagelab.world.actor import TOP_SPEED, Size
+from garagelab.world.garage.scenario import TOP_SPEED, Scenario, Size
 from garagelab.world.geometry import Pose
-from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Body, Vehicle
 
 EGO = "Ego"

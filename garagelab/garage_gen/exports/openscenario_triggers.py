@@ -7,7 +7,7 @@ import numpy as np
 
 from garagelab.garage_gen.exports.markup import Value, add
 from garagelab.garage_gen.exports.openscenario_entities import EGO
-from garagelab.world.actor import Cue
+from garagelab.world.garage.scenario import Cue
 from garagelab.world.geometry import Point, Pose, wrap
 
 _SPACING = 0.5  # m between the points that stand for a cue's line

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from garagelab.garage_gen.exports.road_net import Road
-from garagelab.world.bay_entries import entry_frames
-from garagelab.world.garage import Garage
+from garagelab.world.garage.bay_entries import entry_frames
+from garagelab.world.garage.building import Garage
 from garagelab.world.geometry import Point, Pose, rectangle
 
 _VERGE = 2.0  # m from a road's edge within which a bay belongs to it

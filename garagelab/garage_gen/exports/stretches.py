@@ -8,9 +8,8 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from garagelab.world.garage import Garage
+from garagelab.world.garage.building import Garage, Lane, LaneGraph
 from garagelab.world.geometry import Floats, Point, Pose, stations_along, wrap
-from garagelab.world.lanes import Lane, LaneGraph
 
 _CORNER = math.radians(40)  # a gentler bend stays within its road
 _KERB = 0.5  # m from a lane's edge within which a bay's corner is on it

@@ -5,8 +5,8 @@ from collections.abc import Collection
 import numpy as np
 
 from garagelab.garage_gen.scene.mesh import Mesh, at_height, facets, join
-from garagelab.world.aruco import BITS, CELL, HEIGHT, codes, marker_poses
-from garagelab.world.garage import Garage
+from garagelab.world.garage.aruco import BITS, CELL, HEIGHT, codes, marker_poses
+from garagelab.world.garage.building import Garage
 from garagelab.world.geometry import Floats, Point
 
 # Rectangles are (top, bottom, left, right), in cells from the top left corner of the code.

@@ -8,7 +8,7 @@ import shapely
 
 from garagelab.garage_gen.scene.markings import lane_area, paint_mesh
 from garagelab.garage_gen.scene.mesh import Mesh, at_height, box, facets, join, level, sheet, upright
-from garagelab.world.garage import Garage
+from garagelab.world.garage.building import Garage
 from garagelab.world.geometry import Floats, Point, Polygon, Pose, edges
 
 TUBE_LENGTH = 1.4  # m

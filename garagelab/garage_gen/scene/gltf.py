@@ -20,9 +20,9 @@ from garagelab.garage_gen.scene.parts import (
     scene_origin,
     starting_pose,
 )
-from garagelab.world.garage import Lamp
+from garagelab.world.garage.building import Lamp
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats, Point
-from garagelab.world.scenario import Scenario
 
 Json = dict[str, Any]
 

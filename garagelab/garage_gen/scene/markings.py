@@ -9,9 +9,8 @@ from scipy.ndimage import gaussian_filter1d
 
 from garagelab.garage_gen.scene.bay_markers import marker_mesh
 from garagelab.garage_gen.scene.mesh import Mesh, at_height, facets, join
-from garagelab.world.garage import Garage
+from garagelab.world.garage.building import Garage, Lane, LaneGraph
 from garagelab.world.geometry import Floats, Point, Pose, edges
-from garagelab.world.lanes import Lane, LaneGraph
 
 _LINE_WIDTH = 0.1  # m
 _DASH, _DASH_PERIOD = 1.5, 3.0  # m

@@ -14,10 +14,9 @@ from garagelab.garage_gen.scene.car_shapes import SHAPES
 from garagelab.garage_gen.scene.cars import car_mesh
 from garagelab.garage_gen.scene.mesh import Mesh, at_height
 from garagelab.garage_gen.scene.people import PERSON_SIZE, person_mesh
-from garagelab.world.actor import Actor, Size
-from garagelab.world.garage import Garage
+from garagelab.world.garage.building import Garage
+from garagelab.world.garage.scenario import Actor, Scenario, Size
 from garagelab.world.geometry import Floats, Point, Pose
-from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Body
 
 

@@ -22,10 +22,9 @@ from garagelab.garage_gen.scene.car_shapes import SHAPES
 from garagelab.garage_gen.scene.heat_picture import draw_heat, draw_route, draw_scale
 from garagelab.garage_gen.scene.markings import lane_area, lane_strokes
 from garagelab.garage_gen.scene.parts import starting_pose
-from garagelab.world.actor import Size
-from garagelab.world.garage import Garage
+from garagelab.world.garage.building import Garage
+from garagelab.world.garage.scenario import Scenario, Size, free_bays
 from garagelab.world.geometry import Floats, Pose, rectangle
-from garagelab.world.scenario import Scenario, free_bays
 from garagelab.world.vehicle import Body
 
 _INK, _FLOOR, _LANE, _BAY_LINE = "#2b313a", "#f3f2ee", "#d5dae0", "#aab0b8"

@@ -8,10 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from garagelab.platform.car.settings import Setup
-from garagelab.world.errors import InputError
-from garagelab.world.extras import require
-from garagelab.world.rig import Rig
-from garagelab.world.sensing import Photo
+from garagelab.world.errors import InputError, require
+from garagelab.world.sensors.frames import Photo
+from garagelab.world.sensors.rig import Rig
 
 
 class LiveCamera:

@@ -23,7 +23,7 @@ from garagelab.platform.car.gate_types import (
     Stage,
     State,
 )
-from garagelab.world.model import Model
+from garagelab.world.files.model import Model
 
 Transition = Callable[[State, Inputs, Limits], Decision]
 _Node = tuple[Mode, State, History]

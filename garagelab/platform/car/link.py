@@ -16,7 +16,7 @@ from garagelab.platform.car.master import Status
 from garagelab.platform.car.settings import Setup
 from garagelab.platform.car.sweeps import Sweep
 from garagelab.world.errors import InputError
-from garagelab.world.sensing import PERIOD
+from garagelab.world.sensors.frames import PERIOD
 
 _CONTEXT = multiprocessing.get_context("spawn")  # a fork would keep the driver's ends of the pipes open
 _TRAIL = 200  # statuses that are kept

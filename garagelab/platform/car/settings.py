@@ -10,8 +10,8 @@ from pydantic import Field, field_validator, model_validator
 from garagelab.platform.car.gate_types import Mode
 from garagelab.platform.car.wiring import SHIPPED, Wiring, load_wiring
 from garagelab.world.errors import InputError
-from garagelab.world.model import Model
-from garagelab.world.reading import check_format, read_mapping
+from garagelab.world.files.model import Model
+from garagelab.world.files.reading import check_format, read_mapping
 
 _UDP = re.compile(r"udp://([\w.-]+):(\d{1,5})")
 

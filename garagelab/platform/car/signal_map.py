@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from garagelab.world.model import Model
+from garagelab.world.files.model import Model
 
 _UNITS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "rad": 1.0, "deg": math.pi / 180}
 

@@ -8,7 +8,7 @@ import velodyne_decoder
 from numpy.typing import NDArray
 
 from garagelab.world.geometry import Bools
-from garagelab.world.sensing import PERIOD
+from garagelab.world.sensors.frames import PERIOD
 
 # A data packet, after Velodyne's manual. Azimuths are in hundredths of a degree, clockwise from ahead.
 _RETURN = np.dtype([("range", "<u2"), ("intensity", "u1")])

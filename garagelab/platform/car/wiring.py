@@ -10,7 +10,7 @@ from cantools.errors import Error
 
 from garagelab.platform.car.signal_map import Seal, SignalMap, named_signals
 from garagelab.world.errors import InputError, nearest_name
-from garagelab.world.reading import check_format, locate, read_mapping, read_text
+from garagelab.world.files.reading import check_format, locate, read_mapping, read_text
 
 SHIPPED = "tata-ace"
 

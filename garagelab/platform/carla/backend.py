@@ -5,8 +5,8 @@ import logging
 from garagelab.platform.carla import leases, settings
 from garagelab.platform.engine.backend import EngineBackend
 from garagelab.platform.engine.exchange import Orders, Reading
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import PERIOD
+from garagelab.world.garage.scenario import Scenario
+from garagelab.world.sensors.frames import PERIOD
 from garagelab.world.vehicle import Vehicle
 
 _log = logging.getLogger(__name__)

@@ -10,9 +10,9 @@ from garagelab.platform.carla.axes import Axes
 from garagelab.platform.carla.cubes import FLOOR, Cube, floor_cube, inside, solid_cubes
 from garagelab.platform.carla.server import Server
 from garagelab.world.errors import InputError
-from garagelab.world.garage import Garage, Light
+from garagelab.world.garage.building import Garage, Light
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Pose
-from garagelab.world.scenario import Scenario
 
 _MOST_CUBES = 20_000
 _GENERATED = "OpenDriveMap"  # CARLA's name for a map that it has made from OpenDRIVE

@@ -15,7 +15,7 @@ from garagelab.platform.carla.server import Server
 from garagelab.platform.engine.exchange import CarState
 from garagelab.world.geometry import Pose
 from garagelab.world.motion import curvature_at, steer_for
-from garagelab.world.sensing import PERIOD
+from garagelab.world.sensors.frames import PERIOD
 from garagelab.world.vehicle import Vehicle
 
 _DROP = 0.05  # m above the floor from which it settles on its springs

@@ -9,10 +9,9 @@ import numpy as np
 from garagelab.platform.carla.axes import Axes
 from garagelab.platform.carla.models import Models, aloft
 from garagelab.platform.carla.server import Server
-from garagelab.world.actor import Size
+from garagelab.world.garage.scenario import Scenario, Size
 from garagelab.world.geometry import Floats, Pose
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import PERIOD
+from garagelab.world.sensors.frames import PERIOD
 
 _ORIGIN = Pose(0.0, 0.0, 0.0)
 

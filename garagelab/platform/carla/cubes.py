@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Pose, edges, rectangle
-from garagelab.world.scenario import Scenario
 
 FLOOR = -0.003  # m; just under the roads, so that the two do not flicker
 

@@ -7,7 +7,7 @@ import carla
 
 from garagelab.platform.carla.axes import BODY
 from garagelab.platform.carla.server import Server
-from garagelab.world.actor import Size
+from garagelab.world.garage.scenario import Size
 from garagelab.world.geometry import Pose
 
 _CARS = (

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from garagelab.garage_gen.scene.markings import bay_strokes, lane_strokes
-from garagelab.world import aruco
+from garagelab.world.garage import aruco
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Point, Pose
-from garagelab.world.scenario import Scenario
 
 HEIGHT = 0.005  # m
 

@@ -14,8 +14,8 @@ from garagelab.platform.carla.server import Server
 from garagelab.platform.engine.exchange import Exposure
 from garagelab.platform.engine.ranges import planar_ranges
 from garagelab.world.geometry import Floats, Pose
-from garagelab.world.rig import Rig, RigCamera
-from garagelab.world.sensing import PERIOD, Lidar, Mount
+from garagelab.world.sensors.frames import PERIOD, Lidar, Mount
+from garagelab.world.sensors.rig import Rig, RigCamera
 from garagelab.world.vehicle import Vehicle
 
 _LIDAR = "sensor.lidar.ray_cast_semantic"  # it drops no points, adds no noise, and says what it hit

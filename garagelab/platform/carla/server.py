@@ -13,7 +13,7 @@ from garagelab.platform.carla.roads import check_roads
 from garagelab.platform.carla.settings import Address
 from garagelab.platform.engine.errors import EngineError
 from garagelab.platform.engine.exits import uninterrupted
-from garagelab.world.sensing import PERIOD
+from garagelab.world.sensors.frames import PERIOD
 
 RESTART = "Restart the server, and run the command again"
 

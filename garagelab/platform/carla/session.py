@@ -9,9 +9,9 @@ from garagelab.platform.carla.models import Models
 from garagelab.platform.carla.sensors import Sensors
 from garagelab.platform.carla.server import RESTART, Server
 from garagelab.platform.engine.exchange import CarState, Orders, Reading
-from garagelab.world.rig import Rig
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import PERIOD, Lidar
+from garagelab.world.garage.scenario import Scenario
+from garagelab.world.sensors.frames import PERIOD, Lidar
+from garagelab.world.sensors.rig import Rig
 from garagelab.world.vehicle import Vehicle
 
 _SETTLING = range(3, 50)  # ticks in which the car comes to rest on its springs

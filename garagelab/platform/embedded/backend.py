@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 from garagelab.platform.embedded.markers import MarkerSensor
 from garagelab.platform.embedded.worlds import Worlds
 from garagelab.world.errors import InputError
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.protocols import Truth
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import Command, Lidar, SensorFrame
+from garagelab.world.sensors.frames import Command, Lidar, SensorFrame
 from garagelab.world.vehicle import Vehicle
 
 if TYPE_CHECKING:
     from garagelab.platform.embedded.rig_sensors import RigSensors
-    from garagelab.world.camera_model import CameraModel
-    from garagelab.world.rig import Rig
+    from garagelab.world.sensors.camera_model import CameraModel
+    from garagelab.world.sensors.rig import Rig
 
 
 class EmbeddedBackend:

@@ -9,7 +9,7 @@ from garagelab.platform.records import Record, record_type
 from garagelab.platform.shapes import clamp, wrapped
 from garagelab.world.jit import subroutine
 from garagelab.world.motion import along_arc, turn_over
-from garagelab.world.sensing import PERIOD
+from garagelab.world.sensors.frames import PERIOD
 
 _SUBSTEPS = 5
 _REMEMBERED = 12  # commands: enough for the longest delay that a vehicle may have

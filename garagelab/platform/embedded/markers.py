@@ -3,12 +3,12 @@
 import numpy as np
 import shapely
 
-from garagelab.world.aruco import marker_offset
-from garagelab.world.bay_entries import entry_frames
+from garagelab.world.garage.aruco import marker_offset
+from garagelab.world.garage.bay_entries import entry_frames
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats, Pose, rectangle
 from garagelab.world.protocols import Truth
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import BayMarker
+from garagelab.world.sensors.frames import BayMarker
 from garagelab.world.vehicle import Vehicle
 
 REACH = 12.0  # m from the middle of the car

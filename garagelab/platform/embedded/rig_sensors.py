@@ -12,16 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from garagelab.platform.embedded.spinning_lidar import moved, returns
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.protocols import Truth
-from garagelab.world.rig import Rig
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import PERIOD, Mount, Photo, SensorFrame
+from garagelab.world.sensors.frames import PERIOD, Mount, Photo, SensorFrame
+from garagelab.world.sensors.rig import Rig
 from garagelab.world.vehicle import Vehicle
 
 if TYPE_CHECKING:
     from garagelab.platform.embedded.camera import Renderer
     from garagelab.platform.embedded.modelled_camera.detections import ModelledCameras
-    from garagelab.world.camera_model import CameraModel
+    from garagelab.world.sensors.camera_model import CameraModel
 
 _ENCODER_STEPS = (0.001, 0.001)  # m and rad to which the mount's state is measured
 

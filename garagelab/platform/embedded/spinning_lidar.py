@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from garagelab.world.geometry import Floats
 from garagelab.world.protocols import Truth
-from garagelab.world.rig import Rail, SpinningLidar
-from garagelab.world.sensing import PERIOD, Mount
+from garagelab.world.sensors.frames import PERIOD, Mount
+from garagelab.world.sensors.rig import Rail, SpinningLidar
 from garagelab.world.vehicle import Vehicle
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from garagelab.platform.records import Records, record_type
 from garagelab.platform.scenery import Scenery
 from garagelab.world.geometry import Bools, Floats
 from garagelab.world.jit import kernel
-from garagelab.world.sensing import PERIOD
+from garagelab.world.sensors.frames import PERIOD
 
 # The car's start, and the scenario's ranges of the cast.
 SCENE = record_type("x y heading", "first_actor actor_count first_bay end_bay zone_count")

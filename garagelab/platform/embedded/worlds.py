@@ -25,10 +25,10 @@ from garagelab.platform.embedded.world_kernel import (
 )
 from garagelab.platform.records import Records, poses_of, table
 from garagelab.platform.scenery import build_blocks, build_scenery, solid_edges
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import Truth
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import PERIOD, Lidar, SensorFrame
+from garagelab.world.sensors.frames import PERIOD, Lidar, SensorFrame
 from garagelab.world.vehicle import Vehicle
 
 _MEASURED = ["steps", "odometry_x", "odometry_y", "odometry_heading", "measured_speed", "measured_steer"]

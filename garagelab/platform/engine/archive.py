@@ -14,7 +14,7 @@ from typing import IO, Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from garagelab.world.sensing import PERIOD, Photo
+from garagelab.world.sensors.frames import PERIOD, Photo
 
 Value = TypeVar("Value")
 

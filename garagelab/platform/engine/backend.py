@@ -12,12 +12,12 @@ from garagelab.platform.embedded.spinning_lidar import moved
 from garagelab.platform.engine.exchange import CarState, Orders, Reading
 from garagelab.platform.engine.instruments import Instruments
 from garagelab.platform.engine.shadow import Shadow
-from garagelab.world.camera_model import CameraModel
 from garagelab.world.errors import InputError
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.protocols import Truth
-from garagelab.world.rig import Rig
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import PERIOD, Command, Lidar, Mount, SensorFrame
+from garagelab.world.sensors.camera_model import CameraModel
+from garagelab.world.sensors.frames import PERIOD, Command, Lidar, Mount, SensorFrame
+from garagelab.world.sensors.rig import Rig
 from garagelab.world.vehicle import Vehicle
 
 

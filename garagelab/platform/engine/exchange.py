@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from garagelab.world.detection import Picture
 from garagelab.world.geometry import Floats, Pose
-from garagelab.world.sensing import Command, Mount
+from garagelab.world.sensors.frames import Command, Mount, Picture
 
 
 class CarState(NamedTuple):

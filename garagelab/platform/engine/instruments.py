@@ -10,8 +10,8 @@ from garagelab.platform.engine.archive import Archive, KeptCloud, KeptPictures
 from garagelab.platform.engine.exchange import CarState, Orders, Reading
 from garagelab.platform.engine.ranges import noisy_points, noisy_ranges
 from garagelab.world.protocols import Truth
-from garagelab.world.rig import Rig
-from garagelab.world.sensing import Lidar, Photo, SensorFrame
+from garagelab.world.sensors.frames import Lidar, Photo, SensorFrame
+from garagelab.world.sensors.rig import Rig
 
 if TYPE_CHECKING:
     from garagelab.platform.embedded.modelled_camera.detections import ModelledCameras

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from garagelab.world.geometry import Floats
-from garagelab.world.rig import SpinningLidar
-from garagelab.world.sensing import Lidar
+from garagelab.world.sensors.frames import Lidar
+from garagelab.world.sensors.rig import SpinningLidar
 
 
 def planar_ranges(points: Floats, lidar: Lidar) -> Floats:

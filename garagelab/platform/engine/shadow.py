@@ -9,9 +9,9 @@ from garagelab.platform.embedded.worlds import Worlds
 from garagelab.platform.engine.exchange import CarState
 from garagelab.platform.engine.odometer_kernel import reckon_with
 from garagelab.platform.records import poses_of
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats, Pose
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import PERIOD, Command, Lidar
+from garagelab.world.sensors.frames import PERIOD, Command, Lidar
 from garagelab.world.vehicle import Vehicle
 
 _TREMOR = 1e-4  # m in a period: a physics engine's car never quite stands, but its wheels would not count it

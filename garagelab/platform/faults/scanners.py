@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from garagelab.world.errors import InputError
-from garagelab.world.sensing import Lidar
+from garagelab.world.sensors.frames import Lidar
 
 
 class Scanner(NamedTuple):

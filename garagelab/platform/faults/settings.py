@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import Field
 
 from garagelab.world.errors import InputError, nearest_name
-from garagelab.world.model import Model
+from garagelab.world.files.model import Model
 
 _OPTION = "--fault"
 _QUALIFIES = {"skipping": "skip", "skipped": "skip", "burst_length": "bursts", "blocked_at": "blocked"}

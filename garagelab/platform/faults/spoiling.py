@@ -9,7 +9,7 @@ import numpy as np
 
 from garagelab.platform.faults.settings import Faults
 from garagelab.world.geometry import Bools, Floats
-from garagelab.world.sensing import PERIOD, SensorFrame
+from garagelab.world.sensors.frames import PERIOD, SensorFrame
 
 _ROUNDING = 1e-9
 

@@ -8,9 +8,9 @@ import numpy as np
 from garagelab.platform.faults.scanners import Scanner
 from garagelab.platform.faults.settings import Faults
 from garagelab.platform.faults.spoiling import Spoiler, sector
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.protocols import Backend, Truth
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import Command, Lidar, ReadsMarkers, SensorFrame
+from garagelab.world.sensors.frames import Command, Lidar, ReadsMarkers, SensorFrame
 from garagelab.world.vehicle import Vehicle
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from garagelab.platform.engine.errors import EngineError
-from garagelab.world import reading
+from garagelab.world.files import reading
 
 VARIABLE = "GARAGELAB_UNITY"
 PACKAGE = reading.PACKAGE / "assets" / "unity"

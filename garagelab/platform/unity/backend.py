@@ -10,8 +10,8 @@ from garagelab.platform.unity.address import names_editor
 from garagelab.platform.unity.layers import missing_layers
 from garagelab.platform.unity.pool import close_idle, give_back, take_player
 from garagelab.platform.unity.script import Script
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import SensorFrame
+from garagelab.world.garage.scenario import Scenario
+from garagelab.world.sensors.frames import SensorFrame
 from garagelab.world.vehicle import Vehicle
 
 

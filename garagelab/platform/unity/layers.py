@@ -11,8 +11,8 @@ from garagelab.garage_gen.scene.gltf import parts_glb
 from garagelab.garage_gen.scene.parts import Part, scene_origin
 from garagelab.garage_gen.scene.people import PERSON_SIZE, person_mesh
 from garagelab.platform.unity.wire import Kind, Writer
-from garagelab.world.garage import Garage
-from garagelab.world.scenario import Scenario
+from garagelab.world.garage.building import Garage
+from garagelab.world.garage.scenario import Scenario
 
 
 def missing_layers(scenario: Scenario, seen: bool, held: dict[str, object]) -> bytes:

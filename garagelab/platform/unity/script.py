@@ -9,12 +9,11 @@ from garagelab.garage_gen.scene.parts import scene_origin
 from garagelab.platform.engine.exchange import CarState, Exposure, Orders, Reading
 from garagelab.platform.unity import axes
 from garagelab.platform.unity.wire import Kind, Reader, Writer
-from garagelab.world.actor import Size
+from garagelab.world.garage.lamplight import BOUNCE, ambient_lux
+from garagelab.world.garage.scenario import Scenario, Size
 from garagelab.world.geometry import Floats, Pose
-from garagelab.world.lamplight import BOUNCE, ambient_lux
-from garagelab.world.rig import Rig
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import PERIOD, Command, Lidar
+from garagelab.world.sensors.frames import PERIOD, Command, Lidar
+from garagelab.world.sensors.rig import Rig
 from garagelab.world.vehicle import Vehicle
 
 _WHITE_LUX = 100.0  # under which a white surface is 1 in the player's pictures

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from garagelab.runs.suites import load_suite
 from garagelab.workflows.bench.emulated import emulated
 from garagelab.workflows.bench.figure import Figure
-from garagelab.workflows.path import solve_case
-from garagelab.workflows.suites import load_suite
-from garagelab.workflows.tpcap_cases import generate_case
+from garagelab.workflows.path.planning import solve_case
+from garagelab.workflows.path.tpcap import generate_case
 from garagelab.world.vehicle import load_vehicle
 
 _SECONDS = 30.0

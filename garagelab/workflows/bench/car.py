@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from garagelab.platform.briefing import brief
+from garagelab.runs.suites import load_suite
 from garagelab.workflows.bench.emulated import COMMAND, emulated
 from garagelab.workflows.bench.figure import Figure
-from garagelab.workflows.suites import load_suite
-from garagelab.world.scenario import FIRST_EVALUATION_SEED, Scenario
-from garagelab.world.sensing import Lidar
+from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, Scenario
+from garagelab.world.sensors.frames import Lidar
 from garagelab.world.vehicle import load_vehicle
 
 _SUITES = ("column-grid", "column-grid-busy")  # in turn

@@ -3,11 +3,10 @@
 import math
 
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.plan import load_plan
+from garagelab.garage_gen.plans.plan import load_plan
 from garagelab.garage_gen.settings import ScenarioSettings
-from garagelab.world.actor import Actor
+from garagelab.world.garage.scenario import Actor, Scenario
 from garagelab.world.geometry import Pose
-from garagelab.world.scenario import Scenario
 
 ACTORS = 10
 SECONDS = 60.0

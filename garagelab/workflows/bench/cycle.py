@@ -6,11 +6,11 @@ import numpy as np
 
 from garagelab.agents.bdi_driver import load_agent
 from garagelab.platform.embedded.backend import EmbeddedBackend
+from garagelab.runs.loop import run
+from garagelab.runs.result import Moment
 from garagelab.workflows.bench.crowd import ACTORS, crowded_aisle
 from garagelab.workflows.bench.figure import Figure
-from garagelab.workflows.result import Moment
-from garagelab.workflows.run import run
-from garagelab.world.sensing import Briefing, Command, SensorFrame
+from garagelab.world.sensors.frames import Briefing, Command, SensorFrame
 from garagelab.world.vehicle import load_vehicle
 
 _NEAR = 15.0  # m from the car's middle to theirs

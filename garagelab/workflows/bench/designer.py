@@ -6,14 +6,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import get_args
 
-from garagelab.garage_gen.plan import load_plan
+from garagelab.garage_gen.plans.plan import load_plan
+from garagelab.runs.judging import Subject
+from garagelab.runs.parallel import Where
+from garagelab.runs.search import Method, SearchSettings, Summary
 from garagelab.workflows.bench.figure import Figure
-from garagelab.workflows.harden.attempts import Method, SearchSettings
 from garagelab.workflows.harden.harden import harden
-from garagelab.workflows.harden.judging import Subject
-from garagelab.workflows.harden.summary import Summary
-from garagelab.workflows.spread import Where
-from garagelab.world.scenario import FIRST_EVALUATION_SEED
+from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED
 from garagelab.world.vehicle import load_vehicle
 
 PLANS = ("dragon-lake", *(f"random:{FIRST_EVALUATION_SEED + k}" for k in range(4)))

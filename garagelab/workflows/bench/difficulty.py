@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from garagelab.garage_gen.designer.sampling import random_design
 from garagelab.garage_gen.difficulty import BANDS, Level, difficulty
-from garagelab.garage_gen.plan import load_plan
-from garagelab.garage_gen.random_plan import random_plan
+from garagelab.garage_gen.plans.plan import load_plan
+from garagelab.garage_gen.plans.random_plan import random_plan
+from garagelab.garage_gen.scenarios.designer.sampling import random_design
+from garagelab.runs.judging import Subject
+from garagelab.runs.parallel import Lost, Where, open_pool
+from garagelab.runs.suites import load_suite
 from garagelab.workflows.bench.figure import Figure
-from garagelab.workflows.harden.judging import Subject
-from garagelab.workflows.spread import Lost, Where, open_pool
-from garagelab.workflows.suites import load_suite
 from garagelab.world.errors import InputError
-from garagelab.world.scenario import FIRST_EVALUATION_SEED, Scenario
+from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, Scenario
 from garagelab.world.vehicle import load_vehicle
 
 _ON_DRAGON_LAKE, _ON_RANDOM_PLANS = "designs on dragon-lake", "designs on random plans"

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from garagelab.world.extras import require
-from garagelab.world.scenario import Scenario
+from garagelab.world.errors import require
+from garagelab.world.garage.scenario import Scenario
 
 COMMAND = (sys.executable, "-P", "-m", "garagelab")
 

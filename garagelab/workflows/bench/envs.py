@@ -11,9 +11,9 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 
 from garagelab.garage_gen.build import build_garage
-from garagelab.garage_gen.random_plan import random_plan
+from garagelab.garage_gen.plans.random_plan import random_plan
 from garagelab.workflows.bench.figure import Figure
-from garagelab.world.extras import require
+from garagelab.world.errors import require
 
 _ENV, _WORLDS = "garagelab/Parking-v0", 256
 _ROUNDS = 10  # in which all take turns, so that a change in the machine's speed falls on all alike

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import computed_field
 
-from garagelab.world.model import Model
+from garagelab.world.files.model import Model
 
 
 class Figure(Model):

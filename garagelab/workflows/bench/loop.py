@@ -4,9 +4,9 @@ import time
 
 from garagelab.agents.bdi_driver import load_agent
 from garagelab.platform.embedded.backend import EmbeddedBackend
+from garagelab.runs.loop import run
+from garagelab.runs.suites import load_suite
 from garagelab.workflows.bench.figure import Figure
-from garagelab.workflows.run import run
-from garagelab.workflows.suites import load_suite
 from garagelab.world.vehicle import load_vehicle
 
 _SUITE, _EPISODES = "dragon-lake-busy", 10

@@ -6,9 +6,8 @@ import statistics
 from pathlib import Path
 
 from garagelab.workflows.bench.figure import Figure
-from garagelab.workflows.path import solve_case
-from garagelab.workflows.tpcap import read_case
-from garagelab.workflows.tpcap_cases import generate_case
+from garagelab.workflows.path.planning import solve_case
+from garagelab.workflows.path.tpcap import generate_case, read_case
 from garagelab.world.vehicle import load_vehicle
 
 _BUDGET = 10.0  # s, which is also what a case that is not solved counts as

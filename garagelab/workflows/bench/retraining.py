@@ -16,21 +16,21 @@ from garagelab.envs.designer.verdict import Verdict
 from garagelab.envs.settings import settings_for
 from garagelab.envs.sources import with_traffic
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.goals import with_goal
-from garagelab.garage_gen.plan import Plan, load_plan
-from garagelab.garage_gen.random_plan import random_plan
+from garagelab.garage_gen.plans.plan import Plan, load_plan
+from garagelab.garage_gen.plans.random_plan import random_plan
+from garagelab.garage_gen.scenarios.goals import with_goal
 from garagelab.garage_gen.settings import ScenarioSettings
+from garagelab.runs.judging import Subject
+from garagelab.runs.result import Result
+from garagelab.runs.search import SearchSettings
 from garagelab.workflows.bench.figure import Figure
-from garagelab.workflows.harden.attempts import SearchSettings
-from garagelab.workflows.harden.judging import Subject
 from garagelab.workflows.harden.search import search
-from garagelab.workflows.result import Result
 from garagelab.workflows.train.checking import checked_recipe
 from garagelab.workflows.train.hardening import HARD, mixed_with, with_nearest_goal
 from garagelab.workflows.train.recipe import Recipe
 from garagelab.workflows.train.recipes import require_training
-from garagelab.world.reading import read_mapping, shipped
-from garagelab.world.scenario import FIRST_EVALUATION_SEED, Scenario, load_scenario, scenario_files
+from garagelab.world.files.reading import read_mapping, shipped
+from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, Scenario, load_scenario, scenario_files
 from garagelab.world.vehicle import Vehicle, load_vehicle
 
 _SEARCHES, _DESIGNS = 20, 16  # of unseen hard scenarios, and in each search

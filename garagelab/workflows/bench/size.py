@@ -90,15 +90,15 @@ def _python(*arguments: str) -> tuple[str, _Cost]:
 
 
 def _draw(file: Path) -> None:
-    from garagelab.garage_gen.random_plan import random_plan
-    from garagelab.world.scenario import FIRST_EVALUATION_SEED
+    from garagelab.garage_gen.plans.random_plan import random_plan
+    from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED
 
     random_plan(FIRST_EVALUATION_SEED, int(file.stem)).save(file)
 
 
 def _work(file: Path) -> None:
     """Tracing memory is slow, so it has its own build, of bays 1 mm longer so that no cache holds them."""
-    from garagelab.garage_gen.plan import load_plan
+    from garagelab.garage_gen.plans.plan import load_plan
     from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
     from garagelab.workflows.build import build, describe
     from garagelab.world.vehicle import load_vehicle

@@ -14,9 +14,9 @@ from garagelab.platform.embedded.modelled_camera.detections import ModelledCamer
 from garagelab.workflows.camera_fit.curve import features_of
 from garagelab.workflows.camera_fit.matching import matched
 from garagelab.workflows.camera_fit.survey import Look, Visit
-from garagelab.world.camera_model import KINDS, CameraModel
-from garagelab.world.detection import Detection
 from garagelab.world.geometry import Bools, Floats
+from garagelab.world.sensors.camera_model import KINDS, CameraModel
+from garagelab.world.sensors.frames import Detection
 from garagelab.world.vehicle import load_vehicle
 
 TOLERANCE = 0.1  # of a detection rate

@@ -12,8 +12,8 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from garagelab.platform.embedded.camera import Label
-from garagelab.world.camera_model import KINDS, PARTS
 from garagelab.world.geometry import Bools, Floats, Ints
+from garagelab.world.sensors.camera_model import KINDS, PARTS
 
 _PENALTY = 1.0  # on the squared weights; it and the curves were chosen by cross-validation over garages
 _STEPS = np.linspace(-2.0, 2.0, 5)  # where the curves of a measure rise, in its own scale

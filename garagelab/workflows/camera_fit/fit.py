@@ -11,10 +11,10 @@ from garagelab.platform.embedded.camera import Label
 from garagelab.workflows.camera_fit import curve
 from garagelab.workflows.camera_fit.matching import matched
 from garagelab.workflows.camera_fit.survey import STEPS, Look, SurveySettings, Visit
-from garagelab.world.camera_model import KINDS, PARTS, CameraModel, ClassModel, Persistence
-from garagelab.world.detection import Detection, ObjectClass
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Bools, Floats
+from garagelab.world.sensors.camera_model import KINDS, PARTS, CameraModel, ClassModel, Persistence
+from garagelab.world.sensors.frames import Detection, ObjectClass
 
 _VISIBLE = (0.0, 0.03, 0.06, 0.1, 0.15, 0.22, 0.32, 0.45, 0.6, 0.8, 1.0)
 _DISTANCE = (2.0, 5.0, 8.0, 12.0, 16.0, 21.0, 27.0, 35.0, 45.0, 60.0, 120.0)  # m

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from garagelab.platform.embedded.camera import Label
-from garagelab.world.detection import Detection, overlap
+from garagelab.world.sensors.frames import Detection, overlap
 
 _LEAST_OVERLAP = 0.5  # as in mAP50
 

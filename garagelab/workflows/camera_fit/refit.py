@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
+from garagelab.runs.progress import Progress, silent
 from garagelab.workflows.camera_fit.check import Check, check_model
 from garagelab.workflows.camera_fit.fit import fit_model
 from garagelab.workflows.camera_fit.survey import FRAMES_A_GARAGE, SurveySettings, survey
-from garagelab.workflows.progress import Progress, silent
-from garagelab.world.detection import Detector
 from garagelab.world.errors import InputError
+from garagelab.world.sensors.frames import Detector
 
 
 def frames_folder(out: Path) -> Path:

@@ -11,18 +11,18 @@ import shapely
 from pydantic import Field
 
 from garagelab.platform.embedded.camera import Label, Renderer
-from garagelab.workflows.kept import read_kept, refuse_changes
-from garagelab.workflows.progress import Progress, silent
+from garagelab.runs.progress import Progress, silent
 from garagelab.workflows.vision.frames import ROOF_CAMERA, Frame, Sample, sample_frames
-from garagelab.world.camera import Camera
-from garagelab.world.detection import Detection, Detector
 from garagelab.world.errors import InputError
+from garagelab.world.files.kept import read_kept, refuse_changes
+from garagelab.world.files.model import Model
+from garagelab.world.files.reading import read_mapping
+from garagelab.world.files.writing import write_file
+from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, Scenario, load_scenario
 from garagelab.world.geometry import Pose
-from garagelab.world.model import Model
 from garagelab.world.protocols import Truth
-from garagelab.world.reading import read_mapping
-from garagelab.world.scenario import FIRST_EVALUATION_SEED, Scenario, load_scenario
-from garagelab.world.writing import write_file
+from garagelab.world.sensors.camera import Camera
+from garagelab.world.sensors.frames import Detection, Detector
 
 FRAMES_A_GARAGE = 10
 STEPS = (0.2, 2.0)  # m that the car goes on from a fitting garage's first frame, to see which misses last

@@ -14,7 +14,7 @@ from garagelab.workflows.car.belief import Belief, Ending
 from garagelab.workflows.car.operator import Operator
 from garagelab.workflows.car.senses import Senses
 from garagelab.world.protocols import Driver
-from garagelab.world.sensing import Photo
+from garagelab.world.sensors.frames import Photo
 
 _WAIT = 0.05  # s for a sweep, between looks at the gate
 _FIRST_SIGNS = 5.0  # s that the bus and the sensors are given before the operator is

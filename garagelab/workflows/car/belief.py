@@ -7,13 +7,13 @@ import numpy as np
 import shapely
 
 from garagelab.platform.car.gate_types import AT_REST
-from garagelab.workflows.ending import Log
-from garagelab.workflows.own_frame import InWorldFrame
-from garagelab.workflows.result import Moment, OnCar, Result
+from garagelab.runs.ending import Log
+from garagelab.runs.loop import InWorldFrame
+from garagelab.runs.result import Moment, OnCar, Result
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Pose, wrap
 from garagelab.world.protocols import Driver, Explains, Guarded, Outcome, Truth
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import Command, Lidar, SensorFrame
+from garagelab.world.sensors.frames import Command, Lidar, SensorFrame
 from garagelab.world.vehicle import Vehicle
 
 Ending = tuple[Outcome, str]

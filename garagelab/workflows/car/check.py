@@ -19,8 +19,8 @@ from garagelab.platform.car.link import LidarLink
 from garagelab.platform.car.settings import Setup
 from garagelab.platform.car.signal_map import named_signals
 from garagelab.platform.car.sweeps import Sweep
-from garagelab.world.model import Model
-from garagelab.world.sensing import PERIOD
+from garagelab.world.files.model import Model
+from garagelab.world.sensors.frames import PERIOD
 
 _RATE_ERROR = 0.2  # share by which a rate may be off
 _SPIN_ERROR = 0.05

@@ -7,10 +7,10 @@ from pathlib import Path
 from garagelab.platform.car.frames import Unpacker
 from garagelab.platform.car.wiring import Wiring
 from garagelab.workflows.car.logs import read_log
-from garagelab.workflows.tables import csv_text
 from garagelab.world.errors import InputError
-from garagelab.world.model import Model
-from garagelab.world.writing import write_file
+from garagelab.world.files.model import Model
+from garagelab.world.files.tables import csv_text
+from garagelab.world.files.writing import write_file
 
 _MOST_BACKWARD = 0.1  # share of rows that may be older than the row before
 

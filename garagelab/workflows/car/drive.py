@@ -20,21 +20,21 @@ from garagelab.platform.car.gate_types import AT_REST, Phase
 from garagelab.platform.car.link import GateLink, LidarLink, LinkLostError
 from garagelab.platform.car.master import Status
 from garagelab.platform.car.settings import Setup, udp_address
+from garagelab.runs.perception import Perception
+from garagelab.runs.records.checks import exporting_checks
+from garagelab.runs.result import CarFault, OnCar, Recording, Result
 from garagelab.workflows.car.at_wheel import AtWheel, Eyes
 from garagelab.workflows.car.belief import Belief, Ending
 from garagelab.workflows.car.operator import Operator
 from garagelab.workflows.car.rehearsal import rehearse
 from garagelab.workflows.car.senses import Senses, car_briefing
-from garagelab.workflows.check_export import exporting_checks
 from garagelab.workflows.drive import write_records
-from garagelab.workflows.perception import Perception
-from garagelab.workflows.result import CarFault, OnCar, Recording, Result
 from garagelab.world.errors import InputError
+from garagelab.world.files.writing import staged_folder
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import Driver
-from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Vehicle
-from garagelab.world.writing import staged_folder
 
 _GATE_LOST = "The gate's process has died or hangs: only the controllers' watchdogs can stop the car."
 

@@ -19,18 +19,18 @@ from garagelab.platform.car.emulator.drivetrain import Drivetrain, Injection
 from garagelab.platform.car.emulator.world import World
 from garagelab.platform.car.gate_types import Mode
 from garagelab.platform.referee import Referee
+from garagelab.runs.ending import Log, ending_of, verdict
+from garagelab.runs.result import Result
 from garagelab.workflows.drive import write_tables
-from garagelab.workflows.ending import Log, ending_of, verdict
-from garagelab.workflows.result import Result
 from garagelab.world.errors import InputError
-from garagelab.world.model import Model
+from garagelab.world.files.model import Model
+from garagelab.world.files.reading import read_text
+from garagelab.world.files.writing import staged_folder, write_file
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.protocols import Outcome, Truth
-from garagelab.world.reading import read_text
-from garagelab.world.rig import SpinningLidar
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import Command
+from garagelab.world.sensors.frames import Command
+from garagelab.world.sensors.rig import SpinningLidar
 from garagelab.world.vehicle import Vehicle
-from garagelab.world.writing import staged_folder, write_file
 
 _HEADER = "# Written by `garagelab car emulate`, which replaces it at every start.\n"
 _AFTERWARDS = 1.2  # s for which the car is watched standing, once the master has gone

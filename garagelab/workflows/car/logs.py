@@ -8,8 +8,8 @@ from pathlib import Path
 import can
 
 from garagelab.world.errors import InputError
-from garagelab.world.limits import Limit
-from garagelab.world.reading import read_bytes, read_text
+from garagelab.world.files.limits import Limit
+from garagelab.world.files.reading import read_bytes, read_text
 
 _START = r"\((?P<t>\d+(?:\.\d*)?)\)\s+(?P<channel>\S+)\s+(?:[rt]x \S \S\s+)?(?P<id>[0-9a-f]{3}|[0-9a-f]{8})"
 # As `candump -L` writes a frame, and as `candump -ta` shows it. python-can reads only the first, and would

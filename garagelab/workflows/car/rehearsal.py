@@ -4,16 +4,16 @@ from garagelab.agents.bdi_driver import BdiDriver, valet_program
 from garagelab.agents.own_driver import Contained
 from garagelab.agents.shield import Shielded
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.plan import load_plan
+from garagelab.garage_gen.plans.plan import load_plan
 from garagelab.garage_gen.settings import ScenarioSettings
 from garagelab.platform.briefing import brief
 from garagelab.platform.embedded.backend import EmbeddedBackend
-from garagelab.workflows.perception import Perception
-from garagelab.workflows.warm_up import warm_agent_kernels
-from garagelab.world.camera_model import load_camera_model
+from garagelab.runs.perception import Perception
+from garagelab.runs.warm_up import warm_agent_kernels
+from garagelab.world.files.reading import shipped
 from garagelab.world.protocols import Driver
-from garagelab.world.reading import shipped
-from garagelab.world.sensing import PERIOD, Briefing
+from garagelab.world.sensors.camera_model import load_camera_model
+from garagelab.world.sensors.frames import PERIOD, Briefing
 from garagelab.world.vehicle import load_vehicle
 
 _SECONDS = 40.0

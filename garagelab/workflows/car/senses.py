@@ -13,13 +13,13 @@ from garagelab.platform.briefing import brief
 from garagelab.platform.car.gate_types import Limits
 from garagelab.platform.car.master import Status
 from garagelab.platform.car.sweeps import Sweep
-from garagelab.workflows.perception import Perception
-from garagelab.world.bay_entries import marker_of
+from garagelab.runs.perception import Perception
+from garagelab.world.garage.bay_entries import marker_of
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.motion import turn_over
-from garagelab.world.rig import Rig, SpinningLidar
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import PERIOD, Briefing, HeldCloud, Lidar, Mount, Photo, SensorFrame
+from garagelab.world.sensors.frames import PERIOD, Briefing, HeldCloud, Lidar, Mount, Photo, SensorFrame
+from garagelab.world.sensors.rig import Rig, SpinningLidar
 from garagelab.world.vehicle import Vehicle
 
 _SHIFTED, _MOST_SHIFTED = 0.15, 0.25  # m, and the share of ranges that people may change by that

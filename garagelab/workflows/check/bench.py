@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from garagelab.platform.backends import open_backend
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.protocols import Backend, Truth
-from garagelab.world.rig import Rig
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import PERIOD, Command, SensorFrame
+from garagelab.world.sensors.frames import PERIOD, Command, SensorFrame
+from garagelab.world.sensors.rig import Rig
 from garagelab.world.vehicle import Vehicle
 
 

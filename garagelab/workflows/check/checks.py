@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
+from garagelab.runs.progress import Progress, silent
 from garagelab.workflows.check import motion, senses
 from garagelab.workflows.check.bench import Bench, Finding
-from garagelab.workflows.progress import Progress, silent
 from garagelab.world.vehicle import load_vehicle
 
 CHECKS: dict[str, Callable[[Bench], Finding]] = {

@@ -3,11 +3,9 @@
 import math
 from functools import cache
 
-from garagelab.world.actor import Actor
-from garagelab.world.garage import Bay, Garage
+from garagelab.world.garage.building import Bay, Garage, Lane, LaneGraph
+from garagelab.world.garage.scenario import Actor, ParkedCar, Scenario
 from garagelab.world.geometry import Polygon, Pose
-from garagelab.world.lanes import Lane, LaneGraph
-from garagelab.world.scenario import ParkedCar, Scenario
 
 PILLAR = (9.2, 19.2, 9.8, 19.8)  # west, south, east, north
 FREE_BAY = 1

@@ -6,12 +6,12 @@ from itertools import pairwise
 from garagelab.agents.drivers import load_driver
 from garagelab.platform.backends import open_backend
 from garagelab.platform.referee import Referee
+from garagelab.runs.loop import run
 from garagelab.workflows.check.bench import Bench, Finding
 from garagelab.workflows.check.hall import WALKER, hall
-from garagelab.workflows.run import run
 from garagelab.world.geometry import Pose
 from garagelab.world.motion import radius_at, turn_over
-from garagelab.world.sensing import PERIOD, Command
+from garagelab.world.sensors.frames import PERIOD, Command
 
 
 def stand(bench: Bench) -> Finding:

@@ -8,11 +8,11 @@ import shapely
 from garagelab.agents.vision.lens import Lens
 from garagelab.workflows.check.bench import Bench, Drive, Finding
 from garagelab.workflows.check.hall import FREE_BAY, PILLAR, RED_CAR, WALKER, hall
-from garagelab.world import aruco
-from garagelab.world.garage import Lamp
+from garagelab.world.garage import aruco
+from garagelab.world.garage.building import Lamp
 from garagelab.world.geometry import Floats, Ints, Pose
-from garagelab.world.rig import Rail, Rig, RigCamera, SpinningLidar
-from garagelab.world.sensing import Command, Mount
+from garagelab.world.sensors.frames import Command, Mount
+from garagelab.world.sensors.rig import Rail, Rig, RigCamera, SpinningLidar
 
 _BY_PILLAR = Pose(5.6, 14.6, 0.3)
 _BY_BAY = Pose(14.4, 12.8, 1.65)

@@ -6,11 +6,11 @@ from os import PathLike
 from pydantic import Field
 
 from garagelab.envs.designer.env import DesignerEnv
-from garagelab.garage_gen.designer.plan_edits import editable
 from garagelab.garage_gen.difficulty import Level
-from garagelab.garage_gen.map_plan import load_any_plan
-from garagelab.workflows.harden.judging import Subject
-from garagelab.world.model import Model
+from garagelab.garage_gen.plans.map_plan import load_any_plan
+from garagelab.garage_gen.scenarios.designer.plan_edits import editable
+from garagelab.runs.judging import Subject
+from garagelab.world.files.model import Model
 from garagelab.world.vehicle import load_vehicle
 
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from garagelab.world.scenario import Scenario
-from garagelab.world.writing import staged_folder, write_file
+from garagelab.world.files.writing import staged_folder, write_file
+from garagelab.world.garage.scenario import Scenario
 
 SCENARIOS, DESIGNED, PLANS = "scenarios", "designed", "plans"
 _RECEIPTS = ".harden.sha256"  # a line for each file written: its digest, its search and its place

@@ -6,25 +6,24 @@ from itertools import count
 from pathlib import Path
 
 from garagelab.agents.drivers import driver_name
+from garagelab.envs.designer.trained import designer_file
 from garagelab.envs.designer.verdict import Verdict
-from garagelab.garage_gen.map_plan import AnyPlan, MapPlan
-from garagelab.workflows.contestant import SHIELDED
-from garagelab.workflows.engines import fitted, telling_what_is_kept
-from garagelab.workflows.harden.attempts import Attempt, Finding, SearchSettings
+from garagelab.garage_gen.plans.map_plan import AnyPlan, MapPlan
+from garagelab.runs.contestant import SHIELDED
+from garagelab.runs.judging import Subject
+from garagelab.runs.parallel import Where
+from garagelab.runs.parallel.engines import fitted, telling_what_is_kept
+from garagelab.runs.parallel.fingerprint import fingerprint
+from garagelab.runs.parallel.journal import JOURNAL, open_journal
+from garagelab.runs.progress import Progress, silent
+from garagelab.runs.search import Attempt, Finding, SearchSettings, Summary
 from garagelab.workflows.harden.folder import DESIGNED, PLANS, SCENARIOS, Folder
-from garagelab.workflows.harden.judging import Subject
 from garagelab.workflows.harden.ledger import Ledger
 from garagelab.workflows.harden.reducing import again, from_its_file, reduce_all
 from garagelab.workflows.harden.runs import Order, Runs, open_runs
 from garagelab.workflows.harden.search import check_search, search
-from garagelab.workflows.harden.summary import Summary
-from garagelab.workflows.harden.trained import designer_file
-from garagelab.workflows.progress import Progress, silent
-from garagelab.workflows.spread import Where
-from garagelab.workflows.spread.fingerprint import fingerprint
-from garagelab.workflows.spread.journal import JOURNAL, open_journal
-from garagelab.world.scenario import Scenario
-from garagelab.world.writing import staged_folder
+from garagelab.world.files.writing import staged_folder
+from garagelab.world.garage.scenario import Scenario
 
 DESIGNER = "designer"  # the folder of one that was trained further
 

@@ -3,12 +3,11 @@
 from dataclasses import dataclass, field
 
 from garagelab.envs.designer.verdict import TIMEOUT, Verdict, grouped
-from garagelab.workflows.harden.attempts import Attempt, Finding, SearchSettings
+from garagelab.runs.search import Attempt, Finding, SearchSettings, Summary, is_near_miss
 from garagelab.workflows.harden.folder import SCENARIOS
 from garagelab.workflows.harden.reducing import Reduced
-from garagelab.workflows.harden.summary import Summary, is_near_miss
-from garagelab.workflows.tables import csv_text
-from garagelab.world.scenario import Scenario
+from garagelab.world.files.tables import csv_text
+from garagelab.world.garage.scenario import Scenario
 
 _GRAVITY = {"pedestrian": 0, "vehicle": 1, TIMEOUT: 3}  # as `summary.RANKING` says; fixed things are 2
 _RUN = ("run", "case", "outcome", "reason", "nearness", "unfair", "actors", "parked", "file")

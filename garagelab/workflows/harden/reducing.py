@@ -11,11 +11,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from garagelab.envs.designer.verdict import TIMEOUT, Failure, Verdict
-from garagelab.workflows.harden.attempts import Attempt
-from garagelab.workflows.harden.judging import manoeuvre_of
+from garagelab.runs.judging import manoeuvre_of
+from garagelab.runs.search import Attempt
 from garagelab.workflows.harden.runs import Order, Purpose, Runs
-from garagelab.world.actor import Actor
-from garagelab.world.scenario import ParkedCar, Scenario, free_bays, load_scenario
+from garagelab.world.garage.scenario import Actor, ParkedCar, Scenario, free_bays, load_scenario
 
 T = TypeVar("T")
 Asking = Generator[Order, Verdict, T]

@@ -1,21 +1,30 @@
 """The report of a search for failures."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
+from garagelab.envs.designer.verdict import TIMEOUT, Failure
 from garagelab.garage_gen.difficulty import Difficulty, Parts, difficulty
-from garagelab.workflows.harden.attempts import Attempt, Finding
-from garagelab.workflows.harden.exhibits import exhibits
-from garagelab.workflows.harden.failure_map import failure_map
+from garagelab.reports.failures.cause import cause
+from garagelab.reports.failures.clip import clip_data
+from garagelab.reports.failures.encounter import Encounter
+from garagelab.reports.failures.exhibits import Evidence, Exhibit
+from garagelab.reports.failures.failure_map import failure_map
+from garagelab.reports.failures.moment import take_picture, telling_step
+from garagelab.reports.page import render
+from garagelab.runs.contestant import lost_reason
+from garagelab.runs.judging import Subject
+from garagelab.runs.parallel import Lost, Where, open_pool
+from garagelab.runs.progress import Progress
+from garagelab.runs.result import Result
+from garagelab.runs.search import RANKING, Attempt, Finding, Summary
 from garagelab.workflows.harden.folder import DESIGNED, SCENARIOS
-from garagelab.workflows.harden.judging import Subject
-from garagelab.workflows.harden.summary import RANKING, Summary
-from garagelab.workflows.progress import Progress
-from garagelab.workflows.reports.page import render
-from garagelab.workflows.spread import Where
+from garagelab.world.garage.scenario import Scenario
 
 _MOST_GROUPS = 200  # with a replay; the rest are only listed
 _MOST_ROWS = 500  # of scenarios at a difficulty
+_STAGE = "Replaying a failure of each group"
 _HERE = Where(1)
 
 
@@ -61,3 +70,49 @@ def _scored(
         rows.append((attempt, difficulty(attempt.scenario, subject.vehicle)))
         progress("Scoring the scenarios", len(rows), len(levels))
     return rows
+
+
+def exhibits(
+    groups: Sequence[Sequence[Finding]], subject: Subject, where: Where, progress: Progress
+) -> list[Exhibit]:
+    """The first failure of each group is driven once more, by workers that its driver cannot take down."""
+    found: dict[int, Evidence] = {}
+    if groups:
+        progress(_STAGE, 0, len(groups))
+        keys = [(n, group[0].scenario, group[0].failure) for n, group in enumerate(groups)]
+        with open_pool(_Replay(subject), where, subject.cargo(), subject.limit) as pool:
+            for (n, _, _), answer in pool.map(keys):
+                found[n] = _otherwise(lost_reason(answer)) if isinstance(answer, Lost) else answer
+                progress(_STAGE, len(found), len(groups))
+    return [Exhibit(n + 1, group, found[n]) for n, group in enumerate(groups)]
+
+
+@dataclass(frozen=True)
+class _Replay:
+    subject: Subject
+
+    def __call__(self, key: tuple[int, Scenario, Failure]) -> Evidence:
+        _, scenario, failure = key
+        result, truths = self.subject.drive(scenario)
+        again = _repeat(failure, result)
+        if again is None:
+            return _otherwise(result.reason)
+        seen = Encounter(scenario, self.subject.vehicle, truths, again)
+        step = telling_step(seen)
+        return Evidence(cause(seen), take_picture(seen, step), clip_data(seen, step))
+
+
+def _repeat(failure: Failure, result: Result) -> Failure | None:
+    """As it was in this run, if it happened again."""
+    if failure.kind == TIMEOUT:
+        return failure if result.outcome == "timeout" else None
+    repeats = (
+        failure.model_copy(update={"kind": hit.kind, "other": hit.other, "place": hit.point, "t": hit.t})
+        for hit in result.contact_details
+        if hit.at_fault
+    )
+    return next(filter(failure.is_like, repeats), None)
+
+
+def _otherwise(reason: str) -> Evidence:
+    return Evidence(f"The run for this page ended otherwise, so it has no replay. {reason}")

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from garagelab.envs.designer.verdict import Verdict
-from garagelab.workflows.contestant import lost_reason
-from garagelab.workflows.harden.judging import Subject
-from garagelab.workflows.spread import Lost, Pool, Where, open_pool
-from garagelab.workflows.spread.journal import Journal
-from garagelab.world.scenario import Scenario
+from garagelab.runs.contestant import lost_reason
+from garagelab.runs.judging import Subject
+from garagelab.runs.parallel import Lost, Pool, Where, open_pool
+from garagelab.runs.parallel.journal import Journal
+from garagelab.world.garage.scenario import Scenario
 
 Purpose = Literal["judge", "confirm", "probe"]
 

@@ -7,18 +7,17 @@ import numpy as np
 
 from garagelab.envs.designer.campaign import Campaign, level_reward
 from garagelab.envs.designer.drafting import Drafting
+from garagelab.envs.designer.methods import Chooser, CrossEntropy, Episode, Uniform, play
+from garagelab.envs.designer.trained import Trained, designer_file
 from garagelab.envs.designer.verdict import Verdict
-from garagelab.garage_gen.designer.plan_edits import editable
-from garagelab.garage_gen.designer.sampling import random_design
 from garagelab.garage_gen.difficulty import difficulty
-from garagelab.garage_gen.map_plan import AnyPlan, MapPlan
-from garagelab.workflows.harden.attempts import Attempt, SearchSettings
-from garagelab.workflows.harden.methods import Chooser, CrossEntropy, Episode, Uniform, play
-from garagelab.workflows.harden.trained import Trained, designer_file
-from garagelab.workflows.progress import Progress, silent
-from garagelab.world.errors import InputError
-from garagelab.world.extras import require
-from garagelab.world.scenario import FIRST_EVALUATION_SEED, Scenario
+from garagelab.garage_gen.plans.map_plan import AnyPlan, MapPlan
+from garagelab.garage_gen.scenarios.designer.plan_edits import editable
+from garagelab.garage_gen.scenarios.designer.sampling import random_design
+from garagelab.runs.progress import Progress, silent
+from garagelab.runs.search import Attempt, SearchSettings
+from garagelab.world.errors import InputError, require
+from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, Scenario
 from garagelab.world.vehicle import Vehicle
 
 _BATCH = 16  # designs between two lessons
@@ -112,6 +111,6 @@ def _chooser(settings: SearchSettings, keep: Path | None) -> Chooser:
         return CrossEntropy() if settings.method == "cem" else Uniform()
     if not settings.learn:
         return Trained(designer_file(settings.designer))
-    from garagelab.workflows.harden.learning import Learning
+    from garagelab.envs.designer.learning import Learning
 
     return Learning(designer_file(settings.designer), settings.seed, keep)

@@ -7,11 +7,11 @@ from itertools import pairwise, takewhile
 import shapely
 
 from garagelab.platform.contact_kernel import ALIGNED, REST_SECONDS, REST_SPEED
-from garagelab.world.garage import Bay
+from garagelab.world.files.model import Model
+from garagelab.world.garage.building import Bay
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Pose, wrap
-from garagelab.world.model import Model
 from garagelab.world.protocols import Truth
-from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Vehicle
 
 _CORNERS = "rear_right", "front_right", "front_left", "rear_left"  # as `Vehicle.footprint` lists them

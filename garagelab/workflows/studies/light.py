@@ -6,7 +6,9 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, get_args
 
-from garagelab.workflows.progress import Progress, silent
+from garagelab.reports.boxes import COLOURS
+from garagelab.reports.study_page import PAPER_COLOUR, Shown, Table, plot, write_report
+from garagelab.runs.progress import Progress, silent
 from garagelab.workflows.studies.scenes import PAINTS, lit_car
 from garagelab.workflows.studies.sightings import COLUMNS, Observer, Sighting
 from garagelab.workflows.studies.verdicts import (
@@ -19,12 +21,10 @@ from garagelab.workflows.studies.verdicts import (
     outcome,
     same_figures,
 )
-from garagelab.workflows.vision.drawing import COLOURS
-from garagelab.workflows.vision.study_page import PAPER_COLOUR, Shown, Table, plot, write_report
-from garagelab.world.camera import Camera
-from garagelab.world.detection import Detector
-from garagelab.world.garage import Light
-from garagelab.world.writing import staged_folder
+from garagelab.world.files.writing import staged_folder
+from garagelab.world.garage.building import Light
+from garagelab.world.sensors.camera import Camera
+from garagelab.world.sensors.frames import Detector
 
 LIGHTS: tuple[Light, ...] = get_args(Light)
 _BACKGROUND = {True: "with", False: "without"}

@@ -5,16 +5,16 @@ from itertools import combinations, permutations, product
 from pathlib import Path
 from typing import Any
 
-from garagelab.workflows.progress import Progress, silent
+from garagelab.reports.study_page import Shown, Table, write_report
+from garagelab.runs.progress import Progress, silent
 from garagelab.workflows.studies.occlusion_plots import plot_drive, plot_pairs, plot_visibility
 from garagelab.workflows.studies.occlusion_verdicts import InRow, occlusion_verdicts
 from garagelab.workflows.studies.scenes import PLACES, STEP, VEHICLES, aisle, corner, in_a_row, leaving
 from garagelab.workflows.studies.sightings import COLUMNS, Observer, Sighting
 from garagelab.workflows.studies.verdicts import PAPER_ALONE, outcome
-from garagelab.workflows.vision.study_page import Shown, Table, write_report
-from garagelab.world.camera import Camera
-from garagelab.world.detection import Detector
-from garagelab.world.writing import staged_folder
+from garagelab.world.files.writing import staged_folder
+from garagelab.world.sensors.camera import Camera
+from garagelab.world.sensors.frames import Detector
 
 Drives = Mapping[str, Sequence[Sighting]]  # by the scene's name
 

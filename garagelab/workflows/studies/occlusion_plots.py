@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from garagelab.reports.boxes import COLOURS
+from garagelab.reports.study_page import plot
 from garagelab.workflows.studies.occlusion_verdicts import InRow
 from garagelab.workflows.studies.scenes import PLACES, STEP, VEHICLES
 from garagelab.workflows.studies.sightings import Sighting
-from garagelab.workflows.vision.drawing import COLOURS
-from garagelab.workflows.vision.study_page import plot
 
 _VISIBLE = "#ffc247"
 _LIMITS = (-0.04, 1.04)

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
-from garagelab.workflows.weights import weights_digest
-from garagelab.world.detection import Detection, Detector, Picture
-from garagelab.world.model import Model
-from garagelab.world.writing import write_file
+from garagelab.runs.parallel.fingerprint import weights_digest
+from garagelab.world.files.model import Model
+from garagelab.world.files.writing import write_file
+from garagelab.world.sensors.frames import Detection, Detector, Picture
 
 
 class _Record(Model):

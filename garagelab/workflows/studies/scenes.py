@@ -8,14 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from garagelab.garage_gen.build import build_garage
-from garagelab.garage_gen.parked import park_cars
-from garagelab.garage_gen.plan import Plan
+from garagelab.garage_gen.plans.plan import Plan
+from garagelab.garage_gen.scenarios.parked import park_cars
 from garagelab.garage_gen.settings import GarageSettings, PillarPlacement
-from garagelab.world.actor import Actor, Size
-from garagelab.world.garage import Garage, Light
+from garagelab.world.garage.building import Garage, Light
+from garagelab.world.garage.scenario import Actor, ParkedCar, Scenario, Size
 from garagelab.world.geometry import Pose, wrap
 from garagelab.world.protocols import Truth
-from garagelab.world.scenario import ParkedCar, Scenario
 from garagelab.world.vehicle import Body
 
 STEP = 0.5  # m between samples, as in the paper

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, Literal, get_args
 
-from garagelab.workflows.intervals import Rate, rate
+from garagelab.runs.intervals import Rate, rate
 from garagelab.workflows.proofs import Judgement, Verdict
 from garagelab.workflows.studies.sensor_runs import PERFECT, Driven, Level, Sweep
 

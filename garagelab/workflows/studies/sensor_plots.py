@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Rectangle
 
+from garagelab.reports.study_page import PAPER_COLOUR, plot
 from garagelab.workflows.studies.sensor_findings import PAPER_RATES, Findings, Tally
 from garagelab.workflows.studies.sensor_runs import Level
-from garagelab.workflows.vision.study_page import PAPER_COLOUR, plot
 
 _PROVED, _SOFT, _INK = "#5cb8ff", "#98a5b8", "#e9eef6"
 _FAILURES: dict[str, tuple[Callable[[Tally], int], str, str]] = {  # the count, its colour and its style

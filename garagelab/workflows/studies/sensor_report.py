@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from garagelab.workflows.reports.page import render
+from garagelab.reports.page import render
+from garagelab.reports.study_page import Table
 from garagelab.workflows.studies.sensor_findings import (
     KINDS,
     PAPER_EPISODES,
@@ -15,7 +16,6 @@ from garagelab.workflows.studies.sensor_findings import (
 )
 from garagelab.workflows.studies.sensor_plots import plot_curves, plot_map
 from garagelab.workflows.studies.sensor_runs import LAYOUTS, PERFECT, STOPPED_FOR_GOOD
-from garagelab.workflows.vision.study_page import Table
 
 _MOST_ROWS = 200  # of failed runs in the page
 _WORST_FIRST = "contact", "unjudged", "still_moving", "wrong_bay", "safe_stop"

@@ -8,20 +8,20 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
-from garagelab.garage_gen.street import BOXES, street_scenario
+from garagelab.garage_gen.scenarios.street import BOXES, street_scenario
 from garagelab.platform.contact_kernel import REST_SPEED
 from garagelab.platform.faults import Faults
-from garagelab.workflows.contestant import portable
-from garagelab.workflows.perception import backend_for
+from garagelab.runs.contestant import portable
+from garagelab.runs.loop import run
+from garagelab.runs.perception import backend_for
+from garagelab.runs.result import Result
+from garagelab.runs.trial import Trial
 from garagelab.workflows.proofs import Ending, ending_of
-from garagelab.workflows.result import Result
-from garagelab.workflows.run import run
-from garagelab.workflows.trial import Trial
-from garagelab.world.garage import Parking
-from garagelab.world.model import Model
+from garagelab.world.files.model import Model
+from garagelab.world.garage.building import Parking
+from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, Scenario
 from garagelab.world.protocols import Driver, Truth
-from garagelab.world.scenario import FIRST_EVALUATION_SEED, Scenario
-from garagelab.world.sensing import Briefing, Command, SensorFrame
+from garagelab.world.sensors.frames import Briefing, Command, SensorFrame
 from garagelab.world.vehicle import Vehicle
 
 # The free boxes with which the paper's driver always failed. Every study begins with these.

@@ -5,19 +5,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from garagelab.workflows.contestant import lost_reason
-from garagelab.workflows.ending import lost_run
-from garagelab.workflows.progress import Progress, silent
+from garagelab.runs.contestant import lost_reason
+from garagelab.runs.ending import lost_run
+from garagelab.runs.parallel import Lost, Pool, Where, open_pool
+from garagelab.runs.parallel.fingerprint import fingerprint
+from garagelab.runs.parallel.journal import JOURNAL, Journal, open_journal
+from garagelab.runs.progress import Progress, silent
+from garagelab.runs.trial import Episodes, Trial, names_of
 from garagelab.workflows.proofs import Bench, Judgement, Prover, problem_text
-from garagelab.workflows.spread import Lost, Pool, Where, open_pool
-from garagelab.workflows.spread.fingerprint import fingerprint
-from garagelab.workflows.spread.journal import JOURNAL, Journal, open_journal
 from garagelab.workflows.studies.sensor_findings import Findings, Judged
 from garagelab.workflows.studies.sensor_report import write_report
 from garagelab.workflows.studies.sensor_runs import PERFECT, Driven, Level, Runs, Sweep
-from garagelab.workflows.trial import Episodes, Trial, names_of
-from garagelab.world.scenario import Scenario, free_bays
-from garagelab.world.writing import staged_folder
+from garagelab.world.files.writing import staged_folder
+from garagelab.world.garage.scenario import Scenario, free_bays
 
 _Key = tuple[Level, int]  # with a seed
 _OURS = re.compile(r"proofs/offset[^/]+_skip[^/]+_\d+\.p|scenarios/\d+\.json|curves\.png|map\.png")

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from garagelab.garage_gen.plan import runs
+from garagelab.garage_gen.plans.plan import runs
 from garagelab.platform.embedded.camera import Capture, Label, Renderer
-from garagelab.workflows.progress import Progress
+from garagelab.reports.boxes import draw_boxes
+from garagelab.reports.study_page import Shown, save_picture
+from garagelab.runs.progress import Progress
 from garagelab.workflows.studies.scenes import Scene
-from garagelab.workflows.vision.drawing import draw_boxes
-from garagelab.workflows.vision.study_page import Shown, save_picture
-from garagelab.world.camera import Camera
-from garagelab.world.detection import Box, Detection, Detector, overlap
 from garagelab.world.geometry import Bools
-from garagelab.world.rig import load_rig
+from garagelab.world.sensors.camera import Camera
+from garagelab.world.sensors.frames import Box, Detection, Detector, overlap
+from garagelab.world.sensors.rig import load_rig
 from garagelab.world.vehicle import load_vehicle
 
 MATCH = 0.5  # intersection over union

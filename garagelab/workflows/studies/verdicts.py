@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from garagelab.workflows.vision.study_page import Table
+from garagelab.reports.study_page import Table
 
 # Tables II (True: with the background) and III, from bright to dim.
 PAPER_LIGHT = {

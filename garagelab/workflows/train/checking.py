@@ -4,16 +4,16 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from garagelab.envs.designer.trained import Trained, designer_file
 from garagelab.envs.settings import LOTS, EnvSettings, settings_for
-from garagelab.garage_gen.designer.sampling import random_design
-from garagelab.garage_gen.lots import SECONDS
-from garagelab.garage_gen.map_plan import load_any_plan
-from garagelab.workflows.harden.trained import Trained, designer_file
+from garagelab.garage_gen.plans.map_plan import load_any_plan
+from garagelab.garage_gen.scenarios.designer.sampling import random_design
+from garagelab.garage_gen.scenarios.lots import SECONDS
 from garagelab.workflows.train.recipe import FORMAT, Harden, Recipe
 from garagelab.world.errors import InputError
-from garagelab.world.policy_interface import PolicyInterface
-from garagelab.world.reading import check_format, locate, read_mapping
-from garagelab.world.sensing import PERIOD
+from garagelab.world.files.reading import check_format, locate, read_mapping
+from garagelab.world.policy.interface import PolicyInterface
+from garagelab.world.sensors.frames import PERIOD
 from garagelab.world.vehicle import load_vehicle
 
 _FILE_KEYS = ("source", "vehicle", "start_from", "first", "plans", "designer")

@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field
 
 from garagelab.workflows.train.recipe import Stage
-from garagelab.world.model import Model
+from garagelab.world.files.model import Model
 
 
 class Rates(Model):

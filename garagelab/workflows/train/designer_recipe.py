@@ -6,15 +6,15 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from garagelab.agents.drivers import load_driver
-from garagelab.garage_gen.designer.plan_edits import editable
-from garagelab.garage_gen.designer.sampling import random_design
-from garagelab.garage_gen.map_plan import AnyPlan, load_any_plan
-from garagelab.garage_gen.random_plan import random_plan
-from garagelab.workflows.harden.trained import Trained, designer_file
+from garagelab.envs.designer.trained import Trained, designer_file
+from garagelab.garage_gen.plans.map_plan import AnyPlan, load_any_plan
+from garagelab.garage_gen.plans.random_plan import random_plan
+from garagelab.garage_gen.scenarios.designer.plan_edits import editable
+from garagelab.garage_gen.scenarios.designer.sampling import random_design
 from garagelab.world.errors import InputError
-from garagelab.world.garage import Parking
-from garagelab.world.model import Model
-from garagelab.world.reading import check_format
+from garagelab.world.files.model import Model
+from garagelab.world.files.reading import check_format
+from garagelab.world.garage.building import Parking
 from garagelab.world.vehicle import load_vehicle
 
 Share = Annotated[float, Field(ge=0, le=1)]

@@ -14,26 +14,26 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from garagelab.envs.designer.campaign import Campaign, level_reward
 from garagelab.envs.designer.drafting import Drafting
 from garagelab.envs.designer.env import CAMPAIGN_RUNS
+from garagelab.envs.designer.learning import Learning
+from garagelab.envs.designer.methods import Episode, play
+from garagelab.envs.designer.network import to_onnx
+from garagelab.envs.designer.trained import designer_file
 from garagelab.envs.designer.verdict import Failure, Verdict
 from garagelab.garage_gen.difficulty import BANDS, Level, difficulty
-from garagelab.workflows.harden.judging import Subject, manoeuvre_of
-from garagelab.workflows.harden.learning import Learning
-from garagelab.workflows.harden.methods import Episode, play
-from garagelab.workflows.harden.network import to_onnx
+from garagelab.runs.judging import Subject, manoeuvre_of
+from garagelab.runs.parallel import Where
+from garagelab.runs.progress import Progress, silent
 from garagelab.workflows.harden.runs import open_runs
-from garagelab.workflows.harden.trained import designer_file
-from garagelab.workflows.kept import read_kept
-from garagelab.workflows.progress import Progress, silent
-from garagelab.workflows.spread import Where
 from garagelab.workflows.train import folder
 from garagelab.workflows.train.designer_recipe import DesignerRecipe, DesignerStage
 from garagelab.workflows.train.interruption import deferred_interrupt
 from garagelab.workflows.train.training import open_log
 from garagelab.world.errors import InputError
-from garagelab.world.model import Model
-from garagelab.world.scenario import FIRST_EVALUATION_SEED, Scenario
+from garagelab.world.files.kept import read_kept
+from garagelab.world.files.model import Model
+from garagelab.world.files.writing import staged_folder
+from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, Scenario
 from garagelab.world.vehicle import Vehicle, load_vehicle
-from garagelab.world.writing import staged_folder
 
 _POSITION = "designer.json"
 _PLANS_A_ROUND = 4  # so that each is searched for long enough to run into repeats

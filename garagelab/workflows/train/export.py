@@ -17,9 +17,9 @@ from stable_baselines3.common.torch_layers import NatureCNN
 from torch import nn
 
 from garagelab.agents.rl_training.features import LIMIT, Features, Standardiser
+from garagelab.agents.rl_training.onnx_graph import Graph
 from garagelab.workflows.train.learners import Learner
-from garagelab.workflows.train.onnx_graph import Graph
-from garagelab.world.policy_interface import METADATA_KEY, PolicyInterface
+from garagelab.world.policy.interface import METADATA_KEY, PolicyInterface
 
 PLAIN_LAYERS = {
     nn.Tanh: "Tanh",

@@ -21,9 +21,9 @@ from garagelab.workflows.train.export import to_onnx
 from garagelab.workflows.train.learners import ALGORITHMS, Learner
 from garagelab.workflows.train.recipe import FORMAT, FREE_KEYS, Recipe
 from garagelab.world.errors import InputError
-from garagelab.world.policy_interface import ZIP_MEMBER
-from garagelab.world.reading import check_format
-from garagelab.world.writing import staged_folder, write_file
+from garagelab.world.files.reading import check_format
+from garagelab.world.files.writing import staged_folder, write_file
+from garagelab.world.policy.interface import ZIP_MEMBER
 
 CHECKPOINT, MODEL, POLICY, RECIPE, LOGS = (
     "checkpoint.zip",

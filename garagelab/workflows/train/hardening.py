@@ -12,22 +12,22 @@ from pydantic import Field
 
 from garagelab.envs.designer.verdict import Verdict
 from garagelab.envs.settings import settings_for
-from garagelab.garage_gen.map_plan import AnyPlan, load_any_plan
-from garagelab.garage_gen.random_plan import random_plan
-from garagelab.workflows.harden.attempts import Attempt, SearchSettings
-from garagelab.workflows.harden.judging import Subject
+from garagelab.garage_gen.plans.map_plan import AnyPlan, load_any_plan
+from garagelab.garage_gen.plans.random_plan import random_plan
+from garagelab.runs.judging import Subject
+from garagelab.runs.progress import Progress
+from garagelab.runs.search import Attempt, SearchSettings
 from garagelab.workflows.harden.search import search
-from garagelab.workflows.kept import read_kept
-from garagelab.workflows.progress import Progress
 from garagelab.workflows.train.recipe import FREE_KEYS, Recipe
-from garagelab.world.bay_entries import marker_of
 from garagelab.world.errors import InputError
-from garagelab.world.model import Model
-from garagelab.world.observation_kernel import ROUTE_STEP
-from garagelab.world.routes import Router
-from garagelab.world.scenario import FIRST_EVALUATION_SEED, Scenario, free_bays, scenario_files
+from garagelab.world.files.kept import read_kept
+from garagelab.world.files.model import Model
+from garagelab.world.files.writing import write_file
+from garagelab.world.garage.bay_entries import marker_of
+from garagelab.world.garage.routes import Router
+from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, Scenario, free_bays, scenario_files
+from garagelab.world.policy.observation_kernel import ROUTE_STEP
 from garagelab.world.vehicle import load_vehicle
-from garagelab.world.writing import write_file
 
 HARD, LEDGER = "hard", "rounds.json"
 _OFF_THE_ROUTE = 10.0  # m by which a route can be shorter than the straight line from the start to the bay

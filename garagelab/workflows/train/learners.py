@@ -3,8 +3,7 @@
 import math
 import sys
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import torch
@@ -14,7 +13,6 @@ from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
-from torch.distributions import Distribution
 
 from garagelab.agents.rl_training.features import Features
 from garagelab.workflows.train.recipe import Recipe, scheduled
@@ -25,19 +23,6 @@ Learner: TypeAlias = PPO | SAC
 ALGORITHMS: dict[str, type[Learner]] = {"ppo": PPO, "sac_her": SAC}
 ACTIVATIONS = {"tanh": nn.Tanh, "relu": nn.ReLU, "elu": nn.ELU}
 _SAC_ROUND = 1024  # steps, at least
-
-
-@contextmanager
-def quick_torch(threads: int) -> Iterator[None]:
-    """Distributions check their arguments at every step; `learn_round` checks the weights once instead."""
-    before = torch.get_num_threads(), Distribution._validate_args
-    torch.set_num_threads(threads)
-    Distribution.set_default_validate_args(False)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before[0])
-        Distribution.set_default_validate_args(before[1])
 
 
 def new_learner(recipe: Recipe, env: VecEnv, seed: int) -> Learner:

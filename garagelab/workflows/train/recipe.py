@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from garagelab.workflows.harden.attempts import Method
-from garagelab.world.model import Model
-from garagelab.world.policy_interface import EnvId
-from garagelab.world.spelling import with_folded_keys
+from garagelab.runs.search import Method
+from garagelab.world.files.model import Model
+from garagelab.world.files.spelling import with_folded_keys
+from garagelab.world.policy.interface import EnvId
 
 FORMAT = 1
 FREE_KEYS = ("threads", "checkpoint_seconds")  # these may change on a resume

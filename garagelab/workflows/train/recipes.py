@@ -4,11 +4,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from garagelab.workflows.progress import Progress, silent
-from garagelab.world.errors import InputError
-from garagelab.world.extras import require
-from garagelab.world.reading import locate, read_mapping
-from garagelab.world.spelling import folded
+from garagelab.runs.progress import Progress, silent
+from garagelab.world.errors import InputError, require
+from garagelab.world.files.reading import locate, read_mapping
+from garagelab.world.files.spelling import folded
 
 # Takes the recipe's mapping and path, the folder, whether to resume, a seed and a progress display.
 # What it returns has a "summary".

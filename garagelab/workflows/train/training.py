@@ -11,8 +11,9 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 from torch.utils.tensorboard import SummaryWriter
 
+from garagelab.agents.rl_training.features import quick_torch
 from garagelab.envs.sb3 import make_sb3_env
-from garagelab.workflows.progress import Progress, silent
+from garagelab.runs.progress import Progress, silent
 from garagelab.workflows.train import folder, hardening, learners
 from garagelab.workflows.train.checking import first_recipe
 from garagelab.workflows.train.curriculum import Position
@@ -30,7 +31,7 @@ def train_policy(
     recipe: Recipe, out: Path, resume: bool = False, progress: Progress = silent
 ) -> dict[str, Any]:
     """Train by a recipe that `checked_recipe` has passed."""
-    with folder.claimed(out), learners.quick_torch(recipe.threads):
+    with folder.claimed(out), quick_torch(recipe.threads):
         saved = folder.saved_position(out, recipe, resume)
         if saved and saved.stage == len(recipe.stages):
             # It may have been killed between its last checkpoint and the export.

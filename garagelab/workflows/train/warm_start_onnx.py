@@ -13,7 +13,7 @@ from garagelab.agents.rl.onnx_policy import load_onnx
 from garagelab.workflows.train.export import PLAIN_LAYERS
 from garagelab.workflows.train.learners import Learner
 from garagelab.world.errors import InputError
-from garagelab.world.reading import PACKAGE
+from garagelab.world.files.reading import PACKAGE
 
 _SHIPPED = PACKAGE / "assets/policies"
 _NOT_LAYERS = ("Identity", "Concat", "ArgMax")

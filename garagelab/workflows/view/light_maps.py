@@ -8,8 +8,8 @@ from scipy.ndimage import gaussian_filter, zoom
 
 from garagelab.garage_gen.scene.parts import scene_origin
 from garagelab.platform.embedded.camera import Renderer
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats
-from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Vehicle
 
 _CELL = 0.25  # m, unless the floor would have more than _MOST_CELLS

@@ -15,7 +15,7 @@ import rich
 import viser
 
 from garagelab.garage_gen.scene.parts import scene_origin
-from garagelab.workflows.progress import Progress, silent
+from garagelab.runs.progress import Progress, silent
 from garagelab.workflows.view import viewpoints
 from garagelab.workflows.view.panel import Panel, View
 from garagelab.workflows.view.stage import Stage

@@ -12,14 +12,14 @@ import numpy as np
 
 from garagelab.garage_gen.build import scenario_at
 from garagelab.garage_gen.scene.parts import starting_pose
-from garagelab.workflows.driven_scenario import driven_file
-from garagelab.workflows.kept import read_kept
-from garagelab.workflows.result import Result
+from garagelab.runs.records.scenario_copy import driven_file
+from garagelab.runs.result import Result
 from garagelab.world.errors import InputError
+from garagelab.world.files.kept import read_kept
+from garagelab.world.files.limits import RUN_TABLE_BYTES
+from garagelab.world.files.reading import read_text
+from garagelab.world.garage.scenario import Scenario, free_bays, load_scenario
 from garagelab.world.geometry import Floats, Pose, wrap
-from garagelab.world.limits import RUN_TABLE_BYTES
-from garagelab.world.reading import read_text
-from garagelab.world.scenario import Scenario, free_bays, load_scenario
 from garagelab.world.vehicle import Vehicle, load_vehicle
 
 _RUN_FILES = ("result.json", "ego.csv", "actors.csv")

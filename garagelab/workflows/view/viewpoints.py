@@ -8,7 +8,7 @@ import shapely
 
 from garagelab.garage_gen.scene.car_shapes import SHAPES
 from garagelab.workflows.view.subject import Subject
-from garagelab.world.garage import Garage
+from garagelab.world.garage.building import Garage
 from garagelab.world.geometry import Pose, rectangle
 from garagelab.world.vehicle import Vehicle
 

@@ -11,18 +11,18 @@ import numpy as np
 import PIL.Image
 
 from garagelab.platform.embedded.camera import Capture, Label
-from garagelab.workflows.kept import read_kept, refuse_changes
-from garagelab.workflows.progress import Progress, silent
-from garagelab.workflows.spread import Lost, Where, open_pool
+from garagelab.runs.parallel import Lost, Where, open_pool
+from garagelab.runs.progress import Progress, silent
 from garagelab.workflows.vision import dataset_formats as formats
 from garagelab.workflows.vision.dataset_formats import GarageRecord, Image, SeenObject
 from garagelab.workflows.vision.dataset_settings import DatasetSettings, Job, Split, gets_label
 from garagelab.workflows.vision.frames import render_frames, sample_frames
-from garagelab.world.camera import Camera
 from garagelab.world.errors import InputError
-from garagelab.world.model import Model
-from garagelab.world.reading import read_mapping
-from garagelab.world.writing import staged_folder, write_file
+from garagelab.world.files.kept import read_kept, refuse_changes
+from garagelab.world.files.model import Model
+from garagelab.world.files.reading import read_mapping
+from garagelab.world.files.writing import staged_folder, write_file
+from garagelab.world.sensors.camera import Camera
 
 _OURS = ("images", "labels", "annotations", "garages", "data.yaml", "objects.csv")
 

@@ -7,11 +7,11 @@ from typing import Literal, get_args
 import yaml
 
 from garagelab.platform.embedded.camera import HiddenPart
-from garagelab.workflows.tables import csv_text
 from garagelab.workflows.vision.dataset_settings import Split
-from garagelab.world.detection import Box, ObjectClass
-from garagelab.world.garage import Light, Parking
-from garagelab.world.model import Model
+from garagelab.world.files.model import Model
+from garagelab.world.files.tables import csv_text
+from garagelab.world.garage.building import Light, Parking
+from garagelab.world.sensors.frames import Box, ObjectClass
 
 CLASSES: tuple[ObjectClass, ...] = get_args(ObjectClass)
 _FACTS = ("visible", "hidden_part", "distance", "lux")

@@ -6,9 +6,9 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from garagelab.platform.embedded.camera import Label
 from garagelab.workflows.vision.frames import ROOF_CAMERA
-from garagelab.world.camera import Camera
-from garagelab.world.model import Model
-from garagelab.world.scenario import FIRST_EVALUATION_SEED
+from garagelab.world.files.model import Model
+from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED
+from garagelab.world.sensors.camera import Camera
 
 Split = Literal["train", "val", "test"]
 

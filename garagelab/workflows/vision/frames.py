@@ -10,19 +10,18 @@ import numpy as np
 import shapely
 
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.map_plan import load_any_plan
-from garagelab.garage_gen.parked import park_cars
-from garagelab.garage_gen.random_plan import random_plan
+from garagelab.garage_gen.plans.map_plan import load_any_plan
+from garagelab.garage_gen.plans.random_plan import random_plan
+from garagelab.garage_gen.scenarios.parked import park_cars
+from garagelab.garage_gen.scenarios.solids import solids_of
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
-from garagelab.garage_gen.solids import solids_of
 from garagelab.platform.embedded.camera import Capture, Label, Renderer
-from garagelab.world.actor import Actor
-from garagelab.world.camera import Camera
 from garagelab.world.errors import InputError
-from garagelab.world.garage import Garage, Light, Parking
+from garagelab.world.garage.building import Garage, Light, Parking
+from garagelab.world.garage.scenario import Actor, Scenario
 from garagelab.world.geometry import Pose, rectangle
 from garagelab.world.protocols import Truth
-from garagelab.world.scenario import Scenario
+from garagelab.world.sensors.camera import Camera
 from garagelab.world.vehicle import Vehicle, load_vehicle
 
 ROOF_CAMERA = Camera(width=640, height=480)

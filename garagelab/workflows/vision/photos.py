@@ -11,13 +11,13 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 from PIL import Image, ImageOps, UnidentifiedImageError
 
-from garagelab.workflows.progress import Progress, silent
-from garagelab.workflows.vision.drawing import COLOURS, draw_boxes
-from garagelab.workflows.vision.study_page import PAPER_COLOUR, Shown, Table, plot, save_picture, write_report
-from garagelab.workflows.wording import counted
-from garagelab.world.detection import Detection, Detector, ObjectClass, Picture
+from garagelab.reports.boxes import COLOURS, draw_boxes
+from garagelab.reports.study_page import PAPER_COLOUR, Shown, Table, plot, save_picture, write_report
+from garagelab.runs.progress import Progress, silent
 from garagelab.world.errors import InputError
-from garagelab.world.writing import staged_folder
+from garagelab.world.files.wording import counted
+from garagelab.world.files.writing import staged_folder
+from garagelab.world.sensors.frames import Detection, Detector, ObjectClass, Picture
 
 _ENDINGS = (".jpg", ".jpeg", ".png", ".webp", ".avif", ".bmp", ".gif", ".tif", ".tiff", ".heic", ".heif")
 _FORMATS = ("JPEG", "PNG", "WEBP", "AVIF", "BMP", "GIF", "TIFF")

@@ -12,14 +12,13 @@ import yaml
 
 from garagelab.agents.detectors.contained import contained
 from garagelab.agents.detectors.yolo import find_weights, load_model
-from garagelab.workflows.kept import read_kept, refuse_changes
-from garagelab.workflows.progress import Progress
+from garagelab.runs.progress import Progress
 from garagelab.workflows.vision.dataset import render_dataset
 from garagelab.workflows.vision.yolo_recipe import Network, YoloRecipe, checked_recipe, existing_data
-from garagelab.world.errors import InputError
-from garagelab.world.extras import require
-from garagelab.world.model import Model
-from garagelab.world.writing import staged_folder, write_file
+from garagelab.world.errors import InputError, require
+from garagelab.world.files.kept import read_kept, refuse_changes
+from garagelab.world.files.model import Model
+from garagelab.world.files.writing import staged_folder, write_file
 
 _STATE, _CHECKPOINT, _MODEL, _WORK = "training.json", "checkpoint.pt", "model.pt", "ultralytics"
 

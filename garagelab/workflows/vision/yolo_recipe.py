@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 
 from garagelab.workflows.vision.dataset_settings import DatasetSettings
 from garagelab.world.errors import InputError
-from garagelab.world.model import Model
-from garagelab.world.reading import check_format, read_mapping
+from garagelab.world.files.model import Model
+from garagelab.world.files.reading import check_format, read_mapping
 
 
 class Network(Model):

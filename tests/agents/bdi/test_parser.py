@@ -5,7 +5,7 @@ import pytest
 from garagelab.agents.bdi.parser import parse_program
 from garagelab.agents.bdi.program import And, Change, Literal, Not, Or, Sentence
 from garagelab.world.errors import InputError
-from garagelab.world.reading import read_text, shipped
+from garagelab.world.files.reading import read_text, shipped
 from tests.agents.bdi.programs import program, text
 
 

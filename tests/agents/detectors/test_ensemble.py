@@ -5,8 +5,8 @@ import pytest
 
 from garagelab.agents.detectors import Ensemble, load_detector, loading
 from garagelab.agents.detectors.common import tidied
-from garagelab.world.detection import Detection, overlap
 from garagelab.world.errors import InputError
+from garagelab.world.sensors.frames import Detection, overlap
 
 PICTURE = np.zeros((100, 200, 3), np.uint8)
 

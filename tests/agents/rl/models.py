@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from gymnasium import spaces
 
-from garagelab.world.policy_interface import DISCRETE_ACTIONS
+from garagelab.world.policy.interface import DISCRETE_ACTIONS
 
 sb3 = pytest.importorskip("stable_baselines3")
 

@@ -4,7 +4,7 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
-from garagelab.world.policy_interface import METADATA_KEY, PolicyInterface
+from garagelab.world.policy.interface import METADATA_KEY, PolicyInterface
 
 
 def linear(file, inputs, bias, weights=None, stored=None, argmax=False):

@@ -11,20 +11,20 @@ from garagelab.agents.rl.at_wheel import DOING
 from garagelab.agents.rl.beside import is_beside, is_like_training, training_starts
 from garagelab.agents.rl.driver import PolicyDriver
 from garagelab.agents.rl.policy import Policy
-from garagelab.garage_gen.lots import LotMix, parking_lot
-from garagelab.garage_gen.street import street_scenario
+from garagelab.garage_gen.scenarios.lots import LotMix, parking_lot
+from garagelab.garage_gen.scenarios.street import street_scenario
 from garagelab.platform.backends import open_backend
 from garagelab.platform.briefing import brief
 from garagelab.platform.faults import Faults, Faulty
-from garagelab.workflows.run import run
-from garagelab.workflows.suites import load_suite
-from garagelab.world.bay_entries import marker_of
+from garagelab.runs.loop import run
+from garagelab.runs.suites import load_suite
 from garagelab.world.errors import InputError
+from garagelab.world.files.reading import PACKAGE
+from garagelab.world.garage.bay_entries import marker_of
 from garagelab.world.geometry import Pose
-from garagelab.world.observation import Observer
-from garagelab.world.policy_interface import PolicyInterface
-from garagelab.world.reading import PACKAGE
-from garagelab.world.sensing import BayMarker, Command, Lidar
+from garagelab.world.policy.interface import PolicyInterface
+from garagelab.world.policy.observation import Observer
+from garagelab.world.sensors.frames import BayMarker, Command, Lidar
 from tests.agents.rl.networks import linear, route_follower
 from tests.aisle import LINE, MIDDLE, aisle, person, scenario, trace
 
@@ -64,7 +64,7 @@ def test_beside_its_bay_a_policy_imports_no_skill_and_no_torch(tmp_path):
     code = f"""
 import sys, numpy as np
 from garagelab.agents.drivers import load_driver
-from garagelab.world.sensing import *
+from garagelab.world.sensors.frames import *
 from garagelab.world.vehicle import load_vehicle
 driver = load_driver({linear(tmp_path / "p.onnx", PolicyInterface().inputs(), [1, 0])!r})
 driver.reset(Briefing(load_vehicle(), Lidar(), goal=BayMarker("A", Pose(4, -6, -1.6), 5.0, 2.5, "square")))

@@ -6,7 +6,7 @@ import pytest
 from garagelab.agents.drivers import is_program, load_driver
 from garagelab.agents.rl.policy import blank
 from garagelab.world.errors import InputError
-from garagelab.world.policy_interface import DISCRETE_ACTIONS, ZIP_MEMBER, PolicyInterface
+from garagelab.world.policy.interface import DISCRETE_ACTIONS, ZIP_MEMBER, PolicyInterface
 from tests.agents.rl.networks import linear
 
 PARKING, VALET = PolicyInterface(), PolicyInterface(env="garagelab/Valet-v0")

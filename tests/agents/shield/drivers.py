@@ -8,7 +8,7 @@ import numpy as np
 from garagelab.agents.skills.control.pilot import Pilot
 from garagelab.agents.skills.manoeuvre import PlannerSettings, plan_manoeuvre
 from garagelab.world.geometry import Pose, edges
-from garagelab.world.sensing import PERIOD, Command
+from garagelab.world.sensors.frames import PERIOD, Command
 
 
 class Scripted:

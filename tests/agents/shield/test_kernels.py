@@ -11,7 +11,7 @@ from garagelab.agents.shield.standing import Obstacles, runs_into
 from garagelab.agents.shield.surroundings import _steadied
 from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.world.geometry import Pose
-from garagelab.world.sensing import PERIOD, Command
+from garagelab.world.sensors.frames import PERIOD, Command
 from tests.aisle import scenario
 
 

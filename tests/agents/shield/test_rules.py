@@ -1,5 +1,5 @@
 from garagelab.workflows.verify import verify_agent
-from garagelab.world.reading import read_text, shipped
+from garagelab.world.files.reading import read_text, shipped
 
 
 def test_the_rules_pass_and_a_weakened_copy_does_not(tmp_path):

@@ -9,12 +9,12 @@ from garagelab.agents.bdi_driver import load_agent
 from garagelab.agents.shield import Shield, Shielded
 from garagelab.agents.shield.stopping_limit import StoppingLimit
 from garagelab.platform.embedded.backend import EmbeddedBackend
-from garagelab.workflows.run import run
-from garagelab.workflows.suites import load_suite
+from garagelab.runs.loop import run
+from garagelab.runs.suites import load_suite
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import Explains, Guarded
-from garagelab.world.sensing import Briefing, Command, Lidar
+from garagelab.world.sensors.frames import Briefing, Command, Lidar
 from tests.agents.shield.drivers import Cruiser, Lurcher, Parker, Rammer, Scripted
 from tests.aisle import MIDDLE, MPH, aisle, person, scenario, trace
 

@@ -16,12 +16,12 @@ from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR, STRUCTURE
 from garagelab.agents.skills.perception.mapped_senses import MappedSenses
 from garagelab.agents.skills.perception.mending import bridged
 from garagelab.agents.skills.perception.scan import View
-from garagelab.garage_gen.street import street_scenario
+from garagelab.garage_gen.scenarios.street import street_scenario
 from garagelab.platform.backends import open_backend
 from garagelab.platform.briefing import brief
 from garagelab.platform.faults import Faulty, read_faults
-from garagelab.workflows.run import run
-from garagelab.world.sensing import Command
+from garagelab.runs.loop import run
+from garagelab.world.sensors.frames import Command
 from tests.agents.skills.caution.test_hiding import UNIT, scan_of
 
 

@@ -9,13 +9,13 @@ import pytest
 from garagelab.agents.bdi_driver import load_agent
 from garagelab.agents.skills.perception.health import Health
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.plan import Plan
+from garagelab.garage_gen.plans.plan import Plan
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
 from garagelab.platform.embedded.backend import EmbeddedBackend
+from garagelab.runs.loop import run
 from garagelab.workflows import drive
-from garagelab.workflows.run import run
 from garagelab.world.geometry import Pose
-from garagelab.world.sensing import Lidar, SensorFrame
+from garagelab.world.sensors.frames import Lidar, SensorFrame
 
 ONSET = 6.0  # s, by when the car is at full speed
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from garagelab.agents.drivers import load_driver
 from garagelab.platform.embedded.backend import EmbeddedBackend
-from garagelab.workflows.perception import backend_for
-from garagelab.workflows.result import Recording
-from garagelab.workflows.run import run
-from garagelab.world.camera import Camera
-from garagelab.world.camera_model import PARTS, CameraModel
+from garagelab.runs.loop import run
+from garagelab.runs.perception import backend_for
+from garagelab.runs.result import Recording
+from garagelab.world.sensors.camera import Camera
+from garagelab.world.sensors.camera_model import PARTS, CameraModel
 
 
 def sharp_model(found=1.0, lux=30, reach=12):

@@ -9,8 +9,8 @@ from garagelab.agents.vision.odometry import CloudOdometry
 from garagelab.platform.briefing import brief
 from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.world.geometry import Pose
-from garagelab.world.rig import load_rig
-from garagelab.world.sensing import Command, HeldCloud, Lidar, Mount
+from garagelab.world.sensors.frames import Command, HeldCloud, Lidar, Mount
+from garagelab.world.sensors.rig import load_rig
 from tests.garage_gen.scene.samples import block, hall
 
 RIG, PLANAR = load_rig("thesis"), Lidar(noise=0)

@@ -12,10 +12,9 @@ from garagelab.platform.briefing import brief
 from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.platform.embedded.camera import Renderer
 from garagelab.platform.embedded.worlds import Worlds
-from garagelab.world.detection import Detection
 from garagelab.world.errors import InputError
-from garagelab.world.rig import Rig
-from garagelab.world.sensing import Briefing, Command, Lidar
+from garagelab.world.sensors.frames import Briefing, Command, Detection, Lidar
+from garagelab.world.sensors.rig import Rig
 from tests.garage_gen.scene.samples import hall
 
 CAMERA = {"width": 240, "height": 100, "field_of_view": 1.3, "pitch": -0.1, "antialiasing": 0}

@@ -9,16 +9,15 @@ import pytest
 from garagelab.agents.seeing import BY_CAMERA
 from garagelab.agents.skills.car import Car
 from garagelab.agents.skills.perception.free_bays import FREE, UNSEEN
-from garagelab.garage_gen.lots import parking_lot
+from garagelab.garage_gen.scenarios.lots import parking_lot
 from garagelab.platform.briefing import brief
-from garagelab.workflows.perception import Perception, backend_for
-from garagelab.workflows.reports.run_report import run_report
-from garagelab.workflows.reports.stops import find_stops
-from garagelab.world.detection import Detection
+from garagelab.reports.run_report import run_report
+from garagelab.reports.stops import find_stops
+from garagelab.runs.perception import Perception, backend_for
+from garagelab.world.files.reading import shipped
 from garagelab.world.geometry import Pose
-from garagelab.world.reading import shipped
-from garagelab.world.rig import Rig, load_rig
-from garagelab.world.sensing import BayMarker, Mount
+from garagelab.world.sensors.frames import BayMarker, Detection, Mount
+from garagelab.world.sensors.rig import Rig, load_rig
 from tests.agents.vision.scenes import MissesActors, record, sharp_model
 from tests.garage_gen.scene.samples import hall
 

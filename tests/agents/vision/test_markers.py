@@ -8,18 +8,18 @@ from garagelab.agents.vision.marked_bays import MarkedBays
 from garagelab.agents.vision.markers import MarkerReader
 from garagelab.agents.vision.stereo import StereoDepth
 from garagelab.garage_gen.build import build_garage
-from garagelab.garage_gen.plan import load_plan
+from garagelab.garage_gen.plans.plan import load_plan
 from garagelab.garage_gen.settings import GarageSettings
 from garagelab.platform.briefing import brief
 from garagelab.platform.embedded.camera import Renderer
-from garagelab.world.aruco import marker_poses
-from garagelab.world.bay_entries import marker_of
 from garagelab.world.errors import InputError
+from garagelab.world.garage.aruco import marker_poses
+from garagelab.world.garage.bay_entries import marker_of
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import Truth
-from garagelab.world.rig import Rig, load_rig
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import BayMarker, Briefing, Lidar, Photo
+from garagelab.world.sensors.frames import BayMarker, Briefing, Lidar, Photo
+from garagelab.world.sensors.rig import Rig, load_rig
 from tests.garage_gen.scene.samples import hall
 
 pytest.importorskip("cv2")

@@ -10,8 +10,8 @@ from garagelab.agents.skills.caution.hiding import Hiding
 from garagelab.agents.skills.perception.scan import View
 from garagelab.agents.vision.trust_kernel import COLUMNS, LOOK, trace
 from garagelab.platform.briefing import brief
-from garagelab.workflows.perception import Perception, backend_for
-from garagelab.world.rig import load_rig
+from garagelab.runs.perception import Perception, backend_for
+from garagelab.world.sensors.rig import load_rig
 from tests.agents.vision.scenes import record, sharp_model
 from tests.garage_gen.scene.samples import hall
 

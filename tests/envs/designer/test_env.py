@@ -9,8 +9,8 @@ from garagelab.envs.designer.campaign import Campaign, level_reward
 from garagelab.envs.designer.drafting import COLUMNS, ROWS
 from garagelab.envs.designer.env import DesignerEnv
 from garagelab.envs.designer.verdict import Failure, Verdict, grouped
-from garagelab.garage_gen.designer.decisions import Option
-from garagelab.garage_gen.plan import load_plan
+from garagelab.garage_gen.plans.plan import load_plan
+from garagelab.garage_gen.scenarios.designer.decisions import Option
 from garagelab.world.errors import InputError
 
 

@@ -9,10 +9,10 @@ from garagelab.garage_gen.difficulty.ground import Ground
 from garagelab.garage_gen.difficulty.heat import heat_map
 from garagelab.garage_gen.difficulty.route import nominal_route
 from garagelab.garage_gen.difficulty.score import level_of
-from garagelab.garage_gen.hazards.bay_start import standing_in
-from garagelab.garage_gen.plan import load_plan
+from garagelab.garage_gen.plans.plan import load_plan
+from garagelab.garage_gen.scenarios.hazards.bay_start import standing_in
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
-from garagelab.world.scenario import Scenario
+from garagelab.world.garage.scenario import Scenario
 from tests.garage_gen.scene.samples import bare, block, hall
 
 LINE, CROSSING = 6.5, 30.0  # y of the car, and x at which its way is crossed

@@ -9,14 +9,14 @@ import shapely
 
 from garagelab.garage_gen.build import build_garage
 from garagelab.garage_gen.exports.opendrive import opendrive
-from garagelab.garage_gen.lots import parking_lot
-from garagelab.garage_gen.map_plan import load_map
-from garagelab.garage_gen.plan import load_plan
-from garagelab.garage_gen.random_plan import random_plan
+from garagelab.garage_gen.plans.map_plan import load_map
+from garagelab.garage_gen.plans.plan import load_plan
+from garagelab.garage_gen.plans.random_plan import random_plan
+from garagelab.garage_gen.scenarios.lots import parking_lot
+from garagelab.garage_gen.scenarios.street import street_scenario
 from garagelab.garage_gen.scene.markings import lane_area
 from garagelab.garage_gen.settings import GarageSettings
-from garagelab.garage_gen.street import street_scenario
-from garagelab.world.scenario import FIRST_EVALUATION_SEED
+from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED
 from tests.garage_gen.exports.readers import (
     STEP,
     carla,

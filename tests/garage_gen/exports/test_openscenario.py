@@ -6,12 +6,12 @@ import pytest
 
 from garagelab.garage_gen.build import build_garage, build_scenario
 from garagelab.garage_gen.exports.openscenario import openscenario
-from garagelab.garage_gen.plan import load_plan
+from garagelab.garage_gen.plans.plan import load_plan
 from garagelab.garage_gen.settings import ScenarioSettings
 from garagelab.platform.embedded.backend import EmbeddedBackend
-from garagelab.workflows.actor_tracks import actor_tracks
+from garagelab.workflows.export import actor_tracks
 from garagelab.world.geometry import Pose
-from garagelab.world.sensing import PERIOD, Command
+from garagelab.world.sensors.frames import PERIOD, Command
 from tests.garage_gen.exports.readers import schema_errors
 from tests.garage_gen.scene.samples import bare, hall
 

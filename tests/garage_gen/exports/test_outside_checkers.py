@@ -19,14 +19,14 @@ import trimesh
 from garagelab.garage_gen.build import build_garage, build_scenario
 from garagelab.garage_gen.exports.markup import add, document
 from garagelab.garage_gen.exports.opendrive import opendrive
-from garagelab.garage_gen.hazards.cases import hazard_scenario
-from garagelab.garage_gen.map_plan import load_map
-from garagelab.garage_gen.plan import load_plan
+from garagelab.garage_gen.plans.map_plan import load_map
+from garagelab.garage_gen.plans.plan import load_plan
+from garagelab.garage_gen.scenarios.hazards.cases import hazard_scenario
+from garagelab.garage_gen.scenarios.street import street_scenario
 from garagelab.garage_gen.scene.building import building_meshes
 from garagelab.garage_gen.settings import ScenarioSettings
-from garagelab.garage_gen.street import street_scenario
 from garagelab.workflows.export import export
-from garagelab.world.reading import shipped
+from garagelab.world.files.reading import shipped
 from tests.garage_gen.scene.samples import bare, hall
 
 pytestmark = pytest.mark.slow

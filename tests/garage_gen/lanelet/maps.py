@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-from garagelab.garage_gen.map_plan import load_map
+from garagelab.garage_gen.plans.map_plan import load_map
 
 
 class Map:

@@ -7,13 +7,13 @@ from contextlib import suppress
 import pytest
 
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.designer.sampling import random_design
-from garagelab.garage_gen.lanelet.writing import lanelet2_osm
-from garagelab.garage_gen.map_plan import load_map
+from garagelab.garage_gen.plans.lanelet.writing import lanelet2_osm
+from garagelab.garage_gen.plans.map_plan import load_map
+from garagelab.garage_gen.scenarios.designer.sampling import random_design
 from garagelab.garage_gen.settings import ScenarioSettings
 from garagelab.world.errors import InputError
-from garagelab.world.network import Network
-from garagelab.world.scenario import Scenario
+from garagelab.world.garage.network import Network
+from garagelab.world.garage.scenario import Scenario
 from tests.garage_gen.lanelet.maps import KINDS, Map, aisle
 
 _VALUES = (

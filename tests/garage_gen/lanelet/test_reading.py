@@ -7,11 +7,11 @@ import pytest
 import shapely
 
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.lanelet.web import Web, reached
-from garagelab.garage_gen.map_plan import load_map
+from garagelab.garage_gen.plans.lanelet.web import Web, reached
+from garagelab.garage_gen.plans.map_plan import load_map
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
-from garagelab.world.drive_line import drive_line
 from garagelab.world.errors import InputError
+from garagelab.world.garage.drive_line import drive_line
 from garagelab.world.geometry import Pose
 from tests.garage_gen.lanelet import maps
 from tests.garage_gen.lanelet.maps import KINDS, Map, aisle

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import shapely
 
-from garagelab.garage_gen.map_plan import load_map
+from garagelab.garage_gen.plans.map_plan import load_map
 from tests.garage_gen.lanelet.maps import Map, aisle
 from tests.garage_gen.lanelet.test_reading import lane_lines, sizes, solids
 

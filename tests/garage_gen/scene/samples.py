@@ -1,6 +1,6 @@
 """Small scenarios whose geometry is plain to see."""
 
-from garagelab.world.scenario import Scenario
+from garagelab.world.garage.scenario import Scenario
 
 
 def block(west, south, east, north):

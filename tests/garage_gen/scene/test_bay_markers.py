@@ -2,7 +2,7 @@ import numpy as np
 import shapely
 
 from garagelab.garage_gen.scene.bay_markers import marker_mesh
-from garagelab.world.aruco import CELL, HEIGHT, codes, marker_poses
+from garagelab.world.garage.aruco import CELL, HEIGHT, codes, marker_poses
 from tests.garage_gen.scene.samples import hall
 
 

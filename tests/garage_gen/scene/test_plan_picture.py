@@ -6,8 +6,8 @@ from PIL import Image
 
 from garagelab.garage_gen.difficulty.heat import heat_map
 from garagelab.garage_gen.scene.plan_picture import plan_png
-from garagelab.world.garage import Garage
-from garagelab.world.scenario import Scenario
+from garagelab.world.garage.building import Garage
+from garagelab.world.garage.scenario import Scenario
 from tests.garage_gen.scene.samples import bare, hall
 
 WALL, FREE, RED = (0x69, 0x71, 0x7D), (0xA9, 0xE8, 0xBD), (0xD0, 0x10, 0x10)

@@ -24,7 +24,7 @@ from garagelab.workflows.car.senses import Senses, car_briefing
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import Truth
-from garagelab.world.rig import SpinningLidar, load_rig
+from garagelab.world.sensors.rig import SpinningLidar, load_rig
 from tests import aisle
 from tests.platform.car.files import setup_in
 from tests.platform.car.stand import wiring

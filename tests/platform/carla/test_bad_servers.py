@@ -16,7 +16,7 @@ from garagelab.platform.engine.errors import EngineError
 from garagelab.workflows.check.hall import WALKER, hall
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Pose
-from garagelab.world.sensing import Command
+from garagelab.world.sensors.frames import Command
 from tests.platform.carla.standin import forget, serving
 from tests.platform.yards import block, yard
 
@@ -24,7 +24,7 @@ SCENE = hall(Pose(8.0, 13.0, 0.2), WALKER)
 HOLDING = """
 import sys
 from garagelab.platform.backends import open_backend
-from garagelab.world.sensing import Command
+from garagelab.world.sensors.frames import Command
 from garagelab.world.vehicle import load_vehicle
 from tests.platform.carla.test_bad_servers import SCENE
 

@@ -16,11 +16,10 @@ from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.workflows.check.bench import Bench
 from garagelab.workflows.check.checks import CHECKS
 from garagelab.workflows.check.hall import PILLAR, WALKER, hall
-from garagelab.world.actor import Actor
+from garagelab.world.garage.scenario import Actor, Scenario
 from garagelab.world.geometry import Pose
-from garagelab.world.rig import Rig, RigCamera, SpinningLidar
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import Command, Lidar
+from garagelab.world.sensors.frames import Command, Lidar
+from garagelab.world.sensors.rig import Rig, RigCamera, SpinningLidar
 from garagelab.world.vehicle import load_vehicle
 from tests.platform.yards import block, yard
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from garagelab.platform.fairness import check_run
-from garagelab.world.actor import Actor
+from garagelab.world.garage.scenario import Actor
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import Truth
-from garagelab.world.sensing import Command
+from garagelab.world.sensors.frames import Command
 from tests.platform.fairness import record, speeds
 from tests.platform.yards import block, yard
 

@@ -9,10 +9,10 @@ import shapely
 from garagelab.platform.backends import open_backend
 from garagelab.platform.briefing import brief
 from garagelab.platform.embedded.camera import Renderer
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.protocols import Truth, rig_of
-from garagelab.world.rig import Rig
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import Command, Mount
+from garagelab.world.sensors.frames import Command, Mount
+from garagelab.world.sensors.rig import Rig
 from tests.garage_gen.scene.samples import hall
 
 SMALL = {"width": 32, "height": 24, "antialiasing": 0}

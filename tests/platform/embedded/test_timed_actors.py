@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from garagelab.world.sensing import Command
+from garagelab.world.sensors.frames import Command
 from tests.platform.fairness import breaches, gaps_to_car, record, speeds
 from tests.platform.yards import block, yard
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from garagelab.platform.embedded.backend import EmbeddedBackend
-from garagelab.world.actor import Actor
 from garagelab.world.errors import InputError
-from garagelab.world.sensing import Command
+from garagelab.world.garage.scenario import Actor
+from garagelab.world.sensors.frames import Command
 from tests.platform.fairness import breaches, gaps_to_car, longest_stand, record
 from tests.platform.stand_in import StandIn
 from tests.platform.yards import block, busy, yard

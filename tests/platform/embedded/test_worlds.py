@@ -8,7 +8,7 @@ from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.platform.embedded.lidar_kernel import _shade
 from garagelab.platform.embedded.worlds import Worlds
 from garagelab.world.geometry import Pose, rectangle
-from garagelab.world.sensing import Command, Lidar
+from garagelab.world.sensors.frames import Command, Lidar
 from tests.platform.fairness import record
 from tests.platform.stand_in import boxes
 from tests.platform.yards import block, busy, yard

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.plan import load_plan
+from garagelab.garage_gen.plans.plan import load_plan
 from garagelab.garage_gen.settings import ScenarioSettings
 from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.platform.engine.backend import EngineBackend
 from garagelab.platform.engine.errors import EngineError
 from garagelab.platform.engine.exchange import CarState, Exposure, Reading
 from garagelab.platform.engine.ranges import noisy_points, noisy_ranges, planar_ranges
-from garagelab.world.rig import Rig, RigCamera, SpinningLidar
-from garagelab.world.sensing import Command, Lidar
+from garagelab.world.sensors.frames import Command, Lidar
+from garagelab.world.sensors.rig import Rig, RigCamera, SpinningLidar
 
 COMMANDS = [Command(1.5, 0.02)] * 50 + [Command(signal=True)] * 40 + [Command(-1.0, -0.1)] * 30
 

@@ -11,7 +11,7 @@ from garagelab.platform.faults.spoiling import Spoiler
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import rig_of
-from garagelab.world.sensing import Command, Lidar, ReadsMarkers, SensorFrame
+from garagelab.world.sensors.frames import Command, Lidar, ReadsMarkers, SensorFrame
 from tests.garage_gen.scene.samples import hall
 
 

@@ -16,13 +16,13 @@ from garagelab.platform.backends import open_backend
 from garagelab.platform.unity import axes, layers
 from garagelab.platform.unity.backend import UnityBackend
 from garagelab.platform.unity.player import Player
+from garagelab.runs.loop import run
 from garagelab.workflows.check.bench import Bench
 from garagelab.workflows.check.checks import CHECKS
-from garagelab.workflows.run import run
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Pose
-from garagelab.world.rig import Rig
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import Command
+from garagelab.world.sensors.frames import Command
+from garagelab.world.sensors.rig import Rig
 from tests.platform.unity.standin import serving
 from tests.platform.unity.vectors import (
     DELAYS,

@@ -16,7 +16,7 @@ from garagelab.platform.unity import player
 from garagelab.platform.unity.address import PACKAGE, configured_address
 from garagelab.platform.unity.backend import UnityBackend
 from garagelab.platform.unity.link import Link
-from garagelab.world.sensing import Command
+from garagelab.world.sensors.frames import Command
 from tests.platform.unity.standin import serving
 from tests.platform.unity.watching import is_alive, soon, starts
 from tests.platform.yards import block, yard

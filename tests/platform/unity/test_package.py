@@ -17,7 +17,7 @@ from garagelab.platform.unity.address import PACKAGE
 from garagelab.platform.unity.layers import missing_layers
 from garagelab.platform.unity.script import Script
 from garagelab.platform.unity.wire import Kind, Writer
-from garagelab.world.scenario import Scenario
+from garagelab.world.garage.scenario import Scenario
 from tests.platform.unity.vectors import (
     DELAYS,
     EXACT,

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from garagelab.platform.embedded.backend import EmbeddedBackend
-from garagelab.world.rig import Rig
-from garagelab.world.sensing import Command, Lidar, Mount
+from garagelab.world.sensors.frames import Command, Lidar, Mount
+from garagelab.world.sensors.rig import Rig
 
 EXACT = Lidar(noise=0.0)
 DELAYS = (0.0, 0.15, 0.2, 1.0)  # s

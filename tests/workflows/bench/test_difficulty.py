@@ -1,8 +1,8 @@
 import pytest
 
 from garagelab.garage_gen.difficulty.score import level_of
+from garagelab.runs.judging import Subject
 from garagelab.workflows.bench.difficulty import MIX, Run, Trial, auc, figures
-from garagelab.workflows.harden.judging import Subject
 
 
 def runs(failed, passed):

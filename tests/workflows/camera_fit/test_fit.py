@@ -7,10 +7,10 @@ from garagelab.workflows.camera_fit.check import Check, Rates
 from garagelab.workflows.camera_fit.fit import correlation, fit_model
 from garagelab.workflows.camera_fit.matching import matched
 from garagelab.workflows.camera_fit.survey import Look, SurveySettings, Visit, garage_seeds
-from garagelab.world.camera_model import KINDS
-from garagelab.world.detection import Detection
 from garagelab.world.errors import InputError
-from garagelab.world.scenario import FIRST_EVALUATION_SEED
+from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED
+from garagelab.world.sensors.camera_model import KINDS
+from garagelab.world.sensors.frames import Detection
 
 BOX = (100.0, 100.0, 200.0, 150.0)
 SETTINGS = SurveySettings(detector="made up")

@@ -7,11 +7,11 @@ import threading
 import numpy as np
 import pytest
 
+from garagelab.runs.result import OnCar, Result
 from garagelab.workflows.car.belief import Belief
 from garagelab.workflows.car.operator import Operator
-from garagelab.workflows.result import OnCar, Result
 from garagelab.world.geometry import Pose
-from garagelab.world.sensing import Command, SensorFrame
+from garagelab.world.sensors.frames import Command, SensorFrame
 from tests import aisle
 
 

@@ -4,8 +4,8 @@ import os
 import time
 from pathlib import Path
 
-from garagelab.workflows.harden.judging import Subject
-from garagelab.world.sensing import Command
+from garagelab.runs.judging import Subject
+from garagelab.world.sensors.frames import Command
 from garagelab.world.vehicle import load_vehicle
 from tests.aisle import LINE, aisle, person, scenario
 

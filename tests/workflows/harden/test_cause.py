@@ -6,14 +6,13 @@ import numpy as np
 import pytest
 
 from garagelab.envs.designer.verdict import Failure
-from garagelab.workflows.harden.cause import cause
-from garagelab.workflows.harden.encounter import Encounter
-from garagelab.workflows.harden.moment import telling_step
-from garagelab.world.actor import Actor
-from garagelab.world.garage import Bay, Garage
+from garagelab.reports.failures.cause import cause
+from garagelab.reports.failures.encounter import Encounter
+from garagelab.reports.failures.moment import telling_step
+from garagelab.world.garage.building import Bay, Garage
+from garagelab.world.garage.scenario import Actor, ParkedCar, Scenario
 from garagelab.world.geometry import Pose, rectangle
 from garagelab.world.protocols import Truth
-from garagelab.world.scenario import ParkedCar, Scenario
 from garagelab.world.vehicle import load_vehicle
 
 CAR = load_vehicle("saloon")

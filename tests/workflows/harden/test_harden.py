@@ -4,16 +4,16 @@ from pathlib import Path
 
 import pytest
 
-from garagelab.garage_gen.plan import load_plan
+from garagelab.garage_gen.plans.plan import load_plan
+from garagelab.runs.judging import Subject
+from garagelab.runs.parallel import Where
+from garagelab.runs.search import Attempt, SearchSettings
+from garagelab.runs.suites import load_suite
+from garagelab.runs.trial import Trial
 from garagelab.workflows.evaluate import evaluate
 from garagelab.workflows.harden import harden as workflow
-from garagelab.workflows.harden.attempts import Attempt, SearchSettings
-from garagelab.workflows.harden.judging import Subject
-from garagelab.workflows.spread import Where
-from garagelab.workflows.suites import load_suite
-from garagelab.workflows.trial import Trial
 from garagelab.world.errors import InputError
-from garagelab.world.scenario import load_scenario, scenario_files
+from garagelab.world.garage.scenario import load_scenario, scenario_files
 from tests.garage_gen.plans import drawn
 from tests.workflows.harden.scenes import FREE, scene, standing, subject
 
@@ -42,7 +42,7 @@ def _stand_ins(tmp_path, monkeypatch, request):
     monkeypatch.setattr(workflow, "check_search", lambda *_: None)
     monkeypatch.setattr(Subject, "_reference_parks", lambda *_: False)
     if not request.node.get_closest_marker("slow"):
-        monkeypatch.setattr("garagelab.workflows.contestant._is_own", lambda agent, files: False)
+        monkeypatch.setattr("garagelab.runs.contestant._is_own", lambda agent, files: False)
 
 
 def harden(driver=None, *, out=OUT, workers=1, reduce=True, **settings):

@@ -5,11 +5,10 @@ import numpy as np
 import pytest
 
 from garagelab.envs.designer.verdict import Verdict
-from garagelab.workflows.harden.judging import Subject
-from garagelab.workflows.harden.near_miss import nearness
+from garagelab.runs.judging import Subject, nearness
+from garagelab.runs.parallel import Where
+from garagelab.runs.parallel.journal import open_journal
 from garagelab.workflows.harden.runs import Order, open_runs
-from garagelab.workflows.spread import Where
-from garagelab.workflows.spread.journal import open_journal
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import Truth
 from tests.aisle import LINE, motorist

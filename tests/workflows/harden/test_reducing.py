@@ -3,8 +3,8 @@ import random
 import pytest
 
 from garagelab.envs.designer.verdict import Failure, Verdict
+from garagelab.runs.search import Attempt
 from garagelab.workflows.harden import reducing
-from garagelab.workflows.harden.attempts import Attempt
 from garagelab.workflows.harden.reducing import fewest, reduction
 from tests.workflows.harden.scenes import FREE, scene, standing
 

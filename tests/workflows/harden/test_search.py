@@ -7,17 +7,17 @@ import torch
 
 from garagelab.envs.designer.campaign import Campaign
 from garagelab.envs.designer.drafting import Drafting
+from garagelab.envs.designer.learning import Learning
+from garagelab.envs.designer.network import DesignerPolicy, to_onnx
+from garagelab.envs.designer.trained import SHIPPED, Trained
 from garagelab.envs.designer.verdict import Failure, Verdict
 from garagelab.garage_gen.difficulty import BANDS, difficulty
-from garagelab.garage_gen.plan import load_plan
-from garagelab.workflows.harden.attempts import SearchSettings
-from garagelab.workflows.harden.judging import Subject
-from garagelab.workflows.harden.learning import Learning
-from garagelab.workflows.harden.network import DesignerPolicy, to_onnx
+from garagelab.garage_gen.plans.plan import load_plan
+from garagelab.runs.judging import Subject
+from garagelab.runs.search import SearchSettings
 from garagelab.workflows.harden.search import check_search, search
-from garagelab.workflows.harden.trained import SHIPPED, Trained
 from garagelab.world.errors import InputError
-from garagelab.world.reading import PACKAGE
+from garagelab.world.files.reading import PACKAGE
 
 PLAN = load_plan("random:3")
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from garagelab.garage_gen.street import street_scenario
+from garagelab.garage_gen.scenarios.street import street_scenario
 from garagelab.platform.referee import Referee
 from garagelab.workflows.proofs import Bench, Ending, Prover, ending_of, find_prover, problem_text
 from garagelab.workflows.proofs.problem import SPECIFICATION

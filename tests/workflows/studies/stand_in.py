@@ -1,7 +1,7 @@
 import numpy as np
 
-from garagelab.world.camera import Camera
-from garagelab.world.detection import Detection
+from garagelab.world.sensors.camera import Camera
+from garagelab.world.sensors.frames import Detection
 
 TINY = Camera(width=64, height=48, antialiasing=0)
 

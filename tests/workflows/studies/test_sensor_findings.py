@@ -2,7 +2,7 @@ import pytest
 
 from garagelab.workflows.studies.sensor_findings import PAPER_RATES, Limits, limits
 from garagelab.workflows.studies.sensor_runs import LAYOUTS, PERFECT, Level, Streets, Sweep
-from garagelab.world.scenario import FIRST_EVALUATION_SEED, free_bays
+from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, free_bays
 
 
 def grid(*rows):

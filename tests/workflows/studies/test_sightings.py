@@ -4,7 +4,7 @@ import pytest
 from garagelab.platform.embedded.camera import Label
 from garagelab.workflows.studies.remembered import Remembered, identity_of
 from garagelab.workflows.studies.sightings import boxes_of, confidence_in
-from garagelab.world.detection import Detection
+from garagelab.world.sensors.frames import Detection
 
 from .stand_in import RedPaint
 

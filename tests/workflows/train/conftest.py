@@ -1,7 +1,7 @@
 import pytest
 import yaml
 
-from garagelab.workflows.progress import silent
+from garagelab.runs.progress import silent
 from garagelab.workflows.train.recipes import train
 
 SMALL = {

@@ -2,12 +2,12 @@ import pytest
 import yaml
 from stable_baselines3 import PPO
 
-from garagelab.workflows.harden.network import DesignerPolicy
-from garagelab.workflows.harden.trained import Trained
+from garagelab.envs.designer.network import DesignerPolicy
+from garagelab.envs.designer.trained import Trained
 from garagelab.workflows.train.designer_recipe import checked_designer_recipe
 from garagelab.workflows.train.recipes import train
 from garagelab.world.errors import InputError
-from garagelab.world.reading import read_mapping, shipped
+from garagelab.world.files.reading import read_mapping, shipped
 
 STAGE = {"rounds": 1, "designs": 2, "level_designs": 2}
 RECIPE = {"format": 1, "algorithm": "designer", "plans": ["random:3"], "workers": 1}

@@ -7,8 +7,8 @@ import torch
 from stable_baselines3 import PPO, SAC
 
 from garagelab.workflows.train.export import check_export
-from garagelab.world.policy_interface import METADATA_KEY, PolicyInterface
-from garagelab.world.reading import PACKAGE, locate
+from garagelab.world.files.reading import PACKAGE, locate
+from garagelab.world.policy.interface import METADATA_KEY, PolicyInterface
 
 
 @pytest.mark.parametrize(

@@ -5,15 +5,15 @@ import pytest
 import yaml
 
 from garagelab.envs.designer.verdict import Failure, Verdict
-from garagelab.garage_gen.designer.sampling import random_design
-from garagelab.garage_gen.plan import load_plan
-from garagelab.workflows.harden.attempts import Attempt
+from garagelab.garage_gen.plans.plan import load_plan
+from garagelab.garage_gen.scenarios.designer.sampling import random_design
+from garagelab.runs.search import Attempt
 from garagelab.workflows.train import hardening
 from garagelab.workflows.train.recipes import train
-from garagelab.world.bay_entries import marker_of
 from garagelab.world.errors import InputError
-from garagelab.world.routes import Router
-from garagelab.world.scenario import FIRST_EVALUATION_SEED, free_bays, load_scenario, scenario_files
+from garagelab.world.garage.bay_entries import marker_of
+from garagelab.world.garage.routes import Router
+from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, free_bays, load_scenario, scenario_files
 from tests.aisle import aisle, scenario
 from tests.workflows.train.conftest import SETTINGS, SMALL
 

@@ -7,7 +7,7 @@ import pytest
 from garagelab.workflows.train.checking import checked_recipe
 from garagelab.workflows.train.recipes import train
 from garagelab.world.errors import InputError
-from garagelab.world.reading import PACKAGE, read_mapping, shipped
+from garagelab.world.files.reading import PACKAGE, read_mapping, shipped
 from tests.workflows.train.conftest import SAC
 
 POLICY_RECIPES = [

@@ -5,8 +5,8 @@ import pytest
 
 from garagelab.workflows.bench import retraining
 from garagelab.workflows.train.checking import checked_recipe
-from garagelab.world.reading import read_mapping
-from garagelab.world.scenario import load_scenario, scenario_files
+from garagelab.world.files.reading import read_mapping
+from garagelab.world.garage.scenario import load_scenario, scenario_files
 from tests.workflows.train.test_hardening import HARD, VALET, searches  # noqa: F401
 from tests.workflows.train.test_training import weights
 

@@ -14,7 +14,7 @@ from garagelab.workflows.train.recipe import Stage
 from garagelab.workflows.train.recipes import train
 from garagelab.workflows.train.watching import Watched
 from garagelab.world.errors import InputError
-from garagelab.world.policy_interface import ZIP_MEMBER, PolicyInterface
+from garagelab.world.policy.interface import ZIP_MEMBER, PolicyInterface
 from tests.workflows.train import conftest
 from tests.workflows.train.toy import OFFSET, Toy
 

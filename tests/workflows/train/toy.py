@@ -5,7 +5,7 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
 from garagelab.envs.settings import settings_for
-from garagelab.world.policy_interface import DISCRETE_ACTIONS
+from garagelab.world.policy.interface import DISCRETE_ACTIONS
 
 LENGTH = 4  # steps in an episode
 OFFSET = 3.0  # of every feature, so that normalisation has something to do

@@ -3,9 +3,9 @@ import shutil
 import pytest
 
 from garagelab.workflows import drive
-from garagelab.world.actor import Actor
+from garagelab.world.garage.scenario import Actor
 from garagelab.world.vehicle import load_vehicle
-from tests.workflows.reports.recordings import MARKUP, Silent, hall
+from tests.reports.recordings import MARKUP, Silent, hall
 
 EAST, NORTH = 400_000.0, 5_000_000.0  # map coordinates, too large for a browser's single precision
 

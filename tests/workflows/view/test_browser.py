@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from tests.workflows.reports.conftest import QUIET
-from tests.workflows.reports.recordings import MARKUP
+from tests.reports.conftest import QUIET
+from tests.reports.recordings import MARKUP
 
 pytestmark = pytest.mark.slow
 pytest.importorskip("viser")

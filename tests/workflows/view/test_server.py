@@ -15,9 +15,9 @@ from garagelab.garage_gen.scene.parts import scene_origin
 from garagelab.workflows.view.light_maps import LightMaps
 from garagelab.workflows.view.subject import load_subject
 from garagelab.workflows.view.surfaces import body_glb
-from garagelab.world.garage import Lamp
+from garagelab.world.garage.building import Lamp
 from garagelab.world.geometry import Pose
-from tests.workflows.reports.recordings import hall
+from tests.reports.recordings import hall
 
 pytest.importorskip("viser")
 from garagelab.workflows.view.server import Viewer

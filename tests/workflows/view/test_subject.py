@@ -10,7 +10,7 @@ from garagelab.workflows.view.subject import load_subject
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Pose
 from tests.aisle import aisle, scenario
-from tests.workflows.reports.recordings import hall
+from tests.reports.recordings import hall
 
 
 def test_a_scenario_file_shows_everyone_at_the_start_even_beside_a_run(crash):

@@ -2,7 +2,7 @@ import pytest
 
 from garagelab.workflows.vision.dataset import render_dataset
 from garagelab.workflows.vision.dataset_settings import DatasetSettings
-from garagelab.world.camera import Camera
+from garagelab.world.sensors.camera import Camera
 
 
 @pytest.fixture(scope="session")

@@ -18,8 +18,8 @@ from garagelab.workflows.vision.dataset import render_dataset
 from garagelab.workflows.vision.dataset_settings import DatasetSettings, gets_label
 from garagelab.workflows.vision.frames import ROOF_CAMERA, sample_frames
 from garagelab.world.errors import InputError
+from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED
 from garagelab.world.geometry import Pose, rectangle
-from garagelab.world.scenario import FIRST_EVALUATION_SEED
 
 SPLITS = ("train", "val", "test")
 

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from garagelab.agents.detectors import load_detector
-from garagelab.garage_gen.lots import parking_lot
+from garagelab.garage_gen.scenarios.lots import parking_lot
 from garagelab.platform.embedded.camera import Renderer
 from garagelab.workflows.vision.frames import ROOF_CAMERA
-from garagelab.world.actor import Actor
-from garagelab.world.detection import overlap
+from garagelab.world.garage.scenario import Actor
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import Truth
+from garagelab.world.sensors.frames import overlap
 
 
 def test_detr_is_sure_of_a_car_at_ten_metres_and_finds_a_person(saloon):

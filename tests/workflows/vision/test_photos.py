@@ -5,8 +5,8 @@ import pytest
 from PIL import Image
 
 from garagelab.workflows.vision.photos import read_photo, study_photos
-from garagelab.world.detection import Detection
 from garagelab.world.errors import InputError
+from garagelab.world.sensors.frames import Detection
 
 
 class RedFinder:

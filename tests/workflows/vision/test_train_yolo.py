@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from garagelab.agents.detectors import load_detector
-from garagelab.workflows.progress import silent
+from garagelab.runs.progress import silent
 from garagelab.workflows.vision.train_yolo import train
 from garagelab.workflows.vision.yolo_recipe import checked_recipe, existing_data
 from garagelab.world.errors import InputError
-from garagelab.world.reading import locate, read_mapping
+from garagelab.world.files.reading import locate, read_mapping
 
 
 def test_the_shipped_recipe_trains_from_scratch_and_tests_on_the_roof_cameras_frames():

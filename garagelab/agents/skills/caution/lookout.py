@@ -14,11 +14,11 @@ from garagelab.agents.skills.caution.surfaces import solid_points, well_attested
 from garagelab.agents.skills.control.stanley import STEP
 from garagelab.agents.skills.perception.senses import Senses
 from garagelab.agents.skills.perception.shapes import CAR_LENGTH, CAR_WIDTH, LONGER_THAN_WIDE, spans
-from garagelab.world.actor import TOP_SPEED
-from garagelab.world.garage import Garage
+from garagelab.world.garage.building import Garage
+from garagelab.world.garage.scenario import TOP_SPEED
 from garagelab.world.geometry import Floats, Pose, edges
 from garagelab.world.motion import curvature_at
-from garagelab.world.sensing import PERIOD
+from garagelab.world.sensors.frames import PERIOD
 from garagelab.world.vehicle import Vehicle
 
 # m/s across its axis, of a vehicle that stands: enough for a second at 3 m/s² on a radius of 3.5 m.

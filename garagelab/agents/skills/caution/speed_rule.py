@@ -9,11 +9,11 @@ from garagelab.agents.skills.caution import stopping
 from garagelab.agents.skills.caution.boxes import Boxes, outside
 from garagelab.agents.skills.caution.hiding_kernels import Window, gap_at
 from garagelab.agents.skills.control.stanley import STEP
-from garagelab.world.actor import TOP_SPEED
+from garagelab.world.garage.scenario import TOP_SPEED
 from garagelab.world.geometry import Floats
 from garagelab.world.jit import kernel, subroutine
 from garagelab.world.motion import curvature_at
-from garagelab.world.sensing import PERIOD
+from garagelab.world.sensors.frames import PERIOD
 from garagelab.world.vehicle import Vehicle
 
 PERSON_RADIUS, VEHICLE_RADIUS = 0.25, 0.75  # m; no vehicle is narrower than 1.5 m

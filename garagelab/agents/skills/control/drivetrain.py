@@ -5,7 +5,7 @@ from collections import deque
 
 from garagelab.world.geometry import Pose
 from garagelab.world.motion import dead_reckon
-from garagelab.world.sensing import PERIOD
+from garagelab.world.sensors.frames import PERIOD
 from garagelab.world.vehicle import Vehicle
 
 _KP, _KI = 0.3, 0.4  # 1 and 1/s

@@ -13,7 +13,7 @@ from garagelab.agents.skills.manoeuvre import Path
 from garagelab.agents.skills.perception.senses import Senses
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.motion import turn_over
-from garagelab.world.sensing import PERIOD
+from garagelab.world.sensors.frames import PERIOD
 from garagelab.world.vehicle import Vehicle
 
 AT_REST = 0.03  # m/s

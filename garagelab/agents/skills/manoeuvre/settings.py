@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from garagelab.world.model import Model
+from garagelab.world.files.model import Model
 
 
 class PlannerSettings(Model):

@@ -16,9 +16,9 @@ from garagelab.agents.skills.navigation.bay_book import BayBook
 from garagelab.agents.skills.navigation.navigator import Navigator, poses_at
 from garagelab.agents.skills.navigation.obstacles import Obstacles
 from garagelab.agents.skills.perception.senses import Senses
-from garagelab.world.bay_entries import entry_frames
-from garagelab.world.drive_line import SPACING
-from garagelab.world.garage import Garage, Parking
+from garagelab.world.garage.bay_entries import entry_frames
+from garagelab.world.garage.building import Garage, Parking
+from garagelab.world.garage.drive_line import SPACING
 from garagelab.world.geometry import Floats, Pose, rectangle
 from garagelab.world.vehicle import Vehicle
 

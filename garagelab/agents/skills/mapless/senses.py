@@ -12,9 +12,9 @@ from garagelab.agents.skills.perception.occupancy import REACH, OccupancyGrid
 from garagelab.agents.skills.perception.outline import Outline
 from garagelab.agents.skills.perception.scan import Scan
 from garagelab.agents.skills.perception.senses import SURVEY_EVERY, Senses
-from garagelab.world.garage import Parking
+from garagelab.world.garage.building import Parking
 from garagelab.world.geometry import Floats, Ints, Pose, wrap
-from garagelab.world.sensing import BayMarker, Briefing
+from garagelab.world.sensors.frames import BayMarker, Briefing
 
 _MEMORY = 0.95  # of a bay's earlier sightings that each new one leaves, so that the bay follows the map
 _MARKER_LAG = 0.5  # s out of sight before a marker may be thought covered

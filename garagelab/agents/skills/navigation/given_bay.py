@@ -7,7 +7,7 @@ import numpy as np
 from garagelab.agents.skills.manoeuvre import Path, PlannerSettings, plan_manoeuvre
 from garagelab.agents.skills.perception.close_up import CloseUp
 from garagelab.agents.skills.perception.senses import Senses
-from garagelab.world.garage import Parking
+from garagelab.world.garage.building import Parking
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.vehicle import Vehicle
 

@@ -13,11 +13,10 @@ from garagelab.agents.skills.navigation.bay_book import BayBook
 from garagelab.agents.skills.navigation.navigator import Navigator, poses_at
 from garagelab.agents.skills.navigation.obstacles import Obstacles
 from garagelab.agents.skills.perception.senses import Senses
-from garagelab.world.drive_line import SPACING
-from garagelab.world.garage import Bay, Garage
+from garagelab.world.garage.building import Bay, Garage, LaneGraph
+from garagelab.world.garage.drive_line import SPACING
+from garagelab.world.garage.network import Network
 from garagelab.world.geometry import Bools, Ints, Point, Pose, wrap
-from garagelab.world.lanes import LaneGraph
-from garagelab.world.network import Network
 from garagelab.world.vehicle import Vehicle
 
 _COMMITTED = 9.0  # m ahead of the rear axle that a new leg shares with the old one, when moving

@@ -14,7 +14,7 @@ from garagelab.agents.skills.navigation.bay_book import BayBook
 from garagelab.agents.skills.navigation.given_bay import GivenBay
 from garagelab.agents.skills.perception.senses import Senses
 from garagelab.agents.skills.perception.tracking import Track
-from garagelab.world.drive_line import SPACING
+from garagelab.world.garage.drive_line import SPACING
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.vehicle import Vehicle
 

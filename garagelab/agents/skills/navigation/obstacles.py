@@ -8,7 +8,7 @@ from garagelab.agents.skills.perception.free_bays import FREE, TAKEN
 from garagelab.agents.skills.perception.occupancy import inflate
 from garagelab.agents.skills.perception.senses import Senses
 from garagelab.agents.skills.perception.shapes import CAR_LENGTH, CAR_WIDTH
-from garagelab.world.garage import Garage
+from garagelab.world.garage.building import Garage
 from garagelab.world.geometry import Floats, Pose, edges, rectangle
 from garagelab.world.vehicle import Vehicle
 

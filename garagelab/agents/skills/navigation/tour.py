@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from garagelab.world.garage.network import Network
 from garagelab.world.geometry import Bools
-from garagelab.world.network import Network
 
 _LEG = 70.0  # m of lane that are planned at a time, at the least
 

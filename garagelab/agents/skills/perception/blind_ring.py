@@ -5,7 +5,7 @@ from pydantic import Field
 
 from garagelab.agents.skills.perception.floor_map import STRUCTURE
 from garagelab.agents.skills.perception.scan import Scan
-from garagelab.world.sensing import Lidar
+from garagelab.world.sensors.frames import Lidar
 
 
 class MountedLidar(Lidar):

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from garagelab.agents.skills.perception.buckets import Buckets, bucket, span_at
-from garagelab.world.garage import Garage
+from garagelab.world.garage.building import Garage
 from garagelab.world.geometry import Floats, Ints, Pose, edges
 from garagelab.world.jit import kernel, subroutine
 

@@ -11,7 +11,7 @@ from garagelab.agents.skills.perception.quality import Quality
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.jit import kernel
 from garagelab.world.motion import dead_reckon
-from garagelab.world.sensing import PERIOD, Lidar, Mount, SensorFrame
+from garagelab.world.sensors.frames import PERIOD, Lidar, Mount, SensorFrame
 from garagelab.world.vehicle import Vehicle
 
 Fault = Literal["no scans", "unusable", "lost"]

@@ -10,9 +10,9 @@ from garagelab.agents.skills.perception.occupancy import TURNS, OccupancyGrid
 from garagelab.agents.skills.perception.scan import Scan
 from garagelab.agents.skills.perception.senses import SURVEY_EVERY, Senses
 from garagelab.agents.skills.perception.tracing import Tracer
-from garagelab.world.garage import Garage
+from garagelab.world.garage.building import Garage
 from garagelab.world.geometry import Floats, Ints, Pose
-from garagelab.world.sensing import PERIOD, Briefing
+from garagelab.world.sensors.frames import PERIOD, Briefing
 
 _REVISIT = 0.2  # m driven between uses of the map; a car at rest uses it at every fourth scan
 _SETTLING = 10  # scans at the start that all use it

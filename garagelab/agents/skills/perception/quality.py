@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from garagelab.world.geometry import Floats
-from garagelab.world.sensing import PERIOD, Lidar
+from garagelab.world.sensors.frames import PERIOD, Lidar
 
 MEMORY = 60.0  # s for which missing readings are remembered
 _LATELY = 50  # frames

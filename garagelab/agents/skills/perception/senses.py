@@ -18,7 +18,7 @@ from garagelab.agents.skills.perception.range_offset import RangeOffset
 from garagelab.agents.skills.perception.scan import Scan, View, placed, unpack
 from garagelab.agents.skills.perception.tracking import Tracker
 from garagelab.world.geometry import Floats, Ints, Pose
-from garagelab.world.sensing import PERIOD, Briefing, SensorFrame
+from garagelab.world.sensors.frames import PERIOD, Briefing, SensorFrame
 
 SURVEY_EVERY = 3  # scans
 _ALLOWED = 0.05  # m of error in a range that the margins allow for

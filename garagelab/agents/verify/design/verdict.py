@@ -4,7 +4,7 @@ from decimal import Decimal
 
 from pydantic import Field
 
-from garagelab.world.model import Model
+from garagelab.world.files.model import Model
 
 
 class Happening(Model):

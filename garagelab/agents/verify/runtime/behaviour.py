@@ -11,8 +11,8 @@ from pydantic import Field, model_validator
 from garagelab.agents.verify.runtime.solver import Mdp
 from garagelab.agents.verify.runtime.timed import Module, Outcomes, Values, unfold
 from garagelab.world.errors import nearest_name
+from garagelab.world.files.model import Model
 from garagelab.world.geometry import Floats, Ints
-from garagelab.world.model import Model
 
 CHOICES = ("keep", "slow", "stop", "hurry", "turn")
 # Each mode is one velocity. A mover starts in the first, at the velocity that the tracker gives.

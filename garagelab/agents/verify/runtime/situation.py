@@ -4,8 +4,8 @@ from typing import Literal, NamedTuple
 
 from pydantic import Field
 
+from garagelab.world.files.model import Model
 from garagelab.world.geometry import Floats, Pose
-from garagelab.world.model import Model
 
 TICK = 0.5  # s, the unit of every clock in a model
 

@@ -12,8 +12,8 @@ from garagelab.platform.car.emulator.body import TICK, Body
 from garagelab.platform.car.emulator.controllers import INTERNAL, Cab, Steering, Traction
 from garagelab.platform.car.frames import Packer, Unpacker
 from garagelab.platform.car.wiring import load_wiring
+from garagelab.world.files.reading import shipped
 from garagelab.world.geometry import Pose
-from garagelab.world.reading import shipped
 from garagelab.world.vehicle import Vehicle
 
 Injection = Literal[

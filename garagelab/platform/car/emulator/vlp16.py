@@ -5,11 +5,11 @@ import numpy as np
 from garagelab.platform.car.emulator.body import TICK
 from garagelab.platform.car.sweeps import FLAG, PACKET, RETURN_MODES, VLP_16
 from garagelab.platform.embedded.camera import Renderer
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Pose, wrap
 from garagelab.world.protocols import Truth
-from garagelab.world.rig import SpinningLidar
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import Mount
+from garagelab.world.sensors.frames import Mount
+from garagelab.world.sensors.rig import SpinningLidar
 from garagelab.world.vehicle import Vehicle
 
 _FIRING, _LASER = 55.296e-6, 2.304e-6  # s between two firings of all 16 lasers, and between two lasers

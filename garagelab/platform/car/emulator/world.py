@@ -11,10 +11,10 @@ from garagelab.platform.car.emulator.drivetrain import Drivetrain
 from garagelab.platform.car.emulator.vlp16 import Vlp16
 from garagelab.platform.engine.exchange import CarState
 from garagelab.platform.engine.shadow import Shadow
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.protocols import Truth
-from garagelab.world.rig import SpinningLidar
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import PERIOD, Command
+from garagelab.world.sensors.frames import PERIOD, Command
+from garagelab.world.sensors.rig import SpinningLidar
 from garagelab.world.vehicle import Vehicle
 
 _TICKS = round(PERIOD / TICK)  # in a step of the simulator

@@ -6,15 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from garagelab.garage_gen.traffic_routes import AXLE_SHARE, POSES_A_METRE, build_rail, route_problem
+from garagelab.garage_gen.scenarios.traffic.routes import AXLE_SHARE, POSES_A_METRE, build_rail, route_problem
 from garagelab.platform.embedded.actors.zones import CAR_ZONES, STRIDES
 from garagelab.platform.embedded.chance import seeded
 from garagelab.platform.records import Records, record_type, table
 from garagelab.platform.scenery import bay_tables
-from garagelab.world.actor import Actor, Cue
 from garagelab.world.errors import InputError
+from garagelab.world.garage.scenario import Actor, Cue, Scenario, free_bays
 from garagelab.world.geometry import Floats, stations_along
-from garagelab.world.scenario import Scenario, free_bays
 
 TIMED_PERSON, TIMED_VEHICLE, WANDERER, MOTORIST = range(4)
 

@@ -16,7 +16,7 @@ from garagelab.platform.embedded.actors.zones import (
 from garagelab.platform.records import Record, Records
 from garagelab.platform.shapes import clamp, wrapped
 from garagelab.world.jit import subroutine
-from garagelab.world.sensing import PERIOD
+from garagelab.world.sensors.frames import PERIOD
 
 _WAY_MARGIN = 0.75  # m: more than a vehicle needs to pass someone
 

@@ -7,7 +7,7 @@ meet where they cannot pass. The car reserves nothing, so they give it a wide be
 
 import math
 
-from garagelab.garage_gen.traffic_routes import POSES_A_METRE
+from garagelab.garage_gen.scenarios.traffic.routes import POSES_A_METRE
 from garagelab.platform.embedded.actors.cast import MOTORIST
 from garagelab.platform.embedded.actors.rails import (
     advance,
@@ -32,7 +32,7 @@ from garagelab.platform.records import Record, Records
 from garagelab.platform.scenery import Scenery
 from garagelab.platform.shapes import Shape, clamp, norm, shape_gap, to_local, wrapped
 from garagelab.world.jit import subroutine
-from garagelab.world.sensing import PERIOD
+from garagelab.world.sensors.frames import PERIOD
 
 _GAP = 0.5  # m, to anything that moves
 _BERTH = 6.0  # m from the car, within which a vehicle does not choose to wait

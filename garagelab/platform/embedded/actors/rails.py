@@ -7,7 +7,7 @@ from garagelab.platform.records import Record, Records
 from garagelab.platform.scenery import Scenery
 from garagelab.platform.shapes import Shape, clamp, norm
 from garagelab.world.jit import subroutine
-from garagelab.world.sensing import PERIOD
+from garagelab.world.sensors.frames import PERIOD
 
 _ACCELERATION, _EASY_BRAKING, _HARD_BRAKING = 1.2, 1.5, 4.0  # m/s²
 _PROBE = 0.5  # m between looks along the way

@@ -27,9 +27,9 @@ from garagelab.platform.embedded.actors.zones import (
 from garagelab.platform.records import Record, Records
 from garagelab.platform.scenery import Scenery
 from garagelab.platform.shapes import clamp, norm
-from garagelab.world.actor import TOP_SPEED
+from garagelab.world.garage.scenario import TOP_SPEED
 from garagelab.world.jit import subroutine
-from garagelab.world.sensing import PERIOD
+from garagelab.world.sensors.frames import PERIOD
 
 _RUNNING = TOP_SPEED["pedestrian"] - 0.01
 _LATE_DRIVING = 3.5  # m/s along the track, which keeps a detour under the top speed too

@@ -7,7 +7,7 @@ from garagelab.platform.records import Record, Records, record_type
 from garagelab.platform.scenery import Scenery
 from garagelab.platform.shapes import clamp, corner, norm, point_gap, wrapped
 from garagelab.world.jit import subroutine
-from garagelab.world.sensing import PERIOD
+from garagelab.world.sensors.frames import PERIOD
 
 # Scratch for `way_round`: a place to turn at, and the metres from it to the goal.
 TURN = record_type("x y cost", flags="settled")

@@ -22,7 +22,7 @@ from garagelab.platform.records import Record, Records
 from garagelab.platform.scenery import Scenery
 from garagelab.platform.shapes import norm
 from garagelab.world.jit import subroutine
-from garagelab.world.sensing import PERIOD
+from garagelab.world.sensors.frames import PERIOD
 
 _HURRY = 1.8  # m/s
 _CLOSE = 4.5  # m from a vehicle: any nearer, and a person lets it pass rather than cross in front of it

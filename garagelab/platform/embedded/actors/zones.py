@@ -7,7 +7,7 @@ from garagelab.platform.scenery import Scenery
 from garagelab.platform.shapes import Shape, cells_near, edge_gap, norm, point_gap, shape_gap
 from garagelab.world.jit import subroutine
 from garagelab.world.motion import along_arc, curvature_at
-from garagelab.world.sensing import PERIOD
+from garagelab.world.sensors.frames import PERIOD
 
 # A `Shape`, the radius of a circle round it, and the index of its actor (-1 for the car).
 ZONE = record_type("x y cos sin half_length half_width radius bound", "kind owner")

@@ -3,7 +3,7 @@
 from garagelab.platform.embedded.camera.records import Capture, Label, SceneObject
 from garagelab.platform.embedded.camera.renderer import Renderer
 from garagelab.platform.embedded.camera.stage import CAR_COLOUR
-from garagelab.world.camera import Camera
-from garagelab.world.camera_model import HiddenPart
+from garagelab.world.sensors.camera import Camera
+from garagelab.world.sensors.camera_model import HiddenPart
 
 __all__ = ["CAR_COLOUR", "Camera", "Capture", "HiddenPart", "Label", "Renderer", "SceneObject"]

@@ -10,9 +10,9 @@ from garagelab.garage_gen.scene.parts import Part
 from garagelab.platform.embedded.camera.lens import View
 from garagelab.platform.embedded.camera.ray_kernel import Hits
 from garagelab.platform.embedded.camera.tracing import Tracer
-from garagelab.world.camera_model import HiddenPart
-from garagelab.world.detection import Box
 from garagelab.world.geometry import Bools, Floats
+from garagelab.world.sensors.camera_model import HiddenPart
+from garagelab.world.sensors.frames import Box
 
 _SAMPLES = 2500  # rays over an object's full box, at most about
 _BEYOND = 2.0  # pictures' widths past each edge at which a silhouette ends; one beside the camera has no end

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from garagelab.platform.embedded.camera.vectors import Singles
-from garagelab.world.camera import Camera
 from garagelab.world.geometry import Floats
+from garagelab.world.sensors.camera import Camera
 
 
 class View(NamedTuple):

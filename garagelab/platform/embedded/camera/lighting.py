@@ -18,10 +18,10 @@ from garagelab.platform.embedded.camera.light_kernel import (
     shine,
 )
 from garagelab.platform.embedded.camera.vectors import Indices, Singles
-from garagelab.world.actor import Size
-from garagelab.world.garage import Garage
+from garagelab.world.garage.building import Garage
+from garagelab.world.garage.lamplight import BOUNCE, ambient_lux
+from garagelab.world.garage.scenario import Size
 from garagelab.world.geometry import Point, Pose
-from garagelab.world.lamplight import BOUNCE, ambient_lux
 
 _CELL = 0.8  # m, unless the garage would have more than _MOST_CELLS
 _MOST_CELLS = 100_000

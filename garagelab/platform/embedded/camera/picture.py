@@ -14,8 +14,8 @@ from garagelab.platform.embedded.camera.sensor import MID_GREY, develop, exposur
 from garagelab.platform.embedded.camera.shading import luminance
 from garagelab.platform.embedded.camera.tracing import ROOF, STRUCTURE, Tracer
 from garagelab.platform.embedded.camera.vectors import Indices, Singles, dot
-from garagelab.world.detection import Picture
 from garagelab.world.geometry import Ints
+from garagelab.world.sensors.frames import Picture
 
 _BATCH = 32768  # rays at a time, so that their arrays stay in the processor's cache
 _EDGE = 0.07  # difference between neighbours, out of 1, from which a pixel gets more rays

@@ -12,7 +12,7 @@ from garagelab.platform.embedded.camera.shading import Surroundings, sheen
 from garagelab.platform.embedded.camera.surroundings import lit_share, open_share
 from garagelab.platform.embedded.camera.tracing import Tracer
 from garagelab.platform.embedded.camera.vectors import Singles
-from garagelab.world.camera import Camera
+from garagelab.world.sensors.camera import Camera
 
 _SPACING = 3  # pixels
 _TILE = np.array([[0, 7, 3], [6, 5, 2], [4, 1, 8]])  # the turn that each probe of a tile takes

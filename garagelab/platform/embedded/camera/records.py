@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from garagelab.world.actor import Size
-from garagelab.world.camera_model import HiddenPart
-from garagelab.world.detection import Box, ObjectClass, Picture
+from garagelab.world.garage.scenario import Size
+from garagelab.world.sensors.camera_model import HiddenPart
+from garagelab.world.sensors.frames import Box, ObjectClass, Picture
 
 
 class Capture(NamedTuple):

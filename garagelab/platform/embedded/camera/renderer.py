@@ -14,12 +14,12 @@ from garagelab.platform.embedded.camera.records import Capture, Label, SceneObje
 from garagelab.platform.embedded.camera.stage import Stage
 from garagelab.platform.embedded.camera.surroundings import meter
 from garagelab.platform.embedded.camera.vectors import Singles
-from garagelab.world.camera import Camera
-from garagelab.world.detection import Picture
 from garagelab.world.errors import InputError
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.protocols import Truth
-from garagelab.world.scenario import Scenario
+from garagelab.world.sensors.camera import Camera
+from garagelab.world.sensors.frames import Picture
 from garagelab.world.vehicle import Vehicle
 
 _DEFAULT_CAMERA = Camera()

@@ -7,8 +7,8 @@ from scipy.ndimage import gaussian_filter
 from scipy.special import ndtri
 
 from garagelab.platform.embedded.camera.vectors import Singles
-from garagelab.world.camera import Camera
-from garagelab.world.detection import Picture
+from garagelab.world.sensors.camera import Camera
+from garagelab.world.sensors.frames import Picture
 
 MID_GREY = 0.18
 _AUTO_RANGE = (8.0, 5000.0)  # lux, the least and the most that an automatic exposure settles on

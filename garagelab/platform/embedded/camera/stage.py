@@ -18,9 +18,9 @@ from garagelab.garage_gen.scene.parts import (
 from garagelab.platform.embedded.camera.lighting import Lighting
 from garagelab.platform.embedded.camera.tracing import BODIES, DRIVEN_CAR, ROOF, STRUCTURE, Tracer
 from garagelab.world.errors import InputError
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import Truth
-from garagelab.world.scenario import Scenario
 from garagelab.world.vehicle import Vehicle
 
 CAR_COLOUR = "#f2761c"  # no parked car is orange

@@ -9,12 +9,12 @@ import numpy as np
 from garagelab.platform.embedded.modelled_camera.draw_kernel import DRAWS, Memory, Tables, draw
 from garagelab.platform.embedded.modelled_camera.records import FOUND
 from garagelab.platform.embedded.modelled_camera.sights import Lens, Onlooker
-from garagelab.world.camera import Camera
-from garagelab.world.camera_model import KINDS, CameraModel
-from garagelab.world.detection import Detection
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.jit import Pinned
 from garagelab.world.protocols import Truth
-from garagelab.world.scenario import Scenario
+from garagelab.world.sensors.camera import Camera
+from garagelab.world.sensors.camera_model import KINDS, CameraModel
+from garagelab.world.sensors.frames import Detection
 from garagelab.world.vehicle import Vehicle
 
 _STREAM = 0x434D

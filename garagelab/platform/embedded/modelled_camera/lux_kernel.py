@@ -7,9 +7,9 @@ import numpy as np
 
 from garagelab.platform.embedded.modelled_camera.records import SPOTS, Records, Scene
 from garagelab.platform.embedded.modelled_camera.shape_kernel import blocks
+from garagelab.world.garage.lamplight import BOUNCE, DOWN, NEAREST, ROUND, SPREAD
 from garagelab.world.geometry import Floats, Ints
 from garagelab.world.jit import kernel, subroutine
-from garagelab.world.lamplight import BOUNCE, DOWN, NEAREST, ROUND, SPREAD
 
 _OPEN = 0.75  # share of the light from all round that reaches a side, past the floor and the neighbours
 _SHADING = 2.5  # m beyond a body within which others can shade it from a lamp

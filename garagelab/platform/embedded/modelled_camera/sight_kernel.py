@@ -15,8 +15,8 @@ from garagelab.platform.embedded.modelled_camera.records import (
     Scene,
 )
 from garagelab.platform.embedded.modelled_camera.shape_kernel import NEAR, outline, touch
-from garagelab.world.camera_model import KINDS, PARTS
 from garagelab.world.jit import kernel, subroutine
+from garagelab.world.sensors.camera_model import KINDS, PARTS
 
 _OUTSIDE = 10  # columns for what lies past each side of the picture
 _WHOLE, _CENTRAL = 0.97, 0.2  # as the renderer's labels have them

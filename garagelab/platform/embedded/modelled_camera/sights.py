@@ -9,14 +9,14 @@ from garagelab.platform.embedded.modelled_camera import records
 from garagelab.platform.embedded.modelled_camera.lux_kernel import light_sights, nearby_for
 from garagelab.platform.embedded.modelled_camera.records import COLUMNS, LAYERS, SPOTS, TIERS, Records
 from garagelab.platform.embedded.modelled_camera.sight_kernel import find_sights
-from garagelab.world.camera import Camera
 from garagelab.world.errors import InputError
-from garagelab.world.garage import Garage
+from garagelab.world.garage.building import Garage
+from garagelab.world.garage.lamplight import ambient_lux
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Pose, edges
 from garagelab.world.jit import Pinned
-from garagelab.world.lamplight import ambient_lux
 from garagelab.world.protocols import Truth
-from garagelab.world.scenario import Scenario
+from garagelab.world.sensors.camera import Camera
 from garagelab.world.vehicle import Vehicle
 
 _STEEPEST = math.radians(80)  # from the level, of the picture's top and bottom

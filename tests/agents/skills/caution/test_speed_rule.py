@@ -10,13 +10,13 @@ from garagelab.agents.bdi_driver import load_agent
 from garagelab.agents.skills.caution import stopping
 from garagelab.agents.verify.stopping_proof import prove_speed_rule
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.plan import load_plan
+from garagelab.garage_gen.plans.plan import load_plan
 from garagelab.garage_gen.settings import ScenarioSettings
 from garagelab.platform.embedded.backend import EmbeddedBackend
-from garagelab.workflows.run import run
-from garagelab.world.actor import Actor
+from garagelab.runs.loop import run
+from garagelab.world.files.reading import shipped
+from garagelab.world.garage.scenario import Actor
 from garagelab.world.geometry import Pose
-from garagelab.world.reading import shipped
 
 
 def test_z3_proves_every_lemma():

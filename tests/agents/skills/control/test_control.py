@@ -13,7 +13,7 @@ from garagelab.agents.skills.manoeuvre import Path
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR, STRUCTURE
 from garagelab.platform.backends import open_backend
 from garagelab.world.geometry import Pose, wrap
-from garagelab.world.sensing import Command
+from garagelab.world.sensors.frames import Command
 from garagelab.world.vehicle import load_vehicle
 from tests.platform.yards import yard
 

@@ -8,16 +8,16 @@ import shapely
 
 from garagelab.agents.bdi_driver import load_agent
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.plan import Plan
+from garagelab.garage_gen.plans.plan import Plan
 from garagelab.garage_gen.settings import ScenarioSettings
 from garagelab.platform.embedded.backend import EmbeddedBackend
-from garagelab.workflows.run import run
-from garagelab.workflows.suites import load_suite
-from garagelab.workflows.trial import Trial
+from garagelab.runs.loop import run
+from garagelab.runs.suites import load_suite
+from garagelab.runs.trial import Trial
 from garagelab.world.errors import InputError
+from garagelab.world.garage.scenario import load_scenario
 from garagelab.world.geometry import Pose, rectangle
-from garagelab.world.scenario import load_scenario
-from garagelab.world.sensing import Briefing, Lidar
+from garagelab.world.sensors.frames import Briefing, Lidar
 
 # Two dead ends off a cross aisle, and an exit in the side of the far one.
 FORK = [

@@ -12,11 +12,10 @@ from garagelab.agents.skills.mapless.senses import MaplessSenses
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR, STRUCTURE
 from garagelab.agents.skills.perception.occupancy import OccupancyGrid
 from garagelab.platform.embedded.backend import EmbeddedBackend
-from garagelab.world.actor import Actor
-from garagelab.world.garage import Garage
+from garagelab.world.garage.building import Garage
+from garagelab.world.garage.scenario import Actor, Scenario
 from garagelab.world.geometry import Pose, rectangle
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import Briefing, Command
+from garagelab.world.sensors.frames import Briefing, Command
 
 # A corridor 6 m wide, closed behind the car, that turns left 12 m ahead.
 WALLS = [

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 from garagelab.platform.embedded.backend import EmbeddedBackend
-from garagelab.world.actor import Actor
-from garagelab.world.garage import Bay, Garage
+from garagelab.world.garage.building import Bay, Garage
+from garagelab.world.garage.scenario import Actor, ParkedCar, Scenario
 from garagelab.world.geometry import Pose, rectangle
-from garagelab.world.scenario import ParkedCar, Scenario
-from garagelab.world.sensing import Command
+from garagelab.world.sensors.frames import Command
 
 BAY = Pose(10.0, 0.0, 0.0)
 

@@ -5,10 +5,10 @@ import pytest
 
 from garagelab.agents.skills.navigation import tour
 from garagelab.garage_gen.build import build_garage
-from garagelab.garage_gen.plan import load_plan
+from garagelab.garage_gen.plans.plan import load_plan
+from garagelab.world.garage.building import Lane, LaneGraph
+from garagelab.world.garage.network import Network
 from garagelab.world.geometry import Pose, wrap
-from garagelab.world.lanes import Lane, LaneGraph
-from garagelab.world.network import Network
 
 
 def grid(rng):

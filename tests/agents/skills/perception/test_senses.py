@@ -10,7 +10,7 @@ from garagelab.agents.skills.perception.free_bays import FREE, TAKEN
 from garagelab.agents.skills.perception.mapped_senses import MappedSenses
 from garagelab.platform.backends import open_backend
 from garagelab.world.geometry import Pose, wrap
-from garagelab.world.sensing import Briefing, Command
+from garagelab.world.sensors.frames import Briefing, Command
 from tests.aisle import MIDDLE, aisle, motorist, person, scenario
 
 

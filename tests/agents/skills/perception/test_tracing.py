@@ -4,12 +4,12 @@ import pytest
 
 from garagelab.agents.skills.perception.mapped_senses import MappedSenses
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.plan import Plan
+from garagelab.garage_gen.plans.plan import Plan
 from garagelab.garage_gen.settings import ScenarioSettings
 from garagelab.platform.backends import open_backend
 from garagelab.platform.briefing import brief
 from garagelab.world.geometry import Pose
-from garagelab.world.sensing import Command
+from garagelab.world.sensors.frames import Command
 
 AISLE = Plan([[0] * 16, [2] + [1] * 15, [0] * 16], [5.3, 6.0, 5.3], [8.4] * 16)
 

@@ -14,7 +14,7 @@ from garagelab.agents.verify.design.check import find_failures, find_flaws
 from garagelab.agents.verify.design.model import AgentModel
 from garagelab.agents.verify.design.order import MOTION
 from garagelab.agents.verify.design.outline import Outline
-from garagelab.world.reading import shipped
+from garagelab.world.files.reading import shipped
 from tests.agents.verify.design.brute_force import Explored, Graph, Observed, true_of
 from tests.agents.verify.design.examples import BOOK, large_program, random_program
 

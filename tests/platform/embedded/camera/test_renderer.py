@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.plan import load_plan
+from garagelab.garage_gen.plans.plan import load_plan
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
 from garagelab.platform.embedded.camera import Camera, Renderer, tracing
 from garagelab.world.errors import InputError

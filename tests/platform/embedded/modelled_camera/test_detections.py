@@ -7,14 +7,14 @@ from garagelab.platform.backends import open_backend
 from garagelab.platform.briefing import brief
 from garagelab.platform.embedded.modelled_camera.detections import ModelledCameras
 from garagelab.platform.embedded.modelled_camera.sights import Lens, Onlooker
-from garagelab.world.camera import Camera
-from garagelab.world.camera_model import load_camera_model
 from garagelab.world.errors import InputError
-from garagelab.world.lamplight import floor_lux
+from garagelab.world.garage.lamplight import floor_lux
+from garagelab.world.garage.scenario import Scenario
 from garagelab.world.protocols import camera_model_of
-from garagelab.world.rig import Rig
-from garagelab.world.scenario import Scenario
-from garagelab.world.sensing import Command
+from garagelab.world.sensors.camera import Camera
+from garagelab.world.sensors.camera_model import load_camera_model
+from garagelab.world.sensors.frames import Command
+from garagelab.world.sensors.rig import Rig
 from tests.platform.embedded.camera.views import truth
 from tests.world.camera_models import linear, made_up
 

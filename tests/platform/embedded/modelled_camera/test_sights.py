@@ -8,10 +8,10 @@ import pytest
 from garagelab.platform.embedded.camera import Camera, Renderer
 from garagelab.platform.embedded.modelled_camera.sights import Lens, Onlooker
 from garagelab.workflows.vision.frames import sample_frames
-from garagelab.world.camera_model import KINDS, PARTS
-from garagelab.world.detection import overlap
 from garagelab.world.errors import InputError
-from garagelab.world.lamplight import floor_lux
+from garagelab.world.garage.lamplight import floor_lux
+from garagelab.world.sensors.camera_model import KINDS, PARTS
+from garagelab.world.sensors.frames import overlap
 
 PLAIN = {"width": 256, "height": 192, "noise": False, "antialiasing": 0}
 CAMERAS = {

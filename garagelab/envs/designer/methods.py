@@ -1,0 +1,98 @@
+"""The ways of choosing among a decision's options. All see the same options and get the same rewards."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.special import softmax
+
+from garagelab.envs.designer.drafting import Drafting, Observation
+from garagelab.garage_gen.scenarios.designer.design import Design
+from garagelab.world.geometry import Floats
+
+# Chosen among eight settings, with and without smoothing, by failures and distinct failures in three of the
+# designer's training plans. That was by the estimate of failure on which the designer is pre-trained.
+_ELITE, _LEAST_SPREAD = 8, 0.1
+_EXPLORING = 0.03  # share of the choices that are left to chance, so that no option is lost for good
+
+_Trait = tuple[str, str, str]  # the actor's manoeuvre, a decision, and the name of a trait
+
+
+class Step(NamedTuple):
+    observation: Observation
+    chosen: int
+    traits: dict[_Trait, float]  # of the chosen option, where the options differed in them
+
+
+@dataclass(frozen=True, slots=True)
+class Episode:
+    design: Design
+    steps: list[Step]
+
+
+class Chooser(Protocol):
+    def weights(self, drafting: Drafting, observation: Observation) -> Floats:
+        """The logarithm of each option's chance, but for a constant."""
+
+    def learn(self, episodes: Sequence[Episode], rewards: Sequence[float]) -> None: ...
+
+
+def play(drafting: Drafting, chooser: Chooser, rng: np.random.Generator) -> Episode:
+    steps = []
+    while drafting.design is None:
+        observation = drafting.observation()
+        weights = chooser.weights(drafting, observation)
+        chosen = int(np.argmax(weights + rng.gumbel(size=len(weights))))
+        steps.append(Step(observation, chosen, {key: x[chosen] for key, x in _columns(drafting).items()}))
+        drafting.choose(chosen)
+    return Episode(drafting.design, steps)
+
+
+class Uniform:
+    """Random sampling."""
+
+    def weights(self, drafting: Drafting, observation: Observation) -> Floats:
+        return np.zeros(len(drafting.traits))
+
+    def learn(self, episodes: Sequence[Episode], rewards: Sequence[float]) -> None:
+        """It does not."""
+
+
+class CrossEntropy:
+    """The cross-entropy method, with a normal distribution for each trait of each decision.
+
+    It begins uniform. After every batch it is fitted to the best designs so far, which suits a small budget
+    better than forgetting all but the last batch.
+    """
+
+    def __init__(self) -> None:
+        self._elite: list[tuple[float, Episode]] = []
+        self._fit: dict[_Trait, tuple[float, float]] = {}  # the mean and the variance
+
+    def weights(self, drafting: Drafting, observation: Observation) -> Floats:
+        total = np.zeros(len(drafting.traits))
+        for key, values in _columns(drafting).items():
+            mean, variance = self._fit.get(key, (0.0, np.inf))
+            total -= (values - mean) ** 2 / (2 * variance)
+        return np.asarray(np.log((1 - _EXPLORING) * softmax(total) + _EXPLORING / len(total)))
+
+    def learn(self, episodes: Sequence[Episode], rewards: Sequence[float]) -> None:
+        ranked = sorted([*zip(rewards, episodes, strict=True), *self._elite], key=lambda pair: -pair[0])
+        self._elite = ranked[:_ELITE]
+        chosen: dict[_Trait, list[float]] = defaultdict(list)
+        for step in (step for _, episode in self._elite for step in episode.steps):
+            for key, value in step.traits.items():
+                chosen[key].append(value)
+        for key, values in chosen.items():
+            # The last term keeps a trait that few of them share from being settled by those few.
+            variance = np.var(values) + _LEAST_SPREAD**2 + 1 / len(values) ** 2
+            self._fit[key] = float(np.mean(values)), float(variance)
+
+
+def _columns(drafting: Drafting) -> Mapping[_Trait, Floats]:
+    """Each trait in which the options differ, with its value for each."""
+    names = dict.fromkeys(name for traits in drafting.traits for name in traits)
+    columns = {name: np.array([traits.get(name, 0.0) for traits in drafting.traits], float) for name in names}
+    return {(drafting.manoeuvre, drafting.decision.name, n): x for n, x in columns.items() if np.ptp(x)}

@@ -1,0 +1,1 @@
+"""From a plan's cells to lanes, bays, pillars, walls and lamps."""

@@ -1,0 +1,91 @@
+"""Lamps over the lanes and the bays, and which of them each light level leaves lit."""
+
+import math
+from collections import Counter
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from garagelab.garage_gen.settings import GarageSettings
+from garagelab.world.garage.building import Bay, Beam, Lamp, LaneGraph, Light
+from garagelab.world.geometry import Pose
+
+_LUMENS: dict[Light, float] = {"bright": 6000.0, "clear": 3500.0, "moderate": 3500.0, "dim": 3500.0}
+_DROP = 0.08  # m below the ceiling
+_TUBE = 1.5  # m
+_SPACING = 4.5  # m between lamps, at the least
+_NECESSARY_SPACING = 11.0  # m between the lamps of a dim garage, at the least
+_SHIFTS = (0.0, 0.5, -0.5, 1.0, -1.0, 1.4, -1.4)  # m, tried in turn to move a tube out of a beam
+
+
+def hang_lamps(
+    lanes: LaneGraph, rows: list[list[Bay]], beams: list[Beam], settings: GarageSettings
+) -> tuple[Lamp, ...]:
+    """The lit lamps. Each level keeps every lamp of the level below it."""
+    junctions, between = _lane_places(lanes)
+    over_lanes = _thinned(junctions + between, _SPACING)
+    necessary = set(_thinned(over_lanes, _NECESSARY_SPACING)) | (set(junctions) & set(over_lanes))
+    places = over_lanes + [place for row in rows for place in _row_places(row)]
+    spare = [place for place in places if place not in necessary]
+    missing = {"bright": 0, "clear": 0, "moderate": len(places) // 3, "dim": len(spare)}[settings.light]
+    unlit = {spare[index] for index in np.random.default_rng(0).permutation(len(spare))[:missing]}
+
+    outlines = [shapely.LineString([b.start, b.end]).buffer(b.width / 2, cap_style="flat") for b in beams]
+    tree = shapely.STRtree(outlines)
+    lamps = []
+    for place in places:
+        if place not in unlit:
+            clear = _clear_of_beams(place, tree)
+            height = settings.ceiling - _DROP - (0 if clear else max(beam.depth for beam in beams))
+            x, y, heading = clear or place
+            position = (round(x, 3), round(y, 3), round(height, 3))
+            lamps.append(Lamp(position=position, heading=heading, lumens=_LUMENS[settings.light]))
+    return tuple(lamps)
+
+
+def _lane_places(lanes: LaneGraph) -> tuple[list[Pose], list[Pose]]:
+    """Places over junctions, corners and ends, and places along the lanes between them."""
+    headings: dict[int, list[float]] = {}
+    between = []
+    for lane in lanes.edges:
+        (x0, y0), (x1, y1) = lanes.nodes[lane.start], lanes.nodes[lane.end]
+        start = Pose(x0, y0, math.atan2(y1 - y0, x1 - x0))
+        steps = max(1, int(lanes.length(lane) / _SPACING))
+        between += [start.ahead(lanes.length(lane) * step / steps) for step in range(steps + 1)]
+        for node in (lane.start, lane.end):
+            headings.setdefault(node, []).append(round(start.heading % math.pi, 6))
+    junctions = [
+        Pose(*lanes.nodes[node], Counter(ways).most_common(1)[0][0])
+        for node, ways in sorted(headings.items(), key=lambda item: -len(item[1]))
+        if len(ways) != 2 or ways[0] != ways[1]
+    ]
+    return junctions, between
+
+
+def _row_places(row: list[Bay]) -> list[Pose]:
+    """Over the middle of every third bay, or of every parallel one."""
+    chosen = row if row[0].kind == "parallel" else row[min(1, len(row) - 1) :: 3]
+    return [bay.frame()[0] for bay in chosen]
+
+
+def _thinned(places: list[Pose], spacing: float) -> list[Pose]:
+    """The places, less each that is nearer than `spacing` to an earlier one that was kept."""
+    tree = KDTree([place[:2] for place in places])
+    crowded: set[int] = set()
+    kept = []
+    for index, near in enumerate(tree.query_ball_tree(tree, spacing - 1e-6)):
+        if index not in crowded:
+            kept.append(places[index])
+            crowded.update(near)
+    return kept
+
+
+def _clear_of_beams(place: Pose, beams: shapely.STRtree) -> Pose | None:
+    """A place nearby where the tube fits between the beams. Without one, it must hang below them."""
+    for shift in _SHIFTS:
+        moved = place.ahead(shift)
+        tube = shapely.LineString([moved.ahead(end)[:2] for end in (-_TUBE / 2, _TUBE / 2)])
+        if not len(beams.query(tube, "dwithin", 0.15)):
+            return moved
+    return None

@@ -1,0 +1,192 @@
+"""Where cars come into a map and leave it: as tagged, or else at the ends of its roads."""
+
+import cmath
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from garagelab.garage_gen.plans.lanelet.features import Feature
+from garagelab.garage_gen.plans.lanelet.lines import Line, corners, unit, xy
+from garagelab.garage_gen.plans.lanelet.notes import Notes
+from garagelab.garage_gen.plans.lanelet.stalls import Stall
+from garagelab.garage_gen.plans.lanelet.web import Web, reached
+from garagelab.world.garage.building import Gate
+
+_LENGTH = 5.0  # m, of a gate that the map gives no size
+_TAGGED_WITHIN = 10.0  # m of a lane
+_CAR = (5.2, 2.1)  # m, that must fit in an entrance
+_SEARCH = 40  # steps along a lane, for a place where it does
+_MOST_TRIMMED = 6  # steps
+_APART = 8.0  # m from the nearest bay; a road that ends nearer is an aisle
+_RUN_UP = 20  # steps from an entrance to the first bay, where there is a choice
+_MOST_TRIED = 200  # ends of roads
+
+
+class Opening(NamedTuple):
+    kind: Literal["entrance", "exit"]
+    node: int
+    direction: complex
+    length: float
+    width: float
+
+    @property
+    def outward(self) -> complex:
+        return self.direction if self.kind == "exit" else -self.direction
+
+    def stall(self, web: Web) -> Stall:
+        return Stall(self.kind, web.points[self.node], self.direction, self.length, self.width)
+
+    def gate(self, web: Web, number: int) -> Gate:
+        heading = round(cmath.phase(self.direction), 6)
+        return Gate(kind=self.kind, polygon=corners(self.stall(web).ring()), node=number, heading=heading)
+
+
+def tagged_openings(features: list[Feature], web: Web, mouths: Line, notes: Notes) -> list[Opening]:
+    pairs, near, tree, openings = list(web.links), web.neighbours(), shapely.STRtree(web.shapes()), []
+    for feature in features:
+        if feature.kind not in ("entrance", "exit"):
+            continue
+        middle = feature.shape.centroid
+        index = int(tree.nearest(middle))
+        foot = tree.geometries[index].interpolate(tree.geometries[index].project(middle))
+        if foot.distance(middle) > _TAGGED_WITHIN:
+            notes.ignore(f"{feature.kind}s far from any lane")
+            continue
+        pair, drawn = pairs[index], complex(feature.lines[0][-1] - feature.lines[0][0])
+        link, direction = web.links[pair], web.direction(*pair)
+        along = abs(drawn) > 0.1 and abs((unit(drawn) / direction).real) > 0.7
+        if link.two_way:
+            inward = (mouths.mean() - web.points[pair[0]]) * (1 if feature.kind == "entrance" else -1)
+            direction *= 1 if ((drawn if along else inward) / direction).real > 0 else -1
+        size = (abs(drawn), feature.width) if along and feature.width else (_LENGTH, link.width)
+        node = web.pin(pair, complex(foot.x, foot.y), near)
+        openings.append(Opening("exit" if feature.kind == "exit" else "entrance", node, direction, *size))
+    return openings
+
+
+def choose_entrance(
+    web: Web, mouths: Line, tagged: list[Opening], obstacles: shapely.STRtree, notes: Notes
+) -> Opening | None:
+    """Of those that lead to the most bays: a tagged one, or else the end of a road. None if no car fits."""
+    near, onward = web.neighbours(), web.onward()
+    nodes = sorted(near)
+    served = Counter(nodes[index] for index in np.ravel(KDTree(xy(web.line(nodes))).query(xy(mouths))[1]))
+
+    def bays_from(node: int) -> int:
+        return sum(served[each] for each in reached(onward, [node]))
+
+    entrances = sorted((o for o in tagged if o.kind == "entrance"), key=lambda o: -bays_from(o.node))
+    for opening in entrances:
+        if bays_from(opening.node) and (fitted := _fitted(opening, web, onward, obstacles)):
+            return fitted
+    notes.ignore("entrances that lead to no bay or hold no car", len(entrances))
+    steps = _steps_to(served, onward)
+
+    def run_up(node: int) -> int:
+        return abs(steps.get(node, len(nodes)) - _RUN_UP)
+
+    by_run_up = sorted((node for node in nodes if onward[node]), key=run_up)
+    ends = [node for node in by_run_up if len(near[node]) == 1][:_MOST_TRIED]
+    # A ring has no end, so each part of the map also offers a place on its way to the bays.
+    others, seen = list[int](), set[int]()
+    for node in by_run_up:
+        if node not in seen and len(others) < _MOST_TRIED:
+            others.append(node)
+            seen |= reached(onward, [node])
+    exits = [web.points[opening.node] for opening in tagged if opening.kind == "exit"]
+
+    def merit(node: int) -> tuple[int, bool, bool, int]:
+        apart = all(abs(web.points[node] - place) > _APART for place in exits)
+        return bays_from(node), node in ends, apart, -run_up(node)
+
+    for node in sorted({*ends, *others}, key=merit, reverse=True):
+        following = onward[node][0]
+        opening = Opening(
+            "entrance", node, web.direction(node, following), _LENGTH, web.link(node, following).width
+        )
+        if fitted := _fitted(opening, web, onward, obstacles, least=2 * (node in ends)):
+            x, y = xy(web.points[fitted.node])
+            notes.assume(f"The map marks no usable entrance. Cars start at x = {x:.0f} m, y = {y:.0f} m.")
+            return fitted
+    return None
+
+
+def _steps_to(targets: Iterable[int], onward: dict[int, list[int]]) -> dict[int, int]:
+    before = defaultdict(list)
+    for node, following in onward.items():
+        for other in following:
+            before[other].append(node)
+    steps = dict.fromkeys(targets, 0)
+    for node in (queue := list(steps)):
+        fresh = [other for other in before[node] if other not in steps]
+        steps |= dict.fromkeys(fresh, steps[node] + 1)
+        queue += fresh
+    return steps
+
+
+def choose_exits(web: Web, mouths: Line, entrance: Opening, notes: Notes) -> list[Opening]:
+    """The ends of one-way roads that lead away. With none, cars leave where they came in."""
+    near, onward, bays = web.neighbours(), web.onward(), KDTree(xy(mouths))
+    ends = [n for n in sorted(near) if len(near[n]) == 1 and not onward[n]]
+    leading_away = [node for node in ends if bays.query(xy(web.points[node]))[0] > _APART]
+    way_back = web.link(entrance.node, near[entrance.node][0]).two_way
+    exits = []
+    for node in leading_away or ([] if way_back else ends[:1]):
+        before = near[node][0]
+        exits.append(
+            Opening("exit", node, web.direction(before, node), _LENGTH, web.link(before, node).width)
+        )
+    where = "at the end of a one-way road that leads away" if exits else "by the entrance"
+    notes.assume(f"The map marks no exit that can be reached. Cars leave {where}.")
+    return exits
+
+
+def _fitted(
+    opening: Opening, web: Web, onward: dict[int, list[int]], obstacles: shapely.STRtree, least: int = 0
+) -> Opening | None:
+    """Moved along its lane, by `least` steps or more, until a car fits in it."""
+    for step in range(_SEARCH):
+        car = opening._replace(length=_CAR[0], width=_CAR[1]).stall(web).shape()
+        if step >= least and not obstacles.query(car, "intersects").size:
+            return opening
+        ways = [((web.direction(opening.node, n) / opening.direction).real, n) for n in onward[opening.node]]
+        if not ways or max(ways)[0] < -0.5:
+            return None
+        node = max(ways)[1]
+        opening = opening._replace(node=node, direction=web.direction(opening.node, node))
+    return None
+
+
+def trim_dead_ends(web: Web, stops: set[int], obstacles: shapely.STRtree) -> None:
+    """A car drives to the last node with its middle, so its nose must fit beyond."""
+    near, gone = web.neighbours(), set()
+    for node in [node for node in near if len(near[node]) == 1]:
+        for _ in range(_MOST_TRIMMED):
+            if node in stops or len(near[node]) != 1 or len(near[inner := near[node][0]]) == 1:
+                break
+            car = Stall("", web.points[node], web.direction(inner, node), *_CAR)
+            if not obstacles.query(car.shape(), "intersects").size:
+                break
+            gone.add(node)
+            near[inner].remove(node)
+            node = inner
+    web.keep(near.keys() - gone)
+
+
+def trim_behind(web: Web, opening: Opening) -> None:
+    """Drop a dead end that lies within a gate, on its outer side."""
+    near = web.neighbours()
+    for first in near[opening.node]:
+        stub = [opening.node, first]
+        while len(near[stub[-1]]) == 2 and len(stub) < opening.length:
+            stub.append(next(node for node in near[stub[-1]] if node != stub[-2]))
+        if (
+            len(near[stub[-1]]) == 1
+            and np.real(web.direction(*stub[:2]) / opening.outward) > 0.5
+            and len(near[opening.node]) > 1
+        ):
+            web.keep(near.keys() - set(stub[1:]))

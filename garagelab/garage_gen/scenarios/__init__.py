@@ -1,0 +1,1 @@
+"""What stands and moves in a garage: parked cars, traffic, hazards and designed scenarios."""

@@ -1,0 +1,51 @@
+"""A design is a generator: it yields decisions, and is sent the index of the option that was chosen."""
+
+from collections.abc import Callable, Generator, Mapping, Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from garagelab.garage_gen.scenarios.parked import SIZES
+from garagelab.world.geometry import Floats
+
+MOST_OPTIONS = 16
+
+STEPS_OUT, PULLS_OUT, ROUNDS_A_CORNER = MANOEUVRES = ("steps out", "pulls out", "rounds a corner")
+BODIES = tuple(SIZES)  # from small to large
+# s by which an actor is in the car's way before the car's nose is due there.
+LEADS = tuple(round(-0.6 + 0.15 * step, 2) for step in range(MOST_OPTIONS))
+
+
+class Option(NamedTuple):
+    traits: Mapping[str, float]  # each from -1 to 1
+    manoeuvre: str | None = None  # of the actor that it places, if it places one,
+    places: Floats | None = None  # and (n, 2) where that could meet the car
+
+
+class Decision(NamedTuple):
+    name: str
+    options: Sequence[Option]
+
+
+Choice = TypeVar("Choice")
+Steps = Generator[Decision, int, Choice]
+
+
+def ask(name: str, choices: Sequence[Choice], describe: Callable[[Choice], Option]) -> Steps[Choice]:
+    return choices[(yield Decision(name, [describe(choice) for choice in choices]))]
+
+
+def pick(name: str, ladder: Sequence[Choice], among: Sequence[Choice] | None = None) -> Steps[Choice]:
+    """One rung of a ladder, or of those `among` its rungs. Its height is the trait of the decision's name."""
+    heights = np.linspace(-1, 1, len(ladder)).tolist()
+    choices = ladder if among is None else among
+    return (yield from ask(name, choices, lambda rung: Option({name: heights[ladder.index(rung)]})))
+
+
+def scaled(value: float, low: float, high: float) -> float:
+    return max(-1.0, min(2 * (value - low) / (high - low) - 1, 1.0))
+
+
+def some(choices: Sequence[Choice], rng: np.random.Generator, count: int = MOST_OPTIONS) -> list[Choice]:
+    """As many as a decision can offer, drawn at random."""
+    return [choices[index] for index in rng.permutation(len(choices))[:count]]

@@ -1,0 +1,38 @@
+"""Giving a scenario one bay to park in, and a place beside it to start from."""
+
+import math
+
+import numpy as np
+
+from garagelab.world.garage.building import Bay
+from garagelab.world.garage.scenario import Scenario, free_bays
+from garagelab.world.geometry import Pose
+from garagelab.world.vehicle import Vehicle
+
+_STARTS = (-7.0, 3.0)  # m along the aisle from the bay's mouth to the middle of the car, as it faces
+_START_ASKEW = math.radians(8)
+_START_MARGIN = 0.35  # m from the car to the aisle's edge
+
+
+def open_to(scenario: Scenario, vehicle: Vehicle | None) -> list[Bay]:
+    """The free bays, less those that are too small for the vehicle if there are others."""
+    free = free_bays(scenario)
+    return [bay for bay in free if vehicle and bay.holds(vehicle.length, vehicle.width)] or free
+
+
+def with_goal(scenario: Scenario, seed: int, vehicle: Vehicle | None = None) -> Scenario:
+    """Any free bay is as likely as another. A scenario that has a goal, or can have none, stays as it is."""
+    free = open_to(scenario, vehicle)
+    if scenario.goal or scenario.task != "park" or not free:
+        return scenario
+    return scenario.model_copy(
+        update={"goal": free[np.random.default_rng([seed, 0x474F]).integers(len(free))].id}
+    )
+
+
+def start_in_aisle(before: Pose, aisle: float, vehicle: Vehicle, random: np.random.Generator) -> Pose:
+    """A rear axle's pose near `before`, the middle of an aisle of that width in front of a bay."""
+    askew = random.uniform(-_START_ASKEW, _START_ASKEW)
+    room = max((aisle - vehicle.width - vehicle.length * abs(askew)) / 2 - _START_MARGIN, 0.0)
+    middle = Pose(random.uniform(*_STARTS), random.uniform(-room, room), askew)
+    return before.compose(middle).ahead(-vehicle.centre_offset)

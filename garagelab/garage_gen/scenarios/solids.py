@@ -1,0 +1,31 @@
+"""What stands on the floor, as shapely's polygons."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+
+from garagelab.world.garage.scenario import Scenario
+from garagelab.world.geometry import Floats, Polygon
+
+
+def boxes(poses: Floats, length: float | Floats, width: float | Floats) -> Floats:
+    """Rectangles round poses (n, 3), as shapely's polygons."""
+    local = length * np.array([-0.5, 0.5, 0.5, -0.5]) + 1j * width * np.array([-0.5, -0.5, 0.5, 0.5])
+    corners = poses[:, :1] + 1j * poses[:, 1:2] + local * np.exp(1j * poses[:, 2:])
+    return np.asarray(shapely.polygons(np.stack([corners.real, corners.imag], axis=-1)))
+
+
+def shapes(outlines: Sequence[Polygon | Floats]) -> Floats:
+    """A polygon for each outline, all made in one call."""
+    corners = np.reshape([corner for outline in outlines for corner in outline], (-1, 2))
+    owners = np.repeat(np.arange(len(outlines)), np.array([len(outline) for outline in outlines], int))
+    rings = shapely.linearrings(corners, indices=owners)
+    return np.asarray(shapely.polygons(rings) if len(outlines) else rings)
+
+
+def solids_of(scenario: Scenario) -> shapely.STRtree:
+    """The walls, then the pillars, then the parked cars."""
+    garage = scenario.garage
+    cars = [car.footprint() for car in scenario.parked]
+    return shapely.STRtree(shapes([*garage.walls, *garage.pillars, *cars]))

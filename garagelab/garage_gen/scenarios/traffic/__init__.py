@@ -1,0 +1,1 @@
+"""People and vehicles that move by themselves."""

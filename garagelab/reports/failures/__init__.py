@@ -1,0 +1,1 @@
+"""A failure as a page tells it: what happened, in a sentence, a picture and a clip."""

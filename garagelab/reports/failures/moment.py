@@ -1,0 +1,85 @@
+"""The camera's picture of the moment that shows best what went wrong."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from garagelab.envs.designer.verdict import TIMEOUT
+from garagelab.platform.embedded.camera import Camera, Renderer
+from garagelab.reports.failures.cause import STUCK_FOR
+from garagelab.reports.failures.encounter import Encounter
+from garagelab.reports.nearby import cropped
+from garagelab.reports.pictures import data_url
+from garagelab.world.geometry import Point
+
+_LENS = Camera(
+    width=560, height=315, field_of_view=math.radians(80), exposure="auto", antialiasing=2, noise=False
+)
+_QUALITY = 72  # of WebP, out of 100: a page may hold 200 pictures
+_DRAWN_WITHIN = 50.0  # m
+_MOSTLY = 0.5  # of an actor's outline in view
+_LEAST_LEAD, _MOST_LEAD = 3, 20  # steps before the contact
+_FIXED_LEAD = 8  # steps before a contact with something fixed
+_AIM = 0.8  # m above the floor
+
+
+@dataclass(frozen=True, slots=True)
+class Picture:
+    url: str  # holds the picture itself
+    caption: str
+    box: tuple[float, float, float, float] | None  # round what was hit: left, top, width and height in %
+
+
+def telling_step(seen: Encounter, most_lead: int = _MOST_LEAD) -> int:
+    """When the actor is first well in view; else just before the contact, or once the car is stuck."""
+    if seen.failure.kind == TIMEOUT:
+        since = seen.stuck_since()
+        return min(since + 50, seen.last) if seen.failure.t - seen.truths[since].t >= STUCK_FOR else seen.last
+    if seen.culprit is None:
+        return max(seen.last - _FIXED_LEAD, 0)
+    first = max(seen.warning(seen.culprit), seen.last - most_lead)
+    latest = max(seen.last - _LEAST_LEAD, first)
+    shown = (n for n in range(first, latest) if seen.sighting(seen.culprit, n).share >= _MOSTLY)
+    return next(shown, latest)
+
+
+def take_picture(seen: Encounter, step: int, width: int = _LENS.width) -> Picture:
+    """From the car's roof, turned towards what it is about to hit."""
+    truth, failure = seen.truths[step], seen.failure
+    scenario = cropped(seen.scenario, shapely.Point(truth.pose[:2]).buffer(_DRAWN_WITHIN))
+    camera = _aimed(seen, step).model_copy(update={"width": width, "height": width * 9 // 16})
+    capture = Renderer(scenario, seen.vehicle).capture(camera, truth, show_car=True)
+    if failure.kind == TIMEOUT:
+        caption = f"From the car, {truth.t:.0f} s into the run"
+    else:
+        caption = f"From the car, {failure.t - truth.t:.1f} s before the contact"
+    box = None
+    if seen.culprit is not None:
+        rows, columns = np.nonzero(capture.instances == len(scenario.parked) + seen.culprit)
+        if len(rows):
+            low = np.array([columns.min(), rows.min()])
+            size = np.array([columns.max(), rows.max()]) + 1 - low
+            box = tuple(
+                (100 * np.array([low, size]) / (camera.width, camera.height)).ravel().round(1).tolist()
+            )
+    return Picture(data_url(capture.colour, _QUALITY), caption, box)
+
+
+def _aimed(seen: Encounter, step: int) -> Camera:
+    pose = seen.truths[step].pose.ahead(_LENS.x)
+    x, y = pose.to_local(_subject(seen, step)).tolist()
+    yaw = math.atan2(y, x)
+    # Part of the way back to straight ahead, so that the picture also shows where the car is going.
+    yaw -= min(max(yaw / 2, -0.2), 0.2) if x > 0 else 0.0
+    drop = _LENS.height_on(seen.vehicle) - _AIM
+    return _LENS.model_copy(update={"yaw": yaw, "pitch": -math.atan2(drop, max(math.hypot(x, y), 2.5)) / 1.5})
+
+
+def _subject(seen: Encounter, step: int) -> Point:
+    if seen.failure.kind == TIMEOUT:
+        return seen.truths[step].pose.ahead(10.0)[:2]
+    if seen.culprit is None:
+        return seen.failure.place
+    return seen.place_of(seen.culprit, step)

@@ -1,0 +1,157 @@
+"""A recording as the data that the replay's scripts read.
+
+Positions are relative to the garage's south-west corner, because a canvas works in single precision.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from garagelab.agents.seeing import SeeingThoughts
+from garagelab.platform.embedded.camera import CAR_COLOUR
+from garagelab.reports.packing import pack
+from garagelab.reports.stops import find_stops, present_reasons, sentences
+from garagelab.reports.timeline import curves, spans, thought_spans
+from garagelab.runs.result import Moment, Recording
+from garagelab.world.garage.scenario import Scenario
+from garagelab.world.geometry import Floats
+from garagelab.world.protocols import Thoughts, Truth
+from garagelab.world.sensors.frames import Lidar
+from garagelab.world.vehicle import Vehicle
+
+_FINE = 0.001  # m, rad or s: for the car
+_COARSE = 0.01  # m, rad or m/s: for actors, tracks and paths
+_RANGE_UNIT = 0.05  # m
+_MOST_RANGES = 8_000_000  # 18 minutes of 720 rays; a longer run keeps every second scan, and so on
+_PATH_GAP = 0.3  # m between the points that are kept of a path
+
+
+def replay_data(recording: Recording) -> dict[str, object]:
+    scenario, moments, result = recording.scenario, recording.moments, recording.result
+    origin = np.array(scenario.garage.bounds()[:2])
+    reasons = spans(map(sentences, present_reasons(moments, find_stops(recording))))
+    return motion_data(scenario, result.vehicle, [m.truth for m in moments], scenario.garage.bounds()) | {
+        "signal": pack(np.array([[m.command.signal for m in moments]], dtype=np.float64), 1),
+        "lidar": _scans(moments, recording.lidar),
+        "contacts": [{"t": c.t, "point": _listed(c.point, origin)} for c in result.contact_details],
+        "tracks": _tracks(moments, origin),
+        "paths": _paths(moments, origin),
+        "beliefs": _spans(moments, lambda thoughts: thoughts.beliefs),
+        "reasons": list(reasons.items()),
+        "readings": _readings(moments),
+        "doing": _spans(moments, lambda thoughts: thoughts.doing),
+        "freeBays": _spans(moments, lambda thoughts: thoughts.free_bays),
+        "chosenBay": _spans(moments, lambda t: () if t.chosen_bay is None else (t.chosen_bay,)),
+        "fired": [(n, m.thoughts.fired) for n, m in enumerate(moments) if m.thoughts and m.thoughts.fired],
+    }
+
+
+def motion_data(
+    scenario: Scenario, vehicle: Vehicle, truths: Sequence[Truth], bounds: Sequence[float]
+) -> dict[str, object]:
+    """The scene and what moves in it. `bounds` are the garage's, before any cropping."""
+    origin = np.array(bounds[:2])
+    car = [(truth.t, *_shift(truth.pose, origin), truth.speed, truth.steer) for truth in truths]
+    actors = np.array([truth.actors for truth in truths]).reshape(len(truths), len(scenario.actors), 3)
+    return {
+        "scene": _scene(scenario, origin) | {"size": _listed(bounds[2:], origin)},
+        "vehicle": vehicle.model_dump() | {"colour": CAR_COLOUR},
+        "car": pack(np.array(car).T, _FINE),
+        "actors": pack(_shift(actors, origin).reshape(len(truths), -1).T, _COARSE),
+    }
+
+
+def _shift(points: ArrayLike, origin: Floats) -> Floats:
+    """Rows that begin with x and y, relative to the origin."""
+    shifted = np.array(points, dtype=np.float64)
+    shifted[..., :2] -= origin
+    return shifted
+
+
+def _listed(points: ArrayLike, origin: Floats) -> object:
+    return _shift(points, origin).round(3).tolist()
+
+
+def _spans(moments: Sequence[Moment], names: Callable[[Thoughts], Iterable[str]]) -> object:
+    # Pairs, because a JavaScript object would put names that look like numbers first.
+    return list(thought_spans(moments, names).items())
+
+
+def _readings(moments: Sequence[Moment]) -> dict[str, object]:
+    """A row for each line of each chart, in the unit of its legend."""
+    values = np.array([line.values * curve.scale for curve in curves(moments) for line in curve.lines])
+    return {"values": pack(values, _COARSE), "known": pack(np.isfinite(values).astype(np.float64), 1)}
+
+
+def _scene(scenario: Scenario, origin: Floats) -> dict[str, object]:
+    garage, nodes = scenario.garage, scenario.garage.lanes.nodes
+    return {
+        "walls": [_listed(wall, origin) for wall in garage.walls],
+        "pillars": [_listed(pillar, origin) for pillar in garage.pillars],
+        "bays": [{"id": bay.id, "polygon": _listed(bay.polygon, origin)} for bay in garage.bays],
+        "gates": [{"kind": gate.kind, "polygon": _listed(gate.polygon, origin)} for gate in garage.gates],
+        "lanes": [
+            {
+                "ends": _listed([nodes[lane.start], nodes[lane.end]], origin),
+                "width": lane.width,
+                "oneWay": lane.one_way,
+            }
+            for lane in garage.lanes.edges
+        ],
+        "parked": [
+            {"pose": _listed(car.centre, origin), "size": car.size, "body": car.body, "colour": car.colour}
+            for car in scenario.parked
+        ],
+        "actors": [
+            actor.model_dump(include={"id", "kind", "body", "colour"}) | {"size": actor.dimensions}
+            for actor in scenario.actors
+        ],
+    }
+
+
+def _scans(moments: Sequence[Moment], lidar: Lidar) -> dict[str, object]:
+    """A ray that met nothing is stored as just beyond the reach, and one with no reading as zero."""
+    stride = math.ceil(len(moments) * lidar.rays / _MOST_RANGES)
+    ranges = np.array([moment.frame.ranges for moment in moments[::stride]], dtype=np.float32)
+    ranges.clip(0, lidar.reach + 2 * _RANGE_UNIT, out=ranges)
+    return {"reach": lidar.reach, "noise": lidar.noise, "stride": stride, "ranges": pack(ranges, _RANGE_UNIT)}
+
+
+def _tracks(moments: Sequence[Moment], origin: Floats) -> dict[str, object]:
+    """If the cameras were used, a fifth column says which sensors a track rests on."""
+    tables = [m.thoughts.tracks if m.thoughts else np.empty((0, 4)) for m in moments]
+    sources = [m.thoughts.sources for m in moments if isinstance(m.thoughts, SeeingThoughts)]
+    if len(sources) < len(tables):
+        return _ragged(tables, 4, origin)
+    return _ragged([np.column_stack(pair) for pair in zip(tables, sources, strict=True)], 5, origin)
+
+
+def _paths(moments: Sequence[Moment], origin: Floats) -> dict[str, object]:
+    """Each path once, with the step at which it was planned."""
+    steps: list[int] = []
+    paths: list[Floats] = []
+    for step, moment in enumerate(moments):
+        path = moment.thoughts.path if moment.thoughts else np.empty((0, 3))
+        if not (paths and (path is paths[-1] or np.array_equal(path, paths[-1]))):
+            steps.append(step)
+            paths.append(path)
+    return {"steps": steps} | _ragged([_thinned(path) for path in paths], 3, origin)
+
+
+def _thinned(path: Floats) -> Floats:
+    """Fewer poses, among them the ends and every change of direction."""
+    if len(path) < 3:
+        return path
+    moves = np.diff(path[:, :2], axis=0)
+    stretch = np.cumsum(np.hypot(*moves.T)) // _PATH_GAP
+    turns_back = np.sum(moves[:-1] * moves[1:], axis=1) <= 0
+    return path.compress(np.concatenate([[True], turns_back | (np.diff(stretch) > 0), [True]]), axis=0)
+
+
+def _ragged(tables: Sequence[Floats], columns: int, origin: Floats) -> dict[str, object]:
+    """Tables of different lengths, end to end, and where each begins."""
+    starts = np.cumsum([0, *map(len, tables)], dtype=np.float64)
+    rows = np.vstack([np.reshape(table, (-1, columns)) for table in tables])
+    return {"starts": pack(starts[None], 1), "columns": pack(_shift(rows, origin).T, _COARSE)}

@@ -1,0 +1,207 @@
+"""The results of one or more agents on the same episodes."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from itertools import combinations
+
+from garagelab.runs.intervals import Difference, Rate, mean_difference, rate, rate_difference, spread
+from garagelab.runs.perception import Used
+from garagelab.runs.result import Result
+from garagelab.world.files.tables import csv_text
+
+_COLUMNS = (
+    "seed",
+    "case",
+    "occupancy",
+    "outcome",
+    "bay",
+    "contacts",
+    "at_fault",
+    "sim_seconds",
+    "distance",
+    "position_error",
+    "heading_error",
+    "gear_changes",
+    "least_clearance",
+    "interventions",
+    "free_bays",
+    "reason",
+)
+_OCCUPANCIES = ("empty", "sparse", "half-full", "crowded", "full")
+_LEVELS = {"normal": "1", "complex": "2", "extreme": "3"}  # so that cases sort from easy to hard
+
+
+EVENTS: dict[str, Callable[[Result], bool]] = {
+    "done": lambda result: result.done,
+    "contact": lambda result: result.contacts > 0,
+    "at_fault": lambda result: result.at_fault > 0,
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Measure:
+    key: str  # a field of `Result`
+    title: str
+    unit: str  # as people are shown it; the files keep SI units
+    decimals: int
+    when_done: bool  # whether it counts only in episodes that ended parked or at the exit
+    scale: float = 1.0  # from the field's unit to `unit`
+
+    def of(self, result: Result) -> float | None:
+        return getattr(result, self.key) if result.done or not self.when_done else None
+
+    def values(self, results: Sequence[Result]) -> list[float]:
+        return [value for value in map(self.of, results) if value is not None]
+
+
+MEASURES = (
+    Measure("sim_seconds", "Time", "s", 1, True),
+    Measure("position_error", "Position error", "m", 2, True),
+    Measure("heading_error", "Heading error", "°", 1, True, math.degrees(1)),
+    Measure("gear_changes", "Gear changes", "", 1, True),
+    Measure("least_clearance", "Least clearance", "m", 2, False),
+    Measure("interventions", "Shield interventions", "", 1, False),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Comparison:
+    """`agent` less `against`. A measure is compared in the episodes in which both have it."""
+
+    agent: str
+    against: str
+    rates: dict[str, Difference]
+    measures: dict[str, Difference]
+
+
+@dataclass(frozen=True, slots=True)
+class Evaluation:
+    suite: str
+    results: Mapping[str, Sequence[Result]]  # by agent; each has the same episodes, at least one, in order
+    files: Mapping[int, str] = field(default_factory=dict)  # by episode, for stored scenarios
+    perception: Used | None = None
+
+    @property
+    def episodes(self) -> Sequence[Result]:
+        """The first agent's results, for what is the same for all."""
+        return next(iter(self.results.values()))
+
+    @property
+    def _measured(self) -> Result:
+        """One result that says what the car carried, if any episode came back."""
+        return next((result for result in self.episodes if not result.lost), self.episodes[0])
+
+    @property
+    def lidar_note(self) -> str:
+        return self._measured.lidar_note
+
+    @property
+    def done_word(self) -> str:
+        tasks = {result.task for result in self.episodes}
+        return "Parked or left" if len(tasks) > 1 else "Left" if "leave" in tasks else "Parked"
+
+    @property
+    def event_titles(self) -> dict[str, str]:
+        return {"done": self.done_word, "contact": "Any contact", "at_fault": "At-fault contact"}
+
+    def measures(self) -> list[Measure]:
+        """Those that some agent has."""
+        return [each for each in MEASURES if any(each.values(results) for results in self.results.values())]
+
+    def by_case(self) -> dict[str, "Evaluation"]:
+        parts = self._split(lambda result: result.case)
+        order = sorted(parts, key=lambda case: [_LEVELS.get(word, word) for word in case.split()])
+        return {case: parts[case] for case in order}
+
+    def by_occupancy(self) -> dict[str, "Evaluation"]:
+        parts = self._split(_occupancy)
+        return {name: parts[name] for name in _OCCUPANCIES if name in parts}
+
+    def comparisons(self) -> list[Comparison]:
+        return [self._compare(agent, against) for against, agent in combinations(self.results, 2)]
+
+    def summary(self) -> dict[str, object]:
+        """The counts at the top are sums over the agents, as the rows of `table` are."""
+        everyone = [result for results in self.results.values() for result in results]
+        cases, occupancies = self.by_case(), self.by_occupancy()
+        agents = {
+            agent: _figures(results)
+            | {"cases": {name: _figures(part.results[agent]) for name, part in cases.items()}}
+            | {"occupancies": {name: _figures(part.results[agent]) for name, part in occupancies.items()}}
+            for agent, results in self.results.items()
+        }
+        comparisons = [asdict(comparison) for comparison in self.comparisons()]
+        used = {"perception": self.perception.model_dump()} if self.perception else {}
+        return {
+            "suite": self.suite,
+            **used,
+            **self._measured.model_dump(include={"scanner", "faults"}),
+            **_counts(everyone),
+            "agents": agents,
+            "comparisons": comparisons,
+        }
+
+    def table(self) -> str:
+        rows = (
+            [n, agent, *(getattr(result, key) for key in _COLUMNS), self.files.get(n)]
+            for agent, results in self.results.items()
+            for n, result in enumerate(results)
+        )
+        return csv_text(("episode", "agent", *_COLUMNS, "file"), rows)
+
+    def _split(self, name_of: Callable[[Result], str | None]) -> dict[str, "Evaluation"]:
+        members: dict[str, list[int]] = {}
+        for n, name in enumerate(map(name_of, self.episodes)):
+            if name:
+                members.setdefault(name, []).append(n)
+        return {
+            name: Evaluation(self.suite, {agent: [of[n] for n in ns] for agent, of in self.results.items()})
+            for name, ns in members.items()
+        }
+
+    def _compare(self, agent: str, against: str) -> Comparison:
+        old, new = self.results[against], self.results[agent]
+        shares = {key: rate_difference([*map(of, old)], [*map(of, new)]) for key, of in EVENTS.items()}
+        measures = {}
+        for measure in MEASURES:
+            pairs = zip(map(measure.of, old), map(measure.of, new), strict=True)
+            both = [(a, b) for a, b in pairs if a is not None and b is not None]
+            if difference := mean_difference([a for a, _ in both], [b for _, b in both]):
+                measures[measure.key] = difference
+        return Comparison(agent, against, shares, measures)
+
+
+def rates(results: Sequence[Result]) -> dict[str, Rate]:
+    return {key: rate([*map(happened, results)]) for key, happened in EVENTS.items()}
+
+
+def outcomes(results: Sequence[Result]) -> dict[str, int]:
+    """The commonest first."""
+    return dict(Counter(result.outcome for result in results).most_common())
+
+
+def _occupancy(result: Result) -> str | None:
+    if (share := result.occupancy) is None:
+        return None
+    return _OCCUPANCIES[(share > 0) + (share >= 0.25) + (share > 0.75) + (share >= 1)]
+
+
+def _counts(results: Sequence[Result]) -> dict[str, object]:
+    return {
+        "episodes": len(results),
+        "parked": sum(result.outcome == "parked" for result in results),
+        "left": sum(result.outcome == "left" for result in results),
+        "contacts": sum(result.contacts for result in results),
+        "at_fault": sum(result.at_fault for result in results),
+        "outcomes": outcomes(results),
+    }
+
+
+def _figures(results: Sequence[Result]) -> dict[str, object]:
+    spreads = {measure.key: spread(measure.values(results)) for measure in MEASURES}
+    return _counts(results) | {
+        "rates": {key: asdict(each) for key, each in rates(results).items()},
+        "measures": {key: asdict(each) for key, each in spreads.items() if each},
+    }

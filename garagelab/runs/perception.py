@@ -1,0 +1,138 @@
+"""How a car perceives: its rig, the detector or its model, and the backend that goes with them."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from pydantic import Field
+
+from garagelab.agents.seeing import Mode
+from garagelab.platform.backends import open_backend
+from garagelab.platform.faults import Faults, Faulty
+from garagelab.runs.parallel.fingerprint import weights_files
+from garagelab.world.errors import InputError
+from garagelab.world.files.model import Model
+from garagelab.world.protocols import Backend, Driver
+from garagelab.world.sensors.frames import Briefing, Detector
+
+if TYPE_CHECKING:
+    from garagelab.agents.vision.front_end import FrontEnd
+    from garagelab.world.sensors.camera_model import CameraModel
+    from garagelab.world.sensors.rig import Rig
+
+Scanner = Literal["planar", "3d"]
+
+RATE = 5.0  # looks a second, by default
+_MODES = {"lidar": "the LiDAR", "camera": "the cameras", "fused": "the LiDAR and the cameras"}
+
+
+class Used(Model):
+    """What a result says of its run's perception."""
+
+    mode: Mode
+    rig: str
+    scanner: Scanner
+    aruco: bool
+    camera_rate: float | None = Field(description="looks a second by each camera, at the most")
+    detector: str | None = Field(description="the real one, by the name that it gives itself")
+    camera_model: str | None = Field(description="the detector whose fast model stood in for it")
+    trust: str | None = Field(description="the detector whose model says where the cameras can be trusted")
+
+    def sentences(self) -> str:
+        said = [f"Moving objects by {_MODES[self.mode]}, with the rig {self.rig}."]
+        pace = f"at up to {self.camera_rate or 0:g} pictures a second"
+        if self.detector:
+            said.append(f"Real detector: {self.detector}, {pace}.")
+        if self.camera_model:
+            said.append(f"No real detector: the fast model of {self.camera_model} stands in, {pace}.")
+        if self.detector and self.trust:
+            said.append(f"It is trusted as far as the model of {self.trust} says.")
+        if self.scanner == "3d":
+            said.append("Ranges and odometry from the 3D LiDAR.")
+        return " ".join(said + ["Bays from ArUco markers and the grid."] * self.aruco)
+
+
+@dataclass(frozen=True)
+class Perception:
+    """It can be sent to a worker, which loads the detector for itself."""
+
+    rig: "Rig"
+    mode: Mode = "lidar"
+    real: Detector | tuple[str, str | Path | None, int | None] | None = None  # or name, weights and rows
+    model: "CameraModel | None" = None  # stands in for a real detector, or says how far to trust one
+    rate: float = RATE
+    scanner: Scanner = "planar"
+    aruco: bool = False
+
+    def detector(self) -> Detector | None:
+        return _detector(*self.real) if isinstance(self.real, tuple) else self.real
+
+    def front_end(self, briefing: Briefing) -> "FrontEnd":
+        from garagelab.agents.vision.front_end import FrontEnd
+
+        briefing, clouds = replace(briefing, camera_model=self.model), self.scanner == "3d"
+        return FrontEnd(briefing, self.mode, self.detector(), self.rate, aruco=self.aruco, from_clouds=clouds)
+
+    def used(self) -> Used:
+        detector, modelled = self.detector(), self.model.detector if self.model else None
+        return Used(
+            mode=self.mode,
+            rig=self.rig.name,
+            scanner=self.scanner,
+            aruco=self.aruco,
+            camera_rate=self.rate if self.aruco or self.mode != "lidar" else None,
+            detector=detector.name if detector else None,
+            camera_model=None if detector else modelled,
+            trust=modelled if self.mode == "camera" else None,
+        )
+
+    def check(self, driver: Driver, no_map: bool) -> None:
+        """Refuse a driver that would not do as the results say."""
+        from garagelab.agents.rl.driver import PolicyDriver
+        from garagelab.agents.shield import Shielded
+
+        option, inner = f"--perception {self.mode}", driver.driver if isinstance(driver, Shielded) else driver
+        if isinstance(inner, PolicyDriver) and self.mode != "lidar":
+            raise InputError(option, "a policy reads the LiDAR", "Drop it, or give an agent such as valet")
+        if isinstance(driver, Shielded) and self.mode == "camera":
+            raise InputError(option, "the shield relies on the LiDAR", "Drop the shield, or give fused")
+        if self.mode == "camera" and no_map and getattr(driver, "keeps_watch", False):
+            from garagelab.agents.vision.trust import untrustworthy
+
+            raise untrustworthy()
+
+    def key(self) -> object:
+        """All that decides a run, for a fingerprint. Weights on this machine count by their contents."""
+        real: object = self.real.name if self.real and not isinstance(self.real, tuple) else None
+        if isinstance(self.real, tuple):
+            name, weights, rows = self.real
+            real = name, [weights] if isinstance(weights, Path) else [weights, *weights_files(weights)], rows
+        model = self.model.model_dump() if self.model else None
+        return self.rig.model_dump(), self.mode, real, model, self.rate, self.scanner, self.aruco
+
+    def weights_file(self) -> Path | None:
+        return self.real[1] if isinstance(self.real, tuple) and isinstance(self.real[1], Path) else None
+
+
+def backend_for(
+    name: str, perception: Perception | None, faults: Faults | None = None, scanner: str | None = None
+) -> Backend:
+    """`scanner` names a preset for the planar LiDAR, which is what `faults` spoil."""
+    rig, model = (
+        (perception.rig, None if perception.real else perception.model) if perception else (None, None)
+    )
+    backend = open_backend(name, rig, model, scanner=scanner)
+    if not (faults and faults.phrases()):
+        return backend
+    if perception and perception.scanner == "3d":
+        problem = "faults spoil the planar LiDAR, which --scanner 3d does not use"
+        raise InputError("--fault", problem, "Give --scanner vlp-16 instead")
+    return Faulty(backend, faults)
+
+
+@lru_cache(maxsize=1)
+def _detector(name: str, weights: str | Path | None, rows: int | None) -> Detector:
+    from garagelab.agents.detectors import load_detector
+
+    return load_detector(name, weights, rows=rows)

@@ -1,0 +1,92 @@
+"""What the garage, the bodies in it and the driver's tracks look like."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from garagelab.runs.records.mcap.messages import Marker, Shape
+from garagelab.world.garage.building import Garage
+from garagelab.world.garage.scenario import Actor, Scenario
+from garagelab.world.geometry import Floats, Point, edges
+from garagelab.world.protocols import Thoughts
+from garagelab.world.vehicle import Vehicle
+
+_CONCRETE, _PAINT, _CAR = "#9aa0a6", "#e8eaed", "#ff8c1a"
+_TRACK, _FREE, _CHOSEN = "#b4f03c", "#34c759", "#ffd60a"
+_ARROW_HEIGHT = 2.0  # m, over heads and roofs
+
+
+def scenery(scenario: Scenario) -> list[Marker]:
+    garage = scenario.garage
+    markers = _outlines("bays", [bay.polygon for bay in garage.bays], _PAINT, 0.06)
+    for group, polygons in (("walls", garage.walls), ("pillars", garage.pillars)):
+        markers += _outlines(group, polygons, _CONCRETE, 0.1) + _faces(group, polygons, garage.ceiling)
+    return markers + [
+        _body("parked", Shape.CUBE, car.colour, car.size, car.centre) for car in scenario.parked
+    ]
+
+
+def own_car(vehicle: Vehicle) -> list[Marker]:
+    size = vehicle.length, vehicle.width, vehicle.height
+    return [_body("car", Shape.CUBE, _CAR, size, (vehicle.centre_offset, 0.0, 0.0))]
+
+
+def actors(cast: Sequence[Actor], poses: Floats) -> list[Marker]:
+    shapes = {"pedestrian": Shape.CYLINDER, "vehicle": Shape.CUBE}
+    return [
+        _body(actor.id, shapes[actor.kind], actor.colour, actor.dimensions, pose)
+        for actor, pose in zip(cast, poses.tolist(), strict=True)
+    ]
+
+
+def tracks(rows: Floats) -> list[Marker]:
+    """A disc on each, and an arrow to where it will be in a second."""
+    markers, colour = [], _rgba(_TRACK)
+    for x, y, vx, vy in rows.tolist():
+        pose, speed = (x, y, math.atan2(vy, vx)), math.hypot(vx, vy)
+        markers.append(Marker("tracks", Shape.CYLINDER, colour, (0.4, 0.4, 0.1), pose, _ARROW_HEIGHT))
+        if speed > 0:
+            markers.append(Marker("velocities", Shape.ARROW, colour, (speed, 0.1, 0.1), pose, _ARROW_HEIGHT))
+    return markers
+
+
+def believed_bays(garage: Garage, thoughts: Thoughts) -> list[Marker]:
+    free = set(thoughts.free_bays) - {thoughts.chosen_bay}
+    chosen = [bay.polygon for bay in garage.bays if bay.id == thoughts.chosen_bay]
+    others = [bay.polygon for bay in garage.bays if bay.id in free]
+    return _outlines("free", others, _FREE, 0.12, 0.02) + _outlines("chosen", chosen, _CHOSEN, 0.2, 0.04)
+
+
+def _body(
+    group: str, shape: Shape, colour: str, size: tuple[float, float, float], pose: Sequence[float]
+) -> Marker:
+    return Marker(group, shape, _rgba(colour), size, pose, size[2] / 2)
+
+
+def _outlines(
+    group: str, polygons: Sequence[Sequence[Point]], colour: str, width: float, z: float = 0.0
+) -> list[Marker]:
+    ends = edges(polygons).reshape(-1, 2)
+    points = np.column_stack([ends, np.zeros(len(ends))])
+    return (
+        [Marker(group, Shape.LINE_LIST, _rgba(colour), (width, 0, 0), z=z, points=points)] if polygons else []
+    )
+
+
+def _faces(group: str, polygons: Sequence[Sequence[Point]], height: float) -> list[Marker]:
+    """Two triangles for each upright side, see-through so that they hide nothing."""
+    corners = edges(polygons).reshape(-1, 2, 2)[:, [0, 1, 1, 0, 1, 0]].reshape(-1, 2)
+    points = np.column_stack([corners, np.tile([0, 0, height, 0, height, height], len(corners) // 6)])
+    return (
+        [Marker(group, Shape.TRIANGLE_LIST, _rgba(_CONCRETE, 0.4), (1, 1, 1), points=points)]
+        if polygons
+        else []
+    )
+
+
+@cache
+def _rgba(colour: str, alpha: float = 1.0) -> tuple[float, float, float, float]:
+    red, green, blue = bytes.fromhex(colour[1:])
+    return red / 255, green / 255, blue / 255, alpha

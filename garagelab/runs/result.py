@@ -1,0 +1,112 @@
+"""What a run leaves: its result and, if it was watched, every moment of it."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
+
+from garagelab.platform.faults import Faults
+from garagelab.platform.referee import Contact
+from garagelab.runs.perception import Used
+from garagelab.world.files.model import Model
+from garagelab.world.garage.scenario import Scenario
+from garagelab.world.protocols import Outcome, Thoughts, Truth
+from garagelab.world.sensors.frames import Command, Lidar, SensorFrame, Task
+from garagelab.world.vehicle import Vehicle
+
+
+class CarFault(Model):
+    t: float = Field(description="s since the driver's first step")
+    cause: str
+
+
+class OnCar(Model):
+    """What sets a drive on a real car apart."""
+
+    refereed: Literal[False] = False
+    note: str = "The car has no referee: the outcome and the poses are the agent's own belief."
+    mode: str = Field(description="what the master controlled")
+    faults: tuple[CarFault, ...] = Field((), description="that the gate latched")
+
+
+_UNKNOWN_ON_A_CAR = ("contacts", "at_fault", "free_bays")  # null in the file
+
+
+class Result(Model):
+    """What `result.json` holds."""
+
+    format: Literal[1] = 1
+    outcome: Outcome
+    reason: str = Field(description="the outcome in a sentence")
+    bay: str | None
+    contacts: int
+    at_fault: int
+    contact_details: tuple[Contact, ...]
+    sim_seconds: float
+    distance: float = Field(description="m driven")
+    gear_changes: int
+    least_clearance: float | None = Field(description="m from the car to anything, over the whole run")
+    free_bays: int = Field(description="that the garage really had")
+    seed: int
+    vehicle: Vehicle
+    task: Task = "park"
+    case: str | None = Field(None, description="the scenario's")
+    interventions: int | None = Field(None, description="steps in which a shield changed the command")
+    position_error: float | None = Field(
+        None, description="m from the car's middle to that of the bay that it parked in, or the given bay"
+    )
+    heading_error: float | None = Field(None, description="rad from that bay's axis, either way round")
+    occupancy: float | None = Field(None, description="share of the bays, but a given one, that hold a car")
+    lost: bool = Field(
+        False, description="whether the process that ran it died, so that nothing was measured"
+    )
+    perception: Used | None = Field(None, description="absent for a car with the planar LiDAR alone")
+    scanner: str | None = Field(None, description="the planar LiDAR's preset; absent for the default")
+    faults: Faults | None = Field(None, description="absent for a healthy LiDAR")
+    car: OnCar | None = Field(None, description="absent where a referee judged the run")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_unknown(cls, data: Any) -> Any:
+        on_car = isinstance(data, dict) and data.get("car")
+        return data | dict.fromkeys(_UNKNOWN_ON_A_CAR, 0) if on_car else data
+
+    @model_serializer(mode="wrap")
+    def _without_absent(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        optional = ("perception", "scanner", "faults", "car")
+        data = {key: value for key, value in dump(self).items() if key not in optional or value}
+        return data | {key: None for key in _UNKNOWN_ON_A_CAR if self.car and key in data}
+
+    @property
+    def lidar_note(self) -> str:
+        """Sentences on the planar LiDAR, unless it was the default and healthy."""
+        faults = "; ".join(self.faults.phrases()) if self.faults else ""
+        said = {"Scanner": self.scanner, "LiDAR faults": faults}
+        return " ".join(f"{title}: {text}." for title, text in said.items() if text)
+
+    @property
+    def done(self) -> bool:
+        return self.outcome in ("parked", "left")
+
+    @property
+    def succeeded(self) -> bool:
+        """Whether the driver did the best that could be done: a full garage leaves nothing but to say so."""
+        full = self.outcome == "no_free_bay" and self.free_bays == 0 and not self.car
+        return self.done or full
+
+
+@dataclass(frozen=True, slots=True)
+class Moment:
+    truth: Truth
+    frame: SensorFrame
+    command: Command  # the answer to this frame
+    thoughts: Thoughts | None
+
+
+@dataclass(frozen=True, slots=True)
+class Recording:
+    scenario: Scenario
+    lidar: Lidar
+    agent: str
+    moments: list[Moment]
+    result: Result

@@ -1,0 +1,92 @@
+"""What a search for failures is asked for, what it finds, and what it came to."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import Field
+
+from garagelab.envs.designer.verdict import Failure, Verdict
+from garagelab.garage_gen.difficulty import Level
+from garagelab.garage_gen.plans.plan import Plan
+from garagelab.world.files.model import Model
+from garagelab.world.files.wording import counted
+from garagelab.world.garage.scenario import Scenario
+
+Method = Literal["rl", "cem", "random"]
+
+NEAR_MISS = 0.5  # the least nearness that counts as one: about 1 s from contact
+RANKING = (
+    "Contacts with people come first, then those with moving vehicles, then those with fixed things, then "
+    "running out of time. Within each, the group with more failures comes first."
+)
+
+
+class SearchSettings(Model):
+    method: Method = "rl"
+    budget: int = Field(200, ge=1, le=1_000_000, description="runs of the driver")
+    seed: int = Field(0, ge=0)
+    difficulty: Level | None = Field(None, description="design scenarios of this level, not failures")
+    edit_plan: bool = Field(False, description="whether the S/R/C plan itself may be changed")
+    learn: bool = Field(False, description="whether the designer goes on training against this driver")
+    designer: str | None = Field(None, description="a trained designer's folder, instead of the shipped one")
+
+
+@dataclass(frozen=True, slots=True)
+class Attempt:
+    """One design, and how its run went."""
+
+    index: int
+    scenario: Scenario
+    bay: str  # the free bay that the car comes to first
+    verdict: Verdict
+    plan: Plan | None = None  # as the design has it, if it was free to edit it
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """A failure that has happened again from its file."""
+
+    name: str  # of that file, without its folder or suffix
+    designed: Scenario
+    scenario: Scenario  # as reduced, if it was
+    failure: Failure  # in `scenario`
+
+
+def is_near_miss(verdict: Verdict) -> bool:
+    return verdict.nearness >= NEAR_MISS and not (verdict.failure or verdict.unfair)
+
+
+class Summary(Model):
+    """What `summary.json` holds."""
+
+    format: Literal[1] = 1
+    plan: str
+    agent: str
+    settings: SearchSettings
+    runs: int = Field(description="of the search itself, not those that confirm and reduce")
+    failures: int = Field(description="that happened again from their files")
+    distinct_failures: int = Field(description="groups of like failures")
+    unconfirmed: int = Field(0, description="failures that did not happen again")
+    unfair: int = Field(0, description="runs that broke a rule of fairness")
+    faults: int = Field(0, description="runs in which the driver raised, exited, hung or gave up")
+    near_misses: int = Field(0, description="runs with no failure that came within about 1 s of one")
+    first_fault: str | None = Field(None, description="the reason for it, in a sentence")
+
+    def text(self) -> str:
+        level = self.settings.difficulty
+        asked = f"{level} scenarios" if level else f"method {self.settings.method}"
+        lines = [
+            f"{self.agent} in {self.plan} ({asked}): {counted(self.failures, 'failure')} in "
+            f"{counted(self.runs, 'run')}, {self.distinct_failures} distinct. "
+            f"Near misses: {self.near_misses}."
+        ]
+        if self.faults:
+            lines.append(f"Faults: {self.faults}. The first: {self.first_fault}")
+        if self.unconfirmed:
+            lines.append(
+                f"Not counted: {counted(self.unconfirmed, 'failure')} that did not happen again in a replay. "
+                "A driver's reset should clear all its state, random generators included."
+            )
+        if self.unfair:
+            lines.append(f"Not counted: {counted(self.unfair, 'run')} that the fairness check ruled out.")
+        return "\n".join(lines)

@@ -1,0 +1,223 @@
+"""Suites: the scenarios on which a driver is evaluated."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Literal, Protocol, Self
+
+from pydantic import Field, model_validator
+
+from garagelab.garage_gen.build import build_garage, build_scenario
+from garagelab.garage_gen.plans.formats import plan_files
+from garagelab.garage_gen.plans.map_plan import AnyPlan, is_map, load_any_plan, load_map
+from garagelab.garage_gen.plans.random_plan import random_plan
+from garagelab.garage_gen.scenarios.goals import with_goal
+from garagelab.garage_gen.scenarios.hazards.mix import HazardMix
+from garagelab.garage_gen.scenarios.lots import LotMix
+from garagelab.garage_gen.scenarios.walks import PEOPLE, VEHICLE
+from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
+from garagelab.runs.drivable import load_for_driving
+from garagelab.world.errors import InputError
+from garagelab.world.files.model import Model
+from garagelab.world.files.reading import check_format, locate, read_mapping
+from garagelab.world.garage.building import Garage
+from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, Scenario, scenario_files
+from garagelab.world.vehicle import Vehicle
+
+_TIMINGS = (0.0, -1.0, 1.0, -2.0, 2.0)  # s by which the car comes after the middle of a recorded crowd
+_TRIES_A_PLAN = 4  # garages, before a hazard is tried in the next plan
+
+
+class SuiteFile(Model):
+    format: Literal[1] = 1
+    plans: tuple[str, ...] = Field(
+        (), description="taken in turn; 'random' is a new random plan in every episode"
+    )
+    episodes: int = Field(100, gt=0, le=1_000_000)
+    garage: GarageSettings | None = Field(None, description="if absent, each plan's own settings")
+    scenario: ScenarioSettings = ScenarioSettings()
+    no_map: bool = Field(False, description="whether the driver has to map each garage itself")
+    random_bays: tuple[Annotated[int, Field(ge=1, le=5000)], ...] = Field(
+        (), description="rough sizes of the random plans, taken in turn; by default, 40 to 300"
+    )
+    occupancies: tuple[Annotated[float, Field(ge=0, le=1)], ...] = Field(
+        (), description="taken in turn, in place of the scenario's occupancy"
+    )
+    hazards: HazardMix | None = Field(None, description="if given, every scenario holds one of them")
+    lots: LotMix | None = Field(None, description="in place of plans, the aisles of Parking-v0")
+    given_bay: bool = Field(False, description="whether each episode names the one bay to park in")
+
+    @model_validator(mode="after")
+    def _one_source_of_garages(self) -> Self:
+        if not self.plans and not self.lots:
+            raise ValueError("it names no garage: give `plans`, a list of at least one, or `lots`")
+        if self.lots and (others := self.model_fields_set - {"format", "episodes", "lots", "no_map"}):
+            raise ValueError(f"`lots` sets the whole scenario, so leave out `{min(others)}`")
+        return self
+
+    @model_validator(mode="after")
+    def _one_source_of_actors(self) -> Self:
+        if self.hazards and {"scenario", "occupancies"} & self.model_fields_set:
+            raise ValueError("`hazards` sets the cars and actors, so leave out `scenario` and `occupancies`")
+        return self
+
+
+class Suite(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        """Every file that its scenarios are made from, but the shipped plans."""
+
+    def file_of(self, seed: int) -> Path | None:
+        """The file that holds this episode's scenario, if one does."""
+
+    def seeds(self, episodes: int | None, offset: int) -> Sequence[int]:
+        """One for each episode; as many as the suite has if `episodes` is None."""
+
+    def scenario(self, seed: int, vehicle: Vehicle) -> Scenario: ...
+
+
+@dataclass(frozen=True)
+class Generated:
+    """Scenarios that are built from plans, one for each seed."""
+
+    path: Path
+    file: SuiteFile
+    plan_files: Mapping[str, tuple[Path, ...]] = field(default_factory=dict)  # of the user's own plans
+    _plans: dict[str, AnyPlan] = field(default_factory=dict)
+    _garages: dict[tuple[str, GarageSettings | None, Vehicle], Garage] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        return self.path, *(file for files in self.plan_files.values() for file in files)
+
+    def file_of(self, seed: int) -> None:
+        return None
+
+    def seeds(self, episodes: int | None, offset: int) -> Sequence[int]:
+        first = FIRST_EVALUATION_SEED + offset
+        return range(first, first + (episodes or self.file.episodes))
+
+    def scenario(self, seed: int, vehicle: Vehicle) -> Scenario:
+        if self.file.lots:
+            return self.file.lots.scenario(seed, vehicle)
+        scenario = self._built(seed, vehicle)
+        return with_goal(scenario, seed, vehicle) if self.file.given_bay else scenario
+
+    def _built(self, seed: int, vehicle: Vehicle) -> Scenario:
+        if self.file.hazards:
+            return self._hazard(self.file.hazards, seed, vehicle)
+        garage = self._garage(self.file.plans[seed % len(self.file.plans)], self.file.garage, seed, vehicle)
+        settings = self.file.scenario
+        if shares := self.file.occupancies:
+            settings = settings.model_copy(update={"occupancy": shares[seed % len(shares)]})
+        return build_scenario(garage, settings, seed, vehicle)
+
+    def _hazard(self, mix: HazardMix, seed: int, vehicle: Vehicle) -> Scenario:
+        def build(settings: GarageSettings, attempt: int) -> Garage:
+            plan = self.file.plans[(seed // mix.period + attempt // _TRIES_A_PLAN) % len(self.file.plans)]
+            return self._garage(plan, settings, 100 * seed + attempt, vehicle)
+
+        if scenario := mix.scenario(seed, vehicle, self.file.garage or GarageSettings(), build):
+            return scenario
+        mend = "Add a plan with longer aisles, corners and pillars, or leave that case out"
+        raise InputError(self.path, f"no plan has a place for {mix.case(seed)}", mend, "hazards")
+
+    def _garage(self, plan: str, settings: GarageSettings | None, seed: int, vehicle: Vehicle) -> Garage:
+        if plan == "random":
+            sizes = self.file.random_bays
+            bays = sizes[seed // len(self.file.plans) % len(sizes)] if sizes else None
+            return build_garage(random_plan(seed, bays), settings, vehicle)
+        if (key := (plan, settings, vehicle)) not in self._garages:
+            if plan not in self._plans:
+                self._plans[plan] = load_any_plan(self.plan_files.get(plan, (plan,))[0])
+            self._garages[key] = build_garage(self._plans[plan], settings, vehicle)
+        return self._garages[key]
+
+
+@dataclass(frozen=True)
+class Stored:
+    """Scenario files. Beyond one episode each, they come round again with other sensor noise."""
+
+    name: str
+    files: tuple[Path, ...]
+
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        return self.files
+
+    def file_of(self, seed: int) -> Path:
+        return self.files[seed % len(self.files)]
+
+    def seeds(self, episodes: int | None, offset: int) -> Sequence[int]:
+        return _rounds(len(self.files), episodes, offset)
+
+    def is_first(self, seed: int) -> bool:
+        """Whether this is the first time round."""
+        return seed in self.seeds(None, 0)
+
+    def scenario(self, seed: int, vehicle: Vehicle) -> Scenario:
+        return load_for_driving(self.file_of(seed), vehicle)
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """Recordings of people, each replayed with several timings."""
+
+    name: str
+    files: tuple[Path, ...]
+    companions: tuple[Path, ...] = ()  # the recorded vehicles' tracks
+
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        return self.files + self.companions
+
+    def file_of(self, seed: int) -> Path:
+        return self.files[seed % len(self.files)]
+
+    def seeds(self, episodes: int | None, offset: int) -> Sequence[int]:
+        return _rounds(len(self.files) * len(_TIMINGS), episodes, offset)
+
+    def scenario(self, seed: int, vehicle: Vehicle) -> Scenario:
+        # Imported here because its smoothing filter takes a while to load.
+        from garagelab.garage_gen.scenarios.recorded_people import recorded_scenario
+
+        timing = _TIMINGS[seed // len(self.files) % len(_TIMINGS)]
+        return recorded_scenario(self.file_of(seed), timing, vehicle, seed)
+
+
+def _rounds(count: int, episodes: int | None, offset: int) -> range:
+    first = FIRST_EVALUATION_SEED * count + offset
+    return range(first, first + (episodes or count))
+
+
+def load_suite(name: str | Path) -> Suite:
+    """A shipped suite by name, a suite, scenario or map file, or a folder of scenarios or recordings."""
+    if Path(name).is_dir():
+        if scenarios := scenario_files(Path(name)):
+            return Stored(Path(name).resolve().name, scenarios)
+        people, vehicles = (tuple(sorted(Path(name).glob(f"*{who}*.csv"))) for who in (PEOPLE, VEHICLE))
+        if people:
+            return Recorded(Path(name).resolve().name, people, vehicles)
+    if is_map(name):
+        load_map(name)  # so that a bad one shows now
+        return Generated(Path(name), SuiteFile(plans=(str(name),)), {str(name): (Path(name),)})
+    path = locate(name, "configs/suites", "suite, or folder with scenarios")
+    data = read_mapping(path)
+    if "start" in data:
+        return Stored(path.stem, (path,))
+    if "s" in data:
+        raise InputError(
+            path, "this is a plan, not a suite", f"Write a suite file with `plans: [{path.name}]`"
+        )
+    check_format(data, 1, path)
+    file = SuiteFile.checked(data, path)
+    # One beside the suite wins over one in the working directory.
+    places = ((plan, folder / plan) for plan in file.plans for folder in (Path(), path.parent))
+    return Generated(path, file, {plan: files for plan, place in places if (files := plan_files(place))})

@@ -1,0 +1,88 @@
+"""Compiling some of the demo's kernels in a second process, while the first compiles the others.
+
+numba looks in its disk cache when a kernel is first called, so whatever is ready by then costs nothing.
+Each group imports only what it needs and has a fresh interpreter, as the demo's memory is the sum of both.
+"""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from garagelab.world.cores import usable_cores
+from garagelab.world.files.reading import shipped
+from garagelab.world.geometry import Pose
+from garagelab.world.vehicle import Vehicle, load_vehicle
+
+_START = Pose(0.0, 0.0, 0.0)
+
+
+@contextmanager
+def warming_up() -> Iterator[None]:
+    """If the second process fails, or there is no core for it, the kernels compile where they are called."""
+    if usable_cores() < 2:
+        yield
+        return
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen(_command(0), stdin=quiet, stdout=quiet, stderr=quiet) as process:
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+def warm_agent_kernels(vehicle: Vehicle) -> None:
+    """In this process: those of an agent's that a run may not call until late, or at all."""
+    _planner(vehicle)
+    _risk_and_swerve(vehicle)
+
+
+def _command(group: int) -> list[str]:
+    # -P keeps the working folder's files from passing for modules.
+    return [sys.executable, "-P", "-m", "garagelab.runs.warm_up", str(group)]
+
+
+def _planner(vehicle: Vehicle) -> None:
+    from garagelab.agents.skills.manoeuvre import plan_manoeuvre
+
+    in_the_way = np.array([[9.0, -2.0, 9.0, 2.0]])  # or there would be nothing to search for
+    plan_manoeuvre(_START, [_START.ahead(18.0)], in_the_way, vehicle)
+
+
+def _risk_and_swerve(vehicle: Vehicle) -> None:
+    from garagelab.agents.skills.band import bend
+    from garagelab.agents.verify.runtime import Behaviour, RiskChecker
+
+    RiskChecker(vehicle, {"person": Behaviour(keep=1.0), "vehicle": Behaviour(keep=1.0)})
+    straight = np.array([_START.ahead(0.1 * n) for n in range(200)])
+    bend(straight, _START, 1.0, 0.0, np.array([[10.0, 1.0]]), np.empty((0, 7)), vehicle, 2.0)
+
+
+def _camera_and_speed_rule(vehicle: Vehicle) -> None:
+    """Last, as the run needs the simulator and the senses, which by now the first process has cached."""
+    from garagelab.agents.bdi_driver import load_agent
+    from garagelab.garage_gen.build import build_garage, build_scenario
+    from garagelab.garage_gen.plans.plan import load_plan
+    from garagelab.garage_gen.settings import ScenarioSettings
+    from garagelab.platform.embedded.backend import EmbeddedBackend
+    from garagelab.platform.embedded.camera import Camera, Renderer
+    from garagelab.runs.loop import run
+
+    garage = build_garage(load_plan(shipped("configs/plans")["column-grid"]), None, vehicle)
+    scenario = build_scenario(garage, ScenarioSettings(), 0, vehicle).model_copy(update={"time_limit": 3.0})
+    eye, target = (*scenario.start[:2], 1.5), (*scenario.start.ahead(5.0)[:2], 1.0)
+    Renderer(scenario, vehicle).look(eye, target, Camera(width=64, height=36))
+    run(scenario, load_agent(shipped("assets/agents")["valet"]), EmbeddedBackend(), vehicle, 0)
+
+
+_GROUPS = _planner, _risk_and_swerve, _camera_and_speed_rule
+
+if __name__ == "__main__":
+    _group = int(sys.argv[1])
+    _GROUPS[_group](load_vehicle(shipped("configs/vehicles")["saloon"]))
+    if _group + 1 < len(_GROUPS):
+        sys.stdout.flush()
+        os.execv(sys.executable, _command(_group + 1))

@@ -1,0 +1,1 @@
+"""Planning one manoeuvre, in the format of the TPCAP competition."""

@@ -1,0 +1,1 @@
+"""Reading what users write, and writing results without losing anything."""

@@ -1,0 +1,1 @@
+"""The garage, its lanes, and a scenario in it."""

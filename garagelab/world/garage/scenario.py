@@ -1,0 +1,221 @@
+"""A garage with everything in it, complete enough to replay."""
+
+import os
+from collections import Counter
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
+
+from garagelab.world.errors import InputError
+from garagelab.world.files.limits import ACTORS, BAYS, SOLIDS
+from garagelab.world.files.model import Many, Model
+from garagelab.world.files.reading import check_format, read_mapping
+from garagelab.world.files.writing import write_file
+from garagelab.world.garage.building import Bay, Garage, Gate
+from garagelab.world.geometry import Floats, Point, Pose, rectangle
+from garagelab.world.sensors.frames import Task
+from garagelab.world.vehicle import Body
+
+Size = tuple[PositiveFloat, PositiveFloat, PositiveFloat]
+Colour = Annotated[str, Field(pattern="^#[0-9a-fA-F]{6}$")]
+
+TOP_SPEED = {"pedestrian": 2.5, "vehicle": 4.5}  # m/s, in a fair scenario
+_DEFAULT_SIZE: dict[str, Size] = {"pedestrian": (0.5, 0.5, 1.75), "vehicle": (4.5, 1.8, 1.45)}
+
+FIRST_EVALUATION_SEED = 1_000_000_000  # seeds from here up are for evaluation; train and tune on those below
+
+_MANOEUVRE_SECONDS = 180.0
+_SECONDS_PER_LANE_METRE = 1.5  # enough to drive every lane both ways, with stops
+_RECORDS = ("result.json", "summary.json")  # which commands write beside scenarios
+
+
+class Cue(Model):
+    """What starts a track's clock: the middle of the car's nose or tail coming near a line.
+
+    Near is `metres`, or what the car covers in `seconds` at its present speed if that is more.
+    """
+
+    line: tuple[Point, Point] = Field(description="its two ends, which may be the same point")
+    metres: float = Field(0.3, gt=0)
+    seconds: tuple[float, float] = Field(
+        (0.0, 0.0), description="at each end of the line, and in proportion between them"
+    )
+
+
+class Actor(Model):
+    """A person (a disc) or a vehicle (a rectangle). Positions are centres.
+
+    It follows its track on time, unless it has `waypoints` or a `route`. Then it drives itself, and its
+    track is one point: when it sets off, and from where.
+    """
+
+    id: str
+    kind: Literal["pedestrian", "vehicle"]
+    track: Many[tuple[float, float, float]] = Field(min_length=1, description="(t, x, y) in s and m")
+    size: Size | None = Field(None, description="length, width and height in m")
+    body: Body = Field("saloon", description="how a vehicle is drawn")
+    colour: Colour = Field("#3f6fb5", description="of the paint or the coat")
+    heading: float | None = Field(
+        None,
+        description="rad, at the start of a track; a vehicle that faces away from its first move reverses",
+    )
+    waypoints: Many[tuple[float, float, NonNegativeFloat]] | None = Field(
+        None, min_length=1, description="(x, y, pause) in m and s, which a person walks to and fro"
+    )
+    route: Many[NonNegativeInt] | None = Field(
+        None, min_length=2, description="lane nodes that a vehicle drives: round if closed, else to and fro"
+    )
+    speed: float | None = Field(
+        None, gt=0, description="m/s, along its waypoints or route when it is free to"
+    )
+    cue: Cue | None = Field(None, description="until it comes, the track's clock stands at 0")
+    manoeuvre: str | None = Field(None, description="such as 'steps out'; failures are grouped by it")
+
+    @model_validator(mode="after")
+    def _time_runs_forward(self) -> Self:
+        for index, (before, after) in enumerate(pairwise(self.track), start=1):
+            if after[0] <= before[0]:
+                raise ValueError(f"the time of track point {index} is not after the one before it")
+        return self
+
+    @model_validator(mode="after")
+    def _behaviour_suits_kind(self) -> Self:
+        if self.waypoints and self.kind != "pedestrian":
+            raise ValueError("only a pedestrian has waypoints; give a vehicle a route")
+        if self.route and self.kind != "vehicle":
+            raise ValueError("only a vehicle has a route; give a pedestrian waypoints")
+        if (self.waypoints or self.route) and len(self.track) > 1:
+            raise ValueError("the track of an actor with waypoints or a route is its start alone")
+        if self.cue and (self.waypoints or self.route):
+            raise ValueError("a cue starts a track; an actor with waypoints or a route sets off by the clock")
+        if self.speed and not (self.waypoints or self.route):
+            raise ValueError("a speed needs waypoints or a route; a track sets its own")
+        if self.speed and self.speed > (limit := TOP_SPEED[self.kind]):
+            raise ValueError(f"the speed of a {self.kind} is at most {limit} m/s")
+        return self
+
+    @property
+    def dimensions(self) -> Size:
+        return self.size or _DEFAULT_SIZE[self.kind]
+
+    @property
+    def extent(self) -> tuple[float, float, float]:
+        """Half the length and half the width of a vehicle, and the radius of a person; the rest are 0."""
+        length, width, _ = self.dimensions
+        return (0.0, 0.0, length / 2) if self.kind == "pedestrian" else (length / 2, width / 2, 0.0)
+
+
+class ParkedCar(Model):
+    bay: str
+    centre: Pose
+    size: Size = Field(description="length, width and height in m")
+    body: Body = "saloon"
+    colour: Colour = "#b8bcc2"
+
+    def footprint(self) -> Floats:
+        return rectangle(self.centre, *self.size[:2])
+
+
+class Scenario(Model):
+    format: Literal[1] = 1
+    garage: Garage
+    start: Pose = Field(description="of the car's rear axle")
+    parked: Many[ParkedCar] = ()
+    actors: Many[Actor] = ()
+    seed: int = Field(0, ge=0, description="of the actors' own choices and, by default, the sensors' noise")
+    time_limit: float | None = Field(None, gt=0, description="s; if absent, set by the length of the lanes")
+    task: Task = "park"
+    case: str | None = Field(None, description="what kind of scenario it is; results are counted by it")
+    goal: str | None = Field(None, description="the id of the one bay to park in; if absent, any free bay")
+
+    @model_validator(mode="after")
+    def _references_hold(self) -> Self:
+        bays = {bay.id for bay in self.garage.bays}
+        for index, car in enumerate(self.parked):
+            if car.bay not in bays:
+                raise ValueError(f"parked[{index}] names the bay {car.bay!r}, which the garage does not have")
+        for name, count in Counter(actor.id for actor in self.actors).items():
+            if count > 1:
+                raise ValueError(f"{count} actors have the id {name!r}")
+        return self
+
+    @model_validator(mode="after")
+    def _routes_follow_lanes(self) -> Self:
+        lanes = self.garage.lanes.directed() if any(actor.route for actor in self.actors) else {}
+        for actor in self.actors:
+            for start, end in pairwise(actor.route or ()):
+                if (start, end) not in lanes:
+                    raise ValueError(
+                        f"no lane leads from node {start} to node {end}, on the route of actor {actor.id!r}"
+                    )
+        return self
+
+    @model_validator(mode="after")
+    def _can_be_left(self) -> Self:
+        if self.task == "leave" and not self.garage.gates:
+            raise ValueError("the task is to leave, but the garage has no gate")
+        return self
+
+    @model_validator(mode="after")
+    def _goal_is_free(self) -> Self:
+        if self.goal is not None:
+            if self.task != "park":
+                raise ValueError("a goal is a bay to park in, but the task is to leave")
+            if all(bay.id != self.goal for bay in self.garage.bays):
+                raise ValueError(f"the goal is the bay {self.goal!r}, which the garage does not have")
+            if any(car.bay == self.goal for car in self.parked):
+                raise ValueError(f"the goal is the bay {self.goal!r}, in which a car is parked")
+        return self
+
+    @property
+    def exits(self) -> tuple[Gate, ...]:
+        """The gates to leave by: the entrances, if the garage has no exit."""
+        return tuple(gate for gate in self.garage.gates if gate.kind == "exit") or self.garage.gates
+
+    @property
+    def seconds_allowed(self) -> float:
+        lanes = self.garage.lanes
+        metres = sum(lanes.length(lane) for lane in lanes.edges)
+        return self.time_limit or round(_MANOEUVRE_SECONDS + _SECONDS_PER_LANE_METRE * metres)
+
+    def save(self, path: str | Path) -> None:
+        write_file(Path(path), self.model_dump_json(exclude_none=True) + "\n")
+
+
+def free_bays(scenario: Scenario) -> list[Bay]:
+    """Those in which no car is parked."""
+    taken = {car.bay for car in scenario.parked}
+    return [bay for bay in scenario.garage.bays if bay.id not in taken]
+
+
+def load_scenario(path: str | Path) -> Scenario:
+    """Read a scenario file, or the `scenario.json` in a folder."""
+    file = Path(path) / "scenario.json" if os.path.isdir(path) else Path(path)
+    data = read_mapping(file)
+    check_format(data, 1, file)
+    if "s" in data:
+        raise InputError(
+            file, "this is a plan, not a scenario", "Make a scenario of it with `garagelab build`"
+        )
+    scenario = Scenario.checked(data, file)
+    garage = scenario.garage
+    BAYS.check(max(len(garage.bays), len(scenario.parked)), file)
+    SOLIDS.check(len(garage.walls) + len(garage.pillars), file)
+    ACTORS.check(len(scenario.actors), file, "actors")
+    return scenario
+
+
+def scenario_files(folder: Path) -> tuple[Path, ...]:
+    """Those in its folder `scenarios`, if it has one; else its own or, with none, those of its folders."""
+    if (inner := folder / "scenarios").is_dir():
+        if not (found := scenario_files(inner)):
+            mend = "If `harden` wrote it, it found no failure: give it a larger --budget, or a --difficulty"
+            raise InputError(inner, "this folder holds no scenario", mend)
+        return found
+    # Hidden names are left out: a killed command's scratch folder, and what macOS adds to a copy.
+    for pattern in ("[!.]*.json", "[!.]*/[!.]*.json"):
+        if files := sorted(file for file in folder.glob(pattern) if file.name not in _RECORDS):
+            return tuple(files)
+    return ()

@@ -1,0 +1,1 @@
+"""The sensors that a car carries, and what they report."""

@@ -1,0 +1,173 @@
+"""What a driver is given, and what it gives back."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from garagelab.world.files.model import Model
+from garagelab.world.garage.building import Garage, Parking
+from garagelab.world.geometry import Floats, Pose
+from garagelab.world.vehicle import Vehicle
+
+if TYPE_CHECKING:
+    from garagelab.world.sensors.camera_model import CameraModel
+    from garagelab.world.sensors.rig import Rig
+
+Picture = NDArray[np.uint8]  # (rows, columns, 3), sRGB
+ObjectClass = Literal["vehicle", "person"]
+Box = tuple[float, float, float, float]  # left, top, right and bottom, in pixels from the top left corner
+
+PERIOD = 0.1  # s between sensor frames
+GOAL_ERROR = (0.03, 0.03, 0.005)  # m, m, rad: the most by which a bay that a driver is shown is misplaced
+
+Task = Literal["park", "leave"]  # find a bay and park; or leave the bay and drive to the exit
+
+
+class Detection(NamedTuple):
+    kind: ObjectClass
+    box: Box
+    confidence: float
+
+
+class Detector(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def detect(self, pictures: Sequence[Picture]) -> list[list[Detection]]:
+        """For each picture, the most confident first."""
+
+
+def overlap(a: Box, b: Box) -> float:
+    """Intersection over union."""
+    shared = max(min(a[2], b[2]) - max(a[0], b[0]), 0.0) * max(min(a[3], b[3]) - max(a[1], b[1]), 0.0)
+    union = (a[2] - a[0]) * (a[3] - a[1]) + (b[2] - b[0]) * (b[3] - b[1]) - shared
+    return shared / union if shared else 0.0
+
+
+class Lidar(Model):
+    """A planar scanner over the middle of the car's footprint. It sees all round, and not the car itself."""
+
+    rays: int = Field(720, ge=4)
+    reach: float = Field(30.0, gt=0, description="m")
+    noise: float = Field(0.015, ge=0, description="m, standard deviation of a range")
+
+    def bearings(self) -> Floats:
+        """Each ray's direction: the first straight ahead, the rest anticlockwise from it."""
+        return np.linspace(0.0, math.tau, self.rays, endpoint=False)
+
+
+class BayMarker(NamedTuple):
+    """A bay whose marker is in view. A car in the bay covers it."""
+
+    id: str
+    centre: Pose  # seen from the rear axle; the lane is behind it, or to the left of a parallel bay
+    length: float  # m
+    width: float  # m
+    kind: Parking
+
+
+class BaySign(NamedTuple):
+    """What the code on an ArUco marker stands for."""
+
+    id: str
+    length: float  # m
+    width: float  # m
+    kind: Parking
+
+
+class Mount(NamedTuple):
+    """Where the 3D LiDAR is on its rail."""
+
+    slide: float = 0.0  # m to the left
+    tilt: float = 0.0  # rad; positive dips its left side
+
+
+class Photo(NamedTuple):
+    """What one camera took."""
+
+    t: float  # s
+    colour: Picture
+    depth: NDArray[np.float32] | None = None  # m along the camera's axis; not finite where there is none
+
+
+class Cloud(Protocol):
+    """One turn of a 3D LiDAR."""
+
+    @property
+    def t(self) -> float:
+        """Seconds, at the end of the turn."""
+
+    @property
+    def points(self) -> NDArray[np.float32]:
+        """The returns (n, 3) in metres, in the LiDAR's own frame: x ahead, y left and z up."""
+
+    @property
+    def times(self) -> NDArray[np.float32] | None:
+        """When each point was measured, in seconds after `t` (so at most 0); None if all were at `t`."""
+
+
+class HeldCloud(NamedTuple):
+    """A `Cloud` whose points are at hand."""
+
+    t: float
+    points: NDArray[np.float32]
+    times: NDArray[np.float32] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Briefing:
+    """What a driver is told before it starts."""
+
+    vehicle: Vehicle
+    lidar: Lidar
+    garage: Garage | None = None  # None in a run with no map
+    start_guess: Pose | None = None  # on that map, give or take 0.5 m and 3 degrees
+    task: Task = "park"
+    goal: BayMarker | None = None  # the one bay to park in, as seen from the start, give or take `GOAL_ERROR`
+    rig: "Rig | None" = None
+    legend: tuple[BaySign, ...] = ()  # by ArUco code, if the rig has cameras
+    camera_model: "CameraModel | None" = None  # how likely its cameras are to detect a thing, if known
+
+
+@runtime_checkable
+class ReadsMarkers(Protocol):
+    """A backend on which a car can drive with no map."""
+
+    def read_markers(self, wanted: bool) -> None:
+        """Whether frames carry `markers`, from the next reset on."""
+
+
+@dataclass(frozen=True, slots=True)
+class SensorFrame:
+    t: float  # s
+    odometry: Pose  # dead reckoning from (0, 0, 0) at the start; it drifts
+    speed: float  # m/s as measured, negative in reverse
+    steer: float  # rad as measured, positive to the left
+    ranges: Floats  # m on each of the LiDAR's bearings; infinite with nothing in reach, NaN for no reading
+    scan_t: float | None = None  # s, when the ranges were measured, if not at `t`; the same until a new scan
+    markers: tuple[BayMarker, ...] = ()  # only in a run with no map
+    # Both are by camera, and hold only the cameras that have taken a picture since the last frame.
+    pictures: Mapping[str, Photo] = field(default_factory=dict)
+    detections: Mapping[str, Sequence[Detection]] = field(default_factory=dict)  # if the backend detects
+    cloud: Cloud | None = None  # if the 3D LiDAR has finished a turn since the last frame
+    mount: Mount | None = None  # as measured, if the rig has a 3D LiDAR
+
+
+Claim = Literal["driving", "parked", "no_free_bay", "fault"]
+
+
+@dataclass(frozen=True, slots=True)
+class Command:
+    """The demand on the drive and the steering, which reach it within the vehicle's limits."""
+
+    speed: float = 0.0  # m/s, negative in reverse
+    steer: float = 0.0  # rad, positive to the left
+    signal: bool = False  # flash the lights to ask for room
+    claim: Claim = "driving"  # the driver's own view; only the referee can say that it parked
+    reason: str = ""  # for a fault
+    mount: Mount | None = None  # where the 3D LiDAR is to go; None leaves the last demand standing

@@ -1,0 +1,112 @@
+import math
+import re
+from dataclasses import replace
+from itertools import combinations
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect
+
+from garagelab.envs.designer.verdict import Verdict
+from garagelab.garage_gen.difficulty import difficulty
+from garagelab.reports.failures.exhibits import Evidence, Exhibit
+from garagelab.reports.failures.failure_map import failure_map
+from garagelab.runs.progress import silent
+from garagelab.runs.search import Finding, SearchSettings, Summary
+from garagelab.workflows.harden.report import write_report
+from tests.reports.recordings import MARKUP
+from tests.reports.test_replay import CAR, CONTACT, COUNT
+from tests.workflows.harden.scenes import scene, standing, subject
+
+WATCH = """canvas => {
+    window.seen = new Set();
+    new MutationObserver(() => seen.add(canvas.dataset.step)).observe(canvas, { attributes: true });
+}"""
+
+
+@pytest.fixture(scope="module")
+def finding():
+    scenario = scene(standing(14, id="w" + MARKUP))
+    designed = scene(standing(14, id="w" + MARKUP), standing(20, 2, id="other"))
+    return Finding("00 07", designed, scenario, subject().probe(scenario).failure)
+
+
+def written(folder, groups=(), driver=None, levels=(), difficulty=None, **counts):
+    summary = Summary(
+        plan="plan" + MARKUP,
+        agent="agent" + MARKUP,
+        settings=SearchSettings(difficulty=difficulty),
+        runs=9,
+        failures=sum(map(len, groups)),
+        distinct_failures=len(groups),
+        **counts,
+    )
+    with pytest.MonkeyPatch.context() as patch:
+        if driver is None:  # which saves starting a worker
+            patch.setattr("garagelab.runs.contestant._is_own", lambda agent, files: False)
+        write_report(folder, summary, list(groups), driver or subject(), silent, levels=levels)
+    return (folder / "report.html").read_text()
+
+
+def test_a_group_has_its_cause_picture_replay_and_files(show, finding, tmp_path):
+    stale = replace(finding, scenario=scene(seconds=1))
+    html = written(
+        tmp_path, [[finding, replace(finding, name="0008")], [stale]], faults=1, first_fault=MARKUP
+    )
+    assert len(html) < 120_000
+    page = show(html, width=390)
+    assert page.locator(".made").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    assert "ended otherwise" in page.text_content("#group-2")
+    page.click(".map a[href='#group-1']")
+    group = page.locator("#group-1:target")
+    assert "A person stood still, in plain view" in group.text_content()
+    assert re.search(r"Reduced to 1 person and \d+ parked cars, from 2 people and", group.text_content())
+    links = group.locator("a").evaluate_all("links => links.map(link => link.getAttribute('href'))")
+    assert links == ["scenarios/00%2007.json", "designed/00%2007.json", "scenarios/0008.json"]
+    picture, box = group.locator("img").bounding_box(), group.locator(".photo i").bounding_box()
+    assert box["x"] < picture["x"] + picture["width"] / 2 < box["x"] + box["width"]  # they stand dead ahead
+    canvas = group.locator("canvas[data-step]")
+    assert canvas.evaluate(COUNT, CAR) > 100
+    assert canvas.evaluate(COUNT, CONTACT) == 0
+    group.locator("input").fill(group.locator("input").get_attribute("max"))
+    assert canvas.evaluate(COUNT, CONTACT) > 20
+    canvas.evaluate(WATCH)
+    group.locator("button").click()
+    page.wait_for_function("seen.has('0') && seen.size > 1")
+    expect(group.locator("output")).to_contain_text("m/s")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("mood", "words"), [("hangs", "The driver hung"), ("raises", "ValueError")])
+def test_a_driver_that_goes_wrong_costs_one_replay(finding, tmp_path, monkeypatch, mood, words):
+    monkeypatch.chdir(tmp_path)
+    Path("moods").write_text(mood)
+    html = written(tmp_path, [[finding], [finding]], subject("Moody", step_limit=5))
+    assert words in html
+    assert html.count("<canvas") == 1
+
+
+def test_no_failures_is_said_plainly_with_the_near_misses(tmp_path):
+    html = written(tmp_path, near_misses=3)
+    assert "No failure found" in html
+    assert "running into somebody in 3 runs" in html
+    assert "<script" not in html
+
+
+def test_scenarios_of_a_level_are_listed_with_their_scores(finding, tmp_path, saloon):
+    verdict = Verdict(outcome="timeout", reason=MARKUP)
+    attempt = type("Attempt", (), {"index": 5, "scenario": finding.designed, "verdict": verdict})
+    html, rated = written(tmp_path, levels=[attempt], difficulty="hard"), difficulty(finding.designed, saloon)
+    row = html[html.index("<tbody>") : html.index("</tbody>")]
+    assert re.findall(r">(\d\.\d\d)<", row) == [
+        f"{n:.2f}" for n in (rated.score, *dict(rated.parts).values())
+    ]
+    assert "scenarios/0005.json" in row
+    assert "Out of time" in row
+    assert MARKUP not in html
+
+
+def test_pins_of_groups_in_one_place_do_not_overlap(finding):
+    drawn = failure_map([Exhibit(n, [finding], Evidence("")) for n in range(30)])
+    assert min(math.dist(a.at, b.at) for a, b in combinations(drawn.pins, 2)) > 2 * drawn.radius
