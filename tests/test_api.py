@@ -8,7 +8,7 @@ import pytest
 
 import garagelab
 from garagelab import Command, InputError
-from garagelab.reports.pictures import Photo
+from garagelab.reports.pictures import Snapshot
 
 UNSOUND = """
 INITIAL BELIEFS AND GOALS
@@ -64,7 +64,7 @@ def test_drive_gives_the_same_for_an_object_and_its_file(scenario, tmp_path):
 
 
 def test_drive_takes_a_driver_object_and_writes_its_records(scenario, tmp_path, monkeypatch):
-    blank = Photo("data:,", "nowhere")
+    blank = Snapshot("data:,", "nowhere")
     pictures = "garagelab.reports.run_report.take_pictures"
     monkeypatch.setattr(pictures, lambda recording, story, progress: (blank, [blank] * len(story)))
     driver = Quitter()

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from garagelab.agents.bdi.parser import read_program
-from garagelab.agents.bdi.program import Plan, Program
+from garagelab.agents.bdi.program import AgentPlan, Program
 from garagelab.agents.bdi.reasoner import Feedback, Reasoner, ReasoningError
 from garagelab.agents.explanation import grounds
 from garagelab.agents.seeing import SeeingThoughts
@@ -40,7 +40,7 @@ class BdiDriver:
                 self._actions[sentence] = partial(instead[skill.func], **skill.keywords)
 
     def reset(self, briefing: Briefing) -> None:
-        self._motion_plan: Plan | None = None  # the last that set the speed limit
+        self._motion_plan: AgentPlan | None = None  # the last that set the speed limit
         self._top_speed = 0.0  # the highest limit so far; any lower one holds the car back
         self._car = car = Car(briefing)
         self._reasoner = Reasoner(
@@ -52,34 +52,34 @@ class BdiDriver:
         try:
             self._reasoner.cycle()
         except ReasoningError as error:
-            steer = self._car.senses.frame.steer
+            steer = self._car.estimator.frame.steer
             return Command(steer=steer, claim="fault", reason=f"{self.program.source}: {error}")
         for plan in self._reasoner.adopted:
             if plan.line in self._motion_plans:
                 self._motion_plan = plan
-        self._top_speed = max(self._top_speed, self._car.pilot.limit)
+        self._top_speed = max(self._top_speed, self._car.path_tracker.limit)
         return self._command()
 
     def thoughts(self) -> Thoughts:
         car, reasoner = self._car, self._reasoner
-        bays, chosen = car.senses.bay_ids, car.navigator.bay
-        movers = [track for track in car.senses.tracker.tracks if track.moving]
+        bays, chosen = car.estimator.bay_ids, car.navigator.bay
+        movers = [track for track in car.estimator.tracker.tracks if track.moving]
         kind: Callable[..., Thoughts] = Thoughts
-        if car.eyes:
+        if car.fusion:
             kind = partial(
-                SeeingThoughts, sources=np.array([*map(car.eyes.tracker.source, movers)], np.int64)
+                SeeingThoughts, sources=np.array([*map(car.fusion.tracker.source, movers)], np.int64)
             )
         return kind(
-            pose=car.senses.pose,
+            pose=car.estimator.pose,
             beliefs=tuple(belief for belief, value in reasoner.beliefs.items() if value),
             fired=tuple(plan.name for plan in reasoner.adopted),
             doing=tuple(action.words for action in reasoner.doing()),
-            path=car.pilot.path.poses if car.pilot.path else _NO_PATH,
+            path=car.path_tracker.path.poses if car.path_tracker.path else _NO_PATH,
             tracks=np.array([(*t.centre[:2], t.vx, t.vy) for t in movers]).reshape(-1, 4),
             free_bays=tuple(bays[index] for index in np.flatnonzero(car.navigator.book.usable())),
             chosen_bay=None if chosen is None else bays[chosen],
             risk=tuple(car.foresight.table.items()) if car.foresight else (),
-            safe_speed=car.lookout.speed if car.lookout and car.lookout.cause else None,
+            safe_speed=car.speed_limiter.speed if car.speed_limiter and car.speed_limiter.cause else None,
             held_by=self._held_by(),
         )
 
@@ -95,11 +95,11 @@ class BdiDriver:
 
     def _held_by(self) -> str:
         car, plan = self._car, self._motion_plan
-        if car.pilot.limit > 0 and car.pilot.blocked:
+        if car.path_tracker.limit > 0 and car.path_tracker.blocked:
             return "Something stands in the way"
-        if car.lookout and car.lookout.cause:
-            return car.lookout.cause
-        if plan is None or 0 < self._top_speed <= car.pilot.limit:
+        if car.speed_limiter and car.speed_limiter.cause:
+            return car.speed_limiter.cause
+        if plan is None or 0 < self._top_speed <= car.path_tracker.limit:
             return ""
         return "; ".join(grounds(self.program, self._reasoner.beliefs, plan.trigger.belief))
 

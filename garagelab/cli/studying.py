@@ -116,18 +116,18 @@ def sensors(
     from garagelab.runs.trial import Trial
     from garagelab.workflows.proofs import find_prover
     from garagelab.workflows.studies.sensor_report import findings_text
-    from garagelab.workflows.studies.sensor_runs import Streets, Sweep
+    from garagelab.workflows.studies.sensor_runs import StreetSuite, StudyRange
     from garagelab.workflows.studies.sensors import study_sensors
     from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED
     from garagelab.world.vehicle import load_vehicle
 
     lists = {"offsets": _items(offsets), "shares": _items(shares)}
     flags = {"episodes": episodes, "target": target, "skipping": skipping, "skipped": skipped}
-    sweep = options.with_flags(Sweep(), flags | lists)
+    sweep = options.with_flags(StudyRange(), flags | lists)
     judges = dict.fromkeys(find_prover(name) for each in provers or ["z3"] for name in _items(each) or [each])
     agent, shield = shielding(agent, shield)
     trial = Trial(
-        Streets(parking, FIRST_EVALUATION_SEED + seed),
+        StreetSuite(parking, FIRST_EVALUATION_SEED + seed),
         agent,
         load_vehicle(vehicle),
         shield=shield,

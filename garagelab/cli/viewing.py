@@ -28,7 +28,7 @@ def view(
     import webbrowser
 
     from garagelab.workflows.view.server import Viewer
-    from garagelab.workflows.view.subject import load_subject
+    from garagelab.workflows.view.viewed import load_subject
 
     subject = load_subject(source)
     tell_of_map(source)

@@ -16,7 +16,7 @@ from garagelab.envs.settings import EnvSettings
 from garagelab.envs.start_kernel import begin
 from garagelab.platform.contact_kernel import MOVER, TOUCH, WATCH
 from garagelab.platform.embedded.chance import seeded
-from garagelab.platform.embedded.world_kernel import State
+from garagelab.platform.embedded.world_kernel import WorldState
 from garagelab.platform.embedded.worlds import Worlds
 from garagelab.platform.records import table
 from garagelab.world.cores import usable_cores
@@ -88,8 +88,8 @@ class Batch:
         return arranged(self.interface, self.play.final_features[world], self.play.final_goals[world])
 
     def scenario(self, world: int, start: Pose) -> Scenario:
-        index = int(self.play.episodes["errand"][world])
-        return self.pool.scenario(index, start, float(self.course.errands["seconds"][index]))
+        index = int(self.play.episodes["task"][world])
+        return self.pool.scenario(index, start, float(self.course.tasks["seconds"][index]))
 
     def close(self) -> None:
         if self._threads:
@@ -99,7 +99,7 @@ class Batch:
     def _share_out(self) -> None:
         self._parts = [
             (
-                State._make(rows[cut] for rows in self.worlds.state),
+                WorldState._make(rows[cut] for rows in self.worlds.state),
                 Play._make(rows[cut] for rows in self.play),
             )
             for cut in self._cuts
@@ -107,7 +107,7 @@ class Batch:
         self._step_alone = Pinned(step_kernel.step_alone)
         self._threads = None
 
-    def _advance(self, state: State, play: Play) -> int:
+    def _advance(self, state: WorldState, play: Play) -> int:
         stage = self.worlds.stage
         if not state.actors.size:
             return self._step_alone(stage, state, self.course, play, self.interface.hold)

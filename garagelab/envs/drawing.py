@@ -60,11 +60,11 @@ class _Canvas:
 
 
 def top_view(batch: Batch, world: int) -> NDArray[np.uint8]:
-    errand = batch.pool.errands[batch.play.episodes["errand"][world]]
-    scene, truth, car = batch.pool.scenes[errand.scene], batch.worlds.truth(world), batch.vehicle
+    task = batch.pool.tasks[batch.play.episodes["task"][world]]
+    scene, truth, car = batch.pool.scenes[task.scene], batch.worlds.truth(world), batch.vehicle
     middle, in_view = truth.pose.ahead(car.centre_offset), math.hypot(*_SIZE) / 2 / _SCALE + 10.0
     canvas = _Canvas(middle[:2])
-    canvas.polygon(errand.bay.polygon, _GOAL)
+    canvas.polygon(task.bay.polygon, _GOAL)
     for bay in scene.garage.bays:
         if math.dist(bay.polygon[0], middle[:2]) < in_view:
             canvas.line([*bay.polygon, bay.polygon[0]], _LINE, 2)
@@ -72,8 +72,8 @@ def top_view(batch: Batch, world: int) -> NDArray[np.uint8]:
     ranges = np.fmin(batch.worlds.state.ranges[world], scanner.reach)
     for end in middle.to_world(np.column_stack([scanner.cos, scanner.sin]) * ranges[:, None]):
         canvas.line([middle[:2], end], _RAY)
-    if len(errand.route) > 1:
-        canvas.line(errand.route, _ROUTE, 2)
+    if len(task.route) > 1:
+        canvas.line(task.route, _ROUTE, 2)
     for solid in (*scene.garage.walls, *scene.garage.pillars):
         canvas.polygon(solid, _SOLID)
     for parked in scene.parked:

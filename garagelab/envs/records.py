@@ -14,7 +14,7 @@ RUNNING, PARKED, COLLISION, TIMEOUT = range(4)
 OUTCOMES = ("", "parked", "collision", "timeout")
 BY_HAND, NEXT_STEP, SAME_STEP = range(3)  # when a world whose episode has ended begins another
 
-ERRAND = record_type(
+TASK = record_type(
     "x y heading seconds "  # the rear axle's start, and the time allowed
     "bay_x bay_y bay_heading room_length room_width "  # the bay's entry frame, and its size less the car's
     "parked_heading",  # the way round that closeness is measured to
@@ -26,7 +26,7 @@ EPISODE = record_type(
     "drift_x drift_y drift_heading "  # of the positioning system that routes are followed by
     "scanned_x scanned_y scanned_heading "  # the car's middle at the last observation, by odometry
     "asked_speed asked_steer speed_limit gear closeness earned total",
-    "errand noise_seed length outcome "
+    "task noise_seed length outcome "
     "point true_point",  # on the route: nearest to where the car is believed to be, and to where it is
     "at_fault governed reported",
     random=np.uint64,
@@ -35,13 +35,13 @@ EPISODE = record_type(
 REPORT = record_type("reward total", "length outcome", "at_fault")
 
 
-class Course(NamedTuple):
+class BatchConstants(NamedTuple):
     """What no step changes."""
 
     rules: Records  # one
-    errands: Records
-    draws: Ints  # errands, each listed in proportion to its chance
-    bays: Records  # the referee's, one for each errand
+    tasks: Records
+    draws: Ints  # tasks, each listed in proportion to its chance
+    bays: Records  # the referee's, one for each task
     sides: Records
     routes: Floats
     outline: Floats

@@ -2,7 +2,7 @@
 
 import math
 
-from garagelab.envs.records import Course
+from garagelab.envs.records import BatchConstants
 from garagelab.platform.embedded.chance import noise
 from garagelab.platform.records import Record
 from garagelab.platform.shapes import clamp, norm, wrapped
@@ -36,10 +36,10 @@ def _middle(car: Record, x: float, y: float, heading: float) -> Triple:
 
 @subroutine
 def observe(
-    episode: Record, car: Record, ranges: Floats, course: Course, out: Singles, goal: Singles
+    episode: Record, car: Record, ranges: Floats, course: BatchConstants, out: Singles, goal: Singles
 ) -> None:
-    errand = course.errands[episode.errand]
-    route = course.routes[errand.first_point : errand.end_point]
+    task = course.tasks[episode.task]
+    route = course.routes[task.first_point : task.end_point]
     middle = _middle(car, car.odometry_x, car.odometry_y, car.odometry_heading)
     if len(route):
         since = moved_since((episode.scanned_x, episode.scanned_y, episode.scanned_heading), middle)
@@ -49,8 +49,8 @@ def observe(
     encode_ranges(ranges, course.outline, out)
     measured, asked = (car.measured_speed, car.measured_steer), (episode.asked_speed, episode.asked_steer)
     encode_own(measured, asked, car.max_steer, out)
-    bay, room = (episode.aim_x, episode.aim_y, episode.aim_heading), (errand.room_length, errand.room_width)
-    encode_bay(middle, bay, room, errand.kind, car.measured_speed, out, goal)
+    bay, room = (episode.aim_x, episode.aim_y, episode.aim_heading), (task.room_length, task.room_width)
+    encode_bay(middle, bay, room, task.kind, car.measured_speed, out, goal)
     if len(route):
         episode.point = nearest_point(route, episode.point, middle[0], middle[1])
         encode_route(middle, route, episode.point, out)
@@ -66,25 +66,25 @@ def _positioned(episode: Record, car: Record) -> Triple:
 
 
 @subroutine
-def closeness(episode: Record, errand: Record, car: Record, routes: Floats, rules: Record) -> float:
+def closeness(episode: Record, task: Record, car: Record, routes: Floats, rules: Record) -> float:
     """A potential: only its changes are paid, so no loop earns anything."""
     x, y, heading = _middle(car, car.x, car.y, car.heading)
     cos, sin, dx, dy = (
-        math.cos(errand.bay_heading),
-        math.sin(errand.bay_heading),
-        x - errand.bay_x,
-        y - errand.bay_y,
+        math.cos(task.bay_heading),
+        math.sin(task.bay_heading),
+        x - task.bay_x,
+        y - task.bay_y,
     )
     along, across, askew = (
         cos * dx + sin * dy,
         cos * dy - sin * dx,
-        abs(wrapped(heading - errand.parked_heading)),
+        abs(wrapped(heading - task.parked_heading)),
     )
     squared_up = 1.0 / (1.0 + (along / 0.6) ** 2 + (across / 0.3) ** 2 + (askew / 0.1) ** 2)
     value = rules.squared_up * squared_up - rules.metre * norm(along, across) - rules.radian * askew
-    if errand.end_point == errand.first_point:
+    if task.end_point == task.first_point:
         return float(value)
-    route = routes[errand.first_point : errand.end_point]
+    route = routes[task.first_point : task.end_point]
     point = episode.true_point = nearest_point(route, episode.true_point, x, y)
     left, astray = (len(route) - 1 - point) * ROUTE_STEP, norm(route[point, 0] - x, route[point, 1] - y)
     on_route = clamp(left / ARRIVING, 0.0, 1.0)

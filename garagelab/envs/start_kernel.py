@@ -2,13 +2,13 @@
 
 import math
 
-from garagelab.envs.errands import FROM_ACTORS
-from garagelab.envs.records import RUNNING, Course, Play
+from garagelab.envs.records import RUNNING, BatchConstants, Play
 from garagelab.envs.sense_kernel import closeness, observe
+from garagelab.envs.tasks import FROM_ACTORS
 from garagelab.platform.embedded.actors.zones import hits_scenery
 from garagelab.platform.embedded.car_kernel import place_car
 from garagelab.platform.embedded.chance import uniform
-from garagelab.platform.embedded.world_kernel import Stage, State, reset_world, scan_worlds
+from garagelab.platform.embedded.world_kernel import ScenarioPool, WorldState, reset_world, scan_worlds
 from garagelab.platform.records import Record, Records
 from garagelab.platform.scenery import Scenery
 from garagelab.platform.shapes import norm, wrapped
@@ -22,31 +22,31 @@ _NEAREST = 0.04  # m to anything, on the way to a head start
 
 
 @kernel
-def begin(stage: Stage, state: State, course: Course, play: Play, world: int) -> None:
-    """Draw an errand from the world's own random stream, and set everything up for it."""
+def begin(stage: ScenarioPool, state: WorldState, course: BatchConstants, play: Play, world: int) -> None:
+    """Draw a task from the world's own random stream, and set everything up for it."""
     episode, car, rules = play.episodes[world], state.cars[world], course.rules[0]
-    episode.errand = course.draws[int(uniform(episode) * len(course.draws))]
+    episode.task = course.draws[int(uniform(episode) * len(course.draws))]
     episode.noise_seed = int(uniform(episode) * len(course.noise_states))
     episode.governed = uniform(episode) < rules.governed
-    errand = course.errands[episode.errand]
-    x, y, heading = errand.x, errand.y, errand.heading
+    task = course.tasks[episode.task]
+    x, y, heading = task.x, task.y, task.heading
     episode.point = 0
-    reset_world(stage, state, world, errand.scene)
+    reset_world(stage, state, world, task.scene)
     if uniform(episode) < rules.head_start:
-        pose = _backed_out(episode, errand, car, stage.scenery)
-        if _alone(car, pose, state.actors[world, : stage.scenes[errand.scene].actor_count]):
+        pose = _backed_out(episode, task, car, stage.scenery)
+        if _alone(car, pose, state.actors[world, : stage.scenes[task.scene].actor_count]):
             x, y, heading = pose
-            episode.point = max(errand.end_point - errand.first_point - 1, 0)
+            episode.point = max(task.end_point - task.first_point - 1, 0)
     car.random = course.noise_states[episode.noise_seed]
     place_car(car, x, y, wrapped(heading))
-    _aim(episode, errand, car)
+    _aim(episode, task, car)
     _post_referee(play.watches[world], car, play.movers[world], state.actors[world])
     episode.outcome, episode.length, episode.true_point = RUNNING, 0, episode.point
     episode.at_fault = episode.reported = False
     episode.asked_speed = episode.asked_steer = episode.gear = episode.earned = episode.total = 0.0
     episode.drift_x = episode.drift_y = episode.drift_heading = 0.0
     episode.speed_limit = math.inf
-    episode.closeness = closeness(episode, errand, car, course.routes, rules)
+    episode.closeness = closeness(episode, task, car, course.routes, rules)
     scan_worlds(stage, state, world, world + 1)
     observe(episode, car, state.ranges[world], course, play.features[world], play.goals[world])
 
@@ -57,12 +57,12 @@ def _either_way(episode: Record) -> float:
 
 
 @subroutine
-def _aim(episode: Record, errand: Record, car: Record) -> None:
+def _aim(episode: Record, task: Record, car: Record) -> None:
     """Tell the policy where the bay is: on the map if it follows a route, and otherwise from its start."""
-    x = errand.bay_x + GOAL_ERROR[0] * _either_way(episode)
-    y = errand.bay_y + GOAL_ERROR[1] * _either_way(episode)
-    heading = errand.bay_heading + GOAL_ERROR[2] * _either_way(episode)
-    if errand.end_point == errand.first_point:
+    x = task.bay_x + GOAL_ERROR[0] * _either_way(episode)
+    y = task.bay_y + GOAL_ERROR[1] * _either_way(episode)
+    heading = task.bay_heading + GOAL_ERROR[2] * _either_way(episode)
+    if task.end_point == task.first_point:
         cos, sin, dx, dy = math.cos(car.heading), math.sin(car.heading), x - car.x, y - car.y
         x, y, heading = cos * dx + sin * dy, cos * dy - sin * dx, heading - car.heading
     episode.aim_x, episode.aim_y, episode.aim_heading = x, y, heading
@@ -79,21 +79,21 @@ def _post_referee(watch: Record, car: Record, movers: Records, actors: Records) 
 
 
 @subroutine
-def _backed_out(episode: Record, errand: Record, car: Record, scenery: Scenery) -> tuple[float, float, float]:
+def _backed_out(episode: Record, task: Record, car: Record, scenery: Scenery) -> tuple[float, float, float]:
     """A pose from which the bay can be reached: the end of a random drive out of it."""
-    heading = errand.parked_heading
-    x = errand.bay_x - car.centre_offset * math.cos(heading)
-    y = errand.bay_y - car.centre_offset * math.sin(heading)
-    gear = 1.0 if math.cos(heading - errand.bay_heading) < 0.0 else -1.0
+    heading = task.parked_heading
+    x = task.bay_x - car.centre_offset * math.cos(heading)
+    y = task.bay_y - car.centre_offset * math.sin(heading)
+    gear = 1.0 if math.cos(heading - task.bay_heading) < 0.0 else -1.0
     tightest, curvature = curvature_at(car.max_steer, car.wheelbase), 0.0
-    if _blocked(car, scenery, errand.scene, x, y, heading):
-        return errand.x, errand.y, errand.heading
+    if _blocked(car, scenery, task.scene, x, y, heading):
+        return task.x, task.y, task.heading
     for _ in range(int(uniform(episode) * _MOST_STRIDES)):
         if uniform(episode) < 0.15:
             curvature = max(-1.0, min(1.5 * _either_way(episode), 1.0)) * tightest
         for attempt in range(4):
             onward = along_arc(x, y, heading, gear * _STRIDE, gear * _STRIDE * curvature)
-            if not _blocked(car, scenery, errand.scene, onward[0], onward[1], onward[2]):
+            if not _blocked(car, scenery, task.scene, onward[0], onward[1], onward[2]):
                 x, y, heading = onward
                 break
             if attempt < 2:
@@ -101,7 +101,7 @@ def _backed_out(episode: Record, errand: Record, car: Record, scenery: Scenery) 
             elif attempt == 2:
                 # Shunting: the other gear on the other lock goes on turning the car the same way.
                 gear = -gear
-                curvature = gear * math.copysign(tightest, wrapped(heading - errand.parked_heading))
+                curvature = gear * math.copysign(tightest, wrapped(heading - task.parked_heading))
     return x, y, heading
 
 

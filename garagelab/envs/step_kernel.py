@@ -2,13 +2,22 @@
 
 import math
 
-from garagelab.envs.records import COLLISION, NEXT_STEP, PARKED, RUNNING, SAME_STEP, TIMEOUT, Course, Play
+from garagelab.envs.records import (
+    COLLISION,
+    NEXT_STEP,
+    PARKED,
+    RUNNING,
+    SAME_STEP,
+    TIMEOUT,
+    BatchConstants,
+    Play,
+)
 from garagelab.envs.sense_kernel import closeness, observe
 from garagelab.envs.start_kernel import begin
 from garagelab.platform.contact_kernel import find_bay, judge
 from garagelab.platform.embedded.car_kernel import drive_car
 from garagelab.platform.embedded.chance import uniform
-from garagelab.platform.embedded.world_kernel import Stage, State, scan_worlds
+from garagelab.platform.embedded.world_kernel import ScenarioPool, WorldState, scan_worlds
 from garagelab.platform.records import Record, Records
 from garagelab.platform.shapes import norm
 from garagelab.world.geometry import Floats
@@ -43,7 +52,7 @@ def drive(cars: Records, episodes: Records, demands: Floats) -> None:
 
 
 @kernel
-def referee(stage: Stage, state: State, course: Course, play: Play) -> None:
+def referee(stage: ScenarioPool, state: WorldState, course: BatchConstants, play: Play) -> None:
     """After each period."""
     rules, scenery, scenes, bays, sides = (
         course.rules[0],
@@ -69,10 +78,10 @@ def referee(stage: Stage, state: State, course: Course, play: Play) -> None:
             touches,
         )
         if watch.still_for > 0.0:
-            find_bay(watch, movers, bays[episode.errand : episode.errand + 1], sides)
+            find_bay(watch, movers, bays[episode.task : episode.task + 1], sides)
         if rules.haste != 0.0:
             episode.earned += rules.haste * PERIOD * _haste(car, movers)
-        _rule(episode, car, watch, touches, course.errands[episode.errand].seconds, rules)
+        _rule(episode, car, watch, touches, course.tasks[episode.task].seconds, rules)
 
 
 @subroutine
@@ -111,7 +120,7 @@ def _rule(
 
 
 @kernel
-def settle(stage: Stage, state: State, course: Course, play: Play, scanning: bool) -> int:
+def settle(stage: ScenarioPool, state: WorldState, course: BatchConstants, play: Play, scanning: bool) -> int:
     """After the step's last period: sense, pay and restart. Returns how many episodes have ended."""
     if scanning:
         scan_worlds(stage, state, 0, len(state.cars))
@@ -126,7 +135,7 @@ def settle(stage: Stage, state: State, course: Course, play: Play, scanning: boo
             continue
         episode.asked_speed, episode.asked_steer = play.demands[world, 0], play.demands[world, 1]
         observe(episode, car, state.ranges[world], course, play.features[world], play.goals[world])
-        _pay(episode, closeness(episode, course.errands[episode.errand], car, course.routes, rules), report)
+        _pay(episode, closeness(episode, course.tasks[episode.task], car, course.routes, rules), report)
         ended += episode.reported
         if episode.reported and rules.restart == SAME_STEP:
             for k in range(play.features.shape[1]):
@@ -138,7 +147,9 @@ def settle(stage: Stage, state: State, course: Course, play: Play, scanning: boo
 
 
 @kernel
-def step_alone(stage: Stage, state: State, course: Course, play: Play, periods: int) -> int:
+def step_alone(
+    stage: ScenarioPool, state: WorldState, course: BatchConstants, play: Play, periods: int
+) -> int:
     """A whole step in one call, for worlds with no actors."""
     for _ in range(periods):
         drive(state.cars, play.episodes, play.demands)

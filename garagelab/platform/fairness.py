@@ -6,7 +6,7 @@ import numpy as np
 
 from garagelab.platform import fairness_clauses as clauses
 from garagelab.platform.fairness_film import Breach, Film, film_of_run, film_of_tracks
-from garagelab.platform.fairness_floor import Floor
+from garagelab.platform.fairness_floor import StaticScene
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.protocols import Truth
 from garagelab.world.vehicle import Vehicle
@@ -16,7 +16,7 @@ __all__ = ["Breach", "check_run", "check_scenario"]
 
 def check_scenario(scenario: Scenario, vehicle: Vehicle) -> list[Breach]:
     """The first breach of each clause by each actor that shows without a run. Times are on the tracks."""
-    floor, film = Floor(scenario, vehicle), film_of_tracks(scenario)
+    floor, film = StaticScene(scenario, vehicle), film_of_tracks(scenario)
     found = _in_any_film(film, floor)
     # Tracks with different cues have no common clock, so only a run shows whether they meet.
     found += clauses.through_each_other(film, lambda a, b: a.cue == b.cue)
@@ -29,12 +29,12 @@ def check_scenario(scenario: Scenario, vehicle: Vehicle) -> list[Breach]:
 
 def check_run(scenario: Scenario, vehicle: Vehicle, truths: Sequence[Truth]) -> list[Breach]:
     """The same for what happened, from the truth at every step, with the clauses that depend on the car."""
-    floor, film = Floor(scenario, vehicle), film_of_run(scenario, truths)
+    floor, film = StaticScene(scenario, vehicle), film_of_run(scenario, truths)
     found = _in_any_film(film, floor) + clauses.through_each_other(film, lambda a, b: True)
     return found + clauses.into_the_cars_bay(film, floor) + clauses.into_the_standing_car(film, floor)
 
 
-def _in_any_film(film: Film, floor: Floor) -> list[Breach]:
+def _in_any_film(film: Film, floor: StaticScene) -> list[Breach]:
     found = clauses.blocking(film, floor)
     for part in film.parts:
         found += clauses.near_the_start(part, film, floor) + clauses.too_fast(part, film)

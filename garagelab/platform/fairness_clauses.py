@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 import shapely
 
-from garagelab.platform.fairness_film import Breach, Clause, Film, Part
-from garagelab.platform.fairness_floor import Floor
+from garagelab.platform.fairness_film import ActorHistory, Breach, Clause, Film
+from garagelab.platform.fairness_floor import StaticScene
 from garagelab.world.garage.scenario import Actor, Scenario
 from garagelab.world.geometry import Bools, Floats, Ints
 
@@ -30,19 +30,19 @@ _FLOWING = 1.5  # m/s, above which a body is traffic and holds nobody up
 _LOOK_EVERY = 0.5  # s, for a blocked route
 
 
-def near_the_start(part: Part, film: Film, floor: Floor) -> list[Breach]:
+def near_the_start(part: ActorHistory, film: Film, floor: StaticScene) -> list[Breach]:
     gap = shapely.distance(floor.cars(film.car[:1]), part.cores[:1]) - part.radius
     return _first("start", part, film, gap < _FROM_THE_CAR, f"starts {gap[0]:.2f} m from the car")
 
 
-def too_fast(part: Part, film: Film) -> list[Breach]:
+def too_fast(part: ActorHistory, film: Film) -> list[Breach]:
     top = _TOP_SPEED[part.actor.kind]
     if jump := _first("appears", part, film, part.speeds > _JUMP * top, "appears from nowhere"):
         return jump
     return _first("speed", part, film, part.speeds > top + _ROUNDING, f"reaches {part.speeds.max():.2f} m/s")
 
 
-def through_solids(part: Part, film: Film, floor: Floor) -> list[Breach]:
+def through_solids(part: ActorHistory, film: Film, floor: StaticScene) -> list[Breach]:
     places = part.poses[:, :2]
     steps = np.flatnonzero(np.concatenate([[True], np.diff(part.poses, axis=0).any(axis=1)]))
     moves = shapely.linestrings(np.stack([places[np.maximum(steps - 1, 0)], places[steps]], axis=1))
@@ -51,7 +51,7 @@ def through_solids(part: Part, film: Film, floor: Floor) -> list[Breach]:
     return _first("solids", part, film, wrong, "passes through a wall, a pillar or a parked car")
 
 
-def waypoints_through_solids(scenario: Scenario, floor: Floor) -> list[Breach]:
+def waypoints_through_solids(scenario: Scenario, floor: StaticScene) -> list[Breach]:
     found = []
     for actor in scenario.actors:
         points = [actor.track[0][1:], *(point[:2] for point in actor.waypoints or ())]
@@ -74,7 +74,7 @@ def through_each_other(film: Film, in_step: Callable[[Actor, Actor], bool]) -> l
     return found
 
 
-def off_the_lanes(part: Part, film: Film, floor: Floor) -> list[Breach]:
+def off_the_lanes(part: ActorHistory, film: Film, floor: StaticScene) -> list[Breach]:
     """Outside the garage there are no lanes to keep to."""
     centres = shapely.points(part.poses[:, :2])
     wrong = shapely.contains(floor.inside, centres) & ~_marked(
@@ -83,7 +83,7 @@ def off_the_lanes(part: Part, film: Film, floor: Floor) -> list[Breach]:
     return _first("lanes", part, film, wrong, "leaves the lanes")
 
 
-def undrivable(part: Part, film: Film) -> list[Breach]:
+def undrivable(part: ActorHistory, film: Film) -> list[Breach]:
     facing = np.exp(1j * part.poses[:, 2])
     turn = np.angle(facing[1:] / facing[:-1])
     move = np.diff(part.poses[:, :2] @ [1, 1j]) / (facing[:-1] * np.exp(0.5j * turn))
@@ -99,7 +99,7 @@ def undrivable(part: Part, film: Film) -> list[Breach]:
     )
 
 
-def hasty_out_of_a_bay(part: Part, film: Film, floor: Floor) -> list[Breach]:
+def hasty_out_of_a_bay(part: ActorHistory, film: Film, floor: StaticScene) -> list[Breach]:
     """From when its centre is in a bay until its body is out of it."""
     wrong = np.zeros(len(film.times), np.bool_)
     steps, bays = floor.free_bays.query(shapely.points(part.poses[:, :2]), "intersects")
@@ -110,7 +110,7 @@ def hasty_out_of_a_bay(part: Part, film: Film, floor: Floor) -> list[Breach]:
     return _first("bay speed", part, film, wrong, f"moves in a bay at over {_OUT_OF_A_BAY:g} m/s")
 
 
-def into_the_cars_bay(film: Film, floor: Floor) -> list[Breach]:
+def into_the_cars_bay(film: Film, floor: StaticScene) -> list[Breach]:
     entered = set(zip(*floor.free_bays.query(floor.cars(film.car), "intersects").tolist(), strict=True))
     found = []
     for part in film.parts:
@@ -121,7 +121,7 @@ def into_the_cars_bay(film: Film, floor: Floor) -> list[Breach]:
     return found
 
 
-def into_the_standing_car(film: Film, floor: Floor) -> list[Breach]:
+def into_the_standing_car(film: Film, floor: StaticScene) -> list[Breach]:
     still, cars = np.abs(film.car_speeds) <= _STANDING, floor.cars(film.car)
     stands, found = still & np.append(False, still[:-1]), []
     for part in film.parts:
@@ -136,10 +136,10 @@ def into_the_standing_car(film: Film, floor: Floor) -> list[Breach]:
     return found
 
 
-def blocking(film: Film, floor: Floor) -> list[Breach]:
+def blocking(film: Film, floor: StaticScene) -> list[Breach]:
     """No way as wide as the car leads to any of its goals, though one would without the actors."""
 
-    def in_the_way(step: int) -> list[Part]:
+    def in_the_way(step: int) -> list[ActorHistory]:
         slow = [p for p in film.parts if p.speeds[step] <= _FLOWING]
         return [p for p in slow if not _course_unknown(p, film)]
 
@@ -166,12 +166,12 @@ def blocking(film: Film, floor: Floor) -> list[Breach]:
     return []
 
 
-def _course_unknown(part: Part, film: Film) -> bool:
+def _course_unknown(part: ActorHistory, film: Film) -> bool:
     """Without a run, nothing but the start is known of an actor that drives itself."""
     return not film.recorded and bool(part.actor.waypoints or part.actor.route)
 
 
-def _means_to_rest(part: Part) -> Bools:
+def _means_to_rest(part: ActorHistory) -> Bools:
     """Where it would stand without the car too: at an end of its track, a pause in it, or a waypoint."""
     track = np.array(part.actor.track)[:, 1:]
     pauses = track[1:][np.hypot(*np.diff(track, axis=0).T) < 1e-6]
@@ -188,5 +188,5 @@ def _marked(film: Film, steps: Ints) -> Bools:
     return np.isin(np.arange(len(film.times)), steps)
 
 
-def _first(clause: Clause, part: Part, film: Film, wrong: Bools, what: str) -> list[Breach]:
+def _first(clause: Clause, part: ActorHistory, film: Film, wrong: Bools, what: str) -> list[Breach]:
     return [Breach(clause, part.actor.id, float(film.times[k]), what) for k in np.flatnonzero(wrong)[:1]]

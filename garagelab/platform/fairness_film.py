@@ -46,7 +46,7 @@ class Breach:
 
 
 @dataclass(frozen=True)
-class Part:
+class ActorHistory:
     """One actor's."""
 
     actor: Actor
@@ -74,7 +74,7 @@ class Film:
     times: Floats
     car: Floats  # (steps, 3) of its rear axle
     car_speeds: Floats
-    parts: list[Part]
+    parts: list[ActorHistory]
     recorded: bool  # from a run, as against from the tracks
 
 
@@ -104,9 +104,9 @@ def film_of_tracks(scenario: Scenario) -> Film:
     return Film(times, np.tile(scenario.start, (len(times), 1)), np.zeros(len(times)), parts, False)
 
 
-def _part(actor: Actor, times: Floats, poses: Floats) -> Part:
+def _part(actor: Actor, times: Floats, poses: Floats) -> ActorHistory:
     steps = np.hypot(*np.diff(poses[:, :2], axis=0).T)
-    return Part(actor, poses, np.concatenate([[0.0], steps / np.diff(times)]))
+    return ActorHistory(actor, poses, np.concatenate([[0.0], steps / np.diff(times)]))
 
 
 def _along_track(actor: Actor, times: Floats) -> Floats:

@@ -16,7 +16,7 @@ _ROUND_A_GATE = 0.5  # m, which covers the opening in the outer wall
 _SLACK = 0.005  # m, so that a car that touches nothing is on open floor
 
 
-class Floor:
+class StaticScene:
     def __init__(self, scenario: Scenario, vehicle: Vehicle) -> None:
         self._scenario, self._vehicle, garage = scenario, vehicle, scenario.garage
         taken = {car.bay for car in scenario.parked}

@@ -39,11 +39,11 @@ def key_moments(recording: Recording) -> list[KeyMoment]:
     bays = len(recording.scenario.garage.bays)
     contact = result.contact_details[0].point if result.contact_details else None
     leaving = result.task == "leave"
-    errand = "From its bay to the exit." if leaving else f"Free bays: {result.free_bays} of {bays}."
-    errand = "To look for a free bay." if result.car and not leaving else errand
+    task = "From its bay to the exit." if leaving else f"Free bays: {result.free_bays} of {bays}."
+    task = "To look for a free bay." if result.car and not leaving else task
     candidates = [
         KeyMoment(last, verdict_of(result), result.reason, contact),
-        KeyMoment(0, "Setting off", errand, on_board=not leaving),
+        KeyMoment(0, "Setting off", task, on_board=not leaving),
         *(_leaving(recording) if leaving else _parking(recording)),
     ]
     chosen = {moment.step: moment for moment in reversed(candidates)}

@@ -26,14 +26,14 @@ _QUALITY = 85  # of WebP, out of 100
 
 
 @dataclass(frozen=True, slots=True)
-class Photo:
+class Snapshot:
     url: str  # holds the picture itself
     viewpoint: str
 
 
 def take_pictures(
     recording: Recording, story: Sequence[KeyMoment], progress: Progress
-) -> tuple[Photo, list[Photo]]:
+) -> tuple[Snapshot, list[Snapshot]]:
     """The cover, and a picture for each key moment."""
     total = len(story) + 1
     progress(_STAGE, 0, total)
@@ -56,13 +56,13 @@ class _Photographer:
         self._solid = shapely.STRtree([shapely.Polygon(p) for p in garage.walls + garage.pillars])
         self._parked = [shapely.Polygon(car.footprint()) for car in self._scenario.parked]
 
-    def from_car(self, truth: Truth, subject: tuple[float, float] | None) -> Photo:
+    def from_car(self, truth: Truth, subject: tuple[float, float] | None) -> Snapshot:
         """From the roof, turned towards the subject."""
         x, y = truth.pose.ahead(_LENS.x).to_local(subject or truth.pose.ahead(10.0)[:2])
         camera = _LENS.model_copy(update={"yaw": math.atan2(y, x), "pitch": math.radians(-7)})
         return _photo(self._renderer.render(camera, truth), "From the car")
 
-    def from_beside(self, truth: Truth, subject: tuple[float, float] | None) -> Photo:
+    def from_beside(self, truth: Truth, subject: tuple[float, float] | None) -> Snapshot:
         """The car and the subject from inside the garage, or from above if there is nowhere to stand."""
         centre = truth.pose.ahead(self._vehicle.centre_offset)[:2]
         target = np.average([centre, subject or centre], axis=0, weights=[2, 1])
@@ -74,7 +74,7 @@ class _Photographer:
             self._renderer.look((*eye, height), (*target, 0.7), _LENS, truth), "From beside the car"
         )
 
-    def from_above(self, truth: Truth, camera: Camera, distance: float) -> Photo:
+    def from_above(self, truth: Truth, camera: Camera, distance: float) -> Snapshot:
         """From the side with the least in the way; of equals, the one nearest the garage's middle."""
         garage, (x, y, heading) = self._scenario.garage, truth.pose.ahead(self._vehicle.centre_offset)
         middle = np.reshape(garage.bounds(), (2, 2)).mean(axis=0)
@@ -119,8 +119,8 @@ def _lines(eye: tuple[float, float], points: Floats) -> list[shapely.LineString]
     return [shapely.LineString([eye, point]) for point in points.tolist()]
 
 
-def _photo(pixels: NDArray[np.uint8], viewpoint: str) -> Photo:
-    return Photo(data_url(pixels), viewpoint)
+def _photo(pixels: NDArray[np.uint8], viewpoint: str) -> Snapshot:
+    return Snapshot(data_url(pixels), viewpoint)
 
 
 def data_url(pixels: NDArray[np.uint8], quality: int = _QUALITY) -> str:

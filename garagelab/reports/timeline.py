@@ -18,17 +18,17 @@ Span = tuple[int, int]  # the first step, and the one after the last
 
 
 @dataclass(frozen=True, slots=True)
-class Line:
+class Series:
     name: str
     values: Floats  # at every step; NaN leaves a gap
 
 
 @dataclass(frozen=True, slots=True)
-class Curve:
+class TimeChart:
     """Quantities over time. The chart runs from `low` to `high`, with a labelled rule at each mark."""
 
     title: str
-    lines: list[Line]  # the area under the first is filled
+    lines: list[Series]  # the area under the first is filled
     low: float
     high: float
     marks: dict[str, float]
@@ -40,7 +40,7 @@ class Curve:
         """How far below the top of the chart a value lies, in percent."""
         return round(100 * (self.high - value) / (self.high - self.low), 1)
 
-    def outline(self, line: Line) -> str:
+    def outline(self, line: Series) -> str:
         """An SVG path, with steps across and depths down. A lone value is a dot."""
         depths = [math.nan, *map(self.depth, line.values.tolist()), math.nan]
         moves = []
@@ -49,28 +49,28 @@ class Curve:
                 moves.append(f"M{step} {depth}h0" if math.isnan(before) else f"L{step} {depth}")
         return "".join(moves)
 
-    def area(self, line: Line) -> str:
+    def area(self, line: Series) -> str:
         """An SVG path round what lies between a line and zero."""
-        filled = self.outline(Line(line.name, np.nan_to_num(line.values)))
+        filled = self.outline(Series(line.name, np.nan_to_num(line.values)))
         return f"{filled}V{self.depth(0)}H0Z"
 
 
-def curves(moments: Sequence[Moment]) -> list[Curve]:
+def curves(moments: Sequence[Moment]) -> list[TimeChart]:
     return [curve for curve in (_speed_curve(moments), _risk_curve(moments)) if curve.lines]
 
 
-def _speed_curve(moments: Sequence[Moment]) -> Curve:
-    lines = [Line("driven", np.array([moment.truth.speed for moment in moments]))]
+def _speed_curve(moments: Sequence[Moment]) -> TimeChart:
+    lines = [Series("driven", np.array([moment.truth.speed for moment in moments]))]
     limits = np.array([_safe_speed(moment) for moment in moments])
     if np.isfinite(limits).any():
-        lines.append(Line("safe speed", limits))
+        lines.append(Series("safe speed", limits))
     speeds = np.concatenate([line.values for line in lines])
     low, high = min(float(np.nanmin(speeds)), 0.0), max(float(np.nanmax(speeds)), 5 * MPH)
     marks = {"5 mph": 5 * MPH, "2 mph": 2 * MPH, "0": 0.0}
     if low < -1.5 * MPH:
         low, marks["−2 mph"] = min(low, -2 * MPH), -2 * MPH
     margin = 0.1 * (high - low)
-    return Curve("Speed", lines, low - margin, high + margin, marks, " mph", 1 / MPH, 1)
+    return TimeChart("Speed", lines, low - margin, high + margin, marks, " mph", 1 / MPH, 1)
 
 
 def _safe_speed(moment: Moment) -> float:
@@ -80,11 +80,11 @@ def _safe_speed(moment: Moment) -> float:
     return math.copysign(moment.thoughts.safe_speed, moment.command.speed or moment.truth.speed)
 
 
-def _risk_curve(moments: Sequence[Moment]) -> Curve:
+def _risk_curve(moments: Sequence[Moment]) -> TimeChart:
     tables = [dict(moment.thoughts.risk) if moment.thoughts else {} for moment in moments]
     names = dict.fromkeys(name for table in tables for name in table)
-    lines = [Line(name, np.array([table.get(name, math.nan) for table in tables])) for name in names]
-    return Curve("Risk", lines, -0.08, 1.08, {"100%": 1.0, "50%": 0.5, "0": 0.0}, "%", 100, 0)
+    lines = [Series(name, np.array([table.get(name, math.nan) for table in tables])) for name in names]
+    return TimeChart("Risk", lines, -0.08, 1.08, {"100%": 1.0, "50%": 0.5, "0": 0.0}, "%", 100, 0)
 
 
 def spans(steps: Iterable[Iterable[str]]) -> dict[str, list[Span]]:

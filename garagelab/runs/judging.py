@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from garagelab.agents.drivers import load_driver
-from garagelab.envs.designer.verdict import TIMEOUT, Failure, Verdict
+from garagelab.envs.designer.verdict import TIMEOUT, Failure, RunVerdict
 from garagelab.garage_gen.scenarios.solids import boxes
 from garagelab.platform.fairness import check_run, check_scenario
 from garagelab.runs.agent_files import AgentFiles, agent_files
@@ -95,7 +95,7 @@ class Subject:
         result = run(scenario, driver, backend, self.vehicle, scenario.seed, perception=senses, truths=truths)
         return portable(result, self.files), truths
 
-    def judge(self, scenario: Scenario, seconds: float | None = None) -> Verdict:
+    def judge(self, scenario: Scenario, seconds: float | None = None) -> RunVerdict:
         """With `seconds`, the run is cut short then, and only a contact can be a failure."""
         failure, result, truths = self._suspect(scenario, seconds)
         if failure and failure.kind == TIMEOUT and not self._reference_parks(scenario):
@@ -103,7 +103,7 @@ class Subject:
         unfair = check_scenario(scenario, self.vehicle)
         if failure:
             unfair += check_run(scenario, self.vehicle, truths)
-        return Verdict(
+        return RunVerdict(
             outcome=result.outcome,
             reason=result.reason,
             failure=None if unfair else failure,
@@ -111,10 +111,10 @@ class Subject:
             unfair=tuple(f"{breach.clause}: {breach}" for breach in unfair),
         )
 
-    def probe(self, scenario: Scenario, seconds: float | None = None) -> Verdict:
+    def probe(self, scenario: Scenario, seconds: float | None = None) -> RunVerdict:
         """What `judge` would say if the scenario is fair and `valet` parks in it, for less."""
         failure, result, _ = self._suspect(scenario, seconds)
-        return Verdict(outcome=result.outcome, reason=result.reason, failure=failure)
+        return RunVerdict(outcome=result.outcome, reason=result.reason, failure=failure)
 
     def cargo(self) -> Cargo:
         return cargo_of(self.files, self.perception)

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from garagelab.envs.designer.verdict import Failure, Verdict
+from garagelab.envs.designer.verdict import Failure, RunVerdict
 from garagelab.garage_gen.difficulty import Level
 from garagelab.garage_gen.plans.plan import Plan
 from garagelab.world.files.model import Model
@@ -38,7 +38,7 @@ class Attempt:
     index: int
     scenario: Scenario
     bay: str  # the free bay that the car comes to first
-    verdict: Verdict
+    verdict: RunVerdict
     plan: Plan | None = None  # as the design has it, if it was free to edit it
 
 
@@ -52,7 +52,7 @@ class Finding:
     failure: Failure  # in `scenario`
 
 
-def is_near_miss(verdict: Verdict) -> bool:
+def is_near_miss(verdict: RunVerdict) -> bool:
     return verdict.nearness >= NEAR_MISS and not (verdict.failure or verdict.unfair)
 
 

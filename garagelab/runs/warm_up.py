@@ -62,7 +62,7 @@ def _risk_and_swerve(vehicle: Vehicle) -> None:
 
 
 def _camera_and_speed_rule(vehicle: Vehicle) -> None:
-    """Last, as the run needs the simulator and the senses, which by now the first process has cached."""
+    """Last, as the run needs the simulator and the state estimator, which the first process has cached."""
     from garagelab.agents.bdi_driver import load_agent
     from garagelab.garage_gen.build import build_garage, build_scenario
     from garagelab.garage_gen.plans.plan import load_plan

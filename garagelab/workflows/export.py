@@ -13,7 +13,7 @@ from garagelab.garage_gen.exports.opendrive import map_offset, opendrive
 from garagelab.garage_gen.exports.openscenario import openscenario
 from garagelab.garage_gen.plans.lanelet.writing import lanelet2_osm
 from garagelab.garage_gen.scene.gltf import as_text, scene_glb
-from garagelab.platform.embedded.actors.cast import build_cast
+from garagelab.platform.embedded.actors.table import build_actor_table
 from garagelab.platform.embedded.worlds import Worlds
 from garagelab.runs.progress import Progress, silent
 from garagelab.world.errors import InputError
@@ -45,7 +45,7 @@ def actor_tracks(scenario: Scenario, vehicle: Vehicle, progress: Progress = sile
 
     Timed tracks are as written. Self-driven actors are simulated for as long as the scenario allows.
     """
-    cast, _ = build_cast([scenario])
+    cast, _ = build_actor_table([scenario])
     free = [bool(actor.waypoints or actor.route) for actor in scenario.actors]
     recorded = _record(scenario, vehicle, progress) if any(free) else []
     tracks = []

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pytest
 
 from garagelab.cli.main import main
-from garagelab.reports.pictures import Photo
+from garagelab.reports.pictures import Snapshot
 
 
 @dataclass
@@ -38,7 +38,7 @@ def no_time_limit(monkeypatch):
 @pytest.fixture
 def garagelab(tmp_path, monkeypatch, capsys):
     """Runs a command line in this process, in an empty folder. Reports get blank pictures, which is quick."""
-    blank = Photo("data:,", "nowhere")
+    blank = Snapshot("data:,", "nowhere")
     monkeypatch.setattr(
         "garagelab.reports.run_report.take_pictures",
         lambda recording, story, progress: (blank, [blank] * len(story)),

@@ -204,8 +204,8 @@ def test_drive_refuses_a_bad_setup_before_any_frame_is_sent(drive, tmp_path):
 
 
 def test_a_silent_bus_is_never_armed_and_the_result_says_why(drive, tmp_path, monkeypatch):
-    monkeypatch.setattr("garagelab.workflows.car.at_wheel._FIRST_SIGNS", 0.0)
-    monkeypatch.setattr("garagelab.workflows.car.at_wheel._ANSWER", 0.1)
+    monkeypatch.setattr("garagelab.workflows.car.loop._FIRST_SIGNS", 0.0)
+    monkeypatch.setattr("garagelab.workflows.car.loop._ANSWER", 0.1)
     answer = drive("--json", watchdogs=PATIENT)
     assert (answer.status, answer.json["outcome"]) == (1, "fault")
     assert answer.json["reason"] == "The gate did not arm. The traction controller is silent."
@@ -217,7 +217,7 @@ def test_a_gate_that_a_signal_ended_before_arming_is_not_said_to_have_died(drive
         wheel._gate.send(Trouble(INTERRUPTED))
         raise LinkLostError
 
-    monkeypatch.setattr("garagelab.workflows.car.at_wheel.AtWheel.wait_to_start", suspended)
+    monkeypatch.setattr("garagelab.workflows.car.loop.AtWheel.wait_to_start", suspended)
     assert drive("--json", watchdogs=PATIENT).json["reason"] == INTERRUPTED
 
 

@@ -18,7 +18,7 @@ import yaml
 
 from garagelab.workflows.bench.emulated import COMMAND
 from garagelab.workflows.car.logs import read_log
-from garagelab.workflows.view.subject import load_subject
+from garagelab.workflows.view.viewed import load_subject
 from tests import aisle
 from tests.platform.car.files import PATIENT
 from tests.platform.car.stand import brakes, wiring

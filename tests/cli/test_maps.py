@@ -10,7 +10,7 @@ from garagelab.garage_gen.plans.map_plan import load_map
 from garagelab.garage_gen.settings import ScenarioSettings
 from garagelab.runs.suites import load_suite
 from garagelab.workflows.train.recipes import train
-from garagelab.workflows.view.subject import load_subject
+from garagelab.workflows.view.viewed import load_subject
 from garagelab.world.errors import InputError
 from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, load_scenario
 from tests.garage_gen.lanelet import maps

@@ -9,7 +9,7 @@ import pytest
 from garagelab.runs.trial import Trial
 from garagelab.workflows.proofs import Prover, find_prover
 from garagelab.workflows.studies import sensor_report, sensor_runs
-from garagelab.workflows.studies.sensor_runs import Runs
+from garagelab.workflows.studies.sensor_runs import StudyJob
 from garagelab.world.sensors.frames import Command
 from tests.aisle import altered_zones
 from tests.cli import test_evaluate_on_ray
@@ -122,7 +122,7 @@ def test_a_prover_that_fails_passes_nothing(provers, agree, garagelab, scripted,
 
 def test_an_interrupted_study_resumes_and_a_new_one_clears_its_files_away(garagelab, scripted, monkeypatch):
     scripted(claims_to_park)
-    drive, begun = Runs.__call__, []
+    drive, begun = StudyJob.__call__, []
 
     def interrupted_once(self, key):
         begun.append(key[0].offset)
@@ -130,7 +130,7 @@ def test_an_interrupted_study_resumes_and_a_new_one_clears_its_files_away(garage
             raise KeyboardInterrupt
         return drive(self, key)
 
-    monkeypatch.setattr(Runs, "__call__", interrupted_once)
+    monkeypatch.setattr(StudyJob, "__call__", interrupted_once)
     line = f"{STUDY} --episodes 1 --shares 0 --offsets"
     assert garagelab(f"{line} 10,20").status == 130
     assert [file.name for file in Path("out").iterdir()] == ["journal.jsonl"]

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
-from garagelab.envs.designer.verdict import Verdict
+from garagelab.envs.designer.verdict import RunVerdict
 from garagelab.garage_gen.difficulty import difficulty
 from garagelab.reports.failures.exhibits import Evidence, Exhibit
 from garagelab.reports.failures.failure_map import failure_map
@@ -95,7 +95,7 @@ def test_no_failures_is_said_plainly_with_the_near_misses(tmp_path):
 
 
 def test_scenarios_of_a_level_are_listed_with_their_scores(finding, tmp_path, saloon):
-    verdict = Verdict(outcome="timeout", reason=MARKUP)
+    verdict = RunVerdict(outcome="timeout", reason=MARKUP)
     attempt = type("Attempt", (), {"index": 5, "scenario": finding.designed, "verdict": verdict})
     html, rated = written(tmp_path, levels=[attempt], difficulty="hard"), difficulty(finding.designed, saloon)
     row = html[html.index("<tbody>") : html.index("</tbody>")]

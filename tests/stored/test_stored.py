@@ -14,7 +14,7 @@ from garagelab.agents.rl.onnx_policy import load_onnx
 from garagelab.agents.rl.policy import blank
 from garagelab.envs.designer.drafting import COLUMNS, ROWS
 from garagelab.envs.designer.trained import Trained
-from garagelab.envs.designer.verdict import Verdict
+from garagelab.envs.designer.verdict import RunVerdict
 from garagelab.garage_gen.plans.plan import load_plan
 from garagelab.platform.car.settings import load_setup
 from garagelab.platform.car.wiring import load_wiring
@@ -28,7 +28,7 @@ from garagelab.workflows.harden.folder import Folder
 from garagelab.workflows.train.checking import checked_recipe
 from garagelab.workflows.train.designer_recipe import checked_designer_recipe
 from garagelab.workflows.verify import verify_agent
-from garagelab.workflows.view.subject import load_subject
+from garagelab.workflows.view.viewed import load_subject
 from garagelab.workflows.vision import yolo_recipe
 from garagelab.world.errors import InputError
 from garagelab.world.files.reading import read_mapping
@@ -52,7 +52,7 @@ def recipe(file):
 
 
 def journal(file):
-    with open_journal(file, Result if "evaluation" in file.name else Verdict) as opened:
+    with open_journal(file, Result if "evaluation" in file.name else RunVerdict) as opened:
         return opened.records
 
 

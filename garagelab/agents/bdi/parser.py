@@ -181,9 +181,9 @@ class _Builder(Transformer_NonRecursive[Token, Any]):
     def rule(self, word: Token, condition: ast.Condition, then: Any, otherwise: Any) -> ast.Rule:
         return ast.Rule(condition, then, otherwise or (), word.line or 0)
 
-    def plan(self, name: Token | None, word: Token, trigger: ast.Change, *clauses: Any) -> ast.Plan:
+    def plan(self, name: Token | None, word: Token, trigger: ast.Change, *clauses: Any) -> ast.AgentPlan:
         context, until, steps, on_failure, repeats = clauses
-        return ast.Plan(
+        return ast.AgentPlan(
             name=name[1:-1] if name else f"Plan on line {word.line}",
             trigger=trigger,
             context=context or ast.ALWAYS,

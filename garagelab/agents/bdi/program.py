@@ -93,7 +93,7 @@ class Rule:
 
 
 @dataclass(frozen=True, slots=True)
-class Plan:
+class AgentPlan:
     name: str
     trigger: Change
     context: Condition
@@ -123,13 +123,13 @@ class Program:
     initial_actions: tuple[Sentence, ...]
     percepts: tuple[Percept, ...]
     rules: tuple[Rule, ...]
-    plans: tuple[Plan, ...]
+    plans: tuple[AgentPlan, ...]
     assumptions: tuple[Claim, ...] = ()
     properties: tuple[Claim, ...] = ()
 
-    def opening(self) -> Plan:
+    def opening(self) -> AgentPlan:
         """The initial actions, as the plan that is under way when the agent starts."""
-        return Plan("Start", Change("", True, 0), ALWAYS, NEVER, self.initial_actions, (), False, 0)
+        return AgentPlan("Start", Change("", True, 0), ALWAYS, NEVER, self.initial_actions, (), False, 0)
 
     def actions(self) -> Iterator[Sentence]:
         yield from self.initial_actions

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
 
-from garagelab.agents.bdi.program import Beliefs, Change, Plan, Program, Rule, Sentence
+from garagelab.agents.bdi.program import AgentPlan, Beliefs, Change, Program, Rule, Sentence
 
 # An action gives its feedback (did it succeed?) at once, or is a generator that is resumed once a cycle
 # and returns it. Closing the generator cancels the action.
@@ -20,7 +20,7 @@ class ReasoningError(Exception):
 class Intention:
     """A plan under way. It is suspended while an action has not given its feedback."""
 
-    plan: Plan
+    plan: AgentPlan
     next_step: int = 0
     failed: bool = False
     waiting: Ongoing | None = None
@@ -42,7 +42,7 @@ class Reasoner:
         self._program, self._sense, self._perform = program, sense, perform
         names = [entry.belief for entry in program.declarations] + [p.belief for p in program.percepts]
         self.beliefs: dict[str, bool | None] = dict.fromkeys(names)
-        self.adopted: list[Plan] = []
+        self.adopted: list[AgentPlan] = []
         self._notes = {declaration.belief: declaration.value for declaration in program.declarations}
         # Keyed by the plan's place in the file; the initial actions come before them all.
         self._intentions: dict[int, Intention] = {-1: Intention(program.opening())}

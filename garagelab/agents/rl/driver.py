@@ -1,9 +1,9 @@
-"""A policy as a driver. Who drives what depends on the policy's environment and on the errand."""
+"""A policy as a driver. Who drives what depends on the policy's environment and on the task."""
 
 from typing import Protocol
 
-from garagelab.agents.rl.at_wheel import DOING, AtWheel
 from garagelab.agents.rl.beside import is_beside
+from garagelab.agents.rl.controller import DOING, PolicyController
 from garagelab.agents.rl.policy import Policy
 from garagelab.world.garage.bay_entries import marker_of
 from garagelab.world.geometry import Pose
@@ -62,7 +62,7 @@ class _OnOdometry:
         self._policy, self._bay = policy, bay
 
     def reset(self, briefing: Briefing) -> None:
-        self._wheel = AtWheel(self._policy, briefing)
+        self._wheel = PolicyController(self._policy, briefing)
         self._wheel.aim(self._bay)
         self._start, self._odometry = briefing.start_guess or _ORIGIN, _ORIGIN
 

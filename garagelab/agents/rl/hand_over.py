@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from garagelab.agents.bdi.reasoner import Ongoing
-from garagelab.agents.rl.at_wheel import AtWheel
 from garagelab.agents.rl.beside import is_like_training, training_starts
+from garagelab.agents.rl.controller import PolicyController
 from garagelab.agents.rl.policy import Policy
 from garagelab.agents.rl.with_valet import WithValet
 from garagelab.agents.shield.stopping_limit import StoppingLimit
@@ -59,7 +59,7 @@ class HandOver(WithValet):
             starts = [
                 start.ahead(-car.vehicle.centre_offset) for start in training_starts(self._chosen_bay())
             ]
-            if car.navigator.plan_move(starts) and car.pilot.remaining < _LONGEST_LINE_UP:
+            if car.navigator.plan_move(starts) and car.path_tracker.remaining < _LONGEST_LINE_UP:
                 yield from actions.follow_path(car)
         return (yield from actions.come_to_rest(car))
 
@@ -70,10 +70,10 @@ class HandOver(WithValet):
         while car.now < until and actions.traffic_is_passing(car):
             yield
         self._tried.add(car.navigator.bay)
-        self._wheel = AtWheel(self._policy, self._briefing)
-        self._stopping, self._cause = StoppingLimit(self._briefing, car.senses), ""
+        self._wheel = PolicyController(self._policy, self._briefing)
+        self._stopping, self._cause = StoppingLimit(self._briefing, car.estimator), ""
         self._wheel.aim(self._chosen_bay())
-        self._arc, self._seconds_to_plan = car.pilot.path, seconds
+        self._arc, self._seconds_to_plan = car.path_tracker.path, seconds
         return True
 
     def _follow(self, car: Car) -> Ongoing:
@@ -81,7 +81,7 @@ class HandOver(WithValet):
             return (yield from actions.follow_path(car))
         if (yield from self._policys_turn(car)):
             return True
-        if car.pilot.path is None or car.pilot.path is self._arc:
+        if car.path_tracker.path is None or car.path_tracker.path is self._arc:
             yield from actions.come_to_rest(car)
             if not (yield from actions.plan_parking(car, self._seconds_to_plan)):
                 return False
@@ -96,22 +96,22 @@ class HandOver(WithValet):
                 if self._has_parked():
                     car.navigator.abandon()
                     return True
-                allowed = PERIOD * (car.pilot.limit > 0)
+                allowed = PERIOD * (car.path_tracker.limit > 0)
                 driven, stood = driven + allowed, (stood + allowed) * car.at_rest
                 if not car.at_rest:
-                    changes_left -= gear * car.senses.frame.speed < 0
-                    gear = car.senses.frame.speed
+                    changes_left -= gear * car.estimator.frame.speed < 0
+                    gear = car.estimator.frame.speed
                 yield
         finally:
             self._wheel = None
         return False
 
     def _is_lined_up(self, car: Car) -> bool:
-        return is_like_training(self._chosen_bay(), car.senses.scan.eye)
+        return is_like_training(self._chosen_bay(), car.estimator.scan.eye)
 
     def _command(self) -> Command:
         car = self._car
-        if car.pilot.path is not self._arc:
+        if car.path_tracker.path is not self._arc:
             self._wheel = None
         if self._wheel is None:
             return self._guarded(car, car.command())
@@ -122,7 +122,9 @@ class HandOver(WithValet):
         if wish.claim == "fault":
             return wish
         self._show_arc(car, wish)
-        speed = math.copysign(min(abs(wish.speed), car.pilot.limit) * (not car.pilot.blocked), wish.speed)
+        speed = math.copysign(
+            min(abs(wish.speed), car.path_tracker.limit) * (not car.path_tracker.blocked), wish.speed
+        )
         speed, steer, self._cause = self._stopping.allow(speed, wish.steer, car.navigator.bay)
         return Command(speed, steer, car.signals > 0, car.claim, car.reason, car.mount)
 
@@ -130,22 +132,22 @@ class HandOver(WithValet):
         """The policy may leave the car nearer to something than valet's own checks allow for."""
         if self._to_guard <= 0:
             return command
-        self._to_guard -= abs(car.senses.frame.speed) * PERIOD
+        self._to_guard -= abs(car.estimator.frame.speed) * PERIOD
         speed, steer, _ = self._stopping.allow(command.speed, command.steer, car.navigator.bay)
         return replace(command, speed=speed, steer=steer)
 
     def _show_arc(self, car: Car, wish: Command) -> None:
         """valet's percepts and risk check ask about the path, and a policy has none but its present arc."""
-        frame = car.senses.frame
-        gear = math.copysign(1.0, wish.speed or car.pilot.direction)
+        frame = car.estimator.frame
+        gear = math.copysign(1.0, wish.speed or car.path_tracker.direction)
         leg = Leg(curvature_at(frame.steer, car.vehicle.wheelbase), gear * _ARC)
-        self._arc = arc = sample(car.senses.pose, [leg], 0.0)
-        car.pilot.follow(arc)
-        car.pilot.way = np.column_stack([arc.poses, np.full(len(arc.poses), frame.steer)])
+        self._arc = arc = sample(car.estimator.pose, [leg], 0.0)
+        car.path_tracker.follow(arc)
+        car.path_tracker.way = np.column_stack([arc.poses, np.full(len(arc.poses), frame.steer)])
         # The stopping limit would let the car creep on until it all but touches.
-        scan, body = car.senses.scan, car.vehicle
+        scan, body = car.estimator.scan, car.vehicle
         size = (body.rear_overhang + _ROOM, body.front + _ROOM, body.width / 2 + _ROOM)
-        car.pilot.blocked = room_along(car.pilot.way, scan.points, scan.labels, *size) < -STEP
+        car.path_tracker.blocked = room_along(car.path_tracker.way, scan.points, scan.labels, *size) < -STEP
 
     def _held_by(self) -> str:
         return (self._cause if self._wheel else "") or super()._held_by()

@@ -1,12 +1,12 @@
-"""A `Valet-v0` policy with a map and a given bay. It drives the whole way, and needs only the senses."""
+"""A `Valet-v0` policy with a map and a given bay. It drives the whole way, on the estimated pose."""
 
 from functools import lru_cache
 
 import numpy as np
 
-from garagelab.agents.rl.at_wheel import DOING, AtWheel
+from garagelab.agents.rl.controller import DOING, PolicyController
 from garagelab.agents.rl.policy import Policy
-from garagelab.agents.skills.perception.mapped_senses import MappedSenses
+from garagelab.agents.skills.perception.mapped_estimator import MappedEstimator
 from garagelab.world.garage.building import Garage
 from garagelab.world.garage.routes import Router
 from garagelab.world.geometry import Floats, Pose
@@ -21,19 +21,19 @@ class OnRoute:
     def reset(self, briefing: Briefing) -> None:
         assert briefing.garage is not None
         assert briefing.start_guess is not None
-        self._senses = MappedSenses(briefing, briefing.garage, briefing.start_guess)
-        self._wheel = AtWheel(self._policy, briefing)
+        self._estimator = MappedEstimator(briefing, briefing.garage, briefing.start_guess)
+        self._wheel = PolicyController(self._policy, briefing)
         self._wheel.aim(self._bay, self._route)
 
     def step(self, frame: SensorFrame) -> Command:
-        senses = self._senses
-        senses.update(frame)
-        if reason := senses.health.reason():
-            return Command(steer=senses.frame.steer, claim="fault", reason=reason)
-        return self._wheel.command(senses.frame, senses.pose)
+        estimator = self._estimator
+        estimator.update(frame)
+        if reason := estimator.health.reason():
+            return Command(steer=estimator.frame.steer, claim="fault", reason=reason)
+        return self._wheel.command(estimator.frame, estimator.pose)
 
     def thoughts(self) -> Thoughts:
-        return Thoughts(self._senses.pose, doing=(DOING,), path=self._shown, chosen_bay=self._bay.id)
+        return Thoughts(self._estimator.pose, doing=(DOING,), path=self._shown, chosen_bay=self._bay.id)
 
 
 def route_to(garage: Garage, start: Pose, bay: BayMarker) -> Floats | None:

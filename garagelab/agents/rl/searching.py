@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from garagelab.agents.bdi.reasoner import Ongoing
-from garagelab.agents.rl.at_wheel import AtWheel
+from garagelab.agents.rl.controller import PolicyController
 from garagelab.agents.rl.on_route import route_to, with_headings
 from garagelab.agents.rl.policy import Policy
 from garagelab.agents.rl.with_valet import WithValet
@@ -48,8 +48,8 @@ class Searching(WithValet):
         return replace(thoughts, held_by="", safe_speed=None, risk=()) if self._wheel else thoughts
 
     def _park(self, car: Car) -> Ongoing:
-        bay, eye = self._chosen_bay(), car.senses.scan.eye
-        route = route_to(car.garage, car.senses.pose, bay) if car.garage else None
+        bay, eye = self._chosen_bay(), car.estimator.scan.eye
+        route = route_to(car.garage, car.estimator.pose, bay) if car.garage else None
         # The bay is a few metres off. A route that goes round the block is for a car that cannot reverse.
         direct = _spaced(np.array([eye[:2], car.navigator.book.doorstep[car.navigator.bay]]))
         self._aim(bay, direct if route is None or len(route) > len(direct) + _BEYOND / ROUTE_STEP else route)
@@ -68,31 +68,31 @@ class Searching(WithValet):
 
     def _follow(self, car: Car) -> Ongoing:
         """A policy that has strayed from a leg needs a new one at once, not after the pause for a failure."""
-        strayed_only = self._has_parked() or (car.task == "park" and car.pilot.on_lanes)
+        strayed_only = self._has_parked() or (car.task == "park" and car.path_tracker.on_lanes)
         return (yield from actions.follow_path(car)) or strayed_only
 
     def _command(self) -> Command:
-        car, pilot = self._car, self._car.pilot
-        on_leg = pilot.on_lanes and pilot.remaining > _LAST_METRES
-        if on_leg and car.task == "park" and pilot.path is not self._leg:
+        car, path_tracker = self._car, self._car.path_tracker
+        on_leg = path_tracker.on_lanes and path_tracker.remaining > _LAST_METRES
+        if on_leg and car.task == "park" and path_tracker.path is not self._leg:
             self._aim_along_leg()
-        valets = car.command()  # which also keeps the pilot's place on the leg
-        between_legs = self._leg is not None and pilot.path is None and not car.at_rest
+        valets = car.command()  # which also keeps the path tracker's place on the leg
+        between_legs = self._leg is not None and path_tracker.path is None and not car.at_rest
         if car.claim != "driving" or not (self._parking or on_leg or between_legs):
             self._wheel = None
-        if pilot.path is None:
+        if path_tracker.path is None:
             self._leg = None
         return self._policys_command(self._wheel) if self._wheel else valets
 
     def _aim_along_leg(self) -> None:
-        self._leg, poses = self._car.pilot.path, self._car.pilot.ahead()
+        self._leg, poses = self._car.path_tracker.path, self._car.path_tracker.ahead()
         forward = np.column_stack([np.cos(poses[:, 2]), np.sin(poses[:, 2])])
         middles = poses[:, :2] + self._car.vehicle.centre_offset * forward
         end = Pose(*poses[-1].tolist()).ahead(_BEYOND)
         self._aim(_DECOY._replace(centre=end.compose(_DECOY.centre)), _spaced(np.vstack([middles, end[:2]])))
 
     def _aim(self, bay: BayMarker, route: Floats) -> None:
-        self._wheel = self._wheel or AtWheel(self._policy, self._briefing)
+        self._wheel = self._wheel or PolicyController(self._policy, self._briefing)
         self._wheel.aim(bay, route)
         self._shown = with_headings(route)
 

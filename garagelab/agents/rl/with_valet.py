@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from garagelab.agents.bdi_driver import BdiDriver, Skill, valet_program
-from garagelab.agents.rl.at_wheel import DOING, AtWheel
+from garagelab.agents.rl.controller import DOING, PolicyController
 from garagelab.agents.rl.policy import Policy
-from garagelab.agents.skills.mapless.senses import MaplessSenses
+from garagelab.agents.skills.mapless.estimator import MaplessEstimator
 from garagelab.world.garage.bay_entries import marker_of
 from garagelab.world.geometry import Floats
 from garagelab.world.protocols import Thoughts
@@ -27,7 +27,7 @@ class WithValet(BdiDriver):
     def reset(self, briefing: Briefing) -> None:
         super().reset(briefing)
         self._briefing = briefing
-        self._wheel: AtWheel | None = None  # set while the policy drives
+        self._wheel: PolicyController | None = None  # set while the policy drives
         self._shown: Floats = _NO_PATH  # as the path, while it does
         self._policy_drove = False  # in the last step that was explained
 
@@ -40,15 +40,15 @@ class WithValet(BdiDriver):
 
     def _chosen_bay(self) -> BayMarker:
         """With its entry frame, in the coordinates of the car's own pose."""
-        senses, garage, index = self._car.senses, self._car.garage, self._car.navigator.bay
+        estimator, garage, index = self._car.estimator, self._car.garage, self._car.navigator.bay
         assert index is not None
         if garage is not None:
-            return marker_of(garage, senses.bay_ids[index])
-        assert isinstance(senses, MaplessSenses)
-        return BayMarker(senses.bay_ids[index], *senses.bay_frames[index], senses.bay_kinds[index])
+            return marker_of(garage, estimator.bay_ids[index])
+        assert isinstance(estimator, MaplessEstimator)
+        return BayMarker(estimator.bay_ids[index], *estimator.bay_frames[index], estimator.bay_kinds[index])
 
-    def _policys_command(self, wheel: AtWheel) -> Command:
-        return wheel.command(self._car.senses.frame, self._car.senses.pose)
+    def _policys_command(self, wheel: PolicyController) -> Command:
+        return wheel.command(self._car.estimator.frame, self._car.estimator.pose)
 
     def _has_parked(self) -> bool:
         return self._car.at_rest and self._car.inside_bay(_INSIDE_BY, _STRAIGHT_TO)

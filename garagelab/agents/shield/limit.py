@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from garagelab.agents.shield.rehearsal import Chassis, Moments, State, rehearse
-from garagelab.agents.shield.standing import HARMLESS, Obstacles, runs_into
-from garagelab.agents.skills.caution.speed_rule import NOBODY, Outline, Threats, most_closing, reaches
+from garagelab.agents.shield.rollout import Chassis, Moments, RolloutState, roll_out
+from garagelab.agents.shield.standing import HARMLESS, ScanPoints, runs_into
+from garagelab.agents.skills.caution.speed_rule import NOBODY, Perimeter, Threats, most_closing, reaches
 from garagelab.world.geometry import Floats
 from garagelab.world.jit import kernel, subroutine
 from garagelab.world.sensors.frames import PERIOD
@@ -14,21 +14,21 @@ OBSTACLE = -1  # a cause, beside those of the speed rule
 _HALVINGS = 6
 
 
-class Stage(NamedTuple):
-    """What every rehearsal of a run needs."""
+class RolloutSetup(NamedTuple):
+    """What every rollout of a run needs."""
 
     car: Chassis
-    outline: Outline
+    outline: Perimeter
     moments: Moments  # to write in
     sent: Floats  # speed and steering of the commands on their way, oldest first
 
 
 @kernel
 def stretch(
-    moments: Moments, car: Chassis, now: State, sent: Floats, speed: float, steer: float
+    moments: Moments, car: Chassis, now: RolloutState, sent: Floats, speed: float, steer: float
 ) -> tuple[int, float]:
-    """Rehearse a demand. Gives the number of moments, and the speed of the car's fastest point in them."""
-    count, fastest = rehearse(moments, car, now, sent, speed, steer), 0.0
+    """Roll out a demand. Gives the number of moments, and the speed of the car's fastest point in them."""
+    count, fastest = roll_out(moments, car, now, sent, speed, steer), 0.0
     for k in range(1, count):
         bend = abs(moments[k]["bend"])
         point = math.hypot(1 + bend * car.width / 2, bend * max(car.front, car.rear_overhang))
@@ -38,7 +38,13 @@ def stretch(
 
 @kernel
 def safe_demand(
-    stage: Stage, now: State, speed: float, steer: float, obstacles: Obstacles, threats: Threats, age: float
+    stage: RolloutSetup,
+    now: RolloutState,
+    speed: float,
+    steer: float,
+    obstacles: ScanPoints,
+    threats: Threats,
+    age: float,
 ) -> tuple[float, int]:
     """The speed nearest to `speed` that is safe with this steering, and what rules out more.
 
@@ -46,7 +52,7 @@ def safe_demand(
     """
     safe, low, high, demand, cause = math.nan, 0.0, abs(speed), speed, NOBODY
     for attempt in range(_HALVINGS + 2):
-        count = rehearse(stage.moments, stage.car, now, stage.sent, demand, steer)
+        count = roll_out(stage.moments, stage.car, now, stage.sent, demand, steer)
         found = _meets(stage.moments, count, stage.outline, threats, age)
         if found == NOBODY and runs_into(stage.moments, count, stage.car, obstacles):
             found = OBSTACLE
@@ -66,7 +72,7 @@ def safe_demand(
 
 
 @subroutine
-def _meets(moments: Moments, count: int, outline: Outline, threats: Threats, age: float) -> int:
+def _meets(moments: Moments, count: int, outline: Perimeter, threats: Threats, age: float) -> int:
     """Who could reach a point of the car while it still closes on them."""
     # From the last moment back, as that is where a threat is most likely to show.
     for k in range(count - 1, 0, -2):

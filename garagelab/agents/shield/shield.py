@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from garagelab.agents.shield.rules import Rules
+from garagelab.agents.shield.rules import ShieldRules
 from garagelab.agents.shield.stopping_limit import StoppingLimit
-from garagelab.agents.skills.car import senses_for
+from garagelab.agents.skills.car import estimator_for
 from garagelab.world.errors import InputError
 from garagelab.world.protocols import Thoughts
 from garagelab.world.sensors.frames import Briefing, Command, Lidar, SensorFrame
@@ -28,9 +28,9 @@ class Shield:
 
     def reset(self, briefing: Briefing) -> None:
         _check_lidar(briefing.lidar)
-        self._senses = senses_for(briefing)
-        self._rules = Rules(briefing.vehicle, self._senses)
-        self._stopping = StoppingLimit(briefing, self._senses)
+        self._estimator = estimator_for(briefing)
+        self._rules = ShieldRules(briefing.vehicle, self._estimator)
+        self._stopping = StoppingLimit(briefing, self._estimator)
         self._briefing, self._speed = briefing, 0.0
         self.interventions, self.cause, self.bay = 0, "", briefing.goal.id if briefing.goal else None
 
@@ -38,8 +38,8 @@ class Shield:
         """The command itself if it is safe; else a slower one, with other steering only as a last resort."""
         if self._briefing is None:
             raise RuntimeError("call reset(briefing) before filter(frame, command)")
-        self._senses.update(frame)
-        vehicle, bays = self._briefing.vehicle, self._senses.bay_ids
+        self._estimator.update(frame)
+        vehicle, bays = self._briefing.vehicle, self._estimator.bay_ids
         usable = math.isfinite(command.speed) and math.isfinite(command.steer)
         asked, wheel = (float(command.speed), float(command.steer)) if usable else (0.0, self._stopping.steer)
         asked = min(max(asked, -vehicle.max_reverse_speed), vehicle.max_speed)
@@ -68,9 +68,9 @@ class Shield:
 
     def _own_thoughts(self) -> Thoughts:
         reasoner = self._rules.reasoner
-        tracks = [(*t.centre[:2], t.vx, t.vy) for t in self._senses.tracker.tracks if t.moving]
+        tracks = [(*t.centre[:2], t.vx, t.vy) for t in self._estimator.tracker.tracks if t.moving]
         return Thoughts(
-            pose=self._senses.pose,
+            pose=self._estimator.pose,
             beliefs=tuple(belief for belief, value in reasoner.beliefs.items() if value),
             fired=tuple(plan.name for plan in reasoner.adopted),
             tracks=np.array(tracks).reshape(-1, 4),

@@ -1,9 +1,9 @@
-"""Whether a rehearsal runs into what the LiDAR sees, taken to stay where it is."""
+"""Whether a rollout runs into what the LiDAR sees, taken to stay where it is."""
 
 import math
 from typing import Any, NamedTuple
 
-from garagelab.agents.shield.rehearsal import Chassis, Moments
+from garagelab.agents.shield.rollout import Chassis, Moments
 from garagelab.world.geometry import Floats
 from garagelab.world.jit import subroutine
 
@@ -14,13 +14,13 @@ _PATH_ERROR = 0.06  # m for each metre driven, mostly from the error of the meas
 _ALONGSIDE = 0.002  # m nearer for each metre moved, which still counts as passing by
 
 
-class Obstacles(NamedTuple):
+class ScanPoints(NamedTuple):
     points: Floats  # (n, 2)
     berth: float  # m within which the car closes on them no faster than `HARMLESS`
 
 
 @subroutine
-def runs_into(moments: Moments, count: int, car: Chassis, obstacles: Obstacles) -> bool:
+def runs_into(moments: Moments, count: int, car: Chassis, obstacles: ScanPoints) -> bool:
     """Whether the car closes fast on a point within the berth, or at all on one within `_NEAREST`."""
     points, last = obstacles.points, moments[count - 1]
     widest = obstacles.berth + _PATH_ERROR * last["driven"]

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from garagelab.agents.shield.limit import OBSTACLE, Stage, safe_demand, stretch
-from garagelab.agents.shield.rehearsal import Moments, State, chassis_of, room_for
+from garagelab.agents.shield.limit import OBSTACLE, RolloutSetup, safe_demand, stretch
+from garagelab.agents.shield.rollout import Moments, RolloutState, chassis_of, room_for
 from garagelab.agents.shield.standing import HARMLESS
-from garagelab.agents.shield.surroundings import Surroundings
-from garagelab.agents.skills.caution.lookout import CAUSES, Lookout
+from garagelab.agents.shield.surroundings import ScanMemory
+from garagelab.agents.skills.caution.speed_limiter import CAUSES, SpeedLimiter
 from garagelab.agents.skills.caution.speed_rule import NOBODY, Threats, outline_of
-from garagelab.agents.skills.perception.senses import Senses
+from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.world.geometry import Pose
 from garagelab.world.sensors.frames import PERIOD, Briefing
 
@@ -21,19 +21,19 @@ _KEPT = 0.35  # s for which one scan's threats may serve
 class StoppingLimit:
     """Every command that goes to the wheels must come from `allow`, one in each period."""
 
-    def __init__(self, briefing: Briefing, senses: Senses) -> None:
-        vehicle, self._senses = briefing.vehicle, senses
-        self._lookout = Lookout(vehicle, briefing.garage, senses)
+    def __init__(self, briefing: Briefing, estimator: StateEstimator) -> None:
+        vehicle, self._estimator = briefing.vehicle, estimator
+        self._speed_limiter = SpeedLimiter(vehicle, briefing.garage, estimator)
         sent = np.zeros((math.ceil(vehicle.delay / PERIOD) + 1, 2))
-        self._stage = Stage(chassis_of(vehicle), outline_of(vehicle), room_for(vehicle), sent)
-        self._surroundings = Surroundings(briefing, senses)
+        self._stage = RolloutSetup(chassis_of(vehicle), outline_of(vehicle), room_for(vehicle), sent)
+        self._surroundings = ScanMemory(briefing, estimator)
         self._threats: Threats | None = None
         self._seen = 0.0  # s, when the scan behind them was measured
         self._unhindered = False  # whether they let the last demand through
 
     @property
     def steer(self) -> float:
-        """The steering with which the last stop was rehearsed."""
+        """The steering with which the last stop was rolled out."""
         return float(self._stage.sent[-1, 1])
 
     def allow(self, speed: float, steer: float, bay: int | None) -> tuple[float, float, str]:
@@ -46,10 +46,10 @@ class StoppingLimit:
         return allowed, steer, cause
 
     def _check(self, speed: float, steer: float, bay: int | None) -> tuple[float, str]:
-        senses, stage = self._senses, self._stage
+        estimator, stage = self._estimator, self._stage
         if speed == 0 and steer == self.steer:
             return 0.0, ""  # the stop that has been checked already
-        now = State(*map(float, (*senses.pose, senses.frame.speed, senses.frame.steer)))
+        now = RolloutState(*map(float, (*estimator.pose, estimator.frame.speed, estimator.frame.steer)))
         count, fastest = stretch(stage.moments, stage.car, now, stage.sent, speed, steer)
         if speed == 0 and fastest <= HARMLESS:
             return 0.0, ""
@@ -62,10 +62,10 @@ class StoppingLimit:
             _, cause = safe_demand(stage, now, speed, steer, obstacles, self._threats, self._age(self._seen))
             if cause == NOBODY:
                 return speed, ""
-        self._lookout.begin_cycle(bay)
-        self._seen = senses.scanned
+        self._speed_limiter.begin_cycle(bay)
+        self._seen = estimator.scanned
         seconds += self._age(self._seen) + _KEPT * self._unhindered
-        self._threats = self._lookout.threats(halfway, metres, seconds)
+        self._threats = self._speed_limiter.threats(halfway, metres, seconds)
         allowed, cause = safe_demand(
             stage, now, speed, steer, obstacles, self._threats, self._age(self._seen)
         )
@@ -73,11 +73,11 @@ class StoppingLimit:
         return allowed, _CAUSES[cause]
 
     def _age(self, t: float) -> float:
-        return self._senses.frame.t - t
+        return self._estimator.frame.t - t
 
 
 def _extent(moments: Moments, count: int) -> tuple[Pose, float, float]:
-    """The pose half-way through a rehearsal, its metres, and the seconds from now to its end."""
+    """The pose half-way through a rollout, its metres, and the seconds from now to its end."""
     first, last = moments[0], moments[count - 1]
     x, y, cos, sin = (float(first[name] + last[name]) / 2 for name in ("x", "y", "cos", "sin"))
     return Pose(x, y, math.atan2(sin, cos)), float(last["driven"] - first["driven"]), float(last["t"])

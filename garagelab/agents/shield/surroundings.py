@@ -5,9 +5,9 @@ from collections import deque
 
 import numpy as np
 
-from garagelab.agents.shield.standing import Obstacles
+from garagelab.agents.shield.standing import ScanPoints
+from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.agents.skills.perception.scan import placed
-from garagelab.agents.skills.perception.senses import Senses
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.jit import kernel
 from garagelab.world.sensors.frames import Briefing
@@ -19,32 +19,34 @@ _CLOSE = 0.05  # m from the car within which a point is remembered
 _REMEMBERED = 15  # looks
 
 
-class Surroundings:
+class ScanMemory:
     """The last scan, and what was very close in those before it.
 
     Without that memory, a driver that keeps pushing would gain a little on every scan that reads long.
     """
 
-    def __init__(self, briefing: Briefing, senses: Senses) -> None:
+    def __init__(self, briefing: Briefing, estimator: StateEstimator) -> None:
         vehicle, lidar = briefing.vehicle, briefing.lidar
-        self._senses, self._half_size = senses, (vehicle.length / 2, vehicle.width / 2)
+        self._estimator, self._half_size = estimator, (vehicle.length / 2, vehicle.width / 2)
         self._offset, self._radius = vehicle.centre_offset, math.hypot(*self._half_size)
         # A corner can stand out between two rays by as much as they are apart.
         self._berth = _NOISES * max(lidar.noise, _LEAST_NOISE) + self._radius * math.tau / lidar.rays
         # In the odometry's frame, which unlike the map's never jumps.
         self._close: deque[Floats] = deque(maxlen=_REMEMBERED)
 
-    def look(self, metres: float) -> Obstacles:
+    def look(self, metres: float) -> ScanPoints:
         """What a car that drives so far from here could come near."""
-        senses, frame = self._senses, self._senses.frame
-        berth = self._berth + (frame.t - senses.scanned) * abs(frame.speed)  # a late scan is placed as if new
+        estimator, frame = self._estimator, self._estimator.frame
+        berth = self._berth + (frame.t - estimator.scanned) * abs(
+            frame.speed
+        )  # a late scan is placed as if new
         reach = self._radius + 2 * metres + berth + _CLOSE
-        points, close = _steadied(senses.scan.points, (*senses.scan.eye,), reach, self._half_size)
+        points, close = _steadied(estimator.scan.points, (*estimator.scan.eye,), reach, self._half_size)
         if earlier := [each for each in self._close if len(each)]:
-            origin = senses.pose.compose(frame.odometry.relative(Pose(0.0, 0.0, 0.0)))
+            origin = estimator.pose.compose(frame.odometry.relative(Pose(0.0, 0.0, 0.0)))
             points = np.vstack([points, placed(np.vstack(earlier), *origin)])
         self._close.append(placed(close, *frame.odometry.ahead(self._offset)) if len(close) else close)
-        return Obstacles(points, berth)
+        return ScanPoints(points, berth)
 
 
 @kernel

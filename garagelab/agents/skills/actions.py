@@ -14,13 +14,13 @@ _REVIEW_EVERY = 5  # cycles between looks at whether a search leg is still worth
 
 @ACTIONS.means("Stop", motion=True, at_once=True, succeeds=True)
 def stop(car: Car) -> bool:
-    car.pilot.limit = 0.0
+    car.path_tracker.limit = 0.0
     return True
 
 
 @ACTIONS.means("Keep below {speed:m/s}", motion=True, at_once=True, succeeds=True)
 def keep_below(car: Car, speed: float) -> bool:
-    car.pilot.limit = speed
+    car.path_tracker.limit = speed
     return True
 
 
@@ -79,9 +79,9 @@ def _plan(car: Car, attempt: Callable[[], bool | None]) -> Ongoing:
 def follow_path(car: Car) -> Ongoing:
     """Fails if the path is abandoned. A leg of the search ends, with the car moving, when the next is due."""
     cycles = 0
-    while not car.pilot.arrived:
+    while not car.path_tracker.arrived:
         cycles += 1
-        if car.pilot.path is None:
+        if car.path_tracker.path is None:
             return False
         if cycles % _REVIEW_EVERY == 0 and not car.at_rest and car.navigator.leg_is_spent():
             break
@@ -118,7 +118,11 @@ def choose_bay(car: Car) -> bool:
 def pull_up(car: Car, early: float = 0.0) -> Ongoing:
     """Or as near as whatever stands in the lane allows."""
     car.navigator.pull_up(early)
-    while car.pilot.path and not car.pilot.arrived and not (car.pilot.blocked and car.at_rest):
+    while (
+        car.path_tracker.path
+        and not car.path_tracker.arrived
+        and not (car.path_tracker.blocked and car.at_rest)
+    ):
         yield
     return (yield from come_to_rest(car))
 
@@ -164,8 +168,8 @@ def report_parked(car: Car) -> bool:
 
 @ACTIONS.means("Report the fault", at_once=True, succeeds=True)
 def report_fault(car: Car) -> bool:
-    senses = car.senses
-    reasons = senses.health.reason(), senses.complaint() if senses.health.bridges else ""
+    estimator = car.estimator
+    reasons = estimator.health.reason(), estimator.complaint() if estimator.health.bridges else ""
     car.claim, car.reason = "fault", " ".join(filter(None, reasons)) or "The agent program reported a fault."
     return True
 

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from garagelab.agents.seeing import SeeingBriefing
-from garagelab.agents.skills.caution.lookout import Lookout
-from garagelab.agents.skills.control.pilot import AT_REST, Pilot
+from garagelab.agents.skills.caution.speed_limiter import SpeedLimiter
+from garagelab.agents.skills.control.path_tracker import AT_REST, PathTracker
 from garagelab.agents.skills.foresight import Foresight
 from garagelab.agents.skills.manoeuvre import Path
+from garagelab.agents.skills.mapless.estimator import MaplessEstimator
 from garagelab.agents.skills.mapless.explorer import Explorer
-from garagelab.agents.skills.mapless.senses import MaplessSenses
 from garagelab.agents.skills.navigation.given_bay import GivenBay
 from garagelab.agents.skills.navigation.lane_navigator import LaneNavigator
 from garagelab.agents.skills.navigation.navigator import Navigator
-from garagelab.agents.skills.perception.mapped_senses import MappedSenses
-from garagelab.agents.skills.perception.senses import Senses
+from garagelab.agents.skills.perception.estimator import StateEstimator
+from garagelab.agents.skills.perception.mapped_estimator import MappedEstimator
 from garagelab.agents.skills.perception.tracking import Kind, Track
 from garagelab.agents.verify.runtime import Behaviour
 from garagelab.world.errors import InputError
@@ -24,7 +24,7 @@ from garagelab.world.geometry import wrap
 from garagelab.world.sensors.frames import Briefing, Claim, Command, Mount, SensorFrame
 
 if TYPE_CHECKING:
-    from garagelab.agents.vision.eyes import Eyes
+    from garagelab.agents.vision.sensor_fusion import SensorFusion
 
 
 class Car:
@@ -37,18 +37,18 @@ class Car:
         if self.task == "leave" and not (garage and garage.lanes.edges):
             problem = "only a map with lanes says where the exit is"
             raise InputError("--task leave", problem, "Drop --no-map, or give the garage a lane graph")
-        self.senses = senses_for(briefing)
-        self.eyes = _eyes_for(briefing, self.senses)
-        self.pilot = Pilot(briefing.vehicle)
+        self.estimator = estimator_for(briefing)
+        self.fusion = _fusion_for(briefing, self.estimator)
+        self.path_tracker = PathTracker(briefing.vehicle)
         self.navigator: Navigator = (
-            LaneNavigator(self.vehicle, self.senses, self.pilot, garage)
+            LaneNavigator(self.vehicle, self.estimator, self.path_tracker, garage)
             if garage and garage.lanes.edges
-            else Explorer(self.vehicle, self.senses, self.pilot, garage)
+            else Explorer(self.vehicle, self.estimator, self.path_tracker, garage)
         )
         if briefing.goal:
-            self.navigator.given = GivenBay(briefing.goal.kind, self.vehicle, self.senses)
+            self.navigator.given = GivenBay(briefing.goal.kind, self.vehicle, self.estimator)
         # A program turns these on with its initial actions.
-        self.lookout: Lookout | None = None
+        self.speed_limiter: SpeedLimiter | None = None
         self.foresight: Foresight | None = None
         self.behaviours: dict[Kind, Behaviour] = {}
         self.movers: dict[Kind | None, list[Track]] = {}  # the moving tracks of each kind; None for all
@@ -62,57 +62,57 @@ class Car:
 
     @property
     def now(self) -> float:
-        return self.senses.frame.t
+        return self.estimator.frame.t
 
     @property
     def at_rest(self) -> bool:
-        return abs(self.senses.frame.speed) < AT_REST
+        return abs(self.estimator.frame.speed) < AT_REST
 
     def inside_bay(self, margin: float = 0.0, degrees: float = 4.5) -> bool:
         """Whether it believes itself `margin` metres within the chosen bay's lines, and along its axis."""
         if self.navigator.bay is None:
             return False
-        centre, length, width = self.senses.bay_frames[self.navigator.bay]
-        corners = np.abs(centre.to_local(self.vehicle.footprint(self.senses.pose))) + margin
-        askew = abs(wrap(2 * (self.senses.pose.heading - centre.heading))) / 2
+        centre, length, width = self.estimator.bay_frames[self.navigator.bay]
+        corners = np.abs(centre.to_local(self.vehicle.footprint(self.estimator.pose))) + margin
+        askew = abs(wrap(2 * (self.estimator.pose.heading - centre.heading))) / 2
         return bool((corners < (length / 2, width / 2)).all()) and askew < math.radians(degrees)
 
     def sense(self, frame: SensorFrame) -> None:
-        before = self.senses.scan.t
-        self.senses.update(frame)
-        if self.eyes:
-            self.eyes.look()
+        before = self.estimator.scan.t
+        self.estimator.update(frame)
+        if self.fusion:
+            self.fusion.look()
         elapsed = self.now - before
         self.navigator.update()
         self.movers = {None: [], "person": [], "vehicle": [], "object": []}
-        for track in self.senses.tracker.tracks:
+        for track in self.estimator.tracker.tracks:
             if track.moving:
                 self.movers[None].append(track)
                 self.movers[track.kind].append(track)
-        if self.lookout:
-            self.lookout.begin_cycle(self.navigator.bay)
+        if self.speed_limiter:
+            self.speed_limiter.begin_cycle(self.navigator.bay)
         if self.foresight:
             self.foresight.update()
-        self.blocked_for = self.blocked_for + elapsed if self.pilot.blocked and self.at_rest else 0.0
-        waiting = self.at_rest and self.pilot.path is self._path and self.pilot.remaining > 0
-        self.held_for, self._path = (self.held_for + elapsed) * waiting, self.pilot.path
+        self.blocked_for = self.blocked_for + elapsed if self.path_tracker.blocked and self.at_rest else 0.0
+        waiting = self.at_rest and self.path_tracker.path is self._path and self.path_tracker.remaining > 0
+        self.held_for, self._path = (self.held_for + elapsed) * waiting, self.path_tracker.path
 
     def command(self) -> Command:
-        speed, steer = self.pilot.drive(self.senses)
+        speed, steer = self.path_tracker.drive(self.estimator)
         return Command(speed, steer, self.signals > 0, self.claim, self.reason, self.mount)
 
 
-def senses_for(briefing: Briefing) -> Senses:
+def estimator_for(briefing: Briefing) -> StateEstimator:
     if briefing.garage is None:
-        return MaplessSenses(briefing)
+        return MaplessEstimator(briefing)
     if briefing.start_guess is None:
         raise ValueError("a briefing with a map must say where on it the car starts")
-    return MappedSenses(briefing, briefing.garage, briefing.start_guess)
+    return MappedEstimator(briefing, briefing.garage, briefing.start_guess)
 
 
-def _eyes_for(briefing: Briefing, senses: Senses) -> "Eyes | None":
+def _fusion_for(briefing: Briefing, estimator: StateEstimator) -> "SensorFusion | None":
     if not isinstance(briefing, SeeingBriefing) or (briefing.mode == "lidar" and not briefing.aruco):
         return None
-    from garagelab.agents.vision.eyes import Eyes
+    from garagelab.agents.vision.sensor_fusion import SensorFusion
 
-    return Eyes(briefing, senses)
+    return SensorFusion(briefing, estimator)

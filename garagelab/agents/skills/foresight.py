@@ -5,8 +5,8 @@ from collections import deque
 
 import numpy as np
 
-from garagelab.agents.skills.control.pilot import Pilot
-from garagelab.agents.skills.perception.senses import Senses
+from garagelab.agents.skills.control.path_tracker import PathTracker
+from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.agents.skills.perception.tracking import Track
 from garagelab.agents.skills.swerving import Swerver
 from garagelab.agents.verify.runtime import Candidate, Mover, RiskChecker, Risks, fastest
@@ -21,24 +21,28 @@ _POSES = 120  # more than the horizon's worth
 
 class Foresight:
     def __init__(
-        self, checker: RiskChecker, senses: Senses, pilot: Pilot, speeds: tuple[float, float]
+        self,
+        checker: RiskChecker,
+        estimator: StateEstimator,
+        path_tracker: PathTracker,
+        speeds: tuple[float, float],
     ) -> None:
-        self.checker, self._senses, self._pilot = checker, senses, pilot
+        self.checker, self._estimator, self._path_tracker = checker, estimator, path_tracker
         self._normal, self._slow = speeds
-        self.swerver = Swerver(senses, pilot, self._normal)
+        self.swerver = Swerver(estimator, path_tracker, self._normal)
         self._top = 0.0  # m/s that the path ahead allows
         self.risks: Risks | None = None  # None while nobody is about
         self.table = dict.fromkeys((GO_ON, SLOW, STOP), 0.0)  # for the manoeuvres that are open now
         self._past: deque[dict[str, float]] = deque(maxlen=round(MEMORY / PERIOD) + 1)
 
     def update(self) -> None:
-        senses = self._senses
+        estimator = self._estimator
         self.swerver.update()
-        self._top = self._pilot.top_speed()
+        self._top = self._path_tracker.top_speed()
         movers = [
             Mover(f"{track.kind} {track.id}", track.kind, track.centre, track.velocity, track.size)
-            for track in senses.tracker.tracks
-            if senses.scan.t - track.moved < _SETTLED and self._could_meet(track)
+            for track in estimator.tracker.tracks
+            if estimator.scan.t - track.moved < _SETTLED and self._could_meet(track)
         ]
         self.risks = self.checker.check(self._candidates(), movers) if movers else None
         if self.risks:
@@ -57,16 +61,16 @@ class Foresight:
 
     def _could_meet(self, track: Track) -> bool:
         """A bound that is far cheaper than the check's own: both flat out, straight at each other."""
-        settings, car = self.checker.settings, self._pilot.vehicle
-        own = max(abs(self._senses.frame.speed), min(self._normal, self._top))
-        gap = math.dist(track.centre[:2], self._senses.pose[:2]) - car.length - math.hypot(*track.size) / 2
+        settings, car = self.checker.settings, self._path_tracker.vehicle
+        own = max(abs(self._estimator.frame.speed), min(self._normal, self._top))
+        gap = math.dist(track.centre[:2], self._estimator.pose[:2]) - car.length - math.hypot(*track.size) / 2
         closing = own + fastest(track.kind, math.hypot(*track.velocity))
         return gap - settings.margin < closing * settings.horizon
 
     def _candidates(self) -> list[Candidate]:
-        speed, top = self._senses.frame.speed, self._top
-        # The pilot's place on the path is where the car will be after the delay.
-        poses = np.vstack([self._senses.pose, self._pilot.ahead(_POSES)[1:]])
+        speed, top = self._estimator.frame.speed, self._top
+        # The path tracker's place on the path is where the car will be after the delay.
+        poses = np.vstack([self._estimator.pose, self._path_tracker.ahead(_POSES)[1:]])
         candidates = [
             Candidate(GO_ON, poses, speed, min(self._normal, top)),
             Candidate(SLOW, poses, speed, min(self._slow, top)),

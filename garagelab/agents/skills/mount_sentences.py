@@ -22,7 +22,7 @@ def lean(car: Car, slide: float, side: str, degrees: float) -> Ongoing:
     if side == "side of the bay":
         if car.navigator.bay is None:
             return False
-        left = car.senses.pose.relative(car.senses.bay_frames[car.navigator.bay][0]).y > 0
+        left = car.estimator.pose.relative(car.estimator.bay_frames[car.navigator.bay][0]).y > 0
     sign = 1.0 if left else -1.0
     return (yield from _move(car, sign * slide, sign * math.radians(degrees)))
 
@@ -42,7 +42,7 @@ def _move(car: Car, slide: float, tilt: float) -> Ongoing:
     )
     until = car.now + 2 * max(rail.travel / rail.speed, rail.tilt / rail.tilt_rate) + _SPARE
     while car.now < until:
-        mount = car.senses.frame.mount
+        mount = car.estimator.frame.mount
         if mount is not None and np.allclose(mount, goal, rtol=0, atol=_THERE):
             return True
         yield

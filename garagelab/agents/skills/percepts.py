@@ -27,13 +27,13 @@ def _movers(car: Car, who: str) -> list[Track]:
 
 def _enters_zone(car: Car, track: Track, ahead: float, side: float, seconds: float = 0.0) -> bool:
     """Whether it is in the zone, or will be within `seconds` if both keep their velocities."""
-    x, y, heading = car.senses.scan.eye
-    speed = car.senses.frame.speed
+    x, y, heading = car.estimator.scan.eye
+    speed = car.estimator.frame.speed
     drift = (
         (track.vx - speed * math.cos(heading)) * seconds,
         (track.vy - speed * math.sin(heading)) * seconds,
     )
-    facing, half = heading if car.pilot.direction > 0 else heading + math.pi, car.vehicle.length / 2
+    facing, half = heading if car.path_tracker.direction > 0 else heading + math.pi, car.vehicle.length / 2
     return enters_box(track.points, drift, (x, y, facing), half, half + ahead, car.vehicle.width / 2 + side)
 
 
@@ -50,12 +50,14 @@ def comes_fast(car: Car, who: str, speed: float, gap: float, seconds: float) -> 
 
 
 def _follows(car: Car, track: Track) -> bool:
-    return car.pilot.direction * car.senses.scan.eye.relative(track.centre).x < -car.vehicle.length / 2
+    return (
+        car.path_tracker.direction * car.estimator.scan.eye.relative(track.centre).x < -car.vehicle.length / 2
+    )
 
 
 def _relation(car: Car, track: Track) -> str:
     """To the floor that the car is about to sweep."""
-    vehicle, way = car.vehicle, car.pilot.way
+    vehicle, way = car.vehicle, car.path_tracker.way
     size = vehicle.rear_overhang, vehicle.front + _PATH_MARGIN, vehicle.width / 2 + _PATH_MARGIN
     if enters_way(track.points, (0.0, 0.0), way, *size):
         return "in"
@@ -85,17 +87,17 @@ def just_appeared(car: Car, who: str, ahead: float, side: float) -> bool:
 
 @PERCEPTS.means("the scans have stopped")
 def scans_stopped(car: Car) -> bool:
-    return car.senses.health.has("no scans")
+    return car.estimator.health.has("no scans")
 
 
 @PERCEPTS.means("the readings are unusable")
 def readings_unusable(car: Car) -> bool:
-    return car.senses.health.has("unusable")
+    return car.estimator.health.has("unusable")
 
 
 @PERCEPTS.means("the car is lost")
 def lost(car: Car) -> bool:
-    return car.senses.health.has("lost")
+    return car.estimator.health.has("lost")
 
 
 @PERCEPTS.means("the task is to {task:park|leave}")
@@ -105,7 +107,7 @@ def task_is(car: Car, task: str) -> bool:
 
 @PERCEPTS.means("the way has been blocked for {seconds:s}")
 def way_blocked(car: Car, seconds: float) -> bool:
-    return car.pilot.blocked and car.blocked_for >= seconds
+    return car.path_tracker.blocked and car.blocked_for >= seconds
 
 
 @PERCEPTS.means("the car has been held up for {seconds:s}")

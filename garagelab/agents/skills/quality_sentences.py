@@ -9,7 +9,7 @@ from garagelab.agents.skills.percepts import PERCEPTS
 @ACTIONS.means("Bridge missing readings for up to {seconds:s}", at_once=True, succeeds=True)
 def bridge(car: Car, seconds: float) -> bool:
     """From now on gaps in a scan are no fault, and the scans have stopped only after so long."""
-    car.senses.health.bear_with_gaps(seconds)
+    car.estimator.health.bear_with_gaps(seconds)
     return True
 
 
@@ -18,19 +18,19 @@ def bridge(car: Car, seconds: float) -> bool:
     check=lambda seconds, **_: f"readings are remembered for {MEMORY:g} s only" if seconds > MEMORY else None,
 )
 def readings_missing(car: Car, share: float, seconds: float) -> bool:
-    return car.senses.health.quality.missed(seconds) > share
+    return car.estimator.health.quality.missed(seconds) > share
 
 
 @PERCEPTS.means("the last scan is more than {seconds:s} old")
 def scan_is_old(car: Car, seconds: float) -> bool:
-    return car.senses.age > seconds + 1e-6
+    return car.estimator.age > seconds + 1e-6
 
 
 @PERCEPTS.means("the LiDAR is blind over more than {degrees:number} degrees")
 def blind_sector(car: Car, degrees: float) -> bool:
-    return car.senses.health.quality.blind > degrees
+    return car.estimator.health.quality.blind > degrees
 
 
 @PERCEPTS.means("the ranges are in doubt by more than {metres:m}")
 def in_doubt(car: Car, metres: float) -> bool:
-    return car.senses.doubt > metres
+    return car.estimator.doubt > metres

@@ -4,7 +4,7 @@ from pydantic import ValidationError
 
 from garagelab.agents.skills.actions import ACTIONS
 from garagelab.agents.skills.car import Car
-from garagelab.agents.skills.caution.lookout import Lookout
+from garagelab.agents.skills.caution.speed_limiter import SpeedLimiter
 from garagelab.agents.skills.foresight import MEMORY, Foresight
 from garagelab.agents.skills.perception.tracking import Kind
 from garagelab.agents.skills.percepts import PERCEPTS
@@ -18,8 +18,10 @@ _STATES_A_SECOND = 10e6  # that the risk check gets through on a slow core
     "Keep to a speed from which the car can stop for anyone, seen or unseen", at_once=True, succeeds=True
 )
 def keep_watch(car: Car) -> bool:
-    car.lookout = Lookout(car.vehicle, car.garage, car.senses, car.eyes.sight() if car.eyes else None)
-    car.pilot.guard = car.lookout.limit
+    car.speed_limiter = SpeedLimiter(
+        car.vehicle, car.garage, car.estimator, car.fusion.sight() if car.fusion else None
+    )
+    car.path_tracker.guard = car.speed_limiter.limit
     car.navigator.roomy = True
     return True
 
@@ -61,7 +63,7 @@ def check_risk(car: Car, margin: float, horizon: float, deadline: float, normal:
         car.claim, car.reason = "fault", "The program checks risks before it says what to expect of others."
         return False
     checker = RiskChecker(car.vehicle, car.behaviours, _settings(margin, horizon, deadline))
-    car.foresight = Foresight(checker, car.senses, car.pilot, (normal, slow))
+    car.foresight = Foresight(checker, car.estimator, car.path_tracker, (normal, slow))
     return True
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from garagelab.agents.skills.band import Band, bend
 from garagelab.agents.skills.control.courses import forward_path
-from garagelab.agents.skills.control.pilot import Pilot
+from garagelab.agents.skills.control.path_tracker import PathTracker
 from garagelab.agents.skills.manoeuvre import Path
+from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
-from garagelab.agents.skills.perception.senses import Senses
 from garagelab.agents.skills.perception.tracking import Track
 from garagelab.world.geometry import Floats
 
@@ -24,9 +24,9 @@ _SETTLED = 1.5  # s of standing
 
 
 class Swerver:
-    def __init__(self, senses: Senses, pilot: Pilot, top_speed: float) -> None:
-        self._senses, self._pilot, self._top_speed = senses, pilot, top_speed
-        self._bent: Path | None = None  # the last swerve that the pilot was given
+    def __init__(self, estimator: StateEstimator, path_tracker: PathTracker, top_speed: float) -> None:
+        self._estimator, self._path_tracker, self._top_speed = estimator, path_tracker, top_speed
+        self._bent: Path | None = None  # the last swerve that the path tracker was given
         self._unbent: Floats = np.empty((0, 3))  # what is left of the navigator's path that it came from
         self._band: Band | None = None
         self._offer: Floats | None = None
@@ -35,39 +35,39 @@ class Swerver:
 
     def update(self) -> None:
         self._cycles += 1
-        if self._cycles % _EVERY == 0 or not self._pilot.on_lanes:
-            self._offer = self._bend() if self._pilot.on_lanes else None
-            self._offered_for = self._pilot.path
+        if self._cycles % _EVERY == 0 or not self._path_tracker.on_lanes:
+            self._offer = self._bend() if self._path_tracker.on_lanes else None
+            self._offered_for = self._path_tracker.path
 
     def offer(self) -> Floats | None:
         """Poses from the car's own on: the band, and then the rest of the path."""
-        if self._offer is None or self._offered_for is not self._pilot.path:
+        if self._offer is None or self._offered_for is not self._path_tracker.path:
             return None
-        return _from_nearest(self._offer, self._senses.pose[:2])
+        return _from_nearest(self._offer, self._estimator.pose[:2])
 
     def take(self) -> None:
         if (poses := self.offer()) is not None:
             self._bent = forward_path(poses)
-            self._pilot.follow(self._bent, on_lanes=True)
+            self._path_tracker.follow(self._bent, on_lanes=True)
 
     def _bend(self) -> Floats | None:
-        senses, pilot, ahead = self._senses, self._pilot, self._pilot.ahead()
-        off_line = pilot.path is self._bent
-        self._unbent = line = _from_nearest(self._unbent, senses.pose[:2]) if off_line else ahead
+        estimator, path_tracker, ahead = self._estimator, self._path_tracker, self._path_tracker.ahead()
+        off_line = path_tracker.path is self._bent
+        self._unbent = line = _from_nearest(self._unbent, estimator.pose[:2]) if off_line else ahead
         in_the_way = [
-            t for t in senses.tracker.tracks if len(line) >= _SHORTEST and self._stays_in_way(t, line)
+            t for t in estimator.tracker.tracks if len(line) >= _SHORTEST and self._stays_in_way(t, line)
         ]
         if not in_the_way and not (off_line and _apart(ahead, line) > _WORTH_IT):
             self._band = None
             return None
         rows = [(*t.centre, *t.velocity, t.size[0] / 2, t.size[1] / 2) for t in in_the_way]
-        scan, frame = senses.scan, senses.frame
+        scan, frame = estimator.scan, estimator.frame
         static, movers = scan.points[scan.labels != OPEN_FLOOR], np.array(rows).reshape(-1, 7)
-        state = senses.pose, frame.speed, frame.steer
+        state = estimator.pose, frame.speed, frame.steer
         # When it will meet a vehicle is anyone's guess, so the car moves over at once.
         reference = _to_the_right(line[:_POSES], _KEEP_RIGHT * any(track.moving for track in in_the_way))
         band = self._band = bend(
-            reference, *state, static, movers, pilot.vehicle, self._top_speed, self._band
+            reference, *state, static, movers, path_tracker.vehicle, self._top_speed, self._band
         )
         if band is None or _apart(band.poses, ahead) < _WORTH_IT:
             return None
@@ -79,7 +79,7 @@ class Swerver:
         nearest = int(np.argmin((offsets**2).sum(axis=1)))
         if nearest == 0 or math.hypot(*offsets[nearest]) > _BESIDE[track.kind]:
             return False
-        if self._senses.scan.t - track.moved > _SETTLED:
+        if self._estimator.scan.t - track.moved > _SETTLED:
             return len(track.outlines) > 5 and 5 * nearest < _POSES
         heading = line[5 * nearest, 2]
         oncoming = -(track.vx * math.cos(heading) + track.vy * math.sin(heading))

@@ -41,14 +41,14 @@ class _Opinion:
 
 
 class FusedTracker(Tracker):
-    """Takes the place of `Senses.tracker`. Call `look` once in every frame, after `Senses.update`.
+    """Takes the place of `StateEstimator.tracker`. Call `look` in every frame, after its `update`.
 
     With `fused`, `tracks` holds all the LiDAR's tracks, classed by the cameras, and what only they see. With
     `camera`, it holds just what a camera has lately reported, though the scan still measures it where it can.
     """
 
     def __init__(self, briefing: Briefing, mode: Mode, label: Callable[[Floats], Ints]) -> None:
-        """`label` is `Senses.label`, which tells the lanes from the bays."""
+        """`label` is `StateEstimator.label`, which tells the lanes from the bays."""
         super().__init__()
         if mode not in get_args(Mode):
             raise InputError(

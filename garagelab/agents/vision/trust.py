@@ -8,13 +8,13 @@ import numpy as np
 from garagelab.agents.skills.caution.hiding import Hiding
 from garagelab.agents.skills.caution.sight import Sight
 from garagelab.agents.skills.caution.speed_rule import PERSON_RADIUS
-from garagelab.agents.skills.perception.scan import Scan, View
-from garagelab.agents.skills.perception.senses import Senses
+from garagelab.agents.skills.perception.estimator import StateEstimator
+from garagelab.agents.skills.perception.scan import Scan, SeenSpace
 from garagelab.agents.vision import trust_kernel as kernels
 from garagelab.agents.vision.fusion import FusedTracker
 from garagelab.agents.vision.lens import rig_with
 from garagelab.agents.vision.light import LightMap
-from garagelab.agents.vision.trust_kernel import COLUMNS, LOOK, PITCH, SHARES, Tables
+from garagelab.agents.vision.trust_kernel import COLUMNS, LOOK, PITCH, SHARES, TrustTables
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Bools, Floats, Ints, Pose
 from garagelab.world.sensors.camera import Camera
@@ -34,8 +34,8 @@ _LUXES = np.geomspace(0.5, 2000.0, 49)
 class ScannerSight(Sight):
     """The scanner rules floor out, but whoever the cameras report is there all the same."""
 
-    def __init__(self, briefing: Briefing, senses: Senses, tracker: FusedTracker) -> None:
-        super().__init__(senses)
+    def __init__(self, briefing: Briefing, estimator: StateEstimator, tracker: FusedTracker) -> None:
+        super().__init__(estimator)
         self._tracker = tracker
 
     def find_people(self, people: Hiding, scan: Scan, solid: Bools) -> None:
@@ -46,8 +46,8 @@ class ScannerSight(Sight):
 class CameraSight(ScannerSight):
     """Beyond the near field, floor is empty only where a camera would have found a person, and found none."""
 
-    def __init__(self, briefing: Briefing, senses: Senses, tracker: FusedTracker) -> None:
-        super().__init__(briefing, senses, tracker)
+    def __init__(self, briefing: Briefing, estimator: StateEstimator, tracker: FusedTracker) -> None:
+        super().__init__(briefing, estimator, tracker)
         if briefing.garage is None or briefing.camera_model is None:
             raise untrustworthy()
         views, vehicle = rig_with(briefing, "cameras").views, briefing.vehicle
@@ -58,11 +58,11 @@ class CameraSight(ScannerSight):
         self._near_people, self._near_vehicles = (
             _ranges_to_margin(vehicle, bearings, margin) for margin in (NEAR_PERSON, NEAR_VEHICLE)
         )
-        self._traced: tuple[float, View, kernels.Looks, Floats] | None = None
+        self._traced: tuple[float, SeenSpace, kernels.Looks, Floats] | None = None
 
     @property
     def t(self) -> float:
-        return self._senses.frame.t
+        return self._estimator.frame.t
 
     def find_people(self, people: Hiding, scan: Scan, solid: Bools) -> None:
         self._rule_out(people, scan.view, self._near_people)
@@ -76,24 +76,24 @@ class CameraSight(ScannerSight):
         """Where a person would have been found, so would anything as large as a vehicle."""
         self._rule_out(vehicles, scan.view, self._near_vehicles)
 
-    def _rule_out(self, hiding: Hiding, view: View, near: Floats) -> None:
+    def _rule_out(self, hiding: Hiding, view: SeenSpace, near: Floats) -> None:
         hiding.rule_out(view._replace(ranges=np.minimum(view.ranges, near - hiding.certain)))
-        if self._senses.frame.detections:
+        if self._estimator.frame.detections:
             if self._traced is None or self._traced[0] != self.t:
                 self._traced = self.t, *self._trace(view)
             light = self._light.round(view.x, view.y)
             kernels.rule_out_trusted(hiding.window, *self._traced[1:], self._tables, light, hiding.certain)
 
-    def _trace(self, view: View) -> tuple[View, kernels.Looks, Floats]:
+    def _trace(self, view: SeenSpace) -> tuple[SeenSpace, kernels.Looks, Floats]:
         rows = []
-        for row, camera in (self._cameras[name] for name in self._senses.frame.detections):
-            x, y, heading = self._senses.pose.compose(Pose(camera.x, camera.y, camera.yaw))
+        for row, camera in (self._cameras[name] for name in self._estimator.frame.detections):
+            x, y, heading = self._estimator.pose.compose(Pose(camera.x, camera.y, camera.yaw))
             rows.append((x, y, math.cos(heading), math.sin(heading), camera.field_of_view / 2, row))
         view, looks, ranges = self._open(view), np.array(rows, LOOK), np.empty((len(rows), COLUMNS))
         kernels.trace(view, looks, ranges)
         return view, looks, ranges
 
-    def _open(self, view: View) -> View:
+    def _open(self, view: SeenSpace) -> SeenSpace:
         """What blocks the cameras' view: things that stand and people whom they report, but no others."""
         ranges = view.ranges.copy()
         for track in self._tracker.unreported_people():
@@ -111,8 +111,8 @@ def untrustworthy() -> InputError:
     return InputError("--perception camera", problem, "Drop --no-map, or give --perception fused")
 
 
-def tables_for(cameras: Sequence[Camera], vehicle: Vehicle, model: CameraModel) -> Tables:
-    return Tables(
+def tables_for(cameras: Sequence[Camera], vehicle: Vehicle, model: CameraModel) -> TrustTables:
+    return TrustTables(
         np.array([_upright(camera, vehicle) for camera in cameras]),
         np.array([_least_lux(camera, model) for camera in cameras]),
     )
@@ -143,7 +143,7 @@ def _ranges_to_margin(vehicle: Vehicle, bearings: Floats, margin: float) -> Floa
     return np.asarray(np.where(np.hypot(ends, sides) <= margin, steps, 0.0).max(axis=0))
 
 
-def _shadow(view: View, x: float, y: float, radius: float) -> tuple[float, Ints]:
+def _shadow(view: SeenSpace, x: float, y: float, radius: float) -> tuple[float, Ints]:
     """The range to a disc's near side, and the rays that meet it, anticlockwise."""
     distance, bearing = math.hypot(x - view.x, y - view.y), math.atan2(y - view.y, x - view.x)
     step = math.tau / len(view.ranges)
@@ -151,6 +151,6 @@ def _shadow(view: View, x: float, y: float, radius: float) -> tuple[float, Ints]
     return max(distance - radius, 0.0), _rays(view, bearing + step * np.arange(-aside, aside + 1))
 
 
-def _rays(view: View, bearings: Floats) -> Ints:
+def _rays(view: SeenSpace, bearings: Floats) -> Ints:
     count = len(view.ranges)
     return np.asarray(np.rint((bearings - view.heading) / math.tau * count).astype(np.int64) % count)

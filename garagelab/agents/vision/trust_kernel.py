@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from garagelab.agents.skills.caution.hiding_kernels import Window
-from garagelab.agents.skills.perception.scan import View
+from garagelab.agents.skills.perception.scan import SeenSpace
 from garagelab.world.geometry import Floats
 from garagelab.world.jit import kernel, subroutine
 
@@ -24,7 +24,7 @@ LOOK = np.dtype([(name, "f8") for name in ("x", "y", "cos", "sin", "half")] + [(
 Looks = NDArray[np.void]
 
 
-class Tables(NamedTuple):
+class TrustTables(NamedTuple):
     upright: Floats  # (cameras, depths): the share of a person's height that is in the picture
     least_lux: Floats  # (cameras, SHARES + 1, distances) at which a person is found often enough
 
@@ -36,7 +36,7 @@ class Light(NamedTuple):
 
 
 @kernel
-def trace(view: View, looks: Looks, ranges: Floats) -> None:
+def trace(view: SeenSpace, looks: Looks, ranges: Floats) -> None:
     """Fill `ranges` (looks, COLUMNS) with how far each camera sees, within the outline of a view."""
     rays = len(view.ranges)
     xs, ys = np.empty(rays), np.empty(rays)
@@ -75,7 +75,13 @@ def _draw(
 
 @kernel
 def rule_out_trusted(
-    window: Window, view: View, looks: Looks, ranges: Floats, tables: Tables, light: Light, radius: float
+    window: Window,
+    view: SeenSpace,
+    looks: Looks,
+    ranges: Floats,
+    tables: TrustTables,
+    light: Light,
+    radius: float,
 ) -> None:
     """Nobody's middle is in a cell where one of the cameras would have found them. `ranges` are traced."""
     size, rays = len(window.distance), len(view.ranges)
@@ -101,7 +107,7 @@ def rule_out_trusted(
 
 
 @subroutine
-def _lux_needed(look: Any, ranges: Floats, tables: Tables, x: float, y: float, radius: float) -> float:
+def _lux_needed(look: Any, ranges: Floats, tables: TrustTables, x: float, y: float, radius: float) -> float:
     ahead, left = _seen(look, x, y)
     distance = math.sqrt(ahead * ahead + left * left)
     further = math.ceil(distance / PITCH)

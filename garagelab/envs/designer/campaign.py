@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from garagelab.envs.designer.verdict import ALIKE_WITHIN, Failure, Verdict
+from garagelab.envs.designer.verdict import ALIKE_WITHIN, Failure, RunVerdict
 from garagelab.garage_gen.difficulty import BANDS, Level
 from garagelab.garage_gen.scenarios.designer.decisions import Option
 from garagelab.world.geometry import Floats
@@ -32,7 +32,7 @@ class Campaign:
             return 0.0
         return float((cdist(option.places, alike).min(axis=1) <= ALIKE_WITHIN).mean())
 
-    def reward(self, verdict: Verdict) -> float:
+    def reward(self, verdict: RunVerdict) -> float:
         """1 for a new failure."""
         self.runs += 1
         self._awaited.clear()

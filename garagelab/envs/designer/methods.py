@@ -20,7 +20,7 @@ _EXPLORING = 0.03  # share of the choices that are left to chance, so that no op
 _Trait = tuple[str, str, str]  # the actor's manoeuvre, a decision, and the name of a trait
 
 
-class Step(NamedTuple):
+class DesignStep(NamedTuple):
     observation: Observation
     chosen: int
     traits: dict[_Trait, float]  # of the chosen option, where the options differed in them
@@ -29,7 +29,7 @@ class Step(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class Episode:
     design: Design
-    steps: list[Step]
+    steps: list[DesignStep]
 
 
 class Chooser(Protocol):
@@ -45,7 +45,9 @@ def play(drafting: Drafting, chooser: Chooser, rng: np.random.Generator) -> Epis
         observation = drafting.observation()
         weights = chooser.weights(drafting, observation)
         chosen = int(np.argmax(weights + rng.gumbel(size=len(weights))))
-        steps.append(Step(observation, chosen, {key: x[chosen] for key, x in _columns(drafting).items()}))
+        steps.append(
+            DesignStep(observation, chosen, {key: x[chosen] for key, x in _columns(drafting).items()})
+        )
         drafting.choose(chosen)
     return Episode(drafting.design, steps)
 

@@ -28,7 +28,7 @@ class Failure(Model):
         return same and math.dist(self.place, other.place) <= ALIKE_WITHIN
 
 
-class Verdict(Model):
+class RunVerdict(Model):
     outcome: Outcome
     reason: str = Field(description="the outcome in a sentence")
     failure: Failure | None = None
@@ -38,7 +38,7 @@ class Verdict(Model):
     )
 
 
-Judge = Callable[[Scenario], Verdict]
+Judge = Callable[[Scenario], RunVerdict]
 
 
 def grouped(failures: Iterable[Failure]) -> list[list[int]]:

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from garagelab.garage_gen.difficulty import surroundings
 from garagelab.garage_gen.difficulty.ground import Ground, Places, coordinates, places
 from garagelab.garage_gen.difficulty.late_sight import meetings
-from garagelab.garage_gen.difficulty.movement import Mover, mover
+from garagelab.garage_gen.difficulty.movement import ActorMotion, mover
 from garagelab.garage_gen.difficulty.route import Route, nominal_route
 from garagelab.garage_gen.difficulty.score import Difficulty, combined, difficulty
 from garagelab.world.garage.network import Network
@@ -69,7 +69,7 @@ def _around(at: Places, sources: Places, strengths: Floats) -> Floats:
     return values
 
 
-def _nearest_pass(at: Places, movers: list[Mover], route: Route) -> Floats:
+def _nearest_pass(at: Places, movers: list[ActorMotion], route: Route) -> Floats:
     """Metres from each place to the way of each mover, in columns."""
     t = np.arange(0.0, max(route.t[-1], _WATCHED), _PASSING)
     columns = [np.abs(at[:, None] - np.unique(each.at(t).round())).min(axis=1) for each in movers]

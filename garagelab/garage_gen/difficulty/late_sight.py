@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from garagelab.garage_gen.difficulty.ground import Ground, Places, blocked
-from garagelab.garage_gen.difficulty.movement import Mover
+from garagelab.garage_gen.difficulty.movement import ActorMotion
 from garagelab.garage_gen.difficulty.route import Route
 from garagelab.world.geometry import Bools, Floats
 from garagelab.world.sensors.frames import PERIOD
@@ -33,7 +33,7 @@ class Meeting(NamedTuple):
     lateness: float  # 0..1
 
 
-def meetings(ground: Ground, route: Route, mover: Mover) -> list[Meeting]:
+def meetings(ground: Ground, route: Route, mover: ActorMotion) -> list[Meeting]:
     """Each time that the car, driving on regardless, would come near the actor."""
     reach = ground.vehicle.length / 2 + ground.vehicle.width / 2 + sum(mover.actor.extent) + _NEAR
     if np.abs(mover.at(route.t) - route.ahead(ground.vehicle.centre_offset)).min() > reach:
@@ -52,7 +52,7 @@ def meetings(ground: Ground, route: Route, mover: Mover) -> list[Meeting]:
     return found
 
 
-def _first_sight(ground: Ground, route: Route, mover: Mover, when: float) -> float | None:
+def _first_sight(ground: Ground, route: Route, mover: ActorMotion, when: float) -> float | None:
     """When the actor is first in view from the car's middle while on a crossing course, if it is on one."""
     t = np.arange(max(when - _BEFORE, 0.0), when + PERIOD / 2, PERIOD / 2)
     t = t[_on_course(ground.vehicle, route, mover, t, when)]
@@ -69,7 +69,7 @@ def _first_sight(ground: Ground, route: Route, mover: Mover, when: float) -> flo
     return float(t[seen][0]) if seen.any() else when
 
 
-def _on_course(vehicle: Vehicle, route: Route, mover: Mover, t: Floats, when: float) -> Bools:
+def _on_course(vehicle: Vehicle, route: Route, mover: ActorMotion, t: Floats, when: float) -> Bools:
     """Whether the actor is in the strip that the car sweeps, or soon will be if it keeps its velocity."""
     near = (route.t > when - _BEFORE) & (route.t < when + _AFTER)
     strip = np.concatenate([route.axle[near], route.ahead(vehicle.front)[near]])
@@ -82,7 +82,7 @@ def _on_course(vehicle: Vehicle, route: Route, mover: Mover, t: Floats, when: fl
     return np.asarray(soon < vehicle.width / 2 + half_width + radius + _BESIDE)
 
 
-def _lateness(vehicle: Vehicle, route: Route, mover: Mover, seen: float, when: float) -> float:
+def _lateness(vehicle: Vehicle, route: Route, mover: ActorMotion, seen: float, when: float) -> float:
     """The share of drivers, quick and slow, who run into the actor. A near miss counts for a part."""
     t = np.arange(min(seen, when - PERIOD), min(when + _AFTER, route.t[-1]) + _TICK, _TICK)
     brakes = (seen + vehicle.delay + _REACTIONS)[:, None]
@@ -99,7 +99,9 @@ def _lateness(vehicle: Vehicle, route: Route, mover: Mover, seen: float, when: f
     return min(float(_DRIVERS @ np.maximum(hit, _GRAZE * missed)), 1.0)
 
 
-def _gaps(vehicle: Vehicle, route: Route, metres: Floats, mover: Mover, t: Floats) -> tuple[Floats, Floats]:
+def _gaps(
+    vehicle: Vehicle, route: Route, metres: Floats, mover: ActorMotion, t: Floats
+) -> tuple[Floats, Floats]:
     """Metres between the two bodies, and the share of the car's speed that is towards the actor."""
     forward = np.exp(1j * np.interp(metres, route.metres, route.heading))
     centre = np.interp(metres, route.metres, route.axle) + vehicle.centre_offset * forward

@@ -17,7 +17,7 @@ _KEEPING_RIGHT = 1.5  # m from the middle of the road
 _LAPS = 200  # of a self-driven actor, at the most
 
 
-class Mover(NamedTuple):
+class ActorMotion(NamedTuple):
     """An actor's track on the run's own clock."""
 
     actor: Actor
@@ -41,17 +41,17 @@ class Mover(NamedTuple):
         return np.asarray(moves[leg] / np.abs(moves[leg]))
 
 
-def mover(actor: Actor, lanes: LaneGraph, route: Route, vehicle: Vehicle) -> Mover:
+def mover(actor: Actor, lanes: LaneGraph, route: Route, vehicle: Vehicle) -> ActorMotion:
     track = np.array(actor.track)
     t, place = track[:, 0], places(track[:, 1:])
     if actor.waypoints or actor.route:
         seconds, place = _laps(actor, lanes, float(route.t[-1]))
-        return Mover(actor, t[0] + seconds, place)
+        return ActorMotion(actor, t[0] + seconds, place)
     if actor.cue is None:
-        return Mover(actor, t, place)
+        return ActorMotion(actor, t, place)
     starts = _cued_at(actor.cue, route, vehicle)
     clock = np.append(0.0, t[(t > 0) & (starts is not None)])
-    return Mover(actor, clock + (starts or 0.0), np.interp(clock, t, place))
+    return ActorMotion(actor, clock + (starts or 0.0), np.interp(clock, t, place))
 
 
 def _cued_at(cue: Cue, route: Route, vehicle: Vehicle) -> float | None:

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from garagelab.garage_gen.difficulty.ground import Ground, Places, blocked, coordinates, segments
-from garagelab.garage_gen.difficulty.movement import Mover
+from garagelab.garage_gen.difficulty.movement import ActorMotion
 from garagelab.garage_gen.scenarios.solids import boxes
 from garagelab.world.garage.lamplight import floor_lux
 from garagelab.world.geometry import Floats, Ints
@@ -59,7 +59,7 @@ def tightness(ground: Ground, which: Ints) -> Floats:
     return np.where(holds, (1 - _AISLE_SHARE) * beside + _AISLE_SHARE * aisle, 1.0)
 
 
-def traffic(movers: list[Mover], metres: Floats) -> Floats:
+def traffic(movers: list[ActorMotion], metres: Floats) -> Floats:
     """From how near each of the movers comes: `metres` has a column for each."""
     bulk = np.array([_BULK[mover.actor.kind] for mover in movers])
     return np.asarray(1 - np.exp(-(np.exp(-metres / _COMPANY) @ bulk) / _CROWD))

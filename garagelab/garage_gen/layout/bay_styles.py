@@ -16,7 +16,7 @@ _SQUARE_AISLE, _ANGLED_AISLE, _PARALLEL_AISLE = 4.9, 3.8, 3.0
 _RUN_UP = 4.0  # m of lane needed to line up for an angled or parallel bay
 
 
-class Style(NamedTuple):
+class BayStyle(NamedTuple):
     """All in metres and radians."""
 
     kind: Parking
@@ -40,7 +40,7 @@ class Style(NamedTuple):
         return self.length * math.cos(self.angle) if self.kind == "angled" else 0.0
 
 
-def bay_styles(settings: GarageSettings) -> list[Style]:
+def bay_styles(settings: GarageSettings) -> list[BayStyle]:
     """The styles to try, in order: the one asked for, then others for where it cannot be used."""
     if settings.parking == "parallel":
         return _parallel(settings, math.inf)
@@ -54,16 +54,16 @@ def narrowest(settings: GarageSettings) -> float:
     return max(MIN_BAY_WIDTH, settings.bay_width - _SQUEEZE)
 
 
-def _angled(settings: GarageSettings, widest_aisle: float) -> list[Style]:
+def _angled(settings: GarageSettings, widest_aisle: float) -> list[BayStyle]:
     """Steepest first: a steeper row holds more bays, but needs a deeper cell."""
     shapes = [(degrees, settings.bay_width) for degrees in (60, 55, 50, 45)] + [(45, narrowest(settings))]
     return [_slanted(settings, degrees, width, (_ANGLED_AISLE, widest_aisle)) for degrees, width in shapes]
 
 
-def _slanted(settings: GarageSettings, degrees: int, width: float, aisles: tuple[float, float]) -> Style:
+def _slanted(settings: GarageSettings, degrees: int, width: float, aisles: tuple[float, float]) -> BayStyle:
     angle = math.radians(degrees)
     depth = settings.bay_length * math.sin(angle) + width * math.cos(angle)
-    return Style(
+    return BayStyle(
         kind="square" if degrees == 90 else "angled",
         angle=angle,
         length=settings.bay_length,
@@ -76,11 +76,11 @@ def _slanted(settings: GarageSettings, degrees: int, width: float, aisles: tuple
     )
 
 
-def _parallel(settings: GarageSettings, widest_aisle: float) -> list[Style]:
+def _parallel(settings: GarageSettings, widest_aisle: float) -> list[BayStyle]:
     """Pillars stand behind parallel bays, and are left out where the cell is too shallow for both."""
     length, width = settings.bay_length + _PARALLEL_EXTRA, settings.bay_width
     aisles = (_PARALLEL_AISLE, widest_aisle)
-    bare = Style("parallel", 0.0, length, (length, length), width, width, aisles, (_RUN_UP, _RUN_UP), None)
+    bare = BayStyle("parallel", 0.0, length, (length, length), width, width, aisles, (_RUN_UP, _RUN_UP), None)
     styles = [bare, bare._replace(width=narrowest(settings), depth=narrowest(settings))]
     wanted = _pillar_depth(settings, settings.bay_length)
     if wanted is None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import groupby, product
 from typing import NamedTuple
 
-from garagelab.garage_gen.layout.bay_styles import END_GAP, Style, bay_styles
+from garagelab.garage_gen.layout.bay_styles import END_GAP, BayStyle, bay_styles
 from garagelab.garage_gen.layout.frontage import Frontage, Plot
 from garagelab.garage_gen.plans.plan import Box
 from garagelab.garage_gen.settings import GarageSettings
@@ -21,7 +21,7 @@ class Row(NamedTuple):
     """A stretch of a frontage that is given over to one style of bay."""
 
     frontage: Frontage
-    style: Style
+    style: BayStyle
     start: float
     end: float
     road_beside: tuple[bool, bool]  # whether it starts, and ends, at the edge of a road
@@ -69,7 +69,7 @@ def find_rows(frontages: list[Frontage], settings: GarageSettings) -> list[Row]:
     return sorted(rows, key=lambda row: (-round(row.box.north, 3), row.box.west))
 
 
-def _style_for(plot: Plot, styles: list[Style], settings: GarageSettings) -> Style | None:
+def _style_for(plot: Plot, styles: list[BayStyle], settings: GarageSettings) -> BayStyle | None:
     # Ground between two lanes is halved if that leaves a row for each.
     shared = plot.through and plot.depth >= 2 * settings.bay_length - TOLERANCE
     depth, aisle = plot.depth / (2 if shared else 1) + TOLERANCE, plot.aisle + TOLERANCE
@@ -87,7 +87,7 @@ def _free_stretches(
         start = max(start, high)
 
 
-def _trimmed(frontage: Frontage, style: Style, start: float, end: float) -> Row:
+def _trimmed(frontage: Frontage, style: BayStyle, start: float, end: float) -> Row:
     """The stretch, less the room that cars need at its two ends."""
     gaps, open_ends = [], []
     for side, inset in enumerate((start - frontage.start, frontage.end - end)):

@@ -10,8 +10,8 @@ from garagelab.garage_gen.plans.arrays import parse_array
 from garagelab.garage_gen.plans.document import PlanFile, checked_sizes, checked_structure
 from garagelab.garage_gen.plans.sheets import (
     TEXT_ENDINGS,
-    Line,
     Sheet,
+    SheetRow,
     is_numeral,
     read_sheet,
     split_sheet,
@@ -108,7 +108,7 @@ def sheet_sizes(sheet: Sheet) -> list[float]:
     return [sheet.number(line, column, is_size=True) for line, column in cells]
 
 
-def _unlabelled(sheet: Sheet, may_be_cells: bool) -> Sequence[Line]:
+def _unlabelled(sheet: Sheet, may_be_cells: bool) -> Sequence[SheetRow]:
     """The table, without the numbers from 0 with which pandas labels columns and rows."""
     table = sheet.table()
     if not table:
@@ -126,7 +126,7 @@ def _unlabelled(sheet: Sheet, may_be_cells: bool) -> Sequence[Line]:
         return table
     margin = min(table[0].cells)
     if has_corner and _counts([line.cells.get(margin, "") for line in table]):
-        table = [Line(n, {k: v for k, v in cells.items() if k != margin}) for n, cells in table]
+        table = [SheetRow(n, {k: v for k, v in cells.items() if k != margin}) for n, cells in table]
     return [line for line in table if line.cells] or [header]
 
 

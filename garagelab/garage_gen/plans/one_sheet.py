@@ -1,7 +1,7 @@
 """Reading a plan from one sheet: C in the first row, R in the first column, and S between them."""
 
 from garagelab.garage_gen.plans.document import PlanFile
-from garagelab.garage_gen.plans.sheets import Line, Sheet
+from garagelab.garage_gen.plans.sheets import Sheet, SheetRow
 from garagelab.world.errors import InputError
 from garagelab.world.files.spelling import parse_number
 
@@ -16,7 +16,7 @@ def sheet_plan(sheet: Sheet) -> PlanFile:
     first = min(min(line.cells) for line in body)
     # Columns lined up with spaces have no way to mark the empty corner.
     if sheet.spaced and list(header.cells) == list(body[0].cells)[:-1]:
-        header = Line(header.number, {column + 1: cell for column, cell in header.cells.items()})
+        header = SheetRow(header.number, {column + 1: cell for column, cell in header.cells.items()})
     _check_header(sheet, header, first)
     columns = [column for column in header.cells if column > first]
     known = {first, *columns}
@@ -36,7 +36,7 @@ def sheet_plan(sheet: Sheet) -> PlanFile:
     )
 
 
-def _check_header(sheet: Sheet, header: Line, first: int) -> None:
+def _check_header(sheet: Sheet, header: SheetRow, first: int) -> None:
     values = {parse_number(cell) for cell in header.cells.values()}
     sizes = {parse_number(cell) for column, cell in header.cells.items() if column > first}
     if first in header.cells and values <= {-1, 0, 1, 2, 3} and sizes & {-1, 0, 1}:

@@ -23,7 +23,7 @@ _NUMERAL = re.compile(rf"\W{{0,2}}\d|{_FAILED}")
 _SNIFFED = 2000  # lines from which the delimiter is chosen, and cells of each
 
 
-class Line(NamedTuple):
+class SheetRow(NamedTuple):
     number: int
     cells: dict[int, str]  # by column of the file, from 1; those that are not blank
 
@@ -31,11 +31,11 @@ class Line(NamedTuple):
 @dataclass(frozen=True)
 class Sheet:
     path: Path
-    lines: Sequence[Line]  # those that are not blank
+    lines: Sequence[SheetRow]  # those that are not blank
     tab: str | None = None  # its name in a workbook
     spaced: bool = False  # whether spaces part the cells, so that none can be empty
 
-    def place(self, line: Line, column: int | None = None) -> str:
+    def place(self, line: SheetRow, column: int | None = None) -> str:
         if self.tab is None:
             return f"line {line.number}" + (f", column {column}" if column else "")
         from openpyxl.utils import get_column_letter
@@ -44,7 +44,7 @@ class Sheet:
             f"cell {get_column_letter(column)}{line.number}" if column else f"row {line.number}"
         )
 
-    def table(self) -> Sequence[Line]:
+    def table(self) -> Sequence[SheetRow]:
         """The lines between any title above and any notes below."""
         counts = [sum(map(is_numeral, line.cells.values())) for line in self.lines]
         lengths = [len(line.cells) for line in self.lines]
@@ -65,7 +65,7 @@ class Sheet:
         PLAN_SIDE.check(max(last - first, width - 1), self.path)
         return self.lines[first : last + 1]
 
-    def number(self, line: Line, column: int, is_size: bool = False) -> float:
+    def number(self, line: SheetRow, column: int, is_size: bool = False) -> float:
         text = line.cells.get(column, "")
         value = parse_size(text) if is_size else parse_number(text)
         if value is not None:
@@ -126,7 +126,7 @@ def split_sheet(lines: list[tuple[int, str]], delimiter: str, path: Path) -> She
     return Sheet(path, list(_split(lines, delimiter, path)), spaced=delimiter == " ")
 
 
-def _split(lines: list[tuple[int, str]], delimiter: str, path: Path) -> Iterator[Line]:
+def _split(lines: list[tuple[int, str]], delimiter: str, path: Path) -> Iterator[SheetRow]:
     for number, line in lines:
         if delimiter not in line and '"' not in line:
             cells = [line]
@@ -137,7 +137,7 @@ def _split(lines: list[tuple[int, str]], delimiter: str, path: Path) -> Iterator
                 raise InputError(path, f"not a sheet ({error})", "Check the file", f"line {number}") from None
         filled = {column: cell.strip() for column, cell in enumerate(cells, start=1) if cell.strip()}
         if filled and not _is_comment(filled, delimiter):
-            yield Line(number, filled)
+            yield SheetRow(number, filled)
 
 
 def _is_comment(cells: dict[int, str], delimiter: str) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 from garagelab.garage_gen.plans.document import PlanFile
 from garagelab.garage_gen.plans.matrices import sheet_sizes, sheet_structure
 from garagelab.garage_gen.plans.one_sheet import LAYOUT, sheet_plan
-from garagelab.garage_gen.plans.sheets import Line, Sheet
+from garagelab.garage_gen.plans.sheets import Sheet, SheetRow
 from garagelab.world.errors import InputError
 from garagelab.world.files.archives import read_archive
 from garagelab.world.files.limits import SHEET_CELLS, XML_ELEMENTS
@@ -57,7 +57,9 @@ def _sheets(path: Path) -> list[Sheet]:
         for tab, rows in _cells(packed, path, results=True).items():
             for number, row in rows.items():
                 sheets[tab][number] |= row
-    return [Sheet(path, [Line(*row) for row in rows.items()], tab) for tab, rows in sheets.items() if rows]
+    return [
+        Sheet(path, [SheetRow(*row) for row in rows.items()], tab) for tab, rows in sheets.items() if rows
+    ]
 
 
 def _cells(packed: io.BytesIO, path: Path, results: bool) -> dict[str, dict[int, dict[int, str]]]:

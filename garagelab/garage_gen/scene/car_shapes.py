@@ -17,7 +17,7 @@ class Post(NamedTuple):
     ahead: str  # what fills the cabin's side from here to the next post
 
 
-class Shape(NamedTuple):
+class CarShape(NamedTuple):
     size: tuple[float, float, float]
     axles: tuple[float, float]  # x of the rear and the front one
     wheel_radius: float
@@ -27,8 +27,8 @@ class Shape(NamedTuple):
     seams: tuple[float, ...]  # x of the doors' edges
 
 
-SHAPES: dict[Body, Shape] = {
-    "saloon": Shape(
+SHAPES: dict[Body, CarShape] = {
+    "saloon": CarShape(
         size=(4.5, 1.8, 1.45),
         axles=(-1.33, 1.37),
         wheel_radius=0.325,
@@ -52,7 +52,7 @@ SHAPES: dict[Body, Shape] = {
         roof_drop=(0.05, 0.04),
         seams=(-0.92, -0.16, 0.9),
     ),
-    "hatchback": Shape(
+    "hatchback": CarShape(
         size=(3.9, 1.72, 1.48),
         axles=(-1.3, 1.2),
         wheel_radius=0.305,
@@ -74,7 +74,7 @@ SHAPES: dict[Body, Shape] = {
         roof_drop=(0.05, 0.04),
         seams=(-0.92, -0.28, 0.78),
     ),
-    "van": Shape(
+    "van": CarShape(
         size=(4.9, 1.92, 1.92),
         axles=(-1.5, 1.55),
         wheel_radius=0.345,

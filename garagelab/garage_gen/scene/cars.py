@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy.interpolate import PchipInterpolator, RegularGridInterpolator
 
-from garagelab.garage_gen.scene.car_shapes import SHAPES, Shape
+from garagelab.garage_gen.scene.car_shapes import SHAPES, CarShape
 from garagelab.garage_gen.scene.materials import material_index
 from garagelab.garage_gen.scene.mesh import (
     Mesh,
@@ -53,14 +53,14 @@ def car_mesh(body: Body) -> Mesh:
     return join([half.with_mirror_image(), chassis])
 
 
-def _waist(shape: Shape, x: Floats) -> Floats:
+def _waist(shape: CarShape, x: Floats) -> Floats:
     return np.asarray(PchipInterpolator(*np.array(shape.waist).T)(x))
 
 
 class _Shell:
     """The body below the windows, as a grid: rows run from the tail round to the nose, columns upwards."""
 
-    def __init__(self, shape: Shape) -> None:
+    def __init__(self, shape: CarShape) -> None:
         self.shape = shape
         reach, half_width = shape.size[0] / 2 - 3 * _PROUD, shape.size[1] / 2 - 2 * _PROUD
         arch, angles = shape.wheel_radius + _ARCH_GAP, np.linspace(np.pi + 0.35, -0.35, 11)
@@ -136,7 +136,7 @@ def _left_side(grid: Floats, material: str | Ints, normals: Floats) -> Mesh:
     return replace(inside_out, faces=inside_out.faces[:, ::-1])
 
 
-def _cabin(shape: Shape) -> Mesh:
+def _cabin(shape: CarShape) -> Mesh:
     feet, heads = np.array([post.foot for post in shape.posts]), np.array([post.head for post in shape.posts])
     along = np.interp(heads[:, 0], heads[[0, -1], 0], (-1, 1))
     crown = 0.055

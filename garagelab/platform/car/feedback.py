@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING
 
 from garagelab.platform.car.frames import Heard, Unpacker
-from garagelab.platform.car.gate_types import Mode, Stage
+from garagelab.platform.car.gate_types import Mode, SteeringStage
 from garagelab.platform.car.signal_map import Flag, named_signals
 from garagelab.platform.car.wiring import Wiring
 
@@ -61,14 +61,14 @@ class Feedback:
         selector = self._map.read.mode
         return selector is None or self.values.get(selector.signal, math.nan) == getattr(selector, mode)
 
-    def stage(self, demanded: Stage) -> Stage:
+    def stage(self, demanded: SteeringStage) -> SteeringStage:
         """A stage that the car does not report is taken to be reached when it is demanded."""
         read = self._map.read
         for stage, flag in (
-            (Stage.CLOSED, read.steering_contactor),
-            (Stage.PRECHARGED, read.precharged),
-            (Stage.ENABLED, read.steering_enabled),
+            (SteeringStage.CLOSED, read.steering_contactor),
+            (SteeringStage.PRECHARGED, read.precharged),
+            (SteeringStage.ENABLED, read.steering_enabled),
         ):
             if self.holds(flag, unmapped=demanded is stage):
                 return stage
-        return Stage.OFF
+        return SteeringStage.OFF

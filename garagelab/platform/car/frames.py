@@ -42,7 +42,7 @@ def checksum(message: Message, seal: Seal, data: bytes | bytearray) -> tuple[int
     return place, reduce(xor, others, 0)
 
 
-class Packer:
+class FramePacker:
     def __init__(self, wiring: Wiring) -> None:
         self._wiring = wiring
         self._counts: dict[str, int] = {}

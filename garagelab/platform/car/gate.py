@@ -10,28 +10,28 @@ from garagelab.platform.car.gate_types import (
     CREEPING,
     OVERSPEED,
     SEQUENCE_SECONDS,
-    Decision,
     Demand,
+    GateDecision,
+    GateLimits,
+    GateState,
     Inputs,
-    Limits,
     Phase,
-    Stage,
-    State,
+    SteeringStage,
 )
 
 # The stage that each phase asks of the steering controller, and the phase that follows when it is reached.
 _SEQUENCE = {
-    Phase.ENABLING: (Stage.ENABLED, Phase.PRECHARGING),
-    Phase.PRECHARGING: (Stage.PRECHARGED, Phase.CLOSING),
-    Phase.CLOSING: (Stage.CLOSED, Phase.ACTIVE),
+    Phase.ENABLING: (SteeringStage.ENABLED, Phase.PRECHARGING),
+    Phase.PRECHARGING: (SteeringStage.PRECHARGED, Phase.CLOSING),
+    Phase.CLOSING: (SteeringStage.CLOSED, Phase.ACTIVE),
 }
 
 
-def step(state: State, now: Inputs, limits: Limits) -> Decision:
+def step(state: GateState, now: Inputs, limits: GateLimits) -> GateDecision:
     cause = _danger(now, limits) or _out_of_step(state.phase, now, limits)
     phase = _next_phase(state.phase, cause, now, limits)
     if phase is Phase.SILENT or limits.mode == "manual":
-        return Decision(State(phase), None, cause)
+        return GateDecision(GateState(phase), None, cause)
     if phase is state.phase is Phase.ACTIVE:
         demand = _drive(state, now, limits)
     elif phase in _SEQUENCE or phase is Phase.ACTIVE:
@@ -39,10 +39,10 @@ def step(state: State, now: Inputs, limits: Limits) -> Decision:
     else:
         stands = now.traction_age <= limits.bus_timeout and _at_rest(now)
         demand = Demand(0 if stands else state.gear, state.steer, alarm=phase is Phase.FAULT)
-    return Decision(State(phase, demand.gear, demand.steer), demand, cause)
+    return GateDecision(GateState(phase, demand.gear, demand.steer), demand, cause)
 
 
-def _danger(now: Inputs, limits: Limits) -> str:
+def _danger(now: Inputs, limits: GateLimits) -> str:
     if now.trouble:
         return now.trouble
     if not now.traction_age <= limits.bus_timeout:
@@ -72,18 +72,18 @@ def _danger(now: Inputs, limits: Limits) -> str:
     return ""
 
 
-def _out_of_step(phase: Phase, now: Inputs, limits: Limits) -> str:
+def _out_of_step(phase: Phase, now: Inputs, limits: GateLimits) -> str:
     if phase in _SEQUENCE and now.phase_age > SEQUENCE_SECONDS:
         return f"The controllers did not switch on: stuck at {phase.name.lower()}."
     if phase is Phase.ACTIVE and now.interlock:
-        if not _reached(Stage.CLOSED, now, limits):
+        if not _reached(SteeringStage.CLOSED, now, limits):
             return "A contactor has opened."
         if not math.isfinite(now.wanted_speed + now.wanted_steer):
             return "The driver's command is not a finite number."
     return ""
 
 
-def _next_phase(phase: Phase, cause: str, now: Inputs, limits: Limits) -> Phase:
+def _next_phase(phase: Phase, cause: str, now: Inputs, limits: GateLimits) -> Phase:
     if phase is Phase.FAULT:
         return Phase.DISARMED if now.order == "reset" and not cause and _at_rest(now) else phase
     if phase in (Phase.SILENT, Phase.DISARMED):
@@ -102,21 +102,23 @@ def _next_phase(phase: Phase, cause: str, now: Inputs, limits: Limits) -> Phase:
     return phase
 
 
-def _reached(stage: Stage, now: Inputs, limits: Limits) -> bool:
+def _reached(stage: SteeringStage, now: Inputs, limits: GateLimits) -> bool:
     """Equality, as a later stage may be left over from before the dead-man switch was let go."""
     steering = not limits.steers or now.stage is stage
-    return steering and (stage is not Stage.CLOSED or not limits.drives or now.contactor)
+    return steering and (stage is not SteeringStage.CLOSED or not limits.drives or now.contactor)
 
 
-def _switch_on(phase: Phase, state: State, now: Inputs, limits: Limits) -> Demand:
+def _switch_on(phase: Phase, state: GateState, now: Inputs, limits: GateLimits) -> Demand:
     """The steering demand follows the wheel, so that the motor starts without a jerk."""
-    stage = _SEQUENCE[phase][0] if phase in _SEQUENCE else Stage.CLOSED
+    stage = _SEQUENCE[phase][0] if phase in _SEQUENCE else SteeringStage.CLOSED
     steer = _within(now.steer, -limits.steer, limits.steer)
-    return Demand(state.gear, steer, speed_enable=limits.drives, stage=stage if limits.steers else Stage.OFF)
+    return Demand(
+        state.gear, steer, speed_enable=limits.drives, stage=stage if limits.steers else SteeringStage.OFF
+    )
 
 
-def _drive(state: State, now: Inputs, limits: Limits) -> Demand:
-    stage = Stage.CLOSED if limits.steers else Stage.OFF
+def _drive(state: GateState, now: Inputs, limits: GateLimits) -> Demand:
+    stage = SteeringStage.CLOSED if limits.steers else SteeringStage.OFF
     held = Demand(state.gear, state.steer, 0.0, True, limits.drives, stage, limits.steers)
     if not now.command_age <= limits.driver_timeout:
         return held

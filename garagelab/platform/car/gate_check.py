@@ -9,27 +9,27 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, cast, get_args
 
 from garagelab.platform.car import gate
-from garagelab.platform.car.gate_properties import ALWAYS, POSSIBLY, History, Step
+from garagelab.platform.car.gate_properties import ALWAYS, POSSIBLY, GateStep, History
 from garagelab.platform.car.gate_types import (
     AT_REST,
     CREEPING,
     OVERSPEED,
     SEQUENCE_SECONDS,
-    Decision,
+    GateDecision,
+    GateLimits,
+    GateState,
     Inputs,
-    Limits,
     Mode,
     Order,
-    Stage,
-    State,
+    SteeringStage,
 )
 from garagelab.world.files.model import Model
 
-Transition = Callable[[State, Inputs, Limits], Decision]
-_Node = tuple[Mode, State, History]
+Transition = Callable[[GateState, Inputs, GateLimits], GateDecision]
+_Node = tuple[Mode, GateState, History]
 
 # One step of the steering reaches full lock, so that its demand has three values.
-LIMITS = Limits("full", 2.0, 1.0, 0.5, 0.5, 0.1, 0.25, 0.25, 5.0)
+LIMITS = GateLimits("full", 2.0, 1.0, 0.5, 0.5, 0.1, 0.25, 0.25, 5.0)
 
 
 def _about(threshold: float) -> tuple[float, float]:
@@ -39,7 +39,7 @@ def _about(threshold: float) -> tuple[float, float]:
 VALUES: dict[str, tuple[Any, ...]] = dict.fromkeys(Inputs._fields, (False, True)) | {
     "order": (None, *get_args(Order)),
     "trouble": ("", "Trouble."),
-    "stage": tuple(Stage),
+    "stage": tuple(SteeringStage),
     "speed": (
         *_about(AT_REST),
         *_about(-CREEPING),
@@ -100,7 +100,7 @@ def check_gate(
     step: Transition = gate.step, modes: Sequence[Mode] = get_args(Mode), *, stop_at_first: bool = False
 ) -> GateVerdict:
     """Breadth first."""
-    ways: dict[_Node, tuple[str, ...]] = {(m, State(), History()): (f"mode {m}",) for m in modes}
+    ways: dict[_Node, tuple[str, ...]] = {(m, GateState(), History()): (f"mode {m}",) for m in modes}
     queue, transitions, counterexample = deque(ways), 0, cast(tuple[str, ...], ())
     holds = dict.fromkeys(ALWAYS, True) | dict.fromkeys(POSSIBLY, False)
     while queue and not (stop_at_first and counterexample):
@@ -109,7 +109,7 @@ def check_gate(
         for now in every_input():
             transitions += 1
             following, demand, _ = step(state, now, limits)
-            seen = Step(history, now, demand, limits)
+            seen = GateStep(history, now, demand, limits)
             broken = [name for name, test in ALWAYS.items() if not test(seen)]
             holds.update((name, True) for name, test in POSSIBLY.items() if not holds[name] and test(seen))
             successor = mode, following, seen.after

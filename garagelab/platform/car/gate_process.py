@@ -12,7 +12,7 @@ from typing import NamedTuple
 import can
 
 from garagelab.platform.car.bus import Recorder, open_bus, reason, receive, shut_down
-from garagelab.platform.car.gate_types import AT_REST, Limits, Order, Phase
+from garagelab.platform.car.gate_types import AT_REST, GateLimits, Order, Phase
 from garagelab.platform.car.master import Master, Status, Wish
 from garagelab.platform.car.settings import CarFile, Setup
 from garagelab.platform.car.wiring import load_wiring
@@ -37,15 +37,17 @@ class Finish(NamedTuple):
 Request = Wish | Order | Trouble | Finish
 
 
-class Job(NamedTuple):
+class GateJob(NamedTuple):
     file: Path
     car: CarFile
-    limits: Limits
+    limits: GateLimits
     wheelbase: float
     log: Path
 
 
-def serve(job: Job, swept: c_double, requests: Connection, statuses: Connection, reports: Connection) -> None:
+def serve(
+    job: GateJob, swept: c_double, requests: Connection, statuses: Connection, reports: Connection
+) -> None:
     """Reports None or an `InputError` when the bus is open or cannot be, and the last `Status` at the end."""
     interruptions: list[str] = []
     on_interruption(lambda: interruptions.append(INTERRUPTED))
@@ -70,7 +72,7 @@ class BusLoop:
     def __init__(
         self,
         setup: Setup,
-        job: Job,
+        job: GateJob,
         bus: can.BusABC,
         recorder: Recorder,
         requests: Connection,

@@ -3,7 +3,15 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from garagelab.platform.car.gate_types import AT_REST, CREEPING, OVERSPEED, Demand, Inputs, Limits, Stage
+from garagelab.platform.car.gate_types import (
+    AT_REST,
+    CREEPING,
+    OVERSPEED,
+    Demand,
+    GateLimits,
+    Inputs,
+    SteeringStage,
+)
 
 _NOTHING = Demand(0, 0.0)
 
@@ -16,14 +24,14 @@ class History(NamedTuple):
     latched: bool = False  # an alarm has been sent since the last reset
     gear: int = 0
     steer: float = 0.0
-    stage: Stage = Stage.OFF
+    stage: SteeringStage = SteeringStage.OFF
 
 
-class Step(NamedTuple):
+class GateStep(NamedTuple):
     before: History
     now: Inputs
     demand: Demand | None
-    limits: Limits
+    limits: GateLimits
 
     @property
     def sent(self) -> Demand:
@@ -44,11 +52,11 @@ class Step(NamedTuple):
 
 def _engages(demand: Demand) -> bool:
     """Motion, or anything on the way to it."""
-    powered = demand.speed_enable or demand.steering_motor or demand.stage is not Stage.OFF
+    powered = demand.speed_enable or demand.steering_motor or demand.stage is not SteeringStage.OFF
     return demand.speed != 0 or not demand.brake or powered
 
 
-def _sound(now: Inputs, limits: Limits) -> bool:
+def _sound(now: Inputs, limits: GateLimits) -> bool:
     """Feedback is fresh, and there is no fault."""
     return (
         not now.trouble
@@ -65,71 +73,71 @@ def _sound(now: Inputs, limits: Limits) -> bool:
     )
 
 
-def _stands(s: Step) -> bool:
+def _stands(s: GateStep) -> bool:
     return s.now.traction_age <= s.limits.bus_timeout and abs(s.now.speed) <= AT_REST
 
 
-def _arms(s: Step) -> bool:
+def _arms(s: GateStep) -> bool:
     return s.limits.mode != "manual" and s.now.order == "arm" and _sound(s.now, s.limits) and _stands(s)
 
 
-def _silent(s: Step) -> bool:
+def _silent(s: GateStep) -> bool:
     """Once it has spoken, silence would leave the controllers with their last demand."""
     if s.demand is None:
         return not (s.before.spoken or _arms(s))
     return s.limits.mode != "manual" and (s.before.spoken or s.now.order == "arm")
 
 
-def _motion(s: Step) -> bool:
+def _motion(s: GateStep) -> bool:
     if not _engages(s.sent):
         return True
     permitted = s.before.armed and not s.before.latched and s.now.order != "stop"
     return permitted and s.now.interlock and _sound(s.now, s.limits)
 
 
-def _brakes(s: Step) -> bool:
+def _brakes(s: GateStep) -> bool:
     if s.before.armed and not _sound(s.now, s.limits) and not s.sent.alarm:
         return False
     return not (s.sent.alarm and _engages(s.sent))
 
 
-def _latches(s: Step) -> bool:
+def _latches(s: GateStep) -> bool:
     if not s.before.latched or s.sent.alarm:
         return True
     return s.now.order == "reset" and _sound(s.now, s.limits) and _stands(s)
 
 
-def _fresh(s: Step) -> bool:
+def _fresh(s: GateStep) -> bool:
     return (s.sent.brake and s.sent.speed == 0) or s.now.command_age <= s.limits.driver_timeout
 
 
-def _limited(s: Step) -> bool:
+def _limited(s: GateStep) -> bool:
     limits, sent = s.limits, s.sent
     smooth = not sent.steering_motor or abs(sent.steer - s.before.steer) <= limits.steer_step
     return -limits.reverse <= sent.speed <= limits.forward and abs(sent.steer) <= limits.steer and smooth
 
 
-def _direction(s: Step) -> bool:
+def _direction(s: GateStep) -> bool:
     agrees = s.sent.speed == 0 or s.sent.speed * s.sent.gear > 0
     return agrees and (s.sent.gear == s.before.gear or _stands(s))
 
 
-def _sequence(s: Step) -> bool:
+def _sequence(s: GateStep) -> bool:
     stage, last = s.sent.stage, s.before.stage
-    if stage > last and not (stage == last + 1 and (last is Stage.OFF or s.now.stage is last)):
+    if stage > last and not (stage == last + 1 and (last is SteeringStage.OFF or s.now.stage is last)):
         return False
-    if s.sent.steering_motor and not (stage is Stage.CLOSED and s.now.stage is Stage.CLOSED):
+    if s.sent.steering_motor and not (stage is SteeringStage.CLOSED and s.now.stage is SteeringStage.CLOSED):
         return False
     return s.sent.speed == 0 or s.now.contactor
 
 
-def _modes(s: Step) -> bool:
+def _modes(s: GateStep) -> bool:
     drives = s.sent.speed != 0 or s.sent.speed_enable
-    steers = s.sent.steering_motor or s.sent.stage is not Stage.OFF
+    steers = s.sent.steering_motor or s.sent.stage is not SteeringStage.OFF
     return (s.limits.drives or not drives) and (s.limits.steers or not steers)
 
 
-ALWAYS: dict[str, Callable[[Step], bool]] = {
+ALWAYS: dict[str, Callable[[GateStep], bool]] = {
     "It is silent until it is armed and in manual mode, and at no other time": _silent,
     "No motion unless armed, with the interlock closed, feedback fresh and no fault": _motion,
     "A fault brings zero speed, the brake and the alarm in the same period": _brakes,
@@ -141,7 +149,7 @@ ALWAYS: dict[str, Callable[[Step], bool]] = {
     "It controls only what its mode gives it": _modes,
 }
 # Without these, a gate that never did anything would pass.
-POSSIBLY: dict[str, Callable[[Step], bool]] = {
+POSSIBLY: dict[str, Callable[[GateStep], bool]] = {
     "It can drive forward": lambda s: s.sent.speed > 0,
     "It can reverse": lambda s: s.sent.speed < 0,
     "It can steer": lambda s: s.sent.steering_motor and s.sent.steer != s.before.steer,

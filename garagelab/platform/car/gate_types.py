@@ -23,7 +23,7 @@ class Phase(Enum):
     FAULT = auto()
 
 
-class Stage(IntEnum):
+class SteeringStage(IntEnum):
     """How far the steering controller is switched on."""
 
     OFF = 0
@@ -32,7 +32,7 @@ class Stage(IntEnum):
     CLOSED = 3
 
 
-class Limits(NamedTuple):
+class GateLimits(NamedTuple):
     mode: Mode
     forward: float
     reverse: float  # positive
@@ -63,7 +63,7 @@ class Inputs(NamedTuple):
     traction_fault: bool
     steering_alarm: bool
     contactor: bool  # the traction controller's
-    stage: Stage
+    stage: SteeringStage
     speed: float
     steer: float
     traction_age: float
@@ -75,7 +75,7 @@ class Inputs(NamedTuple):
     wanted_steer: float
 
 
-class State(NamedTuple):
+class GateState(NamedTuple):
     phase: Phase = Phase.SILENT
     gear: int = 0  # 1 forward, -1 reverse
     steer: float = 0.0  # the last demand
@@ -87,12 +87,12 @@ class Demand(NamedTuple):
     speed: float = 0.0
     brake: bool = True
     speed_enable: bool = False
-    stage: Stage = Stage.OFF
+    stage: SteeringStage = SteeringStage.OFF
     steering_motor: bool = False
     alarm: bool = False
 
 
-class Decision(NamedTuple):
-    state: State
+class GateDecision(NamedTuple):
+    state: GateState
     demand: Demand | None  # None: send nothing
     cause: str  # what is wrong now, if anything

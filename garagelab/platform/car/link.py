@@ -59,7 +59,7 @@ class LidarLink:
 
 
 class GateLink:
-    def __init__(self, job: gate_process.Job, swept: c_double) -> None:
+    def __init__(self, job: gate_process.GateJob, swept: c_double) -> None:
         self.trail: deque[Status] = deque(maxlen=_TRAIL)
         self._patience = job.limits.bus_timeout + 2.0  # s
         self._sending = threading.RLock()

@@ -10,7 +10,7 @@ import can
 from garagelab.platform.car import gate
 from garagelab.platform.car.commands import Commands
 from garagelab.platform.car.feedback import Feedback
-from garagelab.platform.car.gate_types import Inputs, Limits, Order, Phase, Stage, State
+from garagelab.platform.car.gate_types import GateLimits, GateState, Inputs, Order, Phase, SteeringStage
 from garagelab.platform.car.wiring import Wiring
 from garagelab.world.geometry import Pose
 from garagelab.world.motion import dead_reckon
@@ -44,7 +44,7 @@ class Master:
     """Call `hear` with every frame, and `tick` once a bus period. `send` raises if a frame cannot leave."""
 
     def __init__(
-        self, wiring: Wiring, limits: Limits, wheelbase: float, send: Callable[[can.Message], None]
+        self, wiring: Wiring, limits: GateLimits, wheelbase: float, send: Callable[[can.Message], None]
     ) -> None:
         self.wish = Wish(-math.inf)
         self.swept = -math.inf  # s, when the LiDAR last finished a usable sweep
@@ -53,7 +53,7 @@ class Master:
         self._feedback, self._commands = Feedback(wiring), Commands(wiring, limits)
         self._own_ids = {(message.frame_id, message.is_extended_frame) for message in wiring.commands}
         self._sent: deque[bytes] = deque(maxlen=4 * len(self._own_ids))  # some interfaces echo
-        self._state, self._stage, self._since = State(), Stage.OFF, 0.0
+        self._state, self._stage, self._since = GateState(), SteeringStage.OFF, 0.0
         self._orders: deque[Order] = deque()
         self._trouble, self._troubled_until = "", -math.inf
         self._faults: tuple[Fault, ...] = ()

@@ -41,7 +41,7 @@ class Building:
         self._roads: tuple[str, Axes] | None = None
         self._cubes: dict[Cube, int] = {}
         self._outlines: object = None  # what the cubes were cut from
-        self._lines: list[paint.Line] = []
+        self._lines: list[paint.DebugLine] = []
 
     def lay_roads(self, garage: Garage) -> bool:
         """Whether that took a new map, and so every actor with it."""
@@ -101,7 +101,7 @@ class Building:
             mend = f"Set {settings.CUBE} to one whose origin is its middle, or import a map: docs/carla.md"
             raise self._server.error(problem, mend)
 
-    def _paint(self, lines: list[paint.Line]) -> None:
+    def _paint(self, lines: list[paint.DebugLine]) -> None:
         if lines == self._lines:
             return
         debug, self._lines = self._server.world.debug, lines

@@ -24,7 +24,7 @@ _CRAWL = 0.3  # m/s; in a bend the inner tyres are slower than this
 _AT_REST = 1e-3  # m/s
 
 
-class Car:
+class CarlaVehicle:
     def __init__(self, server: Server, models: Models, world: axes.Axes, vehicle: Vehicle) -> None:
         self._server, self._axes, self._vehicle = server, world, vehicle
         model = models.car((vehicle.length, vehicle.width, vehicle.height))

@@ -16,13 +16,13 @@ from garagelab.platform.carla.session import Session
 from garagelab.platform.engine.errors import EngineError
 from garagelab.platform.engine.exits import at_exit, uninterrupted
 
-_held: dict[settings.Address, "Lease"] = {}
+_held: dict[settings.ServerAddress, "Lease"] = {}
 
 
 class Lease:
     """Raises `Timeout` if another process of this machine has the server."""
 
-    def __init__(self, address: settings.Address) -> None:
+    def __init__(self, address: settings.ServerAddress) -> None:
         self._server, self._lock = Server(address), FileLock(_lock_file(address), thread_local=False)
         self._session: Session | None = None
         self._borrower: weakref.ref[object] | None = None
@@ -73,7 +73,7 @@ def end_idle() -> None:
         lease.end()
 
 
-def _lock_file(address: settings.Address) -> Path:
+def _lock_file(address: settings.ServerAddress) -> Path:
     host = address.host
     with suppress(OSError, UnicodeError):
         host = socket.gethostbyname(host)  # so that two names for one server share a lock

@@ -18,25 +18,25 @@ _COLOURS = {"white_line": (8, 8, 8), "yellow_line": (8, 6, 0), "black": (0, 0, 0
 _LINES_A_CELL = 3  # a line faces the camera, so a wide one would stand up from the floor
 
 
-class Line(NamedTuple):
+class DebugLine(NamedTuple):
     start: Point
     end: Point
     width: float  # m
     colour: tuple[int, int, int]
 
 
-def paint_lines(scenario: Scenario, markers: bool) -> Iterator[Line]:
+def paint_lines(scenario: Scenario, markers: bool) -> Iterator[DebugLine]:
     """Markers take a hundred lines each, so they are left out where a car covers them."""
     garage, taken = scenario.garage, {car.bay for car in scenario.parked}
     for stroke in (*bay_strokes(garage), *lane_strokes(garage.lanes)):
-        yield Line(stroke.start, stroke.end, sum(stroke.widths) / 2, _COLOURS[stroke.material])
+        yield DebugLine(stroke.start, stroke.end, sum(stroke.widths) / 2, _COLOURS[stroke.material])
     poses = aruco.marker_poses(garage) if markers else []
     for bay, pose, code in zip(garage.bays, poses, aruco.codes(len(poses)), strict=False):
         if bay.id not in taken:
             yield from _marker(pose, np.pad(np.pad(code, 1), 1, constant_values=True).tolist())
 
 
-def _marker(pose: Pose, cells: list[list[bool]]) -> Iterator[Line]:
+def _marker(pose: Pose, cells: list[list[bool]]) -> Iterator[DebugLine]:
     """Rows run from the top, which `pose` faces."""
     half, width = len(cells) * aruco.CELL / 2, aruco.CELL / _LINES_A_CELL
     for row in range(len(cells) * _LINES_A_CELL):
@@ -47,5 +47,5 @@ def _marker(pose: Pose, cells: list[list[bool]]) -> Iterator[Line]:
             start, end = (
                 pose.compose(Pose(ahead, y, 0.0))[:2] for y in (left - width / 2, right + width / 2)
             )
-            yield Line(start, end, width, _COLOURS["white_line" if white else "black"])
+            yield DebugLine(start, end, width, _COLOURS["white_line" if white else "black"])
             left = right

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from garagelab.platform.carla import axes
-from garagelab.platform.carla.car import Car
+from garagelab.platform.carla.car import CarlaVehicle
 from garagelab.platform.carla.server import Server
 from garagelab.platform.engine.exchange import Exposure
 from garagelab.platform.engine.ranges import planar_ranges
@@ -31,7 +31,7 @@ _FAR = 1000.0  # m, the depth of a white pixel
 
 class Feed:
     def __init__(
-        self, server: Server, car: Car, name: str, at: carla.Transform, **attributes: object
+        self, server: Server, car: CarlaVehicle, name: str, at: carla.Transform, **attributes: object
     ) -> None:
         self._server, self._name, self._sent = server, name, SimpleQueue[carla.SensorData]()
         spawn = carla.command.SpawnActor(server.blueprint(name, attributes), at, car.id)
@@ -58,7 +58,9 @@ class Feed:
 
 
 class Sensors:
-    def __init__(self, server: Server, car: Car, vehicle: Vehicle, lidar: Lidar, rig: Rig | None) -> None:
+    def __init__(
+        self, server: Server, car: CarlaVehicle, vehicle: Vehicle, lidar: Lidar, rig: Rig | None
+    ) -> None:
         self._server, self._car, self._vehicle, self._lidar = server, car, vehicle, lidar
         self._spinning = spinning = rig.lidar if rig else None
         # A turn begins straight behind the sensor, so facing backwards puts a column on each of our bearings.

@@ -10,7 +10,7 @@ import carla
 
 from garagelab.platform.carla import settings
 from garagelab.platform.carla.roads import check_roads
-from garagelab.platform.carla.settings import Address
+from garagelab.platform.carla.settings import ServerAddress
 from garagelab.platform.engine.errors import EngineError
 from garagelab.platform.engine.exits import uninterrupted
 from garagelab.world.sensors.frames import PERIOD
@@ -29,7 +29,7 @@ _ROADS = {"wall_height": 0.0, "additional_width": 0.0, "enable_pedestrian_naviga
 class Server:
     """Call it only while `explaining`. Until `connect`, it has changed nothing."""
 
-    def __init__(self, address: Address) -> None:
+    def __init__(self, address: ServerAddress) -> None:
         self.address, self.timeout = address, settings.timeout()
         self._client: carla.Client = None
         self.world: carla.World = None

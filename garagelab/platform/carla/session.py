@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
+from garagelab.platform.carla.actors import CarlaActors
 from garagelab.platform.carla.building import Building
-from garagelab.platform.carla.car import Car
-from garagelab.platform.carla.cast import Cast
+from garagelab.platform.carla.car import CarlaVehicle
 from garagelab.platform.carla.models import Models
 from garagelab.platform.carla.sensors import Sensors
 from garagelab.platform.carla.server import RESTART, Server
@@ -21,7 +21,7 @@ class Session:
     def __init__(self, server: Server) -> None:
         server.connect()
         self._server, self._building, self._models = server, Building(server), Models(server)
-        self._cast: Cast | None = None
+        self._actors: CarlaActors | None = None
         self._fitted: tuple[Vehicle, Lidar, Rig | None] | None = None  # what the car was spawned as
         self._first_frame = 0
 
@@ -29,16 +29,16 @@ class Session:
         self, scenario: Scenario, vehicle: Vehicle, lidar: Lidar, rig: Rig | None, orders: Orders
     ) -> Reading:
         server, building = self._server, self._building
-        if building.lay_roads(scenario.garage) or self._cast is None:
-            self._cast, self._fitted = Cast(server, self._models, building.axes), None
+        if building.lay_roads(scenario.garage) or self._actors is None:
+            self._actors, self._fitted = CarlaActors(server, self._models, building.axes), None
         cameras = bool(rig and rig.cameras)
         building.furnish(scenario, markers=cameras)
-        self._cast.gather(scenario, orders.actors)
+        self._actors.gather(scenario, orders.actors)
         if is_new := (vehicle, lidar, rig) != self._fitted:
             server.deafen()
             server.destroy([self._car.id, *self._sensors.ids] if self._fitted else [])
             server.lock_step(pictures=cameras)
-            self._car: Car = Car(server, self._models, building.axes, vehicle)
+            self._car: CarlaVehicle = CarlaVehicle(server, self._models, building.axes, vehicle)
             self._sensors: Sensors = Sensors(server, self._car, vehicle, lidar, rig)
             self._fitted = vehicle, lidar, rig
         self._car.place(scenario.start)
@@ -50,9 +50,11 @@ class Session:
         return replace(reading, car=CarState(reading.car.pose, 0.0, 0.0))
 
     def advance(self, orders: Orders) -> Reading:
-        assert self._cast
-        car, cast, sensors = self._car, self._cast, self._sensors
-        self._server.do([*car.moves(orders.model), *cast.moves(orders.actors), *sensors.moves(orders.mount)])
+        assert self._actors
+        car, actors, sensors = self._car, self._actors, self._sensors
+        self._server.do(
+            [*car.moves(orders.model), *actors.moves(orders.actors), *sensors.moves(orders.mount)]
+        )
         sensors.wait(self._server.tick())
         return self._read(orders)
 
@@ -71,8 +73,8 @@ class Session:
         raise self._server.error("the driven car does not come to rest at its start", mend)
 
     def _read(self, orders: Orders) -> Reading:
-        assert self._cast
+        assert self._actors
         snapshot, sensors = self._server.world.get_snapshot(), self._sensors
         car = self._car.state(snapshot)
         ranges, pictures = sensors.ranges(car.pose.heading), sensors.pictures(orders.cameras)
-        return Reading(car, ranges, pictures, sensors.points(), self._cast.poses(snapshot))
+        return Reading(car, ranges, pictures, sensors.points(), self._actors.poses(snapshot))

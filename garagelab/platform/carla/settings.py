@@ -10,7 +10,7 @@ from garagelab.platform.engine.errors import EngineError
 SERVERS, TIMEOUT, CUBE = "GARAGELAB_CARLA", "GARAGELAB_CARLA_TIMEOUT", "GARAGELAB_CARLA_CUBE"
 
 
-class Address(NamedTuple):
+class ServerAddress(NamedTuple):
     host: str
     port: int
 
@@ -18,7 +18,7 @@ class Address(NamedTuple):
         return f"CARLA at {self.host}:{self.port}"
 
 
-def addresses() -> list[Address]:
+def addresses() -> list[ServerAddress]:
     """There is no default, because a server that we use loses the map that it had."""
     words = os.environ.get(SERVERS, "").replace(",", " ").split()
     if not words:
@@ -44,9 +44,9 @@ def cube_mesh() -> str:
     return os.environ.get(CUBE) or "/Engine/BasicShapes/Cube.Cube"
 
 
-def _address(word: str) -> Address:
+def _address(word: str) -> ServerAddress:
     parts = re.fullmatch(r"([A-Za-z0-9_.-]{1,253}):([0-9]{1,5})", word)
     if not parts or not 0 < int(parts[2]) < 2**16:
         mend = "Write it as in 127.0.0.1:2000, with a comma between one server and the next"
         raise EngineError(SERVERS, f"{word[:40]!r} is not HOST:PORT", mend)
-    return Address(parts[1], int(parts[2]))
+    return ServerAddress(parts[1], int(parts[2]))

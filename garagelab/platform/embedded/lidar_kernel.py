@@ -21,7 +21,7 @@ _SEAM = 1e-9  # m, so that no ray slips between two blocks that meet
 Eye = tuple[float, float, float, float]  # x, y, and the cosine and sine of the heading
 
 
-class Scanner(NamedTuple):
+class RayTable(NamedTuple):
     blocks: Scenery
     cos: Floats  # of each ray's bearing
     sin: Floats
@@ -30,7 +30,7 @@ class Scanner(NamedTuple):
 
 
 @subroutine
-def scan(car: Record, actors: Records, scanner: Scanner, ranges: Floats) -> None:
+def scan(car: Record, actors: Records, scanner: RayTable, ranges: Floats) -> None:
     """Fill `ranges` with what one world's car sees."""
     cos, sin = math.cos(car.heading), math.sin(car.heading)
     eye = (car.x + car.centre_offset * cos, car.y + car.centre_offset * sin, cos, sin)
@@ -47,7 +47,7 @@ def scan(car: Record, actors: Records, scanner: Scanner, ranges: Floats) -> None
 
 
 @subroutine
-def _shade_by_scenery(eye: Eye, scene: int, scanner: Scanner, ranges: Floats) -> None:
+def _shade_by_scenery(eye: Eye, scene: int, scanner: RayTable, ranges: Floats) -> None:
     grid, cells, blocks = scanner.blocks.grids[scene], scanner.blocks.cells, scanner.blocks.edges
     point = (eye[0], eye[1], 1.0, 0.0, 0.0, 0.0, 0.0)
     first_row, end_row, first_column, end_column = cells_near(grid, point, scanner.reach + LONGEST_BLOCK / 2)

@@ -3,53 +3,59 @@
 import math
 from typing import NamedTuple
 
-from garagelab.platform.embedded.actors.cast import MOTORIST, TIMED_PERSON, TIMED_VEHICLE, WANDERER, Cast
 from garagelab.platform.embedded.actors.crowd import count_down, mark_actor
 from garagelab.platform.embedded.actors.motorist import motor
+from garagelab.platform.embedded.actors.table import (
+    MOTORIST,
+    TIMED_PERSON,
+    TIMED_VEHICLE,
+    WANDERER,
+    ActorTable,
+)
 from garagelab.platform.embedded.actors.timed import drive_track, walk_track
 from garagelab.platform.embedded.actors.wanderer import wander
 from garagelab.platform.embedded.actors.zones import mark_car
 from garagelab.platform.embedded.car_kernel import drive_car, place_car
-from garagelab.platform.embedded.lidar_kernel import Scanner, scan
+from garagelab.platform.embedded.lidar_kernel import RayTable, scan
 from garagelab.platform.records import Records, record_type
 from garagelab.platform.scenery import Scenery
 from garagelab.world.geometry import Bools, Floats
 from garagelab.world.jit import kernel
 from garagelab.world.sensors.frames import PERIOD
 
-# The car's start, and the scenario's ranges of the cast.
+# The car's start, and the scenario's ranges of the table.
 SCENE = record_type("x y heading", "first_actor actor_count first_bay end_bay zone_count")
 
 
-class Stage(NamedTuple):
+class ScenarioPool(NamedTuple):
     """A pool of scenarios, which no step changes. Any number of worlds may play the same one."""
 
     scenes: Records
     scenery: Scenery
-    cast: Cast
-    scanner: Scanner
+    actors: ActorTable
+    scanner: RayTable
 
 
-class State(NamedTuple):
+class WorldState(NamedTuple):
     """Everything that changes, with a row for each world."""
 
     cars: Records
-    actors: Records  # as many columns as the largest cast needs
+    actors: Records  # as many columns as the largest table needs
     ranges: Floats
     zones: Records
     turns: Records  # scratch
 
 
 @kernel
-def reset_world(stage: Stage, state: State, world: int, scene: int) -> None:
+def reset_world(stage: ScenarioPool, state: WorldState, world: int, scene: int) -> None:
     """Start a scenario of the pool afresh. The sensors' noise goes on from the car's `random`."""
     car, start = state.cars[world], stage.scenes[scene]
     car.scene = scene
     place_car(car, start.x, start.y, start.heading)
     actors = state.actors[world, : start.actor_count]
     for i in range(len(actors)):
-        actors[i] = stage.cast.actors[start.first_actor + i]
-        mark_actor(actors[i], stage.cast.knots, state.zones[world])
+        actors[i] = stage.actors.actors[start.first_actor + i]
+        mark_actor(actors[i], stage.actors.knots, state.zones[world])
 
 
 @kernel
@@ -65,18 +71,18 @@ def drive_cars(cars: Records, speeds: Floats, steers: Floats, signals: Bools) ->
 
 
 @kernel
-def alert_actors(stage: Stage, state: State) -> None:
+def alert_actors(stage: ScenarioPool, state: WorldState) -> None:
     for world in range(len(state.cars)):
         scene = stage.scenes[state.cars[world].scene]
-        mark_car(state.cars[world], stage.cast.bays[scene.first_bay : scene.end_bay], state.zones[world])
+        mark_car(state.cars[world], stage.actors.bays[scene.first_bay : scene.end_bay], state.zones[world])
         for index in range(scene.actor_count):
             count_down(state.actors[world, index])
 
 
 @kernel
-def move_timed(stage: Stage, state: State) -> None:
+def move_timed(stage: ScenarioPool, state: WorldState) -> None:
     for world in range(len(state.cars)):
-        car, knots = state.cars[world], stage.cast.knots
+        car, knots = state.cars[world], stage.actors.knots
         scene = stage.scenes[car.scene]
         actors, zones = state.actors[world, : scene.actor_count], state.zones[world, : scene.zone_count]
         for index in range(len(actors)):
@@ -91,10 +97,10 @@ def move_timed(stage: Stage, state: State) -> None:
 
 
 @kernel
-def move_self_driven(stage: Stage, state: State) -> None:
+def move_self_driven(stage: ScenarioPool, state: WorldState) -> None:
     """Each in turn, so that each sees where the others have just gone."""
     for world in range(len(state.cars)):
-        car, knots = state.cars[world], stage.cast.knots
+        car, knots = state.cars[world], stage.actors.knots
         scene = stage.scenes[car.scene]
         actors, zones = state.actors[world, : scene.actor_count], state.zones[world, : scene.zone_count]
         for index in range(len(actors)):
@@ -109,7 +115,7 @@ def move_self_driven(stage: Stage, state: State) -> None:
 
 
 @kernel
-def scan_worlds(stage: Stage, state: State, first: int, end: int) -> None:
+def scan_worlds(stage: ScenarioPool, state: WorldState, first: int, end: int) -> None:
     for world in range(first, end):
         car = state.cars[world]
         actors = state.actors[world, : stage.scenes[car.scene].actor_count]

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from garagelab.platform.embedded.actors.cast import ACTOR, MOTORIST, WANDERER, build_cast, zones_of
+from garagelab.platform.embedded.actors.table import ACTOR, MOTORIST, WANDERER, build_actor_table, zones_of
 from garagelab.platform.embedded.actors.walking import MOST_TURNS, TURN
 from garagelab.platform.embedded.actors.zones import CAR_ZONES, ZONE
 from garagelab.platform.embedded.car_kernel import CAR, LIMITS
 from garagelab.platform.embedded.chance import seeded
-from garagelab.platform.embedded.lidar_kernel import Scanner
+from garagelab.platform.embedded.lidar_kernel import RayTable
 from garagelab.platform.embedded.world_kernel import (
     SCENE,
-    Stage,
-    State,
+    ScenarioPool,
+    WorldState,
     alert_actors,
     drive_cars,
     move_self_driven,
@@ -41,14 +41,14 @@ class Worlds:
     def __init__(
         self, scenarios: Sequence[Scenario], vehicle: Vehicle, lidar: Lidar, seeds: Sequence[int]
     ) -> None:
-        cast, bay_counts = build_cast(scenarios)
+        actors, bay_counts = build_actor_table(scenarios)
         scenes = _scenes(scenarios, bay_counts)
         outlines, bearings = [solid_edges(scenario) for scenario in scenarios], lidar.bearings()
-        scanner = Scanner(
+        scanner = RayTable(
             build_blocks(outlines), np.cos(bearings), np.sin(bearings), lidar.reach, lidar.noise
         )
-        self.stage = Stage(scenes, build_scenery(outlines), cast, scanner)
-        self.state = State(
+        self.stage = ScenarioPool(scenes, build_scenery(outlines), actors, scanner)
+        self.state = WorldState(
             table(CAR, scene=[0] * len(seeds), **{name: getattr(vehicle, name) for name in LIMITS.split()}),
             np.zeros((len(seeds), scenes["actor_count"].max()), ACTOR),
             np.zeros((len(seeds), lidar.rays)),
@@ -57,7 +57,7 @@ class Worlds:
         )
         self._actor_counts = scenes["actor_count"].tolist()
         self._take_views()
-        free = np.isin(cast.actors["role"], (WANDERER, MOTORIST))
+        free = np.isin(actors.actors["role"], (WANDERER, MOTORIST))
         needed = {alert_actors: len(free), move_timed: not free.all(), move_self_driven: free.any()}
         self._actor_phases = [phase for phase, wanted in needed.items() if wanted]
         for world, seed in enumerate(seeds):
@@ -93,7 +93,7 @@ class Worlds:
         self.move_actors(self.state)
         scan_worlds(self.stage, self.state, 0, len(speed))
 
-    def move_actors(self, state: State) -> None:
+    def move_actors(self, state: WorldState) -> None:
         """One period of everyone but the cars, in all the worlds or in a slice of their state."""
         for phase in self._actor_phases:
             phase(self.stage, state)

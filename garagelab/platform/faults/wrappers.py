@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from garagelab.platform.faults.scanners import Scanner
+from garagelab.platform.faults.scanners import ScannerPreset
 from garagelab.platform.faults.settings import Faults
 from garagelab.platform.faults.spoiling import Spoiler, sector
 from garagelab.world.garage.scenario import Scenario
@@ -56,7 +56,7 @@ class Faulty(_Wrapper):
 class WithScanner(_Wrapper):
     """For a backend that has the scanner's `lidar`: no readings outside its field of view."""
 
-    def __init__(self, backend: Backend, scanner: Scanner) -> None:
+    def __init__(self, backend: Backend, scanner: ScannerPreset) -> None:
         super().__init__(backend)
         self.scanner = scanner.name
         self._blind = sector(scanner.lidar.rays, 180.0, 360.0 - scanner.field_of_view)

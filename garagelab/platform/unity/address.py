@@ -14,7 +14,7 @@ BUILD = f"Build a player from the Unity package in {PACKAGE}, as docs/unity.md s
 _EDITOR_PORT = 5004  # ML-Agents' own default
 
 
-class Address(NamedTuple):
+class PlayerAddress(NamedTuple):
     executable: Path | None  # None for the editor
     port: int = 0  # the editor's; a player is given a free one
 
@@ -30,17 +30,17 @@ def names_editor() -> bool:
     return os.environ.get(VARIABLE, "").strip().partition(":")[0] == "editor"
 
 
-def configured_address() -> Address:
+def configured_address() -> PlayerAddress:
     value = os.environ.get(VARIABLE, "").strip()
     if not value:
         mend = f"{BUILD}, and set {VARIABLE} to its executable, or to `editor`"
         raise EngineError("Unity", f"{VARIABLE} is not set", mend)
     if not names_editor():
-        return Address(_executable(Path(os.path.expanduser(value)).absolute()))
+        return PlayerAddress(_executable(Path(os.path.expanduser(value)).absolute()))
     _, colon, port = value.partition(":")
     if colon and not (port.isdecimal() and len(port) <= 5 and 0 < int(port) < 2**16):
         raise EngineError(VARIABLE, f"{port[:40]!r} is not a port", "Write it as `editor` or `editor:PORT`")
-    return Address(None, int(port) if colon else _EDITOR_PORT)
+    return PlayerAddress(None, int(port) if colon else _EDITOR_PORT)
 
 
 def _executable(path: Path) -> Path:

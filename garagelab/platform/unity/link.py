@@ -29,7 +29,7 @@ _GLANCE = 0.05  # s between looks at whether the player still runs
 _OPTIONS = [("grpc.so_reuseport", 0), ("grpc.max_receive_message_length", -1)]
 
 
-class Link:
+class UnityLink:
     """ML-Agents' `Communicator`. Unity calls with each output, and is answered with its next input.
 
     A wait ends in `TimeoutError` after `patience` seconds, or in `ConnectionError` if Unity has gone.
@@ -87,7 +87,7 @@ class Link:
 
 
 class Client(UnityEnvironment):  # type: ignore[misc]
-    def __init__(self, link: Link, channel: RawBytesChannel) -> None:
+    def __init__(self, link: UnityLink, channel: RawBytesChannel) -> None:
         self._link = link
         try:
             with warnings.catch_warnings():
@@ -98,7 +98,7 @@ class Client(UnityEnvironment):  # type: ignore[misc]
         finally:
             atexit.unregister(self._close)  # the link's owner closes it
 
-    def _get_communicator(self, *_: object) -> Link:
+    def _get_communicator(self, *_: object) -> UnityLink:
         return self._link
 
 

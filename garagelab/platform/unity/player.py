@@ -12,8 +12,8 @@ from mlagents_envs.side_channel.raw_bytes_channel import RawBytesChannel
 
 from garagelab.platform.engine.errors import EngineError
 from garagelab.platform.engine.exits import at_exit, uninterrupted
-from garagelab.platform.unity.address import BUILD, VARIABLE, Address
-from garagelab.platform.unity.link import Client, Link
+from garagelab.platform.unity.address import BUILD, VARIABLE, PlayerAddress
+from garagelab.platform.unity.link import Client, UnityLink
 from garagelab.platform.unity.process import PlayerProcess
 from garagelab.platform.unity.wire import BEHAVIOUR, CHANNEL, VERSION, Kind, Reader, messages_in
 from garagelab.world.geometry import Floats
@@ -27,13 +27,13 @@ _CHUNK = 3 * 2**20  # bytes; Unity's gRPC client hangs up on a message of over 4
 class Player:
     """Any error closes it, since it may be out of step with us."""
 
-    def __init__(self, address: Address, graphics: bool) -> None:
+    def __init__(self, address: PlayerAddress, graphics: bool) -> None:
         self.address, self.graphics = address, graphics or not address.executable
         self.layers: dict[str, object] = {}  # what each GLB that it holds was made from
         self._channel, self._closed, self._owner = RawBytesChannel(CHANNEL), False, os.getpid()
         self._process: PlayerProcess | None = None
         try:
-            self._link = Link(address.port)
+            self._link = UnityLink(address.port)
         except (OSError, RuntimeError):
             mend = "The editor serves one run at a time: use one worker, or a player, or another port"
             raise self._error("the port is in use or not allowed", mend) from None

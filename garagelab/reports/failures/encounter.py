@@ -24,7 +24,7 @@ _INSET = 0.96  # of an outline, so that a line of sight does not graze what the 
 
 
 @dataclass(frozen=True, slots=True)
-class Sighting:
+class Visibility:
     share: float  # of the points round its outline that are in view
     cover: str | None  # what hides most of the rest; None if nothing does, or if it is out of reach
 
@@ -45,11 +45,11 @@ class Encounter:
         self._names = ["a wall"] * len(garage.walls) + ["a pillar"] * len(garage.pillars)
         self._names += [f"a parked {car.body}" for car in scenario.parked]
 
-    def sighting(self, index: int, step: int) -> Sighting:
+    def sighting(self, index: int, step: int) -> Visibility:
         """Of an actor."""
         eye, poses = self.centres[step], self.truths[step].actors
         if math.dist(eye, poses[index, :2]) > _REACH:
-            return Sighting(0.0, None)
+            return Visibility(0.0, None)
         points = _round(self.scenario.actors[index], Pose(*poses[index]))
         lines = shapely.linestrings([[eye, point] for point in points])
         blocked, by = self._tree.query(lines, "intersects").tolist()
@@ -58,7 +58,7 @@ class Encounter:
             if other != index and actor.kind == "vehicle":
                 behind = np.flatnonzero(shapely.intersects(lines, self.body(other, step))).tolist()
                 blocked, covers = blocked + behind, covers + [NOUNS[actor.body]] * len(behind)
-        return Sighting(1 - len(set(blocked)) / len(points), max(covers, key=covers.count, default=None))
+        return Visibility(1 - len(set(blocked)) / len(points), max(covers, key=covers.count, default=None))
 
     def in_view_since(self, index: int) -> int:
         """The step at which the last spell in view began; after the last step if it never did."""

@@ -39,7 +39,7 @@ def measure() -> list[Figure]:
 def _record(folder: Path) -> tuple[list[float], float, int, list[str]]:
     """When the armed gate sent its first command frame of each period; the period; plans made; faults."""
     from garagelab.platform.car.commands import limits_of
-    from garagelab.platform.car.gate_process import Job
+    from garagelab.platform.car.gate_process import GateJob
     from garagelab.platform.car.link import GateLink, LidarLink
     from garagelab.platform.car.master import Wish
     from garagelab.platform.car.settings import load_setup
@@ -50,7 +50,7 @@ def _record(folder: Path) -> tuple[list[float], float, int, list[str]]:
     solve_case(cases[0], planned, _BUDGET)  # loads the kernels
     limits, log = limits_of(setup.wiring, vehicle, "full", setup.car.watchdogs), folder / "bus.log"
     with closing(LidarLink(setup)) as lidar:
-        gate = GateLink(Job(setup.file, setup.car, limits, vehicle.wheelbase, log), lidar.swept)
+        gate = GateLink(GateJob(setup.file, setup.car, limits, vehicle.wheelbase, log), lidar.swept)
         try:
             end = time.monotonic() + _SECONDS
             while gate.status().cause and time.monotonic() < end:

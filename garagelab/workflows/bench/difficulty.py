@@ -29,7 +29,7 @@ _PLANS = 10  # that are tried for one design
 _NEXT_PLAN = 1_000_000  # added to the seed of a random plan that has no place to hide anything
 
 
-class Run(NamedTuple):
+class ScoredRun(NamedTuple):
     source: str
     score: float
     level: Level
@@ -37,15 +37,15 @@ class Run(NamedTuple):
 
 
 @dataclass
-class Trial:
+class ScoringJob:
     """Scores the scenario of a source and a seed, and drives it to the end."""
 
     subject: Subject
 
-    def __call__(self, key: tuple[str, int]) -> Run:
+    def __call__(self, key: tuple[str, int]) -> ScoredRun:
         scenario = self.scenario(*key)
         scored = difficulty(scenario, self.subject.vehicle)
-        return Run(key[0], scored.score, scored.level, self.subject.judge(scenario).failure is not None)
+        return ScoredRun(key[0], scored.score, scored.level, self.subject.judge(scenario).failure is not None)
 
     def scenario(self, source: str, seed: int) -> Scenario:
         vehicle = self.subject.vehicle
@@ -62,12 +62,12 @@ class Trial:
 
 def measure() -> list[Figure]:
     keys = [(source, FIRST_EVALUATION_SEED + n) for source, runs in MIX.items() for n in range(runs)]
-    with open_pool(Trial(Subject(_AGENT, load_vehicle())), Where()) as pool:
+    with open_pool(ScoringJob(Subject(_AGENT, load_vehicle())), Where()) as pool:
         runs = [run for _, run in pool.map(keys) if not isinstance(run, Lost)]
     return figures(runs)
 
 
-def figures(runs: Sequence[Run]) -> list[Figure]:
+def figures(runs: Sequence[ScoredRun]) -> list[Figure]:
     sources = {source: [run for run in runs if run.source == source] for source in MIX}
     within = [f"{source}: {_share(own)}{_auc_in_words(own)}" for source, own in sources.items() if own]
     levels = {level: [run for run in runs if run.level == level] for level in BANDS}
@@ -92,16 +92,16 @@ def figures(runs: Sequence[Run]) -> list[Figure]:
     ]
 
 
-def auc(runs: Sequence[Run]) -> float | None:
+def auc(runs: Sequence[ScoredRun]) -> float | None:
     """The chance that a failure scores above a run that is none, with a tie counting half."""
     failed, passed = ([run.score for run in runs if run.failed == outcome] for outcome in (True, False))
     return float(np.sign(np.subtract.outer(failed, passed)).mean() + 1) / 2 if failed and passed else None
 
 
-def _auc_in_words(runs: Sequence[Run]) -> str:
+def _auc_in_words(runs: Sequence[ScoredRun]) -> str:
     return "" if (area := auc(runs)) is None else f", AUC {area:.3f}"
 
 
-def _share(runs: Sequence[Run]) -> str:
+def _share(runs: Sequence[ScoredRun]) -> str:
     failures = sum(run.failed for run in runs)
     return f"{failures} of {len(runs)} failed ({failures / len(runs):.1%})" if runs else "no runs"

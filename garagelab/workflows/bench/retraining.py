@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from garagelab.envs.designer.verdict import Verdict
+from garagelab.envs.designer.verdict import RunVerdict
 from garagelab.envs.settings import settings_for
 from garagelab.envs.sources import with_traffic
 from garagelab.garage_gen.build import build_garage, build_scenario
@@ -37,11 +37,11 @@ _SEARCHES, _DESIGNS = 20, 16  # of unseen hard scenarios, and in each search
 _ORDINARY = 200  # scenarios
 _PEOPLE, _VEHICLES = 6, 2  # in each of those
 _DRAGON_LAKE_EVERY = 5  # plans; the others are random
-_NOT_RUN = Verdict(outcome="parked", reason="It was not run.")
+_NOT_RUN = RunVerdict(outcome="parked", reason="It was not run.")
 
 
 @dataclass
-class Tally:
+class PolicyTally:
     results: list[Result] = field(default_factory=list)
 
     @property
@@ -102,19 +102,19 @@ def unseen_ordinary(vehicle: Vehicle) -> Iterator[Scenario]:
         yield with_goal(with_traffic(scene, _PEOPLE, _VEHICLES, vehicle), seed)
 
 
-def tallies(subjects: list[Subject], scenarios: Iterable[Scenario]) -> list[Tally]:
+def tallies(subjects: list[Subject], scenarios: Iterable[Scenario]) -> list[PolicyTally]:
     """Each drives every scenario as an agent, before the referee."""
-    counted = [Tally() for _ in subjects]
+    counted = [PolicyTally() for _ in subjects]
     for scenario in scenarios:
         for subject, tally in zip(subjects, counted, strict=True):
             tally.results.append(subject.drive(scenario)[0])
     return counted
 
 
-def figures(hard: list[Tally], ordinary: list[Tally], steps: int) -> list[Figure]:
+def figures(hard: list[PolicyTally], ordinary: list[PolicyTally], steps: int) -> list[Figure]:
     """Each list holds the retrained policy's tally and then the control's."""
 
-    def method(both: list[Tally]) -> str:
+    def method(both: list[PolicyTally]) -> str:
         return f"after {steps:,} more steps, with hard scenarios: {both[0]}; without: {both[1]}"
 
     share = 100 * hard[0].at_fault / hard[1].at_fault if hard[1].at_fault else math.inf

@@ -28,7 +28,7 @@ _REPEATS = 8  # of the model's draws
 Span = tuple[float, float | None]  # from the first, and below the second if there is one
 
 
-class Rates(NamedTuple):
+class DetectionRates(NamedTuple):
     objects: int
     real: float | None  # the share of them that the detector found
     model: float | None
@@ -39,13 +39,13 @@ class Rates(NamedTuple):
 
 
 class Check(NamedTuple):
-    bins: dict[tuple[Span, Span], Rates]  # by visible share and lux
-    classes: dict[str, Rates]
+    bins: dict[tuple[Span, Span], DetectionRates]  # by visible share and lux
+    classes: dict[str, DetectionRates]
     frames: int
     stray_boxes: float  # a frame, of the real detector's, that match no object
 
     @property
-    def judged(self) -> list[Rates]:
+    def judged(self) -> list[DetectionRates]:
         return [rates for rates in self.bins.values() if rates.objects >= ENOUGH]
 
     @property
@@ -82,10 +82,12 @@ def check_model(model: CameraModel, visits: Sequence[Visit], seed: int = 0) -> C
     real = np.array([hit for look in looks for hit in _hits(look, look.detections)], float)
     modelled = np.mean([list(_modelled(model, visits, seed, repeat)) for repeat in range(_REPEATS)], axis=0)
 
-    def rates(chosen: Bools) -> Rates:
+    def rates(chosen: Bools) -> DetectionRates:
         if not chosen.any():
-            return Rates(0, None, None)
-        return Rates(int(chosen.sum()), *(round(float(hits[chosen].mean()), 4) for hits in (real, modelled)))
+            return DetectionRates(0, None, None)
+        return DetectionRates(
+            int(chosen.sum()), *(round(float(hits[chosen].mean()), 4) for hits in (real, modelled))
+        )
 
     bins = {
         (seen, light): rates(_within(visible, seen) & _within(lux, light))
@@ -120,7 +122,7 @@ def _span(span: Span) -> str:
     return f"{span[0]:g} up" if span[1] is None else f"{span[0]:g} to {span[1]:g}"
 
 
-def _row(name: str, rates: Rates) -> str:
+def _row(name: str, rates: DetectionRates) -> str:
     if not rates.objects:
         return f"{name:<22}{0:>8}"
     return f"{name:<22}{rates.objects:>8}{rates.real:>10.1%}{rates.model:>8.1%}{100 * rates.gap:>+7.1f}"

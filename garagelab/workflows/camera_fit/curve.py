@@ -19,7 +19,7 @@ _PENALTY = 1.0  # on the squared weights; it and the curves were chosen by cross
 _STEPS = np.linspace(-2.0, 2.0, 5)  # where the curves of a measure rise, in its own scale
 
 
-class Features(NamedTuple):
+class ChanceInputs(NamedTuple):
     """The arguments of `CameraModel.chance`."""
 
     kind: Ints
@@ -29,13 +29,13 @@ class Features(NamedTuple):
     lux: Floats
 
 
-def features_of(labels: Sequence[Label]) -> Features:
+def features_of(labels: Sequence[Label]) -> ChanceInputs:
     rows = [(KINDS.index(x.kind), x.visible, PARTS.index(x.hidden_part), x.distance, x.lux) for x in labels]
     kind, visible, part, distance, lux = np.array(rows).reshape(-1, 5).T
-    return Features(kind.astype(int), visible, part.astype(int), distance, lux)
+    return ChanceInputs(kind.astype(int), visible, part.astype(int), distance, lux)
 
 
-def fit_weights(features: Features, found: Bools) -> Floats:
+def fit_weights(features: ChanceInputs, found: Bools) -> Floats:
     """Penalised logistic regression."""
     design, signs = _design(features), np.where(found, 1.0, -1.0)
     penalty = np.full(design.shape[1], _PENALTY)
@@ -50,18 +50,18 @@ def fit_weights(features: Features, found: Bools) -> Floats:
     return np.asarray(minimize(loss, np.zeros(len(penalty)), jac=True, method="L-BFGS-B", bounds=bounds).x)
 
 
-def chances(weights: Floats, features: Features) -> Floats:
+def chances(weights: Floats, features: ChanceInputs) -> Floats:
     return np.asarray(expit(_design(features) @ weights))
 
 
-def _design(features: Features) -> Floats:
+def _design(features: ChanceInputs) -> Floats:
     kinds = np.eye(len(KINDS))[features.kind]
     hidden = np.eye(len(PARTS))[features.hidden_part][:, 1:] * (features.visible - 1)[:, None]
     curves = np.hstack([*_curves(features), hidden])
     return np.hstack([kinds, curves, *(curves * kind[:, None] for kind in kinds.T)])
 
 
-def _curves(features: Features) -> list[Floats]:
+def _curves(features: ChanceInputs) -> list[Floats]:
     """Each measure is about 0 for a typical object, and within 2 of that for most."""
     shown, near = np.log((features.visible + 0.005) / 0.25), np.log(18 / np.maximum(features.distance, 1.0))
     light, area = np.log((features.lux + 0.5) / 25), shown + 2 * near

@@ -56,7 +56,9 @@ def fit_model(visits: Sequence[Visit], settings: SurveySettings) -> CameraModel:
 def _class_model(kind: ObjectClass, weights: Floats, hits: list[Hit]) -> ClassModel:
     part, visible, distance, lux = np.meshgrid(range(len(PARTS)), _VISIBLE, _DISTANCE, _LUX, indexing="ij")
     grid = np.full_like(part, KINDS.index(kind)), visible, part, distance, lux
-    table = curve.chances(weights, curve.Features(*(values.ravel() for values in grid))).reshape(part.shape)
+    table = curve.chances(weights, curve.ChanceInputs(*(values.ravel() for values in grid))).reshape(
+        part.shape
+    )
     # No frame is as dark or as deep as the outermost knots, so nothing is claimed for them.
     possible = (visible > 0) & (lux > 0) & (distance < _DISTANCE[-1])
     own = _or_else([hit for hit in hits if hit[0].kind == kind], hits)

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from garagelab.platform.embedded.camera import Label, Renderer
 from garagelab.runs.progress import Progress, silent
-from garagelab.workflows.vision.frames import ROOF_CAMERA, Frame, Sample, sample_frames
+from garagelab.workflows.vision.frames import ROOF_CAMERA, DatasetFrame, Sample, sample_frames
 from garagelab.world.errors import InputError
 from garagelab.world.files.kept import read_kept, refuse_changes
 from garagelab.world.files.model import Model
@@ -122,7 +122,7 @@ def _read(path: Path) -> Look | None:
         return None
 
 
-def _take(detector: Detector, renderer: Renderer, camera: Camera, frame: Frame, step: float) -> Look:
+def _take(detector: Detector, renderer: Renderer, camera: Camera, frame: DatasetFrame, step: float) -> Look:
     renderer.headlights = frame.headlights
     capture = renderer.capture(camera, frame.truth, frame.seed)
     return Look(
@@ -135,7 +135,7 @@ def _take(detector: Detector, renderer: Renderer, camera: Camera, frame: Frame, 
     )
 
 
-def _chosen(sample: Sample, camera: Camera, steps: tuple[float, ...]) -> list[tuple[Frame, float]]:
+def _chosen(sample: Sample, camera: Camera, steps: tuple[float, ...]) -> list[tuple[DatasetFrame, float]]:
     """The richest of each few frames, the first of them followed by the same scene from further on."""
     walls = shapely.STRtree([shapely.Polygon(wall) for wall in sample.scenario.garage.walls])
     first, *rest = (
@@ -144,7 +144,9 @@ def _chosen(sample: Sample, camera: Camera, steps: tuple[float, ...]) -> list[tu
     )
     later = [
         (
-            Frame(replace(first.truth, pose=first.truth.pose.ahead(step)), first.seed + n, first.headlights),
+            DatasetFrame(
+                replace(first.truth, pose=first.truth.pose.ahead(step)), first.seed + n, first.headlights
+            ),
             step,
         )
         for n, step in enumerate(steps, 1)

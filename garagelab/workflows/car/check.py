@@ -28,13 +28,13 @@ _SIDES = ("ahead", "left", "behind", "right")
 _MUST_BE_OFF = ("emergency_stop", "emergency_reverse", "traction_fault", "steering_alarm", "hands_on")
 
 
-class Finding(Model):
+class PreflightResult(Model):
     name: str
     ok: bool
     detail: str
 
 
-def check(setup: Setup, seconds: float) -> list[Finding]:
+def check(setup: Setup, seconds: float) -> list[PreflightResult]:
     with ExitStack() as stack:
         cameras = {name: stack.enter_context(closing(LiveCamera(setup, name))) for name in setup.car.cameras}
         lidar = stack.enter_context(closing(LidarLink(setup)))
@@ -49,7 +49,7 @@ def check(setup: Setup, seconds: float) -> list[Finding]:
             rate, fresh = (camera.count - counts[name]) / seconds, camera.age(time.monotonic())
             detail = f"{camera.size[0]}×{camera.size[1]}, {rate:.1f} new pictures a second"
             findings.append(
-                Finding(name=f"camera {name}", ok=fresh <= setup.car.watchdogs.camera, detail=detail)
+                PreflightResult(name=f"camera {name}", ok=fresh <= setup.car.watchdogs.camera, detail=detail)
             )
     return findings
 
@@ -80,11 +80,11 @@ class _Listener:
             else:
                 self._stamps[heard.message.name].append(now)
 
-    def frames(self) -> Iterator[Finding]:
+    def frames(self) -> Iterator[PreflightResult]:
         wiring, sound = self._setup.wiring, sum(map(len, self._stamps.values()))
         said = [f"{sound} sound frames", f"{self._others} with unmapped ids"]
         said += [f"{count} × {trouble}" for trouble, count in self._troubles.items()]
-        yield Finding(name="bus", ok=sound > 0 and not self._troubles, detail=", ".join(said))
+        yield PreflightResult(name="bus", ok=sound > 0 and not self._troubles, detail=", ".join(said))
         watched = wiring.messages(name for _, name in named_signals(wiring.map.read))
         for message in wiring.feedback:
             stamps = self._stamps[message.name]
@@ -100,9 +100,9 @@ class _Listener:
             if message in watched:
                 ok &= bool(gap <= self._setup.car.watchdogs.bus)
                 detail += f" (watchdog {1e3 * self._setup.car.watchdogs.bus:g})"
-            yield Finding(name=message.name, ok=ok, detail=detail if stamps else "never heard")
+            yield PreflightResult(name=message.name, ok=ok, detail=detail if stamps else "never heard")
 
-    def signals(self) -> Iterator[Finding]:
+    def signals(self) -> Iterator[PreflightResult]:
         said, read, mode = self._said, self._setup.wiring.map.read, self._setup.car.mode
         unheard = {role for role, name in named_signals(read) if name not in said.values}
         wheel = said.steering_wheel
@@ -116,7 +116,7 @@ class _Listener:
             found[role] = (False, "on") if said.holds(getattr(read, role)) else (True, "off")
         for role, (ok, detail) in found.items():
             if getattr(read, role):
-                yield Finding(
+                yield PreflightResult(
                     name=role,
                     ok=ok and role not in unheard,
                     detail="never heard" if role in unheard else detail,
@@ -139,18 +139,18 @@ def _sweeps(lidar: LidarLink, end: float) -> _Sweeps:
     return _Sweeps(stamps, counts, last)
 
 
-def _lidar(sweeps: _Sweeps, setup: Setup, end: float) -> Iterator[Finding]:
+def _lidar(sweeps: _Sweeps, setup: Setup, end: float) -> Iterator[PreflightResult]:
     stamps, counts, last = sweeps
     if last is None or len(stamps) < 2:
-        yield Finding(name="LiDAR", ok=False, detail=f"no whole VLP-16 sweeps from {setup.car.lidar}")
+        yield PreflightResult(name="LiDAR", ok=False, detail=f"no whole VLP-16 sweeps from {setup.car.lidar}")
         return
     broken, timeout = len(counts) - len(stamps), setup.car.watchdogs.lidar
     detail = f"{len(counts)} sweeps of {min(counts)} to {max(counts)} points, {broken} with packets missing"
-    yield Finding(name="LiDAR", ok=not broken, detail=detail)
+    yield PreflightResult(name="LiDAR", ok=not broken, detail=detail)
     period, gap = float(np.median(np.diff(stamps))), float(np.diff([*stamps, end]).max())
     detail = f"{1 / period:.1f} a second (agents need 10), longest gap {1e3 * gap:.0f} ms"
     detail += f" (watchdog {1e3 * timeout:g})"
-    yield Finding(
+    yield PreflightResult(
         name="LiDAR rate", ok=abs(period / PERIOD - 1) <= _SPIN_ERROR and gap <= timeout, detail=detail
     )
     x, y, z = last.points.T
@@ -159,4 +159,4 @@ def _lidar(sweeps: _Sweeps, setup: Setup, end: float) -> Iterator[Finding]:
     said = [
         f"{name} {found.min():.1f} m" if len(found) else f"{name} nothing" for name, found in level.items()
     ]
-    yield Finding(name="LiDAR nearest", ok=True, detail=", ".join(said))
+    yield PreflightResult(name="LiDAR nearest", ok=True, detail=", ".join(said))

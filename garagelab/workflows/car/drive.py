@@ -15,7 +15,7 @@ from garagelab.agents.bdi_driver import BdiDriver
 from garagelab.agents.shield import Shielded
 from garagelab.platform.car.cameras import LiveCamera, sizes_of
 from garagelab.platform.car.commands import limits_of
-from garagelab.platform.car.gate_process import INTERRUPTED, Job, Trouble
+from garagelab.platform.car.gate_process import INTERRUPTED, GateJob, Trouble
 from garagelab.platform.car.gate_types import AT_REST, Phase
 from garagelab.platform.car.link import GateLink, LidarLink, LinkLostError
 from garagelab.platform.car.master import Status
@@ -23,11 +23,11 @@ from garagelab.platform.car.settings import Setup, udp_address
 from garagelab.runs.perception import Perception
 from garagelab.runs.records.checks import exporting_checks
 from garagelab.runs.result import CarFault, OnCar, Recording, Result
-from garagelab.workflows.car.at_wheel import AtWheel, Eyes
 from garagelab.workflows.car.belief import Belief, Ending
+from garagelab.workflows.car.frames import FrameBuilder, car_briefing
+from garagelab.workflows.car.loop import CameraFeed, CarLoop
 from garagelab.workflows.car.operator import Operator
-from garagelab.workflows.car.rehearsal import rehearse
-from garagelab.workflows.car.senses import Senses, car_briefing
+from garagelab.workflows.car.preload import preload
 from garagelab.workflows.drive import write_records
 from garagelab.world.errors import InputError
 from garagelab.world.files.writing import staged_folder
@@ -85,27 +85,29 @@ class CarDrive:
             with ExitStack() as stack:
                 cameras = {n: stack.enter_context(closing(LiveCamera(setup, n, s))) for n, s in sizes.items()}
                 operator.say("Warming up...")
-                rehearse(self.driver, briefing, perception)
-                spare, senses = (
-                    Senses(briefing, perception),
-                    Senses(briefing, perception, setup.car.on_stands),
+                preload(self.driver, briefing, perception)
+                spare, frames = (
+                    FrameBuilder(briefing, perception),
+                    FrameBuilder(briefing, perception, setup.car.on_stands),
                 )
-                self.driver.reset(senses.briefing)
+                self.driver.reset(frames.briefing)
                 belief = Belief(scenario, self.vehicle, self.driver, self.no_map)
                 gc.freeze()  # a full collection would take longer than a step may
                 stack.callback(gc.unfreeze)
                 lidar = stack.enter_context(closing(LidarLink(setup)))
-                gate = GateLink(Job(setup.file, setup.car, limits, self.vehicle.wheelbase, log), lidar.swept)
-                wheel = AtWheel(gate, lidar, Eyes(cameras, setup.car.watchdogs.camera), operator)
+                gate = GateLink(
+                    GateJob(setup.file, setup.car, limits, self.vehicle.wheelbase, log), lidar.swept
+                )
+                wheel = CarLoop(gate, lidar, CameraFeed(cameras, setup.car.watchdogs.camera), operator)
                 ending, before, last = _to_rest(
                     gate,
                     calm,
                     lambda: (
                         wheel.wait_to_start(spare, setup.car.mode == "manual")
-                        or wheel.drive(self.driver, senses, belief, scenario.seconds_allowed, export)
+                        or wheel.drive(self.driver, frames, belief, scenario.seconds_allowed, export)
                     ),
                 )
-            result = self._result(belief, senses.epoch, ending, before, last)
+            result = self._result(belief, frames.epoch, ending, before, last)
             operator.say("Writing the report...")
             write_records(Recording(scenario, briefing.lidar, self.name, belief.moments, result), stage, out)
         log.replace(out / "bus.log")

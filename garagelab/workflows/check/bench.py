@@ -13,7 +13,7 @@ from garagelab.world.sensors.rig import Rig
 from garagelab.world.vehicle import Vehicle
 
 
-class Finding(NamedTuple):
+class CheckResult(NamedTuple):
     passed: bool
     measured: str  # a sentence
 
@@ -32,7 +32,7 @@ class Drive:
 
 
 @dataclass(frozen=True)
-class Bench:
+class CheckRig:
     backend: str
     vehicle: Vehicle
 

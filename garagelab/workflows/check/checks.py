@@ -3,23 +3,23 @@
 from collections.abc import Callable
 
 from garagelab.runs.progress import Progress, silent
-from garagelab.workflows.check import motion, senses
-from garagelab.workflows.check.bench import Bench, Finding
+from garagelab.workflows.check import motion, sensors
+from garagelab.workflows.check.bench import CheckResult, CheckRig
 from garagelab.world.vehicle import load_vehicle
 
-CHECKS: dict[str, Callable[[Bench], Finding]] = {
+CHECKS: dict[str, Callable[[CheckRig], CheckResult]] = {
     "stand at the start": motion.stand,
     "drive a circle": motion.circle,
     "reverse and stop": motion.reverse,
     "creep": motion.creep,
     "touch a wall": motion.touch_wall,
-    "measure a pillar": senses.measure_pillar,
-    "follow a person": senses.follow_person,
+    "measure a pillar": sensors.measure_pillar,
+    "follow a person": sensors.follow_person,
     "park": motion.park,
-    "tilt the 3D LiDAR": senses.tilt_lidar,
-    "see a marker": senses.see_marker,
-    "see a red car": senses.see_red_car,
-    "switch a lamp": senses.switch_lamp,
+    "tilt the 3D LiDAR": sensors.tilt_lidar,
+    "see a marker": sensors.see_marker,
+    "see a red car": sensors.see_red_car,
+    "switch a lamp": sensors.switch_lamp,
 }
 
 
@@ -28,18 +28,18 @@ def checks_for(backend: str) -> list[str]:
     return [name for name in CHECKS if (backend, name) != ("carla", "switch a lamp")]
 
 
-def check_backend(backend: str, progress: Progress = silent) -> dict[str, Finding]:
+def check_backend(backend: str, progress: Progress = silent) -> dict[str, CheckResult]:
     """An engine that cannot be reached, or that fails on the way, raises `EngineError`."""
-    bench, names, findings = Bench(backend, load_vehicle()), checks_for(backend), dict[str, Finding]()
+    bench, names, findings = CheckRig(backend, load_vehicle()), checks_for(backend), dict[str, CheckResult]()
     for name in names:
         progress("Checking", len(findings), len(names))
         passed, measured = CHECKS[name](bench)
-        findings[name] = Finding(bool(passed), measured)
+        findings[name] = CheckResult(bool(passed), measured)
     progress("Checking", len(findings), len(names))
     return findings
 
 
-def verdict(backend: str, findings: dict[str, Finding]) -> str:
+def verdict(backend: str, findings: dict[str, CheckResult]) -> str:
     width, failed = max(map(len, findings)), [name for name, found in findings.items() if not found.passed]
     lines = [f"{'ok' if ok else 'FAILS':5}  {name:{width}}  {said}" for name, (ok, said) in findings.items()]
     if failed:

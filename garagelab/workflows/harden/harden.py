@@ -7,7 +7,7 @@ from pathlib import Path
 
 from garagelab.agents.drivers import driver_name
 from garagelab.envs.designer.trained import designer_file
-from garagelab.envs.designer.verdict import Verdict
+from garagelab.envs.designer.verdict import RunVerdict
 from garagelab.garage_gen.plans.map_plan import AnyPlan, MapPlan
 from garagelab.runs.contestant import SHIELDED
 from garagelab.runs.judging import Subject
@@ -49,7 +49,7 @@ def harden(
     where = fitted(where, subject.backend)
     # A trained designer gets no receipt: it is dear, and the next search here may start from it.
     with (
-        open_journal(out / JOURNAL, Verdict) as journal,
+        open_journal(out / JOURNAL, RunVerdict) as journal,
         telling_what_is_kept(journal, out),
         staged_folder(out) as lasting,
     ):
@@ -95,7 +95,7 @@ class _Hunt:
         self.levels: list[Attempt] = []
         self.ledger = Ledger()
 
-    def judge(self, scenarios: list[Scenario]) -> list[Verdict]:
+    def judge(self, scenarios: list[Scenario]) -> list[RunVerdict]:
         self._confirm()
         return self._runs.judge(scenarios)
 

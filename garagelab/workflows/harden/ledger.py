@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from garagelab.envs.designer.verdict import TIMEOUT, Verdict, grouped
+from garagelab.envs.designer.verdict import TIMEOUT, RunVerdict, grouped
 from garagelab.runs.search import Attempt, Finding, SearchSettings, Summary, is_near_miss
 from garagelab.workflows.harden.folder import SCENARIOS
 from garagelab.workflows.harden.reducing import Reduced
@@ -22,7 +22,7 @@ class Entry:
     index: int
     case: str | None
     things: tuple[int, int]
-    verdict: Verdict
+    verdict: RunVerdict
     name: str | None = None  # of its files, if it has any
     finding: Finding | None = None
     reduced: Reduced | None = None

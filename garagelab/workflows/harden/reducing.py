@@ -10,14 +10,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from garagelab.envs.designer.verdict import TIMEOUT, Failure, Verdict
+from garagelab.envs.designer.verdict import TIMEOUT, Failure, RunVerdict
 from garagelab.runs.judging import manoeuvre_of
 from garagelab.runs.search import Attempt
 from garagelab.workflows.harden.runs import Order, Purpose, Runs
 from garagelab.world.garage.scenario import Actor, ParkedCar, Scenario, free_bays, load_scenario
 
 T = TypeVar("T")
-Asking = Generator[Order, Verdict, T]
+Asking = Generator[Order, RunVerdict, T]
 Things = tuple[int, ...]  # places in the order of relevance
 
 MOST_RUNS = 80  # for each try at a failure; what is left by then is kept
@@ -39,7 +39,7 @@ def from_its_file(scenario: Scenario) -> Scenario:
         return load_scenario(folder)
 
 
-def again(failure: Failure, verdict: Verdict) -> Failure | None:
+def again(failure: Failure, verdict: RunVerdict) -> Failure | None:
     """The verdict's failure, if it is like that one."""
     return verdict.failure if verdict.failure and verdict.failure.is_like(failure) else None
 

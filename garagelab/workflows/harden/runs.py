@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from garagelab.envs.designer.verdict import Verdict
+from garagelab.envs.designer.verdict import RunVerdict
 from garagelab.runs.contestant import lost_reason
 from garagelab.runs.judging import Subject
 from garagelab.runs.parallel import Lost, Pool, Where, open_pool
@@ -31,20 +31,22 @@ _Key = tuple[str, Order]  # with its name in the journal
 class _Job:
     subject: Subject
 
-    def __call__(self, key: _Key) -> Verdict:
+    def __call__(self, key: _Key) -> RunVerdict:
         scenario, seconds, purpose = key[1]
         return (self.subject.probe if purpose == "probe" else self.subject.judge)(scenario, seconds)
 
 
 class Runs:
-    def __init__(self, subject: Subject, pool: Pool[_Key, Verdict], journal: Journal[Verdict] | None) -> None:
+    def __init__(
+        self, subject: Subject, pool: Pool[_Key, RunVerdict], journal: Journal[RunVerdict] | None
+    ) -> None:
         self._pool, self._journal, self._fingerprint = pool, journal, subject.fingerprint()
 
-    def judge(self, scenarios: Sequence[Scenario], seconds: float | None = None) -> list[Verdict]:
+    def judge(self, scenarios: Sequence[Scenario], seconds: float | None = None) -> list[RunVerdict]:
         """In their order. A run that hung or killed its workers has the outcome `fault`."""
         return self.carry_out([Order(scenario, seconds) for scenario in scenarios])
 
-    def carry_out(self, orders: Sequence[Order], tick: Callable[[], None] = lambda: None) -> list[Verdict]:
+    def carry_out(self, orders: Sequence[Order], tick: Callable[[], None] = lambda: None) -> list[RunVerdict]:
         """`tick` is called as each real run ends."""
         names = [self._name(order) for order in orders]
         kept = self._journal.records if self._journal else {}
@@ -52,7 +54,9 @@ class Runs:
         missing = {name: order for name, order in zip(names, orders, strict=True) if name not in verdicts}
         for (name, _), answer in self._pool.map(missing.items()):
             verdict = (
-                Verdict(outcome="fault", reason=lost_reason(answer)) if isinstance(answer, Lost) else answer
+                RunVerdict(outcome="fault", reason=lost_reason(answer))
+                if isinstance(answer, Lost)
+                else answer
             )
             verdicts[name] = verdict
             if self._journal:
@@ -66,6 +70,6 @@ class Runs:
 
 
 @contextmanager
-def open_runs(subject: Subject, where: Where, journal: Journal[Verdict] | None = None) -> Iterator[Runs]:
+def open_runs(subject: Subject, where: Where, journal: Journal[RunVerdict] | None = None) -> Iterator[Runs]:
     with open_pool(_Job(subject), where, subject.cargo(), subject.limit) as pool:
         yield Runs(subject, pool, journal)

@@ -9,7 +9,7 @@ from garagelab.envs.designer.campaign import Campaign, level_reward
 from garagelab.envs.designer.drafting import Drafting
 from garagelab.envs.designer.methods import Chooser, CrossEntropy, Episode, Uniform, play
 from garagelab.envs.designer.trained import Trained, designer_file
-from garagelab.envs.designer.verdict import Verdict
+from garagelab.envs.designer.verdict import RunVerdict
 from garagelab.garage_gen.difficulty import difficulty
 from garagelab.garage_gen.plans.map_plan import AnyPlan, MapPlan
 from garagelab.garage_gen.scenarios.designer.plan_edits import editable
@@ -46,7 +46,7 @@ def search(
     plan: AnyPlan,
     vehicle: Vehicle,
     settings: SearchSettings,
-    judge: Callable[[list[Scenario]], list[Verdict]],
+    judge: Callable[[list[Scenario]], list[RunVerdict]],
     progress: Progress = silent,
     keep: Path | None = None,
 ) -> Iterator[Attempt]:

@@ -110,7 +110,7 @@ class Judgement:
         return said.pop() if len(said) == 1 else "unknown"
 
 
-class Bench:
+class ProverPanel:
     """Provers that all judge every file. Files with the same bytes are put to them once."""
 
     def __init__(self, provers: Sequence[Prover]) -> None:

@@ -10,12 +10,12 @@ from garagelab.reports.boxes import COLOURS
 from garagelab.reports.study_page import PAPER_COLOUR, Shown, Table, plot, write_report
 from garagelab.runs.progress import Progress, silent
 from garagelab.workflows.studies.scenes import PAINTS, lit_car
-from garagelab.workflows.studies.sightings import COLUMNS, Observer, Sighting
+from garagelab.workflows.studies.sightings import COLUMNS, StudyCamera, TargetView
 from garagelab.workflows.studies.verdicts import (
     PAPER_LIGHT,
     RECOGNISED,
     SAME,
-    Verdict,
+    PaperComparison,
     all_recognised,
     exceeds,
     outcome,
@@ -29,7 +29,7 @@ from garagelab.world.sensors.frames import Detector
 LIGHTS: tuple[Light, ...] = get_args(Light)
 _BACKGROUND = {True: "with", False: "without"}
 
-Views = Mapping[tuple[bool, str, Light], Sequence[Sighting]]  # by background, paint and light
+Views = Mapping[tuple[bool, str, Light], Sequence[TargetView]]  # by background, paint and light
 
 
 def study_light(
@@ -39,7 +39,7 @@ def study_light(
     scenes = {(paint, light): lit_car(paint, light) for paint, light in product(PAINTS, LIGHTS)}
     frames = len(_BACKGROUND) * sum(len(scene.moments) for scene in scenes.values())
     with staged_folder(out) as stage:
-        observer = Observer(detector, stage, seed, frames, progress, camera)
+        observer = StudyCamera(detector, stage, seed, frames, progress, camera)
         views = {
             (background, *key): observer.watch(scene, background)[scene.targets[0]]
             for background, (key, scene) in product(_BACKGROUND, scenes.items())
@@ -62,7 +62,7 @@ def study_light(
     return result
 
 
-def light_verdicts(views: Views) -> list[Verdict]:
+def light_verdicts(views: Views) -> list[PaperComparison]:
     means = {key: _means(views, *key) for key in PAPER_LIGHT}
     ours = [mean for row in means.values() for mean in row]
     theirs = [figure for row in PAPER_LIGHT.values() for figure in row]
@@ -78,7 +78,7 @@ def light_verdicts(views: Views) -> list[Verdict]:
     sees = max(ours) >= RECOGNISED
     blind = f"; it takes a figure of {RECOGNISED} or more to judge"
     return [
-        Verdict(
+        PaperComparison(
             "light",
             "Light intensity has virtually no impact: no row of its tables spans more than 0.03.",
             f"From {max(lux):.0f} to {min(lux):.0f} lux at the car, the widest row spans {spread:.3f}:"
@@ -86,14 +86,14 @@ def light_verdicts(views: Views) -> list[Verdict]:
             f"no row spans more than {SAME}{blind}",
             not exceeds(spread, SAME) if sees else None,
         ),
-        Verdict(
+        PaperComparison(
             "paint",
             f"In the garage, the black car averages {paper_black:.2f} and the white one {paper_white:.2f}.",
             f"The black car averages {black:.3f} and the white one {white:.3f}.",
             f"they are within {SAME} of each other, as the paper's are{blind}",
             not exceeds(abs(black - white), SAME) if sees else None,
         ),
-        Verdict(
+        PaperComparison(
             "background",
             f"The mean is {pooled(PAPER_LIGHT, True):.2f} with the background,"
             f" and {pooled(PAPER_LIGHT, False):.2f} without.",
@@ -110,7 +110,7 @@ def _means(views: Views, background: bool, paint: str) -> list[float]:
     return [fmean(each.confidence for each in views[background, paint, light]) for light in LIGHTS]
 
 
-def _lux(sightings: Sequence[Sighting]) -> float:
+def _lux(sightings: Sequence[TargetView]) -> float:
     return fmean(sighting.lux or 0.0 for sighting in sightings)
 
 

@@ -10,13 +10,13 @@ from garagelab.runs.progress import Progress, silent
 from garagelab.workflows.studies.occlusion_plots import plot_drive, plot_pairs, plot_visibility
 from garagelab.workflows.studies.occlusion_verdicts import InRow, occlusion_verdicts
 from garagelab.workflows.studies.scenes import PLACES, STEP, VEHICLES, aisle, corner, in_a_row, leaving
-from garagelab.workflows.studies.sightings import COLUMNS, Observer, Sighting
+from garagelab.workflows.studies.sightings import COLUMNS, StudyCamera, TargetView
 from garagelab.workflows.studies.verdicts import PAPER_ALONE, outcome
 from garagelab.world.files.writing import staged_folder
 from garagelab.world.sensors.camera import Camera
 from garagelab.world.sensors.frames import Detector
 
-Drives = Mapping[str, Sequence[Sighting]]  # by the scene's name
+Drives = Mapping[str, Sequence[TargetView]]  # by the scene's name
 
 _ALONE = [{place: size} for size, place in product(VEHICLES, PLACES)]
 _PAIRS = [
@@ -33,7 +33,7 @@ def study_occlusion(
     cases = [corner(seed), leaving(seed), aisle(seed)]
     frames = sum(len(scene.moments) for scene in cases) + len(_ALONE + _PAIRS + _TRIOS)
     with staged_folder(out) as stage:
-        observer = Observer(detector, stage, seed, frames, progress, camera)
+        observer = StudyCamera(detector, stage, seed, frames, progress, camera)
         drives = {scene.name: observer.watch(scene)[scene.targets[0]] for scene in cases}
         alone = [_row(observer, sizes)[0] for sizes in _ALONE]
         pairs = [_row(observer, sizes)[1] for sizes in _PAIRS]
@@ -63,7 +63,7 @@ def study_occlusion(
     return result
 
 
-def _row(observer: Observer, sizes: Mapping[str, str]) -> list[InRow]:
+def _row(observer: StudyCamera, sizes: Mapping[str, str]) -> list[InRow]:
     """The vehicles of one scene, from the nearest."""
     seen, placed = observer.watch(in_a_row(sizes)), list(sizes.items())
     return [
@@ -105,7 +105,7 @@ def _as_in_paper(alone: Sequence[InRow]) -> Table:
     return Table(["", *map(str.title, places)], rows)
 
 
-def _moments(sightings: Sequence[Sighting]) -> list[Shown]:
+def _moments(sightings: Sequence[TargetView]) -> list[Shown]:
     """The two ends, as in the paper, and between them the least visible and the least confident."""
     first, *between, last = range(len(sightings))
     hidden = min(between, key=lambda step: sightings[step].visible)

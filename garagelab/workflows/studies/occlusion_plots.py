@@ -10,14 +10,14 @@ from garagelab.reports.boxes import COLOURS
 from garagelab.reports.study_page import plot
 from garagelab.workflows.studies.occlusion_verdicts import InRow
 from garagelab.workflows.studies.scenes import PLACES, STEP, VEHICLES
-from garagelab.workflows.studies.sightings import Sighting
+from garagelab.workflows.studies.sightings import TargetView
 
 _VISIBLE = "#ffc247"
 _LIMITS = (-0.04, 1.04)
 _PARTS = {"none": "o", "left": "<", "right": ">", "top": "^", "bottom": "v", "middle": "s", "all": "x"}
 
 
-def plot_drive(sightings: Sequence[Sighting], path: Path) -> None:
+def plot_drive(sightings: Sequence[TargetView], path: Path) -> None:
     with plot(path, (9.0, 2.8)) as figure:
         axes, metres = figure.subplots(), STEP * np.arange(len(sightings))
         confidences = [each.confidence for each in sightings]
@@ -29,7 +29,7 @@ def plot_drive(sightings: Sequence[Sighting], path: Path) -> None:
         figure.legend(loc="outside upper center", ncols=2)
 
 
-def plot_visibility(drives: Sequence[Sighting], hidden: Sequence[InRow], path: Path) -> None:
+def plot_visibility(drives: Sequence[TargetView], hidden: Sequence[InRow], path: Path) -> None:
     groups = {"The three cases": drives, "Behind other vehicles": [each.sighting for each in hidden]}
     with plot(path) as figure:
         panels, keys = figure.subplots(1, 2, sharey=True), {}

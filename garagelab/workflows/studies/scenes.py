@@ -46,14 +46,14 @@ _LIGHT_BAY = "C08"  # between two of the dim garage's lamps
 _LIGHT_VIEWS = ((14.0, 24.5), (31.0, 26.3), (37.0, 25.0))  # m, of the rear axle
 
 
-class Scene(NamedTuple):
+class StudyScene(NamedTuple):
     name: str
     scenario: Scenario
     targets: tuple[str, ...]  # each a parked car's bay or an actor's id
     moments: tuple[Truth, ...]
 
 
-def lit_car(paint: str, light: Light) -> Scene:
+def lit_car(paint: str, light: Light) -> StudyScene:
     """One parked saloon, which nothing hides, from three places in the aisle."""
     garage = _garage(light, "none")
     car = _parked(garage, _LIGHT_BAY, "medium", PAINTS[paint])
@@ -61,7 +61,7 @@ def lit_car(paint: str, light: Light) -> Scene:
     return _among_parked(f"{paint}-{light}", garage, poses, [car], (car.bay,))
 
 
-def corner(seed: int) -> Scene:
+def corner(seed: int) -> StudyScene:
     """Case 1: the vehicle ahead turns right, behind the pillar on the corner."""
     turn, radius = Pose(37.5, 24.0, 0.0), 4.5
     path = []
@@ -72,7 +72,7 @@ def corner(seed: int) -> Scene:
     return _passing("corner", _garage(), Pose(26.5, 24.6, math.radians(-12)), path, seed)
 
 
-def leaving(seed: int) -> Scene:
+def leaving(seed: int) -> StudyScene:
     """Case 2: from the back of a bay, a vehicle comes out from behind the pillar beside it, and passes."""
     garage = _garage(bay_length=_DEEP_BAY)
     mouth = _facing_out(garage, "C06").ahead(_DEEP_BAY / 2)
@@ -81,7 +81,7 @@ def leaving(seed: int) -> Scene:
     return _passing("leaving", garage, mouth.compose(Pose(1.0 - _DEEP_BAY, 0.2, 0.0)), path, seed)
 
 
-def aisle(seed: int) -> Scene:
+def aisle(seed: int) -> StudyScene:
     """Case 3: the car drives along the aisle, towards a vehicle that is parked beyond a pillar."""
     garage = _garage()
     car = _parked(garage, "C10", "medium", _RED)
@@ -89,7 +89,7 @@ def aisle(seed: int) -> Scene:
     return _among_parked("aisle", garage, poses, [car, *_bystanders(garage, seed)], (car.bay,))
 
 
-def in_a_row(sizes: Mapping[str, str]) -> Scene:
+def in_a_row(sizes: Mapping[str, str]) -> StudyScene:
     """Case 3 with no pillars: a vehicle of the given size in each of the given `PLACES`."""
     garage = _garage(pillars="none")
     cars = [_parked(garage, PLACES[place], size, _PLACE_PAINTS[place]) for place, size in sizes.items()]
@@ -125,16 +125,16 @@ def _bystanders(garage: Garage, seed: int) -> tuple[ParkedCar, ...]:
 
 def _among_parked(
     name: str, garage: Garage, poses: Sequence[Pose], cars: Sequence[ParkedCar], targets: Sequence[str]
-) -> Scene:
+) -> StudyScene:
     scenario = Scenario(garage=garage, start=poses[0], parked=tuple(cars))
     moments = tuple(Truth(0.0, pose, 0.0, 0.0, np.empty((0, 3))) for pose in poses)
-    return Scene(name, scenario, tuple(targets), moments)
+    return StudyScene(name, scenario, tuple(targets), moments)
 
 
-def _passing(name: str, garage: Garage, start: Pose, path: Sequence[Pose], seed: int) -> Scene:
+def _passing(name: str, garage: Garage, start: Pose, path: Sequence[Pose], seed: int) -> StudyScene:
     times = [step * STEP / _SPEED for step in range(len(path))]
     track = tuple((t, pose.x, pose.y) for t, pose in zip(times, path, strict=True))
     target = Actor(id="target", kind="vehicle", track=track, heading=path[0].heading, colour=_RED)
     scenario = Scenario(garage=garage, start=start, parked=_bystanders(garage, seed), actors=(target,))
     moments = (Truth(t, start, 0.0, 0.0, np.array([pose])) for t, pose in zip(times, path, strict=True))
-    return Scene(name, scenario, (target.id,), tuple(moments))
+    return StudyScene(name, scenario, (target.id,), tuple(moments))

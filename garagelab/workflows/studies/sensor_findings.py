@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args
 
 from garagelab.runs.intervals import Rate, rate
 from garagelab.workflows.proofs import Judgement, Verdict
-from garagelab.workflows.studies.sensor_runs import PERFECT, Driven, Level, Sweep
+from garagelab.workflows.studies.sensor_runs import PERFECT, Driven, Level, StudyRange
 
 Kind = Literal["proved", "safe_stop", "wrong_bay", "still_moving", "contact", "unjudged"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -75,7 +75,7 @@ class Tally:
 
 
 @dataclass(frozen=True, slots=True)
-class Limits:
+class Tolerances:
     """The worst levels that reach the target, as every milder one does."""
 
     offset: float  # cm, with nothing skipped
@@ -83,7 +83,7 @@ class Limits:
     both: tuple[Level, ...]  # none of which is worse than another in both ways
 
 
-def limits(figures: Mapping[Level, float], target: float) -> Limits | None:
+def limits(figures: Mapping[Level, float], target: float) -> Tolerances | None:
     """None if perfect sensors do not reach it. A success beyond a failure is taken for luck."""
     short = [level for level, figure in figures.items() if figure < target]
     good = [level for level in figures if not any(_milder(other, level) for other in short)]
@@ -91,7 +91,7 @@ def limits(figures: Mapping[Level, float], target: float) -> Limits | None:
         return None
     worst = [level for level in good if not any(_milder(level, other) for other in good if other != level)]
     offset, skip = max(level.offset for level in good), max(level.skip for level in good)
-    return Limits(offset, skip, tuple(level for level in worst if level.offset and level.skip))
+    return Tolerances(offset, skip, tuple(level for level in worst if level.offset and level.skip))
 
 
 def _milder(level: Level, than: Level) -> bool:
@@ -99,10 +99,10 @@ def _milder(level: Level, than: Level) -> bool:
 
 
 @dataclass(frozen=True)
-class Findings:
+class SensorFindings:
     agent: str
     setting: dict[str, str]  # the kind of bay, the vehicle and the scanner
-    sweep: Sweep
+    sweep: StudyRange
     provers: tuple[str, ...]
     problems: int  # different ones, among the files
     runs: Sequence[Judged]
@@ -131,11 +131,11 @@ class Findings:
         return sum(run.kind == "proved" and not run.free for run in self.first_runs)
 
     @property
-    def least(self) -> Limits | None:
+    def least(self) -> Tolerances | None:
         return limits({level: each.success.share for level, each in self.levels.items()}, self.sweep.target)
 
     @property
-    def least_for_sure(self) -> Limits | None:
+    def least_for_sure(self) -> Tolerances | None:
         """By the lower ends of the intervals."""
         lows = {level: each.success.interval[0] for level, each in self.levels.items()}
         return limits(lows, self.sweep.target)
@@ -187,5 +187,5 @@ class Findings:
         }
 
 
-def _plain(found: Limits | None) -> dict[str, Any] | None:
+def _plain(found: Tolerances | None) -> dict[str, Any] | None:
     return asdict(found) | {"both": [level._asdict() for level in found.both]} if found else None

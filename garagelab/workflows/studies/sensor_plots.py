@@ -9,7 +9,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Rectangle
 
 from garagelab.reports.study_page import PAPER_COLOUR, plot
-from garagelab.workflows.studies.sensor_findings import PAPER_RATES, Findings, Tally
+from garagelab.workflows.studies.sensor_findings import PAPER_RATES, SensorFindings, Tally
 from garagelab.workflows.studies.sensor_runs import Level
 
 _PROVED, _SOFT, _INK = "#5cb8ff", "#98a5b8", "#e9eef6"
@@ -21,7 +21,7 @@ _FAILURES: dict[str, tuple[Callable[[Tally], int], str, str]] = {  # the count, 
 _SHADES = LinearSegmentedColormap.from_list("proved", ["#1e2736", "#17629e"])  # all dark, under light text
 
 
-def plot_curves(findings: Findings, path: Path) -> None:
+def plot_curves(findings: SensorFindings, path: Path) -> None:
     with plot(path, (10.0, 3.9)) as figure:
         left, right = figure.subplots(1, 2, sharey=True)
         _curve(left, findings, lambda level: None if level.skip else level.offset)
@@ -31,7 +31,7 @@ def plot_curves(findings: Findings, path: Path) -> None:
         figure.legend(*left.get_legend_handles_labels(), loc="outside upper center", ncols=6)
 
 
-def _curve(axes: Axes, findings: Findings, place: Callable[[Level], float | None]) -> None:
+def _curve(axes: Axes, findings: SensorFindings, place: Callable[[Level], float | None]) -> None:
     """`place` is None for a level that is not on this curve."""
     tallies = {x: tally for level, tally in findings.levels.items() if (x := place(level)) is not None}
     xs, rates = list(tallies), [tally.success for tally in tallies.values()]
@@ -45,7 +45,7 @@ def _curve(axes: Axes, findings: Findings, place: Callable[[Level], float | None
         axes.plot(xs, shares, style, color=colour, label=label, lw=1, markersize=5)
 
 
-def plot_map(findings: Findings, path: Path) -> None:
+def plot_map(findings: SensorFindings, path: Path) -> None:
     offsets, shares = (sorted(set(values)) for values in zip(*findings.levels, strict=True))
     grid = [[findings.levels[Level(offset, share)] for offset in offsets] for share in shares]
     with plot(path, (max(10.0, 2.0 * len(offsets)), 1.0 + 0.85 * len(shares))) as figure:

@@ -10,9 +10,9 @@ from garagelab.workflows.studies.sensor_findings import (
     PAPER_EPISODES,
     PAPER_GROUND_TRUTH,
     PAPER_RATES,
-    Findings,
     Judged,
-    Limits,
+    SensorFindings,
+    Tolerances,
 )
 from garagelab.workflows.studies.sensor_plots import plot_curves, plot_map
 from garagelab.workflows.studies.sensor_runs import LAYOUTS, PERFECT, STOPPED_FOR_GOOD
@@ -25,7 +25,7 @@ _PAPER = (
 )
 
 
-def findings_text(findings: Findings) -> str:
+def findings_text(findings: SensorFindings) -> str:
     lines = [_ground_truth(findings), _least(findings), _PAPER, _safety(findings), _provers(findings)]
     if not findings.levels:
         return "\n".join(lines)
@@ -40,14 +40,14 @@ def findings_text(findings: Findings) -> str:
     return "\n".join([*table, "", *lines])
 
 
-def _ground_truth(findings: Findings) -> str:
+def _ground_truth(findings: SensorFindings) -> str:
     success = findings.ground_truth.success
     return (
         f"With perfect sensors, {findings.agent} is proved in {success.count} of {success.total} scenarios."
     )
 
 
-def _least(findings: Findings) -> str:
+def _least(findings: SensorFindings) -> str:
     least, target = findings.least, f"{100 * findings.sweep.target:g}%"
     if least is None:
         return "So there is nothing to sweep."
@@ -56,7 +56,7 @@ def _least(findings: Findings) -> str:
     return f"Of those, {target} or more stay proved {_within(least)}."
 
 
-def _within(found: Limits) -> str:
+def _within(found: Tolerances) -> str:
     ways = [f"an offset of {found.offset:g} cm"] * bool(found.offset)
     ways += [f"{100 * found.skip:g}% skipped"] * bool(found.skip)
     if together := " or ".join(f"{level.offset:g} cm and {100 * level.skip:g}%" for level in found.both):
@@ -64,7 +64,7 @@ def _within(found: Limits) -> str:
     return f"up to {', or '.join(ways)}" if ways else "only with perfect sensors"
 
 
-def _safety(findings: Findings) -> str:
+def _safety(findings: SensorFindings) -> str:
     failures = [run for run in findings.runs if run.kind != "proved"]
     stops = sum(run.kind == "safe_stop" for run in failures)
     return (
@@ -73,7 +73,7 @@ def _safety(findings: Findings) -> str:
     )
 
 
-def _provers(findings: Findings) -> str:
+def _provers(findings: SensorFindings) -> str:
     names, files = " and ".join(findings.provers), f"{findings.files} files ({findings.problems} different)"
     if not findings.undecided:
         return f"{names} {'agree on' if findings.provers_agree else 'decided'} all {files}."
@@ -88,7 +88,7 @@ def _provers(findings: Findings) -> str:
     )
 
 
-def write_report(findings: Findings, folder: Path) -> None:
+def write_report(findings: SensorFindings, folder: Path) -> None:
     _levels_table(findings).save(folder / "levels.csv")
     _runs_table(findings.runs, findings.provers).save(folder / "episodes.csv")
     paper = [(float(level.offset), level.skip, share) for level, share in PAPER_RATES.items()]
@@ -116,7 +116,7 @@ def write_report(findings: Findings, folder: Path) -> None:
     (folder / "report.html").write_bytes(page.encode())
 
 
-def _levels_table(findings: Findings) -> Table:
+def _levels_table(findings: SensorFindings) -> Table:
     rows = [
         (
             *level,

@@ -40,7 +40,7 @@ class Level(NamedTuple):
 PERFECT = Level()
 
 
-class Sweep(Model):
+class StudyRange(Model):
     """What a study varies, and how far."""
 
     episodes: int = Field(100, ge=1, le=10_000, description="scenarios with perfect sensors")
@@ -64,7 +64,7 @@ class Sweep(Model):
 
 
 @dataclass(frozen=True)
-class Streets:
+class StreetSuite:
     """The study's scenarios, as a suite."""
 
     parking: Parking = "square"
@@ -79,7 +79,7 @@ class Streets:
         return None
 
     def seeds(self, episodes: int | None, offset: int) -> Sequence[int]:
-        return range(self.first + offset, self.first + offset + (episodes or Sweep().episodes))
+        return range(self.first + offset, self.first + offset + (episodes or StudyRange().episodes))
 
     def scenario(self, seed: int, vehicle: Vehicle) -> Scenario:
         free = dict(enumerate(LAYOUTS.values(), self.first)).get(seed)
@@ -92,11 +92,11 @@ class Driven(Model):
 
 
 @dataclass
-class Runs:
+class StudyJob:
     """The job of a worker. Its key is a level and a seed."""
 
     trial: Trial
-    sweep: Sweep
+    sweep: StudyRange
 
     @cached_property
     def _driver(self) -> Driver:

@@ -12,10 +12,10 @@ from garagelab.runs.parallel.fingerprint import fingerprint
 from garagelab.runs.parallel.journal import JOURNAL, Journal, open_journal
 from garagelab.runs.progress import Progress, silent
 from garagelab.runs.trial import Episodes, Trial, names_of
-from garagelab.workflows.proofs import Bench, Judgement, Prover, problem_text
-from garagelab.workflows.studies.sensor_findings import Findings, Judged
+from garagelab.workflows.proofs import Judgement, Prover, ProverPanel, problem_text
+from garagelab.workflows.studies.sensor_findings import Judged, SensorFindings
 from garagelab.workflows.studies.sensor_report import write_report
-from garagelab.workflows.studies.sensor_runs import PERFECT, Driven, Level, Runs, Sweep
+from garagelab.workflows.studies.sensor_runs import PERFECT, Driven, Level, StudyJob, StudyRange
 from garagelab.world.files.writing import staged_folder
 from garagelab.world.garage.scenario import Scenario, free_bays
 
@@ -25,22 +25,22 @@ _OURS = re.compile(r"proofs/offset[^/]+_skip[^/]+_\d+\.p|scenarios/\d+\.json|cur
 
 def study_sensors(
     trial: Trial,
-    sweep: Sweep,
+    sweep: StudyRange,
     provers: Sequence[Prover],
     where: Where,
     out: Path,
     progress: Progress = silent,
     tell: Callable[[str], None] = lambda message: None,
-) -> Findings:
+) -> SensorFindings:
     """The trial's suite is `Streets`. Writes the tables, `report.html`, `proofs/` and `scenarios/`."""
     trial.check()
     scenarios = {
         seed: trial.suite.scenario(seed, trial.vehicle) for seed in trial.suite.seeds(sweep.episodes, 0)
     }
-    bench, (agent,) = Bench(provers), names_of([trial])
+    bench, (agent,) = ProverPanel(provers), names_of([trial])
     with open_journal(out / JOURNAL, Driven) as journal:
         with staged_folder(out) as stage:
-            with open_pool(Runs(trial, sweep), where, Episodes([trial]).cargo(), trial.limit) as pool:
+            with open_pool(StudyJob(trial, sweep), where, Episodes([trial]).cargo(), trial.limit) as pool:
                 study = _Study(trial, sweep, scenarios, pool, journal, bench, stage, progress, tell)
                 runs = study.judged("Ground truth", [(PERFECT, seed) for seed in scenarios])
                 proved = [run.seed for run in runs if run.verdict == "proved"]
@@ -52,7 +52,9 @@ def study_sensors(
                 "vehicle": trial.vehicle.name,
                 "scanner": trial.scanner or "planar",
             }
-            findings = Findings(agent, setting, sweep, tuple(p.name for p in provers), bench.distinct, runs)
+            findings = SensorFindings(
+                agent, setting, sweep, tuple(p.name for p in provers), bench.distinct, runs
+            )
             for seed, scenario in scenarios.items():
                 scenario.save(stage / "scenarios" / f"{seed}.json")
             write_report(findings, stage)
@@ -65,11 +67,11 @@ def study_sensors(
 @dataclass(frozen=True)
 class _Study:
     trial: Trial
-    sweep: Sweep
+    sweep: StudyRange
     scenarios: dict[int, Scenario]
     pool: Pool[_Key, Driven]
     journal: Journal[Driven]
-    bench: Bench
+    bench: ProverPanel
     folder: Path
     progress: Progress
     tell: Callable[[str], None]

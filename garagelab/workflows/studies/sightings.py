@@ -11,7 +11,7 @@ from garagelab.platform.embedded.camera import Capture, Label, Renderer
 from garagelab.reports.boxes import draw_boxes
 from garagelab.reports.study_page import Shown, save_picture
 from garagelab.runs.progress import Progress
-from garagelab.workflows.studies.scenes import Scene
+from garagelab.workflows.studies.scenes import StudyScene
 from garagelab.world.geometry import Bools
 from garagelab.world.sensors.camera import Camera
 from garagelab.world.sensors.frames import Box, Detection, Detector, overlap
@@ -21,7 +21,7 @@ from garagelab.world.vehicle import load_vehicle
 MATCH = 0.5  # intersection over union
 
 
-class Sighting(NamedTuple):
+class TargetView(NamedTuple):
     """One target in one frame. Without a pixel of it, there is no distance, light or hidden part."""
 
     file: str  # the picture, relative to the report
@@ -39,7 +39,7 @@ class Sighting(NamedTuple):
         return [self.distance, self.lux, self.visible, self.hidden_part, self.confidence, self.file]
 
 
-COLUMNS = ("Distance", "Lux", "Visible", "Hidden part", "Confidence", "Picture")  # of `Sighting.cells`
+COLUMNS = ("Distance", "Lux", "Visible", "Hidden part", "Confidence", "Picture")  # of `TargetView.cells`
 
 
 def boxes_of(label: Label, mask: Bools) -> list[Box]:
@@ -63,7 +63,7 @@ def confidence_in(target: int, boxes: Mapping[int, Sequence[Box]], found: Sequen
     return max((detection.confidence for detection in filter(is_own, found)), default=0.0)
 
 
-class Observer:
+class StudyCamera:
     """Takes scenes with the paper's camera, and writes `scenarios/` and `pictures/` into `folder`."""
 
     def __init__(
@@ -81,11 +81,11 @@ class Observer:
         self._done, self._frames = 0, frames
         progress("Frames", 0, frames)
 
-    def watch(self, scene: Scene, background: bool = True) -> dict[str, list[Sighting]]:
+    def watch(self, scene: StudyScene, background: bool = True) -> dict[str, list[TargetView]]:
         """For each target, a sighting at each moment."""
         scene.scenario.save(self._folder / "scenarios" / f"{scene.name}.json")
         renderer = Renderer(scene.scenario, self._vehicle, background)
-        sightings: dict[str, list[Sighting]] = {target: [] for target in scene.targets}
+        sightings: dict[str, list[TargetView]] = {target: [] for target in scene.targets}
         for number, truth in enumerate(scene.moments):
             capture = renderer.capture(self._camera, truth, self._seed + number)
             labels = renderer.labels(self._camera, truth, capture)
@@ -102,15 +102,15 @@ class Observer:
 
     def _examine(
         self, capture: Capture, name: str, labels: Sequence[Label], targets: Sequence[Label | None]
-    ) -> list[Sighting]:
+    ) -> list[TargetView]:
         (found,) = self._detector.detect([capture.colour])
         boxes = {label.index: boxes_of(label, capture.instances == label.index) for label in labels}
         drawn = draw_boxes(capture.colour, found, [target.box for target in targets if target])
         file = save_picture(drawn, self._folder, name, "").file
         return [
-            Sighting(file, 0.0)
+            TargetView(file, 0.0)
             if target is None
-            else Sighting(
+            else TargetView(
                 file,
                 confidence_in(target.index, boxes, found),
                 target.visible,

@@ -21,7 +21,7 @@ SAME = 0.05  # confidences this near count as equal; what the paper calls no imp
 RECOGNISED = 0.72  # the paper's lowest confidence in a vehicle that nothing hides
 
 
-class Verdict(NamedTuple):
+class PaperComparison(NamedTuple):
     id: str
     paper: str
     here: str
@@ -33,9 +33,9 @@ def exceeds(difference: float, limit: float) -> bool:
     return round(difference, 6) > limit  # 0.90 - 0.85 is not over 0.05
 
 
-def same_figures(tables: str, ours: Sequence[float], theirs: Sequence[float]) -> Verdict:
+def same_figures(tables: str, ours: Sequence[float], theirs: Sequence[float]) -> PaperComparison:
     near = sum(not exceeds(abs(a - b), SAME) for a, b in zip(ours, theirs, strict=True))
-    return Verdict(
+    return PaperComparison(
         "figures",
         f"The confidences of {tables} run from {min(theirs):.2f} to {max(theirs):.2f}.",
         f"They run from {min(ours):.2f} to {max(ours):.2f}, and {near} of {len(ours)} are near the paper's.",
@@ -44,9 +44,9 @@ def same_figures(tables: str, ours: Sequence[float], theirs: Sequence[float]) ->
     )
 
 
-def all_recognised(ours: Sequence[float]) -> Verdict:
+def all_recognised(ours: Sequence[float]) -> PaperComparison:
     low = sum(confidence < RECOGNISED for confidence in ours)
-    return Verdict(
+    return PaperComparison(
         "recognised",
         "In its tables, every vehicle that nothing hides is recognised.",
         f"The lowest confidence in {len(ours)} frames is {min(ours):.2f}, and {low} are under {RECOGNISED}.",
@@ -56,7 +56,7 @@ def all_recognised(ours: Sequence[float]) -> Verdict:
 
 
 def outcome(
-    detector: str, seed: int, frames: int, verdicts: Sequence[Verdict], tables: Mapping[str, Table]
+    detector: str, seed: int, frames: int, verdicts: Sequence[PaperComparison], tables: Mapping[str, Table]
 ) -> dict[str, Any]:
     """What `--json` prints."""
     agree, differ, neither = (sum(v.agrees is kind for v in verdicts) for kind in (True, False, None))

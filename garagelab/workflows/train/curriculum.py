@@ -8,7 +8,7 @@ from garagelab.workflows.train.recipe import Stage
 from garagelab.world.files.model import Model
 
 
-class Rates(Model):
+class EpisodeRates(Model):
     """Over the latest episodes, with the noise that the policy explores by."""
 
     episodes: int = 0
@@ -26,7 +26,7 @@ class Position(Model):
     stage_steps: int = 0
     fraction: float = Field(0.0, description="of the way along the schedules")
     seconds: float = 0.0
-    rates: Rates = Rates()
+    rates: EpisodeRates = EpisodeRates()
     returns: tuple[float, float, float] | None = Field(None, description="mean, variance and count")
 
     def after(self, steps: int, stages: tuple[Stage, ...], success: float | None) -> Self:

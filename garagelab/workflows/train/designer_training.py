@@ -18,7 +18,7 @@ from garagelab.envs.designer.learning import Learning
 from garagelab.envs.designer.methods import Episode, play
 from garagelab.envs.designer.network import to_onnx
 from garagelab.envs.designer.trained import designer_file
-from garagelab.envs.designer.verdict import Failure, Verdict
+from garagelab.envs.designer.verdict import Failure, RunVerdict
 from garagelab.garage_gen.difficulty import BANDS, Level, difficulty
 from garagelab.runs.judging import Subject, manoeuvre_of
 from garagelab.runs.parallel import Where
@@ -39,7 +39,7 @@ _POSITION = "designer.json"
 _PLANS_A_ROUND = 4  # so that each is searched for long enough to run into repeats
 _LIKELY = 0.6  # late sight from which an estimate counts as a failure
 
-_Judge = Callable[[list[Scenario]], list[Verdict]]
+_Judge = Callable[[list[Scenario]], list[RunVerdict]]
 
 
 class _Position(Model):
@@ -161,10 +161,12 @@ def _judge(stage: DesignerStage, vehicle: Vehicle, where: Where) -> Iterator[_Ju
         yield lambda scenarios: runs.judge(scenarios, stage.seconds)
 
 
-def _estimate(scenario: Scenario, vehicle: Vehicle) -> Verdict:
+def _estimate(scenario: Scenario, vehicle: Vehicle) -> RunVerdict:
     """From the difficulty score's late sight, with no run. It is laid to the first actor."""
     late, actor = difficulty(scenario, vehicle).parts.late_sight, scenario.actors[0]
     assert actor.cue is not None
     place = tuple(np.mean(actor.cue.line, axis=0))
     failure = Failure(kind=actor.kind, manoeuvre=manoeuvre_of(actor), other=actor.id, place=place, t=0.0)
-    return Verdict(outcome="collision", reason="", failure=failure if late > _LIKELY else None, nearness=late)
+    return RunVerdict(
+        outcome="collision", reason="", failure=failure if late > _LIKELY else None, nearness=late
+    )

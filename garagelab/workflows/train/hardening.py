@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from garagelab.envs.designer.verdict import Verdict
+from garagelab.envs.designer.verdict import RunVerdict
 from garagelab.envs.settings import settings_for
 from garagelab.garage_gen.plans.map_plan import AnyPlan, load_any_plan
 from garagelab.garage_gen.plans.random_plan import random_plan
@@ -40,7 +40,7 @@ class Searched(Model):
     failures: int
 
 
-class Ledger(Model):
+class RoundsLog(Model):
     """What `rounds.json` holds. A search is entered once its scenarios are saved."""
 
     format: Literal[1] = 1
@@ -82,7 +82,7 @@ def search_to_the_bay(plan: AnyPlan, subject: Subject, settings: SearchSettings)
     """The driver is given the nearest free bay, so a policy drives all the way, as it does in training."""
     driven: list[Scenario] = []
 
-    def judge(batch: list[Scenario]) -> list[Verdict]:
+    def judge(batch: list[Scenario]) -> list[RunVerdict]:
         driven.extend(map(with_nearest_goal, batch))
         return [subject.judge(scenario) for scenario in driven[-len(batch) :]]
 
@@ -119,15 +119,15 @@ def mixed_with(folder: Path, recipe: Recipe, stage: int) -> dict[str, Any]:
     return options | mixed
 
 
-def read_ledger(out: Path, recipe: Recipe) -> Ledger:
+def read_ledger(out: Path, recipe: Recipe) -> RoundsLog:
     """An empty one for a new training. Refuses a folder whose hard scenarios are not this recipe's."""
     path, written = out / LEDGER, {k: v for k, v in recipe.written().items() if k not in FREE_KEYS}
     if path.exists():
-        ledger = read_kept(Ledger, path)
+        ledger = read_kept(RoundsLog, path)
         if Recipe.checked(ledger.recipe, path) == Recipe.checked(written, path):
             return ledger
     elif not scenario_files(out / HARD):
-        return Ledger(recipe=written)
+        return RoundsLog(recipe=written)
     raise InputError(out, "there are hard scenarios of another training here", "Choose another folder")
 
 

@@ -48,7 +48,7 @@ def scheduled(schedule: Schedule, fraction: float) -> float:
     return float(np.interp(fraction, np.linspace(0, 1, len(schedule)), schedule))
 
 
-class Network(Model):
+class PolicyNetwork(Model):
     policy: tuple[Width, ...] = Field((128, 128), description="the width of each hidden layer")
     value: tuple[Width, ...] = Field((128, 128), description="the width of each hidden layer")
     activation: Literal["tanh", "relu", "elu"] = "tanh"
@@ -124,7 +124,7 @@ class Recipe(Model):
     worlds: int = Field(256, ge=1, le=65_536, description="episodes that run side by side")
     threads: int = Field(1, ge=1, le=256, description="for torch")
     shield: bool = False
-    network: Network = Network()
+    network: PolicyNetwork = PolicyNetwork()
     normalise: Normalise = Normalise()
     ppo: Ppo = Ppo()
     sac_her: SacHer = SacHer()

@@ -7,7 +7,7 @@ import torch
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
-from garagelab.workflows.train.curriculum import Rates
+from garagelab.workflows.train.curriculum import EpisodeRates
 
 _LEAST_EPISODES = 200  # a rate near 90% is then good to 2 points
 _SAMPLE_EVERY = 4  # steps; neighbouring observations say much the same
@@ -44,11 +44,11 @@ class Watched(VecEnvWrapper):
         """Whether the rates can be trusted. At first they cannot: short episodes finish before long ones."""
         return len(self._episodes) == self._episodes.maxlen and bool(self._has_finished.all())
 
-    def rates(self) -> Rates:
+    def rates(self) -> EpisodeRates:
         if not self._episodes:
-            return Rates()
+            return EpisodeRates()
         success, contact, at_fault, reward, length = np.array(self._episodes, float).mean(0).tolist()
-        return Rates(
+        return EpisodeRates(
             episodes=len(self._episodes),
             success_rate=success,
             contact_rate=contact,

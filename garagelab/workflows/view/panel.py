@@ -5,7 +5,7 @@ from typing import Literal
 
 import viser
 
-from garagelab.workflows.view.subject import Subject
+from garagelab.workflows.view.viewed import Viewed
 
 View = Literal["Walk", "Overview", "Driver's seat", "Chase"]
 
@@ -23,7 +23,7 @@ _SLIDER_STEP = 0.1  # s
 class Panel:
     """The replay's controls are hidden for a scenario."""
 
-    def __init__(self, gui: viser.GuiApi, subject: Subject) -> None:
+    def __init__(self, gui: viser.GuiApi, subject: Viewed) -> None:
         is_run, end = subject.result is not None, float(subject.times[-1])
         gui.configure_theme(
             dark_mode=True, show_logo=False, show_share_button=False, brand_color=(242, 118, 28)
@@ -53,7 +53,7 @@ class Panel:
         self._motion.content = _block(motion if abs(speed) >= 0.05 else "At rest", legend)
 
 
-def _description(subject: Subject) -> list[str]:
+def _description(subject: Viewed) -> list[str]:
     scenario, result = subject.scenario, subject.result
     counts = f"Bays: {len(scenario.garage.bays)}. Parked: {len(scenario.parked)}."
     lines = [f"<b>{escape(scenario.garage.name)}</b>", f"{counts} Actors: {len(scenario.actors)}."]

@@ -18,8 +18,8 @@ from garagelab.garage_gen.scene.parts import scene_origin
 from garagelab.runs.progress import Progress, silent
 from garagelab.workflows.view import viewpoints
 from garagelab.workflows.view.panel import Panel, View
-from garagelab.workflows.view.stage import Stage
-from garagelab.workflows.view.subject import Subject
+from garagelab.workflows.view.scene import ViewerScene
+from garagelab.workflows.view.viewed import Viewed
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Pose
 
@@ -38,7 +38,7 @@ class _LocalServer(viser.ViserServer):
 class Viewer:
     """Serves from when it is made until its `with` block ends. All tabs share one view and one clock."""
 
-    def __init__(self, subject: Subject, port: int, progress: Progress = silent) -> None:
+    def __init__(self, subject: Viewed, port: int, progress: Progress = silent) -> None:
         self._subject, self._garage = subject, subject.scenario.garage
         self._origin = np.array([*scene_origin(self._garage), 0.0])
         self._bounds = np.reshape(self._garage.bounds(), (2, 2))
@@ -50,7 +50,7 @@ class Viewer:
         with ExitStack() as stack:
             self._server = _start(port, stack)
             progress("Lighting the garage", 0, 1)
-            self.stage = Stage(self._server.scene, subject)
+            self.stage = ViewerScene(self._server.scene, subject)
             self.panel = Panel(self._server.gui, subject)
             self._listen()
             self._seek(0.0)

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from garagelab.garage_gen.scene.car_shapes import SHAPES
-from garagelab.workflows.view.subject import Subject
+from garagelab.workflows.view.viewed import Viewed
 from garagelab.world.garage.building import Garage
 from garagelab.world.geometry import Pose, rectangle
 from garagelab.world.vehicle import Vehicle
@@ -29,7 +29,7 @@ class Viewpoint(NamedTuple):
     near: float = 0.1  # m; from afar it must be more, or the floor's paint flickers through the floor
 
 
-def entrance(subject: Subject) -> Pose:
+def entrance(subject: Viewed) -> Pose:
     """A free place in the entrance, facing in; in a garage with no entrance, beside the car."""
     scenario, start = subject.scenario, subject.at(0.0)
     garage, base = scenario.garage, start.car

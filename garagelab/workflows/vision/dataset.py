@@ -15,7 +15,7 @@ from garagelab.runs.parallel import Lost, Where, open_pool
 from garagelab.runs.progress import Progress, silent
 from garagelab.workflows.vision import dataset_formats as formats
 from garagelab.workflows.vision.dataset_formats import GarageRecord, Image, SeenObject
-from garagelab.workflows.vision.dataset_settings import DatasetSettings, Job, Split, gets_label
+from garagelab.workflows.vision.dataset_settings import DatasetSettings, RenderJob, Split, gets_label
 from garagelab.workflows.vision.frames import render_frames, sample_frames
 from garagelab.world.errors import InputError
 from garagelab.world.files.kept import read_kept, refuse_changes
@@ -67,20 +67,20 @@ def _claim(out: Path, settings: DatasetSettings) -> None:
         write_file(path, _Manifest(settings=settings).model_dump_json(indent=1) + "\n")
 
 
-def _record_path(job: Job, out: Path) -> Path:
+def _record_path(job: RenderJob, out: Path) -> Path:
     return out / "garages" / f"{job.split}-{job.seed}.json"
 
 
-def _picture_path(job: Job, number: int, out: Path) -> Path:
+def _picture_path(job: RenderJob, number: int, out: Path) -> Path:
     return out / "images" / job.split / f"{job.seed:010}-{number:03}.jpg"
 
 
-def _read_record(job: Job, out: Path) -> GarageRecord:
+def _read_record(job: RenderJob, out: Path) -> GarageRecord:
     path = _record_path(job, out)
     return GarageRecord.checked(read_mapping(path), path)
 
 
-def _is_done(job: Job, out: Path) -> bool:
+def _is_done(job: RenderJob, out: Path) -> bool:
     try:
         _read_record(job, out)
     except InputError:
@@ -88,7 +88,7 @@ def _is_done(job: Job, out: Path) -> bool:
     return all(_picture_path(job, number, out).is_file() for number in range(job.frames))
 
 
-def _render_all(jobs: Sequence[Job], out: Path, workers: int | None) -> Iterator[None]:
+def _render_all(jobs: Sequence[RenderJob], out: Path, workers: int | None) -> Iterator[None]:
     render = partial(_render, out=out.resolve())
     yield from map(render, jobs[:1])  # here, so that the kernels compile once
     if rest := jobs[1:]:
@@ -102,7 +102,7 @@ def _render_all(jobs: Sequence[Job], out: Path, workers: int | None) -> Iterator
                 yield None
 
 
-def _render(job: Job, out: Path) -> None:
+def _render(job: RenderJob, out: Path) -> None:
     sample, images = sample_frames(job.seed, job.frames, job.plan), []
     with staged_folder(out) as stage:
         for number, (capture, labels) in enumerate(render_frames(sample, job.camera)):

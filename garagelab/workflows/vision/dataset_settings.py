@@ -18,7 +18,7 @@ _LEAST_VISIBLE = 0.2
 _PLAIN_TO_SEE = 0.0075  # of the width squared: a hundredth of a 640×480 picture
 
 
-class Job(NamedTuple):
+class RenderJob(NamedTuple):
     """One garage to render."""
 
     split: Split
@@ -56,7 +56,7 @@ class DatasetSettings(Model):
             raise ValueError(f"it should divide the picture's {camera.width} and {camera.height} pixels")
         return binning
 
-    def jobs(self) -> list[Job]:
+    def jobs(self) -> list[RenderJob]:
         """No data set's training garage is any data set's val or test garage, whatever their seeds."""
         first = self.seed * 2 * _MOST_GARAGES % FIRST_EVALUATION_SEED
         splits: list[tuple[Split, int, int, Camera]] = [
@@ -65,7 +65,7 @@ class DatasetSettings(Model):
             ("test", first + FIRST_EVALUATION_SEED, self.test, self.camera),
         ]
         return [
-            Job(split, start + n, self.frames, camera, self.plan)
+            RenderJob(split, start + n, self.frames, camera, self.plan)
             for split, start, count, camera in splits
             for n in range(count)
         ]

@@ -38,7 +38,7 @@ _MOST_TRIES = 20_000
 _STREAM = 0x4652  # keeps these draws apart from those of the plan and the parked cars
 
 
-class Frame(NamedTuple):
+class DatasetFrame(NamedTuple):
     truth: Truth
     seed: int  # of the sensor's noise
     headlights: bool
@@ -47,7 +47,7 @@ class Frame(NamedTuple):
 class Sample(NamedTuple):
     scenario: Scenario
     vehicle: Vehicle
-    frames: tuple[Frame, ...]
+    frames: tuple[DatasetFrame, ...]
 
 
 def sample_frames(seed: int, count: int, plan: str | None = None) -> Sample:
@@ -120,7 +120,7 @@ class _Stage:
         lengths = np.array([garage.lanes.length(lane) for _, lane in self._lanes])
         self._chances = lengths / lengths.sum()
 
-    def frame(self) -> Frame:
+    def frame(self) -> DatasetFrame:
         pose = self._first_free(self._car_poses(), self._vehicle.length, self._vehicle.width, [])
         taken = [shapely.Polygon(rectangle(pose, self._vehicle.length, self._vehicle.width))]
         places = []
@@ -129,7 +129,7 @@ class _Stage:
             places.append(self._first_free(self._actor_poses(actor, pose), length, width, taken))
             taken.append(shapely.Polygon(rectangle(places[-1], length, width)))
         truth = Truth(0.0, pose.ahead(-self._vehicle.centre_offset), 0.0, 0.0, np.array(places))
-        return Frame(truth, int(self._rng.integers(2**31)), self._rng.random() < _HEADLIGHTS)
+        return DatasetFrame(truth, int(self._rng.integers(2**31)), self._rng.random() < _HEADLIGHTS)
 
     def _first_free(
         self, poses: Iterator[Pose], length: float, width: float, taken: list[shapely.Polygon]

@@ -14,7 +14,7 @@ from garagelab.agents.detectors.contained import contained
 from garagelab.agents.detectors.yolo import find_weights, load_model
 from garagelab.runs.progress import Progress
 from garagelab.workflows.vision.dataset import render_dataset
-from garagelab.workflows.vision.yolo_recipe import Network, YoloRecipe, checked_recipe, existing_data
+from garagelab.workflows.vision.yolo_recipe import YoloNetwork, YoloRecipe, checked_recipe, existing_data
 from garagelab.world.errors import InputError, require
 from garagelab.world.files.kept import read_kept, refuse_changes
 from garagelab.world.files.model import Model
@@ -93,7 +93,7 @@ def _starting_weights(recipe: YoloRecipe, path: Path, out: Path) -> Path | None:
     return weights.resolve()
 
 
-def _network_file(network: Network, out: Path) -> Path:
+def _network_file(network: YoloNetwork, out: Path) -> Path:
     from ultralytics.nn.tasks import yaml_model_load
 
     layers = yaml_model_load(f"{network.base}.yaml")  # type: ignore[no-untyped-call]

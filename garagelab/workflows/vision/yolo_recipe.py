@@ -11,7 +11,7 @@ from garagelab.world.files.model import Model
 from garagelab.world.files.reading import check_format, read_mapping
 
 
-class Network(Model):
+class YoloNetwork(Model):
     base: Literal["yolov8n", "yolo11n"] = Field("yolov8n", description="the architecture")
     width: float = Field(0.25, ge=0.0625, le=1.5, description="share of the channels; n has 0.25 and s 0.5")
     box_bins: int = Field(16, ge=4, le=32, description="cells that a box can reach from its middle")
@@ -28,7 +28,7 @@ class YoloRecipe(Model):
     algorithm: Literal["yolo"] = "yolo"
     dataset: DatasetSettings = Field(DatasetSettings(), description="what to render")
     data: str | None = Field(None, description="in place of dataset, a data.yaml or its folder")
-    network: Network = Field(Network(), description="to train from scratch")
+    network: YoloNetwork = Field(YoloNetwork(), description="to train from scratch")
     weights: str | None = Field(None, description="in place of network, a published name or a .pt file")
     size: int = Field(320, ge=64, le=2048, multiple_of=32, description="pixels of a picture's longer side")
     epochs: int = Field(20, ge=1, le=10_000)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from garagelab.agents.drivers import load_driver
-from garagelab.agents.rl.at_wheel import DOING
 from garagelab.agents.rl.beside import is_beside, is_like_training, training_starts
+from garagelab.agents.rl.controller import DOING
 from garagelab.agents.rl.driver import PolicyDriver
 from garagelab.agents.rl.policy import Policy
 from garagelab.garage_gen.scenarios.lots import LotMix, parking_lot

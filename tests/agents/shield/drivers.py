@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from garagelab.agents.skills.control.pilot import Pilot
+from garagelab.agents.skills.control.path_tracker import PathTracker
 from garagelab.agents.skills.manoeuvre import PlannerSettings, plan_manoeuvre
 from garagelab.world.geometry import Pose, edges
 from garagelab.world.sensors.frames import PERIOD, Command
@@ -87,11 +87,11 @@ class Parker:
         self._path = plan_manoeuvre(scenario.start, [goal], sides, vehicle, settings)
 
     def reset(self, briefing):
-        self._pilot = Pilot(briefing.vehicle)
-        self._pilot.follow(self._path)
-        self._pilot.limit = 0.9
+        self._path_tracker = PathTracker(briefing.vehicle)
+        self._path_tracker.follow(self._path)
+        self._path_tracker.limit = 0.9
 
     def step(self, frame):
         nothing = SimpleNamespace(points=np.empty((0, 2)), labels=np.empty(0, np.int64))
-        senses = SimpleNamespace(frame=frame, pose=self._backend.truth().pose, scan=nothing)
-        return Command(*self._pilot.drive(senses))
+        estimator = SimpleNamespace(frame=frame, pose=self._backend.truth().pose, scan=nothing)
+        return Command(*self._path_tracker.drive(estimator))

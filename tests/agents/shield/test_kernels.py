@@ -5,9 +5,9 @@ import pytest
 import shapely
 
 from garagelab.agents.shield.limit import stretch
-from garagelab.agents.shield.rehearsal import TICK, State, chassis_of, room_for
+from garagelab.agents.shield.rollout import TICK, RolloutState, chassis_of, room_for
 from garagelab.agents.shield.rules import _arc
-from garagelab.agents.shield.standing import Obstacles, runs_into
+from garagelab.agents.shield.standing import ScanPoints, runs_into
 from garagelab.agents.shield.surroundings import _steadied
 from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.world.geometry import Pose
@@ -16,7 +16,7 @@ from tests.aisle import scenario
 
 
 @pytest.mark.parametrize("delay", [0.0, 0.14, 0.2, 0.5])
-def test_a_rehearsal_ends_where_the_simulated_car_does(delay, saloon):
+def test_a_rollout_ends_where_the_simulated_car_does(delay, saloon):
     vehicle, random, scene = saloon.model_copy(update={"delay": delay}), np.random.default_rng(0), scenario()
     moments = room_for(vehicle)
     for _ in range(8):
@@ -27,13 +27,13 @@ def test_a_rehearsal_ends_where_the_simulated_car_does(delay, saloon):
         for demand in demands[:-1]:
             backend.step(Command(*demand))
         truth = backend.truth()
-        now, sent = State(*truth.pose, truth.speed, truth.steer), demands[-7:-1].copy()
+        now, sent = RolloutState(*truth.pose, truth.speed, truth.steer), demands[-7:-1].copy()
         count, _ = stretch(moments, chassis_of(vehicle), now, sent, *demands[-1])
         for step in range(16):
             backend.step(Command(demands[-1, 0] * (step == 0), demands[-1, 1]))
         last, (x, y, heading) = moments[count - 1], backend.truth().pose
-        rehearsed = last["x"], last["y"], last["cos"], last["sin"]
-        assert rehearsed == pytest.approx((x, y, math.cos(heading), math.sin(heading)), abs=1e-4)
+        rolled = last["x"], last["y"], last["cos"], last["sin"]
+        assert rolled == pytest.approx((x, y, math.cos(heading), math.sin(heading)), abs=1e-4)
         assert moments[0]["t"] == pytest.approx(delay)
         assert count > PERIOD / TICK
 
@@ -41,13 +41,13 @@ def test_a_rehearsal_ends_where_the_simulated_car_does(delay, saloon):
 def test_a_point_blocks_the_way_if_the_car_sweeps_it_and_not_if_it_is_far(saloon):
     random, moments, car, hits = np.random.default_rng(1), room_for(saloon), chassis_of(saloon), 0
     for speed, steer, turn_to in random.uniform((-2.0, -0.6, -0.6), (2.2, 0.6, 0.6), (30, 3)):
-        now, sent = State(0.0, 0.0, 0.0, speed, steer), np.tile((speed, steer), (3, 1))
+        now, sent = RolloutState(0.0, 0.0, 0.0, speed, steer), np.tile((speed, steer), (3, 1))
         count, _ = stretch(moments, car, now, sent, speed, turn_to)
         poses = [Pose(m["x"], m["y"], math.atan2(m["sin"], m["cos"])) for m in moments[:count]]
         prints = shapely.polygons([saloon.footprint(pose) for pose in poses])
         swept = shapely.union_all(prints)
         for point in random.uniform((-2.5, -1.5), (5.5, 1.5), (60, 2)):
-            blocked = runs_into(moments, count, car, Obstacles(point[None], 0.06))
+            blocked = runs_into(moments, count, car, ScanPoints(point[None], 0.06))
             place = shapely.Point(point)
             if swept.distance(place) > 0.25:
                 assert not blocked

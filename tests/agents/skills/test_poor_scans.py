@@ -11,11 +11,11 @@ from garagelab.agents.bdi_driver import load_agent
 from garagelab.agents.skills.caution import hiding_kernels
 from garagelab.agents.skills.caution.hiding import Hiding
 from garagelab.agents.skills.caution.surfaces import well_attested
-from garagelab.agents.skills.mapless.senses import MaplessSenses
+from garagelab.agents.skills.mapless.estimator import MaplessEstimator
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR, STRUCTURE
-from garagelab.agents.skills.perception.mapped_senses import MappedSenses
+from garagelab.agents.skills.perception.mapped_estimator import MappedEstimator
 from garagelab.agents.skills.perception.mending import bridged
-from garagelab.agents.skills.perception.scan import View
+from garagelab.agents.skills.perception.scan import SeenSpace
 from garagelab.garage_gen.scenarios.street import street_scenario
 from garagelab.platform.backends import open_backend
 from garagelab.platform.briefing import brief
@@ -30,17 +30,19 @@ def backend_with(faults):
 
 
 def sensed(faults, vehicle, steps=1, speed=0.0, no_map=False):
-    """The senses of a car that has driven straight on, and the truth."""
+    """The state estimator of a car that has driven straight on, and the truth."""
     scenario, backend = street_scenario(0, vehicle), backend_with(faults)
     briefing = brief(scenario, vehicle, backend.lidar, 0, no_map)
-    senses = (
-        MaplessSenses(briefing) if no_map else MappedSenses(briefing, briefing.garage, briefing.start_guess)
+    estimator = (
+        MaplessEstimator(briefing)
+        if no_map
+        else MappedEstimator(briefing, briefing.garage, briefing.start_guess)
     )
-    senses.health.bear_with_gaps(5.0)
-    senses.update(backend.reset(scenario, vehicle, 0))
+    estimator.health.bear_with_gaps(5.0)
+    estimator.update(backend.reset(scenario, vehicle, 0))
     for _ in range(steps):
-        senses.update(backend.step(Command(speed)))
-    return senses, backend.truth()
+        estimator.update(backend.step(Command(speed)))
+    return estimator, backend.truth()
 
 
 def drive(faults, vehicle, seed=0, **scene):
@@ -50,24 +52,24 @@ def drive(faults, vehicle, seed=0, **scene):
 
 @pytest.mark.parametrize(("offset", "more"), [(0, ""), (7, ""), (-30, ""), (60, ",skip=0.8,skipping=random")])
 def test_the_offset_is_measured_on_the_map_before_the_car_moves(offset, more, saloon):
-    senses, truth = sensed(f"offset={offset}{more}", saloon, steps=10)
-    assert senses.offset.metres == pytest.approx(offset / 100, abs=0.015 * bool(offset))
-    assert math.dist(senses.pose[:2], truth.pose[:2]) < 0.05
-    assert (0 < senses.doubt < 0.05) == bool(offset)
+    estimator, truth = sensed(f"offset={offset}{more}", saloon, steps=10)
+    assert estimator.offset.metres == pytest.approx(offset / 100, abs=0.015 * bool(offset))
+    assert math.dist(estimator.pose[:2], truth.pose[:2]) < 0.05
+    assert (0 < estimator.doubt < 0.05) == bool(offset)
 
 
 @pytest.mark.parametrize("offset", [0, 30, -20])
 def test_with_no_map_the_offset_is_measured_by_moving(offset, saloon):
-    senses, _ = sensed(f"offset={offset}", saloon, steps=45, speed=2.0, no_map=True)
-    assert senses.offset.metres == pytest.approx(offset / 100, abs=0.025 * bool(offset))
-    assert not senses.health.has("lost")
+    estimator, _ = sensed(f"offset={offset}", saloon, steps=45, speed=2.0, no_map=True)
+    assert estimator.offset.metres == pytest.approx(offset / 100, abs=0.025 * bool(offset))
+    assert not estimator.health.has("lost")
 
 
 def test_a_late_scan_is_placed_where_it_was_measured(saloon):
-    senses, truth = sensed("delay=0.5", saloon, steps=40, speed=2.0)
-    assert senses.age == pytest.approx(0.5)
-    assert senses.scan.eye.x - senses.scan.view.x == pytest.approx(1.0, abs=0.05)
-    assert math.dist(senses.pose[:2], truth.pose[:2]) < 0.08
+    estimator, truth = sensed("delay=0.5", saloon, steps=40, speed=2.0)
+    assert estimator.age == pytest.approx(0.5)
+    assert estimator.scan.eye.x - estimator.scan.view.x == pytest.approx(1.0, abs=0.05)
+    assert math.dist(estimator.pose[:2], truth.pose[:2]) < 0.08
 
 
 def test_noise_is_measured_and_taken_off_the_floor_that_is_cleared(saloon):
@@ -95,7 +97,7 @@ def test_floor_is_ruled_out_only_where_a_person_would_have_stopped_a_ray_that_wa
     ranges = random.uniform(3, 8, 720) * (random.random(720) < share)
     hiding.sparse = True
     hiding.advance(0.0, (0.0, 0.0), extent=3.0, seconds=1.0, slack=0.2)
-    hiding.rule_out(View(0.0, 0.0, 0.0, ranges))
+    hiding.rule_out(SeenSpace(0.0, 0.0, 0.0, ranges))
     ends = (UNIT * ranges[:, None])[ranges > 0]
     rays = shapely.multilinestrings(np.stack([0 * ends, ends], axis=1)) if share else shapely.Point(99, 99)
     places = random.uniform(-5, 5, (2000, 2))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pytest
 
-from garagelab.agents.skills.perception.mapped_senses import MappedSenses
+from garagelab.agents.skills.perception.mapped_estimator import MappedEstimator
 from garagelab.agents.vision.fusion import CAMERA_IDS, FusedTracker
 from garagelab.agents.vision.sightings import Placer
 from garagelab.agents.vision.watch import Watch
@@ -53,16 +53,16 @@ def film(vehicle, actors, speed=1.0, steps=25):
 
 
 def replay(film, mode, lidar_sees=True, detections=None, depth=False):
-    """The senses at the end, and the movers of each step."""
+    """The state estimator at the end, and the movers of each step."""
     briefing, movers = film.briefing, []
-    senses = MappedSenses(briefing, briefing.garage, briefing.start_guess)
-    senses.tracker = tracker = FusedTracker(briefing, mode, senses.label)
+    estimator = MappedEstimator(briefing, briefing.garage, briefing.start_guess)
+    estimator.tracker = tracker = FusedTracker(briefing, mode, estimator.label)
     for frame, unaware, measured in zip(film.frames, film.unaware, film.depths, strict=True):
-        senses.update(frame if lidar_sees else replace(frame, ranges=unaware))
+        estimator.update(frame if lidar_sees else replace(frame, ranges=unaware))
         found = detections(frame) if detections else frame.detections
-        tracker.look(senses.scan, found, {"roof": measured}.get if depth else None)
+        tracker.look(estimator.scan, found, {"roof": measured}.get if depth else None)
         movers.append([replace(track) for track in tracker.tracks if track.moving])
-    return senses, movers
+    return estimator, movers
 
 
 @pytest.fixture(scope="module")
@@ -80,14 +80,14 @@ def crossing(saloon):
     ],
 )
 def test_a_walker_is_one_track_and_the_parked_car_none(crossing, mode, lidar_sees, depth, source, within):
-    senses, movers = replay(crossing, mode, lidar_sees, depth=depth)
+    estimator, movers = replay(crossing, mode, lidar_sees, depth=depth)
     assert {(track.id >= CAMERA_IDS, track.kind) for step in movers for track in step} == {
         (not lidar_sees, "person")
     }
     assert [len(step) for step in movers[8:]] == [1] * 17
     assert math.dist(movers[-1][0].centre[:2], crossing.truths[-1].actors[0, :2]) < within
     assert movers[-1][0].velocity == pytest.approx((0, 1), abs=0.4)
-    placed = {sighting.kind: sighting for sighting in senses.tracker.sightings}
+    placed = {sighting.kind: sighting for sighting in estimator.tracker.sightings}
     assert placed["person"].source == source
     assert math.dist(placed["vehicle"].centre[:2], (15.25, 13)) < 2.5
 

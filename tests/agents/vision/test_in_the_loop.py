@@ -112,7 +112,7 @@ def test_stereo_depth_places_what_the_scan_does_not_show(saloon):
     scenario = hall(actors=[{"id": "p", "kind": "pedestrian", "track": [(0, 10, 8)]}])
     car, frame, _backend = first_frame(saloon, Perception(rig, "fused", Finds(box)), scenario)
     car.sense(frame)
-    (sighting,) = car.eyes.tracker.sightings
+    (sighting,) = car.fusion.tracker.sightings
     assert sighting.source == "depth"
     assert math.dist(sighting.centre[:2], (10, 8)) < 0.5
 
@@ -124,7 +124,7 @@ def test_a_marker_frees_its_bay_if_it_lies_where_the_map_has_it(saloon, off, sta
     car, frame, _backend = first_frame(saloon, perception, scenario)
     marker = BayMarker("b", scenario.start.relative(Pose(17.75 + off, 13, 1.57)), 5.0, 2.5, "square")
     car.sense(replace(frame, markers=(marker,)))
-    assert car.senses.bay_states.tolist() == [UNSEEN, state]
+    assert car.estimator.bay_states.tolist() == [UNSEEN, state]
 
 
 def test_the_car_drives_on_clouds_while_its_lidar_leans(saloon, tmp_path):

@@ -7,7 +7,7 @@ import shapely
 
 from garagelab.agents.skills.car import Car
 from garagelab.agents.skills.caution.hiding import Hiding
-from garagelab.agents.skills.perception.scan import View
+from garagelab.agents.skills.perception.scan import SeenSpace
 from garagelab.agents.vision.trust_kernel import COLUMNS, LOOK, trace
 from garagelab.platform.briefing import brief
 from garagelab.runs.perception import Perception, backend_for
@@ -28,9 +28,9 @@ def might_hide(vehicle, garage, mode="camera", model=None, actors=(), change=lam
     front_end = perception.front_end(replace(briefing, start_guess=scenario.start))
     car = Car(front_end.briefing)
     car.sense(change(front_end.read(backend.reset(scenario, vehicle, 0))))
-    people, scan = Hiding(0.25, 2.5, 0.1), car.senses.scan
+    people, scan = Hiding(0.25, 2.5, 0.1), car.estimator.scan
     people.advance(0.0, (14.0, 8.0), 9.0, 1.0, 0.0)
-    car.eyes.sight().find_people(people, scan, np.zeros(len(scan.points), bool))
+    car.fusion.sight().find_people(people, scan, np.zeros(len(scan.points), bool))
     cells, west, south, cell, _ = people.window
     return lambda x, y: cells[int((y - south) / cell), int((x - west) / cell)] == 0
 
@@ -79,7 +79,7 @@ def test_a_person_is_a_threat_if_reported_and_overlooked_if_not(saloon):
 
 def test_a_cameras_ranges_are_those_to_the_outline_of_the_view():
     random = np.random.default_rng(0)
-    view = View(1.0, 2.0, 0.7, random.uniform(2, 9, 30).repeat(4))
+    view = SeenSpace(1.0, 2.0, 0.7, random.uniform(2, 9, 30).repeat(4))
     bearings = view.heading + np.linspace(0, math.tau, 120, endpoint=False)
     ring = shapely.LinearRing(view[:2] + (view.ranges * [np.cos(bearings), np.sin(bearings)]).T)
     for x, y, heading, half in [(2.0, 2.5, 0.3, 0.5), (0.1, 1.5, 3.0, 1.4)]:

@@ -8,7 +8,7 @@ from gymnasium.utils.env_checker import check_env
 from garagelab.envs.designer.campaign import Campaign, level_reward
 from garagelab.envs.designer.drafting import COLUMNS, ROWS
 from garagelab.envs.designer.env import DesignerEnv
-from garagelab.envs.designer.verdict import Failure, Verdict, grouped
+from garagelab.envs.designer.verdict import Failure, RunVerdict, grouped
 from garagelab.garage_gen.plans.plan import load_plan
 from garagelab.garage_gen.scenarios.designer.decisions import Option
 from garagelab.world.errors import InputError
@@ -16,7 +16,7 @@ from garagelab.world.errors import InputError
 
 def hit(x, manoeuvre="steps out"):
     failure = Failure(kind="pedestrian", manoeuvre=manoeuvre, other="person-1", place=(x, 0.0), t=1.0)
-    return Verdict(outcome="collision", reason="", failure=failure, nearness=1.0)
+    return RunVerdict(outcome="collision", reason="", failure=failure, nearness=1.0)
 
 
 def episode(env, seed=None):
@@ -91,7 +91,7 @@ def test_bad_options_are_refused(options, message):
 
 
 def test_a_repeat_is_worth_less_than_a_new_failure_and_more_than_a_near_miss():
-    campaign, miss = Campaign(), Verdict(outcome="parked", reason="", nearness=1.0)
+    campaign, miss = Campaign(), RunVerdict(outcome="parked", reason="", nearness=1.0)
     verdicts = [
         hit(0),
         hit(4.9),
@@ -107,7 +107,7 @@ def test_a_spot_that_is_chosen_counts_as_found_only_until_the_verdict():
     campaign, spot = Campaign(), Option({}, "steps out", np.array([[3.0, 0.0]]))
     campaign.expect(spot)
     assert campaign.share_found(Option({}, "steps out", np.array([[4.0, 0.0], [9.0, 0.0]]))) == 0.5
-    campaign.reward(Verdict(outcome="parked", reason=""))
+    campaign.reward(RunVerdict(outcome="parked", reason=""))
     assert campaign.share_found(spot) == 0
 
 

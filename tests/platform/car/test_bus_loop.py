@@ -20,7 +20,7 @@ from garagelab.platform.car.commands import limits_of
 from garagelab.platform.car.emulator.adapter import Adapters
 from garagelab.platform.car.emulator.controllers import Cab
 from garagelab.platform.car.emulator.drivetrain import Drivetrain
-from garagelab.platform.car.gate_process import BusLoop, Finish, Job
+from garagelab.platform.car.gate_process import BusLoop, Finish, GateJob
 from garagelab.platform.car.gate_types import Phase
 from garagelab.platform.car.link import GateLink
 from garagelab.platform.car.master import Wish
@@ -78,7 +78,7 @@ def test_the_loop_brakes_by_itself_and_records_the_bus(tmp_path, saloon, monkeyp
 
     monkeypatch.setattr(can.interfaces.virtual.VirtualBus, "send", unreliable)
     with car_on(setup, saloon) as car:
-        gate = GateLink(Job(setup.file, setup.car, limits, 2.7, tmp_path / "bus.log"), c_double(math.inf))
+        gate = GateLink(GateJob(setup.file, setup.car, limits, 2.7, tmp_path / "bus.log"), c_double(math.inf))
         try:
             until(lambda status: not status.cause, gate)
             assert car.frames == 0
@@ -156,7 +156,7 @@ def test_a_bus_that_cannot_be_followed_brings_the_brake(tmp_path, saloon, monkey
             script.pop(0)[1]()
 
     job, recorder = (
-        Job(setup.file, setup.car, limits, 2.7, None),
+        GateJob(setup.file, setup.car, limits, 2.7, None),
         SimpleNamespace(failure="", add=lambda *_: None),
     )
     with requests, driver:

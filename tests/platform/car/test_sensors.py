@@ -19,8 +19,8 @@ from garagelab.platform.car.link import LidarLink
 from garagelab.platform.car.master import Status
 from garagelab.platform.car.settings import Watchdogs, udp_address
 from garagelab.platform.car.sweeps import Sweeper
-from garagelab.workflows.car.at_wheel import Eyes
-from garagelab.workflows.car.senses import Senses, car_briefing
+from garagelab.workflows.car.frames import FrameBuilder, car_briefing
+from garagelab.workflows.car.loop import CameraFeed
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import Truth
@@ -91,7 +91,7 @@ def frame_of(scenario, vehicle, sweep):
     briefing = car_briefing(scenario, vehicle, limits_of(wiring(), vehicle, "full", Watchdogs()))
     steer = math.atan(TURNING * vehicle.wheelbase / SPEED)
     status = Status(sweep.t, Phase.ACTIVE, "", (), True, Pose(0, 0, 0), SPEED, steer)
-    return Senses(briefing).frame(sweep, [status], {})
+    return FrameBuilder(briefing).frame(sweep, [status], {})
 
 
 def test_a_sweep_taken_on_the_move_puts_the_walls_where_they_are(ride, saloon):
@@ -110,7 +110,7 @@ def test_a_sweep_taken_on_the_move_puts_the_walls_where_they_are(ride, saloon):
 def test_on_stands_the_odometry_stays_at_zero_and_a_car_that_moves_is_noticed(ride, saloon):
     scenario, packets = ride
     briefing = car_briefing(scenario, saloon, limits_of(wiring(), saloon, "full", Watchdogs()))
-    senses, (first, _, last) = Senses(briefing, on_stands=True), sweeps_of(packets)
+    senses, (first, _, last) = FrameBuilder(briefing, on_stands=True), sweeps_of(packets)
     for x in (0.0, 3.0):
         frame = senses.frame(first, [Status(0.0, Phase.ACTIVE, "", (), True, Pose(x, 0, 0), 1.0, 0.0)], {})
     assert (frame.odometry, frame.speed, senses.trouble) == ((0, 0, 0), 1.0, "")
@@ -182,9 +182,9 @@ def test_a_camera_gives_stamped_rgb_pictures_until_it_freezes(tmp_path):
         while camera.count < 2 and time.monotonic() < began + 30:
             time.sleep(0.01)
         time.sleep(0.11)
-        eyes = Eyes({"front": camera}, 0.1)
+        eyes = CameraFeed({"front": camera}, 0.1)
         assert (camera.count, eyes.trouble()) == (2, "The camera front gives no new pictures.")
-        assert Eyes({"front": camera}, 60).trouble() == ""
+        assert CameraFeed({"front": camera}, 60).trouble() == ""
         photo = eyes.photos()["front"]
         assert eyes.photos() == {}
     assert began < photo.t < time.monotonic()

@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 from garagelab.platform.car.commands import limits_of
-from garagelab.platform.car.frames import Packer, checksum, crc8
+from garagelab.platform.car.frames import FramePacker, checksum, crc8
 from garagelab.platform.car.gate_types import Phase
 from garagelab.platform.car.master import Master, Wish
 from garagelab.platform.car.settings import Watchdogs, load_setup
@@ -78,7 +78,7 @@ def test_another_car_needs_only_a_dbc_and_a_map(tmp_path, saloon):
     (tmp_path / "other.yaml").write_text(OTHER_MAP)
     other, sent = load_wiring(tmp_path / "other.dbc", tmp_path / "other.yaml"), []
     master = Master(other, limits_of(other, saloon, "full", Watchdogs()), 2.7, sent.append)
-    packer, state = Packer(other), {"State.Pedal": 1, "State.Running": 1}
+    packer, state = FramePacker(other), {"State.Pedal": 1, "State.Running": 1}
 
     def tick(n):
         master.hear(packer.pack(other.feedback[0], state), n / 50)

@@ -15,7 +15,7 @@ from garagelab.platform.engine.errors import EngineError
 from garagelab.platform.unity import player
 from garagelab.platform.unity.address import PACKAGE, configured_address
 from garagelab.platform.unity.backend import UnityBackend
-from garagelab.platform.unity.link import Link
+from garagelab.platform.unity.link import UnityLink
 from garagelab.world.sensors.frames import Command
 from tests.platform.unity.standin import serving
 from tests.platform.unity.watching import is_alive, soon, starts
@@ -118,14 +118,14 @@ def test_the_editor_connects_when_play_is_pressed(saloon, monkeypatch, capsys):
         press_play = threading.Thread(
             target=subprocess.run, args=([executable, "--mlagents-port", str(port)],)
         )
-        initialize = Link.initialize
-        monkeypatch.setattr(Link, "initialize", lambda *given: press_play.start() or initialize(*given))
+        initialize = UnityLink.initialize
+        monkeypatch.setattr(UnityLink, "initialize", lambda *given: press_play.start() or initialize(*given))
         with pytest.raises(EngineError, match=r"it stopped playing\. Run the command again"):
             drive(UnityBackend(), saloon)
         press_play.join()
         assert capsys.readouterr() == ("", f"Waiting for the Unity editor on port {port}: press Play.\n")
 
-        monkeypatch.setattr(Link, "initialize", initialize)
+        monkeypatch.setattr(UnityLink, "initialize", initialize)
         monkeypatch.setattr(player, "START_PATIENCE", 0.1)
         with pytest.raises(EngineError, match=r"did not connect within 0\.1 s\. Open the scene"):
             drive(UnityBackend(), saloon)

@@ -2,15 +2,15 @@ import pytest
 
 from garagelab.garage_gen.difficulty.score import level_of
 from garagelab.runs.judging import Subject
-from garagelab.workflows.bench.difficulty import MIX, Run, Trial, auc, figures
+from garagelab.workflows.bench.difficulty import MIX, ScoredRun, ScoringJob, auc, figures
 
 
 def runs(failed, passed):
-    return [Run("occlusion", s, level_of(s), s in failed) for s in (*failed, *passed)]
+    return [ScoredRun("occlusion", s, level_of(s), s in failed) for s in (*failed, *passed)]
 
 
 def test_the_auc_counts_pairs_and_halves_ties():
-    assert auc([*runs([0.9, 0.4], [0.1, 0.6]), Run("occlusion", 0.4, "medium", False)]) == 4.5 / 6
+    assert auc([*runs([0.9, 0.4], [0.1, 0.6]), ScoredRun("occlusion", 0.4, "medium", False)]) == 4.5 / 6
     assert auc(runs([], [0.1])) is None
 
 
@@ -29,6 +29,6 @@ def test_a_score_that_does_not_misses_both(failed, passed):
 
 @pytest.mark.slow
 def test_every_source_gives_a_run(saloon):
-    trial = Trial(Subject("zones", saloon))
+    trial = ScoringJob(Subject("zones", saloon))
     assert sum(MIX.values()) == 1000
     assert [trial((source, 3)).source for source in MIX] == list(MIX)

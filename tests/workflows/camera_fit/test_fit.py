@@ -3,7 +3,7 @@ import pytest
 from scipy.special import expit, ndtr
 
 from garagelab.platform.embedded.camera import Label
-from garagelab.workflows.camera_fit.check import Check, Rates
+from garagelab.workflows.camera_fit.check import Check, DetectionRates
 from garagelab.workflows.camera_fit.fit import correlation, fit_model
 from garagelab.workflows.camera_fit.matching import matched
 from garagelab.workflows.camera_fit.survey import Look, SurveySettings, Visit, garage_seeds
@@ -77,9 +77,9 @@ def test_a_box_finds_one_object_of_its_own_class_that_it_fits():
 @pytest.mark.parametrize(
     ("rates", "passed"),
     [
-        ([Rates(100, 0.5, 0.59), Rates(99, 0.5, 0.9), Rates(0, None, None)], True),
-        ([Rates(100, 0.5, 0.5), Rates(100, 0.5, 0.39)], False),
-        ([Rates(99, 0.5, 0.5)], False),
+        ([DetectionRates(100, 0.5, 0.59), DetectionRates(99, 0.5, 0.9), DetectionRates(0, None, None)], True),
+        ([DetectionRates(100, 0.5, 0.5), DetectionRates(100, 0.5, 0.39)], False),
+        ([DetectionRates(99, 0.5, 0.5)], False),
     ],
 )
 def test_only_bins_with_enough_objects_decide_the_check(rates, passed):

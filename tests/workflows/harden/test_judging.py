@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pytest
 
-from garagelab.envs.designer.verdict import Verdict
+from garagelab.envs.designer.verdict import RunVerdict
 from garagelab.runs.judging import Subject, nearness
 from garagelab.runs.parallel import Where
 from garagelab.runs.parallel.journal import open_journal
@@ -69,10 +69,10 @@ def test_verdicts_come_in_order_and_only_once_but_a_confirmation_is_a_run_of_its
     monkeypatch.setattr(
         Subject,
         "judge",
-        lambda _, one, cut: ran.append(one.seed) or Verdict(outcome="left", reason=str(one.seed)),
+        lambda _, one, cut: ran.append(one.seed) or RunVerdict(outcome="left", reason=str(one.seed)),
     )
     a, b = scene(seed=1), scene(seed=2)
-    with open_journal(tmp_path / "journal", Verdict) as journal:
+    with open_journal(tmp_path / "journal", RunVerdict) as journal:
         with open_runs(subject(), Where(1), journal) as runs:
             assert [verdict.reason for verdict in runs.judge([b, a, b])] == ["2", "1", "2"]
             assert (runs.judge([a])[0].reason, ran) == ("1", [2, 1])

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from garagelab.envs.designer.verdict import Failure, Verdict
+from garagelab.envs.designer.verdict import Failure, RunVerdict
 from garagelab.runs.search import Attempt
 from garagelab.workflows.harden import reducing
 from garagelab.workflows.harden.reducing import fewest, reduction
@@ -29,7 +29,7 @@ def ask(things):
 
 def reduced(fails):
     def verdict(failure):
-        return Verdict(outcome="collision", reason="", failure=failure or None)
+        return RunVerdict(outcome="collision", reason="", failure=failure or None)
 
     attempt = Attempt(0, DESIGNED, FREE, verdict(HIT))
     return answered(reduction(attempt), lambda order: verdict(fails(order, bays(order.scenario))))

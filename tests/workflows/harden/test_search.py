@@ -10,7 +10,7 @@ from garagelab.envs.designer.drafting import Drafting
 from garagelab.envs.designer.learning import Learning
 from garagelab.envs.designer.network import DesignerPolicy, to_onnx
 from garagelab.envs.designer.trained import SHIPPED, Trained
-from garagelab.envs.designer.verdict import Failure, Verdict
+from garagelab.envs.designer.verdict import Failure, RunVerdict
 from garagelab.garage_gen.difficulty import BANDS, difficulty
 from garagelab.garage_gen.plans.plan import load_plan
 from garagelab.runs.judging import Subject
@@ -29,7 +29,7 @@ def fears_slow_walkers(scenarios):
         (t0, *start), (t1, *end) = actor.track[:2]
         failure = Failure(kind=actor.kind, manoeuvre=actor.manoeuvre, other=actor.id, place=end, t=1.0)
         fails = actor.kind == "pedestrian" and math.dist(start, end) / (t1 - t0) < 1.4
-        verdicts.append(Verdict(outcome="collision", reason="", failure=failure if fails else None))
+        verdicts.append(RunVerdict(outcome="collision", reason="", failure=failure if fails else None))
     return verdicts
 
 
@@ -91,7 +91,7 @@ def test_the_onnx_designer_gives_the_logits_and_value_of_the_network(exported_ag
 def test_a_designer_that_learns_is_kept_and_moves_towards_what_paid(saloon, tmp_path):
     def dazzled(scenarios):
         near = [float(scenario.garage.light == "bright") for scenario in scenarios]
-        return [Verdict(outcome="parked", reason="", nearness=nearness) for nearness in near]
+        return [RunVerdict(outcome="parked", reason="", nearness=nearness) for nearness in near]
 
     def chance_of_bright(file):
         designer, drafting = Trained(file), Drafting(PLAN, saloon, 0, Campaign(), None, False)

@@ -9,7 +9,7 @@ import pytest
 
 from garagelab.garage_gen.scenarios.street import street_scenario
 from garagelab.platform.referee import Referee
-from garagelab.workflows.proofs import Bench, Ending, Prover, ending_of, find_prover, problem_text
+from garagelab.workflows.proofs import Ending, Prover, ProverPanel, ending_of, find_prover, problem_text
 from garagelab.workflows.proofs.problem import SPECIFICATION
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Pose
@@ -101,7 +101,7 @@ def test_first_means_first_along_the_road_and_not_in_the_file(saloon, tmp_path):
 
 def test_the_proof_agrees_with_the_referee_near_the_lines_and_the_time_limit(saloon, tmp_path):
     scenario, random = street_scenario(0, saloon, "angled", [3, 4, 5]), np.random.default_rng(0)
-    bench, file, seen = Bench([find_prover("z3")]), tmp_path / "run.p", []
+    bench, file, seen = ProverPanel([find_prover("z3")]), tmp_path / "run.p", []
     for _ in range(40):
         pose = pose_in(scenario, saloon, 3, Pose(*(random.uniform(-1, 1, 3) * (0.25, 0.35, 0.1)).tolist()))
         speeds = [0.02] + [0.0] * random.choice([10, 11, 11, 11])
@@ -162,7 +162,7 @@ def test_a_prover_that_fails_in_any_way_gives_unknown(prover, tmp_path):
 @posix
 def test_a_verdict_needs_every_prover_and_the_same_problem_is_put_once(problem, tmp_path):
     liar = stand_in(f'echo >> "{tmp_path}/calls"; {THEOREM}', name="liar")
-    bench = Bench([find_prover("z3"), liar])
+    bench = ProverPanel([find_prover("z3"), liar])
     for off in (0.0, 0.1):
         assert bench.judge(problem([4, 5], 4, Pose(off, 0.0, 0.0))).verdict == "proved"
     judgement = bench.judge(problem([4, 5], 5))

@@ -1,7 +1,7 @@
 import pytest
 
-from garagelab.workflows.studies.sensor_findings import PAPER_RATES, Limits, limits
-from garagelab.workflows.studies.sensor_runs import LAYOUTS, PERFECT, Level, Streets, Sweep
+from garagelab.workflows.studies.sensor_findings import PAPER_RATES, Tolerances, limits
+from garagelab.workflows.studies.sensor_runs import LAYOUTS, PERFECT, Level, StreetSuite, StudyRange
 from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, free_bays
 
 
@@ -13,9 +13,9 @@ def grid(*rows):
 @pytest.mark.parametrize(
     ("figures", "expected"),
     [
-        (grid([1, 1, 0.9, 0], [1, 1, 0, 0], [0, 0, 0, 0]), Limits(40, 0.5, (Level(20, 0.5),))),
-        (grid([1, 1, 1, 1], [1, 1, 1, 0], [1, 1, 0, 0]), Limits(60, 1, (Level(40, 0.5), Level(20, 1)))),
-        (grid([1, 0.89, 1, 1], [1, 1, 1, 1], [0, 1, 1, 1]), Limits(0, 0.5, ())),
+        (grid([1, 1, 0.9, 0], [1, 1, 0, 0], [0, 0, 0, 0]), Tolerances(40, 0.5, (Level(20, 0.5),))),
+        (grid([1, 1, 1, 1], [1, 1, 1, 0], [1, 1, 0, 0]), Tolerances(60, 1, (Level(40, 0.5), Level(20, 1)))),
+        (grid([1, 0.89, 1, 1], [1, 1, 1, 1], [0, 1, 1, 1]), Tolerances(0, 0.5, ())),
         (grid([0.8, 1, 1, 1]), None),
         ({}, None),
     ],
@@ -25,16 +25,16 @@ def test_a_level_is_good_enough_only_if_every_milder_one_is(figures, expected):
 
 
 def test_the_papers_figures_lead_to_the_papers_conclusions():
-    assert limits(PAPER_RATES, 0.9) == Limits(7, 0.5, (Level(7, 0.2),))
+    assert limits(PAPER_RATES, 0.9) == Tolerances(7, 0.5, (Level(7, 0.2),))
 
 
 def test_every_offset_meets_every_share_once_and_perfect_sensors_come_first():
-    levels = Sweep(offsets=(30, 10, 30), shares=(0.5, 0)).levels()
+    levels = StudyRange(offsets=(30, 10, 30), shares=(0.5, 0)).levels()
     assert levels == [PERFECT, (0, 0.5), (10, 0), (10, 0.5), (30, 0), (30, 0.5)]
-    assert {(30, 0), (60, 0), (0, 0.8), (0, 1), (20, 0.5), (60, 1)} < set(Sweep().levels())
+    assert {(30, 0), (60, 0), (0, 0.8), (0, 1), (20, 0.5), (60, 1)} < set(StudyRange().levels())
 
 
-@pytest.mark.parametrize("streets", [Streets(), Streets("angled", FIRST_EVALUATION_SEED + 77)])
+@pytest.mark.parametrize("streets", [StreetSuite(), StreetSuite("angled", FIRST_EVALUATION_SEED + 77)])
 def test_a_study_begins_with_the_papers_failures_on_evaluation_seeds(streets, saloon):
     seeds = streets.seeds(None, 0)
     assert (len(seeds), seeds[0] >= FIRST_EVALUATION_SEED) == (100, True)

@@ -5,7 +5,7 @@ import pytest
 from garagelab.workflows.studies.light import LIGHTS, light_verdicts
 from garagelab.workflows.studies.occlusion_verdicts import InRow, occlusion_verdicts
 from garagelab.workflows.studies.scenes import PLACES, VEHICLES
-from garagelab.workflows.studies.sightings import Sighting
+from garagelab.workflows.studies.sightings import TargetView
 from garagelab.workflows.studies.verdicts import PAPER_ALONE, PAPER_LIGHT
 
 
@@ -17,7 +17,7 @@ def light(change):
     """The verdicts on the paper's own figures, each changed by so much."""
     return light_verdicts(
         {
-            (*key, level): [Sighting("", figure + change(*key, level), 1.0, "none", 10.0, 50.0)]
+            (*key, level): [TargetView("", figure + change(*key, level), 1.0, "none", 10.0, 50.0)]
             for key, row in PAPER_LIGHT.items()
             for level, figure in zip(LIGHTS, row, strict=True)
         }
@@ -50,10 +50,10 @@ def occlusion(
     parts=("left", "right"),
 ):
     """By default, numbers that bear the paper out. Sizes sort as large < medium < small."""
-    drives = [Sighting("", driven(v, part), v, part) for v, part in product((0.2, 0.6, 0.8), parts)] * 3
-    lone = [InRow(p, s, {}, Sighting("", alone(s, p), 1.0)) for s, p in product(VEHICLES, PLACES)]
+    drives = [TargetView("", driven(v, part), v, part) for v, part in product((0.2, 0.6, 0.8), parts)] * 3
+    lone = [InRow(p, s, {}, TargetView("", alone(s, p), 1.0)) for s, p in product(VEHICLES, PLACES)]
     pairs = [
-        InRow(back, size, {front: blocker}, Sighting("", paired(back, size, blocker), 0.5))
+        InRow(back, size, {front: blocker}, TargetView("", paired(back, size, blocker), 0.5))
         for (front, back), size, blocker in product(combinations(PLACES, 2), VEHICLES, VEHICLES)
     ]
     return occlusion_verdicts(drives, lone, pairs)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import yaml
 
-from garagelab.envs.designer.verdict import Failure, Verdict
+from garagelab.envs.designer.verdict import Failure, RunVerdict
 from garagelab.garage_gen.plans.plan import load_plan
 from garagelab.garage_gen.scenarios.designer.sampling import random_design
 from garagelab.runs.search import Attempt
@@ -31,7 +31,7 @@ def searches(monkeypatch):
     def search(plan, subject, settings):
         asked.append((plan.name, subject.files.main.read_bytes(), settings.seed))
         for index in range(settings.budget):
-            verdict = Verdict(outcome="collision", reason="", failure=HIT if index else None)
+            verdict = RunVerdict(outcome="collision", reason="", failure=HIT if index else None)
             yield Attempt(index, scene, "A04", verdict, plan)
 
     monkeypatch.setattr(hardening, "search_to_the_bay", search)

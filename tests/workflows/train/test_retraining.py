@@ -15,7 +15,7 @@ def tally(parked, at_fault, walked_into=0):
     ends = (
         [("parked", 0, 0)] * parked + [("collision", 1, 1)] * at_fault + [("collision", 1, 0)] * walked_into
     )
-    return retraining.Tally([SimpleNamespace(outcome=o, contacts=c, at_fault=f) for o, c, f in ends])
+    return retraining.PolicyTally([SimpleNamespace(outcome=o, contacts=c, at_fault=f) for o, c, f in ends])
 
 
 @pytest.mark.usefixtures("searches")

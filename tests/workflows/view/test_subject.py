@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 from garagelab.workflows.view import viewpoints
-from garagelab.workflows.view.subject import load_subject
+from garagelab.workflows.view.viewed import load_subject
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Pose
 from tests.aisle import aisle, scenario

@@ -12,7 +12,7 @@ _SAME_AISLE = 4.5  # m to the side
 _VEHICLE_SIZE = 1.0  # m, the least half length
 
 
-class Box(NamedTuple):
+class OrientedBox(NamedTuple):
     x: float
     y: float
     cos: float
@@ -31,14 +31,14 @@ class Movers(NamedTuple):
     half_width: Floats
 
 
-class Outline(NamedTuple):
+class BandFootprint(NamedTuple):
     centre_offset: float
     half_length: float
     half_width: float
 
 
 @kernel
-def static_gap(poses: Floats, outline: Outline, x: Floats, y: Floats, due: Floats) -> float:
+def static_gap(poses: Floats, outline: BandFootprint, x: Floats, y: Floats, due: Floats) -> float:
     """The least distance from the car at any of the poses to any of the points. `due` is scratch space."""
     reach = outline.centre_offset + outline.half_length + outline.half_width
     least, swept = math.inf, 0.0  # no part of the car has moved further than `swept`
@@ -58,7 +58,7 @@ def static_gap(poses: Floats, outline: Outline, x: Floats, y: Floats, due: Float
 
 
 @kernel
-def mover_gap(poses: Floats, times: Floats, outline: Outline, movers: Movers) -> float:
+def mover_gap(poses: Floats, times: Floats, outline: BandFootprint, movers: Movers) -> float:
     """The least distance to any mover; -1 if the car passes an oncoming vehicle on the left."""
     least, size = math.inf, outline.half_length + outline.half_width
     for k in range(len(poses)):
@@ -76,7 +76,9 @@ def mover_gap(poses: Floats, times: Floats, outline: Outline, movers: Movers) ->
                 if length >= _VEHICLE_SIZE and _oncoming_on_the_right(car, x, y, movers.vx[i], movers.vy[i]):
                     return -1.0
                 if (x - car.x) ** 2 + (y - car.y) ** 2 < (least + size + length + width) ** 2:
-                    other = Box(x, y, math.cos(movers.heading[i]), math.sin(movers.heading[i]), length, width)
+                    other = OrientedBox(
+                        x, y, math.cos(movers.heading[i]), math.sin(movers.heading[i]), length, width
+                    )
                     one, apart = _from_corners(car, other)
                     two, also_apart = _from_corners(other, car)
                     least = min(least, math.sqrt(min(one, two)) if apart or also_apart else 0.0)
@@ -84,24 +86,24 @@ def mover_gap(poses: Floats, times: Floats, outline: Outline, movers: Movers) ->
 
 
 @subroutine
-def _car(outline: Outline, x: float, y: float, heading: float) -> Box:
+def _car(outline: BandFootprint, x: float, y: float, heading: float) -> OrientedBox:
     cos, sin, ahead = math.cos(heading), math.sin(heading), outline.centre_offset
-    return Box(x + ahead * cos, y + ahead * sin, cos, sin, outline.half_length, outline.half_width)
+    return OrientedBox(x + ahead * cos, y + ahead * sin, cos, sin, outline.half_length, outline.half_width)
 
 
 @subroutine
-def _local(box: Box, x: float, y: float) -> tuple[float, float]:
+def _local(box: OrientedBox, x: float, y: float) -> tuple[float, float]:
     return (x - box.x) * box.cos + (y - box.y) * box.sin, (y - box.y) * box.cos - (x - box.x) * box.sin
 
 
 @subroutine
-def _squared_gap(box: Box, x: float, y: float) -> float:
+def _squared_gap(box: OrientedBox, x: float, y: float) -> float:
     along, across = _local(box, x, y)
     return max(abs(along) - box.half_length, 0.0) ** 2 + max(abs(across) - box.half_width, 0.0) ** 2
 
 
 @subroutine
-def _from_corners(box: Box, other: Box) -> tuple[float, bool]:
+def _from_corners(box: OrientedBox, other: OrientedBox) -> tuple[float, bool]:
     """The squared gap from `box` to the other's nearest corner, and whether a side of `box` parts them."""
     least = math.inf
     for corner in range(4):
@@ -117,7 +119,7 @@ def _from_corners(box: Box, other: Box) -> tuple[float, bool]:
 
 
 @subroutine
-def _oncoming_on_the_right(car: Box, x: float, y: float, vx: float, vy: float) -> bool:
+def _oncoming_on_the_right(car: OrientedBox, x: float, y: float, vx: float, vy: float) -> bool:
     along, across = _local(car, x, y)
     speed = math.sqrt(vx * vx + vy * vy)
     oncoming = speed > _ONCOMING_SPEED and vx * car.cos + vy * car.sin < _ONCOMING_COS * speed

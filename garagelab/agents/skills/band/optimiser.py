@@ -4,8 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from garagelab.agents.skills.band.problem import Car, Discs, Frame, Points
-from garagelab.agents.skills.band.terms import WIDTH, Shape, System, acceleration, gaps, measure, motion, pull
+from garagelab.agents.skills.band.problem import BandVehicle, Discs, FrenetFrame, Points
+from garagelab.agents.skills.band.terms import (
+    WIDTH,
+    BandGeometry,
+    NormalEquations,
+    acceleration,
+    gaps,
+    measure,
+    motion,
+    pull,
+)
 from garagelab.world.geometry import Floats
 from garagelab.world.jit import kernel, subroutine
 
@@ -16,23 +25,27 @@ _LONGEST_MOVE = 0.6  # m of offset in one round, so that the band does not hop o
 
 
 class Scratch(NamedTuple):
-    shape: Shape
-    system: System
+    shape: BandGeometry
+    system: NormalEquations
     matrix: Floats  # the system at the best unknowns so far
     gradient: Floats
     step: Floats
     trial: Floats
 
 
-def scratch_for(frame: Frame) -> Scratch:
+def scratch_for(frame: FrenetFrame) -> Scratch:
     n = len(frame.x)
-    shape = Shape(np.zeros(n), np.zeros(n), np.zeros(n), np.zeros((n, 3)), np.zeros(n), np.zeros((n, 4)))
-    system = System(np.zeros((2 * n, WIDTH)), np.zeros(2 * n), np.zeros(2 * n))
+    shape = BandGeometry(
+        np.zeros(n), np.zeros(n), np.zeros(n), np.zeros((n, 3)), np.zeros(n), np.zeros((n, 4))
+    )
+    system = NormalEquations(np.zeros((2 * n, WIDTH)), np.zeros(2 * n), np.zeros(2 * n))
     return Scratch(shape, system, np.zeros((2 * n, WIDTH)), np.zeros(2 * n), np.zeros(2 * n), np.zeros(2 * n))
 
 
 @kernel
-def relax(z: Floats, frame: Frame, car: Car, points: Points, discs: Discs, scratch: Scratch) -> float:
+def relax(
+    z: Floats, frame: FrenetFrame, car: BandVehicle, points: Points, discs: Discs, scratch: Scratch
+) -> float:
     """Move the unknowns `z` to a local minimum, in place, and return its cost."""
     shape, system, matrix, gradient, step, trial = scratch
     best, damping = np.inf, 0.3

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from garagelab.agents.skills.band.check import Movers, Outline, mover_gap, static_gap
+from garagelab.agents.skills.band.check import BandFootprint, Movers, mover_gap, static_gap
 from garagelab.agents.skills.band.optimiser import relax, scratch_for
 from garagelab.agents.skills.band.problem import (
     HELD,
-    Car,
-    Stretch,
+    BandStretch,
+    BandVehicle,
     car_of,
     discs_of,
     points_of,
@@ -74,7 +74,7 @@ def bend(
     static = np.ascontiguousarray(static, np.float64).reshape(-1, 2)
     static = static[np.isfinite(static[:, 0] + static[:, 1])]
 
-    outline = Outline(vehicle.centre_offset, vehicle.length / 2, vehicle.width / 2)
+    outline = BandFootprint(vehicle.centre_offset, vehicle.length / 2, vehicle.width / 2)
     (x, y), bodies, start = static.T.copy(), Movers(*movers.T.copy()), np.array([pose], np.float64)
     due = np.empty(len(x))
     from_static = _needed(_LEAST_STATIC_GAP, static_gap(start, outline, x, y, due))
@@ -93,7 +93,7 @@ def _needed(least: float, at_start: float) -> float:
 
 
 def _candidates(
-    stretch: Stretch, car: Car, static: Floats, movers: Floats, previous: Band | None
+    stretch: BandStretch, car: BandVehicle, static: Floats, movers: Floats, previous: Band | None
 ) -> list[Floats]:
     """The relaxed seeds, best first."""
     frame = stretch.frame
@@ -110,7 +110,7 @@ def _candidates(
     return [z for _, z in sorted(ranked, key=lambda pair: pair[0])]
 
 
-def _seeds(stretch: Stretch, car: Car, hang_back: bool) -> Iterator[Floats]:
+def _seeds(stretch: BandStretch, car: BandVehicle, hang_back: bool) -> Iterator[Floats]:
     station = (np.arange(len(stretch.frame.x)) - 1) * stretch.span
     share = np.minimum(np.maximum(station - stretch.span, 0.0) / 6.0, 1.0)
     across = share * share * (3 - 2 * share)
@@ -126,7 +126,7 @@ def _seeds(stretch: Stretch, car: Car, hang_back: bool) -> Iterator[Floats]:
         yield z
 
 
-def _offsets(poses: Floats, stretch: Stretch) -> Floats:
+def _offsets(poses: Floats, stretch: BandStretch) -> Floats:
     """How far to the left of each control point's place on the reference the poses pass."""
     frame = stretch.frame
     dx, dy = poses[::3, :1] - frame.x, poses[::3, 1:2] - frame.y

@@ -21,7 +21,7 @@ _HEADWAY = 0.7  # s of a walker's way ahead that is kept clear too, so that the 
 _PERSON_SIZE = 0.6  # m, the greatest half length
 
 
-class Frame(NamedTuple):
+class FrenetFrame(NamedTuple):
     """Control point j lies at (x, y) + offset * (nx, ny). Knot 1 is the car, and the last but one the end."""
 
     x: Floats
@@ -30,7 +30,7 @@ class Frame(NamedTuple):
     ny: Floats
 
 
-class Car(NamedTuple):
+class BandVehicle(NamedTuple):
     """Its state, the limits that the band aims to keep, and its footprint as a capsule."""
 
     speed: float
@@ -63,10 +63,10 @@ class Discs(NamedTuple):
     radius: Floats
 
 
-class Stretch(NamedTuple):
+class BandStretch(NamedTuple):
     """The part of the reference that the band replaces."""
 
-    frame: Frame
+    frame: FrenetFrame
     poses: Floats  # from just behind the car to just past the end
     end: int  # index in the whole reference
     span: float  # m between knots
@@ -75,7 +75,7 @@ class Stretch(NamedTuple):
 
 def stretch_ahead(
     reference: Floats, pose: Pose, curvature: float, movers: Floats, vehicle: Vehicle
-) -> Stretch | None:
+) -> BandStretch | None:
     """None if the reference ends too soon for a band."""
     x, y, heading = reference.T
     miss = (x - pose.x) ** 2 + (y - pose.y) ** 2 + 8 * (1 - np.cos(heading - pose.heading))
@@ -93,7 +93,7 @@ def stretch_ahead(
     span = float(station[end] / spans)
     frame = _frame(poses, station, np.arange(-2, spans + 3) * span)
     _hold(frame, pose, curvature, here.y)
-    return Stretch(frame, poses[: end + 10], first + end, span, here.y)
+    return BandStretch(frame, poses[: end + 10], first + end, span, here.y)
 
 
 def _length(poses: Floats, station: Floats, movers: Floats, vehicle: Vehicle) -> float:
@@ -112,17 +112,17 @@ def _length(poses: Floats, station: Floats, movers: Floats, vehicle: Vehicle) ->
     return length
 
 
-def _frame(poses: Floats, station: Floats, at: Floats) -> Frame:
+def _frame(poses: Floats, station: Floats, at: Floats) -> FrenetFrame:
     cos, sin = np.interp(at, station, np.cos(poses[:, 2])), np.interp(at, station, np.sin(poses[:, 2]))
     beyond = at - np.minimum(np.maximum(at, station[0]), station[-1])
     x = np.interp(at, station, poses[:, 0]) + beyond * cos
     y = np.interp(at, station, poses[:, 1]) + beyond * sin
     # A B-spline runs inside its control points by a sixth of their second difference.
     x, y = ((8 * u[1:-1] - u[:-2] - u[2:]) / 6 for u in (x, y))
-    return Frame(x, y, -sin[1:-1], cos[1:-1])
+    return FrenetFrame(x, y, -sin[1:-1], cos[1:-1])
 
 
-def _hold(frame: Frame, pose: Pose, curvature: float, offset: float) -> None:
+def _hold(frame: FrenetFrame, pose: Pose, curvature: float, offset: float) -> None:
     """Place the first control points so that the spline leaves `pose` with `curvature`."""
     x, y = frame.x + offset * frame.nx, frame.y + offset * frame.ny
     step = math.hypot(x[2] - x[0], y[2] - y[0]) / 2
@@ -131,10 +131,10 @@ def _hold(frame: Frame, pose: Pose, curvature: float, offset: float) -> None:
     frame.nx[:HELD] = frame.ny[:HELD] = 0.0
 
 
-def car_of(vehicle: Vehicle, speed: float, top_speed: float) -> Car:
+def car_of(vehicle: Vehicle, speed: float, top_speed: float) -> BandVehicle:
     """The shares of the vehicle's limits leave the rest to the controller's corrections."""
     inset = vehicle.width / 4  # the corners then stick out of the capsule by a sixteenth of the width
-    return Car(
+    return BandVehicle(
         speed=speed,
         top_speed=top_speed,
         acceleration=0.7 * vehicle.max_acceleration,
@@ -162,7 +162,7 @@ def discs_of(movers: Floats) -> Discs:
     return Discs(*np.array(rows, np.float64).reshape(-1, 5).T.copy())
 
 
-def points_of(static: Floats, frame: Frame) -> Points:
+def points_of(static: Floats, frame: FrenetFrame) -> Points:
     nearest = np.empty(len(static), np.int64)
     _file_points(static, frame, nearest)
     order = np.argsort(nearest, kind="stable")
@@ -171,7 +171,7 @@ def points_of(static: Floats, frame: Frame) -> Points:
 
 
 @kernel
-def _file_points(static: Floats, frame: Frame, nearest: Ints) -> None:
+def _file_points(static: Floats, frame: FrenetFrame, nearest: Ints) -> None:
     """Each point's nearest control point; one past the last for a point that is far off or adds nothing."""
     last_x = last_y = math.inf
     for i in range(len(static)):

@@ -1,14 +1,14 @@
 """The band's cost, as a sum of squares, and its normal equations.
 
 The unknowns alternate: 2j is the offset of control point j, and 2j + 1 the time at knot j. Span j runs from
-knot j to knot j + 1. A term adds its slopes to `System.row`, and `_commit` then folds the row in.
-Each public function returns the cost of its terms, once `measure` has filled the `Shape`.
+knot j to knot j + 1. A term adds its slopes to `NormalEquations.row`, and `_commit` then folds the row in.
+Each public function returns the cost of its terms, once `measure` has filled the `BandGeometry`.
 """
 
 import math
 from typing import NamedTuple
 
-from garagelab.agents.skills.band.problem import HELD, Car, Discs, Frame, Points
+from garagelab.agents.skills.band.problem import HELD, BandVehicle, Discs, FrenetFrame, Points
 from garagelab.world.geometry import Floats
 from garagelab.world.jit import subroutine
 
@@ -23,13 +23,13 @@ _SPEED, _ACCELERATION, _CURVATURE, _STEER_RATE = 5.0, 3.0, 150.0, 8.0
 _MOVER, _CLOSE_MOVER, _STATIC = 1.6, 5.0, 14.0
 
 
-class System(NamedTuple):
+class NormalEquations(NamedTuple):
     matrix: Floats  # (unknowns, WIDTH): [i, k] is entry (i, i + k) of JᵀJ
     gradient: Floats  # Jᵀr
     row: Floats  # of J; all zero between terms
 
 
-class Shape(NamedTuple):
+class BandGeometry(NamedTuple):
     """Scratch space: the band's geometry, and its slopes by the offsets from control point j - 1 on."""
 
     x: Floats  # of the control points
@@ -41,7 +41,7 @@ class Shape(NamedTuple):
 
 
 @subroutine
-def pull(z: Floats, system: System) -> float:
+def pull(z: Floats, system: NormalEquations) -> float:
     """Begin `system` afresh with the terms that draw the band to the reference."""
     cost = 0.0
     for i in range(len(z)):
@@ -54,7 +54,7 @@ def pull(z: Floats, system: System) -> float:
 
 
 @subroutine
-def _commit(system: System, j: int, residual: float) -> float:
+def _commit(system: NormalEquations, j: int, residual: float) -> float:
     row = system.row
     end = min(2 * j + 6, len(row))
     for i in range(max(2 * j + 6 - WIDTH, 0), end):
@@ -81,7 +81,7 @@ def _blend(values: Floats, j: int, w: tuple[float, float, float, float]) -> floa
 
 
 @subroutine
-def measure(z: Floats, frame: Frame, shape: Shape) -> None:
+def measure(z: Floats, frame: FrenetFrame, shape: BandGeometry) -> None:
     x, y = shape.x, shape.y
     for j in range(len(x)):
         x[j], y[j] = frame.x[j] + z[2 * j] * frame.nx[j], frame.y[j] + z[2 * j] * frame.ny[j]
@@ -112,7 +112,7 @@ def _beyond(value: float, low: float, high: float) -> float:
 
 
 @subroutine
-def _by_span(row: Floats, shape: Shape, j: int, by_length: float, by_interval: float) -> None:
+def _by_span(row: Floats, shape: BandGeometry, j: int, by_length: float, by_interval: float) -> None:
     for k in range(4):
         row[2 * (j - 1 + k)] += by_length * shape.length_slope[j, k]
     row[2 * j + 1] -= by_interval
@@ -120,14 +120,14 @@ def _by_span(row: Floats, shape: Shape, j: int, by_length: float, by_interval: f
 
 
 @subroutine
-def _by_curvature(row: Floats, shape: Shape, j: int, by_start: float, by_end: float) -> None:
+def _by_curvature(row: Floats, shape: BandGeometry, j: int, by_start: float, by_end: float) -> None:
     for k in range(3):
         row[2 * (j - 1 + k)] += by_start * shape.curvature_slope[j, k]
         row[2 * (j + k)] += by_end * shape.curvature_slope[j + 1, k]
 
 
 @subroutine
-def motion(z: Floats, j: int, car: Car, shape: Shape, system: System) -> float:
+def motion(z: Floats, j: int, car: BandVehicle, shape: BandGeometry, system: NormalEquations) -> float:
     """The terms for the time, speed and steering of span j."""
     row, dt = system.row, z[2 * j + 3] - z[2 * j + 1]
     speed = shape.length[j] / dt
@@ -166,7 +166,7 @@ def motion(z: Floats, j: int, car: Car, shape: Shape, system: System) -> float:
 
 
 @subroutine
-def acceleration(z: Floats, j: int, car: Car, shape: Shape, system: System) -> float:
+def acceleration(z: Floats, j: int, car: BandVehicle, shape: BandGeometry, system: NormalEquations) -> float:
     """The term for the change of speed into span j."""
     row, dt = system.row, z[2 * j + 3] - z[2 * j + 1]
     speed = shape.length[j] / dt
@@ -187,12 +187,12 @@ def gaps(
     z: Floats,
     j: int,
     u: float,
-    frame: Frame,
-    car: Car,
+    frame: FrenetFrame,
+    car: BandVehicle,
     points: Points,
     discs: Discs,
-    shape: Shape,
-    system: System,
+    shape: BandGeometry,
+    system: NormalEquations,
 ) -> float:
     """The terms of the pose at `u` along span j: every disc, and the nearest static point on each side."""
     place, tangent = _basis(u)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from garagelab.agents.skills.band.problem import Car, Frame
+from garagelab.agents.skills.band.problem import BandVehicle, FrenetFrame
 from garagelab.world.geometry import Floats
 from garagelab.world.motion import steer_for
 from garagelab.world.vehicle import Vehicle
@@ -24,7 +24,9 @@ class Trajectory(NamedTuple):
     speeds: Floats
 
 
-def trajectory(z: Floats, frame: Frame, car: Car, vehicle: Vehicle, heading: float) -> Trajectory | None:
+def trajectory(
+    z: Floats, frame: FrenetFrame, car: BandVehicle, vehicle: Vehicle, heading: float
+) -> Trajectory | None:
     """None if the vehicle cannot steer it, or cannot brake in time to. Headings run on from `heading`."""
     control = frame.x + z[::2] * frame.nx + 1j * (frame.y + z[::2] * frame.ny)
     fine = np.arange((len(control) - 3) * _FINE + 1) / _FINE
@@ -67,7 +69,7 @@ def _wanted_squares(station: Floats, knots: Floats, times: Floats, speed: float)
 
 
 def _within_limits(
-    squares: Floats, station: Floats, curvature: Floats, car: Car, vehicle: Vehicle
+    squares: Floats, station: Floats, curvature: Floats, car: BandVehicle, vehicle: Vehicle
 ) -> Floats | None:
     steer = steer_for(curvature, vehicle.wheelbase)
     swing = np.concatenate([[0.0], np.abs(steer[1:] - steer[:-1]), [0.0]]) / station[1]

@@ -7,7 +7,7 @@ import numpy as np
 from garagelab.agents.skills.caution import hiding_kernels as kernels
 from garagelab.agents.skills.caution.hiding_kernels import UNITS, Window
 from garagelab.agents.skills.caution.sparse_kernel import rule_out_sparse
-from garagelab.agents.skills.perception.scan import Scan, View
+from garagelab.agents.skills.perception.scan import Scan, SeenSpace
 from garagelab.world.geometry import Bools, Floats, Point
 
 _NOISE = 0.05  # m, of a range and the pose together
@@ -44,7 +44,7 @@ class Hiding:
         kernels.carry_over(self.window, before, self.top_speed * (t - self._t))
         self._t = t
 
-    def rule_out(self, view: View) -> None:
+    def rule_out(self, view: SeenSpace) -> None:
         if self.sparse:
             rule_out_sparse(self.window, view, self.certain, self._radius)
         else:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from garagelab.agents.skills.caution.boxes import Boxes
 from garagelab.agents.skills.caution.surfaces import JOINED
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
-from garagelab.agents.skills.perception.scan import View
+from garagelab.agents.skills.perception.scan import SeenSpace
 from garagelab.world.geometry import Bools, Floats, Ints
 from garagelab.world.jit import kernel, subroutine
 
@@ -64,7 +64,7 @@ def carry_over(window: Window, before: Window, step: float) -> None:
 
 
 @kernel
-def rule_out_seen(window: Window, view: View, radius: float) -> None:
+def rule_out_seen(window: Window, view: SeenSpace, radius: float) -> None:
     """Nobody's middle is in a cell if a ray passed within `radius` of the cell's."""
     size, rays = len(window.distance), len(view.ranges)
     per_radian, heading = rays / math.tau, view.heading % math.tau

@@ -3,13 +3,13 @@
 import math
 
 from garagelab.agents.skills.caution.hiding_kernels import Window
-from garagelab.agents.skills.perception.scan import View
+from garagelab.agents.skills.perception.scan import SeenSpace
 from garagelab.world.geometry import Floats
 from garagelab.world.jit import kernel, subroutine
 
 
 @kernel
-def rule_out_sparse(window: Window, view: View, certain: float, radius: float) -> None:
+def rule_out_sparse(window: Window, view: SeenSpace, certain: float, radius: float) -> None:
     """Nobody's middle is in a cell if a disc of `radius` there would have stopped a ray that was read.
 
     That is, one passed within `certain` of the cell's middle, or two passed it with no room between them.

@@ -29,7 +29,7 @@ _CURVATURE_ERROR = 0.01  # 1/m
 _CLOSING_ERROR = 0.03  # of a normal, between two points of the outline
 
 
-class Outline(NamedTuple):
+class Perimeter(NamedTuple):
     """Points all round the footprint, in the car's frame, with outward normals; corners have several."""
 
     x: Floats
@@ -38,7 +38,7 @@ class Outline(NamedTuple):
     normal_y: Floats
 
 
-class Limits(NamedTuple):
+class BrakingLimits(NamedTuple):
     delay: float
     acceleration: float
     braking: float
@@ -52,7 +52,7 @@ class Threats(NamedTuple):
     haven: Boxes  # the bay that the car has begun to enter, which nobody else may enter
 
 
-def outline_of(vehicle: Vehicle) -> Outline:
+def outline_of(vehicle: Vehicle) -> Perimeter:
     rear, front, half = -vehicle.rear_overhang, vehicle.front, vehicle.width / 2
     corners = np.array([(front, -half), (front, half), (rear, half), (rear, -half)])
     rows = []
@@ -63,7 +63,7 @@ def outline_of(vehicle: Vehicle) -> Outline:
         rows += [(*end, angle + turn) for turn in np.radians([15, 30, 45, 60, 75, 85])]
         rows.append((*end, angle + math.radians(5)))
     x, y, angle = np.array(rows).T.copy()
-    return Outline(x, y, np.cos(angle), np.sin(angle))
+    return Perimeter(x, y, np.cos(angle), np.sin(angle))
 
 
 @kernel
@@ -72,13 +72,13 @@ def safe_speed(
     direction: float,
     speed: float,
     most: float,
-    outline: Outline,
-    limits: Limits,
+    outline: Perimeter,
+    limits: BrakingLimits,
     threats: Threats,
 ) -> tuple[float, int]:
     """The highest demand up to `most` that is safe, and what rules out a higher one; 0 if none is.
 
-    `way` is a rehearsal from where the car will be when the demand reaches the wheels, at `speed`.
+    `way` is a rollout from where the car will be when the demand reaches the wheels, at `speed`.
     """
     low, high = 0.0, min(most, speed + limits.acceleration * PERIOD)
     cause = _threat(way, direction, speed, high, outline, limits, threats)
@@ -99,8 +99,8 @@ def _threat(
     direction: float,
     speed: float,
     demand: float,
-    outline: Outline,
-    limits: Limits,
+    outline: Perimeter,
+    limits: BrakingLimits,
     threats: Threats,
 ) -> int:
     """Who could be hit if the car takes this demand for a period, and then brakes."""

@@ -9,7 +9,7 @@ from garagelab.world.geometry import Floats
 from garagelab.world.jit import kernel
 from garagelab.world.motion import along_chord, turn_over
 
-STEP = 0.1  # m between the poses of a rehearsal
+STEP = 0.1  # m between the poses of a rollout
 _GAIN = 1.6  # 1/s
 _SOFTENING = 1.0  # m/s, which keeps the gain finite at rest
 
@@ -53,7 +53,7 @@ def stanley(course: Course, index: int, x: float, y: float, heading: float, spee
 
 
 @kernel
-def rehearse(
+def roll_out(
     course: Course, index: int, pose: Floats, speed: float, max_steer: float, distance: float
 ) -> Floats:
     """Rows of x, y, heading and steering: where `stanley` takes an ideal car from `pose`."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from garagelab.agents.skills.manoeuvre.legs import Records
-from garagelab.agents.skills.manoeuvre.space import Space
+from garagelab.agents.skills.manoeuvre.space import FreeSpace
 from garagelab.agents.skills.manoeuvre.sweep import squared_distance
 from garagelab.world.geometry import Bools, Floats, Pose
 from garagelab.world.jit import kernel
@@ -15,7 +15,7 @@ _CELL = 0.25  # m, unless that makes too many
 _MOST_CELLS = 100_000
 
 
-class Floor(NamedTuple):
+class HeuristicGrid(NamedTuple):
     """A cell is blocked only if the disc fits nowhere in it, so what the grid rules out is impossible."""
 
     cell: float  # m
@@ -24,7 +24,7 @@ class Floor(NamedTuple):
     blocked: Bools
 
 
-def build_floor(space: Space, reach: tuple[float, float, float, float]) -> Floor:
+def build_floor(space: FreeSpace, reach: tuple[float, float, float, float]) -> HeuristicGrid:
     """`reach` is the west, south, east and north limit of the disc."""
     car = space.car
     radius = min(car.side, (car.front - car.back) / 2)
@@ -33,10 +33,10 @@ def build_floor(space: Space, reach: tuple[float, float, float, float]) -> Floor
     west, south, east, north = (max(1, int(limit / cell)) for limit in reach)
     blocked[west : east + 1, south : north + 1] = False
     _block(blocked, cell, space.pieces, radius - cell / math.sqrt(2))
-    return Floor(cell, car.back + radius, car.front - radius, blocked)
+    return HeuristicGrid(cell, car.back + radius, car.front - radius, blocked)
 
 
-def distances_to(floor: Floor, pose: Pose) -> Floats:
+def distances_to(floor: HeuristicGrid, pose: Pose) -> Floats:
     """Metres from each cell to the pose, round obstacles; infinite where there is no way."""
     metres = np.full(floor.blocked.shape, np.inf)
     metres[cell_of(floor, pose, floor.rear)] = 0.0
@@ -45,7 +45,7 @@ def distances_to(floor: Floor, pose: Pose) -> Floats:
 
 
 @kernel
-def cell_of(floor: Floor, pose: Pose, ahead: float) -> tuple[int, int]:
+def cell_of(floor: HeuristicGrid, pose: Pose, ahead: float) -> tuple[int, int]:
     """The cell under a point on the car's axis. Beyond the grid it is one of the border, which is blocked."""
     i = int((pose.x + ahead * math.cos(pose.heading)) / floor.cell)
     j = int((pose.y + ahead * math.sin(pose.heading)) / floor.cell)
@@ -53,7 +53,7 @@ def cell_of(floor: Floor, pose: Pose, ahead: float) -> tuple[int, int]:
 
 
 @kernel
-def ruled_out(floor: Floor, pose: Pose) -> bool:
+def ruled_out(floor: HeuristicGrid, pose: Pose) -> bool:
     rear, nose = cell_of(floor, pose, floor.rear), cell_of(floor, pose, floor.nose)
     return bool(floor.blocked[rear] or floor.blocked[nose])
 

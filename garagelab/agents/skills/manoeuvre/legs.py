@@ -24,7 +24,7 @@ class Leg(NamedTuple):
 LEG = np.dtype([(name, np.float64) for name in Leg._fields])
 
 
-class Rules(NamedTuple):
+class PathCosts(NamedTuple):
     """The settings that kernels need."""
 
     max_curvature: float
@@ -49,12 +49,12 @@ def advance(pose: Pose, curvature: float, length: float) -> Pose:
 
 
 @kernel
-def driving_cost(rules: Rules, length: float) -> float:
+def driving_cost(rules: PathCosts, length: float) -> float:
     return length if length > 0 else -length * rules.reverse_cost
 
 
 @kernel
-def joint_cost(rules: Rules, before: Leg, after: Leg) -> float:
+def joint_cost(rules: PathCosts, before: Leg, after: Leg) -> float:
     """The cost of changing gear and steering between two legs."""
     if before.length == 0 or after.length == 0:
         return 0.0
@@ -67,5 +67,5 @@ def joint_cost(rules: Rules, before: Leg, after: Leg) -> float:
 
 
 @kernel
-def fiddle_cost(rules: Rules, length: float) -> float:
+def fiddle_cost(rules: PathCosts, length: float) -> float:
     return 2 * rules.steer_change_cost * max(0.0, 1 - abs(length) / _FIDDLY)

@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from garagelab.agents.skills.manoeuvre.floor import Floor, ruled_out
+from garagelab.agents.skills.manoeuvre.floor import HeuristicGrid, ruled_out
 from garagelab.agents.skills.manoeuvre.legs import (
     SHORTEST,
     ZERO,
     Leg,
+    PathCosts,
     Records,
-    Rules,
     advance,
     driving_cost,
     fiddle_cost,
     joint_cost,
 )
-from garagelab.agents.skills.manoeuvre.space import Space, closeness, leg_is_free
+from garagelab.agents.skills.manoeuvre.space import FreeSpace, closeness, leg_is_free
 from garagelab.agents.skills.manoeuvre.words import WORD_LEGS, gentle, reeds_shepp
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.jit import kernel
@@ -27,9 +27,9 @@ _PROBE = 0.5  # m between the poses at which the grid and closeness are looked a
 
 
 class Problem(NamedTuple):
-    rules: Rules
-    space: Space
-    floor: Floor
+    rules: PathCosts
+    space: FreeSpace
+    floor: HeuristicGrid
     words: Records  # scratch: what `price_words` found
     prices: Floats  # scratch: their costs, closeness aside
 

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from garagelab.agents.skills.manoeuvre.floor import build_floor
-from garagelab.agents.skills.manoeuvre.legs import Rules
+from garagelab.agents.skills.manoeuvre.legs import PathCosts
 from garagelab.agents.skills.manoeuvre.link import Problem
 from garagelab.agents.skills.manoeuvre.path import Path, sample
 from garagelab.agents.skills.manoeuvre.polish import polish
 from garagelab.agents.skills.manoeuvre.search import Search
 from garagelab.agents.skills.manoeuvre.settings import PlannerSettings
-from garagelab.agents.skills.manoeuvre.space import Space, build_space, clearance
-from garagelab.agents.skills.manoeuvre.sweep import Outline
+from garagelab.agents.skills.manoeuvre.space import FreeSpace, build_space, clearance
+from garagelab.agents.skills.manoeuvre.sweep import Footprint
 from garagelab.agents.skills.manoeuvre.words import word_table
 from garagelab.world.geometry import Floats, Pose, wrap
 from garagelab.world.motion import curvature_at
@@ -46,7 +46,7 @@ def plan_manoeuvre(
     if not (np.isfinite(ends).all() and np.isfinite(segments).all()):
         raise ValueError("poses and obstacles must be finite")
 
-    car = Outline(-vehicle.rear_overhang, vehicle.front, vehicle.width / 2)
+    car = Footprint(-vehicle.rear_overhang, vehicle.front, vehicle.width / 2)
     border = max(settings.reach, vehicle.length) + _rim(vehicle)
     origin = ends[:, :2].min(axis=0) - border
     width, height = (ends[:, :2].max(axis=0) + border - origin).tolist()
@@ -89,8 +89,8 @@ def _run(searches: list[Search], budget: int, second_thoughts: int, deadline: fl
                 return
 
 
-def _problem(space: Space, ends: Sequence[Pose], vehicle: Vehicle, settings: PlannerSettings) -> Problem:
-    rules = Rules(
+def _problem(space: FreeSpace, ends: Sequence[Pose], vehicle: Vehicle, settings: PlannerSettings) -> Problem:
+    rules = PathCosts(
         curvature_at(settings.steer_share * vehicle.max_steer, vehicle.wheelbase),
         settings.reverse_cost,
         settings.gear_change_cost,
@@ -105,7 +105,7 @@ def _problem(space: Space, ends: Sequence[Pose], vehicle: Vehicle, settings: Pla
     return Problem(rules, space, floor, words, np.empty(len(words)))
 
 
-def _eased(space: Space, pose: Pose) -> Space:
+def _eased(space: FreeSpace, pose: Pose) -> FreeSpace:
     """The space with the margin around a pose cut to what the car has there, if that is less."""
     room = clearance(space, pose)
     margin = room - min(_LEEWAY, room / 4)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from garagelab.agents.skills.manoeuvre.legs import Records, advance
-from garagelab.agents.skills.manoeuvre.sweep import PIECE, Outline, distance, free_travel, swing
+from garagelab.agents.skills.manoeuvre.sweep import PIECE, Footprint, distance, free_travel, swing
 from garagelab.world.geometry import Floats, Ints, Pose
 from garagelab.world.jit import kernel
 
@@ -15,10 +15,10 @@ _BUCKET = 1.0  # m
 _STRIDE = 1.5  # m of a leg that are checked at a time
 
 
-class Space(NamedTuple):
+class FreeSpace(NamedTuple):
     """Coordinates run from (0, 0) to (width, height), and the car stays inside that."""
 
-    car: Outline
+    car: Footprint
     margin: float
     comfort: float  # m beyond the margin at which closeness stops costing
     width: float
@@ -29,8 +29,8 @@ class Space(NamedTuple):
 
 
 def build_space(
-    segments: Floats, car: Outline, margin: float, width: float, height: float, comfort: float = 0.4
-) -> Space:
+    segments: Floats, car: Footprint, margin: float, width: float, height: float, comfort: float = 0.4
+) -> FreeSpace:
     ends = _cut(segments, np.array([width, height]) / 2, math.hypot(width, height) / 2 + margin + comfort)
     columns, rows = int(width / _BUCKET) + 1, int(height / _BUCKET) + 1
     middles = np.clip((ends[:, :2] + ends[:, 2:]) / 2, 0.0, (width, height))
@@ -40,7 +40,7 @@ def build_space(
     pieces["x0"], pieces["y0"], pieces["x1"], pieces["y1"] = ends[np.argsort(buckets, kind="stable")].T
     pieces["margin"] = margin
     firsts = np.concatenate([[0], np.cumsum(np.bincount(buckets, minlength=rows * columns))])
-    return Space(car, margin, comfort, width, height, pieces, firsts, np.zeros_like(pieces))
+    return FreeSpace(car, margin, comfort, width, height, pieces, firsts, np.zeros_like(pieces))
 
 
 def _cut(segments: Floats, centre: Floats, radius: float) -> Floats:
@@ -59,7 +59,7 @@ def _cut(segments: Floats, centre: Floats, radius: float) -> Floats:
 
 
 @kernel
-def gather(space: Space, pose: Pose, along: float, across: float) -> int:
+def gather(space: FreeSpace, pose: Pose, along: float, across: float) -> int:
     """Put into `near` the pieces within the margin of the car grown by so many metres, and count them."""
     car, pieces, firsts, near = space.car, space.pieces, space.firsts, space.near
     cos, sin = math.cos(pose.heading), math.sin(pose.heading)
@@ -90,7 +90,7 @@ def gather(space: Space, pose: Pose, along: float, across: float) -> int:
 
 
 @kernel
-def clearance(space: Space, pose: Pose) -> float:
+def clearance(space: FreeSpace, pose: Pose) -> float:
     """Metres from the car to the nearest obstacle, up to `comfort` beyond the margin."""
     least, near = space.margin + space.comfort, space.near
     for i in range(gather(space, pose, space.comfort, space.comfort)):
@@ -100,13 +100,13 @@ def clearance(space: Space, pose: Pose) -> float:
 
 
 @kernel
-def closeness(space: Space, pose: Pose) -> float:
+def closeness(space: FreeSpace, pose: Pose) -> float:
     """1 at the margin, falling to 0 at `comfort` beyond it."""
     return (1 - (clearance(space, pose) - space.margin) / space.comfort) ** 2
 
 
 @kernel
-def leg_is_free(space: Space, pose: Pose, curvature: float, length: float) -> bool:
+def leg_is_free(space: FreeSpace, pose: Pose, curvature: float, length: float) -> bool:
     strides = int(abs(length) * max(1 / _STRIDE, abs(curvature))) + 1
     stride = length / strides
     along, across = swing(space.car, curvature, stride)

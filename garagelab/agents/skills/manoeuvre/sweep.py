@@ -18,7 +18,7 @@ PIECE = np.dtype([(name, np.float64) for name in ("x0", "y0", "x1", "y1", "margi
 _OVERLAP = 1e-7  # m by which sides are lengthened, so that rounding opens no crack at a corner
 
 
-class Outline(NamedTuple):
+class Footprint(NamedTuple):
     """The car's rectangle in its own frame."""
 
     back: float  # m, negative
@@ -44,7 +44,7 @@ def squared_distance(x: float, y: float, piece: np.void) -> float:
 
 
 @kernel
-def distance(car: Outline, piece: np.void) -> float:
+def distance(car: Footprint, piece: np.void) -> float:
     """From the rectangle to a segment in its frame; zero if they overlap."""
     least = math.inf
     for x, y in ((piece["x0"], piece["y0"]), (piece["x1"], piece["y1"])):
@@ -87,7 +87,7 @@ def _meets_side(p: _Mover, nx: float, ny: float, offset: float, low: float, high
 
 
 @kernel
-def _point_meets_car(car: Outline, p: _Mover, margin: float, t: float) -> float:
+def _point_meets_car(car: Footprint, p: _Mover, margin: float, t: float) -> float:
     drift = p.spin * t / 2
     scale = t / (1 + drift * drift)
     to_x, to_y = p.x + scale * (p.vx - drift * p.vy), p.y + scale * (p.vy + drift * p.vx)
@@ -110,7 +110,7 @@ def _point_meets_car(car: Outline, p: _Mover, margin: float, t: float) -> float:
 
 
 @kernel
-def _corners_meet_piece(car: Outline, piece: np.void, curvature: float, gear: float, t: float) -> float:
+def _corners_meet_piece(car: Footprint, piece: np.void, curvature: float, gear: float, t: float) -> float:
     dx, dy = piece["x1"] - piece["x0"], piece["y1"] - piece["y0"]
     length = math.sqrt(dx * dx + dy * dy)
     nx, ny = dy / length, -dx / length
@@ -127,7 +127,7 @@ def _corners_meet_piece(car: Outline, piece: np.void, curvature: float, gear: fl
 
 
 @kernel
-def swing(car: Outline, curvature: float, length: float) -> tuple[float, float]:
+def swing(car: Footprint, curvature: float, length: float) -> tuple[float, float]:
     """The most that any part of the car moves along and across its first heading, during a leg."""
     turn, arm = abs(curvature * length), max(car.front, -car.back)
     outside = abs(length) + turn * car.side
@@ -135,7 +135,7 @@ def swing(car: Outline, curvature: float, length: float) -> tuple[float, float]:
 
 
 @kernel
-def free_travel(car: Outline, near: Records, count: int, curvature: float, length: float) -> float:
+def free_travel(car: Footprint, near: Records, count: int, curvature: float, length: float) -> float:
     """How many metres of a leg can be driven before the car comes within the margin of a near piece.
 
     The car must start outside every margin, and turn less than half a circle.

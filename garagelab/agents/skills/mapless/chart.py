@@ -11,7 +11,7 @@ from shapely.geometry.base import BaseGeometry
 from garagelab.agents.skills.mapless.lattice import PITCH, Terrain
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
 from garagelab.agents.skills.perception.occupancy import grown
-from garagelab.agents.skills.perception.scan import Scan, View, sees_through
+from garagelab.agents.skills.perception.scan import Scan, SeenSpace, sees_through
 from garagelab.world.geometry import Bools, Floats, Pose
 from garagelab.world.jit import kernel
 
@@ -102,7 +102,7 @@ def _within(hull: BaseGeometry, margin: float, shape: tuple[int, ...], west: flo
 
 
 @kernel
-def _draw(cells: NDArray[np.int8], west: float, south: float, view: View, points: Floats) -> None:
+def _draw(cells: NDArray[np.int8], west: float, south: float, view: SeenSpace, points: Floats) -> None:
     cos, sin, rays, span = (
         math.cos(view.heading),
         math.sin(view.heading),

@@ -7,15 +7,15 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from garagelab.agents.skills.control.courses import forward_path
-from garagelab.agents.skills.control.pilot import AT_REST, Pilot
+from garagelab.agents.skills.control.path_tracker import AT_REST, PathTracker
 from garagelab.agents.skills.mapless.chart import Chart, disc
-from garagelab.agents.skills.mapless.lattice import DOORSTEP, PITCH, STEP, Body, Terrain, best_way
-from garagelab.agents.skills.mapless.senses import MaplessSenses
-from garagelab.agents.skills.mapless.surroundings import Surroundings
+from garagelab.agents.skills.mapless.estimator import MaplessEstimator
+from garagelab.agents.skills.mapless.lattice import DOORSTEP, PITCH, STEP, DiscFootprint, Terrain, best_way
+from garagelab.agents.skills.mapless.surroundings import MaplessObstacles
 from garagelab.agents.skills.navigation.bay_book import BayBook
 from garagelab.agents.skills.navigation.navigator import Navigator, poses_at
 from garagelab.agents.skills.navigation.obstacles import Obstacles
-from garagelab.agents.skills.perception.senses import Senses
+from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.world.garage.bay_entries import entry_frames
 from garagelab.world.garage.building import Garage, Parking
 from garagelab.world.garage.drive_line import SPACING
@@ -39,33 +39,35 @@ _NEARBY = np.array(list(product((0.0, 2.0, 4.0, 7.0), (0.0, -1.0, 1.0), np.arang
 
 
 class Explorer(Navigator):
-    def __init__(self, vehicle: Vehicle, senses: Senses, pilot: Pilot, garage: Garage | None) -> None:
+    def __init__(
+        self, vehicle: Vehicle, estimator: StateEstimator, path_tracker: PathTracker, garage: Garage | None
+    ) -> None:
         """`garage` is a map that has no lanes, if there is one."""
-        self._chart = Chart(rectangle(senses.scan.eye, vehicle.length + 4.0, vehicle.width + 2.0))
-        book = BayBook(senses)
+        self._chart = Chart(rectangle(estimator.scan.eye, vehicle.length + 4.0, vehicle.width + 2.0))
+        book = BayBook(estimator)
         book.unexplored = True
         if garage is not None:
-            super().__init__(vehicle, senses, pilot, book, Obstacles(garage, vehicle, senses))
+            super().__init__(vehicle, estimator, path_tracker, book, Obstacles(garage, vehicle, estimator))
             self._place_bays(entry_frames(garage), [bay.kind for bay in garage.bays])
         else:
-            assert isinstance(senses, MaplessSenses)
-            super().__init__(vehicle, senses, pilot, book, Surroundings(vehicle, senses))
+            assert isinstance(estimator, MaplessEstimator)
+            super().__init__(vehicle, estimator, path_tracker, book, MaplessObstacles(vehicle, estimator))
         self._cycles = self._failures = 0
-        self._planned_at = senses.pose
+        self._planned_at = estimator.pose
         self._nowhere_since = math.inf  # s
         self._avoided: list[tuple[Pose, float]] = []  # places, and until when
 
     def update(self) -> None:
-        senses = self._senses
+        estimator = self._estimator
         if self._cycles % _DRAW_EVERY == 0:
-            self._chart.add(senses.scan)
+            self._chart.add(estimator.scan)
         self._cycles += 1
-        if isinstance(senses, MaplessSenses) and len(senses.bay_frames) > len(self.book.doorstep):
-            self._place_bays(senses.bay_frames, senses.bay_kinds)
+        if isinstance(estimator, MaplessEstimator) and len(estimator.bay_frames) > len(self.book.doorstep):
+            self._place_bays(estimator.bay_frames, estimator.bay_kinds)
         super().update()
 
     def plan_leg(self) -> bool | None:
-        self._planned_at = self._senses.pose
+        self._planned_at = self._estimator.pose
         start, way = self._best_way()
         if start < 0:
             self._give_up()
@@ -73,16 +75,16 @@ class Explorer(Navigator):
         self._nowhere_since, self.book.unexplored = math.inf, True
         line = _smoothed(way)
         if start == 0:
-            self._take(forward_path(self._rehearse(line)), cruising=True)
+            self._take(forward_path(self._roll_out(line)), cruising=True)
             return True
-        if abs(self._senses.frame.speed) > AT_REST:
+        if abs(self._estimator.frame.speed) > AT_REST:
             self._take(None)
             return None
         if any(self._manoeuvre(poses_at(line, at)) for at in ((0.0, 2.0, 4.0, 7.0), (11.0, 16.0, 22.0))):
             self._failures = 0
             return True
         self._failures += 1
-        if self._failures % _ATTEMPTS == 0 and not self._senses.tracker.tracks:
+        if self._failures % _ATTEMPTS == 0 and not self._estimator.tracker.tracks:
             self._write_off(Pose(*way[-1]))
         return False
 
@@ -91,13 +93,13 @@ class Explorer(Navigator):
         return False
 
     def leg_is_spent(self) -> bool:
-        driven = math.dist(self._planned_at[:2], self._senses.pose[:2])
-        due = np.interp(self._pilot.remaining, *_RENEWAL)
+        driven = math.dist(self._planned_at[:2], self._estimator.pose[:2])
+        due = np.interp(self._path_tracker.remaining, *_RENEWAL)
         return self._cruising and self.bay is None and bool(driven > due)
 
     def avoid_lane(self, seconds: float) -> None:
         """Keep away from the place just ahead."""
-        now, place = self._senses.scan.t, self._senses.pose.ahead(self._vehicle.front + 3.5)
+        now, place = self._estimator.scan.t, self._estimator.pose.ahead(self._vehicle.front + 3.5)
         self._avoided = [*(entry for entry in self._avoided if entry[1] > now), (place, now + seconds)]
 
     def _place_bays(self, frames: list[tuple[Pose, float, float]], kinds: list[Parking]) -> None:
@@ -122,10 +124,12 @@ class Explorer(Navigator):
 
     def _terrain(self) -> Terrain:
         """Bays are not driven through, and the floor in front of one that is worth a visit is a prize."""
-        bays, (along, across) = self._senses.bays, np.mgrid[-1:1:13j, -1:1:7j].reshape(2, -1, 1)
+        bays, (along, across) = self._estimator.bays, np.mgrid[-1:1:13j, -1:1:7j].reshape(2, -1, 1)
         along, across = along * (bays.half_length - PITCH), across * (bays.half_width - PITCH)
         xs, ys = bays.x + along * bays.cos - across * bays.sin, bays.y + along * bays.sin + across * bays.cos
-        clear_of_car = np.hypot(bays.x - self._senses.scan.eye.x, bays.y - self._senses.scan.eye.y) > 2.0
+        clear_of_car = (
+            np.hypot(bays.x - self._estimator.scan.eye.x, bays.y - self._estimator.scan.eye.y) > 2.0
+        )
         terrain = self._chart.terrain(
             np.column_stack([xs[:, clear_of_car].ravel(), ys[:, clear_of_car].ravel()])
         )
@@ -133,32 +137,34 @@ class Explorer(Navigator):
         for x, y in self.book.doorstep[self.book.worth_a_visit()]:
             terrain.prize[disc(*grid, x, y, _BESIDE - 1.0)] = DOORSTEP
         for place, until in self._avoided:
-            if until > self._senses.scan.t:
+            if until > self._estimator.scan.t:
                 terrain.avoided[disc(*grid, place.x, place.y, 3.5)] = True
         return terrain
 
-    def _body(self) -> Body:
+    def _body(self) -> DiscFootprint:
         vehicle = self._vehicle
         radius = math.hypot(vehicle.length / 6, vehicle.width / 2) + _MARGIN
         curvature = _STEER_SHARE / vehicle.turning_radius
-        return Body(
+        return DiscFootprint(
             vehicle.centre_offset, vehicle.length / 3, radius, curvature, _KEEP_RIGHT * self.keep_right
         )
 
     def _starts(self) -> Floats:
         """Where the car is, and then poses nearby, facing every way, that a manoeuvre could reach."""
-        senses, vehicle = self._senses, self._vehicle
-        steer = math.tan(senses.frame.steer) / math.tan(vehicle.max_steer) / _STEER_SHARE
+        estimator, vehicle = self._estimator, self._vehicle
+        steer = math.tan(estimator.frame.steer) / math.tan(vehicle.max_steer) / _STEER_SHARE
         back, aside, turn = _NEARBY.T
-        heading = senses.pose.heading + turn
-        x, y = senses.scan.eye.to_world(np.column_stack([-back, aside])).T
+        heading = estimator.pose.heading + turn
+        x, y = estimator.scan.eye.to_world(np.column_stack([-back, aside])).T
         x, y = x - vehicle.centre_offset * np.cos(heading), y - vehicle.centre_offset * np.sin(heading)
         nearby = np.column_stack([x, y, heading, 0 * turn, _TURNING_ROUND + 2 * back])
-        return np.vstack([(*senses.pose, steer if abs(senses.frame.speed) > AT_REST else 0.0, 0.0), nearby])
+        return np.vstack(
+            [(*estimator.pose, steer if abs(estimator.frame.speed) > AT_REST else 0.0, 0.0), nearby]
+        )
 
     def _give_up(self) -> None:
-        self._nowhere_since = min(self._nowhere_since, self._senses.scan.t)
-        if self._senses.scan.t - self._nowhere_since >= _PATIENCE:
+        self._nowhere_since = min(self._nowhere_since, self._estimator.scan.t)
+        if self._estimator.scan.t - self._nowhere_since >= _PATIENCE:
             self.book.unexplored = False
             self.book.write_off(self.book.worth_a_visit())
 

@@ -35,7 +35,7 @@ class Terrain(NamedTuple):
     avoided: Bools
 
 
-class Body(NamedTuple):
+class DiscFootprint(NamedTuple):
     """The car as three discs in a row."""
 
     middle: float  # m ahead of the rear axle
@@ -57,7 +57,7 @@ class _Nodes(NamedTuple):
     parent: Floats
 
 
-def best_way(terrain: Terrain, body: Body, starts: Floats) -> tuple[int, Floats]:
+def best_way(terrain: Terrain, body: DiscFootprint, starts: Floats) -> tuple[int, Floats]:
     """The start to take, and rear-axle poses (n, 3) from it, `STEP` apart; none if no prize is in reach.
 
     Each start is x, y, heading, steering (a share of the tightest) and the cost of getting there. The best
@@ -76,7 +76,9 @@ def best_way(terrain: Terrain, body: Body, starts: Floats) -> tuple[int, Floats]
 
 
 @kernel
-def _search(terrain: Terrain, body: Body, starts: Floats, nodes: _Nodes, closed: NDArray[np.int64]) -> int:
+def _search(
+    terrain: Terrain, body: DiscFootprint, starts: Floats, nodes: _Nodes, closed: NDArray[np.int64]
+) -> int:
     queue, count = [(math.inf, 0)], len(starts)
     for n in range(len(starts)):
         x, y, heading = starts[n, 0], starts[n, 1], starts[n, 2]
@@ -116,7 +118,13 @@ def _depth(nodes: _Nodes, n: int, prize: int) -> float:
 
 @subroutine
 def _extend(
-    terrain: Terrain, body: Body, nodes: _Nodes, closed: NDArray[np.int64], n: int, new: int, steer: float
+    terrain: Terrain,
+    body: DiscFootprint,
+    nodes: _Nodes,
+    closed: NDArray[np.int64],
+    n: int,
+    new: int,
+    steer: float,
 ) -> float:
     """Write the node at the end of an arc, and give the arc's cost: infinite if it is of no use."""
     if abs(steer - nodes.steer[n]) > 0.9:
@@ -149,7 +157,7 @@ def _bit(heading: float) -> int:
 
 
 @subroutine
-def _cell(terrain: Terrain, body: Body, x: float, y: float, heading: float) -> tuple[int, int]:
+def _cell(terrain: Terrain, body: DiscFootprint, x: float, y: float, heading: float) -> tuple[int, int]:
     """Of the car's middle."""
     row = int((y + body.middle * math.sin(heading) - terrain.south) / PITCH)
     column = int((x + body.middle * math.cos(heading) - terrain.west) / PITCH)
@@ -157,7 +165,7 @@ def _cell(terrain: Terrain, body: Body, x: float, y: float, heading: float) -> t
 
 
 @subroutine
-def _least_room(terrain: Terrain, body: Body, x: float, y: float, cos: float, sin: float) -> float:
+def _least_room(terrain: Terrain, body: DiscFootprint, x: float, y: float, cos: float, sin: float) -> float:
     least = math.inf
     for k in range(-1, 2):
         ahead = body.middle + k * body.spacing

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.agents.skills.perception.free_bays import FREE, TAKEN, UNSEEN
-from garagelab.agents.skills.perception.senses import Senses
 from garagelab.world.geometry import Bools, Floats, Pose
 
 _LOOKS = 2  # passes of a bay that stays unseen
@@ -19,8 +19,8 @@ _UNDER_WAY = 0.05  # m/s
 class BayBook:
     """A given bay is the only one in the running. It counts as free whatever leans over its lines."""
 
-    def __init__(self, senses: Senses) -> None:
-        self._senses = senses
+    def __init__(self, estimator: StateEstimator) -> None:
+        self._estimator = estimator
         self.doorstep: Floats = np.empty((0, 2))  # the point in the middle of the lane in front of each bay
         self.unexplored = False  # whether there may be bays that are not in the book yet
         self._close, self._distance = np.empty(0), np.empty(0)
@@ -39,27 +39,27 @@ class BayBook:
         self.doorstep, self._close = doorstep, close
 
     def update(self) -> None:
-        eye, now = self._senses.scan.eye, self._senses.scan.t
+        eye, now = self._estimator.scan.eye, self._estimator.scan.t
         self._distance = np.hypot(self.doorstep[:, 0] - eye.x, self.doorstep[:, 1] - eye.y)
         beside = self._distance < self._close + self._beside  # a metre's hysteresis
         self._looks += beside & ~self._beside
         self._beside = beside
-        self._taken_since[self._senses.bay_states != TAKEN] = now
+        self._taken_since[self._estimator.bay_states != TAKEN] = now
 
     def usable(self) -> Bools:
         """Free, and not set aside."""
-        return self._hopeful() & (self._alone_until <= self._senses.scan.t)
+        return self._hopeful() & (self._alone_until <= self._estimator.scan.t)
 
     def worth_a_visit(self) -> Bools:
         return self.usable() | (self._unseen() & ~self._beside)
 
     def any_left(self) -> bool:
-        elsewhere = self.unexplored and self._senses.given is None
+        elsewhere = self.unexplored and self._estimator.given is None
         if elsewhere or (self._hopeful() | (self._unseen() & ~self._beside)).any():
             return True
         # A look is not over until the car has drawn level with the bay.
-        ahead = self._senses.scan.eye.to_local(self.doorstep[self._unseen()])[:, 0] > 0
-        return bool(self._senses.frame.speed >= _UNDER_WAY and ahead.any())
+        ahead = self._estimator.scan.eye.to_local(self.doorstep[self._unseen()])[:, 0] > 0
+        return bool(self._estimator.frame.speed >= _UNDER_WAY and ahead.any())
 
     def nearest_usable(self, within: float = np.inf) -> int | None:
         """None, too, while the bay just before it is about to come into view, and may prove the nearer."""
@@ -71,19 +71,19 @@ class BayBook:
 
     def occupied_by(self, pose: Pose) -> int | None:
         """The bay that a car's rear axle is in."""
-        label = int(self._senses.label(np.array([pose[:2]]))[0])
+        label = int(self._estimator.label(np.array([pose[:2]]))[0])
         return label if label >= 0 else None
 
     def taken_for(self, bay: int) -> float:
         """Seconds."""
-        if bay == self._senses.given:
+        if bay == self._estimator.given:
             return 0.0
-        return self._senses.scan.t - float(self._taken_since[bay])
+        return self._estimator.scan.t - float(self._taken_since[bay])
 
     def set_aside(self, bay: int, seconds: float) -> None:
         self._tries[bay] += 1
-        pause = min(seconds, _GIVEN_PAUSE) if bay == self._senses.given else seconds
-        self._alone_until[bay] = self._senses.scan.t + pause
+        pause = min(seconds, _GIVEN_PAUSE) if bay == self._estimator.given else seconds
+        self._alone_until[bay] = self._estimator.scan.t + pause
 
     def write_off(self, bays: Bools) -> None:
         """For bays that no lane leads to, or that are too small."""
@@ -91,22 +91,22 @@ class BayBook:
 
     def _follows_unseen(self, bay: int) -> bool:
         """Of two free bays side by side, the further is seen first: across the nearer, which a car hides."""
-        senses = self._senses
-        if senses.frame.speed < _UNDER_WAY:
+        estimator = self._estimator
+        if estimator.frame.speed < _UNDER_WAY:
             return False  # the view will get no better
-        centre, _, width = senses.bay_frames[bay]
+        centre, _, width = estimator.bay_frames[bay]
         for other in np.flatnonzero(self._unseen() & (self._distance < self._distance[bay])):
-            next_door = math.dist(senses.bay_frames[other][0][:2], centre[:2]) < _NEXT_DOOR * width
-            if next_door and senses.scan.eye.to_local(self.doorstep[other])[0] > 0:
+            next_door = math.dist(estimator.bay_frames[other][0][:2], centre[:2]) < _NEXT_DOOR * width
+            if next_door and estimator.scan.eye.to_local(self.doorstep[other])[0] > 0:
                 return True
         return False
 
     def _hopeful(self) -> Bools:
-        if (given := self._senses.given) is not None:
+        if (given := self._estimator.given) is not None:
             return np.asarray((np.arange(len(self._tries)) == given) & (self._tries < _GIVEN_TRIES))
-        return np.asarray((self._senses.bay_states == FREE) & (self._tries < _TRIES))
+        return np.asarray((self._estimator.bay_states == FREE) & (self._tries < _TRIES))
 
     def _unseen(self) -> Bools:
-        if self._senses.given is not None:
+        if self._estimator.given is not None:
             return np.zeros(len(self._looks), bool)
-        return np.asarray((self._senses.bay_states == UNSEEN) & (self._looks < _LOOKS))
+        return np.asarray((self._estimator.bay_states == UNSEEN) & (self._looks < _LOOKS))

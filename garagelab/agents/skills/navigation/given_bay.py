@@ -6,7 +6,7 @@ import numpy as np
 
 from garagelab.agents.skills.manoeuvre import Path, PlannerSettings, plan_manoeuvre
 from garagelab.agents.skills.perception.close_up import CloseUp
-from garagelab.agents.skills.perception.senses import Senses
+from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.world.garage.building import Parking
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.vehicle import Vehicle
@@ -21,17 +21,17 @@ _TOO_CLOSE = 0.045  # m from the rest of the path
 
 
 class GivenBay:
-    def __init__(self, kind: Parking, vehicle: Vehicle, senses: Senses) -> None:
-        self._kind, self._vehicle, self._senses = kind, vehicle, senses
+    def __init__(self, kind: Parking, vehicle: Vehicle, estimator: StateEstimator) -> None:
+        self._kind, self._vehicle, self._estimator = kind, vehicle, estimator
         self._close_up = CloseUp()
 
     @property
     def _frame(self) -> tuple[Pose, float, float]:
-        assert self._senses.given is not None
-        return self._senses.bay_frames[self._senses.given]
+        assert self._estimator.given is not None
+        return self._estimator.bay_frames[self._estimator.given]
 
     def update(self) -> None:
-        self._close_up.add(self._senses.scan, *self._frame)
+        self._close_up.add(self._estimator.scan, *self._frame)
 
     def holds(self, pose: Pose) -> bool:
         """Whether the middle of a car at that pose is in the bay."""
@@ -47,7 +47,7 @@ class GivenBay:
         beside, room = across[np.abs(along) < car.length / 2], car.width / 2 + _AMPLE
         shift = (beside[beside > 0].min(initial=room) + beside[beside < 0].max(initial=-room)) / 2
         if self._kind == "parallel":
-            shift = math.copysign(slack, centre.relative(self._senses.scan.eye).y)
+            shift = math.copysign(slack, centre.relative(self._estimator.scan.eye).y)
         shift = min(max(shift, -slack), slack)
         return [centre.compose(Pose(0.0, shift, turn)).ahead(-car.centre_offset) for turn in (0.0, math.pi)]
 
@@ -58,7 +58,7 @@ class GivenBay:
         obstacles, best = np.vstack([obstacles[~is_mark], np.hstack([marks, marks])]), None
         for change in ({}, *_TIGHTER):
             settings = usual.model_copy(update=change)
-            path = plan_manoeuvre(self._senses.pose, goals, obstacles, self._vehicle, settings)
+            path = plan_manoeuvre(self._estimator.pose, goals, obstacles, self._vehicle, settings)
             if path and (best is None or path.gear_changes <= best.gear_changes - _SAVING):
                 best = path
             if best and best.gear_changes <= _EASY:
@@ -79,4 +79,4 @@ class GivenBay:
         (x, y, _), length, _ = self._frame
         reach = length / 2 + 1.0
         box = (x - reach, y - reach, x + reach, y + reach)
-        return self._close_up.sharpened(self._senses.grid.occupied(box))
+        return self._close_up.sharpened(self._estimator.grid.occupied(box))

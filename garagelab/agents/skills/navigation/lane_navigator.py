@@ -7,12 +7,12 @@ import numpy as np
 import shapely
 
 from garagelab.agents.skills.control.courses import forward_path
-from garagelab.agents.skills.control.pilot import AT_REST, Pilot
+from garagelab.agents.skills.control.path_tracker import AT_REST, PathTracker
 from garagelab.agents.skills.navigation import tour
 from garagelab.agents.skills.navigation.bay_book import BayBook
 from garagelab.agents.skills.navigation.navigator import Navigator, poses_at
 from garagelab.agents.skills.navigation.obstacles import Obstacles
-from garagelab.agents.skills.perception.senses import Senses
+from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.world.garage.building import Bay, Garage, LaneGraph
 from garagelab.world.garage.drive_line import SPACING
 from garagelab.world.garage.network import Network
@@ -26,9 +26,11 @@ _BACKING_OUT = 12.0  # m to a lane, that a manoeuvre out of a one-way dead end m
 
 
 class LaneNavigator(Navigator):
-    def __init__(self, vehicle: Vehicle, senses: Senses, pilot: Pilot, garage: Garage) -> None:
-        self._obstacles = Obstacles(garage, vehicle, senses)
-        super().__init__(vehicle, senses, pilot, BayBook(senses), self._obstacles)
+    def __init__(
+        self, vehicle: Vehicle, estimator: StateEstimator, path_tracker: PathTracker, garage: Garage
+    ) -> None:
+        self._obstacles = Obstacles(garage, vehicle, estimator)
+        super().__init__(vehicle, estimator, path_tracker, BayBook(estimator), self._obstacles)
         self._garage = garage
         self._follow(garage.lanes)
         small = np.array([not bay.holds(vehicle.length, vehicle.width) for bay in garage.bays], bool)
@@ -38,7 +40,7 @@ class LaneNavigator(Navigator):
     def _follow(self, lanes: LaneGraph) -> None:
         self._network, self._one_way = Network(lanes), any(lane.one_way for lane in lanes.edges)
         self._avoid_until = np.zeros(len(self._network.length))
-        self._last_leg: tour.Leg | None = None
+        self._last_leg: tour.TourLeg | None = None
 
         network = self._network
         arcs = np.asarray(shapely.linestrings(np.stack([network.start, network.end], axis=1)))
@@ -51,8 +53,8 @@ class LaneNavigator(Navigator):
         self.book.place(doorstep, network.width[self._arc] / 2 + 0.5)
 
     @property
-    def _leg(self) -> tour.Leg | None:
-        """Set while the pilot's path runs along it."""
+    def _leg(self) -> tour.TourLeg | None:
+        """Set while the path tracker's path runs along it."""
         return self._last_leg if self._cruising else None
 
     def plan_leg(self) -> bool | None:
@@ -77,7 +79,7 @@ class LaneNavigator(Navigator):
 
     def plan_exit_leg(self) -> bool | None:
         """As `plan_leg`, towards the nearest exit, or the entrance of a garage that has none."""
-        network, pose, gates = self._network, self._senses.pose, self._garage.gates
+        network, pose, gates = self._network, self._estimator.pose, self._garage.gates
         exits = [gate.node for gate in gates if gate.kind == "exit"] or [gate.node for gate in gates]
         targets, avoided = network.arriving_at(exits), self._avoided()
         first = self._committed()[0] if (bay := self.book.occupied_by(pose)) is None else int(self._arc[bay])
@@ -94,14 +96,14 @@ class LaneNavigator(Navigator):
         # At a fork that it has come to by a branch, the way on is the other branch.
         at_a_fork = len(turns) > 1 and turns[0] == 1 and arcs[1] != network.opposite[arcs[0]]
         leg = arcs[1 : turns[1]] if at_a_fork else arcs[: turns[0]]
-        return self._join(tour.Leg(leg, open_ended=False, searching=False))
+        return self._join(tour.TourLeg(leg, open_ended=False, searching=False))
 
     def _break_out(self, targets: Bools, arcs: list[int], plan: Callable[[], bool | None]) -> bool | None:
         """From one-way lanes that lead to no target: onto a lane nearby that does, or against the arrows."""
         network = self._network
         useful = network.leading_to(targets)
         useful[arcs] = False
-        distance = np.where(useful, network.project(np.array(self._senses.pose[:2]))[1], np.inf)
+        distance = np.where(useful, network.project(np.array(self._estimator.pose[:2]))[1], np.inf)
         if distance.min() < _BACKING_OUT:
             leg = tour.extend(network, [int(np.argmin(distance))], targets, self._avoided())
             if (joined := self._join(leg)) is not False:
@@ -115,7 +117,7 @@ class LaneNavigator(Navigator):
         """Whether the present leg is nearly over, or no longer leads to anything worth seeing."""
         if self._leg is None or not self._leg.searching or self.bay is not None:
             return False
-        if self._pilot.remaining < _RENEW_AT:
+        if self._path_tracker.remaining < _RENEW_AT:
             return self._leg.open_ended
         beyond = self._leg.arcs[self._place_on(self._leg) :][len(self._committed()) :]
         worthwhile = self._network.both_ways(beyond)[self._arc] & self.book.worth_a_visit()
@@ -123,24 +125,24 @@ class LaneNavigator(Navigator):
 
     def avoid_lane(self, seconds: float) -> None:
         """Keep off the lane just ahead, in this direction."""
-        poses = self._pilot.ahead() if self._leg else np.array([self._senses.pose])
+        poses = self._path_tracker.ahead() if self._leg else np.array([self._estimator.pose])
         for pose in poses[: round(4.0 / SPACING) : 10]:
             arc = self._network.arc_at(Pose(*pose).ahead(self._vehicle.front + 1.5))
-            self._avoid_until[arc] = self._senses.scan.t + seconds
+            self._avoid_until[arc] = self._estimator.scan.t + seconds
 
     def _avoided(self) -> Bools:
-        return self._avoid_until > self._senses.scan.t
+        return self._avoid_until > self._estimator.scan.t
 
-    def _place_on(self, leg: tour.Leg) -> int:
+    def _place_on(self, leg: tour.TourLeg) -> int:
         """The position in the leg of the arc that the rear axle is on."""
-        _, distance = self._network.project(np.array(self._senses.pose[:2]))
-        askew = 1 - np.cos(self._network.heading - self._senses.pose.heading)
+        _, distance = self._network.project(np.array(self._estimator.pose[:2]))
+        askew = 1 - np.cos(self._network.heading - self._estimator.pose.heading)
         return int(np.argmin((distance + askew)[leg.arcs]))
 
     def _committed(self) -> list[int]:
         """The arcs that a new leg has to begin with."""
-        network, pose = self._network, self._senses.pose
-        if self._leg is None or self._pilot.arrived:
+        network, pose = self._network, self._estimator.pose
+        if self._leg is None or self._path_tracker.arrived:
             return [network.arc_at(pose.ahead(self._vehicle.wheelbase))]
         arcs = self._leg.arcs[self._place_on(self._leg) :]
         covered = np.cumsum(network.length[arcs]) - network.project(np.array(pose[:2]))[0][arcs[0]]
@@ -151,23 +153,23 @@ class LaneNavigator(Navigator):
         network, book = self._network, self.book
         if self._avoided()[arcs].any():
             return np.zeros_like(bays)
-        in_front = (book.doorstep - self._senses.scan.eye[:2]) @ network.along[arcs[0]] > 0
+        in_front = (book.doorstep - self._estimator.scan.eye[:2]) @ network.along[arcs[0]] > 0
         on_first = network.both_ways(arcs[:1])[self._arc] & in_front
         return np.asarray(bays & (on_first | network.both_ways(arcs[1:])[self._arc]))
 
     def _targets(self, wanted: Bools, arcs: list[int]) -> Bools:
         return self._network.both_ways(self._arc[wanted & ~self._bays_ahead(wanted, arcs)])
 
-    def _join(self, leg: tour.Leg) -> bool | None:
+    def _join(self, leg: tour.TourLeg) -> bool | None:
         """Drive onto the leg's line if that is clear, and otherwise manoeuvre onto it."""
-        vehicle, pose = self._vehicle, self._senses.pose
+        vehicle, pose = self._vehicle, self._estimator.pose
         line = self._network.line(leg.arcs, 1.1 * vehicle.turning_radius, self.keep_right)
         # The car's middle, not its rear axle, stops at the last node: a dead end's wall is just beyond.
         line = line[: max(3, len(line) - round(vehicle.centre_offset / SPACING))]
         first_arcs = line[: round((self._network.length[leg.arcs[0]] + 6.0) / SPACING)]
         line = line[int(np.argmin(np.hypot(*(first_arcs[:, :2] - pose[:2]).T))) :]
         if len(line) > 5 and abs(wrap(line[0, 2] - pose.heading)) < 1.0:
-            poses = self._rehearse(line)
+            poses = self._roll_out(line)
             clear = self._obstacles.clear_for(poses)
             if clear < len(poses):
                 clear -= round(_SHORT_OF_TROUBLE / SPACING)
@@ -176,7 +178,7 @@ class LaneNavigator(Navigator):
                 self._take(forward_path(poses[:clear]), cruising=True)
                 self._last_leg = leg
                 return True
-        if abs(self._senses.frame.speed) > AT_REST:
+        if abs(self._estimator.frame.speed) > AT_REST:
             self._take(None)
             return None
         facing_away = abs(wrap(line[0, 2] - pose.heading)) > 1.0

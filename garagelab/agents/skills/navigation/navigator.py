@@ -1,4 +1,4 @@
-"""Paths for the pilot: through the garage, round what blocks the way, and into a bay."""
+"""Paths for the path tracker: through the garage, round what blocks the way, and into a bay."""
 
 import math
 from abc import ABC, abstractmethod
@@ -8,11 +8,11 @@ import numpy as np
 
 from garagelab.agents.skills.control import stanley
 from garagelab.agents.skills.control.courses import course_along, curvature_of, forward_path
-from garagelab.agents.skills.control.pilot import Pilot
+from garagelab.agents.skills.control.path_tracker import PathTracker
 from garagelab.agents.skills.manoeuvre import Path, PlannerSettings, plan_manoeuvre
 from garagelab.agents.skills.navigation.bay_book import BayBook
 from garagelab.agents.skills.navigation.given_bay import GivenBay
-from garagelab.agents.skills.perception.senses import Senses
+from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.agents.skills.perception.tracking import Track
 from garagelab.world.garage.drive_line import SPACING
 from garagelab.world.geometry import Floats, Pose
@@ -40,9 +40,19 @@ class Navigator(ABC):
     """What is the same whether the lanes are known or have to be found."""
 
     def __init__(
-        self, vehicle: Vehicle, senses: Senses, pilot: Pilot, book: BayBook, hindrances: Hindrances
+        self,
+        vehicle: Vehicle,
+        estimator: StateEstimator,
+        path_tracker: PathTracker,
+        book: BayBook,
+        hindrances: Hindrances,
     ) -> None:
-        self._vehicle, self._senses, self._pilot, self._hindrances = vehicle, senses, pilot, hindrances
+        self._vehicle, self._estimator, self._path_tracker, self._hindrances = (
+            vehicle,
+            estimator,
+            path_tracker,
+            hindrances,
+        )
         self.book = book
         self.bay: int | None = None  # the chosen one
         self.given: GivenBay | None = None  # if there is just one to choose
@@ -50,8 +60,8 @@ class Navigator(ABC):
         self.keep_right = 1.0  # 0 is the middle of the road
         self.roomy = False  # whether manoeuvres should give everything a wide berth
         self._failed: dict[bytes, float] = {}  # when each search last found nothing
-        self._cruising = False  # whether the pilot's path is a leg, forward along the aisles
-        self._goals: list[Pose] = []  # set while the pilot's path is a manoeuvre
+        self._cruising = False  # whether the path tracker's path is a leg, forward along the aisles
+        self._goals: list[Pose] = []  # set while the path tracker's path is a manoeuvre
         self._planned_round: list[tuple[Track, Pose]] = []  # who stood where when it was planned
 
     @abstractmethod
@@ -71,7 +81,7 @@ class Navigator(ABC):
         """Keep off the lane just ahead."""
 
     def update(self) -> None:
-        """Once a cycle, after the senses."""
+        """Once a cycle, after the state estimator."""
         self.book.update()
         if self.given:
             self.given.update()
@@ -81,18 +91,18 @@ class Navigator(ABC):
 
     def company(self) -> list[Track]:
         """The people and vehicles near enough to be in a manoeuvre's way."""
-        eye, tracks = self._senses.scan.eye, self._senses.tracker.tracks
+        eye, tracks = self._estimator.scan.eye, self._estimator.tracker.tracks
         return [track for track in tracks if math.dist(track.centre[:2], eye[:2]) < _COMPANY]
 
     def pull_up(self, early: float = 0.0) -> None:
         """Cut the path `early` m before the rear axle is level with the chosen bay, or where it can stop."""
-        poses = self._pilot.ahead()
+        poses = self._path_tracker.ahead()
         if not self._cruising or self.bay is None or len(poses) < 3:
             return self._take(None)
         window = poses[: round(12.0 / SPACING)]
         level = int(np.argmin(np.hypot(*(window[:, :2] - self.book.doorstep[self.bay]).T)))
         level -= round(early / SPACING)
-        stopping = self._senses.frame.speed**2 / self._vehicle.max_braking
+        stopping = self._estimator.frame.speed**2 / self._vehicle.max_braking
         return self._take(forward_path(poses[: max(level, round(stopping / SPACING)) + 3]), cruising=True)
 
     def plan_parking(self, patient: bool) -> bool:
@@ -101,7 +111,7 @@ class Navigator(ABC):
             return False
         if self.given:
             return self._manoeuvre(self.given.goals(), patient)
-        centre, _, width = self._senses.bay_frames[self.bay]
+        centre, _, width = self._estimator.bay_frames[self.bay]
         slack = max(0.0, (width - self._vehicle.width) / 2 - 0.12)
         # A neighbour that leans over its line leaves room only off centre.
         for shifts in ((0.0,), (-slack, slack)):
@@ -116,21 +126,21 @@ class Navigator(ABC):
 
     def straighten_out(self) -> None:
         """Plan a manoeuvre afresh, when slow enough to, if all whom it was planned round have moved on."""
-        if not self._planned_round or abs(self._senses.frame.speed) > _CREEPING or self.company():
+        if not self._planned_round or abs(self._estimator.frame.speed) > _CREEPING or self.company():
             return
         moved_on = any(math.dist(track.centre[:2], then[:2]) > 1.0 for track, then in self._planned_round)
         self._planned_round = []
-        if moved_on and self._pilot.remaining > self._vehicle.length:
+        if moved_on and self._path_tracker.remaining > self._vehicle.length:
             self._manoeuvre(self._goals)
 
     def review_parking(self) -> None:
         """Plan the way into a given bay afresh, when slow enough to, if it turns out to pass too close."""
-        pilot, frame = self._pilot, self._senses.frame
-        if not (self.given and self._parking and pilot.path) or abs(frame.speed) > _CREEPING:
+        path_tracker, frame = self._path_tracker, self._estimator.frame
+        if not (self.given and self._parking and path_tracker.path) or abs(frame.speed) > _CREEPING:
             return
         if frame.t - self._reviewed >= _REVIEW:
             self._reviewed = frame.t
-            if self.given.is_too_close(pilot.path, pilot.remaining):
+            if self.given.is_too_close(path_tracker.path, path_tracker.remaining):
                 self.plan_parking(patient=True)
 
     def plan_way_round(self) -> bool:
@@ -138,26 +148,26 @@ class Navigator(ABC):
             return self._manoeuvre(self._goals, patient=True)
         if self.bay is not None:
             return self.plan_parking(patient=True)
-        return self._manoeuvre(poses_at(self._pilot.ahead(), (11.0, 14.0, 17.0)), patient=True)
+        return self._manoeuvre(poses_at(self._path_tracker.ahead(), (11.0, 14.0, 17.0)), patient=True)
 
     @property
     def _parking(self) -> bool:
-        """Whether the pilot's path leads into a given bay."""
+        """Whether the path tracker's path leads into a given bay."""
         return bool(self.given and self._goals and self.given.holds(self._goals[0]))
 
     def _take(self, path: Path | None, cruising: bool = False, goals: list[Pose] | None = None) -> None:
-        self._pilot.follow(path, on_lanes=cruising)
+        self._path_tracker.follow(path, on_lanes=cruising)
         self._cruising, self._goals, self._planned_round = cruising, goals or [], []
 
-    def _rehearse(self, line: Floats) -> Floats:
+    def _roll_out(self, line: Floats) -> Floats:
         """The poses (n, 3) by which the car would steer onto a line and along it."""
-        vehicle, pose = self._vehicle, np.array(self._senses.pose)
+        vehicle, pose = self._vehicle, np.array(self._estimator.pose)
         course = course_along(line, curvature_of(line), 1.0, vehicle)
-        way = stanley.rehearse(course, 0, pose, 4.0, 0.95 * vehicle.max_steer, 1.2 * course.station[-1])
+        way = stanley.roll_out(course, 0, pose, 4.0, 0.95 * vehicle.max_steer, 1.2 * course.station[-1])
         return way[:, :3]
 
     def _manoeuvre(self, goals: list[Pose], patient: bool = False) -> bool:
-        pose, now = self._senses.pose, self._senses.scan.t
+        pose, now = self._estimator.pose, self._estimator.scan.t
         ends = np.array([pose, *goals])
         # A search that fails is dear, and would fail again until something has had time to move.
         query = np.round(ends, 1).tobytes()

@@ -3,10 +3,10 @@
 import numpy as np
 import shapely
 
+from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
 from garagelab.agents.skills.perception.free_bays import FREE, TAKEN
 from garagelab.agents.skills.perception.occupancy import inflate
-from garagelab.agents.skills.perception.senses import Senses
 from garagelab.agents.skills.perception.shapes import CAR_LENGTH, CAR_WIDTH
 from garagelab.world.garage.building import Garage
 from garagelab.world.geometry import Floats, Pose, edges, rectangle
@@ -19,8 +19,8 @@ _ROUTE_MARGIN = 0.15  # m
 
 
 class Obstacles:
-    def __init__(self, garage: Garage, vehicle: Vehicle, senses: Senses) -> None:
-        self._vehicle, self._senses = vehicle, senses
+    def __init__(self, garage: Garage, vehicle: Vehicle, estimator: StateEstimator) -> None:
+        self._vehicle, self._estimator = vehicle, estimator
         frames = (bay.frame() for bay in garage.bays)
         self._outlines = [rectangle(at, length, width - 2 * _INSIDE_LINES) for at, length, width in frames]
         self._bays = len(self._outlines)
@@ -44,10 +44,10 @@ class Obstacles:
 
         A bay that is not known to be free counts as solid, since most of a parked car is out of sight.
         """
-        senses = self._senses
+        estimator = self._estimator
         (west, south), (east, north) = points.min(axis=0) - reach, points.max(axis=0) + reach
-        car = shapely.Polygon(self._vehicle.footprint(senses.pose))
-        solid = np.append(senses.bay_states != FREE, np.ones(len(self._outlines) - self._bays, bool))
+        car = shapely.Polygon(self._vehicle.footprint(estimator.pose))
+        solid = np.append(estimator.bay_states != FREE, np.ones(len(self._outlines) - self._bays, bool))
         under_car = self._tree.query(car, predicate="intersects")
         solid[under_car[under_car < self._bays]] = False
         if entering is not None:
@@ -55,13 +55,13 @@ class Obstacles:
         near = self._tree.query(shapely.box(west, south, east, north))
         in_view = self._in_plain_view(entering)
         solid[in_view] = False
-        outlines = [self._outlines[i] for i in np.sort(near[solid[near]])] + vehicle_outlines(senses, car)
-        for centre, length, width in (senses.bay_frames[bay] for bay in in_view):
+        outlines = [self._outlines[i] for i in np.sort(near[solid[near]])] + vehicle_outlines(estimator, car)
+        for centre, length, width in (estimator.bay_frames[bay] for bay in in_view):
             outlines.append(rectangle(centre, length - _CORE, width - _CORE))
 
-        cells = senses.grid.occupied((west, south, east, north))
+        cells = estimator.grid.occupied((west, south, east, north))
         covered, _ = self._tree.query(shapely.points(cells), predicate="intersects")
-        labels = senses.label(cells)
+        labels = estimator.label(cells)
         in_solid_bay = np.zeros(len(cells), bool)
         in_solid_bay[covered] = solid[np.maximum(labels[covered], 0)]
         in_lane = labels == OPEN_FLOOR
@@ -71,11 +71,11 @@ class Obstacles:
 
     def _in_plain_view(self, entering: int | None) -> list[int]:
         """The cars at either end of a given parallel bay. Every centimetre round their corners counts."""
-        if entering is None or entering != self._senses.given or not self._parallel[entering]:
+        if entering is None or entering != self._estimator.given or not self._parallel[entering]:
             return []
         near = self._tree.query(self._tree.geometries[entering], predicate="dwithin", distance=_CORE / 2)
         bays = near[(near < self._bays) & (near != entering)]
-        return [int(bay) for bay in bays if self._senses.bay_states[bay] == TAKEN]
+        return [int(bay) for bay in bays if self._estimator.bay_states[bay] == TAKEN]
 
 
 def berth_round(points: Floats, car: shapely.Polygon) -> Floats:
@@ -84,8 +84,8 @@ def berth_round(points: Floats, car: shapely.Polygon) -> Floats:
     return np.asarray(berth[~shapely.dwithin(car, shapely.points(berth), 0.1)])
 
 
-def vehicle_outlines(senses: Senses, car: shapely.Polygon) -> list[Floats]:
+def vehicle_outlines(estimator: StateEstimator, car: shapely.Polygon) -> list[Floats]:
     """The whole of each tracked vehicle, hidden part included."""
-    tracks = (track for track in senses.tracker.tracks if track.kind == "vehicle")
+    tracks = (track for track in estimator.tracker.tracks if track.kind == "vehicle")
     boxes = [rectangle(track.centre, CAR_LENGTH, CAR_WIDTH) for track in tracks]
     return [box for box in boxes if not shapely.dwithin(car, shapely.Polygon(box), 0.1)]

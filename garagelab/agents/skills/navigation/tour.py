@@ -11,7 +11,7 @@ _LEG = 70.0  # m of lane that are planned at a time, at the least
 
 
 @dataclass(frozen=True, slots=True)
-class Leg:
+class TourLeg:
     """Arcs that can be driven without turning round."""
 
     arcs: list[int]
@@ -19,7 +19,7 @@ class Leg:
     searching: bool = True  # as against driving to a given place
 
 
-def extend(network: Network, arcs: list[int], targets: Bools, avoided: Bools) -> Leg:
+def extend(network: Network, arcs: list[int], targets: Bools, avoided: Bools) -> TourLeg:
     """Go on from `arcs` past one target after another, up to where the car would have to turn round."""
     arcs, targets = list(arcs), targets.copy()
     enough = float(network.length[arcs].sum()) + _LEG
@@ -27,9 +27,9 @@ def extend(network: Network, arcs: list[int], targets: Bools, avoided: Bools) ->
         onward = network.towards(arcs[-1], targets, avoided)
         for arc in onward:
             if network.doubles_back(arcs[-1:], [arc])[0]:
-                return Leg(arcs, open_ended=False)
+                return TourLeg(arcs, open_ended=False)
             arcs.append(arc)
         if not onward:
-            return Leg(arcs, open_ended=False)
+            return TourLeg(arcs, open_ended=False)
         targets &= ~network.both_ways(np.array(onward))
-    return Leg(arcs, open_ended=True)
+    return TourLeg(arcs, open_ended=True)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR, Faces
-from garagelab.agents.skills.perception.scan import Scan, View, sees_through
+from garagelab.agents.skills.perception.scan import Scan, SeenSpace, sees_through
 from garagelab.world.geometry import Floats, Ints
 from garagelab.world.jit import kernel
 
@@ -43,7 +43,7 @@ def _exceeds(metres: float, whole: float, limits: tuple[float, float]) -> bool:
 
 
 @kernel
-def _seen_through(other: View, own: View, points: Floats) -> tuple[float, float]:
+def _seen_through(other: SeenSpace, own: SeenSpace, points: Floats) -> tuple[float, float]:
     """Metres of a scan's outline that another scan saw through, and metres in all."""
     through = whole = 0.0
     for i in range(0, len(points), 3):
@@ -54,7 +54,7 @@ def _seen_through(other: View, own: View, points: Floats) -> tuple[float, float]
 
 
 @kernel
-def _strays(view: View, points: Floats, labels: Ints) -> tuple[float, float]:
+def _strays(view: SeenSpace, points: Floats, labels: Ints) -> tuple[float, float]:
     stray = whole = 0.0
     for i in range(len(points)):
         width = math.sqrt((points[i, 0] - view.x) ** 2 + (points[i, 1] - view.y) ** 2)
@@ -64,7 +64,7 @@ def _strays(view: View, points: Floats, labels: Ints) -> tuple[float, float]:
 
 
 @kernel
-def _pierced(faces: Faces, view: View) -> tuple[Floats, Floats]:
+def _pierced(faces: Faces, view: SeenSpace) -> tuple[Floats, Floats]:
     """For each way that faces face: the metres that the scan sees through, and those that nothing hides."""
     through, whole = np.zeros(_WAYS), np.zeros(_WAYS)
     for f in range(len(faces.x)):

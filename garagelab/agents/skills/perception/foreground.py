@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR, STRUCTURE
-from garagelab.agents.skills.perception.scan import View, sees_through
+from garagelab.agents.skills.perception.scan import SeenSpace, sees_through
 from garagelab.world.geometry import Bools, Floats, Ints
 from garagelab.world.jit import kernel, subroutine
 
@@ -32,7 +32,7 @@ class Bodies(NamedTuple):
 
 @kernel
 def pick(
-    points: Floats, labels: Ints, now: View, recent: View, older: View, bodies: Bodies
+    points: Floats, labels: Ints, now: SeenSpace, recent: SeenSpace, older: SeenSpace, bodies: Bodies
 ) -> tuple[Floats, Bools]:
     """The foreground points, and which of them stand where an earlier scan saw nothing."""
     picked, arrived, count = np.empty((len(points), 2)), np.empty(len(points), np.bool_), 0

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from garagelab.agents.skills.perception.floor_map import STRUCTURE
-from garagelab.agents.skills.perception.scan import Scan, View
+from garagelab.agents.skills.perception.scan import Scan, SeenSpace
 from garagelab.world.geometry import Floats, Ints, Pose
 from garagelab.world.jit import kernel
 
@@ -37,7 +37,7 @@ class OccupancyGrid:
         self.clear(scan.view)
         _mark(self.cells, self.west, self.south, scan.eye.x, scan.eye.y, scan.points, scan.labels)
 
-    def clear(self, view: View) -> None:
+    def clear(self, view: SeenSpace) -> None:
         self.scans += 1
         # The rays take turns at clearing, since near the car they overlap anyway.
         _clear(self.cells, self.west, self.south, *view, self.scans % TURNS)

@@ -11,7 +11,7 @@ from garagelab.world.jit import kernel, subroutine
 _CLEAR_BY = 0.15  # m that a ray must pass a point by, well over the noise of ranges and poses
 
 
-class View(NamedTuple):
+class SeenSpace(NamedTuple):
     """The empty space that one scan saw."""
 
     x: float
@@ -23,14 +23,14 @@ class View(NamedTuple):
 class Scan(NamedTuple):
     t: float
     eye: Pose
-    view: View
+    view: SeenSpace
     points: Floats  # (n, 2), of the rays that met something, in order of bearing
     labels: Ints  # of the points, as `label_points` gives them
 
 
 @kernel
 def unpack(readings: Floats, rays: Floats, reach: float) -> tuple[Floats, Floats]:
-    """The ranges of a `View`, and the points in the LiDAR's own frame. `rays` are unit vectors."""
+    """The ranges of a `SeenSpace`, and the points in the LiDAR's own frame. `rays` are unit vectors."""
     ranges, points, count = np.zeros(len(readings)), np.empty((len(readings), 2)), 0
     for i in range(len(readings)):
         if readings[i] > 0:  # which NaN is not
@@ -52,7 +52,7 @@ def placed(local: Floats, x: float, y: float, heading: float) -> Floats:
 
 
 @subroutine
-def sees_through(view: View, x: float, y: float) -> bool:
+def sees_through(view: SeenSpace, x: float, y: float) -> bool:
     """Whether a point lies where the scan saw empty space."""
     rays = len(view.ranges)
     dx, dy = x - view.x, y - view.y
@@ -67,7 +67,7 @@ def sees_through(view: View, x: float, y: float) -> bool:
 
 
 @kernel
-def count_seen_through(view: View, points: Floats) -> int:
+def count_seen_through(view: SeenSpace, points: Floats) -> int:
     count = 0
     for i in range(len(points)):
         count += sees_through(view, points[i, 0], points[i, 1])

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from garagelab.agents.skills.perception import foreground, shapes
-from garagelab.agents.skills.perception.scan import Scan, View, count_seen_through
+from garagelab.agents.skills.perception.scan import Scan, SeenSpace, count_seen_through
 from garagelab.world.geometry import Floats, Pose
 
 # Half length, half width and radius.
@@ -55,7 +55,7 @@ class Track:
 class Tracker:
     def __init__(self) -> None:
         self.tracks: list[Track] = []
-        self._views: deque[View] = deque(maxlen=_OLDER)
+        self._views: deque[SeenSpace] = deque(maxlen=_OLDER)
         self._t = 0.0
         self._count = 0
 

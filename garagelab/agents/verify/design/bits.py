@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from garagelab.agents.bdi.program import And, Condition, Literal, Not, Or
 from garagelab.agents.verify.design.order import MOTION, arrange
-from garagelab.agents.verify.design.outline import Outline
-from garagelab.agents.verify.design.system import Bdd, Space
+from garagelab.agents.verify.design.outline import StateLayout
+from garagelab.agents.verify.design.system import Bdd, BitSpace
 
 Bits = Mapping[Hashable, Bdd]
 
 
-class Truth(NamedTuple):
+class Valuation(NamedTuple):
     """Where a belief is true, and where it is false. Elsewhere it is unknown."""
 
     true: Bdd
@@ -24,8 +24,8 @@ class Truth(NamedTuple):
             return ~(self.true | self.false)
         return self.true if value else self.false
 
-    def overlaid(self, news: "Truth") -> "Truth":
-        return Truth(news.true | self.true & ~news.false, ~news.true & (news.false | self.false))
+    def overlaid(self, news: "Valuation") -> "Valuation":
+        return Valuation(news.true | self.true & ~news.false, ~news.true & (news.false | self.false))
 
 
 class Flaw(StrEnum):
@@ -47,7 +47,7 @@ class Remark:
 
 
 class Encoding:
-    def __init__(self, outline: Outline) -> None:
+    def __init__(self, outline: StateLayout) -> None:
         self.outline = outline
         self.order = arrange(outline)
         self._values: dict[Hashable, Sequence[Hashable]] = {MOTION: [None, *outline.motions]}
@@ -60,7 +60,7 @@ class Encoding:
                 feedback = [("waits", thing, at)] * place.waits + [("fails", thing, at)] * place.fails
                 names += feedback
                 inputs += feedback
-        self.space = Space(names, inputs)
+        self.space = BitSpace(names, inputs)
 
     def state_bits(self, thing: Hashable) -> list[Hashable]:
         if isinstance(thing, str):
@@ -70,12 +70,12 @@ class Encoding:
             return [("digit", thing, digit) for digit in range((len(self._values[thing]) - 1).bit_length())]
         return [("ran", thing)]
 
-    def belief(self, bits: Bits, name: str) -> Truth:
-        return Truth(bits["belief", name, True], bits["belief", name, False])
+    def belief(self, bits: Bits, name: str) -> Valuation:
+        return Valuation(bits["belief", name, True], bits["belief", name, False])
 
-    def note(self, bits: Bits, name: str) -> Truth:
+    def note(self, bits: Bits, name: str) -> Valuation:
         """What a plan has noted, for the next cycle."""
-        return Truth(*(bits.get(("note", name, value), self.space.false) for value in (True, False)))
+        return Valuation(*(bits.get(("note", name, value), self.space.false) for value in (True, False)))
 
     def equals(self, bits: Bits, thing: Hashable, value: Hashable) -> Bdd:
         """That a plan rests at this place, or that this is the `MOTION` in force."""
@@ -93,7 +93,7 @@ class Encoding:
             for digit, name in enumerate(self.state_bits(thing))
         }
 
-    def holds(self, condition: Condition, beliefs: Mapping[str, Truth]) -> Bdd:
+    def holds(self, condition: Condition, beliefs: Mapping[str, Valuation]) -> Bdd:
         if isinstance(condition, Literal):
             return beliefs[condition.belief].equals(condition.value)
         if isinstance(condition, Not):

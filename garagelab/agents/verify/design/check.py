@@ -6,11 +6,11 @@ from garagelab.agents.bdi.formula import formula
 from garagelab.agents.bdi.phrasebook import Phrasebook
 from garagelab.agents.bdi.program import Claim, Program
 from garagelab.agents.verify.design.bits import Flaw
-from garagelab.agents.verify.design.ctl import Checker, Run, run_to
+from garagelab.agents.verify.design.ctl import Checker, Lasso, run_to
 from garagelab.agents.verify.design.model import AgentModel
 from garagelab.agents.verify.design.order import MOTION
-from garagelab.agents.verify.design.outline import Outline
-from garagelab.agents.verify.design.system import Step
+from garagelab.agents.verify.design.outline import StateLayout
+from garagelab.agents.verify.design.system import TraceStep
 from garagelab.agents.verify.design.verdict import Counterexample, Cycle, Happening, Property, Verdict
 from garagelab.world.errors import InputError
 
@@ -20,7 +20,7 @@ _SIGNS = {True: "", False: "~", None: "?"}
 
 def check_program(program: Program, actions: Phrasebook[Any]) -> Verdict:
     try:
-        model = AgentModel(Outline(program, actions))
+        model = AgentModel(StateLayout(program, actions))
         flaws, failures = find_flaws(model), find_failures(model)
         return Verdict(
             agent=program.source,
@@ -42,7 +42,7 @@ def check_program(program: Program, actions: Phrasebook[Any]) -> Verdict:
         raise InputError(program.source, "this program is too large to check", mend) from None
 
 
-def find_flaws(model: AgentModel) -> dict[Flaw, Run]:
+def find_flaws(model: AgentModel) -> dict[Flaw, Lasso]:
     """For each kind of flaw that the program has, a shortest run whose last cycle shows it."""
     space, runs = model.space, {}
     for flaw in Flaw:
@@ -53,7 +53,7 @@ def find_flaws(model: AgentModel) -> dict[Flaw, Run]:
     return runs
 
 
-def find_failures(model: AgentModel) -> dict[Claim, Run] | None:
+def find_failures(model: AgentModel) -> dict[Claim, Lasso] | None:
     """The properties that fail. None if the rules can stop the agent, as runs must go on for ever."""
     if (model.attempts.sources(~model.completes) & model.system.reachable).satisfiable():
         return None
@@ -65,7 +65,9 @@ def find_failures(model: AgentModel) -> dict[Claim, Run] | None:
     return {claim: run for claim, run in runs.items() if run}
 
 
-def _shortest(model: AgentModel, flaws: dict[Flaw, Run], failures: dict[Claim, Run]) -> Counterexample | None:
+def _shortest(
+    model: AgentModel, flaws: dict[Flaw, Lasso], failures: dict[Claim, Lasso]
+) -> Counterexample | None:
     """A flaw comes before a property, whose failure it may well be the cause of."""
     if flaws:
         flaw, run = min(flaws.items(), key=lambda entry: len(entry[1].steps))
@@ -82,7 +84,7 @@ def _shortest(model: AgentModel, flaws: dict[Flaw, Run], failures: dict[Claim, R
     )
 
 
-def _tell(model: AgentModel, step: Step, first: bool) -> Cycle:
+def _tell(model: AgentModel, step: TraceStep, first: bool) -> Cycle:
     encoding, space, outline = model.encoding, model.space, model.outline
     percepts, said = {}, []
     for percept in outline.program.percepts:

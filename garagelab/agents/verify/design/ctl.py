@@ -6,13 +6,13 @@ from itertools import count
 from typing import Generic
 
 from garagelab.agents.bdi.formula import Atom, Formula, existential
-from garagelab.agents.verify.design.system import Bdd, Step, System
+from garagelab.agents.verify.design.system import Bdd, TraceStep, TransitionSystem
 
 
 @dataclass(slots=True)
-class Run:
+class Lasso:
     start: Bdd  # a single state
-    steps: list[Step] = field(default_factory=list)
+    steps: list[TraceStep] = field(default_factory=list)
     loop: int | None = None  # the steps from this one on may repeat for ever
     stem: int = 0  # how many steps it takes to show the failure, or to reach where it may last for ever
 
@@ -40,7 +40,7 @@ class Checker(Generic[Atom]):
 
     def __init__(
         self,
-        system: System,
+        system: TransitionSystem,
         meaning: Callable[[Atom], Bdd],
         wishes: Callable[[Bdd], Iterable[Bdd]] = lambda state: (),
     ) -> None:
@@ -49,7 +49,7 @@ class Checker(Generic[Atom]):
         if system.preimage(system.space.true) != system.reachable:
             raise ValueError("a state with no step would satisfy formulas that it should not")
 
-    def counterexample(self, claim: Formula[Atom] | Atom) -> Run | None:
+    def counterexample(self, claim: Formula[Atom] | Atom) -> Lasso | None:
         """None if the claim holds in every initial state."""
         denial = self._node(existential(claim), False)
         return _Tracer(self._system, self._wishes).show(denial)
@@ -89,7 +89,7 @@ class Checker(Generic[Atom]):
         return _fixed_point(lambda states: states & system.preimage(states), parts[0])
 
 
-def run_to(system: System, states: Bdd, wishes: Callable[[Bdd], Iterable[Bdd]]) -> Run | None:
+def run_to(system: TransitionSystem, states: Bdd, wishes: Callable[[Bdd], Iterable[Bdd]]) -> Lasso | None:
     """A shortest run into `states`, which are reachable. None if there are none."""
     if not states.satisfiable():
         return None
@@ -99,10 +99,10 @@ def run_to(system: System, states: Bdd, wishes: Callable[[Bdd], Iterable[Bdd]]) 
 
 @dataclass(frozen=True, slots=True)
 class _Tracer:
-    system: System
+    system: TransitionSystem
     wishes: Callable[[Bdd], Iterable[Bdd]]
 
-    def show(self, node: _Node) -> Run | None:
+    def show(self, node: _Node) -> Lasso | None:
         """A shortest run that shows the node from an initial state."""
         initial = self.system.initial
         if not _meets(initial, node.states):
@@ -111,7 +111,7 @@ class _Tracer:
         start = initial & self._within(node, length)
         for bit in self.system.space.now.values():
             start &= ~bit if _meets(start, ~bit) else bit
-        run = Run(start, stem=length)
+        run = Lasso(start, stem=length)
         self._follow(node, length, run)
         return run
 
@@ -134,7 +134,7 @@ class _Tracer:
                 return self._within(node.parts[1], steps) | on_the_way
         return node.states
 
-    def _follow(self, node: _Node, steps: int, run: Run) -> None:
+    def _follow(self, node: _Node, steps: int, run: Lasso) -> None:
         match node.operator:
             case "and" | "or":
                 timed = (part for part in node.parts if part.operator or node.operator == "or")
@@ -150,7 +150,7 @@ class _Tracer:
             case "EG":
                 self._loop(run, node.states)
 
-    def _loop(self, run: Run, inside: Bdd) -> None:
+    def _loop(self, run: Lasso, inside: Bdd) -> None:
         """Walk on to a state that lies on a loop, and go round the shortest one through it."""
         while True:
             rings = [run.end]
@@ -165,7 +165,7 @@ class _Tracer:
         for ring in reversed(rings):
             self._step(run, ring)
 
-    def _step(self, run: Run, into: Bdd) -> None:
+    def _step(self, run: Lasso, into: Bdd) -> None:
         run.steps.append(self.system.pick(run.end, self.system.space.as_next(into), self.wishes(run.end)))
 
 

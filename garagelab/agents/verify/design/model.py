@@ -4,19 +4,19 @@ from collections.abc import Hashable, Iterator
 
 from garagelab.agents.bdi.formula import Formula
 from garagelab.agents.bdi.program import Atom, Declaration
-from garagelab.agents.verify.design.bits import Bits, Encoding, Remark, Truth
+from garagelab.agents.verify.design.bits import Bits, Encoding, Remark, Valuation
 from garagelab.agents.verify.design.order import MOTION
-from garagelab.agents.verify.design.outline import OPENING, Outline
+from garagelab.agents.verify.design.outline import OPENING, StateLayout
 from garagelab.agents.verify.design.plans import Acting
 from garagelab.agents.verify.design.rules import Settling
-from garagelab.agents.verify.design.system import Bdd, System
+from garagelab.agents.verify.design.system import Bdd, TransitionSystem
 from garagelab.world.errors import InputError
 
 
 class AgentModel:
     """The state is that at the end of a cycle. The initial one, before the first cycle, never comes back."""
 
-    def __init__(self, outline: Outline) -> None:
+    def __init__(self, outline: StateLayout) -> None:
         self.outline = outline
         self.encoding = encoding = Encoding(outline)
         self.space = space = encoding.space
@@ -38,9 +38,9 @@ class AgentModel:
         opening = encoding.state_bits(OPENING)
         initial = first_cycle & space.all(~value for bit, value in space.now.items() if bit not in opening)
         # Attempts include the cycles that the interpreter breaks off with an error.
-        self.attempts = self.system = System(space, initial, constraints)
+        self.attempts = self.system = TransitionSystem(space, initial, constraints)
         if not rules.completes.valid():
-            self.system = System(space, initial, [*constraints, rules.completes])
+            self.system = TransitionSystem(space, initial, [*constraints, rules.completes])
 
     def meaning(self, atom: Atom, bits: Bits | None = None) -> Bdd:
         bits = bits or self.space.now
@@ -59,9 +59,9 @@ class AgentModel:
         for before, after in zip(*percepts, strict=True):
             yield after.equals((state & before.true).satisfiable())
 
-    def _given(self, declared: Declaration, first_cycle: Bdd) -> Truth:
+    def _given(self, declared: Declaration, first_cycle: Bdd) -> Valuation:
         noted = self.encoding.note(self.space.now, declared.belief)
-        return Truth(
+        return Valuation(
             *(
                 noted.equals(v) | first_cycle if declared.value is v else noted.equals(v)
                 for v in (True, False)

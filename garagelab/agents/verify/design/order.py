@@ -6,14 +6,14 @@ import numpy as np
 
 from garagelab.agents.bdi.formula import Formula, atoms
 from garagelab.agents.bdi.program import Change, Declaration, literals
-from garagelab.agents.verify.design.outline import Outline
+from garagelab.agents.verify.design.outline import StateLayout
 
 MOTION = ("motion",)
 
 _PASSES = 6
 
 
-def arrange(outline: Outline) -> list[Hashable]:
+def arrange(outline: StateLayout) -> list[Hashable]:
     """Beliefs (by name), plans (by number), watched actions (by meaning) and `MOTION`, in order."""
     things: list[Hashable] = [*outline.beliefs, *range(len(outline.plans)), *outline.watched, MOTION]
     numbers = {thing: number for number, thing in enumerate(things)}
@@ -25,7 +25,7 @@ def arrange(outline: Outline) -> list[Hashable]:
     return [things[number] for number in _tighten(members, _spread(members))]
 
 
-def _ties(outline: Outline) -> Iterator[list[Hashable]]:
+def _ties(outline: StateLayout) -> Iterator[list[Hashable]]:
     for rule in outline.program.rules:
         read = [literal.belief for literal in literals(rule.condition)]
         yield [*read, *(change.belief for change in rule.then + rule.otherwise)]

@@ -6,7 +6,7 @@ from typing import Any
 
 from garagelab.agents.bdi.formula import atoms
 from garagelab.agents.bdi.phrasebook import Meaning, Phrasebook
-from garagelab.agents.bdi.program import Change, Plan, Program, Sentence, Step
+from garagelab.agents.bdi.program import AgentPlan, Change, Program, Sentence, Step
 from garagelab.world.errors import InputError, nearest_name
 
 OPENING = 0  # the number of the initial actions among the plans, as they act first
@@ -30,7 +30,7 @@ class Place:
         return self.meaning is not None and not self.meaning.traits.succeeds
 
 
-class Outline:
+class StateLayout:
     def __init__(self, program: Program, actions: Phrasebook[Any]) -> None:
         self.program = program
         self.plans = (program.opening(), *program.plans)
@@ -59,7 +59,7 @@ class Outline:
         if not meaning.traits.motion and meaning not in self.watched:
             self.watched.append(meaning)
 
-    def _places(self, plan: Plan) -> Iterator[Place]:
+    def _places(self, plan: AgentPlan) -> Iterator[Place]:
         steps = plan.steps + plan.on_failure
         rescue = len(plan.steps) if plan.on_failure else None
         for number, step in enumerate(steps):

@@ -4,7 +4,7 @@ from collections import defaultdict
 from itertools import cycle, product
 
 from garagelab.agents.bdi.program import Change
-from garagelab.agents.verify.design.bits import Encoding, Flaw, Remark, Truth, spoken, written
+from garagelab.agents.verify.design.bits import Encoding, Flaw, Remark, Valuation, spoken, written
 from garagelab.agents.verify.design.system import Bdd
 from garagelab.world.errors import InputError
 
@@ -16,13 +16,15 @@ _Firing = tuple[Change, Bdd]
 class Settling:
     """Rounds of all the rules together, from `beliefs`. `given` is what this cycle was told from outside."""
 
-    def __init__(self, encoding: Encoding, beliefs: dict[str, Truth], given: dict[str, Truth]) -> None:
+    def __init__(
+        self, encoding: Encoding, beliefs: dict[str, Valuation], given: dict[str, Valuation]
+    ) -> None:
         self._encoding, self._given, self._space = encoding, given, encoding.space
         self._start = self.beliefs = beliefs
         self.completes = self._space.true  # where the interpreter raises no error
         self._flaws: list[Remark] = []
         self._changes: list[tuple[Change, Bdd, Bdd, Bdd]] = []
-        self._concluded: dict[str, Truth] = {}
+        self._concluded: dict[str, Valuation] = {}
         seen = set()
         while (state := tuple(self.beliefs.values())) not in seen:
             seen.add(state)
@@ -72,7 +74,7 @@ class Settling:
             for up, down in product(by_value[True], by_value[False]):
                 self._find_conflict(belief, up, down)
         self._concluded = {
-            belief: Truth(*(self._space.any(fires for _, fires in by_value[v]) for v in (True, False)))
+            belief: Valuation(*(self._space.any(fires for _, fires in by_value[v]) for v in (True, False)))
             for belief, by_value in setters.items()
         }
         self.completes &= ~self._space.any(news.true & news.false for news in self._concluded.values())
@@ -96,7 +98,7 @@ class Settling:
         both = up[1] & down[1]
         if not both.satisfiable():
             return
-        earlier = self._concluded.get(belief, Truth(self._space.false, self._space.false))
+        earlier = self._concluded.get(belief, Valuation(self._space.false, self._space.false))
         first, second = sorted((up[0], down[0]), key=lambda change: change.line)
         text = f"this rule's {written(belief, second.value)} conflicts with"
         text += f" {written(belief, first.value)} on line {first.line}"

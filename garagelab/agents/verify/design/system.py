@@ -13,7 +13,7 @@ _MOST_NODES = 1 << 24  # about 400 MB if all are used; beyond it oxidd raises a 
 _CLUSTER_NODES = 2000  # constraints are joined until they have this many nodes
 
 
-class Space:
+class BitSpace:
     """Named bits, in BDD order. A state bit has a value now and next; an input is free in every step."""
 
     def __init__(self, bits: Sequence[Hashable], inputs: Iterable[Hashable] = ()) -> None:
@@ -48,7 +48,7 @@ class Space:
 
 
 @dataclass(frozen=True, slots=True)
-class Step:
+class TraceStep:
     """One step of a run."""
 
     values: Bdd  # of every bit: now, input and next
@@ -58,10 +58,10 @@ class Step:
         return (self.values & fact).satisfiable()
 
 
-class System:
+class TransitionSystem:
     """A step is whatever meets all the constraints, over the bits now, the inputs and the bits next."""
 
-    def __init__(self, space: Space, initial: Bdd, constraints: Iterable[Bdd]) -> None:
+    def __init__(self, space: BitSpace, initial: Bdd, constraints: Iterable[Bdd]) -> None:
         if not initial.satisfiable():
             raise ValueError("a system with no initial state would satisfy every formula")
         self.space, self.initial = space, initial
@@ -87,7 +87,7 @@ class System:
         """The reachable states that have one of these steps."""
         return self._product(steps, self._backward) & self.reachable
 
-    def pick(self, state: Bdd, steps: Bdd, wishes: Iterable[Bdd] = ()) -> Step:
+    def pick(self, state: Bdd, steps: Bdd, wishes: Iterable[Bdd] = ()) -> TraceStep:
         """One of these steps from a single state, which meets each wish in turn where it can."""
         space = self.space
         choice = reduce(Bdd.__and__, self._clusters, state & steps)
@@ -96,7 +96,7 @@ class System:
         for wish in (*wishes, *(~bit for bit in (*space.input.values(), *space.next.values()))):
             if (narrower := choice & wish).satisfiable():
                 choice = narrower
-        return Step(
+        return TraceStep(
             choice, space.as_now(choice.exists(space.all([*space.now.values(), *space.input.values()])))
         )
 
@@ -116,7 +116,7 @@ class System:
         return result
 
 
-def _cluster(space: Space, constraints: Iterable[Bdd]) -> list[Bdd]:
+def _cluster(space: BitSpace, constraints: Iterable[Bdd]) -> list[Bdd]:
     clusters = [space.true]
     for constraint in constraints:
         joined = clusters[-1] & constraint

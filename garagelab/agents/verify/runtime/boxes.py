@@ -16,7 +16,7 @@ _SHOWS_GEAR = 1.0  # m of path: the first step alone may lead back to a course t
 _SLACK = 0.005  # m, for the arcs of the corners between two poses, and speed changes within a step
 
 
-class Car(NamedTuple):
+class CheckedVehicle(NamedTuple):
     half_length: float
     half_width: float
     centre_offset: float
@@ -40,7 +40,9 @@ class Boxes(NamedTuple):
 
 
 @kernel
-def fill_boxes(poses: Floats, speed: float, target: float, car: Car, boxes: Boxes, row: int) -> None:
+def fill_boxes(
+    poses: Floats, speed: float, target: float, car: CheckedVehicle, boxes: Boxes, row: int
+) -> None:
     stations = np.zeros(len(poses))
     forward = 0.0
     for i in range(1, len(poses)):
@@ -80,7 +82,7 @@ def fill_boxes(poses: Floats, speed: float, target: float, car: Car, boxes: Boxe
 
 
 @kernel
-def _timing(speed: float, target: float, length: float, car: Car, steps: int) -> Floats:
+def _timing(speed: float, target: float, length: float, car: CheckedVehicle, steps: int) -> Floats:
     """Metres by each step: the present speed for the delay, then the target, and a stop at the path's end."""
     travelled = np.zeros(steps + 1)
     for step in range(steps):
@@ -95,7 +97,7 @@ def _timing(speed: float, target: float, length: float, car: Car, steps: int) ->
 
 @kernel
 def _centre(
-    poses: Floats, stations: Floats, index: int, station: float, gear: float, car: Car
+    poses: Floats, stations: Floats, index: int, station: float, gear: float, car: CheckedVehicle
 ) -> tuple[float, float, float, int]:
     """The middle of the car, its heading and the last pose passed. Past the end it goes straight on."""
     while index + 1 < len(poses) and stations[index + 1] <= station:

@@ -9,8 +9,8 @@ from itertools import accumulate
 import numpy as np
 
 from garagelab.agents.verify.runtime.behaviour import MODES, Behaviour, futures
-from garagelab.agents.verify.runtime.boxes import Boxes, Car
-from garagelab.agents.verify.runtime.encounters import HURRY_SHARE, Crowd, Findings, Plans, check_all
+from garagelab.agents.verify.runtime.boxes import Boxes, CheckedVehicle
+from garagelab.agents.verify.runtime.encounters import HURRY_SHARE, Crowd, EncounterRisks, Plans, check_all
 from garagelab.agents.verify.runtime.situation import KINDS, Candidate, Kind, Mover, RiskSettings
 from garagelab.world.garage.scenario import TOP_SPEED
 from garagelab.world.vehicle import Vehicle
@@ -29,7 +29,7 @@ class Risks:
     candidates: tuple[Candidate, ...] = field(repr=False)
     movers: tuple[Mover, ...] = field(repr=False)
     boxes: Boxes = field(repr=False)
-    findings: Findings = field(repr=False)
+    findings: EncounterRisks = field(repr=False)
 
 
 class RiskChecker:
@@ -49,14 +49,14 @@ class RiskChecker:
         self._clock = clock
         self._kinds = tuple(futures(self.behaviours[kind], self.settings.ticks) for kind in KINDS)
         size = (vehicle.length / 2, vehicle.width / 2, vehicle.centre_offset)
-        self._car = Car(*size, vehicle.max_acceleration, vehicle.max_braking, vehicle.delay)
+        self._car = CheckedVehicle(*size, vehicle.max_acceleration, vehicle.max_braking, vehicle.delay)
         self.check([], [])  # compiles now, so that the first cycle is not late
 
     def check(self, candidates: Sequence[Candidate], movers: Sequence[Mover]) -> Risks:
         started, settings = self._clock(), self.settings
         pairs = (len(candidates), len(movers))
         boxes = Boxes(*np.zeros((len(Boxes._fields), len(candidates), settings.ticks)))
-        findings = Findings(np.ones(pairs), np.zeros(pairs, bool), np.zeros((*pairs, len(MODES), 2)))
+        findings = EncounterRisks(np.ones(pairs), np.zeros(pairs, bool), np.zeros((*pairs, len(MODES), 2)))
         plans, margins = _plans(candidates), (settings.margin, settings.beside)
         work = check_all(
             plans, crowd_of(movers), self._car, margins, self._kinds, settings.budget, boxes, findings

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from garagelab.agents.verify.runtime.behaviour import HURRIED, LEFT, MODES, RIGHT, SLOWED, TRACKED, Futures
-from garagelab.agents.verify.runtime.boxes import Boxes, Car, fill_boxes
+from garagelab.agents.verify.runtime.boxes import Boxes, CheckedVehicle, fill_boxes
 from garagelab.agents.verify.runtime.situation import TICK
 from garagelab.agents.verify.runtime.solver import max_reach
 from garagelab.world.geometry import Bools, Floats, Ints
@@ -44,7 +44,7 @@ class Crowd(NamedTuple):
     top_speed: Floats
 
 
-class Findings(NamedTuple):
+class EncounterRisks(NamedTuple):
     """By candidate and mover."""
 
     pmax: Floats  # left as it is where a number is not finite or the budget runs out
@@ -56,12 +56,12 @@ class Findings(NamedTuple):
 def check_all(
     plans: Plans,
     crowd: Crowd,
-    car: Car,
+    car: CheckedVehicle,
     margins: tuple[float, float],
     kinds: tuple[Futures, ...],
     budget: int,
     boxes: Boxes,
-    findings: Findings,
+    findings: EncounterRisks,
 ) -> int:
     """Fill `boxes` and `findings`, and return the work done: over `budget` if it was cut short."""
     work = 0

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 from garagelab.garage_gen.plans.lanelet.aisle_lines import CLEAR, WIDTH, sketch
 from garagelab.garage_gen.plans.lanelet.facing import Faced
 from garagelab.garage_gen.plans.lanelet.lines import STEP, Line, Shape, line_of, reach, shape_of, spots, unit
-from garagelab.garage_gen.plans.lanelet.web import Link, Pair, Web
+from garagelab.garage_gen.plans.lanelet.web import LaneLink, Pair, Web
 from garagelab.world.geometry import Bools, Ints
 
 _SERVED = 3.5  # m from a lane's edge to a point just outside a bay
@@ -65,7 +65,7 @@ def lay_aisles(
     for a, b in kept:
         middle, across = np.full(2, (points[a] + points[b]) / 2), 1j * unit(points[b] - points[a])
         width = 2 * reach(obstacles, middle, np.array([across, -across]), WIDTH / 2).min()
-        web.join(nodes[a], nodes[b], Link(max(float(width), 2 * CLEAR), two_way=True, fixed=True))
+        web.join(nodes[a], nodes[b], LaneLink(max(float(width), 2 * CLEAR), two_way=True, fixed=True))
 
 
 def _noded(lines: list[Shape]) -> tuple[Line, Ints]:

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from garagelab.garage_gen.plans.lanelet.facing import Faced
-from garagelab.garage_gen.plans.lanelet.gates import Opening
+from garagelab.garage_gen.plans.lanelet.gates import GateOpening
 from garagelab.garage_gen.plans.lanelet.lines import Shape, shape_of, xy
 from garagelab.garage_gen.plans.lanelet.walls import THICKNESS, pieces
 from garagelab.garage_gen.plans.lanelet.web import Web
@@ -20,7 +20,7 @@ _WAY_OUT = 12.0  # m past a gate, within which the wall has an opening
 
 @np.errstate(divide="ignore", invalid="ignore")  # GEOS sets these off on some mitred corners
 def outer_wall(
-    web: Web, bays: list[Faced], lots: list[Shape], openings: list[Opening], solids: shapely.STRtree
+    web: Web, bays: list[Faced], lots: list[Shape], openings: list[GateOpening], solids: shapely.STRtree
 ) -> list[shapely.Polygon]:
     """Round the lanes, bays and lots, if the solids stand along less than half of their edge."""
     floor = shapely.union_all([*_lanes(web), *map(_with_apron, bays), *lots])
@@ -53,7 +53,7 @@ def _without_islets(part: shapely.Polygon) -> Shape:
     return shapely.make_valid(shapely.Polygon(part.exterior, islands))
 
 
-def _ways_out(web: Web, openings: list[Opening]) -> list[Shape]:
+def _ways_out(web: Web, openings: list[GateOpening]) -> list[Shape]:
     """Strips from the gates at the ends of roads, outwards."""
     near, strips = web.neighbours(), list[Shape]()
     for opening in (each for each in openings if len(near[each.node]) == 1):

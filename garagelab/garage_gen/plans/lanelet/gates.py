@@ -26,7 +26,7 @@ _RUN_UP = 20  # steps from an entrance to the first bay, where there is a choice
 _MOST_TRIED = 200  # ends of roads
 
 
-class Opening(NamedTuple):
+class GateOpening(NamedTuple):
     kind: Literal["entrance", "exit"]
     node: int
     direction: complex
@@ -45,7 +45,7 @@ class Opening(NamedTuple):
         return Gate(kind=self.kind, polygon=corners(self.stall(web).ring()), node=number, heading=heading)
 
 
-def tagged_openings(features: list[Feature], web: Web, mouths: Line, notes: Notes) -> list[Opening]:
+def tagged_openings(features: list[Feature], web: Web, mouths: Line, notes: Notes) -> list[GateOpening]:
     pairs, near, tree, openings = list(web.links), web.neighbours(), shapely.STRtree(web.shapes()), []
     for feature in features:
         if feature.kind not in ("entrance", "exit"):
@@ -64,13 +64,13 @@ def tagged_openings(features: list[Feature], web: Web, mouths: Line, notes: Note
             direction *= 1 if ((drawn if along else inward) / direction).real > 0 else -1
         size = (abs(drawn), feature.width) if along and feature.width else (_LENGTH, link.width)
         node = web.pin(pair, complex(foot.x, foot.y), near)
-        openings.append(Opening("exit" if feature.kind == "exit" else "entrance", node, direction, *size))
+        openings.append(GateOpening("exit" if feature.kind == "exit" else "entrance", node, direction, *size))
     return openings
 
 
 def choose_entrance(
-    web: Web, mouths: Line, tagged: list[Opening], obstacles: shapely.STRtree, notes: Notes
-) -> Opening | None:
+    web: Web, mouths: Line, tagged: list[GateOpening], obstacles: shapely.STRtree, notes: Notes
+) -> GateOpening | None:
     """Of those that lead to the most bays: a tagged one, or else the end of a road. None if no car fits."""
     near, onward = web.neighbours(), web.onward()
     nodes = sorted(near)
@@ -105,7 +105,7 @@ def choose_entrance(
 
     for node in sorted({*ends, *others}, key=merit, reverse=True):
         following = onward[node][0]
-        opening = Opening(
+        opening = GateOpening(
             "entrance", node, web.direction(node, following), _LENGTH, web.link(node, following).width
         )
         if fitted := _fitted(opening, web, onward, obstacles, least=2 * (node in ends)):
@@ -128,7 +128,7 @@ def _steps_to(targets: Iterable[int], onward: dict[int, list[int]]) -> dict[int,
     return steps
 
 
-def choose_exits(web: Web, mouths: Line, entrance: Opening, notes: Notes) -> list[Opening]:
+def choose_exits(web: Web, mouths: Line, entrance: GateOpening, notes: Notes) -> list[GateOpening]:
     """The ends of one-way roads that lead away. With none, cars leave where they came in."""
     near, onward, bays = web.neighbours(), web.onward(), KDTree(xy(mouths))
     ends = [n for n in sorted(near) if len(near[n]) == 1 and not onward[n]]
@@ -138,7 +138,7 @@ def choose_exits(web: Web, mouths: Line, entrance: Opening, notes: Notes) -> lis
     for node in leading_away or ([] if way_back else ends[:1]):
         before = near[node][0]
         exits.append(
-            Opening("exit", node, web.direction(before, node), _LENGTH, web.link(before, node).width)
+            GateOpening("exit", node, web.direction(before, node), _LENGTH, web.link(before, node).width)
         )
     where = "at the end of a one-way road that leads away" if exits else "by the entrance"
     notes.assume(f"The map marks no exit that can be reached. Cars leave {where}.")
@@ -146,8 +146,8 @@ def choose_exits(web: Web, mouths: Line, entrance: Opening, notes: Notes) -> lis
 
 
 def _fitted(
-    opening: Opening, web: Web, onward: dict[int, list[int]], obstacles: shapely.STRtree, least: int = 0
-) -> Opening | None:
+    opening: GateOpening, web: Web, onward: dict[int, list[int]], obstacles: shapely.STRtree, least: int = 0
+) -> GateOpening | None:
     """Moved along its lane, by `least` steps or more, until a car fits in it."""
     for step in range(_SEARCH):
         car = opening._replace(length=_CAR[0], width=_CAR[1]).stall(web).shape()
@@ -177,7 +177,7 @@ def trim_dead_ends(web: Web, stops: set[int], obstacles: shapely.STRtree) -> Non
     web.keep(near.keys() - gone)
 
 
-def trim_behind(web: Web, opening: Opening) -> None:
+def trim_behind(web: Web, opening: GateOpening) -> None:
     """Drop a dead end that lies within a gate, on its outer side."""
     near = web.neighbours()
     for first in near[opening.node]:

@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 
 from garagelab.garage_gen.plans.lanelet.lines import evenly, groups, length, shape_of, turn, unit, xy
-from garagelab.garage_gen.plans.lanelet.roads import Road
+from garagelab.garage_gen.plans.lanelet.roads import MapRoad
 
 _FORK = math.radians(60)  # between roads that leave a node on the same side
 _CORNER = (math.radians(45), math.radians(135))
@@ -27,7 +27,7 @@ class _End(NamedTuple):
     direction: complex  # into the road
 
 
-def simplify_junctions(roads: list[Road], places: list[complex]) -> list[Road]:
+def simplify_junctions(roads: list[MapRoad], places: list[complex]) -> list[MapRoad]:
     """Adds the new nodes to `places`."""
     ends: dict[int, list[_End]] = defaultdict(list)
     for index, road in enumerate(roads):
@@ -49,14 +49,14 @@ def simplify_junctions(roads: list[Road], places: list[complex]) -> list[Road]:
     return simple
 
 
-def _is_corner(road: Road) -> bool:
+def _is_corner(road: MapRoad) -> bool:
     bend = abs(turn(road.line[1] - road.line[0], road.line[-1] - road.line[-2]))
     return road.two_way and _CORNER[0] < bend < _CORNER[1]
 
 
 def _star(
-    members: list[int], roads: list[Road], ends: dict[int, list[_End]], places: list[complex]
-) -> list[Road]:
+    members: list[int], roads: list[MapRoad], ends: dict[int, list[_End]], places: list[complex]
+) -> list[MapRoad]:
     """Straight lanes from where the curves end to where their roads would cross; none if that is no fit."""
     nodes = sorted({node for index in members for node in (roads[index].start, roads[index].end)})
     inward, widths, comes, goes = [], [], [], []
@@ -85,5 +85,5 @@ def _star(
     for node, width, come, go in zip(nodes, widths, comes, goes, strict=True):
         start, end = (node, len(places) - 1) if come else (len(places) - 1, node)
         line = evenly(np.array([places[start], places[end]]))
-        arms.append(Road(start, end, line, np.full(len(line), width), come and go, area, fixed=True))
+        arms.append(MapRoad(start, end, line, np.full(len(line), width), come and go, area, fixed=True))
     return arms

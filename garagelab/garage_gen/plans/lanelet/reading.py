@@ -13,7 +13,7 @@ from garagelab.garage_gen.plans.lanelet.enclosing import outer_wall
 from garagelab.garage_gen.plans.lanelet.facing import Faced, face_bays, rows_of
 from garagelab.garage_gen.plans.lanelet.features import Feature, find_features
 from garagelab.garage_gen.plans.lanelet.gates import (
-    Opening,
+    GateOpening,
     choose_entrance,
     choose_exits,
     tagged_openings,
@@ -94,7 +94,7 @@ def _connect(
     floor: Shape,
     path: Path,
     notes: Notes,
-) -> list[Opening]:
+) -> list[GateOpening]:
     """Keep the lanes that an entrance leads to, add some for the bays that they miss, and give the gates."""
     mouths, missed = np.array([each.mouth + each.outward for each in bays]), 0
     shapely.prepare(floor)

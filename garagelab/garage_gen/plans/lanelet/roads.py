@@ -29,7 +29,7 @@ _TURNING_PLACE = 25.0  # m; a shorter lanelet that ends where it began only turn
 
 
 @dataclass(frozen=True, slots=True)
-class Road:
+class MapRoad:
     start: int
     end: int
     line: Line
@@ -39,7 +39,7 @@ class Road:
     fixed: bool = False  # see `Link`
 
 
-def find_roads(lanelets: list[Feature], solids: shapely.STRtree) -> tuple[list[Road], list[complex]]:
+def find_roads(lanelets: list[Feature], solids: shapely.STRtree) -> tuple[list[MapRoad], list[complex]]:
     """The roads, and the places of their nodes."""
     roads = [_between(f.lines, 2 * n, is_two_way(f.element), f.shape) for n, f in enumerate(lanelets)]
     ends = np.array([road.line[[0, -1]] for road in roads]).ravel()
@@ -62,18 +62,18 @@ def find_roads(lanelets: list[Feature], solids: shapely.STRtree) -> tuple[list[R
     return [road for road in joined if road.start != road.end or length(road.line) > _TURNING_PLACE], places
 
 
-def _between(bounds: tuple[Line, ...], start: int, two_way: bool, area: Shape) -> Road:
+def _between(bounds: tuple[Line, ...], start: int, two_way: bool, area: Shape) -> MapRoad:
     left, right = bounds
     count = 2 * round(max(length(left), length(right)) / STEP) + 2
     line = evenly((evenly(left, count) + evenly(right, count)) / 2)
     points = spots(line)
     widths = shapely.distance(points, shape_of(left)) + shapely.distance(points, shape_of(right))
-    return Road(start, start + 1, line, np.asarray(widths), two_way, area)
+    return MapRoad(start, start + 1, line, np.asarray(widths), two_way, area)
 
 
 def _opposites(
-    lanelets: list[Feature], roads: list[Road], solids: shapely.STRtree
-) -> list[tuple[int, int, Road]]:
+    lanelets: list[Feature], roads: list[MapRoad], solids: shapely.STRtree
+) -> list[tuple[int, int, MapRoad]]:
     """Pairs that run opposite ways, on top of each other or side by side, and the road that each makes."""
     # For each lanelet: its centre line, its left bound and its right one, as five points.
     marks = np.array(
@@ -99,7 +99,7 @@ def _opposites(
     return found
 
 
-def _reaching(road: Road, start: int, end: int, places: list[complex]) -> Road:
+def _reaching(road: MapRoad, start: int, end: int, places: list[complex]) -> MapRoad:
     along = stations(road.line)
     over = max(min(_BLEND, along[-1]), 1e-9)
     first, last = np.clip(1 - along / over, 0, 1), np.clip(1 - (along[-1] - along) / over, 0, 1)

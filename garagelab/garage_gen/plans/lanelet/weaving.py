@@ -10,7 +10,7 @@ from garagelab.garage_gen.plans.lanelet.junctions import simplify_junctions
 from garagelab.garage_gen.plans.lanelet.lines import Shape, essential, evenly, line_of, shape_of, xy
 from garagelab.garage_gen.plans.lanelet.notes import Notes
 from garagelab.garage_gen.plans.lanelet.roads import find_roads
-from garagelab.garage_gen.plans.lanelet.web import Link, Web
+from garagelab.garage_gen.plans.lanelet.web import LaneLink, Web
 
 NARROWEST = 2.6  # m; a lanelet is a guide, and some are drawn narrower than a car needs
 
@@ -31,7 +31,7 @@ def weave(lanelets: list[Feature], solids: shapely.STRtree, region: Shape, notes
             road.end,
             road.line,
             np.maximum(road.widths, NARROWEST),
-            Link(0, road.two_way, road.fixed),
+            LaneLink(0, road.two_way, road.fixed),
         )
     web.keep(set(np.flatnonzero(shapely.contains_xy(region, *xy(web.points).T)).tolist()))
     narrow = sum(bool(np.median(road.widths) < NARROWEST) for road in roads)

@@ -21,7 +21,7 @@ _TOLERANCE = 0.04  # m by which a lane of the finished graph may miss the points
 _WIDTH_TOLERANCE = 0.6  # m, the same for its width
 
 
-class Link(NamedTuple):
+class LaneLink(NamedTuple):
     width: float
     two_way: bool
     fixed: bool = False  # it leads to a corner, which drivers round by themselves
@@ -30,34 +30,34 @@ class Link(NamedTuple):
 class Web:
     def __init__(self) -> None:
         self.points: list[complex] = []
-        self.links: dict[Pair, Link] = {}
+        self.links: dict[Pair, LaneLink] = {}
 
     @classmethod
     def of(cls, graph: LaneGraph) -> "Web":
         web = cls()
         web.points = [complex(*node) for node in graph.nodes]
         for lane in graph.edges:
-            web.join(lane.start, lane.end, Link(lane.width, not lane.one_way))
+            web.join(lane.start, lane.end, LaneLink(lane.width, not lane.one_way))
         return web
 
     def add(self, point: complex) -> int:
         self.points.append(complex(point))
         return len(self.points) - 1
 
-    def join(self, start: int, end: int, link: Link) -> None:
+    def join(self, start: int, end: int, link: LaneLink) -> None:
         if (end, start) in self.links:
             self.links[end, start] = self.links[end, start]._replace(two_way=True)
         elif start != end:
             self.links.setdefault((start, end), link)
 
-    def lay(self, start: int, end: int, line: Line, widths: Floats | float, like: Link) -> None:
+    def lay(self, start: int, end: int, line: Line, widths: Floats | float, like: LaneLink) -> None:
         """A lane between two nodes by way of the line's inner points. `widths` are those at its points."""
         nodes = [start, *map(self.add, line[1:-1]), end]
         each = np.broadcast_to(widths, len(line))
         for pair, width in zip(pairwise(nodes), np.minimum(each[:-1], each[1:]).tolist(), strict=True):
             self.join(*pair, like._replace(width=width))
 
-    def link(self, one: int, other: int) -> Link:
+    def link(self, one: int, other: int) -> LaneLink:
         return self.links.get((one, other)) or self.links[other, one]
 
     def line(self, nodes: Iterable[int]) -> Line:

@@ -21,7 +21,7 @@ _RADIUS_SHARE = 0.92  # of a vehicle's length: its turning radius
 _LEAST_HAVEN = 2.5  # m
 
 
-class Rail(NamedTuple):
+class RouteLine(NamedTuple):
     poses: Floats  # (n, 3) of the rear axle, `POSES_A_METRE` to the metre; a closed one ends as it starts
     junction_room: Floats  # m from the vehicle's centre to the nearest junction or corner
 
@@ -49,7 +49,7 @@ def route_problem(graph: LaneGraph, route: Sequence[int]) -> str | None:
     return None
 
 
-def build_rail(graph: LaneGraph, route: Sequence[int], length: float) -> Rail:
+def build_rail(graph: LaneGraph, route: Sequence[int], length: float) -> RouteLine:
     """The rail along a route, for a vehicle of this length."""
     closed = route[0] == route[-1]
     nodes = [*route, *route[1:]] if closed else route
@@ -60,13 +60,13 @@ def build_rail(graph: LaneGraph, route: Sequence[int], length: float) -> Rail:
     # A lap is a whole number of nominal metres, so that every lap has its havens at the same stations.
     wanted = np.linspace(0.0, stations[-1], max(round(stations[-1]), 1) * POSES_A_METRE + 1)
     poses = np.column_stack([np.interp(wanted, stations, column) for column in line.T])
-    centres = Rail(poses, wanted).centres(length)
+    centres = RouteLine(poses, wanted).centres(length)
     room = np.full(len(poses), 2 * JUNCTION_ROOM)
     two_way = {node for lane in graph.edges if not lane.one_way for node in (lane.start, lane.end)}
     for node in junctions(graph):
         spare = 0.0 if node in two_way else _NO_ONCOMING
         room = np.minimum(room, np.hypot(*(centres - graph.nodes[node]).T) + spare)
-    return Rail(poses, room)
+    return RouteLine(poses, room)
 
 
 def junctions(graph: LaneGraph) -> list[int]:

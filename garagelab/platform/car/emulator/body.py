@@ -9,7 +9,7 @@ from garagelab.world.vehicle import Vehicle
 TICK = 0.02  # s
 
 
-class Body:
+class EmulatedBody:
     def __init__(self, vehicle: Vehicle, start: Pose) -> None:
         self.pose, self.speed, self.steer = start, 0.0, 0.0
         self.acceleration = self.steer_rate = 0.0

@@ -8,9 +8,9 @@ from typing import Literal
 import can
 import numpy as np
 
-from garagelab.platform.car.emulator.body import TICK, Body
+from garagelab.platform.car.emulator.body import TICK, EmulatedBody
 from garagelab.platform.car.emulator.controllers import INTERNAL, Cab, Steering, Traction
-from garagelab.platform.car.frames import Packer, Unpacker
+from garagelab.platform.car.frames import FramePacker, Unpacker
 from garagelab.platform.car.wiring import load_wiring
 from garagelab.world.files.reading import shipped
 from garagelab.world.geometry import Pose
@@ -46,10 +46,10 @@ class Drivetrain:
 
     def __init__(self, vehicle: Vehicle, start: Pose, cab: Cab, watchdog: float = 0.1, seed: int = 0) -> None:
         wiring = load_wiring(shipped("assets/dbc")["tata-ace"], shipped("configs/signal_maps")["tata-ace"])
-        self.body, self.cab = Body(vehicle, start), cab
+        self.body, self.cab = EmulatedBody(vehicle, start), cab
         self.traction, self.steering = Traction(watchdog), Steering(watchdog)
         self.braking = False  # whether the last command demanded zero speed and the brake
-        self._packer, self._unpacker = Packer(wiring), Unpacker(wiring, wiring.commands)
+        self._packer, self._unpacker = FramePacker(wiring), Unpacker(wiring, wiring.commands)
         self._reports, self._ratio = wiring.feedback, wiring.map.steering_ratio or math.nan
         self._nominal = wiring.map.si("rpm")
         scale, self._zero = (

@@ -2,8 +2,8 @@
 
 import math
 
-from garagelab.platform.embedded.actors.cast import MOTORIST, TIMED_VEHICLE, WANDERER
 from garagelab.platform.embedded.actors.rails import shape_at
+from garagelab.platform.embedded.actors.table import MOTORIST, TIMED_VEHICLE, WANDERER
 from garagelab.platform.embedded.actors.zones import (
     PERSON,
     PUNCTUAL_PERSON,

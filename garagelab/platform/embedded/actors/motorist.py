@@ -8,7 +8,6 @@ meet where they cannot pass. The car reserves nothing, so they give it a wide be
 import math
 
 from garagelab.garage_gen.scenarios.traffic.routes import POSES_A_METRE
-from garagelab.platform.embedded.actors.cast import MOTORIST
 from garagelab.platform.embedded.actors.rails import (
     advance,
     move_to,
@@ -19,6 +18,7 @@ from garagelab.platform.embedded.actors.rails import (
     shape_at,
     stopping_distance,
 )
+from garagelab.platform.embedded.actors.table import MOTORIST
 from garagelab.platform.embedded.actors.zones import (
     CAR,
     PEOPLE,

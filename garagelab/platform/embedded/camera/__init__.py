@@ -2,7 +2,7 @@
 
 from garagelab.platform.embedded.camera.records import Capture, Label, SceneObject
 from garagelab.platform.embedded.camera.renderer import Renderer
-from garagelab.platform.embedded.camera.stage import CAR_COLOUR
+from garagelab.platform.embedded.camera.scene import CAR_COLOUR
 from garagelab.world.sensors.camera import Camera
 from garagelab.world.sensors.camera_model import HiddenPart
 

@@ -59,7 +59,7 @@ def _device() -> int:
     return int(_library().rtcNewDevice(b"threads=1"))
 
 
-class Scene:
+class RayScene:
     """Either one mesh, or instances of scenes that hold one."""
 
     def __init__(self, mesh: Mesh | None = None) -> None:
@@ -79,7 +79,7 @@ class Scene:
             self._rtc.rtcCommitGeometry(geometry)
             self.commit()
 
-    def add(self, shape: "Scene", layer: int) -> None:
+    def add(self, shape: "RayScene", layer: int) -> None:
         """Add an instance, which only rays that ask for its layer meet. It has yet to be placed."""
         self._rtc.rtcSetGeometryInstancedScene(self._attach(_INSTANCE, layer), shape._handle)
 

@@ -23,7 +23,7 @@ _CUT = np.array([[0.2], [0.21], [0.22]], np.float32)  # the tops of walls and pi
 _CUT_SURFACE = np.iinfo(np.int32).min
 
 
-class Style(NamedTuple):
+class PictureStyle(NamedTuple):
     """What a picture leaves out, and what shows where there is nothing; 0.18 is mid-grey."""
 
     hidden: int  # layers, which still cast shadows and show in reflections
@@ -31,15 +31,15 @@ class Style(NamedTuple):
     cut_at: float = math.inf  # m, the height of a ceiling that is looked through
 
 
-INDOORS = Style(0, (1.1, 1.3, 1.6))  # daylight, through a gate
-NO_BUILDING = Style(STRUCTURE | ROOF, (MID_GREY, MID_GREY, MID_GREY))
-CUT_AWAY = Style(ROOF, (0.012, 0.015, 0.02))
+INDOORS = PictureStyle(0, (1.1, 1.3, 1.6))  # daylight, through a gate
+NO_BUILDING = PictureStyle(STRUCTURE | ROOF, (MID_GREY, MID_GREY, MID_GREY))
+CUT_AWAY = PictureStyle(ROOF, (0.012, 0.015, 0.02))
 
 
 class Shot:
     """What the camera sees from one place. `parts` and `depth` are those at the middle of each pixel."""
 
-    def __init__(self, view: View, tracer: Tracer, lighting: Lighting, style: Style) -> None:
+    def __init__(self, view: View, tracer: Tracer, lighting: Lighting, style: PictureStyle) -> None:
         self._view, self._tracer, self._lighting, self._style = view, tracer, lighting, style
         camera, forward = view.camera, view.axes()[0].astype(np.float32)
         self._probes = Probes(camera, self._trace, tracer, lighting)

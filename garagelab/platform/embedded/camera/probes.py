@@ -8,7 +8,7 @@ import numpy as np
 from garagelab.platform.embedded.camera.lighting import Lighting
 from garagelab.platform.embedded.camera.probe_kernel import PROBE, VALUES, share
 from garagelab.platform.embedded.camera.ray_kernel import Hits
-from garagelab.platform.embedded.camera.shading import Surroundings, sheen
+from garagelab.platform.embedded.camera.shading import AmbientLight, sheen
 from garagelab.platform.embedded.camera.surroundings import lit_share, open_share
 from garagelab.platform.embedded.camera.tracing import Tracer
 from garagelab.platform.embedded.camera.vectors import Singles
@@ -47,11 +47,11 @@ class Probes:
         for radius in _BLURS:
             listed["values"] = self._mean(grid.reshape(2, -1), radius, position, normal, listed["distance"]).T
 
-    def around(self, hits: Hits, places: Singles) -> Surroundings:
+    def around(self, hits: Hits, places: Singles) -> AmbientLight:
         last = np.array(self._probes.shape[::-1], np.float32)[:, None] - 1
         among = np.minimum(np.maximum(places / _SPACING - 0.5, 0), last)
         values = self._mean(among, 1.0, hits.position, hits.normal, hits.distance)
-        return Surroundings(values[0], values[1], values[2:])
+        return AmbientLight(values[0], values[1], values[2:])
 
     def _mean(
         self, places: Singles, radius: float, position: Singles, normal: Singles, distance: Singles

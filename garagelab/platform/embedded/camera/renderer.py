@@ -11,7 +11,7 @@ from garagelab.platform.embedded.camera.labels import LIT_POINTS, silhouette
 from garagelab.platform.embedded.camera.lens import View
 from garagelab.platform.embedded.camera.picture import CUT_AWAY, INDOORS, NO_BUILDING, Shot
 from garagelab.platform.embedded.camera.records import Capture, Label, SceneObject
-from garagelab.platform.embedded.camera.stage import Stage
+from garagelab.platform.embedded.camera.scene import RenderScene
 from garagelab.platform.embedded.camera.surroundings import meter
 from garagelab.platform.embedded.camera.vectors import Singles
 from garagelab.world.errors import InputError
@@ -47,7 +47,7 @@ class Renderer:
             ),
         )
         self._garage, self._vehicle, self._background = scenario.garage, vehicle, background
-        self._stage = Stage(scenario, vehicle)
+        self._stage = RenderScene(scenario, vehicle)
 
     def capture(self, camera: Camera, truth: Truth, seed: int = 0, show_car: bool = False) -> Capture:
         """Colour, depth and instances from a camera on the driven car. `seed` sets the sensor's noise."""

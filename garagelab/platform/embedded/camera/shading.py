@@ -23,13 +23,13 @@ _SPREAD = np.maximum(_ROUGHNESS**2, _LAMP_BLUR) ** 2
 _BOUNCE_COLOUR = (0.96, 1.0, 1.04)
 
 
-class Surroundings(NamedTuple):
+class AmbientLight(NamedTuple):
     lit: Singles  # share of the lamps' light that arrives
     open: Singles  # share of the bounced light that arrives
     sheen: Singles  # cd/m² (3, n) that a rough gloss reflects
 
 
-def luminance(hits: Hits, rays: Singles, around: Surroundings, tracer: Tracer, lighting: Lighting) -> Singles:
+def luminance(hits: Hits, rays: Singles, around: AmbientLight, tracer: Tracer, lighting: Lighting) -> Singles:
     material = hits.material.astype(np.intp)
     roughness, blotches = _ROUGHNESS[material], 1 + _GRAIN[material] * grain(hits)
     light = lighting.on(hits.position, hits.normal, rays, _SPREAD[material])

@@ -9,7 +9,7 @@ import numpy as np
 from garagelab.garage_gen.scene.materials import MATERIALS, linear
 from garagelab.garage_gen.scene.mesh import Mesh
 from garagelab.garage_gen.scene.parts import Part
-from garagelab.platform.embedded.camera.embree import Scene
+from garagelab.platform.embedded.camera.embree import RayScene
 from garagelab.platform.embedded.camera.ray_kernel import FACE, PART, Found, Hits, describe
 from garagelab.platform.embedded.camera.vectors import Records, Singles
 from garagelab.world.geometry import Bools, Floats, Pose
@@ -22,7 +22,7 @@ _COLOURS = np.array([linear(material.colour or "#ffffff") for material in MATERI
 
 
 class _Shape(NamedTuple):
-    scene: Scene
+    scene: RayScene
     faces: Records
 
 
@@ -34,7 +34,7 @@ def _shape(mesh: Mesh) -> _Shape:
         faces = np.empty(len(mesh.faces), FACE)
         faces["normals"], faces["material"] = mesh.normals[mesh.faces], mesh.materials
         faces["colour"], faces["tinted"] = _COLOURS[mesh.materials], _TINTED[mesh.materials]
-        _shapes[mesh] = _Shape(Scene(mesh), faces)
+        _shapes[mesh] = _Shape(RayScene(mesh), faces)
     return _shapes[mesh]
 
 
@@ -50,7 +50,7 @@ class Tracer:
         self._looks = np.empty(len(parts), PART)
         self._looks["first_face"] = [starts[part.mesh] for part in parts]
         self._looks["colour"] = [linear(part.colour) for part in parts]
-        self._scene = Scene()
+        self._scene = RayScene()
         for index, (part, layer) in enumerate(zip(parts, layers, strict=True)):
             self._scene.add(_shape(part.mesh).scene, layer)
             self._place(index)

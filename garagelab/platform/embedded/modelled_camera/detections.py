@@ -6,9 +6,9 @@ from operator import itemgetter
 
 import numpy as np
 
-from garagelab.platform.embedded.modelled_camera.draw_kernel import DRAWS, Memory, Tables, draw
+from garagelab.platform.embedded.modelled_camera.draw_kernel import DRAWS, ChanceTables, Memory, draw
 from garagelab.platform.embedded.modelled_camera.records import FOUND
-from garagelab.platform.embedded.modelled_camera.sights import Lens, Onlooker
+from garagelab.platform.embedded.modelled_camera.sights import KernelCamera, Onlooker
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.jit import Pinned
 from garagelab.world.protocols import Truth
@@ -32,7 +32,7 @@ class ModelledCameras:
     ) -> None:
         self._onlooker, objects = Onlooker(scenario, vehicle), len(scenario.parked) + len(scenario.actors)
         self._cameras = {
-            name: _Camera(_tables(model, camera), Lens(camera, vehicle), objects, seed, name)
+            name: _Camera(_tables(model, camera), KernelCamera(camera, vehicle), objects, seed, name)
             for name, camera in cameras.items()
         }
 
@@ -47,7 +47,7 @@ class ModelledCameras:
 class _Camera:
     """Remembers its luck with each object, which changes only as that object moves relative to it."""
 
-    def __init__(self, tables: Tables, lens: Lens, objects: int, seed: int, name: str) -> None:
+    def __init__(self, tables: ChanceTables, lens: KernelCamera, objects: int, seed: int, name: str) -> None:
         self._tables, self._lens, self._found = tables, lens, np.zeros(objects, FOUND)
         self._random = np.random.default_rng([seed, _STREAM, zlib.crc32(name.encode())])
         self._memory = Memory(self._random.standard_normal((objects, DRAWS)), np.zeros((objects, 2)))
@@ -64,8 +64,8 @@ class _Camera:
         ]
 
 
-def _tables(model: CameraModel, camera: Camera) -> Tables:
-    return Tables(
+def _tables(model: CameraModel, camera: Camera) -> ChanceTables:
+    return ChanceTables(
         chances=model.table(),
         visible=np.array(model.visible),
         distance=np.array(model.distance) * camera.focal_length / model.camera.focal_length,

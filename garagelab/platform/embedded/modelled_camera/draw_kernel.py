@@ -10,7 +10,7 @@ from garagelab.world.jit import kernel, subroutine
 DRAWS = 5  # for each object: whether it is found, and the errors of its box's four sides
 
 
-class Tables(NamedTuple):
+class ChanceTables(NamedTuple):
     """A camera model, for one camera."""
 
     chances: Floats  # (kind, part, visible, distance, lux)
@@ -32,7 +32,7 @@ class Memory(NamedTuple):
 
 
 @kernel
-def draw(tables: Tables, sights: Records, normals: Floats, memory: Memory, found: Records) -> int:
+def draw(tables: ChanceTables, sights: Records, normals: Floats, memory: Memory, found: Records) -> int:
     """Fill `found` and return how many. `normals` are standard normal numbers (sights, 2, DRAWS)."""
     count, lasting, passing = 0, math.sqrt(tables.share), math.sqrt(1 - tables.share)
     bands, quantiles = tables.confidences.shape[1], tables.confidences.shape[2]
@@ -61,7 +61,7 @@ def draw(tables: Tables, sights: Records, normals: Floats, memory: Memory, found
 
 
 @subroutine
-def _chance(tables: Tables, sight: Any) -> float:
+def _chance(tables: ChanceTables, sight: Any) -> float:
     """`CameraModel.chance`, whose own overhead would be most of a frame's cost."""
     (i, u), (j, v) = _between(tables.visible, sight.visible), _between(tables.distance, sight.distance)
     (k, w), chance = _between(tables.lux, sight.lux), 0.0

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from garagelab.platform.embedded.modelled_camera.records import SPOTS, Records, Scene
+from garagelab.platform.embedded.modelled_camera.records import SPOTS, Records, SceneArrays
 from garagelab.platform.embedded.modelled_camera.shape_kernel import blocks
 from garagelab.world.garage.lamplight import BOUNCE, DOWN, NEAREST, ROUND, SPREAD
 from garagelab.world.geometry import Floats, Ints
@@ -18,20 +18,22 @@ _CANDELA, _BEAM_REACH = 2 * 6000.0, 45.0  # of a pair of headlights, and the met
 _BEAM_HEIGHT = 0.46  # share of a vehicle's height
 
 
-class Nearby(NamedTuple):
+class LightScratch(NamedTuple):
     lamps: Ints  # nearest first
     squares: Floats  # m², of their distances
     edges: Ints
     bodies: Ints
 
 
-def nearby_for(scene: Scene) -> Nearby:
+def nearby_for(scene: SceneArrays) -> LightScratch:
     edges, bodies = (np.zeros(len(things), np.int64) for things in (scene.edges, scene.bodies))
-    return Nearby(np.zeros(NEAREST + 2, np.int64), np.zeros(NEAREST + 2), edges, bodies)
+    return LightScratch(np.zeros(NEAREST + 2, np.int64), np.zeros(NEAREST + 2), edges, bodies)
 
 
 @kernel
-def light_sights(scene: Scene, spots: Records, ambient: float, near: Nearby, sights: Records) -> None:
+def light_sights(
+    scene: SceneArrays, spots: Records, ambient: float, near: LightScratch, sights: Records
+) -> None:
     for number in range(len(sights)):
         sight = sights[number]
         sight.lux = _from_lamps(scene, sight.body, spots, ambient, near)
@@ -41,7 +43,7 @@ def light_sights(scene: Scene, spots: Records, ambient: float, near: Nearby, sig
 
 
 @subroutine
-def _from_lamps(scene: Scene, index: int, spots: Records, ambient: float, near: Nearby) -> float:
+def _from_lamps(scene: SceneArrays, index: int, spots: Records, ambient: float, near: LightScratch) -> float:
     body, middle = scene.bodies[index], spots[index, 1]
     count, around = _nearest_lamps(scene.lamps, middle, near), ambient
     for rank in range(count):
@@ -71,7 +73,9 @@ def _from_lamps(scene: Scene, index: int, spots: Records, ambient: float, near: 
 
 
 @subroutine
-def _from_headlights(scene: Scene, source: int, sight: Any, spots: Records, near: Nearby) -> float:
+def _from_headlights(
+    scene: SceneArrays, source: int, sight: Any, spots: Records, near: LightScratch
+) -> float:
     car, body, nose = scene.bodies[source], scene.bodies[sight.body], scene.tiers[source, 0].front
     x, y, total, edges, bodies = car.x + nose * car.cos, car.y + nose * car.sin, 0.0, -1, 0
     for number in range(SPOTS):
@@ -100,7 +104,7 @@ def _from_headlights(scene: Scene, source: int, sight: Any, spots: Records, near
 
 
 @subroutine
-def _nearest_lamps(lamps: Records, spot: Any, near: Nearby) -> int:
+def _nearest_lamps(lamps: Records, spot: Any, near: LightScratch) -> int:
     for rank in range(NEAREST + 1):
         near.squares[rank] = math.inf
     for number in range(len(lamps)):
@@ -114,7 +118,7 @@ def _nearest_lamps(lamps: Records, spot: Any, near: Nearby) -> int:
 
 
 @subroutine
-def _edges_near(edges: Records, x: float, y: float, wide: float, tall: float, near: Nearby) -> int:
+def _edges_near(edges: Records, x: float, y: float, wide: float, tall: float, near: LightScratch) -> int:
     count = 0
     for number in range(len(edges)):
         edge = edges[number]
@@ -127,7 +131,7 @@ def _edges_near(edges: Records, x: float, y: float, wide: float, tall: float, ne
 
 @subroutine
 def _bodies_near(
-    bodies: Records, x: float, y: float, reach: float, lit: int, source: int, near: Nearby
+    bodies: Records, x: float, y: float, reach: float, lit: int, source: int, near: LightScratch
 ) -> int:
     """The driven car casts no shadow, as in the renderer."""
     count = 0
@@ -141,7 +145,14 @@ def _bodies_near(
 
 @subroutine
 def _is_lit(
-    scene: Scene, spot: Any, dx: float, dy: float, dz: float, near: Nearby, edges: int, bodies: int
+    scene: SceneArrays,
+    spot: Any,
+    dx: float,
+    dy: float,
+    dz: float,
+    near: LightScratch,
+    edges: int,
+    bodies: int,
 ) -> bool:
     for number in range(edges):
         edge = scene.edges[near.edges[number]]

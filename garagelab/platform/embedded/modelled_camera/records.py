@@ -41,7 +41,7 @@ SIGHT = _record("visible distance lux east north", body="i8", kind="i8", part="i
 FOUND = _record("kind confidence", box=("f8", 4))
 
 
-class Scene(NamedTuple):
+class SceneArrays(NamedTuple):
     bodies: Records  # BODY: the parked cars, the actors and, last, the driven car
     tiers: Records  # TIER, (bodies, TIERS)
     edges: Records  # EDGE, of walls and pillars, with the solid on the left

@@ -12,7 +12,7 @@ from garagelab.platform.embedded.modelled_camera.records import (
     SPOTS,
     Canvas,
     Records,
-    Scene,
+    SceneArrays,
 )
 from garagelab.platform.embedded.modelled_camera.shape_kernel import NEAR, outline, touch
 from garagelab.world.jit import kernel, subroutine
@@ -26,7 +26,7 @@ _HEIGHTS = (0.375, 0.875, 0.125, 0.625)  # of each spot, as a share of what its 
 
 
 @kernel
-def find_sights(scene: Scene, eyes: Records, canvas: Canvas, sights: Records) -> int:
+def find_sights(scene: SceneArrays, eyes: Records, canvas: Canvas, sights: Records) -> int:
     """Fill `sights`, but for their lux, and the canvas's spots. Returns how many bodies are seen."""
     eye, count = eyes[0], 0
     _draw_walls(scene.edges, eye, canvas.columns)
@@ -87,7 +87,7 @@ def _draw_walls(edges: Records, eye: Any, columns: Records) -> None:
 
 
 @subroutine
-def _draw_body(scene: Scene, index: int, eye: Any, canvas: Canvas) -> None:
+def _draw_body(scene: SceneArrays, index: int, eye: Any, canvas: Canvas) -> None:
     body, whole = scene.bodies[index], canvas.whole[index]
     _wipe(whole)
     _wipe(canvas.shown[index])
@@ -117,7 +117,7 @@ def _draw_body(scene: Scene, index: int, eye: Any, canvas: Canvas) -> None:
 
 
 @subroutine
-def _span(scene: Scene, index: int, eye: Any) -> tuple[float, float]:
+def _span(scene: SceneArrays, index: int, eye: Any) -> tuple[float, float]:
     """The columns between which a body lies. Its first tier is the longest, and its second may be wider."""
     body, tier, left, right = scene.bodies[index], scene.tiers[index, 0], math.inf, -math.inf
     side = max(tier.side, scene.tiers[index, 1].side)
@@ -157,7 +157,7 @@ def _hide(eye: Any, canvas: Canvas, column: int) -> None:
 
 
 @subroutine
-def _place_spots(scene: Scene, eye: Any, canvas: Canvas, column: int) -> None:
+def _place_spots(scene: SceneArrays, eye: Any, canvas: Canvas, column: int) -> None:
     """Spread each body's spots evenly over the area that it shows."""
     for place in range(canvas.columns[column].pieces):
         piece = canvas.pieces[column, place]

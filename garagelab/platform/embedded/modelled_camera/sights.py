@@ -49,7 +49,7 @@ _SHAPES = {
 _find_sights, _light_sights = Pinned(find_sights), Pinned(light_sights)
 
 
-class Lens:
+class KernelCamera:
     """A camera as the kernels take it."""
 
     def __init__(self, camera: Camera, vehicle: Vehicle) -> None:
@@ -101,7 +101,7 @@ class Onlooker:
             for (x, y, heading), fixed in zip(poses, self._fixed, strict=True)
         ]
 
-    def look(self, lens: Lens) -> Records:
+    def look(self, lens: KernelCamera) -> Records:
         """A `SIGHT` for everything in view. The next look overwrites them."""
         self._eyes[0] = lens.eye(self._car)
         seen = self._sights[: _find_sights(self._scene, self._eyes, self._canvas, self._sights)]
@@ -109,7 +109,7 @@ class Onlooker:
         return seen
 
 
-def _scene(scenario: Scenario, vehicle: Vehicle) -> records.Scene:
+def _scene(scenario: Scenario, vehicle: Vehicle) -> records.SceneArrays:
     shapes = [(car.body, car.size, car.centre, False) for car in scenario.parked]
     unplaced = Pose(0.0, 0.0, 0.0)
     things: list[tuple[str, tuple[float, float, float], Pose, bool]] = [
@@ -136,7 +136,7 @@ def _scene(scenario: Scenario, vehicle: Vehicle) -> records.Scene:
     scales = np.array([(*size, 1.0) for _, size, _, _ in things])[:, None, [0, 0, 1, 2, 2, 3]]
     tiers = np.ascontiguousarray(np.array([_SHAPES[shape] for shape, *_ in things]) * scales)
     lamps = [(*lamp.position, lamp.lumens) for lamp in scenario.garage.lamps]
-    return records.Scene(
+    return records.SceneArrays(
         np.array(bodies, records.BODY),
         tiers.view(records.TIER).reshape(-1, TIERS),
         _edges(scenario.garage),

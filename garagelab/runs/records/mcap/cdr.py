@@ -17,7 +17,7 @@ def nanoseconds(t: float) -> int:
     return round(t * 1e6) * 1000  # to the microsecond, which drops the error of summed periods
 
 
-class Packer:
+class CdrWriter:
     """Fields in order, each aligned to its own size."""
 
     def __init__(self) -> None:

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from garagelab.runs.records.mcap.messages import Marker, Shape
+from garagelab.runs.records.mcap.messages import Marker, MarkerShape
 from garagelab.world.garage.building import Garage
 from garagelab.world.garage.scenario import Actor, Scenario
 from garagelab.world.geometry import Floats, Point, edges
@@ -24,17 +24,17 @@ def scenery(scenario: Scenario) -> list[Marker]:
     for group, polygons in (("walls", garage.walls), ("pillars", garage.pillars)):
         markers += _outlines(group, polygons, _CONCRETE, 0.1) + _faces(group, polygons, garage.ceiling)
     return markers + [
-        _body("parked", Shape.CUBE, car.colour, car.size, car.centre) for car in scenario.parked
+        _body("parked", MarkerShape.CUBE, car.colour, car.size, car.centre) for car in scenario.parked
     ]
 
 
 def own_car(vehicle: Vehicle) -> list[Marker]:
     size = vehicle.length, vehicle.width, vehicle.height
-    return [_body("car", Shape.CUBE, _CAR, size, (vehicle.centre_offset, 0.0, 0.0))]
+    return [_body("car", MarkerShape.CUBE, _CAR, size, (vehicle.centre_offset, 0.0, 0.0))]
 
 
 def actors(cast: Sequence[Actor], poses: Floats) -> list[Marker]:
-    shapes = {"pedestrian": Shape.CYLINDER, "vehicle": Shape.CUBE}
+    shapes = {"pedestrian": MarkerShape.CYLINDER, "vehicle": MarkerShape.CUBE}
     return [
         _body(actor.id, shapes[actor.kind], actor.colour, actor.dimensions, pose)
         for actor, pose in zip(cast, poses.tolist(), strict=True)
@@ -46,9 +46,11 @@ def tracks(rows: Floats) -> list[Marker]:
     markers, colour = [], _rgba(_TRACK)
     for x, y, vx, vy in rows.tolist():
         pose, speed = (x, y, math.atan2(vy, vx)), math.hypot(vx, vy)
-        markers.append(Marker("tracks", Shape.CYLINDER, colour, (0.4, 0.4, 0.1), pose, _ARROW_HEIGHT))
+        markers.append(Marker("tracks", MarkerShape.CYLINDER, colour, (0.4, 0.4, 0.1), pose, _ARROW_HEIGHT))
         if speed > 0:
-            markers.append(Marker("velocities", Shape.ARROW, colour, (speed, 0.1, 0.1), pose, _ARROW_HEIGHT))
+            markers.append(
+                Marker("velocities", MarkerShape.ARROW, colour, (speed, 0.1, 0.1), pose, _ARROW_HEIGHT)
+            )
     return markers
 
 
@@ -60,7 +62,7 @@ def believed_bays(garage: Garage, thoughts: Thoughts) -> list[Marker]:
 
 
 def _body(
-    group: str, shape: Shape, colour: str, size: tuple[float, float, float], pose: Sequence[float]
+    group: str, shape: MarkerShape, colour: str, size: tuple[float, float, float], pose: Sequence[float]
 ) -> Marker:
     return Marker(group, shape, _rgba(colour), size, pose, size[2] / 2)
 
@@ -71,7 +73,9 @@ def _outlines(
     ends = edges(polygons).reshape(-1, 2)
     points = np.column_stack([ends, np.zeros(len(ends))])
     return (
-        [Marker(group, Shape.LINE_LIST, _rgba(colour), (width, 0, 0), z=z, points=points)] if polygons else []
+        [Marker(group, MarkerShape.LINE_LIST, _rgba(colour), (width, 0, 0), z=z, points=points)]
+        if polygons
+        else []
     )
 
 
@@ -80,7 +84,7 @@ def _faces(group: str, polygons: Sequence[Sequence[Point]], height: float) -> li
     corners = edges(polygons).reshape(-1, 2, 2)[:, [0, 1, 1, 0, 1, 0]].reshape(-1, 2)
     points = np.column_stack([corners, np.tile([0, 0, height, 0, height, height], len(corners) // 6)])
     return (
-        [Marker(group, Shape.TRIANGLE_LIST, _rgba(_CONCRETE, 0.4), (1, 1, 1), points=points)]
+        [Marker(group, MarkerShape.TRIANGLE_LIST, _rgba(_CONCRETE, 0.4), (1, 1, 1), points=points)]
         if polygons
         else []
     )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from garagelab.runs.records.mcap.cdr import Message, Packer
+from garagelab.runs.records.mcap.cdr import CdrWriter, Message
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.sensors.frames import PERIOD, Lidar
 
@@ -16,7 +16,7 @@ _UNKNOWN_COVARIANCE = bytes(36 * 8)
 _ADD, _DELETE_ALL = 0, 3
 
 
-class Shape(IntEnum):
+class MarkerShape(IntEnum):
     ARROW = 0
     CUBE = 1
     CYLINDER = 3
@@ -26,7 +26,7 @@ class Shape(IntEnum):
 
 class Marker(NamedTuple):
     group: str
-    shape: Shape
+    shape: MarkerShape
     colour: tuple[float, float, float, float]
     scale: tuple[float, float, float]
     pose: Sequence[float] = ORIGIN
@@ -36,7 +36,7 @@ class Marker(NamedTuple):
 
 def _unused_marker_fields() -> bytes:
     """From `colors` to the end. Its alignment is the same wherever it starts on a multiple of four."""
-    packer = Packer()
+    packer = CdrWriter()
     packer.ints(0)  # colors
     packer.string("")  # texture_resource
     packer.header(0.0, "")  # texture
@@ -50,12 +50,12 @@ def _unused_marker_fields() -> bytes:
 
 
 _UNUSED_MARKER_FIELDS = _unused_marker_fields()
-_CLEAR = Marker("", Shape.ARROW, (0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
+_CLEAR = Marker("", MarkerShape.ARROW, (0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
 
 
 def marker_array(t: float, markers: Sequence[Marker], frame: str = "map", clear: bool = False) -> Message:
     """With `clear`, the topic's earlier markers are deleted first. Ids are places in `markers`."""
-    packer = Packer()
+    packer = CdrWriter()
     packer.ints(len(markers) + clear)
     for index, marker in enumerate([_CLEAR] * clear + list(markers), start=-clear):
         packer.header(t, frame)
@@ -75,7 +75,7 @@ def marker_array(t: float, markers: Sequence[Marker], frame: str = "map", clear:
 
 def transforms(t: float, links: Sequence[tuple[str, str, Pose, float]]) -> Message:
     """`links` are parent, child, and the child's pose and height."""
-    packer = Packer()
+    packer = CdrWriter()
     packer.ints(len(links))
     for parent, child, pose, z in links:
         packer.header(t, parent)
@@ -85,14 +85,14 @@ def transforms(t: float, links: Sequence[tuple[str, str, Pose, float]]) -> Messa
 
 
 def pose_stamped(t: float, pose: Pose) -> Message:
-    packer = Packer()
+    packer = CdrWriter()
     packer.header(t, "map")
     packer.pose(pose)
     return packer.message("geometry_msgs/PoseStamped")
 
 
 def odometry(t: float, pose: Pose, speed: float, turn_rate: float) -> Message:
-    packer = Packer()
+    packer = CdrWriter()
     packer.header(t, "odom")
     packer.string("base_link")
     packer.pose(pose)
@@ -103,14 +103,14 @@ def odometry(t: float, pose: Pose, speed: float, turn_rate: float) -> Message:
 
 
 def twist_stamped(t: float, speed: float, turn_rate: float) -> Message:
-    packer = Packer()
+    packer = CdrWriter()
     packer.header(t, "base_link")
     packer.doubles(speed, 0.0, 0.0, 0.0, 0.0, turn_rate)
     return packer.message("geometry_msgs/TwistStamped")
 
 
 def laser_scan(t: float, lidar: Lidar, ranges: Floats) -> Message:
-    packer, step = Packer(), math.tau / lidar.rays
+    packer, step = CdrWriter(), math.tau / lidar.rays
     packer.header(t, "lidar")
     packer.singles(0.0, math.tau - step, step, 0.0, PERIOD, 0.0, lidar.reach)
     packer.ints(len(ranges))
@@ -120,7 +120,7 @@ def laser_scan(t: float, lidar: Lidar, ranges: Floats) -> Message:
 
 
 def path(t: float, poses: Floats) -> Message:
-    packer, stamp = Packer(), Packer()
+    packer, stamp = CdrWriter(), CdrWriter()
     packer.header(t, "map")
     packer.ints(len(poses))
     if len(poses):
@@ -136,18 +136,18 @@ def path(t: float, poses: Floats) -> Message:
 
 
 def number(value: float) -> Message:
-    packer = Packer()
+    packer = CdrWriter()
     packer.doubles(value)
     return packer.message("std_msgs/Float64")
 
 
 def flag(value: bool) -> Message:
-    packer = Packer()
+    packer = CdrWriter()
     packer.flag(value)
     return packer.message("std_msgs/Bool")
 
 
 def text(value: str) -> Message:
-    packer = Packer()
+    packer = CdrWriter()
     packer.string(value)
     return packer.message("std_msgs/String")

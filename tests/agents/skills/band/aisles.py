@@ -9,7 +9,7 @@ import shapely
 from garagelab.agents.skills.band import bend
 from garagelab.agents.skills.control import stanley
 from garagelab.agents.skills.control.courses import course_along
-from garagelab.agents.skills.control.drivetrain import Drivetrain
+from garagelab.agents.skills.control.speed_controller import SpeedController
 from garagelab.world.geometry import Pose, rectangle
 
 TOP = 2.24
@@ -73,7 +73,7 @@ class Trip:
 
 def follow(vehicle, reference, static, movers, metres=36.0, noise=0.0, remember=False):
     """Bend every 0.3 s and steer by Stanley, through the vehicle's delay and limits. Brake with no band."""
-    rng, trip, drivetrain = np.random.default_rng(1), Trip(), Drivetrain(vehicle)
+    rng, trip, drivetrain = np.random.default_rng(1), Trip(), SpeedController(vehicle)
     pose, speed, steer, band, demand = Pose(*reference[0]), TOP, 0.0, None, 0.0
     for _ in range(30):
         drivetrain.demand(TOP, 0.0, TOP, TOP)

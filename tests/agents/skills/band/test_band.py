@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 from garagelab.agents.skills.band import bend
-from garagelab.agents.skills.band.check import Movers, Outline, mover_gap, static_gap
+from garagelab.agents.skills.band.check import BandFootprint, Movers, mover_gap, static_gap
 from garagelab.agents.skills.band.optimiser import relax, scratch_for
 from garagelab.agents.skills.band.problem import car_of, discs_of, points_of, stretch_ahead
 from garagelab.world.geometry import Pose
@@ -145,7 +145,7 @@ def test_every_band_is_drivable_clear_and_repeatable(saloon):
 
 def test_the_gaps_agree_with_shapely(saloon):
     rng = np.random.default_rng(2)
-    outline = Outline(saloon.centre_offset, saloon.length / 2, saloon.width / 2)
+    outline = BandFootprint(saloon.centre_offset, saloon.length / 2, saloon.width / 2)
     for _ in range(200):
         poses = rng.uniform(-1, 1, 3) + np.cumsum(rng.uniform(-0.2, 0.2, (6, 3)), axis=0)
         points = rng.uniform(-8, 8, (10, 2))

@@ -10,7 +10,7 @@ from garagelab.agents.skills.caution import hiding_kernels as kernels
 from garagelab.agents.skills.caution.hiding import Hiding
 from garagelab.agents.skills.caution.surfaces import solid_points
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
-from garagelab.agents.skills.perception.scan import Scan, View
+from garagelab.agents.skills.perception.scan import Scan, SeenSpace
 from garagelab.world.geometry import Pose, edges
 
 RAYS, REACH = 720, 30.0
@@ -24,7 +24,7 @@ def scan_of(bodies, t=0.0, eye=(0.0, 0.0)):
     met = shapely.intersection(rays, shapely.union_all(bodies))
     ranges = np.nan_to_num(shapely.distance(shapely.Point(eye), met), nan=REACH)
     points = (eye + UNIT * ranges[:, None])[ranges < REACH]
-    return Scan(t, Pose(*eye, 0.0), View(*eye, 0.0, ranges), points, np.full(len(points), OPEN_FLOOR))
+    return Scan(t, Pose(*eye, 0.0), SeenSpace(*eye, 0.0, ranges), points, np.full(len(points), OPEN_FLOOR))
 
 
 def look(hiding, scan, walls=()):

@@ -8,7 +8,7 @@ import shapely
 from garagelab.agents.skills.control import stanley
 from garagelab.agents.skills.control.clearance import room_along
 from garagelab.agents.skills.control.courses import course_along, courses_of, speed_profile
-from garagelab.agents.skills.control.pilot import Pilot
+from garagelab.agents.skills.control.path_tracker import PathTracker
 from garagelab.agents.skills.manoeuvre import Path
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR, STRUCTURE
 from garagelab.platform.backends import open_backend
@@ -36,7 +36,7 @@ def path_of(*pieces):
 @pytest.mark.parametrize("direction", [1, -1])
 @pytest.mark.parametrize("curvature", [0.0, 0.12, -0.12])
 @pytest.mark.parametrize("start", [Pose(0.0, 0.4, 0.0), Pose(0.0, -0.2, 0.15)])
-def test_stanley_brings_a_bicycle_onto_the_path_as_its_rehearsal_says(saloon, direction, curvature, start):
+def test_stanley_brings_a_bicycle_onto_the_path_as_its_rollout_says(saloon, direction, curvature, start):
     path = path_of((direction * 15, curvature))
     course = course_along(path.poses, path.curvature[:-1], float(direction), saloon)
     pose, driven = start, []
@@ -48,8 +48,8 @@ def test_stanley_brings_a_bicycle_onto_the_path_as_its_rehearsal_says(saloon, di
         pose = along_arc(pose, direction * 0.02, math.tan(steer) / saloon.wheelbase)
     assert shapely.LineString(path.poses[:, :2]).distance(shapely.Point(pose[:2])) < 0.01
     assert abs(wrap(pose.heading - path.poses[nearest, 2])) < 0.02
-    rehearsed = stanley.rehearse(course, 0, np.array(start), 1.0, 0.6, 14.0)
-    assert rehearsed[:140, :3] == pytest.approx(np.array(driven[::5]), abs=0.02)
+    rolled = stanley.roll_out(course, 0, np.array(start), 1.0, 0.6, 14.0)
+    assert rolled[:140, :3] == pytest.approx(np.array(driven[::5]), abs=0.02)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -79,32 +79,32 @@ def test_the_speed_profile_brakes_in_time_for_a_bend(saloon):
 
 
 def piloted(vehicle, path, points=()):
-    """The truths of a drive by a pilot that knows its pose."""
-    backend, pilot, truths = open_backend("embedded"), Pilot(vehicle), []
+    """The truths of a drive by a path tracker that knows its pose."""
+    backend, path_tracker, truths = open_backend("embedded"), PathTracker(vehicle), []
     frame = backend.reset(yard(), vehicle, 0)
     scan = SimpleNamespace(points=np.reshape(points, (-1, 2)), labels=np.full(len(points), OPEN_FLOOR))
-    pilot.follow(path)
-    pilot.limit = 2.0
-    while not pilot.arrived and frame.t < 60:
+    path_tracker.follow(path)
+    path_tracker.limit = 2.0
+    while not path_tracker.arrived and frame.t < 60:
         truths.append(backend.truth())
         frame = backend.step(
-            Command(*pilot.drive(SimpleNamespace(frame=frame, pose=truths[-1].pose, scan=scan)))
+            Command(*path_tracker.drive(SimpleNamespace(frame=frame, pose=truths[-1].pose, scan=scan)))
         )
-    return pilot, truths
+    return path_tracker, truths
 
 
 @pytest.mark.parametrize("name", ["saloon", "tata-ace", "tpcap"])
-def test_the_pilot_holds_a_path_through_gear_changes_despite_the_delay(name):
+def test_the_path_tracker_holds_a_path_through_gear_changes_despite_the_delay(name):
     path = path_of((12, 0), (4, 0.2), (-4, -0.2), (-3, 0), (1, 0))
-    pilot, truths = piloted(load_vehicle(name), path)
-    assert pilot.arrived
+    path_tracker, truths = piloted(load_vehicle(name), path)
+    assert path_tracker.arrived
     assert truths[-1].pose == pytest.approx(path.poses[-1], abs=0.06)
     points = shapely.points([truth.pose[:2] for truth in truths])
     assert shapely.distance(shapely.LineString(path.poses[:, :2]), points).max() < 0.1
     assert 1.9 < max(truth.speed for truth in truths) <= 2.0
 
 
-def test_the_pilot_stops_short_of_what_stands_in_its_way(saloon):
-    pilot, truths = piloted(saloon, path_of((25, 0)), [(18.0, 0.0), (18.0, 0.1)])
-    assert (pilot.blocked, pilot.arrived, truths[-1].speed) == (True, False, 0)
+def test_the_path_tracker_stops_short_of_what_stands_in_its_way(saloon):
+    path_tracker, truths = piloted(saloon, path_of((25, 0)), [(18.0, 0.0), (18.0, 0.1)])
+    assert (path_tracker.blocked, path_tracker.arrived, truths[-1].speed) == (True, False, 0)
     assert 1.4 < 18 - truths[-1].pose.x - saloon.front < 2.0

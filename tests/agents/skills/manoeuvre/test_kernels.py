@@ -7,7 +7,7 @@ from garagelab.agents.skills.manoeuvre.floor import build_floor, cell_of, distan
 from garagelab.agents.skills.manoeuvre.heap import ENTRY, pop, push
 from garagelab.agents.skills.manoeuvre.legs import advance
 from garagelab.agents.skills.manoeuvre.space import build_space, clearance, gather, leg_is_free
-from garagelab.agents.skills.manoeuvre.sweep import Outline, free_travel, swing
+from garagelab.agents.skills.manoeuvre.sweep import Footprint, free_travel, swing
 from garagelab.world.geometry import Pose
 from tests.agents.skills.manoeuvre.checks import gaps, shapes
 
@@ -17,7 +17,7 @@ def scene(seed, vehicle, margin, size=30.0):
     rng = np.random.default_rng(seed)
     starts = rng.uniform(0, size, (40, 2))
     segments = np.hstack([starts, starts + rng.normal(0, 1, (40, 2)) * rng.choice([0, 0, 1, 4], (40, 1))])
-    car = Outline(-vehicle.rear_overhang, vehicle.front, vehicle.width / 2)
+    car = Footprint(-vehicle.rear_overhang, vehicle.front, vehicle.width / 2)
     poses = [
         Pose(*row)
         for row in rng.uniform((size / 4, size / 4, -4), (size * 0.75, size * 0.75, 4), (80, 3)).tolist()
@@ -57,7 +57,7 @@ def test_free_travel_ends_exactly_where_the_margin_is_first_reached(saloon, marg
 def test_a_corner_cannot_brush_a_point_between_two_clear_poses(saloon):
     start, curvature = Pose(10.0, 10.0, 0.0), 0.25
     grazed = advance(start, curvature, 0.05).to_world([(saloon.front - 0.001, 0.001 - saloon.width / 2)])
-    car = Outline(-saloon.rear_overhang, saloon.front, saloon.width / 2)
+    car = Footprint(-saloon.rear_overhang, saloon.front, saloon.width / 2)
     space = build_space(np.tile(grazed, 2), car, 1e-5, 30.0, 30.0)
     assert min(clearance(space, start), clearance(space, advance(start, curvature, 0.1))) > 0.01
     assert not leg_is_free(space, start, curvature, 0.1)
@@ -72,7 +72,7 @@ def test_the_floor_rules_out_no_free_pose(saloon):
 
 
 def test_distances_over_the_floor_agree_with_dijkstra(saloon):
-    car = Outline(-saloon.rear_overhang, saloon.front, saloon.width / 2)
+    car = Footprint(-saloon.rear_overhang, saloon.front, saloon.width / 2)
     walls = np.array([(0.0, 3.0, 6.5, 3.0), (2.5, 6.0, 9.0, 6.0)])
     floor, goal = (
         build_floor(build_space(walls, car, 0.1, 9.0, 9.0), (0.0, 0.0, 9.0, 9.0)),

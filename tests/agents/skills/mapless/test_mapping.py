@@ -7,8 +7,8 @@ import pytest
 import shapely
 
 from garagelab.agents.skills.mapless.chart import Chart
-from garagelab.agents.skills.mapless.lattice import PITCH, STEP, Body, best_way
-from garagelab.agents.skills.mapless.senses import MaplessSenses
+from garagelab.agents.skills.mapless.estimator import MaplessEstimator
+from garagelab.agents.skills.mapless.lattice import PITCH, STEP, DiscFootprint, best_way
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR, STRUCTURE
 from garagelab.agents.skills.perception.occupancy import OccupancyGrid
 from garagelab.platform.embedded.backend import EmbeddedBackend
@@ -26,26 +26,26 @@ WALLS = [
 ]
 PILLAR = shapely.box(5.0, -2.5, 5.5, -2.0)
 SOLID = shapely.union_all([*WALLS, PILLAR])
-BODY = Body(1.35, 1.5, 1.5, 0.22, 0.0)
+BODY = DiscFootprint(1.35, 1.5, 1.5, 0.22, 0.0)
 
 
 def looking(vehicle, actors=(), steps=30):
-    """The senses of a car that stands at the origin."""
+    """The state estimator of a car that stands at the origin."""
     *walls, pillar = (shape.exterior.coords[:-1] for shape in (*WALLS, PILLAR))
     scenario = Scenario(
         garage=Garage(walls=walls, pillars=[pillar], bays=()), start=Pose(0, 0, 0), actors=actors
     )
     backend = EmbeddedBackend()
-    senses = MaplessSenses(Briefing(vehicle, backend.lidar))
-    senses.update(backend.reset(scenario, vehicle, 0))
+    estimator = MaplessEstimator(Briefing(vehicle, backend.lidar))
+    estimator.update(backend.reset(scenario, vehicle, 0))
     for _ in range(steps):
-        senses.update(backend.step(Command()))
-    return senses, backend.truth()
+        estimator.update(backend.step(Command()))
+    return estimator, backend.truth()
 
 
-def terrain_of(senses):
-    chart = Chart(rectangle(senses.scan.eye, 6.0, 3.0))
-    chart.add(senses.scan)
+def terrain_of(estimator):
+    chart = Chart(rectangle(estimator.scan.eye, 6.0, 3.0))
+    chart.add(estimator.scan)
     chart.include(np.array([[12.0, 25.0], [15.0, 25.0]]))
     return chart.terrain(np.empty((0, 2)))
 
@@ -62,19 +62,19 @@ def test_faces_lie_on_the_walls_and_none_stays_where_a_vehicle_stood(saloon):
 
 @pytest.mark.parametrize("track", [[(0, 12, 8), (5, 12, -2)], [(0, 6, 1)]], ids=["walking", "standing"])
 def test_a_person_is_on_open_floor_and_walls_and_pillars_are_not(track, saloon):
-    senses, truth = looking(saloon, [Actor(id="p", kind="pedestrian", track=track)], 40)
-    on_person = np.hypot(*(senses.scan.points - truth.actors[0, :2]).T) < 0.4
-    assert set(senses.scan.labels[on_person]) == {OPEN_FLOOR}
-    assert set(senses.scan.labels[~on_person]) == {STRUCTURE}
-    assert [(t.kind, t.moving) for t in senses.tracker.tracks] == [("person", len(track) > 1)]
+    estimator, truth = looking(saloon, [Actor(id="p", kind="pedestrian", track=track)], 40)
+    on_person = np.hypot(*(estimator.scan.points - truth.actors[0, :2]).T) < 0.4
+    assert set(estimator.scan.labels[on_person]) == {OPEN_FLOOR}
+    assert set(estimator.scan.labels[~on_person]) == {STRUCTURE}
+    assert [(t.kind, t.moving) for t in estimator.tracker.tracks] == [("person", len(track) > 1)]
 
 
 def test_the_chart_measures_the_room_to_what_was_seen(saloon):
-    senses, _ = looking(saloon, steps=0)
-    terrain = terrain_of(senses)
+    estimator, _ = looking(saloon, steps=0)
+    terrain = terrain_of(estimator)
     rows, columns = np.nonzero(terrain.inside)
     cells = shapely.points(terrain.west + (columns + 0.5) * PITCH, terrain.south + (rows + 0.5) * PITCH)
-    true = shapely.distance(shapely.multipoints(senses.scan.points), cells)
+    true = shapely.distance(shapely.multipoints(estimator.scan.points), cells)
     assert np.abs(terrain.room[rows, columns] - true).max() <= PITCH / math.sqrt(2)
 
 

@@ -8,7 +8,7 @@ import shapely
 
 from garagelab.agents.skills.perception import floor_map
 from garagelab.agents.skills.perception.occupancy import CELL, inflate
-from garagelab.agents.skills.perception.scan import View, sees_through, unpack
+from garagelab.agents.skills.perception.scan import SeenSpace, sees_through, unpack
 from garagelab.agents.skills.perception.zones import enters_box
 from garagelab.world.geometry import Pose, rectangle
 from tests.aisle import aisle
@@ -66,7 +66,7 @@ def test_a_place_is_seen_through_only_well_inside_the_scan():
         eye.to_world(ranges[:, None] * np.column_stack([np.cos(bearings), np.sin(bearings)]))
     )
     seen, points = shapely.make_valid(seen, method="structure"), scattered(4000)
-    answers = np.array([sees_through(View(*eye, ranges), *point) for point in points])
+    answers = np.array([sees_through(SeenSpace(*eye, ranges), *point) for point in points])
     assert shapely.contains_xy(seen.buffer(-0.02), points[answers]).all()
     assert answers[shapely.contains_xy(seen.buffer(-0.3), points)].all()
     assert 300 < answers.sum() < 3000

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from garagelab.agents.skills.perception.mapped_senses import MappedSenses
+from garagelab.agents.skills.perception.mapped_estimator import MappedEstimator
 from garagelab.garage_gen.build import build_garage, build_scenario
 from garagelab.garage_gen.plans.plan import Plan
 from garagelab.garage_gen.settings import ScenarioSettings
@@ -20,11 +20,11 @@ def error_after_40_m(placement, seed, vehicle):
     scenario = build_scenario(garage, ScenarioSettings(occupancy=1), seed)
     scenario, backend = scenario.model_copy(update={"start": Pose(45.0, 8.3, 0.0)}), open_backend("embedded")
     briefing = brief(scenario, vehicle, backend.lidar, seed, False)
-    senses = MappedSenses(briefing, garage, briefing.start_guess)
-    senses.update(backend.reset(scenario, vehicle, seed))
+    estimator = MappedEstimator(briefing, garage, briefing.start_guess)
+    estimator.update(backend.reset(scenario, vehicle, seed))
     for _ in range(190):
-        senses.update(backend.step(Command(2.2)))
-    return math.dist(senses.pose[:2], backend.truth().pose[:2])
+        estimator.update(backend.step(Command(2.2)))
+    return math.dist(estimator.pose[:2], backend.truth().pose[:2])
 
 
 @pytest.mark.parametrize("seed", [0, 1])

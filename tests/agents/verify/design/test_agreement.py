@@ -13,7 +13,7 @@ from garagelab.agents.verify.design.bits import Flaw
 from garagelab.agents.verify.design.check import find_failures, find_flaws
 from garagelab.agents.verify.design.model import AgentModel
 from garagelab.agents.verify.design.order import MOTION
-from garagelab.agents.verify.design.outline import Outline
+from garagelab.agents.verify.design.outline import StateLayout
 from garagelab.world.files.reading import shipped
 from tests.agents.verify.design.brute_force import Explored, Graph, Observed, true_of
 from tests.agents.verify.design.examples import BOOK, large_program, random_program
@@ -33,7 +33,7 @@ def encoded(model, state):
 def compare_with_brute_force(seed, size):
     """Gives what kinds of case it was."""
     program = random_program(random.Random(seed), size)
-    model, explored = AgentModel(Outline(program, BOOK)), Explored(program, BOOK)
+    model, explored = AgentModel(StateLayout(program, BOOK)), Explored(program, BOOK)
     states = {encoded(model, state): state for state in explored.after}
     assert model.system.reachable == model.space.any(states), seed
     assert model.space.count(model.system.reachable) == len(explored.after), seed
@@ -72,7 +72,7 @@ def test_the_checker_agrees_with_brute_force_on_random_programs(seeds, size):
 
 def run_side_by_side(program, book, chance, cycles):
     """Gives how many cycles ran. In each, the model must have exactly the interpreter's next state."""
-    model = AgentModel(Outline(program, book))
+    model = AgentModel(StateLayout(program, book))
     space, names, inputs = model.space, model.outline.percepts, []
 
     def answer(plan, place, outcomes):

@@ -7,7 +7,7 @@ import pytest
 
 from garagelab.agents.bdi.formula import Formula, existential, formula
 from garagelab.agents.verify.design.ctl import Checker
-from garagelab.agents.verify.design.system import Space, System
+from garagelab.agents.verify.design.system import BitSpace, TransitionSystem
 from tests.agents.verify.design.brute_force import Graph
 
 BITS = range(4)
@@ -25,7 +25,7 @@ def random_formula(chance, depth):
 
 
 def compare_on_a_random_graph(chance):
-    space = Space(BITS)
+    space = BitSpace(BITS)
     now, later = (
         [space.all(bits[n] if state >> n & 1 else ~bits[n] for n in BITS) for state in range(16)]
         for bits in (space.now, space.next)
@@ -33,7 +33,7 @@ def compare_on_a_random_graph(chance):
     after = {state: chance.sample(range(16), chance.randint(1, 2)) for state in range(16)}
     starts = chance.sample(range(16), chance.randint(1, 2))
     moves = [now[state].imp(space.any(later[each] for each in after[state])) for state in after]
-    system = System(space, space.any(now[state] for state in starts), moves)
+    system = TransitionSystem(space, space.any(now[state] for state in starts), moves)
     reached = list(starts)
     for state in reached:
         reached += set(after[state]) - set(reached)
@@ -61,8 +61,8 @@ def test_the_checker_agrees_with_brute_force_on_random_graphs():
 
 
 def test_a_system_with_no_initial_state_or_a_dead_end_is_refused():
-    space = Space(["on"])
+    space = BitSpace(["on"])
     with pytest.raises(ValueError, match="no initial state"):
-        System(space, space.false, [])
+        TransitionSystem(space, space.false, [])
     with pytest.raises(ValueError, match="no step"):
-        Checker(System(space, space.true, [space.now["on"]]), space.now.get)
+        Checker(TransitionSystem(space, space.true, [space.now["on"]]), space.now.get)

@@ -6,7 +6,7 @@ import pytest
 from garagelab.platform.backends import open_backend
 from garagelab.platform.briefing import brief
 from garagelab.platform.embedded.modelled_camera.detections import ModelledCameras
-from garagelab.platform.embedded.modelled_camera.sights import Lens, Onlooker
+from garagelab.platform.embedded.modelled_camera.sights import KernelCamera, Onlooker
 from garagelab.world.errors import InputError
 from garagelab.world.garage.lamplight import floor_lux
 from garagelab.world.garage.scenario import Scenario
@@ -38,7 +38,7 @@ def watch(model, vehicle, places, seed=0, camera=CAMERA):
 def sight(scenario, vehicle, camera=CAMERA):
     onlooker = Onlooker(scenario, vehicle)
     onlooker.move(truth(0, 0, actors=[(15, 0, 0)]))
-    return onlooker.look(Lens(camera, vehicle))
+    return onlooker.look(KernelCamera(camera, vehicle))
 
 
 @pytest.mark.parametrize("camera", [CAMERA, Camera(width=200)])
@@ -85,7 +85,7 @@ def test_a_queue_longer_than_a_column_holds_shows_its_nearest(saloon):
     scenario = hall([(x, 0) for x in range(50, 9, -1)])
     onlooker = Onlooker(scenario, saloon)
     onlooker.move(truth(0, 0, actors=[(x, 0, 0) for x in range(50, 9, -1)]))
-    *behind, nearest = onlooker.look(Lens(CAMERA, saloon))
+    *behind, nearest = onlooker.look(KernelCamera(CAMERA, saloon))
     assert (nearest["body"], nearest["visible"]) == (40, pytest.approx(1))
     assert all(seen["visible"] < 0.1 for seen in behind)
 

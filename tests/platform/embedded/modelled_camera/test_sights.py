@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from garagelab.platform.embedded.camera import Camera, Renderer
-from garagelab.platform.embedded.modelled_camera.sights import Lens, Onlooker
+from garagelab.platform.embedded.modelled_camera.sights import KernelCamera, Onlooker
 from garagelab.workflows.vision.frames import sample_frames
 from garagelab.world.errors import InputError
 from garagelab.world.garage.lamplight import floor_lux
@@ -34,7 +34,7 @@ def compared(dim, camera, headlights=False):
     onlooker, pairs, renderer.headlights = Onlooker(scenario, vehicle), [], headlights
     for frame in frames:
         onlooker.move(frame.truth, headlights)
-        sights = {sight["body"]: sight for sight in onlooker.look(Lens(camera, vehicle)).copy()}
+        sights = {sight["body"]: sight for sight in onlooker.look(KernelCamera(camera, vehicle)).copy()}
         for label in renderer.labels(camera, frame.truth, renderer.capture(camera, frame.truth)):
             sight = sights.pop(label.index, None)
             if label.visible > 0.15:
@@ -91,4 +91,4 @@ def test_the_maps_light_on_a_person_agrees_with_their_label(dim):
 
 def test_a_camera_that_sees_straight_down_is_refused(saloon):
     with pytest.raises(InputError, match="less pitch"):
-        Lens(Camera(pitch=-1.4), saloon)
+        KernelCamera(Camera(pitch=-1.4), saloon)

@@ -6,10 +6,10 @@ from itertools import product
 from garagelab.agents.bdi.formula import Formula, existential
 from garagelab.agents.bdi.program import Atom
 from garagelab.agents.verify.design.bits import Flaw
-from garagelab.agents.verify.design.ispl.draft import BEGIN, VALUES, Draft, all_of, any_of
+from garagelab.agents.verify.design.ispl.draft import BEGIN, VALUES, IsplDraft, all_of, any_of
 
 
-def sense(draft: Draft) -> None:
+def sense(draft: IsplDraft) -> None:
     outline = draft.outline
     draft.lines.append("-- Percepts take any values, and the notes of the last cycle take effect.")
     triggers = {plan.trigger.belief for plan in outline.program.plans}
@@ -34,7 +34,7 @@ def sense(draft: Draft) -> None:
     draft.set("Phase", "excluded", "Phase=sense", f"!{assumed}")
 
 
-def reason(draft: Draft) -> None:
+def reason(draft: IsplDraft) -> None:
     setters: dict[str, dict[bool, list[str]]] = defaultdict(lambda: {True: [], False: []})
     changes, conflicts = [], []
     for rule in draft.outline.program.rules:
@@ -65,7 +65,7 @@ def reason(draft: Draft) -> None:
     draft.set("Phase", "select", "Phase=reason", f"!{any_of(changes)}")
 
 
-def _assumed(draft: Draft, claim: Formula[Atom] | Atom) -> str:
+def _assumed(draft: IsplDraft, claim: Formula[Atom] | Atom) -> str:
     claim = existential(claim)
     if not isinstance(claim, Formula):
         return f"({draft.test(claim)})"

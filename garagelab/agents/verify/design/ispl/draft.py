@@ -8,15 +8,15 @@ from garagelab.agents.bdi.phrasebook import Meaning
 from garagelab.agents.bdi.program import And, Atom, Condition, Declaration, Literal, Not
 from garagelab.agents.verify.design.bits import Flaw
 from garagelab.agents.verify.design.order import MOTION, arrange
-from garagelab.agents.verify.design.outline import Outline
+from garagelab.agents.verify.design.outline import StateLayout
 
 VALUES = {None: "unknown", True: "yes", False: "no"}
 FALSE = "(Phase=start and Phase=done)"  # ISPL has no constants
 BEGIN = "(Phase=start or Phase=done)"
 
 
-class Draft:
-    def __init__(self, outline: Outline) -> None:
+class IsplDraft:
+    def __init__(self, outline: StateLayout) -> None:
         self.outline = outline
         # MCMAS orders its BDD variables by name, capitals first.
         self.names = {thing: f"v{n:03}_{self._label(thing)}" for n, thing in enumerate(arrange(outline))}

@@ -8,9 +8,9 @@ from garagelab.agents.bdi.phrasebook import Phrasebook
 from garagelab.agents.bdi.program import Atom, Program
 from garagelab.agents.verify.design.bits import Flaw
 from garagelab.agents.verify.design.ispl.beliefs import reason, sense
-from garagelab.agents.verify.design.ispl.draft import Draft, any_of, ascii_only
+from garagelab.agents.verify.design.ispl.draft import IsplDraft, any_of, ascii_only
 from garagelab.agents.verify.design.ispl.plans import act
-from garagelab.agents.verify.design.outline import Outline
+from garagelab.agents.verify.design.outline import StateLayout
 
 _FILE = """\
 -- {source}, exported by garagelab. Properties speak of the states in which a cycle is `done`.
@@ -45,7 +45,7 @@ end Formulae
 
 def to_ispl(program: Program, actions: Phrasebook[Any]) -> str:
     """The formulae deny each `Flaw` in turn, and then state the program's properties."""
-    draft = Draft(Outline(program, actions))
+    draft = IsplDraft(StateLayout(program, actions))
     sense(draft)
     reason(draft)
     act(draft)
@@ -53,7 +53,7 @@ def to_ispl(program: Program, actions: Phrasebook[Any]) -> str:
 
 
 class _Export:
-    def __init__(self, draft: Draft) -> None:
+    def __init__(self, draft: IsplDraft) -> None:
         self._draft = draft
         self._atoms = {"done": "Phase=done", "excluded": "Phase=excluded", "reasoning": "Phase=reason"}
 

@@ -2,12 +2,20 @@
 
 from garagelab.agents.bdi.program import Change
 from garagelab.agents.verify.design.bits import Flaw
-from garagelab.agents.verify.design.ispl.draft import BEGIN, FALSE, VALUES, Draft, all_of, any_of, ascii_only
+from garagelab.agents.verify.design.ispl.draft import (
+    BEGIN,
+    FALSE,
+    VALUES,
+    IsplDraft,
+    all_of,
+    any_of,
+    ascii_only,
+)
 from garagelab.agents.verify.design.order import MOTION
 from garagelab.agents.verify.design.outline import OPENING
 
 
-def act(draft: Draft) -> None:
+def act(draft: IsplDraft) -> None:
     outline, motion = draft.outline, draft.names[MOTION]
     draft.lines.append(
         "-- Plans take turns. `own` is what a plan has set, and `earlier` what those before it have."
@@ -41,7 +49,7 @@ def act(draft: Draft) -> None:
         _advance(draft, number)
 
 
-def _select(draft: Draft, number: int) -> None:
+def _select(draft: IsplDraft, number: int) -> None:
     outline, plan, place = draft.outline, draft.outline.plans[number], draft.names[number]
     adopted, (belief, value) = FALSE, (plan.trigger.belief, plan.trigger.value)
     if number == OPENING:
@@ -62,7 +70,7 @@ def _select(draft: Draft, number: int) -> None:
         draft.variables[place].append(f"resume{at}")
 
 
-def _advance(draft: Draft, number: int) -> None:
+def _advance(draft: IsplDraft, number: int) -> None:
     outline, variable, turn = draft.outline, draft.names[number], f"Phase=turn{number}"
     end = "ready" if outline.plans[number].repeats else "idle"
     for at, place in enumerate(outline.places[number]):

@@ -1,17 +1,17 @@
-"""The senses of a car that makes its own map, in a frame whose origin is where it started."""
+"""The state estimator of a car that makes its own map, in a frame whose origin is where it started."""
 
 import math
 
 import numpy as np
 
 from garagelab.agents.skills.mapless.labels import label_by_floor, mark_people
+from garagelab.agents.skills.perception.estimator import SURVEY_EVERY, StateEstimator
 from garagelab.agents.skills.perception.floor_map import boxes_of
 from garagelab.agents.skills.perception.free_bays import FREE, TAKEN, survey
 from garagelab.agents.skills.perception.localisation import Localiser
 from garagelab.agents.skills.perception.occupancy import REACH, OccupancyGrid
-from garagelab.agents.skills.perception.outline import Outline
 from garagelab.agents.skills.perception.scan import Scan
-from garagelab.agents.skills.perception.senses import SURVEY_EVERY, Senses
+from garagelab.agents.skills.perception.wall_map import WallMap
 from garagelab.world.garage.building import Parking
 from garagelab.world.geometry import Floats, Ints, Pose, wrap
 from garagelab.world.sensors.frames import BayMarker, Briefing
@@ -21,7 +21,7 @@ _MARKER_LAG = 0.5  # s out of sight before a marker may be thought covered
 _LONGEST_BAY = 20.0  # m; a marker that says more is misread
 
 
-class MaplessSenses(Senses):
+class MaplessEstimator(StateEstimator):
     """Walls, pillars and parked cars are all `STRUCTURE` here, and all of them are marked on the grid."""
 
     has_map = False
@@ -34,7 +34,7 @@ class MaplessSenses(Senses):
         self._sighted: list[float] = []  # s
         self.grid = OccupancyGrid((0.0, 0.0, 0.0, 0.0))
         self.floor = OccupancyGrid((0.0, 0.0, 0.0, 0.0))  # negative wherever it has ever been seen empty
-        self.outline = Outline()
+        self.outline = WallMap()
         eye = Pose(briefing.vehicle.centre_offset, 0.0, 0.0)
         super().__init__(briefing, Localiser(eye))
         if briefing.goal:
@@ -48,7 +48,7 @@ class MaplessSenses(Senses):
         return self.outline.sides
 
     def _forget(self) -> None:
-        self.grid.cells[:], self.floor.cells[:], self.outline = 0, 0, Outline()
+        self.grid.cells[:], self.floor.cells[:], self.outline = 0, 0, WallMap()
 
     def _locate(self, local: Floats) -> None:
         self._localiser.correct(local, self.outline.near)

@@ -13,7 +13,7 @@ from garagelab.world.sensors.frames import BayMarker, Briefing, Command, SensorF
 DOING = "Let the policy drive"  # in the report, beside a program's actions
 
 
-class AtWheel:
+class PolicyController:
     def __init__(self, policy: Policy, briefing: Briefing) -> None:
         self._policy, self._vehicle = policy, briefing.vehicle
         self._observer = Observer(policy.interface, briefing.vehicle, briefing.lidar)

@@ -12,7 +12,7 @@ _KP, _KI = 0.3, 0.4  # 1 and 1/s
 _MOST_TRIM = 0.1  # m/s that the integral may add
 
 
-class Drivetrain:
+class SpeedController:
     def __init__(self, vehicle: Vehicle) -> None:
         self._vehicle = vehicle
         waiting = math.ceil(vehicle.delay / PERIOD - 1e-9)

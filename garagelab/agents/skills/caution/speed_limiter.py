@@ -9,10 +9,10 @@ from garagelab.agents.skills.caution import speed_rule, stopping
 from garagelab.agents.skills.caution.boxes import BOX, Boxes, outside_by, sort_bays
 from garagelab.agents.skills.caution.hiding import Hiding
 from garagelab.agents.skills.caution.sight import Sight
-from garagelab.agents.skills.caution.speed_rule import PERSON_RADIUS, VEHICLE_RADIUS, Limits, Threats
+from garagelab.agents.skills.caution.speed_rule import PERSON_RADIUS, VEHICLE_RADIUS, BrakingLimits, Threats
 from garagelab.agents.skills.caution.surfaces import solid_points, well_attested
 from garagelab.agents.skills.control.stanley import STEP
-from garagelab.agents.skills.perception.senses import Senses
+from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.agents.skills.perception.shapes import CAR_LENGTH, CAR_WIDTH, LONGER_THAN_WIDE, spans
 from garagelab.world.garage.building import Garage
 from garagelab.world.garage.scenario import TOP_SPEED
@@ -33,14 +33,16 @@ CAUSES = {
 }
 
 
-class Lookout:
+class SpeedLimiter:
     def __init__(
-        self, vehicle: Vehicle, garage: Garage | None, senses: Senses, sight: Sight | None = None
+        self, vehicle: Vehicle, garage: Garage | None, estimator: StateEstimator, sight: Sight | None = None
     ) -> None:
-        self._vehicle, self._senses, self._sight = vehicle, senses, sight or Sight(senses)
+        self._vehicle, self._estimator, self._sight = vehicle, estimator, sight or Sight(estimator)
         self._structure = edges(garage.walls + garage.pillars if garage else ())
         self._outline = speed_rule.outline_of(vehicle)
-        self._limits = Limits(vehicle.delay, vehicle.max_acceleration, vehicle.max_braking, vehicle.wheelbase)
+        self._limits = BrakingLimits(
+            vehicle.delay, vehicle.max_acceleration, vehicle.max_braking, vehicle.wheelbase
+        )
         self.people = Hiding(PERSON_RADIUS, TOP_SPEED["pedestrian"], cell=0.1)
         self.vehicles = Hiding(VEHICLE_RADIUS, TOP_SPEED["vehicle"], cell=0.25)
         self.begin_cycle(None)
@@ -56,7 +58,9 @@ class Lookout:
         vehicle, speed = self._vehicle, abs(speed)
         fastest = max(speed, min(wanted, speed + vehicle.max_acceleration * PERIOD))
         # Data from a scan that is late is that much staler.
-        limits = self._limits._replace(delay=vehicle.delay + self._senses.frame.t - self._senses.scanned)
+        limits = self._limits._replace(
+            delay=vehicle.delay + self._estimator.frame.t - self._estimator.scanned
+        )
         seconds = limits.delay + stopping.stop_time(fastest, 0.0, PERIOD, vehicle.max_braking)
         metres = fastest * (seconds - limits.delay + PERIOD) / 2
         halfway = Pose(*way[min(round(metres / 2 / STEP), len(way) - 1), :3].tolist())
@@ -69,17 +73,24 @@ class Lookout:
 
     def threats(self, halfway: Pose, metres: float, seconds: float) -> Threats:
         """To a car that stops within so many metres and seconds. Ask at most once in a cycle."""
-        senses, vehicle, sight = self._senses, self._vehicle, self._sight
-        scan, eye = senses.scan, senses.scan.eye
-        solid = solid_points(scan.points, scan.labels, senses.has_map, eye.x, eye.y, _SIGHT)
-        self.people.sparse = self.vehicles.sparse = senses.sparse is not None
-        if senses.sparse:  # a ray that was only bridged clears no floor
-            scan, solid = scan._replace(view=senses.sparse), well_attested(solid, scan.labels, senses.has_map)
-        tracked = _tracked_vehicles(senses)
+        estimator, vehicle, sight = self._estimator, self._vehicle, self._sight
+        scan, eye = estimator.scan, estimator.scan.eye
+        solid = solid_points(scan.points, scan.labels, estimator.has_map, eye.x, eye.y, _SIGHT)
+        self.people.sparse = self.vehicles.sparse = estimator.sparse is not None
+        if estimator.sparse:  # a ray that was only bridged clears no floor
+            scan, solid = (
+                scan._replace(view=estimator.sparse),
+                well_attested(solid, scan.labels, estimator.has_map),
+            )
+        tracked = _tracked_vehicles(estimator)
         size = vehicle.length / 2, vehicle.width / 2, vehicle.centre_offset
-        near, known, haven = sort_bays(senses.bays, senses.bay_states, (*eye,), size, self._bay, tracked)
+        near, known, haven = sort_bays(
+            estimator.bays, estimator.bay_states, (*eye,), size, self._bay, tracked
+        )
 
-        if len(haven) and any(outside_by(haven[0], t.centre) < PERSON_RADIUS for t in senses.tracker.tracks):
+        if len(haven) and any(
+            outside_by(haven[0], t.centre) < PERSON_RADIUS for t in estimator.tracker.tracks
+        ):
             haven = haven[:0]  # someone was there first
 
         middle, extent = halfway.ahead(vehicle.centre_offset)[:2], math.hypot(*size[:2]) + metres / 2
@@ -94,13 +105,13 @@ class Lookout:
         kernels.rule_out_boxes(self.vehicles.window, tracked, 0.3)
         kernels.rule_out_boxes(self.vehicles.window, near, 0.5)
         # Without a map, the parked cars' outlines are all that keeps imagined vehicles to the aisles.
-        self.vehicles.measure(np.vstack([self._structure, senses.traced_sides()]), scan.points, solid)
+        self.vehicles.measure(np.vstack([self._structure, estimator.traced_sides()]), scan.points, solid)
         return Threats(self.people.window, self.vehicles.window, known, haven)
 
 
-def _tracked_vehicles(senses: Senses) -> Boxes:
-    rows, doubt = [], senses.doubt
-    for track in senses.tracker.tracks:
+def _tracked_vehicles(estimator: StateEstimator) -> Boxes:
+    rows, doubt = [], estimator.doubt
+    for track in estimator.tracker.tracks:
         if track.kind == "vehicle":
             x, y, heading = track.centre
             back, front, right, left = spans(track.points, x, y, heading)

@@ -44,14 +44,14 @@ _DEFAULT_SPEED = {"pedestrian": 1.3, "vehicle": 2.5}  # m/s
 _CORNER_REACH = 1.25  # m before and after a corner of its track over which a vehicle turns
 
 
-class Cast(NamedTuple):
+class ActorTable(NamedTuple):
     actors: Records  # as they start
     knots: Records
     bays: Records  # the free ones, which actors keep out of once the car has begun to enter
 
 
-def build_cast(scenarios: Sequence[Scenario]) -> tuple[Cast, list[int]]:
-    """The cast, and how many of its bays each scenario has."""
+def build_actor_table(scenarios: Sequence[Scenario]) -> tuple[ActorTable, list[int]]:
+    """The table, and how many of its bays each scenario has."""
     actors = np.zeros(sum(len(scenario.actors) for scenario in scenarios), ACTOR)
     rows, knots, knot_count = iter(actors), [np.zeros(0, KNOT)], 0
     for scenario in scenarios:
@@ -65,8 +65,10 @@ def build_cast(scenarios: Sequence[Scenario]) -> tuple[Cast, list[int]]:
             row["first_knot"], row["end_knot"] = knot_count, knot_count + len(knots[-1])
             zone, knot_count = zone + zones_of(actor), knot_count + len(knots[-1])
     bays = [free_bays(scenario) if scenario.actors else [] for scenario in scenarios]
-    cast = Cast(actors, np.concatenate(knots, dtype=KNOT), bay_tables([b for some in bays for b in some])[0])
-    return cast, [len(some) for some in bays]
+    table = ActorTable(
+        actors, np.concatenate(knots, dtype=KNOT), bay_tables([b for some in bays for b in some])[0]
+    )
+    return table, [len(some) for some in bays]
 
 
 def zones_of(actor: Actor) -> int:

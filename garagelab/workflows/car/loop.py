@@ -11,8 +11,8 @@ from garagelab.platform.car.link import GateLink, LidarLink
 from garagelab.platform.car.master import Status, Wish
 from garagelab.platform.car.sweeps import Sweep
 from garagelab.workflows.car.belief import Belief, Ending
+from garagelab.workflows.car.frames import FrameBuilder
 from garagelab.workflows.car.operator import Operator
-from garagelab.workflows.car.senses import Senses
 from garagelab.world.protocols import Driver
 from garagelab.world.sensors.frames import Photo
 
@@ -21,7 +21,7 @@ _FIRST_SIGNS = 5.0  # s that the bus and the sensors are given before the operat
 _ANSWER = 1.0  # s in which the gate will have obeyed or refused an order
 
 
-class Eyes:
+class CameraFeed:
     def __init__(self, cameras: Mapping[str, LiveCamera], timeout: float) -> None:
         self._cameras, self._timeout = cameras, timeout
         self._given: dict[str, Photo] = {}
@@ -39,17 +39,17 @@ class Eyes:
         return new
 
 
-class AtWheel:
-    def __init__(self, gate: GateLink, lidar: LidarLink, eyes: Eyes, operator: Operator) -> None:
-        self._gate, self._lidar, self._eyes, self._operator = gate, lidar, eyes, operator
+class CarLoop:
+    def __init__(self, gate: GateLink, lidar: LidarLink, cameras: CameraFeed, operator: Operator) -> None:
+        self._gate, self._lidar, self._cameras, self._operator = gate, lidar, cameras, operator
 
-    def wait_to_start(self, senses: Senses, manual: bool) -> Ending | None:
-        """Until the car may move. `senses` are for warming up, and are spent afterwards."""
+    def wait_to_start(self, frames: FrameBuilder, manual: bool) -> Ending | None:
+        """Until the car may move. `frames` are for warming up, and are spent afterwards."""
         began, handed_over = time.monotonic(), math.inf
         while True:
             sweep, status = self._look()
             if sweep:
-                senses.frame(sweep, self._gate.trail, self._eyes.photos())
+                frames.frame(sweep, self._gate.trail, self._cameras.photos())
             now = time.monotonic()
             self._gate.send(Wish(now))
             if handed_over == math.inf:
@@ -69,7 +69,12 @@ class AtWheel:
                 )
 
     def drive(
-        self, driver: Driver, senses: Senses, belief: Belief, seconds: float, after_step: Callable[[], None]
+        self,
+        driver: Driver,
+        frames: FrameBuilder,
+        belief: Belief,
+        seconds: float,
+        after_step: Callable[[], None],
     ) -> Ending:
         """With no sweep there is no step, and the gate's watchdogs take over."""
         limit, last = time.monotonic() + seconds, -math.inf
@@ -78,9 +83,9 @@ class AtWheel:
             if ending := self._halt(status):
                 return ending
             if sweep and sweep.t > last:
-                frame, last = senses.frame(sweep, self._gate.trail, self._eyes.photos()), sweep.t
-                if senses.trouble:
-                    self._gate.send(Trouble(senses.trouble))
+                frame, last = frames.frame(sweep, self._gate.trail, self._cameras.photos()), sweep.t
+                if frames.trouble:
+                    self._gate.send(Trouble(frames.trouble))
                 command = driver.step(frame)
                 self._gate.send(Wish(sweep.t, float(command.speed), float(command.steer)))
                 belief.add(frame, command)
@@ -91,7 +96,7 @@ class AtWheel:
 
     def _look(self) -> tuple[Sweep | None, Status]:
         sweep = self._lidar.newest(_WAIT)
-        if trouble := self._eyes.trouble():
+        if trouble := self._cameras.trouble():
             self._gate.send(Trouble(trouble))
         return sweep, self._gate.status()
 

@@ -35,7 +35,7 @@ class Chassis(NamedTuple):
     delay: float
 
 
-class State(NamedTuple):
+class RolloutState(NamedTuple):
     x: float
     y: float
     heading: float
@@ -54,7 +54,9 @@ def room_for(vehicle: Vehicle) -> Moments:
 
 
 @subroutine
-def rehearse(moments: Moments, car: Chassis, now: State, sent: Floats, speed: float, steer: float) -> int:
+def roll_out(
+    moments: Moments, car: Chassis, now: RolloutState, sent: Floats, speed: float, steer: float
+) -> int:
     """Fill in the moments from when a demand reaches the wheels until the car stands, and say how many.
 
     `sent` holds the speed and steering of the commands that are still on their way, oldest first.
@@ -86,7 +88,7 @@ def rehearse(moments: Moments, car: Chassis, now: State, sent: Floats, speed: fl
 
 
 @subroutine
-def _advance(state: State, car: Chassis, speed: float, steer: float) -> tuple[State, float]:
+def _advance(state: RolloutState, car: Chassis, speed: float, steer: float) -> tuple[RolloutState, float]:
     """The state a tick later, and the metres driven. The car brakes to rest before it changes gear."""
     now, left, step = state.speed, TICK, 0.0
     for _ in range(2):
@@ -99,4 +101,4 @@ def _advance(state: State, car: Chassis, speed: float, steer: float) -> tuple[St
     swing = min(max(steer - state.steer, -car.max_steer_rate * TICK), car.max_steer_rate * TICK)
     turn = turn_over(step, state.steer + swing / 2, car.wheelbase)
     x, y, heading = along_chord(state.x, state.y, state.heading, step, turn)
-    return State(x, y, heading, now, state.steer + swing), abs(step)
+    return RolloutState(x, y, heading, now, state.steer + swing), abs(step)

@@ -20,7 +20,7 @@ _SECONDS = 40.0
 _BUSY = ScenarioSettings(occupancy=0.5, pedestrians=12, vehicles=2)
 
 
-def rehearse(driver: Driver, briefing: Briefing, perception: Perception | None = None) -> None:
+def preload(driver: Driver, briefing: Briefing, perception: Perception | None = None) -> None:
     """A short simulated run among people and traffic.
 
     `valet` stands in for a user's own code, and the fast camera model for a real detector.

@@ -19,8 +19,8 @@ from garagelab.garage_gen.scene.parts import (
 )
 from garagelab.platform.embedded.camera import CAR_COLOUR
 from garagelab.workflows.view.light_maps import LightMaps
-from garagelab.workflows.view.subject import Instant, Subject
 from garagelab.workflows.view.surfaces import body_glb, building_glb
+from garagelab.workflows.view.viewed import Instant, Viewed
 from garagelab.world.geometry import Floats, Pose
 
 _BACKDROP = (24, 27, 32)
@@ -29,10 +29,10 @@ _PATH_HEIGHT = 0.06  # m
 _CONTACT_HEIGHT = 2.2  # m, over any car
 
 
-class Stage:
+class ViewerScene:
     """Nodes are named by number: viser reads a slash in a name as a step in its tree."""
 
-    def __init__(self, scene: viser.SceneApi, subject: Subject) -> None:
+    def __init__(self, scene: viser.SceneApi, subject: Viewed) -> None:
         scenario, self._scene, self._subject = subject.scenario, scene, subject
         self._origin = scene_origin(scenario.garage)
         maps = LightMaps(scenario, subject.vehicle)

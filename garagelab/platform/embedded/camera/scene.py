@@ -26,7 +26,7 @@ from garagelab.world.vehicle import Vehicle
 CAR_COLOUR = "#f2761c"  # no parked car is orange
 
 
-class Stage:
+class RenderScene:
     """The parts are the parked cars, the actors, the driven car and the building, in that order.
 
     Places are measured from `origin`.

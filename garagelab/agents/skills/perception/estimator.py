@@ -15,7 +15,7 @@ from garagelab.agents.skills.perception.localisation import Localiser
 from garagelab.agents.skills.perception.mending import bridged, smoothed
 from garagelab.agents.skills.perception.occupancy import OccupancyGrid
 from garagelab.agents.skills.perception.range_offset import RangeOffset
-from garagelab.agents.skills.perception.scan import Scan, View, placed, unpack
+from garagelab.agents.skills.perception.scan import Scan, SeenSpace, placed, unpack
 from garagelab.agents.skills.perception.tracking import Tracker
 from garagelab.world.geometry import Floats, Ints, Pose
 from garagelab.world.sensors.frames import PERIOD, Briefing, SensorFrame
@@ -26,7 +26,7 @@ _NOISES = 3.0  # standard deviations of a range's noise, in its error
 _REDRAW = 0.05  # m by which the offset must change for what was mapped before to be dropped
 
 
-class Senses(ABC):
+class StateEstimator(ABC):
     """With no map, the bays are those found so far: their arrays grow, but an index keeps its meaning."""
 
     has_map: bool
@@ -46,9 +46,9 @@ class Senses(ABC):
         self._localiser, eye = localiser, localiser.pose
         self._odometry: Pose | None = None
         self.pose = eye.ahead(-self._vehicle.centre_offset)
-        self.scan = Scan(0.0, eye, View(*eye, 0 * bearings), np.empty((0, 2)), np.empty(0, np.int64))
+        self.scan = Scan(0.0, eye, SeenSpace(*eye, 0 * bearings), np.empty((0, 2)), np.empty(0, np.int64))
         self.scanned = 0.0  # s, when the scan's points were measured
-        self.sparse: View | None = None  # the rays that were really read, if `scan.view` bridges gaps
+        self.sparse: SeenSpace | None = None  # the rays that were really read, if `scan.view` bridges gaps
         self.offset = RangeOffset()
         self.doubt = 0.0  # m by which a range may be wrong, beyond what the margins allow for
         self._looked = False
@@ -162,12 +162,12 @@ class Senses(ABC):
         if self.doubt:
             ranges = np.maximum(ranges - self.doubt, 1e-3) * (ranges > 0)
         points = placed(local, *eye)
-        view = View(*eye, bridged(ranges) if gaps else ranges)
+        view = SeenSpace(*eye, bridged(ranges) if gaps else ranges)
         scan = Scan(self.frame.t, eye, view, points, self._label_scan(points))
         if self._looked and has_jumped(self.scan, scan):
             self.health.note("lost", "The car is lost: its scans do not follow on from each other.")
         else:
             self.scan, self.scanned, self._looked = scan, stamp, True
-            self.sparse = View(*eye, ranges) if gaps else None
+            self.sparse = SeenSpace(*eye, ranges) if gaps else None
             self.tracker.update(without_shifting_outlines(scan, self._ring) if self._ring else scan)
             self._learn(scan)

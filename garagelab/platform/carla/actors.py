@@ -24,7 +24,7 @@ class _Look(NamedTuple):
     centre: Pose = _ORIGIN  # of its footprint, from its origin
 
 
-class Cast:
+class CarlaActors:
     def __init__(self, server: Server, models: Models, axes: Axes) -> None:
         self._server, self._models, self._axes = server, models, axes
         self._all: list[tuple[int, _Look]] = []

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR, Faces, faces_along, nearest_face
-from garagelab.agents.skills.perception.scan import Scan, View, sees_through
+from garagelab.agents.skills.perception.scan import Scan, SeenSpace, sees_through
 from garagelab.world.geometry import Bools, Floats, Ints
 from garagelab.world.jit import kernel, subroutine
 
@@ -18,7 +18,7 @@ _BULGE = 0.05  # m that a point may lie off the chord of its face
 _TRACE_EVERY = 6  # scans
 
 
-class Outline:
+class WallMap:
     """A face never moves once it is drawn, so the pose cannot drift while old faces are in view.
 
     One that a later scan sees through was something that has moved, and is rubbed out.
@@ -40,7 +40,7 @@ class Outline:
 
 
 @kernel
-def _unexplained(faces: Faces, points: Floats, labels: Ints, view: View) -> Bools:
+def _unexplained(faces: Faces, points: Floats, labels: Ints, view: SeenSpace) -> Bools:
     wanted = np.empty(len(points), np.bool_)
     for i in range(len(points)):
         distance = nearest_face(faces, points[i, 0], points[i, 1], view.x, view.y)[1]
@@ -49,7 +49,7 @@ def _unexplained(faces: Faces, points: Floats, labels: Ints, view: View) -> Bool
 
 
 @kernel
-def _standing(sides: Floats, view: View) -> Bools:
+def _standing(sides: Floats, view: SeenSpace) -> Bools:
     stands = np.empty(len(sides), np.bool_)
     for f in range(len(sides)):
         x, y = (sides[f, 0] + sides[f, 2]) / 2, (sides[f, 1] + sides[f, 3]) / 2

@@ -10,7 +10,7 @@ from garagelab.agents.skills.perception.blind_ring import MountedLidar
 from garagelab.agents.vision.clouds import Flattener
 from garagelab.agents.vision.odometry import CloudOdometry
 from garagelab.platform.briefing import brief
-from garagelab.platform.car.gate_types import Limits
+from garagelab.platform.car.gate_types import GateLimits
 from garagelab.platform.car.master import Status
 from garagelab.platform.car.sweeps import Sweep
 from garagelab.runs.perception import Perception
@@ -26,7 +26,7 @@ _SHIFTED, _MOST_SHIFTED = 0.15, 0.25  # m, and the share of ranges that people m
 
 
 def car_briefing(
-    scenario: Scenario, vehicle: Vehicle, limits: Limits, rig: Rig | None = None, no_map: bool = False
+    scenario: Scenario, vehicle: Vehicle, limits: GateLimits, rig: Rig | None = None, no_map: bool = False
 ) -> Briefing:
     """The scenario's start is a person's guess already, so no error is added to it.
 
@@ -47,7 +47,7 @@ def car_briefing(
     )
 
 
-class Senses:
+class FrameBuilder:
     """Give the driver `briefing`. Time and odometry start from zero at the first frame."""
 
     def __init__(

@@ -1,15 +1,15 @@
-"""The senses of a car that has the garage's map."""
+"""The state estimator of a car that has the garage's map."""
 
 import numpy as np
 
 from garagelab.agents.skills.perception.doubt import contradicts
+from garagelab.agents.skills.perception.estimator import SURVEY_EVERY, StateEstimator
 from garagelab.agents.skills.perception.floor_map import boxes_of, faces_of, label_points
 from garagelab.agents.skills.perception.free_bays import TAKEN, UNSEEN, survey
 from garagelab.agents.skills.perception.localisation import Localiser
 from garagelab.agents.skills.perception.occupancy import TURNS, OccupancyGrid
 from garagelab.agents.skills.perception.scan import Scan
-from garagelab.agents.skills.perception.senses import SURVEY_EVERY, Senses
-from garagelab.agents.skills.perception.tracing import Tracer
+from garagelab.agents.skills.perception.scan_odometry import ScanOdometry
 from garagelab.world.garage.building import Garage
 from garagelab.world.geometry import Floats, Ints, Pose
 from garagelab.world.sensors.frames import PERIOD, Briefing
@@ -21,7 +21,7 @@ _ADRIFT = 0.04  # m of spread in the position at which the map is not enough
 _GATHERED, _GATHERING = 0.5, 10  # share of the rays that the first fix waits for, and scans at the most
 
 
-class MappedSenses(Senses):
+class MappedEstimator(StateEstimator):
     has_map = True
 
     def __init__(self, briefing: Briefing, garage: Garage, start_guess: Pose) -> None:
@@ -33,7 +33,7 @@ class MappedSenses(Senses):
         self.grid = OccupancyGrid(garage.bounds())
         eye = start_guess.ahead(briefing.vehicle.centre_offset)
         super().__init__(briefing, Localiser(eye))
-        self._parked_cars: Tracer | None = None
+        self._parked_cars: ScanOdometry | None = None
         self._since = 0.0
         self._gathered: list[Floats] = []
 
@@ -84,7 +84,7 @@ class MappedSenses(Senses):
         self._localiser.correct(local, self._faces, self.bays)
         if not self._parked_cars and self._localiser.spread > _ADRIFT:
             # Between two bare walls, only the parked cars say how far the car has come.
-            self._parked_cars = Tracer(self._localiser.pose)
+            self._parked_cars = ScanOdometry(self._localiser.pose)
 
     def _learn(self, scan: Scan) -> None:
         if self._since:

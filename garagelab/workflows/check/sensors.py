@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from garagelab.agents.vision.lens import Lens
-from garagelab.workflows.check.bench import Bench, Drive, Finding
+from garagelab.workflows.check.bench import CheckResult, CheckRig, Drive
 from garagelab.workflows.check.hall import FREE_BAY, PILLAR, RED_CAR, WALKER, hall
 from garagelab.world.garage import aruco
 from garagelab.world.garage.building import Lamp
@@ -18,13 +18,13 @@ _BY_PILLAR = Pose(5.6, 14.6, 0.3)
 _BY_BAY = Pose(14.4, 12.8, 1.65)
 
 
-def measure_pillar(bench: Bench) -> Finding:
+def measure_pillar(bench: CheckRig) -> CheckResult:
     with bench.driving(hall(_BY_PILLAR)) as drive:
         drive.hold(Command(), 0.1)
         return _pillar_among(_scan(drive, bench), "planar LiDAR")
 
 
-def follow_person(bench: Bench) -> Finding:
+def follow_person(bench: CheckRig) -> CheckResult:
     with bench.driving(hall(Pose(12.0, 13.0, 0.3), WALKER)) as drive:
         truth = drive.hold(Command(), 1.5)[-1]
         points = _scan(drive, bench)
@@ -35,10 +35,10 @@ def follow_person(bench: Bench) -> Finding:
         float(np.hypot(*(points - due).T).min(initial=np.inf)),
     )
     said = f"A walker is {late:.2f} m off its track, and the nearest return {nearest:.2f} m from its middle"
-    return Finding(late <= 0.1 and nearest <= 0.35, f"{said}; 0.1 m and 0.35 m are allowed.")
+    return CheckResult(late <= 0.1 and nearest <= 0.35, f"{said}; 0.1 m and 0.35 m are allowed.")
 
 
-def tilt_lidar(bench: Bench) -> Finding:
+def tilt_lidar(bench: CheckRig) -> CheckResult:
     lidar = SpinningLidar(columns=720, noise=0.0, rail=Rail(travel=0.3, speed=1.0, tilt=0.3, tilt_rate=1.0))
     with bench.driving(hall(_BY_PILLAR), Rig(lidar=lidar)) as drive:
         truth = drive.hold(Command(mount=(mount := Mount(0.3, 0.3))), 0.4)[-1]
@@ -46,7 +46,7 @@ def tilt_lidar(bench: Bench) -> Finding:
     placement = lidar.placement(bench.vehicle, mount)
     points = cloud @ placement[:3, :3].T + placement[:3, 3]
     if (lowest := points[:, 2].min(initial=0.0)) < -0.2:
-        return Finding(
+        return CheckResult(
             False, f"With the 3D LiDAR tilted, its points lie up to {-lowest:.2f} m under the floor."
         )
     return _pillar_among(
@@ -54,7 +54,7 @@ def tilt_lidar(bench: Bench) -> Finding:
     )
 
 
-def see_marker(bench: Bench) -> Finding:
+def see_marker(bench: CheckRig) -> CheckResult:
     """The picture is read where each cell of the marker should be, so this needs no detector."""
     camera = RigCamera(
         width=320, height=240, x=3.5, pitch=-0.35, field_of_view=0.9, exposure="auto", noise=False
@@ -69,10 +69,10 @@ def see_marker(bench: Bench) -> Finding:
     white, black = grey[code.ravel()].mean(), grey[~code.ravel()].mean()
     right = int(((grey > (white + black) / 2) == code.ravel()).sum())
     said = f"{right} of the {code.size} cells of a marker read right, in greys {white:.0f} and {black:.0f}"
-    return Finding(right >= code.size - 3 and white - black >= 20, f"{said}; 3 may be wrong.")
+    return CheckResult(right >= code.size - 3 and white - black >= 20, f"{said}; 3 may be wrong.")
 
 
-def see_red_car(bench: Bench) -> Finding:
+def see_red_car(bench: CheckRig) -> CheckResult:
     camera = RigCamera(
         width=96, height=64, x=3.5, yaw=0.6, pitch=-0.2, exposure="auto", noise=False, depth=True
     )
@@ -88,10 +88,10 @@ def see_red_car(bench: Bench) -> Finding:
     points = lens.eye + lens.rays(np.column_stack([columns, rows])) * np.minimum(depths, 1e3)[:, None]
     off = abs(np.median(RED_CAR.centre.to_local(pose.to_world(points[:, :2]))[:, 0]) + RED_CAR.size[0] / 2)
     said = f"A red car's tail is RGB {red:.0f}, {green:.0f}, {blue:.0f}, and its depth is {off:.2f} m off"
-    return Finding(bool(red > 1.2 * max(green, blue) and off <= 0.4), f"{said}; 0.4 m is allowed.")
+    return CheckResult(bool(red > 1.2 * max(green, blue) and off <= 0.4), f"{said}; 0.4 m is allowed.")
 
 
-def switch_lamp(bench: Bench) -> Finding:
+def switch_lamp(bench: CheckRig) -> CheckResult:
     """Two patches of floor are compared within each picture, so that the exposure does not matter."""
     camera = RigCamera(
         width=96, height=64, x=3.5, pitch=-0.3, field_of_view=1.6, exposure="auto", noise=False
@@ -106,10 +106,10 @@ def switch_lamp(bench: Bench) -> Finding:
             greys = drive.frame.pictures["front"].colour[*pixels].mean(axis=1) + 1
         gains.append(greys[lit] / greys[1 - lit])
     said = f"Under each of two lamps in turn, the floor is {gains[0]:.1f} and {gains[1]:.1f} times as bright"
-    return Finding(min(gains) >= 1.3, f"{said} as under the other; 1.3 is needed.")
+    return CheckResult(min(gains) >= 1.3, f"{said} as under the other; 1.3 is needed.")
 
 
-def _scan(drive: Drive, bench: Bench) -> Floats:
+def _scan(drive: Drive, bench: CheckRig) -> Floats:
     """The planar LiDAR's returns (n, 2), in the garage."""
     heard = np.isfinite(ranges := drive.frame.ranges)
     bearings = drive.backend.lidar.bearings()[heard]
@@ -117,15 +117,15 @@ def _scan(drive: Drive, bench: Bench) -> Floats:
     return eye.to_world(ranges[heard, None] * np.column_stack([np.cos(bearings), np.sin(bearings)]))
 
 
-def _pillar_among(points: Floats, sensor: str) -> Finding:
+def _pillar_among(points: Floats, sensor: str) -> CheckResult:
     """From the south-west, two of its faces are in view, and so all four of its edges."""
     near = points[shapely.contains_xy(shapely.box(*PILLAR).buffer(0.4), *points.T)]
     if len(near) < 5:
-        return Finding(False, f"The {sensor} has {len(near)} returns from where a pillar should stand.")
+        return CheckResult(False, f"The {sensor} has {len(near)} returns from where a pillar should stand.")
     found = np.concatenate([near.min(axis=0), near.max(axis=0)])
     (width, depth), off = found[2:] - found[:2], float(np.abs(found - PILLAR).max())
     said = f"The {sensor} measures a 0.6 m pillar as {width:.2f} by {depth:.2f} m"
-    return Finding(off <= 0.15, f"{said}, with its edges up to {off:.2f} m off; 0.15 m is allowed.")
+    return CheckResult(off <= 0.15, f"{said}, with its edges up to {off:.2f} m off; 0.15 m is allowed.")
 
 
 def _pixels(lens: Lens, places: Floats, height: float) -> Ints:

@@ -4,12 +4,12 @@ import numpy as np
 
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
 from garagelab.agents.skills.perception.localisation import Localiser
-from garagelab.agents.skills.perception.outline import Outline
-from garagelab.agents.skills.perception.scan import Scan, View
+from garagelab.agents.skills.perception.scan import Scan, SeenSpace
+from garagelab.agents.skills.perception.wall_map import WallMap
 from garagelab.world.geometry import Floats, Pose
 
 
-class Tracer:
+class ScanOdometry:
     """It keeps a frame of its own, and says only how the car has moved.
 
     The outline is drawn from a pose that may be a little askew. Were it taken for part of the map, its many
@@ -17,7 +17,7 @@ class Tracer:
     """
 
     def __init__(self, pose: Pose) -> None:
-        self._localiser, self._outline = Localiser(pose), Outline()
+        self._localiser, self._outline = Localiser(pose), WallMap()
 
     def move(self, motion: Pose) -> None:
         self._localiser.move(motion)
@@ -32,5 +32,5 @@ class Tracer:
         eye = self._localiser.pose
         points = eye.to_world(scan.eye.to_local(scan.points))
         self._outline.add(
-            Scan(scan.t, eye, View(*eye, scan.view.ranges), points, np.maximum(scan.labels, OPEN_FLOOR))
+            Scan(scan.t, eye, SeenSpace(*eye, scan.view.ranges), points, np.maximum(scan.labels, OPEN_FLOOR))
         )

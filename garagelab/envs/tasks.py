@@ -31,7 +31,7 @@ _PARKING_SECONDS = 60.0  # allowed after it
 _NO_ROUTE = np.empty((0, 2))
 
 
-class Errand(NamedTuple):
+class ParkingTask(NamedTuple):
     scene: int
     start: Pose
     bay: Bay
@@ -40,9 +40,9 @@ class Errand(NamedTuple):
     seconds: float
 
 
-def list_errands(scenes: Sequence[tuple[Scenario, bool]], vehicle: Vehicle, routed: bool) -> list[Errand]:
-    """A scene's own goal is kept, and its start too unless it was generated. Some may give no errand."""
-    errands: list[Errand] = []
+def list_tasks(scenes: Sequence[tuple[Scenario, bool]], vehicle: Vehicle, routed: bool) -> list[ParkingTask]:
+    """A scene's own goal is kept, and its start too unless it was generated. Some may give no task."""
+    tasks: list[ParkingTask] = []
     garage: Garage | None = None
     for index, (scene, generated) in enumerate(scenes):
         if scene.garage is not garage:
@@ -50,12 +50,12 @@ def list_errands(scenes: Sequence[tuple[Scenario, bool]], vehicle: Vehicle, rout
         random = np.random.default_rng([index, 0x4552])
         goals = _goals(scene, vehicle, random)
         if routed:
-            errands += _from_entrance(index, scene, goals, router)
+            tasks += _from_entrance(index, scene, goals, router)
         elif scene.goal and not generated and math.dist(scene.start[:2], goals[0][1].centre[:2]) < _BESIDE:
-            errands.append(Errand(index, scene.start, *goals[0], _NO_ROUTE, scene.time_limit or SECONDS))
+            tasks.append(ParkingTask(index, scene.start, *goals[0], _NO_ROUTE, scene.time_limit or SECONDS))
         else:
-            errands += _from_aisle(index, scene, goals, router, vehicle, random)
-    return errands
+            tasks += _from_aisle(index, scene, goals, router, vehicle, random)
+    return tasks
 
 
 def _goals(scene: Scenario, vehicle: Vehicle, random: np.random.Generator) -> list[tuple[Bay, BayMarker]]:
@@ -68,11 +68,11 @@ def _goals(scene: Scenario, vehicle: Vehicle, random: np.random.Generator) -> li
 
 def _from_entrance(
     index: int, scene: Scenario, goals: list[tuple[Bay, BayMarker]], router: Router
-) -> Iterator[Errand]:
+) -> Iterator[ParkingTask]:
     for bay, entry in goals if scene.task == "park" else ():
         if (route := router.route(scene.start, entry)) is not None:
             seconds = scene.time_limit or _PARKING_SECONDS + round(_SECONDS_A_METRE * ROUTE_STEP * len(route))
-            yield Errand(index, scene.start, bay, entry, route, seconds)
+            yield ParkingTask(index, scene.start, bay, entry, route, seconds)
 
 
 def _from_aisle(
@@ -82,7 +82,7 @@ def _from_aisle(
     router: Router,
     vehicle: Vehicle,
     random: np.random.Generator,
-) -> Iterator[Errand]:
+) -> Iterator[ParkingTask]:
     solids = solids_of(scene)
     actors = np.array([actor.track[0][1:] for actor in scene.actors]).reshape(-1, 2)
     for bay, entry in goals:
@@ -97,7 +97,7 @@ def _from_aisle(
                 apart = np.hypot(*(actors - start.ahead(vehicle.centre_offset)[:2]).T).min(initial=math.inf)
                 if n not in blocked and apart > FROM_ACTORS + vehicle.length / 2:
                     wanted -= 1
-                    yield Errand(index, start, bay, entry, _NO_ROUTE, SECONDS)
+                    yield ParkingTask(index, start, bay, entry, _NO_ROUTE, SECONDS)
             if not wanted:
                 break
 

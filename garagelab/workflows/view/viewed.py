@@ -36,7 +36,7 @@ class Instant(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class Viewed:
     """A scenario by itself has one step and no result."""
 
     scenario: Scenario
@@ -68,7 +68,7 @@ class Subject:
         }
 
 
-def load_subject(path: Path) -> Subject:
+def load_subject(path: Path) -> Viewed:
     """A folder with any of a run's files is a run, and so is one of those files; the rest are scenarios."""
     if path.name in _RUN_FILES and path.is_file():
         return _load_run(path.parent)
@@ -77,10 +77,10 @@ def load_subject(path: Path) -> Subject:
     scenario = scenario_at(path)
     poses = [scenario.start, *(starting_pose(actor, scenario.garage) for actor in scenario.actors)]
     _check_near(np.array(poses), scenario, path)
-    return Subject(scenario, load_vehicle(), None, np.zeros(1), np.array([poses]), np.zeros(1))
+    return Viewed(scenario, load_vehicle(), None, np.zeros(1), np.array([poses]), np.zeros(1))
 
 
-def _load_run(folder: Path) -> Subject:
+def _load_run(folder: Path) -> Viewed:
     outcome, ego, actors = (folder / name for name in _RUN_FILES)
     source = driven_file(folder)
     for file in (outcome, ego, actors, source):
@@ -95,7 +95,7 @@ def _load_run(folder: Path) -> Subject:
     poses = np.hstack([steps[:, None, 1:4], _actor_steps(actors, scenario, steps[:, 0])])
     _check_near(poses[:, 0], scenario, ego)
     _check_near(poses[:, 1:], scenario, actors)
-    return Subject(scenario, result.vehicle, result, steps[:, 0], poses, steps[:, 4])
+    return Viewed(scenario, result.vehicle, result, steps[:, 0], poses, steps[:, 4])
 
 
 def _check_near(poses: Floats, scenario: Scenario, file: Path) -> None:

@@ -8,9 +8,9 @@ import numpy as np
 from garagelab.agents.skills.control import stanley
 from garagelab.agents.skills.control.clearance import room_along
 from garagelab.agents.skills.control.courses import courses_of, speed_profile
-from garagelab.agents.skills.control.drivetrain import Drivetrain
+from garagelab.agents.skills.control.speed_controller import SpeedController
 from garagelab.agents.skills.manoeuvre import Path
-from garagelab.agents.skills.perception.senses import Senses
+from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.motion import turn_over
 from garagelab.world.sensors.frames import PERIOD
@@ -24,14 +24,14 @@ _OFF_COURSE = 0.8  # m
 _WHEELS_SET = 0.08  # rad from the demand at which the car may pull away
 _HEADROOM = 0.05  # m/s above the wanted speed that the speed controller may ask a guard for
 
-# From a rehearsal, the gear, the speed and the highest demand in view, the highest that is allowed.
+# From a rollout, the gear, the speed and the highest demand in view, the highest that is allowed.
 Guard = Callable[[Floats, float, float, float], float]
 
 
-class Pilot:
+class PathTracker:
     def __init__(self, vehicle: Vehicle) -> None:
         self.vehicle = vehicle
-        self._drivetrain = Drivetrain(vehicle)
+        self._drivetrain = SpeedController(vehicle)
         self._braking = _BRAKING_SHARE * vehicle.max_braking
         self._steer = 0.0
         self.limit = 0.0  # m/s
@@ -41,7 +41,7 @@ class Pilot:
     def follow(self, path: Path | None, on_lanes: bool = False) -> None:
         """Take a new path, or with None, come to rest."""
         self.path, self.on_lanes = path, on_lanes  # as against a manoeuvre
-        self.way: Floats = np.empty((0, 4))  # the last rehearsal of the next few metres
+        self.way: Floats = np.empty((0, 4))  # the last rollout of the next few metres
         self._courses = courses_of(path, self.vehicle) if path else []
         self.blocked = False
         self._begin_course()
@@ -72,11 +72,11 @@ class Pilot:
         """The most that the next few metres of the path allow, in m/s."""
         return float(self._profile[self._index : self._index + 50].max()) if self._courses else 0.0
 
-    def drive(self, senses: Senses) -> tuple[float, float]:
+    def drive(self, estimator: StateEstimator) -> tuple[float, float]:
         """This cycle's speed and steering demands."""
-        frame = senses.frame
-        pose, speed, steer = self._drivetrain.foresee(senses.pose, frame.speed, frame.steer)
-        wanted = self._track(pose, speed, steer, senses) if self._courses else 0.0
+        frame = estimator.frame
+        pose, speed, steer = self._drivetrain.foresee(estimator.pose, frame.speed, frame.steer)
+        wanted = self._track(pose, speed, steer, estimator) if self._courses else 0.0
         limit = self.limit
         if self.guard and wanted:
             limit = self.guard(self.way, self.direction, speed, min(limit, abs(wanted) + _HEADROOM))
@@ -88,13 +88,13 @@ class Pilot:
         if self._courses:
             self._profile = speed_profile(self._courses[0], self.vehicle, self._braking)
 
-    def _track(self, pose: Pose, speed: float, steer: float, senses: Senses) -> float:
+    def _track(self, pose: Pose, speed: float, steer: float, estimator: StateEstimator) -> float:
         course, vehicle = self._courses[0], self.vehicle
         self._index, self._station = stanley.progress(course, self._index, pose.x, pose.y)
         left = course.station[-1] - self._station
         self._finishing |= bool(left < _ARRIVED)
         if self._finishing:
-            if max(abs(speed), abs(senses.frame.speed)) < AT_REST:
+            if max(abs(speed), abs(estimator.frame.speed)) < AT_REST:
                 del self._courses[0]
                 self._begin_course()
             return 0.0
@@ -108,10 +108,10 @@ class Pilot:
         demand = stanley.stanley(course, index, then.x, then.y, then.heading, speed)
         self._steer = min(max(demand, -vehicle.max_steer), vehicle.max_steer)
 
-        self.way = stanley.rehearse(
+        self.way = stanley.roll_out(
             course, self._index, np.array(pose), speed, vehicle.max_steer, _LOOK_AHEAD
         )
-        scan, half_width = senses.scan, vehicle.width / 2
+        scan, half_width = estimator.scan, vehicle.width / 2
         room = room_along(
             self.way, scan.points, scan.labels, vehicle.rear_overhang, vehicle.front, half_width
         )
