@@ -15,8 +15,8 @@ import garagelab as api
 from garagelab.cli.main import app
 from garagelab.world.files.reading import PACKAGE, read_mapping, shipped
 from tests.cli.peeker import peek_instead
+from tests.garage_gen.scenarios.test_recorded_people import crossing
 from tests.manual import PAGES, blocks, commands, example
-from tests.workflows.test_recorded_people import crossing
 
 QUICK = {"README", "agents", "planner", "python", "risk", "simulator", "verification"}
 LESS = {
