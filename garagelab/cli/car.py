@@ -131,9 +131,9 @@ def decode(
     """Write a log as t,speed,steering_wheel, in s, m/s and rad."""
     require_car()
     from garagelab.platform.car.wiring import load_wiring
-    from garagelab.workflows.car import decode as workflow
+    from garagelab.workflows.car.logs import decode_log
 
-    done = workflow.decode(log, load_wiring(dbc, signal_map), out, channel)
+    done = decode_log(log, load_wiring(dbc, signal_map), out, channel)
     lines = [f"{done.rows} rows over {done.seconds:.1f} s, from {done.frames} frames: {out}"]
     lines += [f"Skipped {count} × {damage}." for damage, count in done.skipped.items()]
     finish(done.model_dump() | {"out": str(out)}, "\n".join(lines), as_json)

@@ -163,7 +163,7 @@ def test_verify_shows_how_a_broken_gate_fails(garagelab, monkeypatch):
 def drive(garagelab, tmp_path, monkeypatch):
     """`drive --backend car`, after which the bus must have stayed silent."""
     monkeypatch.setattr("garagelab.cli.driving.refuse_unless_verified", lambda *_: None)
-    monkeypatch.setattr("garagelab.workflows.car.drive.rehearse", lambda *_: None)
+    monkeypatch.setattr("garagelab.workflows.car.drive.preload", lambda *_: None)
     aisle.scenario(aisle.aisle(2), parked=()).save(tmp_path / "s.json")
     with can.Bus(str(tmp_path), "virtual", ignore_config=True) as bus:
 
@@ -213,11 +213,11 @@ def test_a_silent_bus_is_never_armed_and_the_result_says_why(drive, tmp_path, mo
 
 
 def test_a_gate_that_a_signal_ended_before_arming_is_not_said_to_have_died(drive, monkeypatch):
-    def suspended(wheel, *_):
-        wheel._gate.send(Trouble(INTERRUPTED))
+    def suspended(loop, *_):
+        loop._gate.send(Trouble(INTERRUPTED))
         raise LinkLostError
 
-    monkeypatch.setattr("garagelab.workflows.car.loop.AtWheel.wait_to_start", suspended)
+    monkeypatch.setattr("garagelab.workflows.car.loop.CarLoop.wait_to_start", suspended)
     assert drive("--json", watchdogs=PATIENT).json["reason"] == INTERRUPTED
 
 

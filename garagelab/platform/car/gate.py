@@ -17,6 +17,7 @@ from garagelab.platform.car.gate_types import (
     Inputs,
     Phase,
     SteeringStage,
+    clamp,
 )
 
 # The stage that each phase asks of the steering controller, and the phase that follows when it is reached.
@@ -111,7 +112,7 @@ def _reached(stage: SteeringStage, now: Inputs, limits: GateLimits) -> bool:
 def _switch_on(phase: Phase, state: GateState, now: Inputs, limits: GateLimits) -> Demand:
     """The steering demand follows the wheel, so that the motor starts without a jerk."""
     stage = _SEQUENCE[phase][0] if phase in _SEQUENCE else SteeringStage.CLOSED
-    steer = _within(now.steer, -limits.steer, limits.steer)
+    steer = clamp(now.steer, -limits.steer, limits.steer)
     return Demand(
         state.gear, steer, speed_enable=limits.drives, stage=stage if limits.steers else SteeringStage.OFF
     )
@@ -122,11 +123,11 @@ def _drive(state: GateState, now: Inputs, limits: GateLimits) -> Demand:
     held = Demand(state.gear, state.steer, 0.0, True, limits.drives, stage, limits.steers)
     if not now.command_age <= limits.driver_timeout:
         return held
-    steer = _within(now.wanted_steer, -limits.steer, limits.steer)
-    steer = _within(steer, state.steer - limits.steer_step, state.steer + limits.steer_step)
+    steer = clamp(now.wanted_steer, -limits.steer, limits.steer)
+    steer = clamp(steer, state.steer - limits.steer_step, state.steer + limits.steer_step)
     if not limits.drives:
         return held._replace(steer=steer, brake=False)
-    speed = _within(now.wanted_speed, -limits.reverse, limits.forward)
+    speed = clamp(now.wanted_speed, -limits.reverse, limits.forward)
     if speed == 0:
         return held._replace(steer=steer, brake=_at_rest(now))  # the motor slows the car; the brake holds it
     gear = 1 if speed > 0 else -1
@@ -137,7 +138,3 @@ def _drive(state: GateState, now: Inputs, limits: GateLimits) -> Demand:
 
 def _at_rest(now: Inputs) -> bool:
     return abs(now.speed) <= AT_REST
-
-
-def _within(value: float, low: float, high: float) -> float:
-    return max(low, min(high, value))

@@ -2,6 +2,8 @@
 
 import gc
 import math
+import queue
+import threading
 import time
 from contextlib import ExitStack, closing, suppress
 from ctypes import c_double
@@ -11,10 +13,9 @@ from typing import NamedTuple
 
 import can
 
-from garagelab.platform.car.bus import Recorder, open_bus, reason, receive, shut_down
 from garagelab.platform.car.gate_types import AT_REST, GateLimits, Order, Phase
 from garagelab.platform.car.master import Master, Status, Wish
-from garagelab.platform.car.settings import CarFile, Setup
+from garagelab.platform.car.settings import CarFile, Setup, open_bus, reason, shut_down
 from garagelab.platform.car.wiring import load_wiring
 from garagelab.platform.car.workers import Outbox, ask_for_priority, on_interruption
 from garagelab.world.errors import InputError
@@ -66,6 +67,45 @@ def serve(
             gc.freeze()  # a full collection would take most of a period
             last = BusLoop(setup, job, bus, recorder, requests, interruptions).run(swept, outbox)
         reports.send(last)
+
+
+def receive(bus: can.BusABC, wait: float) -> tuple[can.Message | None, bool]:
+    """The next frame, if one comes in time, and whether nothing was waiting to be read."""
+    if port := getattr(bus, "serialPortOrig", None):  # slcan gives None for half a line, too
+        idle = not port.in_waiting
+        return bus.recv(wait), idle
+    frame = bus.recv(0)
+    return (bus.recv(wait), True) if frame is None else (frame, False)
+
+
+class Recorder:
+    """Writes a candump log from a thread, so that a slow disk cannot delay a frame."""
+
+    def __init__(self, file: Path) -> None:
+        self.failure = ""
+        self._frames: queue.SimpleQueue[can.Message | None] = queue.SimpleQueue()
+        self._epoch = time.time() - time.monotonic()
+        self._text = file.open("w", encoding="ascii", buffering=1)
+        self._thread = threading.Thread(target=self._write, daemon=True)
+        self._thread.start()
+
+    def add(self, frame: can.Message, now: float) -> None:
+        """Adapters' clocks differ, so what is sent and what is heard are both stamped by ours."""
+        frame.timestamp, frame.channel = self._epoch + now, None
+        if not self.failure:
+            self._frames.put(frame)
+
+    def close(self) -> None:
+        self._frames.put(None)
+        self._thread.join()
+
+    def _write(self) -> None:
+        try:
+            with can.CanutilsLogWriter(self._text, channel="can0") as writer:
+                while (frame := self._frames.get()) is not None:
+                    writer.on_message_received(frame)
+        except OSError as error:
+            self.failure = f"The bus cannot be recorded ({error.strerror})."
 
 
 class BusLoop:

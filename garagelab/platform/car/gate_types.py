@@ -96,3 +96,7 @@ class GateDecision(NamedTuple):
     state: GateState
     demand: Demand | None  # None: send nothing
     cause: str  # what is wrong now, if anything
+
+
+def clamp(value: float, low: float, high: float) -> float:
+    return max(low, min(high, value))

@@ -11,10 +11,10 @@ from ctypes import c_double
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 
-from garagelab.platform.car import gate_process, lidar_process
+from garagelab.platform.car import gate_process
+from garagelab.platform.car.lidar import Sweep, listen
 from garagelab.platform.car.master import Status
 from garagelab.platform.car.settings import Setup
-from garagelab.platform.car.sweeps import Sweep
 from garagelab.world.errors import InputError
 from garagelab.world.sensors.frames import PERIOD
 
@@ -32,7 +32,7 @@ class LidarLink:
         self._sweeps, sweeps = _CONTEXT.Pipe(duplex=False)
         self._reports, reports = _CONTEXT.Pipe()
         arguments = setup.file, setup.car.lidar, self.swept, sweeps, reports
-        self._worker = _start(lidar_process.listen, arguments, self._reports)
+        self._worker = _start(listen, arguments, self._reports)
 
     def next(self, wait: float) -> Sweep | None:
         """The oldest that has not been read, if one comes within `wait` seconds."""

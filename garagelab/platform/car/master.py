@@ -9,7 +9,7 @@ import can
 
 from garagelab.platform.car import gate
 from garagelab.platform.car.commands import Commands
-from garagelab.platform.car.feedback import Feedback
+from garagelab.platform.car.frames import Feedback
 from garagelab.platform.car.gate_types import GateLimits, GateState, Inputs, Order, Phase, SteeringStage
 from garagelab.platform.car.wiring import Wiring
 from garagelab.world.geometry import Pose

@@ -1,19 +1,27 @@
-"""The car file: how one car's bus and sensors are reached, and how patient its watchdogs are."""
+"""The car file: how one car's bus and sensors are reached, and its watchdogs' timeouts."""
 
+import logging
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
+import can
 from pydantic import Field, field_validator, model_validator
 
 from garagelab.platform.car.gate_types import Mode
 from garagelab.platform.car.wiring import SHIPPED, Wiring, load_wiring
-from garagelab.world.errors import InputError
+from garagelab.world.errors import InputError, nearest_name
 from garagelab.world.files.model import Model
 from garagelab.world.files.reading import check_format, read_mapping
 
 _UDP = re.compile(r"udp://([\w.-]+):(\d{1,5})")
+# How an interface is kept even from acknowledging frames. SocketCAN's is set by `ip link`.
+_LISTEN_ONLY: dict[str, dict[str, Any]] = {
+    "slcan": {"listen_only": True},
+    "pcan": {"state": can.BusState.PASSIVE},
+}
 
 
 class Bus(Model):
@@ -85,3 +93,31 @@ def load_setup(path: Path) -> Setup:
     if not (udp_address(car.lidar) or Path(car.lidar).is_file()):
         raise InputError(file, f"there is no file {car.lidar}", "Give a pcap, or udp://ADDRESS:PORT", "lidar")
     return Setup(file, car, load_wiring(car.dbc, car.map))
+
+
+def open_bus(setup: Setup, listen_only: bool = False) -> can.BusABC:
+    """python-can's own configuration files are not read: the car file says it all."""
+    bus = setup.car.bus
+    if bus.interface not in can.VALID_INTERFACES:
+        near = nearest_name(bus.interface.lower(), can.VALID_INTERFACES)
+        mend = f"Did you mean {near}?" if near else f"Choose from: {', '.join(sorted(can.VALID_INTERFACES))}"
+        raise InputError(setup.file, f"python-can has no interface {bus.interface}", mend, "bus.interface")
+    options: dict[str, Any] = bus.options | ({"bitrate": bus.bitrate} if bus.bitrate else {})
+    options |= _LISTEN_ONLY.get(bus.interface, {}) if listen_only else {}
+    logging.getLogger("can").setLevel(logging.ERROR)  # it warns that a bus which never opened was not closed
+    try:
+        return can.Bus(bus.channel, bus.interface, ignore_config=True, **options)
+    except Exception as error:  # each interface has errors of its own
+        problem = f"{bus.channel} cannot be opened ({reason(error)})"
+        mend = "Check that the adapter is plugged in and up, or that the emulator is running"
+        raise InputError(setup.file, problem, mend, "bus") from None
+
+
+def shut_down(bus: can.BusABC) -> None:
+    with suppress(can.CanError, OSError):  # an adapter that has been pulled out
+        bus.shutdown()
+
+
+def reason(error: BaseException) -> str:
+    """python-can wraps what went wrong in errors that say less."""
+    return str(error.__cause__ or error) or type(error).__name__

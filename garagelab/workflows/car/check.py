@@ -11,14 +11,13 @@ from typing import NamedTuple
 import can
 import numpy as np
 
-from garagelab.platform.car.bus import open_bus, reason, shut_down
 from garagelab.platform.car.cameras import LiveCamera
-from garagelab.platform.car.feedback import Feedback
+from garagelab.platform.car.frames import Feedback
 from garagelab.platform.car.gate_types import AT_REST
+from garagelab.platform.car.lidar import Sweep
 from garagelab.platform.car.link import LidarLink
-from garagelab.platform.car.settings import Setup
+from garagelab.platform.car.settings import Setup, open_bus, reason, shut_down
 from garagelab.platform.car.signal_map import named_signals
-from garagelab.platform.car.sweeps import Sweep
 from garagelab.world.files.model import Model
 from garagelab.world.sensors.frames import PERIOD
 

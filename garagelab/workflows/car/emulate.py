@@ -13,9 +13,7 @@ from typing import NamedTuple
 import yaml
 
 from garagelab.platform.car.emulator.adapter import Adapters
-from garagelab.platform.car.emulator.body import TICK
-from garagelab.platform.car.emulator.controllers import Cab
-from garagelab.platform.car.emulator.drivetrain import Drivetrain, Injection
+from garagelab.platform.car.emulator.drivetrain import TICK, Cab, Drivetrain, Injection
 from garagelab.platform.car.emulator.world import World
 from garagelab.platform.car.gate_types import Mode
 from garagelab.platform.referee import Referee

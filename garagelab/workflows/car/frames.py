@@ -11,8 +11,8 @@ from garagelab.agents.vision.clouds import Flattener
 from garagelab.agents.vision.odometry import CloudOdometry
 from garagelab.platform.briefing import brief
 from garagelab.platform.car.gate_types import GateLimits
+from garagelab.platform.car.lidar import Sweep
 from garagelab.platform.car.master import Status
-from garagelab.platform.car.sweeps import Sweep
 from garagelab.runs.perception import Perception
 from garagelab.world.garage.bay_entries import marker_of
 from garagelab.world.garage.scenario import Scenario

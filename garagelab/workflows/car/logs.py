@@ -1,15 +1,22 @@
-"""Reading a CAN log: candump's, Vector's ASC or Vector's BLF, told apart by their contents."""
+"""Reading a CAN log, and decoding it as speed and steering."""
 
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 
 import can
 
+from garagelab.platform.car.frames import FrameUnpacker
+from garagelab.platform.car.wiring import Wiring
 from garagelab.world.errors import InputError
 from garagelab.world.files.limits import Limit
+from garagelab.world.files.model import Model
 from garagelab.world.files.reading import read_bytes, read_text
+from garagelab.world.files.tables import csv_text
+from garagelab.world.files.writing import write_file
 
 _START = r"\((?P<t>\d+(?:\.\d*)?)\)\s+(?P<channel>\S+)\s+(?:[rt]x \S \S\s+)?(?P<id>[0-9a-f]{3}|[0-9a-f]{8})"
 # As `candump -L` writes a frame, and as `candump -ta` shows it. python-can reads only the first, and would
@@ -23,6 +30,7 @@ _ASC_FRAME = re.compile(r"^(?!\s*//).*\s(?:[RT]x\s+[dr]|CANFD\s+\d+\s+[RT]x\s+[0
 _LOG_BYTES = Limit(1000 * 10**6, "bytes", "Split the log, or save it as BLF")
 _NO_FRAMES = ("#", "DROPCOUNT:")  # comments, and what `candump -d` says of frames that it lost
 _ERROR_FLAG = 0x20000000
+_MOST_BACKWARD = 0.1  # share of rows that may be older than the row before
 
 
 def read_log(file: Path) -> Iterator[can.Message]:
@@ -93,3 +101,50 @@ def _candump(file: Path, text: str) -> Iterator[can.Message]:
         ):
             mend = "Record with candump -L, or give an ASC or BLF log"
             raise InputError(file, f"this is no frame with a time: {line[:60]!r}", mend, f"line {number}")
+
+
+class Decoded(Model):
+    rows: int
+    frames: int  # in the log
+    seconds: float
+    skipped: dict[str, int]  # damaged frames, by what is wrong with them
+
+
+def decode_log(log: Path, wiring: Wiring, out: Path, channel: str | None = None) -> Decoded:
+    """A row for each frame that bears on either column. The other keeps its last value, or is NaN."""
+    for source in (log, wiring.dbc_file, wiring.map_file):
+        if out.exists() and source.exists() and out.samefile(source):
+            raise InputError(out, "this is an input, and would be written over", "Give another --out")
+    mapping, read = wiring.map, wiring.map.read
+    signals = [
+        *read.speed.signals,
+        *read.steering_wheel.signals,
+        *(read.reversing.signals if read.reversing else ()),
+    ]
+    unpacker, values, rows = FrameUnpacker(wiring, wiring.messages(signals)), dict[str, float](), []
+    frames, skipped, channels = 0, Counter[str](), set[str]()
+    for frame in read_log(log):
+        frames += 1
+        if channel not in (None, str(frame.channel)) or not (heard := unpacker.unpack(frame)):
+            continue
+        channels.add(str(frame.channel))
+        values |= heard.values
+        if heard.damage:
+            skipped[heard.damage] += 1
+        elif not heard.values.keys().isdisjoint(signals):
+            rows.append(
+                (frame.timestamp, mapping.speed(values), mapping.measure(read.steering_wheel, values))
+            )
+    if len(channels) > 1:
+        problem = f"the map's frames are on several channels: {', '.join(sorted(channels))}"
+        raise InputError(log, problem, "Choose one with --channel")
+    if missing := [name for name in signals if name not in values]:
+        where = f" on channel {channel}" if channel else ""
+        problem = f"none of its {frames} frames gives {missing[0]}{where}"
+        problem += "".join(f", and {count} are {damage}" for damage, count in skipped.most_common(1))
+        raise InputError(log, problem, "Check that the log, the DBC and the map are of the same car")
+    if sum(later[0] < row[0] for row, later in pairwise(rows)) > _MOST_BACKWARD * len(rows):
+        problem = "its times go back and forth, as the gaps that candump -td shows do"
+        raise InputError(log, problem, "Record with candump -L")
+    write_file(out, csv_text(("t", "speed", "steering_wheel"), rows))
+    return Decoded(rows=len(rows), frames=frames, seconds=round(rows[-1][0] - rows[0][0], 6), skipped=skipped)

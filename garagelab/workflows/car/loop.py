@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping
 from garagelab.platform.car.cameras import LiveCamera
 from garagelab.platform.car.gate_process import Trouble
 from garagelab.platform.car.gate_types import Phase
+from garagelab.platform.car.lidar import Sweep
 from garagelab.platform.car.link import GateLink, LidarLink
 from garagelab.platform.car.master import Status, Wish
-from garagelab.platform.car.sweeps import Sweep
 from garagelab.workflows.car.belief import Belief, Ending
 from garagelab.workflows.car.frames import FrameBuilder
 from garagelab.workflows.car.operator import Operator

@@ -5,9 +5,7 @@ from functools import cache
 import can
 
 from garagelab.platform.car.commands import limits_of
-from garagelab.platform.car.emulator.body import TICK
-from garagelab.platform.car.emulator.controllers import Cab
-from garagelab.platform.car.emulator.drivetrain import Drivetrain
+from garagelab.platform.car.emulator.drivetrain import TICK, Cab, Drivetrain
 from garagelab.platform.car.gate_types import Phase
 from garagelab.platform.car.master import Master, Wish
 from garagelab.platform.car.settings import Watchdogs

@@ -15,12 +15,10 @@ import can.interfaces.virtual
 import pytest
 from cantools.database.can import Message
 
-from garagelab.platform.car.bus import receive
 from garagelab.platform.car.commands import limits_of
 from garagelab.platform.car.emulator.adapter import Adapters
-from garagelab.platform.car.emulator.controllers import Cab
-from garagelab.platform.car.emulator.drivetrain import Drivetrain
-from garagelab.platform.car.gate_process import BusLoop, Finish, GateJob
+from garagelab.platform.car.emulator.drivetrain import Cab, Drivetrain
+from garagelab.platform.car.gate_process import BusLoop, Finish, GateJob, receive
 from garagelab.platform.car.gate_types import Phase
 from garagelab.platform.car.link import GateLink
 from garagelab.platform.car.master import Wish

@@ -160,7 +160,7 @@ def test_a_driver_that_sticks_as_the_car_pulls_away_is_a_fault():
 
 
 def test_a_precharge_that_never_ends_is_a_fault(monkeypatch):
-    monkeypatch.setattr("garagelab.platform.car.emulator.controllers._PRECHARGE", 99.0)
+    monkeypatch.setattr("garagelab.platform.car.emulator.drivetrain._PRECHARGE", 99.0)
     stand = Stand().armed()
     assert not any(signals["ContactorClose"] for signals in stand.run(2.6))
     assert "stuck at precharging" in stand.status.faults[0].cause

@@ -9,8 +9,7 @@ import coverage
 import pytest
 
 from garagelab.platform.car import gate
-from garagelab.platform.car.gate_check import VALUES, check_gate, every_input
-from garagelab.platform.car.gate_properties import ALWAYS
+from garagelab.platform.car.gate_check import ALWAYS, VALUES, check_gate, every_input
 
 SOURCE = Path(gate.__file__)
 
@@ -70,7 +69,7 @@ def test_every_property_holds_and_the_check_takes_every_branch_of_the_gate():
         ('now.order == "reset" and not cause', "not cause", "clears only"),
         ('now.order == "reset" and not cause', 'now.order == "reset"', "clears only"),
         ("return Phase.DISARMED if now.order", "return Phase.STANDBY if now.order", "No motion"),
-        ("(Stage.ENABLED, Phase.PRECHARGING)", "(Stage.ENABLED, Phase.CLOSING)", "in order"),
+        ("(SteeringStage.ENABLED, Phase.PRECHARGING)", "(SteeringStage.ENABLED, Phase.CLOSING)", "in order"),
         ("    if not now.command_age <= limits.driver_timeout:", "    if False:", "stale command"),
         ("-limits.reverse, limits.forward)", "-limits.forward, limits.forward)", "limits"),
         ("state.steer + limits.steer_step)", "math.inf)", "limits"),

@@ -13,12 +13,12 @@ import velodyne_decoder
 
 from garagelab.platform.car.cameras import LiveCamera, sizes_of
 from garagelab.platform.car.commands import limits_of
-from garagelab.platform.car.emulator.vlp16 import Vlp16
+from garagelab.platform.car.emulator.world import Vlp16
 from garagelab.platform.car.gate_types import Phase
+from garagelab.platform.car.lidar import Sweeper
 from garagelab.platform.car.link import LidarLink
 from garagelab.platform.car.master import Status
 from garagelab.platform.car.settings import Watchdogs, udp_address
-from garagelab.platform.car.sweeps import Sweeper
 from garagelab.workflows.car.frames import FrameBuilder, car_briefing
 from garagelab.workflows.car.loop import CameraFeed
 from garagelab.world.errors import InputError
@@ -110,12 +110,12 @@ def test_a_sweep_taken_on_the_move_puts_the_walls_where_they_are(ride, saloon):
 def test_on_stands_the_odometry_stays_at_zero_and_a_car_that_moves_is_noticed(ride, saloon):
     scenario, packets = ride
     briefing = car_briefing(scenario, saloon, limits_of(wiring(), saloon, "full", Watchdogs()))
-    senses, (first, _, last) = FrameBuilder(briefing, on_stands=True), sweeps_of(packets)
+    builder, (first, _, last) = FrameBuilder(briefing, on_stands=True), sweeps_of(packets)
     for x in (0.0, 3.0):
-        frame = senses.frame(first, [Status(0.0, Phase.ACTIVE, "", (), True, Pose(x, 0, 0), 1.0, 0.0)], {})
-    assert (frame.odometry, frame.speed, senses.trouble) == ((0, 0, 0), 1.0, "")
-    senses.frame(last, [Status(0.0, Phase.ACTIVE, "", (), True, Pose(0, 0, 0), 1.0, 0.0)], {})
-    assert "sees the car move" in senses.trouble
+        frame = builder.frame(first, [Status(0.0, Phase.ACTIVE, "", (), True, Pose(x, 0, 0), 1.0, 0.0)], {})
+    assert (frame.odometry, frame.speed, builder.trouble) == ((0, 0, 0), 1.0, "")
+    builder.frame(last, [Status(0.0, Phase.ACTIVE, "", (), True, Pose(0, 0, 0), 1.0, 0.0)], {})
+    assert "sees the car move" in builder.trouble
 
 
 def test_where_packets_are_lost_the_ranges_are_unknown_and_not_empty(ride, saloon):
@@ -182,11 +182,11 @@ def test_a_camera_gives_stamped_rgb_pictures_until_it_freezes(tmp_path):
         while camera.count < 2 and time.monotonic() < began + 30:
             time.sleep(0.01)
         time.sleep(0.11)
-        eyes = CameraFeed({"front": camera}, 0.1)
-        assert (camera.count, eyes.trouble()) == (2, "The camera front gives no new pictures.")
+        feed = CameraFeed({"front": camera}, 0.1)
+        assert (camera.count, feed.trouble()) == (2, "The camera front gives no new pictures.")
         assert CameraFeed({"front": camera}, 60).trouble() == ""
-        photo = eyes.photos()["front"]
-        assert eyes.photos() == {}
+        photo = feed.photos()["front"]
+        assert feed.photos() == {}
     assert began < photo.t < time.monotonic()
     assert photo.colour[0, 0] == pytest.approx((200, 0, 0), abs=4)
     with pytest.raises(InputError, match="64×48 pictures, not 640×480"):

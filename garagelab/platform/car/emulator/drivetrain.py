@@ -1,20 +1,33 @@
-"""The emulated car as its bus shows it: both controllers on one body, and their faults."""
+"""The emulated car as its bus shows it: two controllers on one body, and their faults.
+
+The controllers go by the shipped DBC and not by the signal map's roles, so that a mistake in the map shows.
+"""
 
 import math
+from collections import deque
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import can
 import numpy as np
 
-from garagelab.platform.car.emulator.body import TICK, EmulatedBody
-from garagelab.platform.car.emulator.controllers import INTERNAL, Cab, Steering, Traction
-from garagelab.platform.car.frames import FramePacker, Unpacker
+from garagelab.platform.car.frames import FramePacker, FrameUnpacker
+from garagelab.platform.car.gate_types import Mode, clamp
 from garagelab.platform.car.wiring import load_wiring
 from garagelab.world.files.reading import shipped
 from garagelab.world.geometry import Pose
+from garagelab.world.motion import dead_reckon
 from garagelab.world.vehicle import Vehicle
+
+TICK = 0.02  # s
+
+_MODES = {"manual": 0, "steering": 1, "speed": 2, "full": 3}
+_AUTO_RPM, _MANUAL_RPM = {1: 3000, -1: 500}, {1: 4600, -1: 1000}
+_WATCHDOG, _INTERNAL, _WELDED = 1, 2, 3  # the DBC's codes
+_OFF, _ENABLED, _PRECHARGED, _CLOSED, _RUNNING = range(5)
+_CONTACTOR, _PRECHARGE = 0.06, 0.3  # s that they take
+_ENCODER_STEP = 360 / 4096  # degrees
 
 Injection = Literal[
     "corrupt",
@@ -34,11 +47,154 @@ Injection = Literal[
     "unplugged",
 ]
 
-LASTS = 1.0  # s, of an injection: it goes away, so that only a latch keeps the car still
+_LASTS = 1.0  # s, of an injection: it goes away, so that only a latch keeps the car still
 _MASS = 1200.0  # kg, for the motor's torque
 # Standard deviations, drawn once: the tyres' size, and the steering's zero in rad.
 _SCALE_ERROR, _STEER_ERROR = 0.01, 0.002
 _STRANGER = 0x6F0  # the id of a node that no DBC knows, as on any real bus
+
+
+class EmulatedBody:
+    """The embedded simulator's bicycle, at the pace of the bus."""
+
+    def __init__(self, vehicle: Vehicle, start: Pose) -> None:
+        self.pose, self.speed, self.steer = start, 0.0, 0.0
+        self.acceleration = self.steer_rate = 0.0
+        self._vehicle = vehicle
+        self._demands: deque[tuple[float, float | None, float]] = deque()
+        self._waiting = round(vehicle.delay / TICK)
+
+    def step(self, speed: float, steer: float | None, rate: float) -> None:
+        """Let a tick pass. The demands arrive after the vehicle's delay; a free wheel stays as it is."""
+        car = self._vehicle
+        self._demands.append((speed, steer, rate))
+        speed, steer, rate = (
+            self._demands.popleft() if len(self._demands) > self._waiting else (0.0, None, 0.0)
+        )
+        target = 0.0 if speed * self.speed < 0 else clamp(speed, -car.max_reverse_speed, car.max_speed)
+        gain = (car.max_braking if abs(target) < abs(self.speed) else car.max_acceleration) * TICK
+        reached = clamp(target, self.speed - gain, self.speed + gain)
+        swing = min(rate, car.max_steer_rate) * TICK
+        aim = self.steer if steer is None else clamp(steer, -car.max_steer, car.max_steer)
+        turned = clamp(aim, self.steer - swing, self.steer + swing)
+        step = (self.speed + reached) / 2 * TICK
+        if step:
+            self.pose = dead_reckon(self.pose, step, (self.steer + turned) / 2, car.wheelbase)
+        self.acceleration, self.steer_rate = (reached - self.speed) / TICK, (turned - self.steer) / TICK
+        self.speed, self.steer = reached, turned
+
+
+@dataclass
+class Cab:
+    """The switches, and what the person at the wheel does."""
+
+    mode: Mode = "full"
+    dead_man: bool = True
+    emergency_stop: bool = False
+    emergency_reverse: bool = False
+    throttle: float = 0.0  # -1 to 1, with the direction lever
+    wheel: float | None = None  # degrees to which the steering wheel is turned by hand
+
+
+class _Controller:
+    """Its watchdog runs from the first command, and its fault lasts until the power is cycled."""
+
+    def __init__(self, timeout: float) -> None:
+        self.fault = 0
+        self.heard = math.inf
+        self._timeout = timeout
+        self._command: Mapping[str, float] = {}
+
+    def hear(self, command: Mapping[str, float], now: float) -> None:
+        self._command, self.heard = command, now
+
+    @property
+    def timed_out(self) -> bool:
+        return self.fault == _WATCHDOG
+
+    def _watch(self, selected: bool, now: float) -> None:
+        if selected and now - self.heard > self._timeout:
+            self.fault = self.fault or _WATCHDOG
+
+    def _told(self, signal: str) -> float:
+        return self._command.get(signal, 0.0)
+
+
+class Traction(_Controller):
+    """The Curtis 1236E of the thesis's appendix B."""
+
+    closed, brake = False, True
+    _closing = 0.0  # s
+
+    def run(self, cab: Cab, now: float, seconds: float) -> float:
+        """The rpm to drive at."""
+        auto = cab.mode in ("speed", "full")
+        self._watch(auto, now)
+        enabled = self._told("AutoSpeedEnable") or not auto
+        powered = enabled and cab.dead_man and not (self.fault or cab.emergency_stop)
+        self._closing = self._closing + seconds if powered else 0.0
+        self.closed = self._closing >= _CONTACTOR
+        self.brake = not self.closed or (cab.mode != "manual" and bool(self._told("EMBrakeDemand")))
+        if self.brake:
+            return 0.0
+        if not auto:
+            return cab.throttle * _MANUAL_RPM[1 if cab.throttle > 0 else -1]
+        gear = {1: 1, 2: -1}.get(int(self._told("DirectionDemand")), 0)
+        return gear * min(self._told("MotorSpeedDemand"), _AUTO_RPM.get(gear, 0))
+
+    def report(self, cab: Cab, rpm: float, torque: float) -> dict[str, float]:
+        current = 3.0 * abs(torque)
+        return {
+            "TractionStatus.MotorSpeed": rpm,
+            "TractionStatus.ThrottlePosition": max(100 * abs(cab.throttle), 10.0 * cab.dead_man),
+            "TractionStatus.ContactorStatus": self.closed,
+            "TractionStatus.EMBrakeStatus": self.brake,
+            "TractionStatus.ThrottleStartSwitch": cab.dead_man,
+            "TractionStatus.EmergencyReverse": cab.emergency_reverse,
+            "TractionStatus.EmergencyStop": cab.emergency_stop,
+            "TractionStatus.DriveMode": _MODES[cab.mode],
+            "TractionStatus.FaultStatus": self.fault,
+            "TractionPower.BatteryVoltage": 80.0 - 0.02 * current,
+            "TractionPower.MotorTorque": torque,
+            "TractionPower.MotorCurrent": current,
+        }
+
+
+class Steering(_Controller):
+    """The Topcon AES-25."""
+
+    status = _OFF
+    _charging = _closing = 0.0  # s
+
+    def run(self, cab: Cab, now: float, seconds: float) -> tuple[float, float] | None:
+        """The angle to turn to and the most speed, in degrees; None if there is no torque."""
+        auto = cab.mode in ("steering", "full")
+        self._watch(auto, now)
+        on = auto and bool(self._told("CommsEnable")) and not (self.fault or cab.emergency_stop)
+        self._charging = self._charging + seconds if on and self._told("PrechargeEnable") else 0.0
+        self._closing = self._closing + seconds if on and self._told("ContactorClose") else 0.0
+        charged = self._charging >= _PRECHARGE
+        if self._closing and not charged:
+            self.fault, on = _WELDED, False
+        self.status = _OFF if not on else _PRECHARGED if charged else _ENABLED
+        if self.status == _PRECHARGED and self._closing >= _CONTACTOR:
+            self.status = _RUNNING if self._told("MotorEnable") and not self._told("Alarm") else _CLOSED
+        return (self._told("AngleDemand"), self._told("MaxSpeed")) if self.status == _RUNNING else None
+
+    def report(self, cab: Cab, angle: float, rate: float) -> dict[str, float]:
+        """Against a hand, the motor goes to its torque limit."""
+        torque = rate / 400 if cab.wheel is None else self._told("MaxTorque")
+        return {
+            "SteeringStatus.EncoderAngle": round(angle / _ENCODER_STEP) * _ENCODER_STEP,
+            "SteeringStatus.MotorTorque": torque * (self.status == _RUNNING),
+            "SteeringStatus.MotorSpeed": clamp(rate / 6, -500, 500),
+            "SteeringStatus.ControllerStatus": self.status,
+            "SteeringStatus.ControllerAlarm": self.fault,
+            "SteeringHealth.PotentiometerAngle": angle,
+            "SteeringHealth.MotorTemperature": 35,
+            "SteeringHealth.InverterTemperature": 30,
+            "SteeringHealth.InverterVoltage": 12.6 * min(self._charging / _PRECHARGE, 1.0),
+        }
 
 
 class Drivetrain:
@@ -49,7 +205,7 @@ class Drivetrain:
         self.body, self.cab = EmulatedBody(vehicle, start), cab
         self.traction, self.steering = Traction(watchdog), Steering(watchdog)
         self.braking = False  # whether the last command demanded zero speed and the brake
-        self._packer, self._unpacker = FramePacker(wiring), Unpacker(wiring, wiring.commands)
+        self._packer, self._unpacker = FramePacker(wiring), FrameUnpacker(wiring, wiring.commands)
         self._reports, self._ratio = wiring.feedback, wiring.map.steering_ratio or math.nan
         self._nominal = wiring.map.si("rpm")
         scale, self._zero = (
@@ -59,7 +215,7 @@ class Drivetrain:
         self._injected: dict[Injection, float] = {}  # s, until when
 
     def inject(self, name: Injection, now: float) -> None:
-        self._injected[name] = now + LASTS
+        self._injected[name] = now + _LASTS
 
     def suffers(self, name: Injection, now: float) -> bool:
         return now < self._injected.get(name, -math.inf)
@@ -77,8 +233,8 @@ class Drivetrain:
 
     def tick(self, now: float) -> list[can.Message]:
         cab, body = self._cab(now), self.body
-        self.traction.fault = self.traction.fault or INTERNAL * self.suffers("traction-fault", now)
-        self.steering.fault = self.steering.fault or INTERNAL * self.suffers("steering-alarm", now)
+        self.traction.fault = self.traction.fault or _INTERNAL * self.suffers("traction-fault", now)
+        self.steering.fault = self.steering.fault or _INTERNAL * self.suffers("steering-alarm", now)
         rpm, turning = self.traction.run(cab, now, TICK), self.steering.run(cab, now, TICK)
         wheel, rate = (cab.wheel, math.inf) if cab.wheel is not None else turning or (None, 0.0)
         steer = None if wheel is None else math.radians(wheel) / self._ratio + self._zero
