@@ -9,9 +9,9 @@ import numpy as np
 
 from garagelab.garage_gen.build import scenario_at
 from garagelab.garage_gen.exports.carla_map import carla_map
+from garagelab.garage_gen.exports.lanelet2 import lanelet2_osm
 from garagelab.garage_gen.exports.opendrive import map_offset, opendrive
 from garagelab.garage_gen.exports.openscenario import openscenario
-from garagelab.garage_gen.plans.lanelet.writing import lanelet2_osm
 from garagelab.garage_gen.scene.gltf import as_text, scene_glb
 from garagelab.platform.embedded.actors.table import build_actor_table
 from garagelab.platform.embedded.worlds import Worlds
@@ -153,8 +153,6 @@ def _contents(
         case "opendrive":
             return {out.name: opendrive(scenario.garage).text}
         case "openscenario":
-            from garagelab.workflows.export import actor_tracks
-
             roads, tracks = out.with_suffix(".xodr").name, actor_tracks(scenario, vehicle, progress)
             story = openscenario(scenario, vehicle, tracks, roads)
             return {out.name: story, roads: opendrive(scenario.garage).text}

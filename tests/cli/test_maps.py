@@ -13,8 +13,8 @@ from garagelab.workflows.train.recipes import train
 from garagelab.workflows.view.viewed import load_subject
 from garagelab.world.errors import InputError
 from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, load_scenario
+from tests.garage_gen.exports.test_lanelet2 import assert_alike, assert_lanelet2_routes_to_every_bay
 from tests.garage_gen.lanelet import maps
-from tests.garage_gen.lanelet.test_writing import assert_alike, assert_lanelet2_routes_to_every_bay
 
 
 @pytest.fixture(autouse=True)

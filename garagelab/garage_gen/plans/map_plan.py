@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 
-from garagelab.garage_gen.plans.lanelet.notes import Notes
+from garagelab.garage_gen.plans.lanelet.osm import Notes
+from garagelab.garage_gen.plans.lanelet.reading import read_map
 from garagelab.garage_gen.plans.plan import Plan, load_plan
 from garagelab.garage_gen.settings import GarageSettings
 from garagelab.world.errors import InputError
@@ -25,11 +26,6 @@ class MapPlan:
     rows: list[list[Bay]] = field(compare=False, repr=False)
     notes: Notes = field(compare=False, repr=False)
     settings: GarageSettings = field(default_factory=GarageSettings)
-
-    @classmethod
-    def of(cls, garage: Garage, rows: list[list[Bay]], notes: Notes, source: str) -> "MapPlan":
-        digest = hashlib.sha256(garage.model_dump_json(exclude={"name"}).encode()).hexdigest()
-        return cls(garage.name, source, digest, garage, rows, notes)
 
     def with_settings(self, **changes: object) -> "MapPlan":
         applied = {key: value for key, value in changes.items() if key in MAP_SETTINGS}
@@ -63,6 +59,6 @@ def load_map(name: str | Path) -> MapPlan:
 @lru_cache(8)
 def _read(name: str, content: bytes) -> MapPlan:
     """`content` only keeps a changed file from being served out of the cache."""
-    from garagelab.garage_gen.plans.lanelet.reading import read_map  # which imports this module
-
-    return read_map(Path(name), name)
+    garage, rows, notes = read_map(Path(name))
+    digest = hashlib.sha256(garage.model_dump_json(exclude={"name"}).encode()).hexdigest()
+    return MapPlan(garage.name, name, digest, garage, rows, notes)

@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.plans.lanelet.web import Web, reached
+from garagelab.garage_gen.plans.lanelet.network import LaneNetwork, reached
 from garagelab.garage_gen.plans.map_plan import load_map
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
 from garagelab.world.errors import InputError
@@ -34,7 +34,9 @@ def lane_lines(garage):
 def test_every_bay_faces_a_lane_that_the_entrance_leads_to(draw, tmp_path, saloon):
     garage = build_garage(draw().load(tmp_path))
     assert len(garage.bays) == KINDS[draw]
-    assert len(reached(Web.of(garage.lanes).onward(), [garage.gates[0].node])) == len(garage.lanes.nodes)
+    assert len(reached(LaneNetwork.of(garage.lanes).onward(), [garage.gates[0].node])) == len(
+        garage.lanes.nodes
+    )
     lanes = lane_lines(garage)
     for bay in garage.bays:
         middle, length, _ = bay.frame()
@@ -191,7 +193,7 @@ def test_a_square_corner_between_walls_is_eased_until_a_car_gets_round(tmp_path,
     m.way([-2.5j, 22.5 - 2.5j, 22.5 + 20j], type="wall")
     m.row(22 + 25j, 2.5j, 4, 1)
     garage = m.load(tmp_path).garage
-    (chain,) = Web.of(garage.lanes).chains()
+    (chain,) = LaneNetwork.of(garage.lanes).chains()
     lanes = [garage.lanes.directed()[pair] for pair in pairwise(chain)]
     line = drive_line(garage.lanes, chain, lanes, saloon.turning_radius)[:-50]
     cars = [shapely.Polygon(saloon.footprint(Pose(*pose))) for pose in line]

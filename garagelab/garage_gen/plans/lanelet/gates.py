@@ -9,11 +9,11 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
+from garagelab.garage_gen.plans.lanelet.bays import Stall
 from garagelab.garage_gen.plans.lanelet.features import Feature
 from garagelab.garage_gen.plans.lanelet.lines import Line, corners, unit, xy
-from garagelab.garage_gen.plans.lanelet.notes import Notes
-from garagelab.garage_gen.plans.lanelet.stalls import Stall
-from garagelab.garage_gen.plans.lanelet.web import Web, reached
+from garagelab.garage_gen.plans.lanelet.network import LaneNetwork, reached
+from garagelab.garage_gen.plans.lanelet.osm import Notes
 from garagelab.world.garage.building import Gate
 
 _LENGTH = 5.0  # m, of a gate that the map gives no size
@@ -37,16 +37,23 @@ class GateOpening(NamedTuple):
     def outward(self) -> complex:
         return self.direction if self.kind == "exit" else -self.direction
 
-    def stall(self, web: Web) -> Stall:
-        return Stall(self.kind, web.points[self.node], self.direction, self.length, self.width)
+    def stall(self, network: LaneNetwork) -> Stall:
+        return Stall(self.kind, network.points[self.node], self.direction, self.length, self.width)
 
-    def gate(self, web: Web, number: int) -> Gate:
+    def gate(self, network: LaneNetwork, number: int) -> Gate:
         heading = round(cmath.phase(self.direction), 6)
-        return Gate(kind=self.kind, polygon=corners(self.stall(web).ring()), node=number, heading=heading)
+        return Gate(kind=self.kind, polygon=corners(self.stall(network).ring()), node=number, heading=heading)
 
 
-def tagged_openings(features: list[Feature], web: Web, mouths: Line, notes: Notes) -> list[GateOpening]:
-    pairs, near, tree, openings = list(web.links), web.neighbours(), shapely.STRtree(web.shapes()), []
+def tagged_openings(
+    features: list[Feature], network: LaneNetwork, mouths: Line, notes: Notes
+) -> list[GateOpening]:
+    pairs, near, tree, openings = (
+        list(network.links),
+        network.neighbours(),
+        shapely.STRtree(network.shapes()),
+        [],
+    )
     for feature in features:
         if feature.kind not in ("entrance", "exit"):
             continue
@@ -57,31 +64,31 @@ def tagged_openings(features: list[Feature], web: Web, mouths: Line, notes: Note
             notes.ignore(f"{feature.kind}s far from any lane")
             continue
         pair, drawn = pairs[index], complex(feature.lines[0][-1] - feature.lines[0][0])
-        link, direction = web.links[pair], web.direction(*pair)
+        link, direction = network.links[pair], network.direction(*pair)
         along = abs(drawn) > 0.1 and abs((unit(drawn) / direction).real) > 0.7
         if link.two_way:
-            inward = (mouths.mean() - web.points[pair[0]]) * (1 if feature.kind == "entrance" else -1)
+            inward = (mouths.mean() - network.points[pair[0]]) * (1 if feature.kind == "entrance" else -1)
             direction *= 1 if ((drawn if along else inward) / direction).real > 0 else -1
         size = (abs(drawn), feature.width) if along and feature.width else (_LENGTH, link.width)
-        node = web.pin(pair, complex(foot.x, foot.y), near)
+        node = network.pin(pair, complex(foot.x, foot.y), near)
         openings.append(GateOpening("exit" if feature.kind == "exit" else "entrance", node, direction, *size))
     return openings
 
 
 def choose_entrance(
-    web: Web, mouths: Line, tagged: list[GateOpening], obstacles: shapely.STRtree, notes: Notes
+    network: LaneNetwork, mouths: Line, tagged: list[GateOpening], obstacles: shapely.STRtree, notes: Notes
 ) -> GateOpening | None:
     """Of those that lead to the most bays: a tagged one, or else the end of a road. None if no car fits."""
-    near, onward = web.neighbours(), web.onward()
+    near, onward = network.neighbours(), network.onward()
     nodes = sorted(near)
-    served = Counter(nodes[index] for index in np.ravel(KDTree(xy(web.line(nodes))).query(xy(mouths))[1]))
+    served = Counter(nodes[index] for index in np.ravel(KDTree(xy(network.line(nodes))).query(xy(mouths))[1]))
 
     def bays_from(node: int) -> int:
         return sum(served[each] for each in reached(onward, [node]))
 
     entrances = sorted((o for o in tagged if o.kind == "entrance"), key=lambda o: -bays_from(o.node))
     for opening in entrances:
-        if bays_from(opening.node) and (fitted := _fitted(opening, web, onward, obstacles)):
+        if bays_from(opening.node) and (fitted := _fitted(opening, network, onward, obstacles)):
             return fitted
     notes.ignore("entrances that lead to no bay or hold no car", len(entrances))
     steps = _steps_to(served, onward)
@@ -97,19 +104,19 @@ def choose_entrance(
         if node not in seen and len(others) < _MOST_TRIED:
             others.append(node)
             seen |= reached(onward, [node])
-    exits = [web.points[opening.node] for opening in tagged if opening.kind == "exit"]
+    exits = [network.points[opening.node] for opening in tagged if opening.kind == "exit"]
 
     def merit(node: int) -> tuple[int, bool, bool, int]:
-        apart = all(abs(web.points[node] - place) > _APART for place in exits)
+        apart = all(abs(network.points[node] - place) > _APART for place in exits)
         return bays_from(node), node in ends, apart, -run_up(node)
 
     for node in sorted({*ends, *others}, key=merit, reverse=True):
         following = onward[node][0]
         opening = GateOpening(
-            "entrance", node, web.direction(node, following), _LENGTH, web.link(node, following).width
+            "entrance", node, network.direction(node, following), _LENGTH, network.link(node, following).width
         )
-        if fitted := _fitted(opening, web, onward, obstacles, least=2 * (node in ends)):
-            x, y = xy(web.points[fitted.node])
+        if fitted := _fitted(opening, network, onward, obstacles, least=2 * (node in ends)):
+            x, y = xy(network.points[fitted.node])
             notes.assume(f"The map marks no usable entrance. Cars start at x = {x:.0f} m, y = {y:.0f} m.")
             return fitted
     return None
@@ -128,17 +135,21 @@ def _steps_to(targets: Iterable[int], onward: dict[int, list[int]]) -> dict[int,
     return steps
 
 
-def choose_exits(web: Web, mouths: Line, entrance: GateOpening, notes: Notes) -> list[GateOpening]:
+def choose_exits(
+    network: LaneNetwork, mouths: Line, entrance: GateOpening, notes: Notes
+) -> list[GateOpening]:
     """The ends of one-way roads that lead away. With none, cars leave where they came in."""
-    near, onward, bays = web.neighbours(), web.onward(), KDTree(xy(mouths))
+    near, onward, bays = network.neighbours(), network.onward(), KDTree(xy(mouths))
     ends = [n for n in sorted(near) if len(near[n]) == 1 and not onward[n]]
-    leading_away = [node for node in ends if bays.query(xy(web.points[node]))[0] > _APART]
-    way_back = web.link(entrance.node, near[entrance.node][0]).two_way
+    leading_away = [node for node in ends if bays.query(xy(network.points[node]))[0] > _APART]
+    way_back = network.link(entrance.node, near[entrance.node][0]).two_way
     exits = []
     for node in leading_away or ([] if way_back else ends[:1]):
         before = near[node][0]
         exits.append(
-            GateOpening("exit", node, web.direction(before, node), _LENGTH, web.link(before, node).width)
+            GateOpening(
+                "exit", node, network.direction(before, node), _LENGTH, network.link(before, node).width
+            )
         )
     where = "at the end of a one-way road that leads away" if exits else "by the entrance"
     notes.assume(f"The map marks no exit that can be reached. Cars leave {where}.")
@@ -146,47 +157,53 @@ def choose_exits(web: Web, mouths: Line, entrance: GateOpening, notes: Notes) ->
 
 
 def _fitted(
-    opening: GateOpening, web: Web, onward: dict[int, list[int]], obstacles: shapely.STRtree, least: int = 0
+    opening: GateOpening,
+    network: LaneNetwork,
+    onward: dict[int, list[int]],
+    obstacles: shapely.STRtree,
+    least: int = 0,
 ) -> GateOpening | None:
     """Moved along its lane, by `least` steps or more, until a car fits in it."""
     for step in range(_SEARCH):
-        car = opening._replace(length=_CAR[0], width=_CAR[1]).stall(web).shape()
+        car = opening._replace(length=_CAR[0], width=_CAR[1]).stall(network).shape()
         if step >= least and not obstacles.query(car, "intersects").size:
             return opening
-        ways = [((web.direction(opening.node, n) / opening.direction).real, n) for n in onward[opening.node]]
+        ways = [
+            ((network.direction(opening.node, n) / opening.direction).real, n) for n in onward[opening.node]
+        ]
         if not ways or max(ways)[0] < -0.5:
             return None
         node = max(ways)[1]
-        opening = opening._replace(node=node, direction=web.direction(opening.node, node))
+        opening = opening._replace(node=node, direction=network.direction(opening.node, node))
     return None
 
 
-def trim_dead_ends(web: Web, stops: set[int], obstacles: shapely.STRtree) -> None:
+def trim_dead_ends(network: LaneNetwork, stops: set[int], obstacles: shapely.STRtree) -> None:
     """A car drives to the last node with its middle, so its nose must fit beyond."""
-    near, gone = web.neighbours(), set()
+    near, gone = network.neighbours(), set()
     for node in [node for node in near if len(near[node]) == 1]:
         for _ in range(_MOST_TRIMMED):
             if node in stops or len(near[node]) != 1 or len(near[inner := near[node][0]]) == 1:
                 break
-            car = Stall("", web.points[node], web.direction(inner, node), *_CAR)
+            car = Stall("", network.points[node], network.direction(inner, node), *_CAR)
             if not obstacles.query(car.shape(), "intersects").size:
                 break
             gone.add(node)
             near[inner].remove(node)
             node = inner
-    web.keep(near.keys() - gone)
+    network.keep(near.keys() - gone)
 
 
-def trim_behind(web: Web, opening: GateOpening) -> None:
+def trim_behind(network: LaneNetwork, opening: GateOpening) -> None:
     """Drop a dead end that lies within a gate, on its outer side."""
-    near = web.neighbours()
+    near = network.neighbours()
     for first in near[opening.node]:
         stub = [opening.node, first]
         while len(near[stub[-1]]) == 2 and len(stub) < opening.length:
             stub.append(next(node for node in near[stub[-1]] if node != stub[-2]))
         if (
             len(near[stub[-1]]) == 1
-            and np.real(web.direction(*stub[:2]) / opening.outward) > 0.5
+            and np.real(network.direction(*stub[:2]) / opening.outward) > 0.5
             and len(near[opening.node]) > 1
         ):
-            web.keep(near.keys() - set(stub[1:]))
+            network.keep(near.keys() - set(stub[1:]))

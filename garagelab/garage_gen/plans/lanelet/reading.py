@@ -5,13 +5,9 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from garagelab.garage_gen.plans.lanelet.aisle_lines import gateways
-from garagelab.garage_gen.plans.lanelet.aisles import lay_aisles, unserved
-from garagelab.garage_gen.plans.lanelet.cropping import one_level, round_the_bays
-from garagelab.garage_gen.plans.lanelet.easing import ease
-from garagelab.garage_gen.plans.lanelet.enclosing import outer_wall
-from garagelab.garage_gen.plans.lanelet.facing import Faced, face_bays, rows_of
-from garagelab.garage_gen.plans.lanelet.features import Feature, find_features
+from garagelab.garage_gen.plans.lanelet.aisles import gateways, lay_aisles, unserved
+from garagelab.garage_gen.plans.lanelet.bays import OrientedBay, find_stalls, orient_bays, rows_of
+from garagelab.garage_gen.plans.lanelet.features import Feature, find_features, near_the_bays, one_level
 from garagelab.garage_gen.plans.lanelet.gates import (
     GateOpening,
     choose_entrance,
@@ -21,32 +17,31 @@ from garagelab.garage_gen.plans.lanelet.gates import (
     trim_dead_ends,
 )
 from garagelab.garage_gen.plans.lanelet.lines import Shape, length
-from garagelab.garage_gen.plans.lanelet.notes import Notes
-from garagelab.garage_gen.plans.lanelet.osm import read_elements
-from garagelab.garage_gen.plans.lanelet.stalls import find_stalls
-from garagelab.garage_gen.plans.lanelet.walls import find_solids, open_doors, outlines
-from garagelab.garage_gen.plans.lanelet.weaving import cut_lanes, weave
-from garagelab.garage_gen.plans.lanelet.web import Web, reached
-from garagelab.garage_gen.plans.map_plan import MapPlan
+from garagelab.garage_gen.plans.lanelet.network import LaneNetwork, reached
+from garagelab.garage_gen.plans.lanelet.osm import Notes, read_elements
+from garagelab.garage_gen.plans.lanelet.roads import build_network, cut_lanes
+from garagelab.garage_gen.plans.lanelet.smoothing import smooth_lanes
+from garagelab.garage_gen.plans.lanelet.walls import find_solids, open_doors, outer_wall, outlines
 from garagelab.world.errors import InputError
 from garagelab.world.files.limits import BAYS, MAP_LINES
-from garagelab.world.garage.building import Garage
+from garagelab.world.garage.building import Bay, Garage
 
 _INSIDE = 0.1  # m within its lines, where a bay begins to stand in the way
 
 
-def read_map(path: Path, source: str) -> MapPlan:
+def read_map(path: Path) -> tuple[Garage, list[list[Bay]], Notes]:
+    """The garage with no lamps, its rows of bays, and what was ignored or assumed."""
     notes = Notes()
     features = find_features(read_elements(path, notes), path, notes)
     _check_bays(sum(f.kind == "bay" for f in features), path, notes)
-    features, region = round_the_bays(features, notes)
+    features, region = near_the_bays(features, notes)
     features = one_level(features, notes)
     MAP_LINES.check(round(sum(length(line) for f in features for line in f.lines) / 1000), path)
     lanelets = [f for f in features if f.kind == "lanelet"]
 
     walls, pillars = find_solids(features, region)
-    web = weave(lanelets, shapely.STRtree([*walls, *pillars]), region, notes)
-    walls = open_doors(walls, web, notes)
+    network = build_network(lanelets, shapely.STRtree([*walls, *pillars]), region, notes)
+    walls = open_doors(walls, network, notes)
     solids = shapely.STRtree([*walls, *pillars])
     stalls, lots = find_stalls(features, solids, notes)
     _check_bays(len(stalls), path, notes)
@@ -55,39 +50,39 @@ def read_map(path: Path, source: str) -> MapPlan:
     ]
     roads = [f.shape for f in lanelets]
     obstacles = shapely.STRtree([*walls, *pillars, *(stall.shape(_INSIDE) for stall in stalls)])
-    cut_lanes(web, obstacles, notes)
-    bays = face_bays(stalls, obstacles, roads, lots, web)
-    ease(web, shapely.STRtree([*walls, *pillars, *(stall.shape() for stall in stalls)]))
+    cut_lanes(network, obstacles, notes)
+    bays = orient_bays(stalls, obstacles, roads, lots, network)
+    smooth_lanes(network, shapely.STRtree([*walls, *pillars, *(stall.shape() for stall in stalls)]))
 
     floor = shapely.union_all([*roads, *lots])
-    openings = _connect(web, bays, features, solids, obstacles, floor, path, notes)
-    if added := outer_wall(web, bays, [lot.intersection(region) for lot in lots], openings, solids):
+    openings = _connect(network, bays, features, solids, obstacles, floor, path, notes)
+    if added := outer_wall(network, bays, [lot.intersection(region) for lot in lots], openings, solids):
         notes.assume("The map has few walls or none, so one was put round the lanes and bays.")
-    lanes, numbers = web.graph({opening.node for opening in openings})
+    lanes, numbers = network.graph({opening.node for opening in openings})
     garage = Garage(
         name=path.stem,
         walls=outlines(walls + added),
         pillars=outlines(pillars),
         bays=tuple(each.bay for each in bays),
         lanes=lanes,
-        gates=tuple(opening.gate(web, numbers[opening.node]) for opening in openings),
+        gates=tuple(opening.gate(network, numbers[opening.node]) for opening in openings),
     )
-    return MapPlan.of(garage, [[each.bay for each in row] for row in rows_of(bays)], notes, source)
+    return garage, [[each.bay for each in row] for row in rows_of(bays)], notes
 
 
 def _check_bays(count: int, path: Path, notes: Notes) -> None:
     BAYS.check(count, path)
     if not count:
         problem = f"the map has no bay. Ignored in it: {notes.ignored_in_words()}"
-        mend = (
+        fix = (
             "Draw each as a `type=parking_space` line with a `width`, or a `subtype=parking` area, in metres"
         )
-        raise InputError(path, problem, mend)
+        raise InputError(path, problem, fix)
 
 
 def _connect(
-    web: Web,
-    bays: list[Faced],
+    network: LaneNetwork,
+    bays: list[OrientedBay],
     features: list[Feature],
     solids: shapely.STRtree,
     obstacles: shapely.STRtree,
@@ -98,24 +93,24 @@ def _connect(
     """Keep the lanes that an entrance leads to, add some for the bays that they miss, and give the gates."""
     mouths, missed = np.array([each.mouth + each.outward for each in bays]), 0
     shapely.prepare(floor)
-    if not web.links:
-        lay_aisles(bays, web, obstacles, floor)
+    if not network.links:
+        lay_aisles(bays, network, obstacles, floor)
         missed = len(bays)
-    tagged = tagged_openings(features, web, mouths, notes) if web.links else []
-    if not (web.links and (entrance := choose_entrance(web, mouths, tagged, obstacles, notes))):
+    tagged = tagged_openings(features, network, mouths, notes) if network.links else []
+    if not (network.links and (entrance := choose_entrance(network, mouths, tagged, obstacles, notes))):
         raise InputError(
             path, "no lane has room for a car", "Draw lanelets that are clear of the walls and bays"
         )
-    before = shapely.length(web.shapes()).sum()
-    web.keep(kept := reached(web.onward(), [entrance.node]))
-    if not web.links:
+    before = shapely.length(network.shapes()).sum()
+    network.keep(kept := reached(network.onward(), [entrance.node]))
+    if not network.links:
         raise InputError(path, "no lane leads on from the entrance", "Draw lanelets from there to the bays")
-    if (dropped := before - shapely.length(web.shapes()).sum()) > entrance.length:
+    if (dropped := before - shapely.length(network.shapes()).sum()) > entrance.length:
         notes.ignore("metres of lane that the entrance does not lead to", round(dropped))
-    lay_aisles(apart := unserved(bays, web, obstacles), web, obstacles, floor)
-    if fenced := unserved(apart, web, obstacles):
-        lay_aisles(fenced, web, obstacles, floor, gateways(fenced, solids))
-    lost = len(unserved(fenced, web, obstacles))
+    lay_aisles(apart := unserved(bays, network, obstacles), network, obstacles, floor)
+    if fenced := unserved(apart, network, obstacles):
+        lay_aisles(fenced, network, obstacles, floor, gateways(fenced, solids))
+    lost = len(unserved(fenced, network, obstacles))
     notes.assume(
         "Two-way lanes were added for bays that no lanelet leads to ({}).", max(missed, len(apart)) - lost
     )
@@ -124,13 +119,13 @@ def _connect(
         o
         for o in tagged
         if o.node in kept
-        and abs(web.points[o.node] - web.points[entrance.node]) > 1 + 4 * (o.kind == "entrance")
+        and abs(network.points[o.node] - network.points[entrance.node]) > 1 + 4 * (o.kind == "entrance")
     ]
     if all(opening.kind != "exit" for opening in others):
-        others += choose_exits(web, mouths, entrance, notes)
+        others += choose_exits(network, mouths, entrance, notes)
     for opening in (entrance, *others):
-        trim_behind(web, opening)
-    trim_dead_ends(web, stops := {opening.node for opening in (entrance, *others)}, obstacles)
-    web.close_up(stops)
-    near = web.neighbours()
+        trim_behind(network, opening)
+    trim_dead_ends(network, stops := {opening.node for opening in (entrance, *others)}, obstacles)
+    network.close_up(stops)
+    near = network.neighbours()
     return [opening for opening in (entrance, *others) if opening.node in near]

@@ -3,7 +3,7 @@ import pytest
 import shapely
 
 from garagelab.garage_gen.build import build_garage
-from garagelab.garage_gen.plans.lanelet.writing import lanelet2_osm
+from garagelab.garage_gen.exports.lanelet2 import lanelet2_osm
 from garagelab.garage_gen.plans.map_plan import load_any_plan, load_map
 from tests.garage_gen.lanelet import maps
 from tests.garage_gen.lanelet.test_reading import lane_lines

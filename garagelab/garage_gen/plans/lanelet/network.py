@@ -27,18 +27,18 @@ class LaneLink(NamedTuple):
     fixed: bool = False  # it leads to a corner, which drivers round by themselves
 
 
-class Web:
+class LaneNetwork:
     def __init__(self) -> None:
         self.points: list[complex] = []
         self.links: dict[Pair, LaneLink] = {}
 
     @classmethod
-    def of(cls, graph: LaneGraph) -> "Web":
-        web = cls()
-        web.points = [complex(*node) for node in graph.nodes]
+    def of(cls, graph: LaneGraph) -> "LaneNetwork":
+        network = cls()
+        network.points = [complex(*node) for node in graph.nodes]
         for lane in graph.edges:
-            web.join(lane.start, lane.end, LaneLink(lane.width, not lane.one_way))
-        return web
+            network.join(lane.start, lane.end, LaneLink(lane.width, not lane.one_way))
+        return network
 
     def add(self, point: complex) -> int:
         self.points.append(complex(point))

@@ -13,8 +13,8 @@ from scipy.sparse.linalg import spsolve
 from scipy.spatial import KDTree
 
 from garagelab.garage_gen.plans.lanelet.lines import Line, line_of, turn, xy
-from garagelab.garage_gen.plans.lanelet.weaving import NARROWEST
-from garagelab.garage_gen.plans.lanelet.web import Web
+from garagelab.garage_gen.plans.lanelet.network import LaneNetwork
+from garagelab.garage_gen.plans.lanelet.roads import NARROWEST
 from garagelab.world.geometry import Floats, Ints
 
 # The car that lanes are shaped for is a large saloon, with a margin.
@@ -29,45 +29,47 @@ _TOO_TIGHT, _BENDING, _UNEVEN, _MOVING = 12.0, 0.4, 0.5, 0.04
 _ROUNDS = 25
 
 
-def ease(web: Web, obstacles: shapely.STRtree) -> None:
-    moves, near = _moves(web), web.neighbours()
+def smooth_lanes(network: LaneNetwork, obstacles: shapely.STRtree) -> None:
+    moves, near = _moves(network), network.neighbours()
     if not len(moves):
         return
-    drawn = web.line(range(len(web.points)))
+    drawn = network.line(range(len(network.points)))
     beside = obstacles.geometries[
-        np.unique(obstacles.query(web.shapes(), "dwithin", _FRONT + _MOST_SHIFT)[1])
+        np.unique(obstacles.query(network.shapes(), "dwithin", _FRONT + _MOST_SHIFT)[1])
     ]
     outlines = line_of(shapely.segmentize(beside, _SPACING))
     # At a dead end a car stops short of the wall.
     ends = _around({node for node in near if len(near[node]) == 1}, near, math.ceil(_FRONT))
     faults = _Band(moves, drawn, outlines, ends, 0.0).residuals(drawn[moves])[:, :3]
     free = _around(set(moves[faults.max(axis=1) > _NOTICED, 1].tolist()), near, _STEPS_AROUND)
-    free -= {node for pair, link in web.links.items() if link.fixed for node in pair}
+    free -= {node for pair, link in network.links.items() if link.fixed for node in pair}
     if not free:
         return
     band = _Band(moves[np.isin(moves, list(free)).any(axis=1)], drawn, outlines, ends, _MOST_SHIFT)
-    eased = band.relaxed(np.array(sorted(free)))
-    web.points = eased.tolist()
-    for pair, link in web.links.items():
+    smoothed = band.relaxed(np.array(sorted(free)))
+    network.points = smoothed.tolist()
+    for pair, link in network.links.items():
         aside = (
-            np.abs(((eased - drawn)[list(pair)] / web.direction(*pair)).imag).max() if free & {*pair} else 0.0
+            np.abs(((smoothed - drawn)[list(pair)] / network.direction(*pair)).imag).max()
+            if free & {*pair}
+            else 0.0
         )
-        web.links[pair] = link._replace(
+        network.links[pair] = link._replace(
             width=max(link.width - 2 * float(aside), min(link.width, NARROWEST + 0.4))
         )
 
 
-def _moves(web: Web) -> Ints:
+def _moves(network: LaneNetwork) -> Ints:
     """Rows of three nodes that a car passes in turn, but not round the corner of a junction."""
-    onward, near = web.onward(), web.neighbours()
+    onward, near = network.onward(), network.neighbours()
     moves = [
         (a, b, c)
         for a in list(onward)
         for b in onward[a]
         for c in onward[b]
         if c != a
-        and not (web.link(a, b).fixed or web.link(b, c).fixed)
-        and abs(turn(web.direction(a, b), web.direction(b, c))) < (2.5 if len(near[b]) == 2 else 1.0)
+        and not (network.link(a, b).fixed or network.link(b, c).fixed)
+        and abs(turn(network.direction(a, b), network.direction(b, c))) < (2.5 if len(near[b]) == 2 else 1.0)
     ]
     return np.array(moves, np.int64).reshape(-1, 3)
 

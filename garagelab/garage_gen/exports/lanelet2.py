@@ -1,0 +1,264 @@
+"""A garage as a Lanelet2 map, tagged as Autoware's are. A place is a complex number, x + iy, in metres."""
+
+import cmath
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import count, pairwise, product
+from typing import NamedTuple
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import numpy as np
+import shapely
+
+from garagelab.garage_gen.plans.lanelet.bays import ORIENTATIONS
+from garagelab.garage_gen.plans.lanelet.lines import (
+    Line,
+    Shape,
+    area_of,
+    length,
+    line_of,
+    stations,
+    turn,
+    unit,
+)
+from garagelab.garage_gen.plans.lanelet.network import LaneNetwork, Pair
+from garagelab.garage_gen.plans.lanelet.osm import to_degrees
+from garagelab.world.garage.building import Garage, Gate, LaneGraph
+from garagelab.world.geometry import Polygon, Pose
+
+_SPEED_LIMIT = "8"  # km/h: 5 mph
+_GAP = 4.0  # m, the widest that a lot's outline bridges
+_RIM = 0.1  # m of lot round the lanes and bays
+_NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+
+_CORNER = math.radians(40)  # a sharper bend gets lanelets of its own
+_HAIRPIN = math.radians(150)
+_KERB = 0.5  # m, the radius of a junction's corners
+_LEAST_SETBACK = 0.3  # m
+_MOST_SETBACKS = 0.9  # of a road's length
+_TURNING_DEPTH = 2.0  # m past a dead end's node
+_CURVE = np.linspace(0, 1, 9)
+
+
+class _Lanelet(NamedTuple):
+    left: Line
+    right: Line
+    turning: str | None = None  # through a junction: left, right or straight
+    divided: bool = False  # its left bound is the middle of a two-way road
+
+
+class _Mouth(NamedTuple):
+    """Where a lanelet begins or ends."""
+
+    left: complex
+    right: complex
+    direction: complex
+    towards: int  # the next node along its road
+
+
+def lanelet2_osm(garage: Garage) -> str:
+    """Points carry the garage's own coordinates, and latitude and longitude from an origin at 0, 0."""
+    file = _OsmFile()
+    frames = [(gate, *_frame(gate)) for gate in garage.gates]
+    lanelets = list(_lanelets(garage.lanes, {gate.node: length / 2 for gate, _, length, _ in frames}))
+    for lanelet in lanelets:
+        file.lanelet(lanelet)
+    for bay in garage.bays:
+        middle, length, width = bay.frame()
+        tags = {"type": "parking_space", "ref": bay.id, "orientation": ORIENTATIONS[bay.kind]}
+        file.way(_axis(middle, length), tags | {"width": f"{width:.4f}"})
+    for gate, middle, length, width in frames:
+        file.way(
+            _axis(middle, length),
+            {"type": "exit" if gate.kind == "exit" else "entry", "width": f"{width:.4f}"},
+        )
+    for kind, outlines in (("wall", garage.walls), ("pillar", garage.pillars)):
+        for outline in outlines:
+            file.way(_ring(outline), {"type": "obstacle", "subtype": kind, "area": "yes"})
+    for lot in shapely.get_exterior_ring(shapely.get_parts(_floor(garage, lanelets))):
+        file.way(line_of(lot)[:-1].tolist(), {"type": "parking_lot", "name": garage.name, "area": "yes"})
+    return file.text()
+
+
+def _floor(garage: Garage, lanelets: list[_Lanelet]) -> Shape:
+    """The lanes and bays, with the gaps between them closed."""
+    areas = [area_of(np.concatenate([lanelet.right, lanelet.left[::-1]])) for lanelet in lanelets]
+    areas += [area_of(_ring(bay.polygon)) for bay in garage.bays]
+    grown = shapely.union_all(shapely.buffer(np.array(areas, object), _GAP / 2, join_style="mitre"))
+    return grown.buffer(_RIM - _GAP / 2, join_style="mitre").simplify(_RIM / 2)
+
+
+def _frame(gate: Gate) -> tuple[Pose, float, float]:
+    axes = Pose(0.0, 0.0, gate.heading)
+    local = axes.to_local(gate.polygon)
+    length, width = np.ptp(local, axis=0).tolist()
+    x, y = ((local.min(axis=0) + local.max(axis=0)) / 2).tolist()
+    return axes.compose(Pose(x, y, 0.0)), length, width
+
+
+def _axis(middle: Pose, length: float) -> list[complex]:
+    return [complex(*middle[:2]) + cmath.rect(end * length / 2, middle.heading) for end in (-1, 1)]
+
+
+def _ring(outline: Polygon) -> list[complex]:
+    """Lanelet2 closes a polygon by itself."""
+    return [complex(*corner) for corner in outline]
+
+
+class _OsmFile:
+    """Points in one place are one node, which is what makes a lanelet follow another."""
+
+    def __init__(self) -> None:
+        self._ids = map(str, count(1))
+        self._elements: dict[str, list[Element]] = {"node": [], "way": [], "relation": []}
+        self._nodes: dict[tuple[float, float], str] = {}
+        self._bounds: dict[tuple[str, ...], str] = {}
+
+    def way(self, points: Iterable[complex], tags: dict[str, str]) -> str:
+        return self._add("way", [Element("nd", ref=self._node(point)) for point in points], tags)
+
+    def lanelet(self, lanelet: _Lanelet) -> None:
+        painted = {"type": "line_thin", "subtype": "dashed"}
+        members = [
+            Element("member", type="way", ref=self._bound(line, tags), role=role)
+            for role, line, tags in (
+                ("left", lanelet.left.tolist(), painted if lanelet.divided else {"type": "virtual"}),
+                ("right", lanelet.right.tolist(), {"type": "virtual"}),
+            )
+        ]
+        tags = {"type": "lanelet", "subtype": "road", "location": "urban", "one_way": "yes"}
+        turning = {"turn_direction": lanelet.turning} if lanelet.turning else {}
+        self._add("relation", members, tags | {"speed_limit": _SPEED_LIMIT} | turning)
+
+    def text(self) -> str:
+        root = Element("osm", version="0.6", generator="garagelab")
+        root.extend(element for elements in self._elements.values() for element in elements)
+        indent(root)
+        return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
+
+    def _bound(self, points: list[complex], tags: dict[str, str]) -> str:
+        """The two directions of a road share the line between them."""
+        nodes = tuple(map(self._node, points))
+        if (key := min(nodes, nodes[::-1])) not in self._bounds:
+            self._bounds[key] = self.way(points, tags)
+        return self._bounds[key]
+
+    def _node(self, point: complex) -> str:
+        if (key := (round(point.real, 4) + 0.0, round(point.imag, 4) + 0.0)) not in self._nodes:
+            latitude, longitude = (f"{degrees:.11f}" for degrees in to_degrees(complex(*key)))
+            tags = {"local_x": f"{key[0]:.4f}", "local_y": f"{key[1]:.4f}", "ele": "0"}
+            self._nodes[key] = self._add("node", [], tags, lat=latitude, lon=longitude)
+        return self._nodes[key]
+
+    def _add(self, kind: str, children: list[Element], tags: dict[str, str], **attributes: str) -> str:
+        element = Element(kind, {"id": next(self._ids), "visible": "true", "version": "1", **attributes})
+        element.extend(children)
+        for key, value in tags.items():
+            SubElement(element, "tag", k=key, v=_NOT_XML.sub("\N{REPLACEMENT CHARACTER}", value))
+        self._elements[kind].append(element)
+        return element.attrib["id"]
+
+
+def _lanelets(graph: LaneGraph, gates: Mapping[int, float]) -> Iterator[_Lanelet]:
+    """`gates` has the metres by which a road that ends at such a node runs on."""
+    network = LaneNetwork.of(graph)
+    near = network.neighbours()
+    chains = network.chains(
+        {n for n, ends in near.items() if len(ends) == 2 and _bend(network, n, *ends) > _CORNER}
+    )
+    setbacks: dict[Pair, float] = {}
+    for chain in chains:
+        needs = {
+            (n, inner): _setback(network, n, inner, near[n]) - gates.get(n, 0.0) * (len(near[n]) == 1)
+            for n, inner in _ends(chain)
+        }
+        room = _MOST_SETBACKS * length(network.line(chain)) - sum(min(need, 0) for need in needs.values())
+        share = room / max(sum(max(need, 0) for need in needs.values()), room)
+        setbacks |= {end: min(need, need * share) for end, need in needs.items()}
+
+    arriving, leaving = defaultdict(list), defaultdict(list)
+    for chain in chains:
+        middle, aside = _trimmed(network, chain, *(setbacks[end] for end in _ends(chain)))
+        for index, (node, inner) in zip((0, -1), _ends(chain), strict=True):
+            # Where junctions crowd each other, a mouth narrows, or the turn beside it would be inside out.
+            crossing = (o for o in near[node] if abs(math.sin(_bend(network, node, inner, o))) > 0.9)
+            room = min((setbacks[node, other] - _LEAST_SETBACK for other in crossing), default=math.inf)
+            aside[index] *= min(max(room, _KERB) / abs(aside[index]), 1.0)
+        two_way = network.link(*chain[:2]).two_way
+        ways = [(chain, middle if two_way else middle + aside, middle - aside, aside)]
+        ways += [(chain[::-1], middle[::-1], (middle + aside)[::-1], -aside[::-1])] * two_way
+        for nodes, left, right, leftward in ways:
+            yield _Lanelet(left, right, divided=two_way)
+            leaving[nodes[0]].append(_Mouth(left[0], right[0], unit(leftward[0] / 1j), nodes[1]))
+            arriving[nodes[-1]].append(_Mouth(left[-1], right[-1], unit(leftward[-1] / 1j), nodes[-2]))
+    for node, mouths in arriving.items():
+        for one, other in product(mouths, leaving[node]):
+            if _bend(network, node, one.towards, other.towards) < _HAIRPIN:
+                yield _through(one, other)
+            elif len(near[node]) == 1 and node not in gates:
+                yield _turning_round(one)
+
+
+def _ends(chain: list[int]) -> tuple[Pair, Pair]:
+    """Each end of a road, with the node next to it."""
+    return (chain[0], chain[1]), (chain[-1], chain[-2])
+
+
+def _bend(network: LaneNetwork, node: int, before: int, after: int) -> float:
+    return abs(turn(network.direction(before, node), network.direction(node, after)))
+
+
+def _setback(network: LaneNetwork, node: int, inner: int, others: list[int]) -> float:
+    """Metres before a junction at which a road is clear of those that cross it."""
+    needs, own = [_LEAST_SETBACK * (len(others) > 1)], network.link(node, inner).width / 2
+    for other in others:
+        bend, half = _bend(network, node, inner, other), network.link(node, other).width / 2
+        if bend < _HAIRPIN:
+            mitre = (half - own * math.cos(bend)) / math.sin(bend) if bend > _CORNER else 0.0
+            gentle = max(half, own) * math.tan(min(bend, _CORNER) / 2)
+            needs.append(max(mitre, gentle) + _KERB * math.sin(bend))
+    return max(needs)
+
+
+def _trimmed(network: LaneNetwork, chain: list[int], first: float, last: float) -> tuple[Line, Line]:
+    """The middle of a road less so many metres at each end, and the steps from there to its left edge."""
+    line = network.line(chain)
+    along = stations(line)
+    directions = np.diff(line) / np.diff(along)
+    halves = np.array([network.link(*pair).width / 2 for pair in pairwise(chain)])
+    begin, end = first, along[-1] - last
+    middle, aside = [], []
+    for station in (begin, end):
+        edge = int(np.clip(np.searchsorted(along, station) - 1, 0, len(halves) - 1))
+        middle.append(line[edge] + directions[edge] * (station - along[edge]))
+        aside.append(1j * directions[edge] * halves[edge])
+    for inner in range(1, len(line) - 1):
+        if begin + _KERB < along[inner] < end - _KERB:
+            both = slice(inner - 1, inner + 1)
+            middle.insert(-1, line[inner])
+            aside.insert(-1, 1j * unit(directions[both].sum()) * halves[both].min())
+    return np.array(middle), np.array(aside)
+
+
+def _through(one: _Mouth, other: _Mouth) -> _Lanelet:
+    angle = turn(one.direction, other.direction)
+    shares = _CURVE if abs(angle) > 1e-3 else _CURVE[[0, -1]]
+
+    def bound(start: complex, end: complex) -> Line:
+        reach = abs(end - start) / (3 * math.cos(angle / 4) ** 2)  # so that the cubic is close to an arc
+        controls = start, start + reach * one.direction, end - reach * other.direction, end
+        return np.asarray(
+            sum(math.comb(3, k) * shares**k * (1 - shares) ** (3 - k) * z for k, z in enumerate(controls))
+        )
+
+    turning = "straight" if abs(angle) < _CORNER else "left" if angle > 0 else "right"
+    return _Lanelet(bound(one.left, other.left), bound(one.right, other.right), turning)
+
+
+def _turning_round(mouth: _Mouth) -> _Lanelet:
+    """The inner bound is a small loop, since Lanelet2 tells left from right by the bounds' shape."""
+    across, ahead = mouth.right - mouth.left, _TURNING_DEPTH * mouth.direction
+    outer = mouth.left + across * np.cos(np.pi * _CURVE) + ahead * np.sin(np.pi * _CURVE)
+    return _Lanelet(mouth.left + 0.1 * mouth.direction * (1 - np.exp(2j * np.pi * _CURVE)), outer, "left")
