@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from garagelab.world.errors import InputError
+from garagelab.world.files.plugins import names_factory
 from garagelab.world.files.reading import PACKAGE, shipped
 from garagelab.world.protocols import Driver
 
@@ -67,8 +68,7 @@ def _file_of(agent: str) -> Path | None:
     names = shipped("assets/agents") | {file.stem: file for file in policies}
     if agent in names:
         return names[agent]
-    where, _, factory = agent.rpartition(":")
-    if where and factory.isidentifier():
+    if names_factory(agent):
         return None
     if os.path.isfile(path / "policy.onnx"):
         raise InputError(agent, "this is a folder", f"Give the policy in it: {path / 'policy.onnx'}")

@@ -1,19 +1,14 @@
 """A user's Python driver, given as `module:factory`. Whatever it does wrong costs one episode."""
 
-import importlib
-import importlib.util
 import math
 import sys
-import traceback
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Callable
+from contextlib import redirect_stdout
 from dataclasses import replace
 from numbers import Real
-from pathlib import Path
-from types import ModuleType
-from typing import Any, get_args
+from typing import get_args
 
-from garagelab.world.errors import InputError, nearest_name
+from garagelab.world.files.plugins import described, load_factory, make
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import Driver, Explains, Guarded, Thoughts
 from garagelab.world.sensors.frames import Briefing, Claim, Command, Mount, SensorFrame
@@ -24,19 +19,7 @@ _CLAIMS = get_args(Claim)
 
 def load_own_driver(agent: str) -> Driver:
     """`agent` is `package.module:factory` or `path/to/file.py:factory`."""
-    where, _, name = agent.rpartition(":")
-    module = _attempt(agent, f"importing {where}", lambda: _import(where, agent))
-    if not callable(factory := getattr(module, name, None)):
-        near = nearest_name(name, (key for key, value in vars(module).items() if callable(value)))
-        mend = f"Did you mean {near}?" if near else "Name a function or a class that takes no argument"
-        raise InputError(agent, f"{where} has no function or class {name!r}", mend)
-    driver = _attempt(agent, f"{name}()", factory)
-    if isinstance(driver, type):
-        raise InputError(agent, f"{name}() returned the class {driver.__name__}", "Return an instance of it")
-    if missing := [method for method in ("reset", "step") if not callable(getattr(driver, method, None))]:
-        problem = f"{name}() returned {type(driver).__name__}, which has no {' or '.join(missing)}"
-        raise InputError(agent, problem, _CONTRACT)
-    return Contained(driver)
+    return Contained(make(agent, load_factory(agent), ("reset", "step"), _CONTRACT))
 
 
 class Contained:
@@ -83,7 +66,7 @@ class Contained:
             with redirect_stdout(sys.stderr):
                 return method()
         except (Exception, SystemExit) as error:
-            self._fault = f"The driver's {name} raised {_described(error)}."
+            self._fault = f"The driver's {name} raised {described(error)}."
             return None
 
 
@@ -99,69 +82,3 @@ def _problem_with(command: object) -> str | None:
     if command.claim not in _CLAIMS:
         return f"the claim {command.claim!r}, which is none of {', '.join(_CLAIMS)}"
     return None
-
-
-def _described(error: BaseException) -> str:
-    """The exception, and the line that raised it."""
-    what = f"{type(error).__name__}: {' '.join(str(error).split()).rstrip('.')}".removesuffix(": ")
-    frames = traceback.extract_tb(error.__traceback__)
-    theirs = [frame for frame in frames if frame.filename != __file__ and "importlib" not in frame.filename]
-    return f"{what} ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else what
-
-
-def _attempt(agent: str, what: str, action: Callable[[], Any]) -> Any:
-    try:
-        with redirect_stdout(sys.stderr):
-            return action()
-    except InputError:
-        raise
-    except (Exception, SystemExit) as error:
-        raise InputError(agent, f"{what} raised {_described(error)}", "Mend that in your code") from None
-
-
-def _import(where: str, agent: str) -> ModuleType:
-    if where.endswith(".py"):
-        if not Path(where).is_file():
-            raise InputError(agent, f"there is no file {where}", "Check the path")
-        with _importable(Path.cwd()), _importable(Path(where).resolve().parent):
-            return _import_file(Path(where).resolve())
-    mend = "Run from the folder that holds it, or give path/to/file.py:factory"
-    try:
-        with _importable(Path.cwd()):
-            return importlib.import_module(where)
-    except ModuleNotFoundError as error:
-        if f"{where}.".startswith(f"{error.name}."):
-            raise InputError(agent, f"there is no module {where}", mend) from None
-        raise
-
-
-def _import_file(file: Path) -> ModuleType:
-    """Under its own name, so that it can be pickled, unless another module has that name."""
-    for name in (file.stem, str(file)):
-        if name not in sys.modules:
-            break
-        if getattr(sys.modules[name], "__file__", None) == str(file):
-            return sys.modules[name]
-    spec = importlib.util.spec_from_file_location(name, file)
-    assert spec is not None
-    assert spec.loader is not None
-    sys.modules[name] = module = importlib.util.module_from_spec(spec)
-    try:
-        spec.loader.exec_module(module)
-    except BaseException:
-        del sys.modules[name]
-        raise
-    return module
-
-
-@contextmanager
-def _importable(folder: Path) -> Iterator[None]:
-    """First on the path for now, and last afterwards, where it cannot hide what garagelab imports later."""
-    sys.path.insert(0, str(folder))
-    importlib.invalidate_caches()
-    try:
-        yield
-    finally:
-        sys.path.remove(str(folder))
-        if str(folder) not in sys.path:
-            sys.path.append(str(folder))

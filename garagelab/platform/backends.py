@@ -1,59 +1,66 @@
-"""The backends, by name."""
+"""Backends by name: a shipped one, or a user's own."""
 
-from collections.abc import Callable
-from importlib import import_module
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
+from garagelab.platform.base import WithSensors
 from garagelab.platform.faults import WithScanner, scanner_named
 from garagelab.world.errors import InputError, require
-from garagelab.world.protocols import Backend
+from garagelab.world.files.plugins import names_factory
+from garagelab.world.protocols import Backend, Sensor
 from garagelab.world.sensors.frames import Lidar
+from garagelab.world.sensors.rig import Rig, load_rig
 
 if TYPE_CHECKING:
     from garagelab.platform.engine.backend import EngineBackend
     from garagelab.world.sensors.camera_model import CameraModel
-    from garagelab.world.sensors.rig import Rig
 
-# Each one's class in `platform.NAME.backend`, and the modules of the extra NAME that it needs.
+# Each one's factory, and the modules of the extra of its name that it needs.
 _BACKENDS = {
-    "embedded": ("EmbeddedBackend",),
-    "carla": ("CarlaBackend", "carla", "filelock"),
-    "unity": ("UnityBackend", "mlagents_envs"),
+    "embedded": ("garagelab.platform.embedded.backend:EmbeddedBackend",),
+    "carla": ("garagelab.platform.carla.backend:CarlaBackend", "carla", "filelock"),
+    "unity": ("garagelab.platform.unity.backend:UnityBackend", "mlagents_envs"),
 }
 ENGINES = ("carla", "unity")
 
 
 def open_backend(
     name: str,
-    rig: "Rig | str | Path | None" = None,
+    rig: Rig | str | Path | None = None,
     camera_model: "CameraModel | str | Path | None" = None,
     *,
     scanner: str | None = None,
+    sensors: Iterable[str | Sensor] = (),
 ) -> Backend:
-    """`rig` and `camera_model` may be shipped names or files. With a model, frames carry `detections`.
+    """`name` is a shipped one or `module:factory`. No engine is reached until the first `reset`.
 
+    `rig` and `camera_model` may be shipped names or files. With a model, frames carry `detections`.
     `scanner` names a preset to take the default planar LiDAR's place.
-    No engine is reached until the first `reset`.
+    Each of `sensors` is a shipped name, `module:factory` or an object. Frames carry their `readings`.
     """
-    make = _class_of(name)
+    make = _factory(name)
     if isinstance(rig, str | Path):
-        from garagelab.world.sensors.rig import load_rig
-
         rig = load_rig(rig)
     if isinstance(camera_model, str | Path):
         from garagelab.world.sensors.camera_model import load_camera_model
 
         camera_model = load_camera_model(camera_model)
-    if scanner is None:
-        return make(None, rig, camera_model)
-    preset = scanner_named(scanner)
-    return WithScanner(make(preset.lidar, rig, camera_model), preset)
+    preset, mounted = None if scanner is None else scanner_named(scanner), []
+    if sensors:
+        from garagelab.platform.sensors.loading import load_sensors
+
+        mounted = load_sensors(sensors)
+    backend = make(preset.lidar if preset else None, rig, camera_model)
+    backend = WithScanner(backend, preset) if preset else backend
+    return WithSensors(backend, mounted) if mounted else backend
 
 
 def engine_of(name: str) -> "type[EngineBackend] | None":
     """The class of a backend that drives in a game engine; None for any other name."""
-    return _class_of(name) if name in ENGINES else None  # type: ignore[return-value]
+    return _factory(name) if name in ENGINES else None  # type: ignore[return-value]
 
 
 def let_go(name: str) -> None:
@@ -62,13 +69,18 @@ def let_go(name: str) -> None:
         engine.let_go()
 
 
-def _class_of(name: str) -> "Callable[[Lidar | None, Rig | None, CameraModel | None], Backend]":
+def _factory(name: str) -> "Callable[[Lidar | None, Rig | None, CameraModel | None], Backend]":
+    if name in _BACKENDS:
+        factory, *modules = _BACKENDS[name]
+        require(name, *modules)
+        return resolve_name(factory)  # type: ignore[no-any-return]
+    if isinstance(name, str) and names_factory(name):
+        from garagelab.platform.own_backend import OwnBackend
+
+        return partial(OwnBackend, name)
+    choices = f"Choose from: {', '.join(_BACKENDS)}. Your own is given as module:factory or file.py:factory"
     if name == "car":
-        mend = f"Use `garagelab drive --backend car`, or choose from: {', '.join(_BACKENDS)}"
-        raise InputError("--backend", "only `drive` takes the car", mend)
-    if name not in _BACKENDS:
-        raise InputError("--backend", f"there is no backend {name!r}", f"Choose from: {', '.join(_BACKENDS)}")
-    class_name, *modules = _BACKENDS[name]
-    require(name, *modules)
-    module = import_module(f"garagelab.platform.{name}.backend")
-    return getattr(module, class_name)  # type: ignore[no-any-return]
+        raise InputError(
+            "--backend", "only `drive` takes the car", f"Use `garagelab drive --backend car`. {choices}"
+        )
+    raise InputError("--backend", f"there is no backend {name!r}", choices)

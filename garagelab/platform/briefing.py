@@ -10,11 +10,11 @@ from garagelab.world.garage.bay_entries import marker_of
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Pose
 from garagelab.world.sensors.frames import GOAL_ERROR, Briefing, Lidar
+from garagelab.world.sensors.rig import Rig
 from garagelab.world.vehicle import Vehicle
 
 if TYPE_CHECKING:
     from garagelab.world.sensors.camera_model import CameraModel
-    from garagelab.world.sensors.rig import Rig
 
 _HAND_OVER_ERROR = np.array([0.35, 0.35, math.radians(3)])  # m, m, rad: the most by which the guess is off
 
@@ -26,7 +26,7 @@ def brief(
     seed: int,
     no_map: bool = False,
     *,
-    rig: "Rig | None" = None,
+    rig: Rig | None = None,
     camera_model: "CameraModel | None" = None,
 ) -> Briefing:
     """It learns as much of where it starts as a person pointing at the map could say."""

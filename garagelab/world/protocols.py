@@ -1,4 +1,4 @@
-"""The two sides of a run: a driver, and a backend that it drives on."""
+"""The parts of a run that a user can replace: the driver, the backend that it drives on, and sensors."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, Protocol, runtime_checkable
@@ -8,13 +8,15 @@ import numpy as np
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.sensors.frames import Briefing, Command, Lidar, SensorFrame
+from garagelab.world.sensors.rig import Mount, Rig
 from garagelab.world.vehicle import Vehicle
 
 if TYPE_CHECKING:
     from garagelab.world.sensors.camera_model import CameraModel
-    from garagelab.world.sensors.rig import Rig
 
 Outcome = Literal["parked", "left", "collision", "timeout", "no_free_bay", "fault"]
+
+_CENTRED = Mount()
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,9 +28,24 @@ class Truth:
     speed: float
     steer: float
     actors: Floats  # (n, 3): x, y and heading of each actor's centre, in the scenario's order
+    mount: Mount = _CENTRED  # of the 3D LiDAR
+
+
+class Sensor(Protocol):
+    @property
+    def name(self) -> str:
+        """Its key in `SensorFrame.readings`. A few shipped sensors have a field of that name instead."""
+
+    def reset(self, scenario: Scenario, vehicle: Vehicle, seed: int) -> None:
+        """A run begins. All its noise should follow from `seed`."""
+
+    def read(self, truth: Truth) -> object:
+        """Called once for each frame, from t = 0. None means that it has nothing new."""
 
 
 class Backend(Protocol):
+    """Where the car drives. It moves the car and the actors, and measures odometry and the planar scan."""
+
     @property
     def lidar(self) -> Lidar: ...
 
@@ -43,7 +60,7 @@ class Backend(Protocol):
     def close(self) -> None: ...
 
 
-def rig_of(backend: Backend) -> "Rig | None":
+def rig_of(backend: Backend) -> Rig | None:
     """A backend that carries cameras or a 3D LiDAR says so in its `rig`."""
     return getattr(backend, "rig", None)
 

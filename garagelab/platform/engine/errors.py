@@ -1,4 +1,4 @@
-"""The error of an engine that is absent, stalled or dead, or that refuses what it is sent."""
+"""The error of an engine that is absent, stalled or dead, or of a user's backend or sensor that fails."""
 
 from garagelab.world.errors import InputError
 

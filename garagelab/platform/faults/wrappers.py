@@ -1,43 +1,20 @@
 """Backends that change another's scans, and pass on everything else."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from garagelab.platform.base import Wrapper
 from garagelab.platform.faults.scanners import ScannerPreset
 from garagelab.platform.faults.settings import Faults
 from garagelab.platform.faults.spoiling import Spoiler, sector
 from garagelab.world.garage.scenario import Scenario
-from garagelab.world.protocols import Backend, Truth
-from garagelab.world.sensors.frames import Command, Lidar, ReadsMarkers, SensorFrame
+from garagelab.world.protocols import Backend
+from garagelab.world.sensors.frames import Command, SensorFrame
 from garagelab.world.vehicle import Vehicle
 
 
-class _Wrapper:
-    def __init__(self, backend: Backend) -> None:
-        self._backend = backend
-        if isinstance(backend, ReadsMarkers):  # from Python 3.12, such a check passes over `__getattr__`
-            self.read_markers = backend.read_markers
-
-    def __getattr__(self, name: str) -> Any:
-        """The rig, the camera model, and whatever else the backend offers."""
-        if name.startswith("_"):
-            raise AttributeError(name)
-        return getattr(self._backend, name)
-
-    @property
-    def lidar(self) -> Lidar:
-        return self._backend.lidar
-
-    def truth(self) -> Truth:
-        return self._backend.truth()
-
-    def close(self) -> None:
-        self._backend.close()
-
-
-class Faulty(_Wrapper):
+class Faulty(Wrapper):
     """Its `lidar` still describes the healthy sensor, so a driver's briefing gives nothing away."""
 
     def __init__(self, backend: Backend, faults: Faults) -> None:
@@ -53,7 +30,7 @@ class Faulty(_Wrapper):
         return self._spoiler.spoil(self._backend.step(command))
 
 
-class WithScanner(_Wrapper):
+class WithScanner(Wrapper):
     """For a backend that has the scanner's `lidar`: no readings outside its field of view."""
 
     def __init__(self, backend: Backend, scanner: ScannerPreset) -> None:

@@ -10,6 +10,8 @@ from garagelab.world.files.model import Model
 from garagelab.world.geometry import Floats
 from garagelab.world.vehicle import Vehicle
 
+ObjectClass = Literal["vehicle", "person"]  # what a detector tells apart
+
 _ABOVE_ROOF = 0.15  # m
 
 

@@ -15,8 +15,7 @@ from garagelab.world.files.model import Model
 from garagelab.world.files.reading import check_format, locate, read_mapping
 from garagelab.world.files.writing import write_file
 from garagelab.world.geometry import Floats, Ints
-from garagelab.world.sensors.camera import Camera
-from garagelab.world.sensors.frames import ObjectClass
+from garagelab.world.sensors.camera import Camera, ObjectClass
 
 HiddenPart = Literal["none", "left", "right", "top", "bottom", "middle"]  # as the picture shows it
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,17 +12,18 @@ from pydantic import Field
 from garagelab.world.files.model import Model
 from garagelab.world.garage.building import Garage, Parking
 from garagelab.world.geometry import Floats, Pose
+from garagelab.world.sensors.camera import ObjectClass as ObjectClass
+from garagelab.world.sensors.rig import PERIOD as PERIOD
+from garagelab.world.sensors.rig import Mount as Mount
+from garagelab.world.sensors.rig import Rig
 from garagelab.world.vehicle import Vehicle
 
 if TYPE_CHECKING:
     from garagelab.world.sensors.camera_model import CameraModel
-    from garagelab.world.sensors.rig import Rig
 
 Picture = NDArray[np.uint8]  # (rows, columns, 3), sRGB
-ObjectClass = Literal["vehicle", "person"]
 Box = tuple[float, float, float, float]  # left, top, right and bottom, in pixels from the top left corner
 
-PERIOD = 0.1  # s between sensor frames
 GOAL_ERROR = (0.03, 0.03, 0.005)  # m, m, rad: the most by which a bay that a driver is shown is misplaced
 
 Task = Literal["park", "leave"]  # find a bay and park; or leave the bay and drive to the exit
@@ -80,13 +81,6 @@ class BaySign(NamedTuple):
     kind: Parking
 
 
-class Mount(NamedTuple):
-    """Where the 3D LiDAR is on its rail."""
-
-    slide: float = 0.0  # m to the left
-    tilt: float = 0.0  # rad; positive dips its left side
-
-
 class Photo(NamedTuple):
     """What one camera took."""
 
@@ -129,7 +123,7 @@ class Briefing:
     start_guess: Pose | None = None  # on that map, give or take 0.5 m and 3 degrees
     task: Task = "park"
     goal: BayMarker | None = None  # the one bay to park in, as seen from the start, give or take `GOAL_ERROR`
-    rig: "Rig | None" = None
+    rig: Rig | None = None
     legend: tuple[BaySign, ...] = ()  # by ArUco code, if the rig has cameras
     camera_model: "CameraModel | None" = None  # how likely its cameras are to detect a thing, if known
 
@@ -156,6 +150,7 @@ class SensorFrame:
     detections: Mapping[str, Sequence[Detection]] = field(default_factory=dict)  # if the backend detects
     cloud: Cloud | None = None  # if the 3D LiDAR has finished a turn since the last frame
     mount: Mount | None = None  # as measured, if the rig has a 3D LiDAR
+    readings: Mapping[str, Any] = field(default_factory=dict)  # of any other sensors, each under its name
 
 
 Claim = Literal["driving", "parked", "no_free_bay", "fault"]

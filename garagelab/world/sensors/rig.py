@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -11,8 +11,9 @@ from garagelab.world.files.model import Model
 from garagelab.world.files.reading import check_format, locate, read_mapping
 from garagelab.world.geometry import Floats
 from garagelab.world.sensors.camera import Camera
-from garagelab.world.sensors.frames import PERIOD, Mount
 from garagelab.world.vehicle import Vehicle
+
+PERIOD = 0.1  # s between sensor frames
 
 _ABOVE_ROOF = 0.25  # m, of a LiDAR whose height is not given
 _VLP_16 = tuple(math.radians(degrees) for degrees in range(-15, 16, 2))
@@ -41,6 +42,13 @@ class Stereo(Model):
     right: str
 
 
+class Mount(NamedTuple):
+    """Where the 3D LiDAR is on its rail."""
+
+    slide: float = 0.0  # m to the left
+    tilt: float = 0.0  # rad; positive dips its left side
+
+
 class Rail(Model):
     """A mount that slides across the roof, and tilts about the car's forward axis."""
 
@@ -48,6 +56,13 @@ class Rail(Model):
     speed: float = Field(0.3, gt=0, description="m/s")
     tilt: float = Field(0.0, ge=0, le=math.pi / 2, description="rad to either side")
     tilt_rate: float = Field(0.5, gt=0, description="rad/s")
+
+    def moved(self, mount: Mount, demand: Mount) -> Mount:
+        """Where the mount is one period later."""
+        return Mount(
+            _towards(mount.slide, demand.slide, self.travel, self.speed * PERIOD),
+            _towards(mount.tilt, demand.tilt, self.tilt, self.tilt_rate * PERIOD),
+        )
 
 
 class SpinningLidar(Model):
@@ -111,6 +126,19 @@ class Rig(Model):
         """The cameras worth searching: all but the right one of a stereo pair, which sees the same."""
         right = self.stereo.right if self.stereo else None
         return {name: camera for name, camera in self.cameras.items() if name != right}
+
+    def cameras_due(self, t: float) -> tuple[str, ...]:
+        """A camera takes its picture in the first frame at or after each tick of its own clock."""
+        step = round(t / PERIOD)
+
+        def ticks(camera: RigCamera, steps: int) -> int:
+            return math.floor(steps * PERIOD * camera.rate + 1e-9)
+
+        return tuple(name for name, c in self.cameras.items() if ticks(c, step) > ticks(c, step - 1))
+
+
+def _towards(now: float, wanted: float, limit: float, step: float) -> float:
+    return min(max(min(max(wanted, -limit), limit), now - step), now + step)
 
 
 def _check_pair(left: RigCamera, right: RigCamera) -> None:

@@ -19,7 +19,9 @@ _NOISE, _NOISE_PER_METRE = np.array([0.02, 0.02, 0.005]), np.array([0.005, 0.005
 class MarkerSensor:
     """A marker is painted just inside the mouth of each bay, or in the middle of a parallel one."""
 
-    def __init__(self, scenario: Scenario, vehicle: Vehicle, seed: int) -> None:
+    name = "markers"
+
+    def reset(self, scenario: Scenario, vehicle: Vehicle, seed: int) -> None:
         garage, taken = scenario.garage, {car.bay for car in scenario.parked}
         self._markers = [
             BayMarker(bay.id, *frame, bay.kind)

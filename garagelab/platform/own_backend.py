@@ -1,0 +1,137 @@
+"""A user's backend, given as `module:factory`. Whatever it does wrong ends the command, with its name."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from garagelab.platform.base import BaseBackend, running, with_readings
+from garagelab.platform.engine.errors import EngineError
+from garagelab.world.errors import InputError
+from garagelab.world.files.plugins import attempt, load_factory, make
+from garagelab.world.garage.scenario import Scenario
+from garagelab.world.geometry import Pose
+from garagelab.world.protocols import Backend, Truth, camera_model_of, rig_of
+from garagelab.world.sensors.frames import PERIOD, Command, Lidar, SensorFrame
+from garagelab.world.sensors.rig import Rig
+from garagelab.world.vehicle import Vehicle
+
+if TYPE_CHECKING:
+    from garagelab.world.sensors.camera_model import CameraModel
+
+_METHODS = ("reset", "step", "truth", "close")
+_CONTRACT = "A backend has the methods reset(scenario, vehicle, seed), step(command), truth() and close()"
+_FIX = "Fix that in your code; docs/backends.md says what a backend returns"
+_CLOCK_ERROR = 1e-3  # s
+
+
+class OwnBackend(BaseBackend):
+    """Checks all that the user's backend returns, and adds the sensors that can be read from its truth."""
+
+    _truth: Truth | None = None
+
+    def __init__(
+        self, source: str, lidar: Lidar | None, rig: Rig | None, camera_model: "CameraModel | None"
+    ) -> None:
+        factory = load_factory(source)
+        takes = _parameters(factory)
+        keywords = {key: value for key, value in (("lidar", lidar), ("rig", rig)) if value and key in takes}
+        self.backend: Backend = make(source, partial(factory, **keywords), _METHODS, _CONTRACT)
+        self._source, self._steps, self._actors = source, 0, 0
+        own = self._call("lidar", lambda: getattr(self.backend, "lidar", Lidar()))
+        if not isinstance(own, Lidar):
+            raise InputError(source, f"the backend's lidar is {type(own).__name__}, not a Lidar", _FIX)
+        if lidar and lidar != own:
+            fix = "Let the factory take the keyword lidar, and keep it as the backend's lidar"
+            raise InputError(source, "the backend does not have the scanner that was asked for", fix)
+        own_rig = rig_of(self.backend)
+        if not isinstance(own_rig, Rig | None) or (rig and own_rig and rig != own_rig):
+            raise InputError(source, "the backend's rig is not the one that was asked for", _FIX)
+        self._renders = "rig" in keywords or own_rig is not None
+        super().__init__(own, rig or own_rig, camera_model or camera_model_of(self.backend))
+
+    def reset(self, scenario: Scenario, vehicle: Vehicle, seed: int) -> SensorFrame:
+        self._steps, self._actors, self._truth = 0, len(scenario.actors), None
+        self._reset_sensors(scenario, vehicle, seed)
+        return self._frame("reset", lambda: self.backend.reset(scenario, vehicle, seed))
+
+    def step(self, command: Command) -> SensorFrame:
+        running(self._truth)
+        self._accept(command)
+        self._steps += 1
+        return self._frame("step", lambda: self.backend.step(command))
+
+    def truth(self) -> Truth:
+        return running(self._truth)
+
+    def close(self) -> None:
+        self._truth = None
+        self._call("close", self.backend.close)
+
+    def _frame(self, method: str, action: Callable[[], object]) -> SensorFrame:
+        """Arrays are copied, since frames and truths are kept while the backend moves on."""
+        t, frame = self._steps / round(1 / PERIOD), self._call(method, action)
+        self._refuse(method, t, _problem_with_frame(frame, t, self.lidar.rays))
+        truth = self._call("truth", self.backend.truth)
+        self._refuse("truth", t, _problem_with_truth(truth, t, self._actors))
+        pose, actors = Pose(*map(float, truth.pose)), np.array(truth.actors, float).reshape(-1, 3)
+        self._truth = Truth(t, pose, float(truth.speed), float(truth.steer), actors, self._mount)
+        odometry, ranges = Pose(*map(float, frame.odometry)), np.array(frame.ranges, float)
+        return with_readings(
+            replace(frame, t=t, odometry=odometry, ranges=ranges), self._sensors, self._truth
+        )
+
+    def _call(self, name: str, action: Callable[[], object]) -> Any:
+        return attempt(self._source, f"the backend's {name}", action, EngineError)
+
+    def _refuse(self, method: str, t: float, problem: str | None) -> None:
+        if problem:
+            raise EngineError(self._source, f"at {t:.1f} s, the backend's {method} returned {problem}", _FIX)
+
+
+def _parameters(factory: Callable[..., object]) -> Mapping[str, object]:
+    try:
+        return inspect.signature(factory).parameters
+    except ValueError:  # compiled code need not have a signature
+        return {}
+
+
+def _problem_with_frame(frame: object, t: float, rays: int) -> str | None:
+    """A measurement may be NaN, since a sensor can fail."""
+    if not isinstance(frame, SensorFrame):
+        return f"{type(frame).__name__}, not a SensorFrame"
+    for name in ("pictures", "detections", "readings"):
+        if not isinstance(getattr(frame, name), Mapping):
+            return f"{name} that are not a mapping"
+    shapes = {"t": (), "odometry": (3,), "speed": (), "steer": (), "ranges": (rays,)}
+    return _misshapen(frame, shapes, finite=False) or _mistimed(frame.t, t)
+
+
+def _problem_with_truth(truth: object, t: float, actors: int) -> str | None:
+    if not isinstance(truth, Truth):
+        return f"{type(truth).__name__}, not a Truth"
+    shapes = {"t": (), "pose": (3,), "speed": (), "steer": (), "actors": (actors, 3)}
+    return _misshapen(truth, shapes, finite=True) or _mistimed(truth.t, t)
+
+
+def _misshapen(record: object, shapes: Mapping[str, tuple[int, ...]], finite: bool) -> str | None:
+    for name, shape in shapes.items():
+        try:
+            values = np.asarray(getattr(record, name))
+        except ValueError:
+            return f"{name} with rows of different lengths"
+        if values.dtype.kind not in "fiu":
+            return f"{name} of type {type(getattr(record, name)).__name__}, where numbers are needed"
+        if values.shape != shape and (values.size or math.prod(shape)):
+            return f"{name} of shape {values.shape}, where {shape or 'one number'} is needed"
+        if finite and not np.isfinite(values).all():
+            return f"{name} with a number that is not finite"
+    return None
+
+
+def _mistimed(given: float, due: float) -> str | None:
+    return None if abs(given - due) <= _CLOCK_ERROR else f"the time {given} s, though a step takes {PERIOD} s"

@@ -1,0 +1,204 @@
+"""A rig's cameras and 3D LiDAR. Nothing is traced until a driver reads it."""
+
+import weakref
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from garagelab.world.garage.scenario import Scenario
+from garagelab.world.geometry import Floats
+from garagelab.world.protocols import Sensor, Truth
+from garagelab.world.sensors.frames import Cloud, Detection, Photo
+from garagelab.world.sensors.rig import Mount, Rig, SpinningLidar
+from garagelab.world.vehicle import Vehicle
+
+if TYPE_CHECKING:
+    from garagelab.platform.embedded.camera import Renderer
+    from garagelab.world.sensors.camera_model import CameraModel
+
+_ENCODER_STEPS = (0.001, 0.001)  # m and rad to which the mount's state is measured
+_ROOF = (0.4, 0.7)  # shares of the car's length and width that its roof covers, about its middle
+
+Value = TypeVar("Value")
+Points = NDArray[np.float32]
+
+
+def rig_sensors(rig: Rig, model: "CameraModel | None", traced: bool) -> list[Sensor]:
+    """`traced` is false for a backend that makes pictures and clouds itself."""
+    sensors: list[Sensor] = []
+    scene = TracedScene()
+    if rig.cameras and traced:
+        sensors.append(TracedCameras(rig, scene))
+    if model:
+        sensors.append(ModelledDetector(rig, model))
+    if rig.lidar and traced:
+        sensors.append(TracedLidar(rig.lidar, scene))
+    if rig.lidar:
+        sensors.append(MountEncoder())
+    return sensors
+
+
+class TracedScene:
+    """The renderer that a car's sensors share. It is built when one of them first needs it."""
+
+    def reset(self, scenario: Scenario, vehicle: Vehicle) -> None:
+        self._scenario, self.vehicle = scenario, vehicle
+        self._renderer: Renderer | None = None
+
+    @property
+    def renderer(self) -> "Renderer":
+        from garagelab.platform.embedded.camera import Renderer
+
+        self._renderer = self._renderer or Renderer(self._scenario, self.vehicle)
+        return self._renderer
+
+
+class _Traced(ABC, Generic[Value]):
+    """Keeps each step's truth, and only the latest reading of each unit: a kept frame costs no memory."""
+
+    def __init__(self, scene: TracedScene) -> None:
+        self._scene, self.runs = scene, 0
+
+    def reset(self, scenario: Scenario, vehicle: Vehicle, seed: int) -> None:
+        self._scene.reset(scenario, vehicle)
+        self._seed, self.runs = seed, self.runs + 1
+        self._truths: list[Truth] = []
+        self._latest: dict[str, tuple[int, Value]] = {}
+
+    def measure(self, unit: str, step: int) -> Value:
+        if unit not in self._latest or self._latest[unit][0] != step:
+            # A reading's noise does not depend on which others have been read.
+            random = np.random.default_rng([self._seed, 0x5249, step, zlib.crc32(unit.encode())])
+            self._latest[unit] = step, self._trace(unit, self._truths[step], random)
+        return self._latest[unit][1]
+
+    def _defer(self, truth: Truth) -> "_Deferred[Value]":
+        self._truths.append(truth)
+        return _Deferred(weakref.ref(self), self.runs, len(self._truths) - 1)
+
+    @abstractmethod
+    def _trace(self, unit: str, truth: Truth, random: np.random.Generator) -> Value: ...
+
+
+class TracedCameras(_Traced[Photo]):
+    name = "pictures"
+
+    def __init__(self, rig: Rig, scene: TracedScene) -> None:
+        super().__init__(scene)
+        self._rig = rig
+
+    def read(self, truth: Truth) -> Mapping[str, Photo]:
+        return _Pictures(self._defer(truth), self._rig.cameras_due(truth.t))
+
+    def _trace(self, unit: str, truth: Truth, random: np.random.Generator) -> Photo:
+        camera = self._rig.cameras[unit]
+        capture = self._scene.renderer.capture(camera, truth, int(random.integers(2**31)))
+        return Photo(truth.t, capture.colour, capture.depth if camera.depth else None)
+
+
+class TracedLidar(_Traced[Points]):
+    name = "cloud"
+
+    def __init__(self, lidar: SpinningLidar, scene: TracedScene) -> None:
+        super().__init__(scene)
+        self._lidar = lidar
+
+    def read(self, truth: Truth) -> Cloud:
+        return _Cloud(self._defer(truth), truth.t)
+
+    def _trace(self, unit: str, truth: Truth, random: np.random.Generator) -> Points:
+        """Points (n, 3) in the LiDAR's frame, column by column. Some lie on the car's own roof."""
+        lidar, vehicle, renderer = self._lidar, self._scene.vehicle, self._scene.renderer
+        beams, placement = lidar.beams().reshape(-1, 3), lidar.placement(vehicle, truth.mount)
+        eye, rays, pose = placement[:3, 3], beams @ placement[:3, :3].T, truth.pose
+        origin = (*pose.to_world(eye[:2]), eye[2])
+        directions = np.column_stack([pose._replace(x=0.0, y=0.0).to_world(rays[:, :2]), rays[:, 2]])
+        ranges = np.minimum(renderer.trace(origin, directions, truth), _to_own_roof(eye, rays, vehicle))
+        ranges += random.normal(0.0, lidar.noise, len(ranges))
+        heard = (ranges >= lidar.nearest) & (ranges <= lidar.reach)
+        return np.asarray(beams[heard] * ranges[heard, None], np.float32)
+
+
+class MountEncoder:
+    name = "mount"
+
+    def reset(self, scenario: Scenario, vehicle: Vehicle, seed: int) -> None:
+        """It has no state."""
+
+    def read(self, truth: Truth) -> Mount:
+        return Mount(*(round(at / step) * step for at, step in zip(truth.mount, _ENCODER_STEPS, strict=True)))
+
+
+class ModelledDetector:
+    """Detections drawn from a camera model, with no picture."""
+
+    name = "detections"
+
+    def __init__(self, rig: Rig, model: "CameraModel") -> None:
+        self._rig, self._model = rig, model
+
+    def reset(self, scenario: Scenario, vehicle: Vehicle, seed: int) -> None:
+        from garagelab.platform.embedded.modelled_camera.detections import ModelledCameras
+
+        self._cameras = ModelledCameras(self._model, self._rig.views, scenario, vehicle, seed)
+
+    def read(self, truth: Truth) -> dict[str, list[Detection]]:
+        return self._cameras.detect(self._rig.cameras_due(truth.t), truth)
+
+
+@dataclass(frozen=True, slots=True)
+class _Deferred(Generic[Value]):
+    """All that a frame holds of the simulator."""
+
+    _sensor: weakref.ref[_Traced[Value]]
+    _run: int
+    _step: int
+
+    def get(self, unit: str = "") -> Value:
+        if (sensor := self._sensor()) is None or sensor.runs != self._run:
+            raise RuntimeError(
+                "this frame's run is over: read its sensors before the backend is reset or freed"
+            )
+        return sensor.measure(unit, self._step)
+
+
+class _Pictures(Mapping[str, Photo]):
+    def __init__(self, photos: _Deferred[Photo], names: tuple[str, ...]) -> None:
+        self._photos, self._names = photos, names
+
+    def __getitem__(self, name: str) -> Photo:
+        if name not in self._names:
+            raise KeyError(name)
+        return self._photos.get(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names  # Mapping's own would render the picture
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+
+@dataclass(frozen=True, slots=True)
+class _Cloud:
+    _points: _Deferred[Points]
+    t: float
+    times: None = None  # the whole turn is traced at one instant
+
+    @property
+    def points(self) -> Points:
+        return self._points.get()
+
+
+def _to_own_roof(eye: Floats, rays: Floats, vehicle: Vehicle) -> Floats:
+    distance = (eye[2] - vehicle.height) / np.maximum(-rays[:, 2], 1e-9)
+    spots = eye[:2] + distance[:, None] * rays[:, :2] - (vehicle.centre_offset, 0.0)
+    on_roof = (np.abs(spots) <= np.multiply(_ROOF, (vehicle.length, vehicle.width)) / 2).all(axis=1)
+    return np.where(on_roof & (distance > 0), distance, np.inf)

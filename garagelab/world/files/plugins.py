@@ -1,0 +1,111 @@
+"""A user's own driver, backend or sensor, named as `package.module:factory` or `path/to/file.py:factory`."""
+
+import importlib
+import importlib.util
+import sys
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from itertools import dropwhile
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from garagelab.world.errors import InputError, nearest_name
+from garagelab.world.files.reading import PACKAGE
+
+
+def names_factory(name: str) -> bool:
+    where, _, factory = name.rpartition(":")
+    return bool(where) and factory.isidentifier()
+
+
+def load_factory(source: str) -> Callable[..., Any]:
+    where, _, name = source.rpartition(":")
+    module = attempt(source, f"importing {where}", lambda: _import(where, source))
+    if not callable(factory := getattr(module, name, None)):
+        near = nearest_name(name, (key for key, value in vars(module).items() if callable(value)))
+        fix = f"Did you mean {near}?" if near else "Name a function or a class that takes no argument"
+        raise InputError(source, f"{where} has no function or class {name!r}", fix)
+    return factory  # type: ignore[no-any-return]
+
+
+def make(source: str, factory: Callable[[], Any], methods: Sequence[str], contract: str) -> Any:
+    """What the factory returns, which must have these methods. `contract` says so in a sentence."""
+    call = f"{source.rpartition(':')[2]}()"
+    made = attempt(source, call, factory)
+    if isinstance(made, type):
+        raise InputError(source, f"{call} returned the class {made.__name__}", "Return an instance of it")
+    if missing := [method for method in methods if not callable(getattr(made, method, None))]:
+        problem = f"{call} returned {type(made).__name__}, which has no {' or '.join(missing)}"
+        raise InputError(source, problem, contract)
+    return made
+
+
+def attempt(source: str, what: str, action: Callable[[], Any], failure: type[InputError] = InputError) -> Any:
+    """Run a user's code. Its prints go to standard error, and its exception becomes a `failure`."""
+    try:
+        with redirect_stdout(sys.stderr):
+            return action()
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise failure(source, f"{what} raised {described(error)}", "Fix that in your code") from None
+
+
+def described(error: BaseException) -> str:
+    """The exception, and the line that raised it."""
+    what = f"{type(error).__name__}: {' '.join(str(error).split()).rstrip('.')}".removesuffix(": ")
+    frames = [
+        frame for frame in traceback.extract_tb(error.__traceback__) if "importlib" not in frame.filename
+    ]
+    theirs = list(dropwhile(lambda frame: Path(frame.filename).is_relative_to(PACKAGE), frames))
+    return f"{what} ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else what
+
+
+def _import(where: str, source: str) -> ModuleType:
+    if where.endswith(".py"):
+        if not Path(where).is_file():
+            raise InputError(source, f"there is no file {where}", "Check the path")
+        with _importable(Path.cwd()), _importable(Path(where).resolve().parent):
+            return _import_file(Path(where).resolve())
+    fix = "Run from the folder that holds it, or give path/to/file.py:factory"
+    try:
+        with _importable(Path.cwd()):
+            return importlib.import_module(where)
+    except ModuleNotFoundError as error:
+        if f"{where}.".startswith(f"{error.name}."):
+            raise InputError(source, f"there is no module {where}", fix) from None
+        raise
+
+
+def _import_file(file: Path) -> ModuleType:
+    """Under its own name, so that it can be pickled, unless another module has that name."""
+    for name in (file.stem, str(file)):
+        if name not in sys.modules:
+            break
+        if getattr(sys.modules[name], "__file__", None) == str(file):
+            return sys.modules[name]
+    spec = importlib.util.spec_from_file_location(name, file)
+    assert spec is not None
+    assert spec.loader is not None
+    sys.modules[name] = module = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+    except BaseException:
+        del sys.modules[name]
+        raise
+    return module
+
+
+@contextmanager
+def _importable(folder: Path) -> Iterator[None]:
+    """First on the path for now, and last afterwards, where it cannot hide what garagelab imports later."""
+    sys.path.insert(0, str(folder))
+    importlib.invalidate_caches()
+    try:
+        yield
+    finally:
+        sys.path.remove(str(folder))
+        if str(folder) not in sys.path:
+            sys.path.append(str(folder))
