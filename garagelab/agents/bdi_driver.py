@@ -8,8 +8,7 @@ import numpy as np
 
 from garagelab.agents.bdi.parser import read_program
 from garagelab.agents.bdi.program import AgentPlan, Program
-from garagelab.agents.bdi.reasoner import Feedback, Reasoner, ReasoningError
-from garagelab.agents.explanation import grounds
+from garagelab.agents.bdi.reasoner import Feedback, Reasoner, ReasoningError, grounds
 from garagelab.agents.seeing import SeeingThoughts
 from garagelab.agents.skills.car import Car
 from garagelab.agents.skills.risk_sentences import check_risk, keep_watch
@@ -76,19 +75,19 @@ class BdiDriver:
             doing=tuple(action.words for action in reasoner.doing()),
             path=car.path_tracker.path.poses if car.path_tracker.path else _NO_PATH,
             tracks=np.array([(*t.centre[:2], t.vx, t.vy) for t in movers]).reshape(-1, 4),
-            free_bays=tuple(bays[index] for index in np.flatnonzero(car.navigator.book.usable())),
+            free_bays=tuple(bays[index] for index in np.flatnonzero(car.navigator.candidates.usable())),
             chosen_bay=None if chosen is None else bays[chosen],
-            risk=tuple(car.foresight.table.items()) if car.foresight else (),
+            risk=tuple(car.risk_monitor.table.items()) if car.risk_monitor else (),
             safe_speed=car.speed_limiter.speed if car.speed_limiter and car.speed_limiter.cause else None,
             held_by=self._held_by(),
         )
 
     def checks(self) -> list[CheckedModel]:
         """The models that the risk check solved in the last step."""
-        foresight = self._car.foresight
-        if not foresight or not foresight.risks:
+        monitor = self._car.risk_monitor
+        if not monitor or not monitor.risks:
             return []
-        return checked_models(foresight.checker, foresight.risks, self._car.now, pruned=True)
+        return checked_models(monitor.checker, monitor.risks, self._car.now, pruned=True)
 
     def _command(self) -> Command:
         return self._car.command()

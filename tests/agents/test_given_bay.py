@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from garagelab.agents.drivers import load_driver
-from garagelab.agents.skills.perception.close_up import CloseUp
+from garagelab.agents.skills.navigation.given_bay import CloseUp
 from garagelab.agents.skills.perception.scan import Scan
 from garagelab.garage_gen.scenarios.lots import parking_lot
 from garagelab.platform.backends import open_backend

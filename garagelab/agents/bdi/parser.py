@@ -113,22 +113,22 @@ def _syntax_error(error: UnexpectedInput, text: str, source: str) -> InputError:
     accepted = error.interactive_parser.accepts()
     keywords = [_grammar().get_terminal(name).pattern.value for name in accepted - _TERMINALS.keys()]
     wanted = sorted([*map(repr, keywords), *(_TERMINALS[name] for name in accepted & _TERMINALS.keys())])
-    mend = f"Put {' or '.join(wanted)} here"
+    fix = f"Put {' or '.join(wanted)} here"
     if isinstance(error, UnexpectedToken) and error.token.type == "$END":
-        return InputError(source, "the file ends too early", mend, place)
+        return InputError(source, "the file ends too early", fix, place)
     rest = text[error.pos_in_stream :].splitlines()[0]
     word = re.split(r"\W", rest.lower())[0]
     keywords += [*_PREFIXES] if "TEMPORAL" in accepted else []
     if rest.startswith(("#", "%")):
-        mend = "Begin a comment with //"
+        fix = "Begin a comment with //"
     elif rest.count("[") > rest.count("]") and rest[0].isprintable():
-        mend, place = "Close the bracket on the same line", f"line {error.line}"
+        fix, place = "Close the bracket on the same line", f"line {error.line}"
     elif word in ("and", "or", "implies") and _ends_a_formula(error):
-        mend = "Put brackets round what the word before covers, as in always (^[a] implies [Stop])"
+        fix = "Put brackets round what the word before covers, as in always (^[a] implies [Stop])"
     elif nearest := nearest_name(word, sorted(keywords)):
         nearest = nearest.upper() if nearest.upper() in _SYMBOLS else nearest
-        mend = f"Did you mean {nearest!r}?"
-    return InputError(source, f"did not expect {rest[:40]!r}", mend, place)
+        fix = f"Did you mean {nearest!r}?"
+    return InputError(source, f"did not expect {rest[:40]!r}", fix, place)
 
 
 def _ends_a_formula(error: UnexpectedToken | UnexpectedCharacters) -> bool:
@@ -251,9 +251,9 @@ def _check_beliefs(program: Program) -> None:
     for use in sorted(uses, key=lambda use: use.line):
         if use.belief not in declared:
             nearest = nearest_name(use.belief, declared, cutoff=0.0)
-            mend = "Declare it under INITIAL BELIEFS AND GOALS"
-            mend += f", or did you mean ^[{nearest}]?" if nearest else ""
-            raise InputError(program.source, f"^[{use.belief}] is not declared", mend, f"line {use.line}")
+            fix = "Declare it under INITIAL BELIEFS AND GOALS"
+            fix += f", or did you mean ^[{nearest}]?" if nearest else ""
+            raise InputError(program.source, f"^[{use.belief}] is not declared", fix, f"line {use.line}")
     for note in notes:
         if note.belief in sensed:
             problem = f"^[{note.belief}] is a percept, which only the sensors set"
@@ -278,8 +278,8 @@ def _check_claims(program: Program) -> None:
             timeless = isinstance(part, Formula) and part.operator in ("not", "and", "or", "implies")
             if not timeless and not (isinstance(part, ast.Declaration) and part.belief in sensed):
                 problem = "an assumption says what holds of the percepts in every cycle"
-                mend = "Use only percepts, 'not', 'and', 'or' and 'implies'"
-                raise InputError(program.source, problem, mend, f"line {claim.line}")
+                fix = "Use only percepts, 'not', 'and', 'or' and 'implies'"
+                raise InputError(program.source, problem, fix, f"line {claim.line}")
 
 
 def _too_deep(condition: ast.Condition, room: int) -> bool:

@@ -1,9 +1,19 @@
-"""The reasoning cycle."""
+"""The reasoning cycle, and why an agent believes what it does."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 
-from garagelab.agents.bdi.program import AgentPlan, Beliefs, Change, Program, Rule, Sentence
+from garagelab.agents.bdi.program import (
+    AgentPlan,
+    Beliefs,
+    Change,
+    Condition,
+    Literal,
+    Not,
+    Program,
+    Rule,
+    Sentence,
+)
 
 # An action gives its feedback (did it succeed?) at once, or is a generator that is resumed once a cycle
 # and returns it. Closing the generator cancels the action.
@@ -154,3 +164,28 @@ def settle(rules: tuple[Rule, ...], beliefs: dict[str, bool | None]) -> dict[str
 
 def _raise_events(before: Beliefs, after: Beliefs) -> list[Event]:
     return [(name, value) for name, value in after.items() if value is not None and value != before[name]]
+
+
+def grounds(program: Program, beliefs: Beliefs, belief: str) -> list[str]:
+    """The true beliefs, themselves resting on no other, from which the rules conclude a belief."""
+    found: dict[str, None] = {}
+    pending, seen = [belief], {belief}
+    while pending:
+        name = pending.pop(0)
+        rules = [r for r in program.rules if any(c.belief == name and c.value for c in r.then)]
+        reasons = [reason for rule in rules for reason in _support(rule.condition, beliefs)]
+        if not reasons:
+            found[name] = None
+        pending += [reason for reason in dict.fromkeys(reasons) if reason not in seen]
+        seen.update(reasons)
+    return list(found)
+
+
+def _support(condition: Condition, beliefs: Beliefs) -> Iterator[str]:
+    if isinstance(condition, Not) or not condition.holds(beliefs):
+        return
+    if not isinstance(condition, Literal):
+        for part in condition.parts:
+            yield from _support(part, beliefs)
+    elif condition.value:
+        yield condition.belief

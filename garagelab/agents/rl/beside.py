@@ -17,7 +17,7 @@ _PORCH = 1.5  # m in front of the mouth, which is in the aisle whatever the bay'
 _RAYS_ASIDE = 0.01  # of all rays, to either side of a bearing
 
 
-def mouth_of(bay: BayMarker) -> Pose:
+def _mouth_of(bay: BayMarker) -> Pose:
     """The middle of the side by which the bay is entered, facing in."""
     if bay.kind == "parallel":
         return bay.centre.compose(Pose(0.0, bay.width / 2, -math.pi / 2))
@@ -26,7 +26,7 @@ def mouth_of(bay: BayMarker) -> Pose:
 
 def is_beside(bay: BayMarker, middle: Pose, ranges: Floats) -> bool:
     """`middle` is that of the car, in the bay's coordinates. The scan shows whether a wall is between."""
-    mouth = middle.relative(mouth_of(bay))
+    mouth = middle.relative(_mouth_of(bay))
     facing_away = math.sin(mouth.heading) * math.copysign(1.0, mouth.y)
     least = math.cos(_ASKEW + math.pi / 4 * (bay.kind == "angled"))
     if abs(mouth.x) > _ALONG or abs(mouth.y) > _ACROSS or facing_away < least or not len(ranges):
@@ -38,7 +38,7 @@ def is_beside(bay: BayMarker, middle: Pose, ranges: Floats) -> bool:
 
 def is_like_training(bay: BayMarker, middle: Pose) -> bool:
     """Along the aisle and not far past the bay. Only a square bay may be on the left."""
-    mouth = middle.relative(mouth_of(bay))
+    mouth = middle.relative(_mouth_of(bay))
     angle, spread = _TRAINED_ANGLE if bay.kind == "angled" else (math.pi / 2, 0.0)
     side = math.copysign(1.0, mouth.y) if bay.kind == "square" else -1.0
     in_line = abs(side * mouth.heading - angle) < spread + _TRAINED_ASKEW
@@ -50,5 +50,5 @@ def training_starts(bay: BayMarker) -> list[Pose]:
     if bay.kind == "angled":
         return []
     turns = (math.pi / 2, -math.pi / 2) if bay.kind == "square" else (math.pi / 2,)
-    level = [mouth_of(bay).compose(Pose(-_MID_AISLE[bay.kind], 0.0, turn)) for turn in turns]
+    level = [_mouth_of(bay).compose(Pose(-_MID_AISLE[bay.kind], 0.0, turn)) for turn in turns]
     return [pose.ahead(along) for pose in level for along in (-3.0, 2.0)]

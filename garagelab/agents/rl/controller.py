@@ -34,7 +34,7 @@ class PolicyController:
         policy = self._policy
         if len(frame.ranges) != self._rays:
             return self._fault(f"A scan has {len(frame.ranges)} ranges, not {self._rays}.")
-        picture = picture_in(frame, policy) if policy.interface.observation == "camera" else None
+        picture = _picture_in(frame, policy) if policy.interface.observation == "camera" else None
         seen = self._observer.observe(frame, pose, self._last, picture)
         action = policy.act(seen if isinstance(seen, dict) else {"observation": seen})
         try:
@@ -46,7 +46,7 @@ class PolicyController:
         return Command(steer=self._last.steer, claim="fault", reason=reason)
 
 
-def picture_in(frame: SensorFrame, policy: Policy) -> NDArray[np.uint8]:
+def _picture_in(frame: SensorFrame, policy: Policy) -> NDArray[np.uint8]:
     """What a camera policy sees."""
     photo = frame.pictures.get(POLICY_CAMERA)
     if photo is None or photo.colour.shape != PICTURE:

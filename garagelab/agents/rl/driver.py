@@ -13,18 +13,18 @@ from garagelab.world.sensors.frames import BayMarker, Briefing, Command, SensorF
 _ORIGIN = Pose(0.0, 0.0, 0.0)
 
 
-class _Chauffeur(Driver, Explains, Protocol):
+class _ExplainingDriver(Driver, Explains, Protocol):
     pass
 
 
 class PolicyDriver:
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
-        self._with_valet: _Chauffeur | None = None
+        self._with_valet: _ExplainingDriver | None = None
 
     def reset(self, briefing: Briefing) -> None:
         self._briefing = briefing
-        self._driver: _Chauffeur | None = None
+        self._driver: _ExplainingDriver | None = None
 
     def step(self, frame: SensorFrame) -> Command:
         if self._driver is None:
@@ -35,7 +35,7 @@ class PolicyDriver:
     def thoughts(self) -> Thoughts:
         return self._driver.thoughts() if self._driver else Thoughts(self._briefing.start_guess or _ORIGIN)
 
-    def _choose(self, frame: SensorFrame) -> _Chauffeur:
+    def _choose(self, frame: SensorFrame) -> _ExplainingDriver:
         """The skills are imported only here: a policy that starts beside its bay needs none of them."""
         policy, briefing, goal = self.policy, self._briefing, self._briefing.goal
         middle = _ORIGIN.ahead(briefing.vehicle.centre_offset)
@@ -48,8 +48,7 @@ class PolicyDriver:
             if (route := route_to(briefing.garage, briefing.start_guess, bay)) is not None:
                 return OnRoute(policy, bay, route)
         if self._with_valet is None:
-            from garagelab.agents.rl.hand_over import HandOver
-            from garagelab.agents.rl.searching import Searching
+            from garagelab.agents.rl.with_valet import HandOver, Searching
 
             self._with_valet = Searching(policy) if policy.interface.follows_route else HandOver(policy)
         return self._with_valet
@@ -62,13 +61,13 @@ class _OnOdometry:
         self._policy, self._bay = policy, bay
 
     def reset(self, briefing: Briefing) -> None:
-        self._wheel = PolicyController(self._policy, briefing)
-        self._wheel.aim(self._bay)
+        self._controller = PolicyController(self._policy, briefing)
+        self._controller.aim(self._bay)
         self._start, self._odometry = briefing.start_guess or _ORIGIN, _ORIGIN
 
     def step(self, frame: SensorFrame) -> Command:
         self._odometry = frame.odometry
-        return self._wheel.command(frame, frame.odometry)
+        return self._controller.command(frame, frame.odometry)
 
     def thoughts(self) -> Thoughts:
         return Thoughts(self._start.compose(self._odometry), doing=(DOING,), chosen_bay=self._bay.id)

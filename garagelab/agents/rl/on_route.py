@@ -22,15 +22,15 @@ class OnRoute:
         assert briefing.garage is not None
         assert briefing.start_guess is not None
         self._estimator = MappedEstimator(briefing, briefing.garage, briefing.start_guess)
-        self._wheel = PolicyController(self._policy, briefing)
-        self._wheel.aim(self._bay, self._route)
+        self._controller = PolicyController(self._policy, briefing)
+        self._controller.aim(self._bay, self._route)
 
     def step(self, frame: SensorFrame) -> Command:
         estimator = self._estimator
         estimator.update(frame)
         if reason := estimator.health.reason():
             return Command(steer=estimator.frame.steer, claim="fault", reason=reason)
-        return self._wheel.command(estimator.frame, estimator.pose)
+        return self._controller.command(estimator.frame, estimator.pose)
 
     def thoughts(self) -> Thoughts:
         return Thoughts(self._estimator.pose, doing=(DOING,), path=self._shown, chosen_bay=self._bay.id)

@@ -39,8 +39,8 @@ def load_onnx(path: Path) -> Policy:
     try:
         sample = answer(blank(interface))
     except Exception as error:  # onnxruntime's errors share no narrower base
-        mend = "Export it with a leading batch axis, float32 inputs and a uint8 camera"
-        raise InputError(path, f"it cannot be run ({first_line(error)})", mend) from None
+        fix = "Export it with a leading batch axis, float32 inputs and a uint8 camera"
+        raise InputError(path, f"it cannot be run ({first_line(error)})", fix) from None
     actions = _actions_of(sample, stored.actions if stored else None, path)
     interface = interface.model_copy(update={"actions": actions})
     if sample.shape == (1, DISCRETE_ACTIONS):

@@ -48,15 +48,15 @@ def load_zip(path: Path) -> Policy:
 
 
 def _stored_text(path: Path) -> bytes | None:
-    mend = "Give a zip that `garagelab train` or `model.save` wrote"
+    fix = "Give a zip that `garagelab train` or `model.save` wrote"
     try:
         with zipfile.ZipFile(path) as archive:
             names = archive.namelist()
             text = archive.read(ZIP_MEMBER) if ZIP_MEMBER in names else None
     except zipfile.BadZipFile:
-        raise InputError(path, "this is not a whole zip file", mend) from None
+        raise InputError(path, "this is not a whole zip file", fix) from None
     if not {"data", "policy.pth"} <= set(names):
-        raise InputError(path, "this zip holds no Stable-Baselines3 model", mend)
+        raise InputError(path, "this zip holds no Stable-Baselines3 model", fix)
     return text
 
 
@@ -75,8 +75,8 @@ def _network(path: Path) -> Any:
         network.load_state_dict(weights["policy"])
     except Exception as error:  # unpickling can raise anything
         problem = f"Stable-Baselines3 cannot load it ({type(error).__name__}: {first_line(error)})"
-        mend = "Install the code and the versions that it was trained with, or export it to ONNX there"
-        raise InputError(path, problem, mend) from None
+        fix = "Install the code and the versions that it was trained with, or export it to ONNX there"
+        raise InputError(path, problem, fix) from None
     return network
 
 

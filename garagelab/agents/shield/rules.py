@@ -6,8 +6,7 @@ import numpy as np
 
 from garagelab.agents.bdi.parser import read_program
 from garagelab.agents.bdi.program import Program
-from garagelab.agents.bdi.reasoner import Reasoner
-from garagelab.agents.explanation import grounds
+from garagelab.agents.bdi.reasoner import Reasoner, grounds
 from garagelab.agents.skills.car import Car
 from garagelab.agents.skills.control.path_tracker import PathTracker
 from garagelab.agents.skills.control.stanley import STEP

@@ -3,13 +3,19 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from garagelab.agents.bdi.phrasebook import Phrasebook
 from garagelab.agents.bdi.reasoner import Feedback, Ongoing
 from garagelab.agents.skills.car import Car
+from garagelab.world.sensors.frames import Mount
 
 ACTIONS: Phrasebook[Feedback] = Phrasebook("action")
 
 _REVIEW_EVERY = 5  # cycles between looks at whether a search leg is still worth driving
+
+_THERE = 0.005  # m and rad
+_SPARE = 1.0  # s more than the rail should need, after which it is taken to be stuck
 
 
 @ACTIONS.means("Stop", motion=True, at_once=True, succeeds=True)
@@ -27,6 +33,13 @@ def keep_below(car: Car, speed: float) -> bool:
 @ACTIONS.means("Keep to the {side:right|middle} of the lane", at_once=True, succeeds=True)
 def keep_to_side(car: Car, side: str) -> bool:
     car.navigator.keep_right = float(side == "right")
+    return True
+
+
+@ACTIONS.means("Bridge missing readings for up to {seconds:s}", at_once=True, succeeds=True)
+def bridge(car: Car, seconds: float) -> bool:
+    """From now on gaps in a scan are no fault, and the scans have stopped only after so long."""
+    car.estimator.health.bear_with_gaps(seconds)
     return True
 
 
@@ -110,7 +123,7 @@ def avoid_lane(car: Car, seconds: float) -> bool:
 
 @ACTIONS.means("Choose the nearest free bay", at_once=True)
 def choose_bay(car: Car) -> bool:
-    car.navigator.bay = car.navigator.book.nearest_usable()
+    car.navigator.bay = car.navigator.candidates.nearest_usable()
     return car.navigator.bay is not None
 
 
@@ -131,18 +144,18 @@ def pull_up(car: Car, early: float = 0.0) -> Ongoing:
 def plan_parking(car: Car, seconds: float) -> Ongoing:
     """Let moving vehicles go first. While anyone is near, who may move on, signal and try again."""
     navigator, until = car.navigator, car.now + seconds
-    while car.now < until and navigator.company():
+    while car.now < until and navigator.nearby():
         if traffic_is_passing(car):
             yield
         elif navigator.plan_parking(patient=True):
             return True
         else:
             yield from signal(car, 2.0)
-    return navigator.plan_parking(patient=any(math.isfinite(track.moved) for track in navigator.company()))
+    return navigator.plan_parking(patient=any(math.isfinite(track.moved) for track in navigator.nearby()))
 
 
 def traffic_is_passing(car: Car) -> bool:
-    return any(track.kind == "vehicle" and car.now - track.moved < 1.0 for track in car.navigator.company())
+    return any(track.kind == "vehicle" and car.now - track.moved < 1.0 for track in car.navigator.nearby())
 
 
 @ACTIONS.means("Check that the car is inside the bay", at_once=True)
@@ -154,7 +167,7 @@ def check_parked(car: Car) -> bool:
 def give_up_bay(car: Car, seconds: float) -> bool:
     """After the third time, for good."""
     if car.navigator.bay is not None:
-        car.navigator.book.set_aside(car.navigator.bay, seconds)
+        car.navigator.candidates.set_aside(car.navigator.bay, seconds)
     car.navigator.bay = None
     car.navigator.abandon()
     return True
@@ -178,3 +191,39 @@ def report_fault(car: Car) -> bool:
 def report_full(car: Car) -> bool:
     car.claim = "no_free_bay"
     return True
+
+
+@ACTIONS.means(
+    "Slide the LiDAR {slide:m} to the {side:left|right|side of the bay} and tilt it {degrees:number} degrees"
+)
+def lean(car: Car, slide: float, side: str, degrees: float) -> Ongoing:
+    """It dips on that side. Fails with no rail, or with no bay to lean towards."""
+    left = side == "left"
+    if side == "side of the bay":
+        if car.navigator.bay is None:
+            return False
+        left = car.estimator.pose.relative(car.estimator.bay_frames[car.navigator.bay][0]).y > 0
+    sign = 1.0 if left else -1.0
+    return (yield from _move(car, sign * slide, sign * math.radians(degrees)))
+
+
+@ACTIONS.means("Centre the LiDAR")
+def centre(car: Car) -> Ongoing:
+    return (yield from _move(car, 0.0, 0.0))
+
+
+def _move(car: Car, slide: float, tilt: float) -> Ongoing:
+    """As far as the rail goes. Succeeds when the mount is measured to be there."""
+    rail = car.rig.lidar.rail if car.rig and car.rig.lidar else None
+    if rail is None or not (rail.travel or rail.tilt):
+        return False
+    car.mount = goal = Mount(
+        min(max(slide, -rail.travel), rail.travel), min(max(tilt, -rail.tilt), rail.tilt)
+    )
+    until = car.now + 2 * max(rail.travel / rail.speed, rail.tilt / rail.tilt_rate) + _SPARE
+    while car.now < until:
+        mount = car.estimator.frame.mount
+        if mount is not None and np.allclose(mount, goal, rtol=0, atol=_THERE):
+            return True
+        yield
+    return False

@@ -8,7 +8,6 @@ import numpy as np
 from garagelab.agents.seeing import SeeingBriefing
 from garagelab.agents.skills.caution.speed_limiter import SpeedLimiter
 from garagelab.agents.skills.control.path_tracker import AT_REST, PathTracker
-from garagelab.agents.skills.foresight import Foresight
 from garagelab.agents.skills.manoeuvre import Path
 from garagelab.agents.skills.mapless.estimator import MaplessEstimator
 from garagelab.agents.skills.mapless.explorer import Explorer
@@ -18,6 +17,7 @@ from garagelab.agents.skills.navigation.navigator import Navigator
 from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.agents.skills.perception.mapped_estimator import MappedEstimator
 from garagelab.agents.skills.perception.tracking import Kind, Track
+from garagelab.agents.skills.risk_monitor import RiskMonitor
 from garagelab.agents.verify.runtime import Behaviour
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import wrap
@@ -49,7 +49,7 @@ class Car:
             self.navigator.given = GivenBay(briefing.goal.kind, self.vehicle, self.estimator)
         # A program turns these on with its initial actions.
         self.speed_limiter: SpeedLimiter | None = None
-        self.foresight: Foresight | None = None
+        self.risk_monitor: RiskMonitor | None = None
         self.behaviours: dict[Kind, Behaviour] = {}
         self.movers: dict[Kind | None, list[Track]] = {}  # the moving tracks of each kind; None for all
         self.signals = 0  # actions that are signalling now
@@ -91,8 +91,8 @@ class Car:
                 self.movers[track.kind].append(track)
         if self.speed_limiter:
             self.speed_limiter.begin_cycle(self.navigator.bay)
-        if self.foresight:
-            self.foresight.update()
+        if self.risk_monitor:
+            self.risk_monitor.update()
         self.blocked_for = self.blocked_for + elapsed if self.path_tracker.blocked and self.at_rest else 0.0
         waiting = self.at_rest and self.path_tracker.path is self._path and self.path_tracker.remaining > 0
         self.held_for, self._path = (self.held_for + elapsed) * waiting, self.path_tracker.path

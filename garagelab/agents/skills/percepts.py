@@ -4,8 +4,12 @@ import math
 
 from garagelab.agents.bdi.phrasebook import Phrasebook
 from garagelab.agents.skills.car import Car
+from garagelab.agents.skills.perception.health import MEMORY
 from garagelab.agents.skills.perception.tracking import Kind, Track
-from garagelab.agents.skills.perception.zones import enters_box, enters_way
+from garagelab.world.geometry import Floats
+from garagelab.world.jit import kernel
+
+_STRIDE = 0.3  # m between the places tried along a drift
 
 PERCEPTS: Phrasebook[bool | None] = Phrasebook("percept")
 
@@ -19,6 +23,38 @@ _WHO = "{who:" + "|".join(_KINDS) + "}"
 _WHERE = "{where:in|towards|clear of} the path"
 _PATH_MARGIN = 0.3  # m
 _PREDICTION = 2.0  # s
+
+
+@kernel
+def enters_box(
+    points: Floats,
+    drift: tuple[float, float],
+    pose: tuple[float, float, float],
+    behind: float,
+    ahead: float,
+    half_width: float,
+) -> bool:
+    """At any time while the points move by `drift`. The box reaches `behind` and `ahead` of the pose."""
+    cos, sin = math.cos(pose[2]), math.sin(pose[2])
+    steps = math.ceil(math.hypot(drift[0], drift[1]) / _STRIDE)
+    for step in range(steps + 1):
+        share = step / max(steps, 1)
+        for i in range(len(points)):
+            dx, dy = points[i, 0] + share * drift[0] - pose[0], points[i, 1] + share * drift[1] - pose[1]
+            if -behind <= dx * cos + dy * sin <= ahead and abs(dy * cos - dx * sin) <= half_width:
+                return True
+    return False
+
+
+@kernel
+def _enters_way(
+    points: Floats, drift: tuple[float, float], way: Floats, behind: float, ahead: float, half_width: float
+) -> bool:
+    """The same for such a box at any of the poses of a way, which lie 0.1 m apart."""
+    for k in range(0, len(way), 10):
+        if enters_box(points, drift, (way[k, 0], way[k, 1], way[k, 2]), behind, ahead, half_width):
+            return True
+    return False
 
 
 def _movers(car: Car, who: str) -> list[Track]:
@@ -59,10 +95,10 @@ def _relation(car: Car, track: Track) -> str:
     """To the floor that the car is about to sweep."""
     vehicle, way = car.vehicle, car.path_tracker.way
     size = vehicle.rear_overhang, vehicle.front + _PATH_MARGIN, vehicle.width / 2 + _PATH_MARGIN
-    if enters_way(track.points, (0.0, 0.0), way, *size):
+    if _enters_way(track.points, (0.0, 0.0), way, *size):
         return "in"
     drift = track.vx * _PREDICTION, track.vy * _PREDICTION
-    return "towards" if enters_way(track.points, drift, way, *size) else "clear of"
+    return "towards" if _enters_way(track.points, drift, way, *size) else "clear of"
 
 
 @PERCEPTS.means(_WHO + " moves within {ahead:m} ahead or {side:m} of a side, " + _WHERE)
@@ -100,6 +136,29 @@ def lost(car: Car) -> bool:
     return car.estimator.health.has("lost")
 
 
+@PERCEPTS.means(
+    "more than {share:%} of the readings have been missing in the last {seconds:s}",
+    check=lambda seconds, **_: f"readings are remembered for {MEMORY:g} s only" if seconds > MEMORY else None,
+)
+def readings_missing(car: Car, share: float, seconds: float) -> bool:
+    return car.estimator.health.quality.missed(seconds) > share
+
+
+@PERCEPTS.means("the last scan is more than {seconds:s} old")
+def scan_is_old(car: Car, seconds: float) -> bool:
+    return car.estimator.age > seconds + 1e-6
+
+
+@PERCEPTS.means("the LiDAR is blind over more than {degrees:number} degrees")
+def blind_sector(car: Car, degrees: float) -> bool:
+    return car.estimator.health.quality.blind > degrees
+
+
+@PERCEPTS.means("the ranges are in doubt by more than {metres:m}")
+def in_doubt(car: Car, metres: float) -> bool:
+    return car.estimator.doubt > metres
+
+
 @PERCEPTS.means("the task is to {task:park|leave}")
 def task_is(car: Car, task: str) -> bool:
     return car.task == task
@@ -118,15 +177,15 @@ def held_up(car: Car, seconds: float) -> bool:
 
 @PERCEPTS.means("a free bay is within {distance:m}")
 def free_bay_near(car: Car, distance: float) -> bool:
-    return car.navigator.book.nearest_usable(distance) is not None
+    return car.navigator.candidates.nearest_usable(distance) is not None
 
 
 @PERCEPTS.means("the chosen bay has been taken for {seconds:s}")
 def bay_taken(car: Car, seconds: float) -> bool:
     bay = car.navigator.bay
-    return bay is not None and car.navigator.book.taken_for(bay) > seconds
+    return bay is not None and car.navigator.candidates.taken_for(bay) > seconds
 
 
 @PERCEPTS.means("no bay is left to try")
 def no_bay_left(car: Car) -> bool:
-    return not car.navigator.book.any_left()
+    return not car.navigator.candidates.any_left()

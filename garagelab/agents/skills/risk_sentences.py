@@ -5,9 +5,9 @@ from pydantic import ValidationError
 from garagelab.agents.skills.actions import ACTIONS
 from garagelab.agents.skills.car import Car
 from garagelab.agents.skills.caution.speed_limiter import SpeedLimiter
-from garagelab.agents.skills.foresight import MEMORY, Foresight
 from garagelab.agents.skills.perception.tracking import Kind
 from garagelab.agents.skills.percepts import PERCEPTS
+from garagelab.agents.skills.risk_monitor import MEMORY, RiskMonitor
 from garagelab.agents.verify.runtime import Behaviour, RiskChecker, RiskSettings, behaviour_problem
 
 _RISK_OF = "the risk of {manoeuvre:going on|slowing|swerving|stopping}"
@@ -63,14 +63,14 @@ def check_risk(car: Car, margin: float, horizon: float, deadline: float, normal:
         car.claim, car.reason = "fault", "The program checks risks before it says what to expect of others."
         return False
     checker = RiskChecker(car.vehicle, car.behaviours, _settings(margin, horizon, deadline))
-    car.foresight = Foresight(checker, car.estimator, car.path_tracker, (normal, slow))
+    car.risk_monitor = RiskMonitor(checker, car.estimator, car.path_tracker, (normal, slow))
     return True
 
 
 @ACTIONS.means("Swerve along the elastic band", at_once=True, succeeds=True)
 def swerve(car: Car) -> bool:
-    if car.foresight:
-        car.foresight.swerver.take()
+    if car.risk_monitor:
+        car.risk_monitor.swerver.take()
     return True
 
 
@@ -81,12 +81,12 @@ def swerve(car: Car) -> bool:
 )
 def too_risky(car: Car, manoeuvre: str, threshold: float, seconds: float = 0.0) -> bool | None:
     """Unknown until the check has been started. A manoeuvre that is not open to the car is too risky."""
-    if car.foresight is None:
+    if car.risk_monitor is None:
         return None
-    risk = car.foresight.highest(manoeuvre, seconds)
+    risk = car.risk_monitor.highest(manoeuvre, seconds)
     return risk is None or risk > threshold
 
 
 @PERCEPTS.means("the risk check has missed its deadline")
 def check_late(car: Car) -> bool:
-    return bool(car.foresight and car.foresight.risks and car.foresight.risks.late)
+    return bool(car.risk_monitor and car.risk_monitor.risks and car.risk_monitor.risks.late)

@@ -14,12 +14,12 @@ def test_a_plan_keeps_its_clauses_and_lines():
         beliefs="~^[Done].",
         percepts=["p"],
         plans='Plan "Try":\nIf -^[p] while ~^[Done] until ^[p] then\n'
-        "[Go], +^[done]\non failure [Mend] and repeat.",
+        "[Go], +^[done]\non failure [Fix] and repeat.",
     ).plans
     assert (plan.name, plan.line, plan.trigger, plan.repeats) == ("Try", 11, Change("p", False, 11), True)
     assert (plan.context, plan.until) == (Literal("Done", False, 11), Literal("p", True, 11))
     assert plan.steps == (Sentence("Go", 12), Change("Done", True, 12))
-    assert plan.on_failure == (Sentence("Mend", 13),)
+    assert plan.on_failure == (Sentence("Fix", 13),)
 
 
 def test_not_binds_tighter_than_and_and_that_than_or():

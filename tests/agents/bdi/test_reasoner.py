@@ -73,8 +73,8 @@ def test_a_mental_note_takes_effect_in_the_next_cycle():
 
 
 def test_failure_skips_to_the_failure_steps_which_run_whatever_happens():
-    agent = Agent(plans="If +^[p] then [Slow failure] [Skipped] on failure [Fail] [Mend].")
-    assert [agent.cycle(p=True) for _ in range(4)] == [["Slow failure"], [], ["Fail", "Mend"], []]
+    agent = Agent(plans="If +^[p] then [Slow failure] [Skipped] on failure [Fail] [Fix].")
+    assert [agent.cycle(p=True) for _ in range(4)] == [["Slow failure"], [], ["Fail", "Fix"], []]
 
 
 def test_until_cancels_the_action_under_way():
@@ -88,8 +88,12 @@ def test_a_plan_whose_until_already_holds_never_starts():
 
 
 def test_a_plan_repeats_once_a_cycle_even_after_failure():
-    agent = Agent(plans="If +^[p] until ~^[p] then [Fail] on failure [Mend] and repeat.")
-    assert [agent.cycle(p=value) for value in (True, True, False)] == [["Fail", "Mend"], ["Fail", "Mend"], []]
+    agent = Agent(plans="If +^[p] until ~^[p] then [Fail] on failure [Fix] and repeat.")
+    assert [agent.cycle(p=value) for value in (True, True, False)] == [
+        ["Fail", "Fix"],
+        ["Fail", "Fix"],
+        [],
+    ]
 
 
 def test_the_same_event_starts_a_plan_afresh():

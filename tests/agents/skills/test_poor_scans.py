@@ -10,11 +10,11 @@ import shapely
 from garagelab.agents.bdi_driver import load_agent
 from garagelab.agents.skills.caution import hiding_kernels
 from garagelab.agents.skills.caution.hiding import Hiding
-from garagelab.agents.skills.caution.surfaces import well_attested
+from garagelab.agents.skills.caution.hiding_kernels import well_attested
 from garagelab.agents.skills.mapless.estimator import MaplessEstimator
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR, STRUCTURE
+from garagelab.agents.skills.perception.health import bridged
 from garagelab.agents.skills.perception.mapped_estimator import MappedEstimator
-from garagelab.agents.skills.perception.mending import bridged
 from garagelab.agents.skills.perception.scan import SeenSpace
 from garagelab.garage_gen.scenarios.street import street_scenario
 from garagelab.platform.backends import open_backend

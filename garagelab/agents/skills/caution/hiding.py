@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from garagelab.agents.skills.caution import hiding_kernels as kernels
-from garagelab.agents.skills.caution.hiding_kernels import UNITS, Window
-from garagelab.agents.skills.caution.sparse_kernel import rule_out_sparse
+from garagelab.agents.skills.caution.hiding_kernels import UNITS, Window, rule_out_sparse
 from garagelab.agents.skills.perception.scan import Scan, SeenSpace
 from garagelab.world.geometry import Bools, Floats, Point
 

@@ -7,11 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from garagelab.agents.skills.caution.boxes import Boxes
-from garagelab.agents.skills.caution.surfaces import JOINED
-from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
+from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR, STRUCTURE
 from garagelab.agents.skills.perception.scan import SeenSpace
 from garagelab.world.geometry import Bools, Floats, Ints
 from garagelab.world.jit import kernel, subroutine
+
+_JOINED = 0.5  # m between neighbouring points of one surface, at the most
+_FLAT_LENGTH = 0.8  # m; a person is narrower, and two side by side are not flat
+_FLATNESS = 0.06  # m from the chord
+_FEWEST = 6  # points; fewer may lie in a line on two or three people
 
 # Straight, diagonal and knight's steps cost 10, 14 and 22. No chain of them costs more than this many
 # units for each cell of straight-line distance, so dividing by it never overstates a distance.
@@ -30,6 +34,54 @@ SOLID = -1
 Distances = NDArray[np.int16]
 Queue = NDArray[np.int32]
 QUEUED = len(_STEPS) + 1  # times that a cell can enter the queue, at the most
+
+
+@kernel
+def solid_points(points: Floats, labels: Ints, trust_map: bool, x: float, y: float, reach: float) -> Bools:
+    """Which points within `reach` of (x, y) lie on the map's structure, or on something long and flat."""
+    solid = np.zeros(len(points), np.bool_)
+    start = 0
+    while start < len(points):
+        end = start + 1
+        if (points[start, 0] - x) ** 2 + (points[start, 1] - y) ** 2 < reach**2:
+            if trust_map and labels[start] == STRUCTURE:
+                solid[start] = True
+            else:
+                end = _flat_until(points, start)
+                for i in range(start, end if end > start + 1 else start):
+                    solid[i] = True
+                # Step by a quarter of a stretch, so that the last one ends near the corner.
+                end = start + max(1, (end - start) // 4)
+        start = end
+    return solid
+
+
+def well_attested(solid: Bools, labels: Ints, trust_map: bool) -> Bools:
+    """For a scan with gaps: those of its solid points that are on the map, or in a run of enough others."""
+    run = np.cumsum(~solid)
+    enough = np.bincount(run, solid)[run] >= _FEWEST
+    return np.asarray(solid & (enough | (trust_map & (labels == STRUCTURE))))
+
+
+@subroutine
+def _flat_until(points: Floats, start: int) -> int:
+    """The end of the flat stretch of `_FLAT_LENGTH` that begins at a point; `start + 1` if there is none."""
+    for end in range(start + 1, len(points)):
+        if (points[end, 0] - points[end - 1, 0]) ** 2 + (
+            points[end, 1] - points[end - 1, 1]
+        ) ** 2 > _JOINED**2:
+            break
+        dx, dy = points[end, 0] - points[start, 0], points[end, 1] - points[start, 1]
+        if dx * dx + dy * dy >= _FLAT_LENGTH**2:
+            limit = _FLATNESS * math.hypot(dx, dy)
+            for i in range(start + 1, end):
+                if (
+                    abs((points[i, 0] - points[start, 0]) * dy - (points[i, 1] - points[start, 1]) * dx)
+                    > limit
+                ):
+                    return start + 1
+            return end + 1 if end - start >= 3 else start + 1
+    return start + 1
 
 
 class Window(NamedTuple):
@@ -162,7 +214,7 @@ def draw_surfaces(window: Window, points: Floats, solid: Bools) -> None:
             continue
         dx, dy = points[k - 1, 0] - points[k, 0], points[k - 1, 1] - points[k, 1]
         gap = math.sqrt(dx * dx + dy * dy)
-        pieces = int(gap / window.cell) + 1 if solid[k - 1] and gap <= JOINED else 1
+        pieces = int(gap / window.cell) + 1 if solid[k - 1] and gap <= _JOINED else 1
         for piece in range(pieces):
             column = math.floor((points[k, 0] + dx * piece / pieces - window.west) / window.cell)
             row = math.floor((points[k, 1] + dy * piece / pieces - window.south) / window.cell)
@@ -212,3 +264,38 @@ def gap_at(window: Window, x: float, y: float) -> float:
         return 0.0
     distance = window.distance[int(row), int(column)]
     return math.inf if distance == SOLID else min(distance / UNITS, to_edge) * window.cell
+
+
+@kernel
+def rule_out_sparse(window: Window, view: SeenSpace, certain: float, radius: float) -> None:
+    """Nobody's middle is in a cell if a disc of `radius` there would have stopped a ray that was read.
+
+    That is, one passed within `certain` of the cell's middle, or two passed it with no room between them.
+    """
+    size, per_radian = len(window.distance), len(view.ranges) / math.tau
+    for i in range(size):
+        dy = window.south + (i + 0.5) * window.cell - view.y
+        for j in range(size):
+            if not 0 <= window.distance[i, j] < window.far:
+                continue
+            dx = window.west + (j + 0.5) * window.cell - view.x
+            distance = math.sqrt(dx * dx + dy * dy)
+            middle = (math.atan2(dy, dx) - view.heading) * per_radian
+            furthest = distance + radius - certain  # that a middle in this cell could be
+            widest = 2 * radius / furthest * per_radian  # in rays
+            left = _to_passing_ray(view.ranges, middle, 1, widest, furthest)
+            right = _to_passing_ray(view.ranges, middle, -1, widest, furthest)
+            ends_in_it = view.ranges[round(middle) % len(view.ranges)] > max(distance - certain, 0.0)
+            if ends_in_it or left + right < widest or min(left, right) * distance <= certain * per_radian:
+                window.distance[i, j] = window.far
+
+
+@subroutine
+def _to_passing_ray(ranges: Floats, middle: float, way: int, most: float, distance: float) -> float:
+    """How many rays' spacing it is from a bearing to the next one that went further than `distance`."""
+    ray = way * math.ceil(way * middle)
+    while abs(ray - middle) < most:
+        if ranges[ray % len(ranges)] > distance:
+            return abs(ray - middle)
+        ray += way
+    return math.inf

@@ -8,9 +8,9 @@ from garagelab.agents.skills.caution import hiding_kernels as kernels
 from garagelab.agents.skills.caution import speed_rule, stopping
 from garagelab.agents.skills.caution.boxes import BOX, Boxes, outside_by, sort_bays
 from garagelab.agents.skills.caution.hiding import Hiding
+from garagelab.agents.skills.caution.hiding_kernels import solid_points, well_attested
 from garagelab.agents.skills.caution.sight import Sight
 from garagelab.agents.skills.caution.speed_rule import PERSON_RADIUS, VEHICLE_RADIUS, BrakingLimits, Threats
-from garagelab.agents.skills.caution.surfaces import solid_points, well_attested
 from garagelab.agents.skills.control.stanley import STEP
 from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.agents.skills.perception.shapes import CAR_LENGTH, CAR_WIDTH, LONGER_THAN_WIDE, spans
@@ -84,14 +84,14 @@ class SpeedLimiter:
             )
         tracked = _tracked_vehicles(estimator)
         size = vehicle.length / 2, vehicle.width / 2, vehicle.centre_offset
-        near, known, haven = sort_bays(
+        near, known, entered = sort_bays(
             estimator.bays, estimator.bay_states, (*eye,), size, self._bay, tracked
         )
 
-        if len(haven) and any(
-            outside_by(haven[0], t.centre) < PERSON_RADIUS for t in estimator.tracker.tracks
+        if len(entered) and any(
+            outside_by(entered[0], t.centre) < PERSON_RADIUS for t in estimator.tracker.tracks
         ):
-            haven = haven[:0]  # someone was there first
+            entered = entered[:0]  # someone was there first
 
         middle, extent = halfway.ahead(vehicle.centre_offset)[:2], math.hypot(*size[:2]) + metres / 2
         extent += _MEMORY * self.people.sparse
@@ -106,7 +106,7 @@ class SpeedLimiter:
         kernels.rule_out_boxes(self.vehicles.window, near, 0.5)
         # Without a map, the parked cars' outlines are all that keeps imagined vehicles to the aisles.
         self.vehicles.measure(np.vstack([self._structure, estimator.traced_sides()]), scan.points, solid)
-        return Threats(self.people.window, self.vehicles.window, known, haven)
+        return Threats(self.people.window, self.vehicles.window, known, entered)
 
 
 def _tracked_vehicles(estimator: StateEstimator) -> Boxes:

@@ -49,7 +49,7 @@ class Threats(NamedTuple):
     people: Window
     vehicles: Window
     known: Boxes
-    haven: Boxes  # the bay that the car has begun to enter, which nobody else may enter
+    entered: Boxes  # the bay that the car has begun to enter, which nobody else may enter
 
 
 def outline_of(vehicle: Vehicle) -> Perimeter:
@@ -142,7 +142,7 @@ def reaches(
 ) -> int:
     """Who could be touching a point of the car, from the side of its normal, by time `t`."""
     x, y = point
-    for bay in threats.haven:
+    for bay in threats.entered:
         ends, sides = outside(bay, x, y)
         if ends < 0 and sides < 0:
             return NOBODY

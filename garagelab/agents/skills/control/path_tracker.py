@@ -1,20 +1,35 @@
 """Following a path: steering, speed, gear changes, and stopping short of whatever is in the way."""
 
 import math
+from collections import deque
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from garagelab.agents.skills.control import stanley
-from garagelab.agents.skills.control.clearance import room_along
-from garagelab.agents.skills.control.courses import courses_of, speed_profile
-from garagelab.agents.skills.control.speed_controller import SpeedController
+from garagelab.agents.skills.control.stanley import STEP, Course
 from garagelab.agents.skills.manoeuvre import Path
 from garagelab.agents.skills.perception.estimator import StateEstimator
-from garagelab.world.geometry import Floats, Pose
-from garagelab.world.motion import turn_over
+from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
+from garagelab.world.geometry import Floats, Ints, Pose, stations_along
+from garagelab.world.jit import kernel
+from garagelab.world.motion import dead_reckon, speed_for, steer_for, turn_over
 from garagelab.world.sensors.frames import PERIOD
 from garagelab.world.vehicle import Vehicle
+
+_KP, _KI = 0.3, 0.4  # 1 and 1/s
+_MOST_TRIM = 0.1  # m/s that the integral may add
+
+_BLEND = 7  # poses over which a jump in curvature is spread
+_RATE_SHARE = 0.85  # of the steering rate; the rest is for corrections
+_SIDEWAYS = 0.6  # m/s² in bends
+_REVERSING = 1.0  # m/s
+
+# Metres kept to the side of, and short of, what stands in a lane; and the same for everything else.
+_MARGIN, _STAND_BACK = 0.2, 1.5
+_FIXED_MARGIN, _FIXED_STAND_BACK = 0.02, 0.15
 
 AT_REST = 0.03  # m/s
 _BRAKING_SHARE = 0.35  # of the vehicle's braking, for stops that are planned
@@ -28,10 +43,122 @@ _HEADROOM = 0.05  # m/s above the wanted speed that the speed controller may ask
 Guard = Callable[[Floats, float, float, float], float]
 
 
+class SpeedController:
+    def __init__(self, vehicle: Vehicle) -> None:
+        self._vehicle = vehicle
+        waiting = math.ceil(vehicle.delay / PERIOD - 1e-9)
+        self._sent = deque([(0.0, 0.0)] * waiting, maxlen=waiting)  # speed and steering demands
+        self._wanted = deque([0.0] * (waiting + 1), maxlen=waiting + 1)
+        self._expected = 0.0  # the speed that a perfect drive would have now
+        self._trim = 0.0
+
+    def predict(self, pose: Pose, speed: float, steer: float) -> tuple[Pose, float, float]:
+        """The pose, speed and steering when a command sent now reaches the wheels."""
+        swing = self._vehicle.max_steer_rate * PERIOD
+        for speed_demand, steer_demand in self._sent:
+            next_speed = self._towards(speed, speed_demand)
+            next_steer = steer + min(max(steer_demand - steer, -swing), swing)
+            step = (speed + next_speed) / 2 * PERIOD
+            pose = dead_reckon(pose, step, (steer + next_steer) / 2, self._vehicle.wheelbase)
+            speed, steer = next_speed, next_steer
+        return pose, speed, steer
+
+    def demand(self, wanted: float, steer: float, measured: float, limit: float) -> float:
+        """The speed to ask for so as to get the one wanted: never above `limit`, nor in the other gear."""
+        self._expected = self._towards(self._expected, self._wanted[0])
+        self._wanted.append(wanted)
+        if wanted == 0:
+            self._trim = demand = 0.0
+        else:
+            gear = math.copysign(1.0, wanted)
+            error = gear * (self._expected - measured)
+            self._trim = min(max(self._trim + _KI * error * PERIOD, -_MOST_TRIM), _MOST_TRIM)
+            demand = gear * min(max(abs(wanted) + _KP * error + self._trim, abs(wanted) / 2), limit)
+        self._sent.append((demand, steer))
+        return demand
+
+    def _towards(self, speed: float, demand: float) -> float:
+        braking = speed * (demand - speed) < 0
+        most = (self._vehicle.max_braking if braking else self._vehicle.max_acceleration) * PERIOD
+        return speed + min(max(demand - speed, -most), most)
+
+
+def courses_of(path: Path, vehicle: Vehicle) -> list[Course]:
+    cusps = [0, *(np.flatnonzero(np.diff(path.direction)) + 1).tolist(), len(path.poses) - 1]
+    return [
+        course_along(path.poses[a : b + 1], path.curvature[a:b], float(path.direction[a]), vehicle)
+        for a, b in pairwise(cusps)
+        if b > a
+    ]
+
+
+def course_along(poses: Floats, curvature: Floats, direction: float, vehicle: Vehicle) -> Course:
+    """`curvature` is that of each step between the poses."""
+    x, y, heading = poses.T.copy()
+    station = stations_along(poses)
+    steer = steer_for(np.append(curvature, curvature[-1]), vehicle.wheelbase)
+    steer = uniform_filter1d(steer, _BLEND, mode="nearest")
+    return Course(x, y, heading, steer, station, direction, vehicle.wheelbase)
+
+
+def curvature_of(poses: Floats) -> Floats:
+    """Of each step between forward poses."""
+    step = np.diff(poses, axis=0)
+    return np.asarray(step[:, 2] / np.hypot(step[:, 0], step[:, 1]))
+
+
+def forward_path(poses: Floats) -> Path:
+    curvature = curvature_of(poses)
+    return Path(poses, np.ones(len(poses), np.int64), np.append(curvature, curvature[-1]), 0.0)
+
+
+def speed_profile(course: Course, vehicle: Vehicle, braking: float) -> Floats:
+    """The highest speed at each pose from which every later limit can be met."""
+    with np.errstate(divide="ignore"):
+        steering = _RATE_SHARE * vehicle.max_steer_rate / np.abs(np.gradient(course.steer, course.station))
+    bends = speed_for(_SIDEWAYS, course.steer, vehicle.wheelbase)
+    top = vehicle.max_speed if course.direction > 0 else min(_REVERSING, vehicle.max_reverse_speed)
+    limit = np.clip(np.minimum(steering, bends), 0.2, top)
+    run_up = 2 * braking * course.station
+    return np.asarray(np.sqrt(np.minimum.accumulate((limit**2 + run_up)[::-1])[::-1] - run_up))
+
+
+@kernel
+def room_along(
+    poses: Floats, points: Floats, labels: Ints, rear: float, front: float, half_width: float
+) -> float:
+    """Metres along poses that are `STEP` apart; infinite if nothing is in the way.
+
+    It takes two points to block the way, so that one stray range stops nothing, and a point that is already
+    within its margin counts only if the car closes in on it.
+    """
+    # The most that any part of the car moves from one pose to the next.
+    sweep = STEP * 1.05
+    for k in range(1, len(poses)):
+        sweep = max(sweep, STEP + abs(poses[k, 2] - poses[k - 1, 2]) * (front + half_width))
+    cos, sin = np.cos(poses[:, 2]), np.sin(poses[:, 2])
+    nearest = second = math.inf
+    for i in range(len(points)):
+        in_lane = labels[i] == OPEN_FLOOR
+        margin, k = _MARGIN if in_lane else _FIXED_MARGIN, 0
+        while k < len(poses):
+            dx, dy = points[i, 0] - poses[k, 0], points[i, 1] - poses[k, 1]
+            along = dx * cos[k] + dy * sin[k]
+            gap = max(along - front, -rear - along, abs(dy * cos[k] - dx * sin[k]) - half_width)
+            if k == 0:
+                margin = min(margin, gap - 0.03)
+            elif gap < margin:
+                room = (k - 1) * STEP - (_STAND_BACK if in_lane else _FIXED_STAND_BACK)
+                nearest, second = min(nearest, room), min(second, max(nearest, room))
+                break
+            k += max(1, int((gap - margin) / sweep))
+    return second
+
+
 class PathTracker:
     def __init__(self, vehicle: Vehicle) -> None:
         self.vehicle = vehicle
-        self._drivetrain = SpeedController(vehicle)
+        self._speed_controller = SpeedController(vehicle)
         self._braking = _BRAKING_SHARE * vehicle.max_braking
         self._steer = 0.0
         self.limit = 0.0  # m/s
@@ -75,13 +202,13 @@ class PathTracker:
     def drive(self, estimator: StateEstimator) -> tuple[float, float]:
         """This cycle's speed and steering demands."""
         frame = estimator.frame
-        pose, speed, steer = self._drivetrain.foresee(estimator.pose, frame.speed, frame.steer)
+        pose, speed, steer = self._speed_controller.predict(estimator.pose, frame.speed, frame.steer)
         wanted = self._track(pose, speed, steer, estimator) if self._courses else 0.0
         limit = self.limit
         if self.guard and wanted:
             limit = self.guard(self.way, self.direction, speed, min(limit, abs(wanted) + _HEADROOM))
             wanted = math.copysign(min(abs(wanted), limit), wanted)
-        return self._drivetrain.demand(wanted, self._steer, frame.speed, limit), self._steer
+        return self._speed_controller.demand(wanted, self._steer, frame.speed, limit), self._steer
 
     def _begin_course(self) -> None:
         self._index, self._station, self._finishing = 0, 0.0, False

@@ -1,12 +1,14 @@
-"""Legs, the arcs and straights that paths are made of, and what they cost."""
+"""Legs, the arcs and straights that paths are made of; what they cost; and a path as closely spaced poses."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from garagelab.world.geometry import Pose
+from garagelab.world.geometry import Floats, Ints, Pose
 from garagelab.world.jit import kernel
 
 Records = NDArray[np.void]
@@ -14,6 +16,8 @@ Records = NDArray[np.void]
 ZERO = cast(int, np.int64(0))  # a kernel that is passed a literal 0 is compiled a second time for it
 SHORTEST = 0.05  # m: no leg is shorter
 _FIDDLY = 0.6  # m: a leg shorter than this is over before the wheels have turned
+
+_SPACING = 0.0999  # m: still within 0.1 m when the poses are rounded
 
 
 class Leg(NamedTuple):
@@ -69,3 +73,35 @@ def joint_cost(rules: PathCosts, before: Leg, after: Leg) -> float:
 @kernel
 def fiddle_cost(rules: PathCosts, length: float) -> float:
     return 2 * rules.steer_change_cost * max(0.0, 1 - abs(length) / _FIDDLY)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Path:
+    """`direction` and `curvature` are those of the step that leaves each pose; the last ones repeat."""
+
+    poses: Floats  # (n, 3) x, y and heading of the rear axle; headings run on from the start's, unwrapped
+    direction: Ints  # (n,) 1 forward, -1 in reverse
+    curvature: Floats  # (n,) 1/m, tan(steer) / wheelbase
+    cost: float  # m of forward driving, as the planner's settings weigh it
+
+    @property
+    def length(self) -> float:
+        """Metres driven, forward and in reverse."""
+        step = np.diff(self.poses, axis=0)
+        return float(np.sum(np.hypot(step[:, 0], step[:, 1]) / np.sinc(step[:, 2] / math.tau)))
+
+    @property
+    def gear_changes(self) -> int:
+        return int(np.count_nonzero(np.diff(self.direction)))
+
+
+def sample(start: Pose, legs: Sequence[Leg], cost: float) -> Path:
+    """Poses along the legs, with one at the end of each."""
+    poses = [Pose(0.0, 0.0, start.heading)]
+    steps: list[Leg] = []
+    for leg in legs:
+        count, origin = math.ceil(abs(leg.length) / _SPACING), poses[-1]
+        poses += [advance(origin, leg.curvature, leg.length * (i + 1) / count) for i in range(count)]
+        steps += [leg] * count
+    curvature, length = np.array([*steps, steps[-1] if steps else Leg(0.0, 1.0)]).T
+    return Path(np.add(poses, (start.x, start.y, 0.0)), np.where(length > 0, 1, -1), curvature, cost)

@@ -5,17 +5,15 @@ import time
 from collections.abc import Sequence
 
 import numpy as np
+from pydantic import Field
 
-from garagelab.agents.skills.manoeuvre.floor import build_floor
-from garagelab.agents.skills.manoeuvre.legs import PathCosts
-from garagelab.agents.skills.manoeuvre.link import Problem
-from garagelab.agents.skills.manoeuvre.path import Path, sample
-from garagelab.agents.skills.manoeuvre.polish import polish
+from garagelab.agents.skills.manoeuvre.legs import Path, PathCosts, sample
+from garagelab.agents.skills.manoeuvre.link import Problem, polish
 from garagelab.agents.skills.manoeuvre.search import Search
-from garagelab.agents.skills.manoeuvre.settings import PlannerSettings
-from garagelab.agents.skills.manoeuvre.space import FreeSpace, build_space, clearance
+from garagelab.agents.skills.manoeuvre.space import FreeSpace, build_floor, build_space, clearance
 from garagelab.agents.skills.manoeuvre.sweep import Footprint
 from garagelab.agents.skills.manoeuvre.words import word_table
+from garagelab.world.files.model import Model
 from garagelab.world.geometry import Floats, Pose, wrap
 from garagelab.world.motion import curvature_at
 from garagelab.world.vehicle import Vehicle
@@ -26,6 +24,24 @@ _EASED_WITHIN = 3.0  # m of a car that stands within the margin, obstacles get t
 _BATCH = 200  # expansions between looks at the budget
 _LEAST_THOUGHTS = 400  # expansions for each goal after the first path
 _CONTENDER = 1.25  # a path that costs this many times the best may still win once polished
+
+
+class PlannerSettings(Model):
+    """Costs are in metres of forward driving."""
+
+    margin: float = Field(0.15, ge=0, description="m kept from obstacles")
+    steer_share: float = Field(0.9, gt=0, le=1, description="share of the vehicle's max_steer that is used")
+    max_expansions: int = Field(20_000, gt=0, le=5_000_000, description="poses expanded, for all goals")
+    seconds: float | None = Field(None, gt=0, description="s of wall time; if absent, results repeat exactly")
+    reach: float = Field(12.0, gt=0, description="m that the axle may go beyond the box of start and goals")
+    reverse_cost: float = Field(1.3, ge=1, description="m for each metre in reverse")
+    gear_change_cost: float = Field(5.0, ge=0, description="m for each change of direction")
+    steer_change_cost: float = Field(1.0, ge=0, description="m for steering from straight to full lock")
+    closeness_cost: float = Field(2.0, ge=0, description="m added to each metre driven at the margin")
+    comfort: float = Field(0.4, gt=0, description="m beyond the margin at which closeness stops costing")
+    second_thoughts: int = Field(5000, gt=0, description="most expansions for each goal after a first path")
+
+
 _DEFAULTS = PlannerSettings()
 
 

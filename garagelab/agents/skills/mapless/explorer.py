@@ -4,23 +4,35 @@ import math
 from itertools import product
 
 import numpy as np
+import shapely
+from scipy import ndimage
 from scipy.ndimage import gaussian_filter1d
 
-from garagelab.agents.skills.control.courses import forward_path
-from garagelab.agents.skills.control.path_tracker import AT_REST, PathTracker
-from garagelab.agents.skills.mapless.chart import Chart, disc
+from garagelab.agents.skills.control.path_tracker import AT_REST, PathTracker, forward_path
+from garagelab.agents.skills.mapless.chart import (
+    APPROACH,
+    PITCH,
+    STEP,
+    Chart,
+    DiscFootprint,
+    Terrain,
+    best_way,
+    disc,
+)
 from garagelab.agents.skills.mapless.estimator import MaplessEstimator
-from garagelab.agents.skills.mapless.lattice import DOORSTEP, PITCH, STEP, DiscFootprint, Terrain, best_way
-from garagelab.agents.skills.mapless.surroundings import MaplessObstacles
-from garagelab.agents.skills.navigation.bay_book import BayBook
+from garagelab.agents.skills.navigation.bay_candidates import BayCandidates
 from garagelab.agents.skills.navigation.navigator import Navigator, poses_at
-from garagelab.agents.skills.navigation.obstacles import Obstacles
+from garagelab.agents.skills.navigation.obstacles import Obstacles, margin_round, vehicle_outlines
 from garagelab.agents.skills.perception.estimator import StateEstimator
+from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
+from garagelab.agents.skills.perception.occupancy import CELL, OCCUPIED
 from garagelab.world.garage.bay_entries import entry_frames
 from garagelab.world.garage.building import Garage, Parking
 from garagelab.world.garage.drive_line import SPACING
-from garagelab.world.geometry import Floats, Pose, rectangle
+from garagelab.world.geometry import Floats, Pose, edges, rectangle
 from garagelab.world.vehicle import Vehicle
+
+_SKIN = 2  # cells in front of a surface that rays stop short of
 
 _DRAW_EVERY = 3  # cycles
 # By the metres of it that are left, the metres driven on one plan. Only a short one ends in the unknown.
@@ -30,12 +42,41 @@ _STEER_SHARE = 0.88  # of the tightest curvature
 _KEEP_RIGHT = 1.2  # m from the middle of an aisle
 _TURNING_ROUND = 60.0  # m of driving that a manoeuvre is worth
 _SMOOTHING = 0.8  # m
-_DOORSTEP = 2.8  # m from a bay's edge
-_BESIDE = 3.5  # m from a doorstep
+_APPROACH = 2.8  # m from a bay's edge
+_BESIDE = 3.5  # m from a bay's approach point
 _PATIENCE = 12.0  # s with nowhere to go before the search ends: what bars the way may yet move
 _ATTEMPTS = 3  # at the manoeuvre towards a place
 # Where a manoeuvre may put the middle of the car: metres back, metres to the left, and the turn.
 _NEARBY = np.array(list(product((0.0, 2.0, 4.0, 7.0), (0.0, -1.0, 1.0), np.arange(12) * math.tau / 12)))
+
+
+class _MaplessObstacles:
+    def __init__(self, vehicle: Vehicle, estimator: MaplessEstimator) -> None:
+        self._vehicle, self._estimator = vehicle, estimator
+
+    def around(self, points: Floats, reach: float, entering: int | None = None) -> Floats:
+        """Segments (m, 4) for the manoeuvre planner. Floor that has never been seen counts as solid."""
+        estimator = self._estimator
+        box = (*(points.min(axis=0) - reach), *(points.max(axis=0) + reach))
+        car = shapely.Polygon(self._vehicle.footprint(estimator.pose))
+        occupied, unseen = estimator.grid.occupied(box), self._edge_of_the_unseen(box)
+        known = (
+            [car] if entering is None else [car, shapely.Polygon(rectangle(*estimator.bay_frames[entering]))]
+        )
+        for area in known:
+            unseen = unseen[~shapely.contains_xy(area.buffer(0.1), *unseen.T)]
+        margin = margin_round(occupied[estimator.label(occupied) == OPEN_FLOOR], car)
+        marks = np.vstack([occupied, unseen, margin])
+        return np.vstack([edges(vehicle_outlines(estimator, car)), np.hstack([marks, marks])])
+
+    def _edge_of_the_unseen(self, box: tuple[float, float, float, float]) -> Floats:
+        floor, origin = self._estimator.floor.window(box)
+        cells, _ = self._estimator.grid.window(box)
+        skin = ndimage.binary_dilation(cells >= OCCUPIED, np.ones((3, 3), bool), _SKIN)
+        # Specks are cells that fell between rays.
+        unseen = ndimage.binary_opening(floor == 0, np.ones((2, 2), bool))
+        edge = unseen & ~ndimage.binary_erosion(unseen, border_value=1) & ~skin
+        return np.asarray((np.argwhere(edge)[:, ::-1] + 0.5) * CELL + origin)
 
 
 class Explorer(Navigator):
@@ -44,14 +85,18 @@ class Explorer(Navigator):
     ) -> None:
         """`garage` is a map that has no lanes, if there is one."""
         self._chart = Chart(rectangle(estimator.scan.eye, vehicle.length + 4.0, vehicle.width + 2.0))
-        book = BayBook(estimator)
-        book.unexplored = True
+        candidates = BayCandidates(estimator)
+        candidates.unexplored = True
         if garage is not None:
-            super().__init__(vehicle, estimator, path_tracker, book, Obstacles(garage, vehicle, estimator))
+            super().__init__(
+                vehicle, estimator, path_tracker, candidates, Obstacles(garage, vehicle, estimator)
+            )
             self._place_bays(entry_frames(garage), [bay.kind for bay in garage.bays])
         else:
             assert isinstance(estimator, MaplessEstimator)
-            super().__init__(vehicle, estimator, path_tracker, book, MaplessObstacles(vehicle, estimator))
+            super().__init__(
+                vehicle, estimator, path_tracker, candidates, _MaplessObstacles(vehicle, estimator)
+            )
         self._cycles = self._failures = 0
         self._planned_at = estimator.pose
         self._nowhere_since = math.inf  # s
@@ -62,7 +107,9 @@ class Explorer(Navigator):
         if self._cycles % _DRAW_EVERY == 0:
             self._chart.add(estimator.scan)
         self._cycles += 1
-        if isinstance(estimator, MaplessEstimator) and len(estimator.bay_frames) > len(self.book.doorstep):
+        if isinstance(estimator, MaplessEstimator) and len(estimator.bay_frames) > len(
+            self.candidates.approach
+        ):
             self._place_bays(estimator.bay_frames, estimator.bay_kinds)
         super().update()
 
@@ -72,7 +119,7 @@ class Explorer(Navigator):
         if start < 0:
             self._give_up()
             return False
-        self._nowhere_since, self.book.unexplored = math.inf, True
+        self._nowhere_since, self.candidates.unexplored = math.inf, True
         line = _smoothed(way)
         if start == 0:
             self._take(forward_path(self._roll_out(line)), cruising=True)
@@ -104,21 +151,21 @@ class Explorer(Navigator):
 
     def _place_bays(self, frames: list[tuple[Pose, float, float]], kinds: list[Parking]) -> None:
         steps = [
-            centre.compose(Pose(0.0, width / 2 + _DOORSTEP - 1.0, 0.0))
+            centre.compose(Pose(0.0, width / 2 + _APPROACH - 1.0, 0.0))
             if kind == "parallel"
-            else centre.ahead(-length / 2 - _DOORSTEP)
+            else centre.ahead(-length / 2 - _APPROACH)
             for (centre, length, width), kind in zip(frames, kinds, strict=True)
         ]
-        for step in steps[len(self.book.doorstep) :]:
+        for step in steps[len(self.candidates.approach) :]:
             self._chart.include(rectangle(step, 6.0, 6.0))
-        self.book.place(np.array(steps).reshape(-1, 3)[:, :2], np.full(len(steps), _BESIDE))
+        self.candidates.place(np.array(steps).reshape(-1, 3)[:, :2], np.full(len(steps), _BESIDE))
 
     def _best_way(self) -> tuple[int, Floats]:
         """Straight for a given bay, across whatever has not been seen; a search only if that is barred."""
         terrain, body, starts = self._terrain(), self._body(), self._starts()
         if self.given:
-            doorstep_only = terrain._replace(prize=terrain.prize * (terrain.prize == DOORSTEP))
-            if (found := best_way(doorstep_only, body, starts))[0] >= 0:
+            approach_only = terrain._replace(prize=terrain.prize * (terrain.prize == APPROACH))
+            if (found := best_way(approach_only, body, starts))[0] >= 0:
                 return found
         return best_way(terrain, body, starts)
 
@@ -134,8 +181,8 @@ class Explorer(Navigator):
             np.column_stack([xs[:, clear_of_car].ravel(), ys[:, clear_of_car].ravel()])
         )
         grid = (terrain.room.shape, terrain.west, terrain.south)
-        for x, y in self.book.doorstep[self.book.worth_a_visit()]:
-            terrain.prize[disc(*grid, x, y, _BESIDE - 1.0)] = DOORSTEP
+        for x, y in self.candidates.approach[self.candidates.worth_a_visit()]:
+            terrain.prize[disc(*grid, x, y, _BESIDE - 1.0)] = APPROACH
         for place, until in self._avoided:
             if until > self._estimator.scan.t:
                 terrain.avoided[disc(*grid, place.x, place.y, 3.5)] = True
@@ -165,13 +212,13 @@ class Explorer(Navigator):
     def _give_up(self) -> None:
         self._nowhere_since = min(self._nowhere_since, self._estimator.scan.t)
         if self._estimator.scan.t - self._nowhere_since >= _PATIENCE:
-            self.book.unexplored = False
-            self.book.write_off(self.book.worth_a_visit())
+            self.candidates.unexplored = False
+            self.candidates.write_off(self.candidates.worth_a_visit())
 
     def _write_off(self, goal: Pose) -> None:
         self._chart.write_off(goal, 10.0)
-        self.book.write_off(
-            np.hypot(*(self.book.doorstep - goal[:2]).T) < _BESIDE + self._vehicle.centre_offset
+        self.candidates.write_off(
+            np.hypot(*(self.candidates.approach - goal[:2]).T) < _BESIDE + self._vehicle.centre_offset
         )
 
 

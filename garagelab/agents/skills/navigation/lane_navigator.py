@@ -1,15 +1,13 @@
 """Finding the way along a map's lanes."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 
-from garagelab.agents.skills.control.courses import forward_path
-from garagelab.agents.skills.control.path_tracker import AT_REST, PathTracker
-from garagelab.agents.skills.navigation import tour
-from garagelab.agents.skills.navigation.bay_book import BayBook
+from garagelab.agents.skills.control.path_tracker import AT_REST, PathTracker, forward_path
+from garagelab.agents.skills.navigation.bay_candidates import BayCandidates
 from garagelab.agents.skills.navigation.navigator import Navigator, poses_at
 from garagelab.agents.skills.navigation.obstacles import Obstacles
 from garagelab.agents.skills.perception.estimator import StateEstimator
@@ -19,10 +17,37 @@ from garagelab.world.garage.network import Network
 from garagelab.world.geometry import Bools, Ints, Point, Pose, wrap
 from garagelab.world.vehicle import Vehicle
 
+_LEG = 70.0  # m of lane that are planned at a time, at the least
+
 _COMMITTED = 9.0  # m ahead of the rear axle that a new leg shares with the old one, when moving
 _RENEW_AT = 14.0  # m before the end of a leg
 _SHORT_OF_TROUBLE = 3.0  # m
 _BACKING_OUT = 12.0  # m to a lane, that a manoeuvre out of a one-way dead end may cover
+
+
+@dataclass(frozen=True, slots=True)
+class _TourLeg:
+    """Arcs that can be driven without turning round."""
+
+    arcs: list[int]
+    open_ended: bool  # there is more to search straight after it
+    searching: bool = True  # as against driving to a given place
+
+
+def extend(network: Network, arcs: list[int], targets: Bools, avoided: Bools) -> _TourLeg:
+    """Go on from `arcs` past one target after another, up to where the car would have to turn round."""
+    arcs, targets = list(arcs), targets.copy()
+    enough = float(network.length[arcs].sum()) + _LEG
+    while network.length[arcs].sum() < enough:
+        onward = network.towards(arcs[-1], targets, avoided)
+        for arc in onward:
+            if network.doubles_back(arcs[-1:], [arc])[0]:
+                return _TourLeg(arcs, open_ended=False)
+            arcs.append(arc)
+        if not onward:
+            return _TourLeg(arcs, open_ended=False)
+        targets &= ~network.both_ways(np.array(onward))
+    return _TourLeg(arcs, open_ended=True)
 
 
 class LaneNavigator(Navigator):
@@ -30,17 +55,17 @@ class LaneNavigator(Navigator):
         self, vehicle: Vehicle, estimator: StateEstimator, path_tracker: PathTracker, garage: Garage
     ) -> None:
         self._obstacles = Obstacles(garage, vehicle, estimator)
-        super().__init__(vehicle, estimator, path_tracker, BayBook(estimator), self._obstacles)
+        super().__init__(vehicle, estimator, path_tracker, BayCandidates(estimator), self._obstacles)
         self._garage = garage
         self._follow(garage.lanes)
         small = np.array([not bay.holds(vehicle.length, vehicle.width) for bay in garage.bays], bool)
         if not small.all():
-            self.book.write_off(small)
+            self.candidates.write_off(small)
 
     def _follow(self, lanes: LaneGraph) -> None:
         self._network, self._one_way = Network(lanes), any(lane.one_way for lane in lanes.edges)
         self._avoid_until = np.zeros(len(self._network.length))
-        self._last_leg: tour.TourLeg | None = None
+        self._last_leg: _TourLeg | None = None
 
         network = self._network
         arcs = np.asarray(shapely.linestrings(np.stack([network.start, network.end], axis=1)))
@@ -49,32 +74,32 @@ class LaneNavigator(Navigator):
         # One of the two arcs of the lane that serves each bay.
         self._arc: Ints = np.asarray(tree.nearest(mouths))
         along = shapely.line_locate_point(arcs[self._arc], mouths)
-        doorstep = network.start[self._arc] + network.along[self._arc] * along[:, None]
-        self.book.place(doorstep, network.width[self._arc] / 2 + 0.5)
+        approach = network.start[self._arc] + network.along[self._arc] * along[:, None]
+        self.candidates.place(approach, network.width[self._arc] / 2 + 0.5)
 
     @property
-    def _leg(self) -> tour.TourLeg | None:
+    def _leg(self) -> _TourLeg | None:
         """Set while the path tracker's path runs along it."""
         return self._last_leg if self._cruising else None
 
     def plan_leg(self) -> bool | None:
         """Set out towards the bays worth a visit. None if that needs a manoeuvre, and so a car at rest."""
-        network, wanted = self._network, self.book.worth_a_visit()
+        network, wanted = self._network, self.candidates.worth_a_visit()
         arcs = self._committed()
-        leg = tour.extend(network, arcs, self._targets(wanted, arcs), self._avoided())
+        leg = extend(network, arcs, self._targets(wanted, arcs), self._avoided())
         if leg.arcs == arcs and not self._bays_ahead(wanted, arcs).any():
             onward = network.towards(arcs[-1], network.both_ways(self._arc[wanted]), self._avoided())
             if not onward and self._one_way and wanted.any():
                 return self._break_out(network.both_ways(self._arc[wanted]), arcs, self.plan_leg)
             if not onward:
-                self.book.write_off(wanted & ~network.both_ways(arcs)[self._arc])
+                self.candidates.write_off(wanted & ~network.both_ways(arcs)[self._arc])
             back = int(network.opposite[arcs[0]])
             if onward and onward[0] != network.opposite[arcs[-1]]:
                 back = onward[0]  # the other branch of a fork
             if not wanted.any() or back < 0:
                 return False
             if len(arcs) == 1:
-                leg = tour.extend(network, [back], self._targets(wanted, [back]), self._avoided())
+                leg = extend(network, [back], self._targets(wanted, [back]), self._avoided())
         return self._join(leg)
 
     def plan_exit_leg(self) -> bool | None:
@@ -82,7 +107,11 @@ class LaneNavigator(Navigator):
         network, pose, gates = self._network, self._estimator.pose, self._garage.gates
         exits = [gate.node for gate in gates if gate.kind == "exit"] or [gate.node for gate in gates]
         targets, avoided = network.arriving_at(exits), self._avoided()
-        first = self._committed()[0] if (bay := self.book.occupied_by(pose)) is None else int(self._arc[bay])
+        first = (
+            self._committed()[0]
+            if (bay := self.candidates.occupied_by(pose)) is None
+            else int(self._arc[bay])
+        )
         chains = []
         for arc in dict.fromkeys(arc for arc in (first, int(network.opposite[first])) if arc >= 0):
             onward = [] if targets[arc] else network.towards(arc, targets, avoided)
@@ -96,7 +125,7 @@ class LaneNavigator(Navigator):
         # At a fork that it has come to by a branch, the way on is the other branch.
         at_a_fork = len(turns) > 1 and turns[0] == 1 and arcs[1] != network.opposite[arcs[0]]
         leg = arcs[1 : turns[1]] if at_a_fork else arcs[: turns[0]]
-        return self._join(tour.TourLeg(leg, open_ended=False, searching=False))
+        return self._join(_TourLeg(leg, open_ended=False, searching=False))
 
     def _break_out(self, targets: Bools, arcs: list[int], plan: Callable[[], bool | None]) -> bool | None:
         """From one-way lanes that lead to no target: onto a lane nearby that does, or against the arrows."""
@@ -105,7 +134,7 @@ class LaneNavigator(Navigator):
         useful[arcs] = False
         distance = np.where(useful, network.project(np.array(self._estimator.pose[:2]))[1], np.inf)
         if distance.min() < _BACKING_OUT:
-            leg = tour.extend(network, [int(np.argmin(distance))], targets, self._avoided())
+            leg = extend(network, [int(np.argmin(distance))], targets, self._avoided())
             if (joined := self._join(leg)) is not False:
                 return joined
         lanes = self._garage.lanes
@@ -120,7 +149,7 @@ class LaneNavigator(Navigator):
         if self._path_tracker.remaining < _RENEW_AT:
             return self._leg.open_ended
         beyond = self._leg.arcs[self._place_on(self._leg) :][len(self._committed()) :]
-        worthwhile = self._network.both_ways(beyond)[self._arc] & self.book.worth_a_visit()
+        worthwhile = self._network.both_ways(beyond)[self._arc] & self.candidates.worth_a_visit()
         return bool(beyond) and not worthwhile.any()
 
     def avoid_lane(self, seconds: float) -> None:
@@ -133,7 +162,7 @@ class LaneNavigator(Navigator):
     def _avoided(self) -> Bools:
         return self._avoid_until > self._estimator.scan.t
 
-    def _place_on(self, leg: tour.TourLeg) -> int:
+    def _place_on(self, leg: _TourLeg) -> int:
         """The position in the leg of the arc that the rear axle is on."""
         _, distance = self._network.project(np.array(self._estimator.pose[:2]))
         askew = 1 - np.cos(self._network.heading - self._estimator.pose.heading)
@@ -150,17 +179,17 @@ class LaneNavigator(Navigator):
 
     def _bays_ahead(self, bays: Bools, arcs: list[int]) -> Bools:
         """Those of the bays that the car will pass if it drives to the end of `arcs`."""
-        network, book = self._network, self.book
+        network, candidates = self._network, self.candidates
         if self._avoided()[arcs].any():
             return np.zeros_like(bays)
-        in_front = (book.doorstep - self._estimator.scan.eye[:2]) @ network.along[arcs[0]] > 0
+        in_front = (candidates.approach - self._estimator.scan.eye[:2]) @ network.along[arcs[0]] > 0
         on_first = network.both_ways(arcs[:1])[self._arc] & in_front
         return np.asarray(bays & (on_first | network.both_ways(arcs[1:])[self._arc]))
 
     def _targets(self, wanted: Bools, arcs: list[int]) -> Bools:
         return self._network.both_ways(self._arc[wanted & ~self._bays_ahead(wanted, arcs)])
 
-    def _join(self, leg: tour.TourLeg) -> bool | None:
+    def _join(self, leg: _TourLeg) -> bool | None:
         """Drive onto the leg's line if that is clear, and otherwise manoeuvre onto it."""
         vehicle, pose = self._vehicle, self._estimator.pose
         line = self._network.line(leg.arcs, 1.1 * vehicle.turning_radius, self.keep_right)

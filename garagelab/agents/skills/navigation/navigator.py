@@ -7,10 +7,9 @@ from typing import Protocol
 import numpy as np
 
 from garagelab.agents.skills.control import stanley
-from garagelab.agents.skills.control.courses import course_along, curvature_of, forward_path
-from garagelab.agents.skills.control.path_tracker import PathTracker
+from garagelab.agents.skills.control.path_tracker import PathTracker, course_along, curvature_of, forward_path
 from garagelab.agents.skills.manoeuvre import Path, PlannerSettings, plan_manoeuvre
-from garagelab.agents.skills.navigation.bay_book import BayBook
+from garagelab.agents.skills.navigation.bay_candidates import BayCandidates
 from garagelab.agents.skills.navigation.given_bay import GivenBay
 from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.agents.skills.perception.tracking import Track
@@ -27,7 +26,7 @@ _ROOMY = PlannerSettings(
 _TRY_AGAIN = 3.9  # s
 _REVIEW = 2.0  # s between looks at whether the way into a given bay is still clear
 _CREEPING = 0.15  # m/s below which the path can change under the car
-_COMPANY = 11.0  # m
+_NEARBY = 11.0  # m
 _LABORIOUS = 3  # gear changes
 
 
@@ -44,7 +43,7 @@ class Navigator(ABC):
         vehicle: Vehicle,
         estimator: StateEstimator,
         path_tracker: PathTracker,
-        book: BayBook,
+        candidates: BayCandidates,
         hindrances: Hindrances,
     ) -> None:
         self._vehicle, self._estimator, self._path_tracker, self._hindrances = (
@@ -53,7 +52,7 @@ class Navigator(ABC):
             path_tracker,
             hindrances,
         )
-        self.book = book
+        self.candidates = candidates
         self.bay: int | None = None  # the chosen one
         self.given: GivenBay | None = None  # if there is just one to choose
         self._reviewed = 0.0  # s
@@ -82,17 +81,17 @@ class Navigator(ABC):
 
     def update(self) -> None:
         """Once a cycle, after the state estimator."""
-        self.book.update()
+        self.candidates.update()
         if self.given:
             self.given.update()
 
     def abandon(self) -> None:
         self._take(None)
 
-    def company(self) -> list[Track]:
+    def nearby(self) -> list[Track]:
         """The people and vehicles near enough to be in a manoeuvre's way."""
         eye, tracks = self._estimator.scan.eye, self._estimator.tracker.tracks
-        return [track for track in tracks if math.dist(track.centre[:2], eye[:2]) < _COMPANY]
+        return [track for track in tracks if math.dist(track.centre[:2], eye[:2]) < _NEARBY]
 
     def pull_up(self, early: float = 0.0) -> None:
         """Cut the path `early` m before the rear axle is level with the chosen bay, or where it can stop."""
@@ -100,7 +99,7 @@ class Navigator(ABC):
         if not self._cruising or self.bay is None or len(poses) < 3:
             return self._take(None)
         window = poses[: round(12.0 / SPACING)]
-        level = int(np.argmin(np.hypot(*(window[:, :2] - self.book.doorstep[self.bay]).T)))
+        level = int(np.argmin(np.hypot(*(window[:, :2] - self.candidates.approach[self.bay]).T)))
         level -= round(early / SPACING)
         stopping = self._estimator.frame.speed**2 / self._vehicle.max_braking
         return self._take(forward_path(poses[: max(level, round(stopping / SPACING)) + 3]), cruising=True)
@@ -126,7 +125,7 @@ class Navigator(ABC):
 
     def straighten_out(self) -> None:
         """Plan a manoeuvre afresh, when slow enough to, if all whom it was planned round have moved on."""
-        if not self._planned_round or abs(self._estimator.frame.speed) > _CREEPING or self.company():
+        if not self._planned_round or abs(self._estimator.frame.speed) > _CREEPING or self.nearby():
             return
         moved_on = any(math.dist(track.centre[:2], then[:2]) > 1.0 for track, then in self._planned_round)
         self._planned_round = []
@@ -183,10 +182,10 @@ class Navigator(ABC):
             path = next(filter(None, paths), None)
         if path is None:
             self._failed[query] = now
-        if path is None or (patient and path.gear_changes > _LABORIOUS and self.company()):
+        if path is None or (patient and path.gear_changes > _LABORIOUS and self.nearby()):
             return False
         self._take(path, goals=goals)
-        self._planned_round = [(track, track.centre) for track in self.company()]
+        self._planned_round = [(track, track.centre) for track in self.nearby()]
         return True
 
 

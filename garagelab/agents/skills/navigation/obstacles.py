@@ -14,7 +14,7 @@ from garagelab.world.vehicle import Vehicle
 
 _INSIDE_LINES = 0.1  # m that a parked car is taken to keep from its bay's side lines
 _CORE = 1.0  # m less long and wide than its bay: what a parked car covers for certain
-_BERTH = 0.3  # m by which things standing in a lane are inflated
+_MARGIN = 0.3  # m by which things standing in a lane are inflated
 _ROUTE_MARGIN = 0.15  # m
 
 
@@ -65,8 +65,8 @@ class Obstacles:
         in_solid_bay = np.zeros(len(cells), bool)
         in_solid_bay[covered] = solid[np.maximum(labels[covered], 0)]
         in_lane = labels == OPEN_FLOOR
-        berth = berth_round(cells[in_lane], car)
-        marks = np.vstack([cells[in_lane | ((labels >= 0) & ~in_solid_bay)], berth])
+        margin = margin_round(cells[in_lane], car)
+        marks = np.vstack([cells[in_lane | ((labels >= 0) & ~in_solid_bay)], margin])
         return np.vstack([edges(outlines), np.hstack([marks, marks])])
 
     def _in_plain_view(self, entering: int | None) -> list[int]:
@@ -78,10 +78,10 @@ class Obstacles:
         return [int(bay) for bay in bays if self._estimator.bay_states[bay] == TAKEN]
 
 
-def berth_round(points: Floats, car: shapely.Polygon) -> Floats:
+def margin_round(points: Floats, car: shapely.Polygon) -> Floats:
     """Points round what stands in a lane, but for those that the car has come too close to already."""
-    berth = inflate(points, _BERTH)
-    return np.asarray(berth[~shapely.dwithin(car, shapely.points(berth), 0.1)])
+    margin = inflate(points, _MARGIN)
+    return np.asarray(margin[~shapely.dwithin(car, shapely.points(margin), 0.1)])
 
 
 def vehicle_outlines(estimator: StateEstimator, car: shapely.Polygon) -> list[Floats]:

@@ -8,11 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from garagelab.agents.skills.perception.blind_ring import MountedLidar, without_shifting_outlines
-from garagelab.agents.skills.perception.doubt import has_jumped
 from garagelab.agents.skills.perception.floor_map import BayBoxes
-from garagelab.agents.skills.perception.health import Health
-from garagelab.agents.skills.perception.localisation import Localiser
-from garagelab.agents.skills.perception.mending import bridged, smoothed
+from garagelab.agents.skills.perception.health import Health, bridged, smoothed
+from garagelab.agents.skills.perception.localisation import Localiser, has_jumped
 from garagelab.agents.skills.perception.occupancy import OccupancyGrid
 from garagelab.agents.skills.perception.range_offset import RangeOffset
 from garagelab.agents.skills.perception.scan import Scan, SeenSpace, placed, unpack

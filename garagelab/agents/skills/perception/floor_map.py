@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from garagelab.agents.skills.perception.buckets import Buckets, bucket, span_at
 from garagelab.world.garage.building import Garage
 from garagelab.world.geometry import Floats, Ints, Pose, edges
 from garagelab.world.jit import kernel, subroutine
+
+_CELL = 1.0  # m
 
 # What `label_points` calls a point that is in no bay.
 OPEN_FLOOR, STRUCTURE = -1, -2
@@ -17,6 +18,42 @@ OPEN_FLOOR, STRUCTURE = -1, -2
 _SEARCH_RADIUS = 0.5  # m within which a face can be found
 _ON_STRUCTURE = 0.12  # m: range noise and the pose's error, with room to spare
 _BAY_FRINGE = 0.08  # m beyond its lines that a parked car's points may scatter
+
+
+class Buckets(NamedTuple):
+    west: float
+    south: float
+    columns: int
+    rows: int
+    starts: Ints  # cell k holds items[starts[k]:starts[k + 1]]
+    items: Ints
+
+
+def bucket(boxes: Floats, padding: float) -> Buckets:
+    """Index boxes (n, 4: west, south, east, north) under every cell within `padding` of them."""
+    if not len(boxes):
+        return Buckets(0.0, 0.0, 0, 0, np.zeros(1, np.int64), np.zeros(0, np.int64))
+    origin = boxes[:, :2].min(axis=0) - padding
+    low = ((boxes[:, :2] - padding - origin) // _CELL).astype(np.int64)
+    span = ((boxes[:, 2:] + padding - origin) // _CELL).astype(np.int64) - low + 1
+    columns, rows = (low + span).max(axis=0).tolist()
+    counts = span.prod(axis=1)
+    item = np.repeat(np.arange(len(boxes)), counts)
+    row, column = np.divmod(np.arange(len(item)) - (np.cumsum(counts) - counts)[item], span[item, 0])
+    cell = (low[item, 1] + row) * columns + low[item, 0] + column
+    order = np.argsort(cell, kind="stable")
+    starts = np.searchsorted(cell[order], np.arange(columns * rows + 1))
+    return Buckets(float(origin[0]), float(origin[1]), columns, rows, starts, item[order])
+
+
+@subroutine
+def _span_at(buckets: Buckets, x: float, y: float) -> tuple[int, int]:
+    """The range of `buckets.items` that may be near a point."""
+    column, row = math.floor((x - buckets.west) / _CELL), math.floor((y - buckets.south) / _CELL)
+    if not (0 <= column < buckets.columns and 0 <= row < buckets.rows):
+        return 0, 0
+    cell = row * buckets.columns + column
+    return buckets.starts[cell], buckets.starts[cell + 1]
 
 
 class Faces(NamedTuple):
@@ -68,7 +105,7 @@ def boxes_of(frames: list[tuple[Pose, float, float]]) -> BayBoxes:
 def nearest_face(faces: Faces, x: float, y: float, eye_x: float, eye_y: float) -> tuple[int, float]:
     """The nearest face that is turned towards the eye, and the distance to it; -1 if none is near."""
     best, least = -1, _SEARCH_RADIUS**2
-    first, last = span_at(faces.near, x, y)
+    first, last = _span_at(faces.near, x, y)
     for slot in range(first, last):
         f = faces.near.items[slot]
         ux, uy = faces.along_x[f], faces.along_y[f]
@@ -86,7 +123,7 @@ def nearest_face(faces: Faces, x: float, y: float, eye_x: float, eye_y: float) -
 def bay_at(bays: BayBoxes, x: float, y: float) -> tuple[int, float]:
     """The bay that a point is in or beside, and how deep inside it is; `OPEN_FLOOR` if there is none."""
     best, deepest = OPEN_FLOOR, -_BAY_FRINGE
-    first, last = span_at(bays.near, x, y)
+    first, last = _span_at(bays.near, x, y)
     for slot in range(first, last):
         b = bays.near.items[slot]
         dx, dy = x - bays.x[b], y - bays.y[b]

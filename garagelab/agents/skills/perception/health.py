@@ -1,18 +1,28 @@
-"""Sensor frames made safe to use, and what is wrong with the sensors."""
+"""How good the sensors' readings are, what is wrong with them, and frames made safe to use."""
 
 import math
+from collections import deque
 from dataclasses import replace
 from typing import Literal
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from garagelab.agents.skills.perception.blind_ring import MountedLidar
-from garagelab.agents.skills.perception.quality import Quality
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.jit import kernel
 from garagelab.world.motion import dead_reckon
 from garagelab.world.sensors.frames import PERIOD, Lidar, Mount, SensorFrame
 from garagelab.world.vehicle import Vehicle
+
+MEMORY = 60.0  # s for which missing readings are remembered
+_LATELY = 50  # frames
+_UNREAD = 10  # scans without a reading after which a ray is blind
+_NOISE_EVERY = 60  # scans, while the noise is what the briefing says
+_NOISY = 1.4, 0.007  # times the briefing's noise, and m more, from which it is a fault
+_NOISE_WITHIN = 15.0  # m
+_FEWEST_RAYS = 30  # ranges from which the noise can be told
+_MEDIAN = 0.6745  # standard deviations, of a normal error's size
 
 Fault = Literal["no scans", "unusable", "lost"]
 
@@ -22,6 +32,66 @@ _WIDEST_GAP = math.radians(6)  # of rays in a row with no reading: a person 5 m 
 _MEND = 0.5  # of a bad frame that each good one makes up for, so that a flickering sensor is a fault too
 _MOST_HIDDEN = 0.9  # share of the rays that a slid or tilted mount may leave without a reading
 _FEWEST = 12  # readings that are worth a look
+
+_NARROWEST = 0.5  # m across, of anything that matters
+_SMOOTHED_OVER = math.radians(2.5)  # half of what a person 11 m away covers is left standing
+
+
+class Quality:
+    def __init__(self, lidar: Lidar) -> None:
+        self._lidar = lidar
+        self._lost = deque([0], maxlen=round(MEMORY / PERIOD) + 1)  # readings so far, frame by frame
+        self._unread = np.zeros(lidar.rays, np.int64)
+        self._scans = self._gauge_at = 0
+        self.missing = 0  # ranges of the last new scan
+        self.blind = 0.0  # degrees, the widest sector with no readings of late
+        self.noise = 0.0  # m, standard deviation of a range if that is well above the briefing's
+
+    @property
+    def share(self) -> float:
+        """Of the readings that were due in the last few seconds, those that came."""
+        return 1 - self.missed(min(len(self._lost) - 1, _LATELY) * PERIOD) if self._lost[-1] else 1.0
+
+    def missed(self, seconds: float) -> float:
+        """The share that did not come in so many seconds. None were missed before the start."""
+        if not self._lost[-1]:
+            return 0.0
+        frames, lost = max(round(seconds / PERIOD), 1), self._lost
+        return (lost[-1] - lost[-min(frames + 1, len(lost))]) / (frames * self._lidar.rays)
+
+    def add_none(self) -> None:
+        """A frame has come without a new scan."""
+        self._lost.append(self._lost[-1] + self._lidar.rays)
+
+    def add(self, ranges: Floats, missing: int) -> None:
+        self._lost.append(self._lost[-1] + missing)
+        if missing < len(ranges):
+            self._scans += 1
+            if missing or self.missing:
+                self._unread = np.where(ranges > 0, 0, self._unread + 1)
+                read = np.flatnonzero(self._unread < min(self._scans, _UNREAD))
+                self.blind = float(np.diff(read, append=read[0] + len(ranges)).max() - 1) * 360 / len(ranges)
+            self.missing = missing
+
+    def gauge_noise(self, ranges: Floats) -> None:
+        """From a scan whose offset has been taken off."""
+        if self._scans >= self._gauge_at and (noise := scatter(ranges)) is not None:
+            noise = 0.8 * self.noise + 0.2 * noise if self.noise else noise
+            self.noise = noise if noise > _NOISY[0] * self._lidar.noise + _NOISY[1] else 0.0
+            self._gauge_at = self._scans + (1 if self.noise else _NOISE_EVERY)
+
+
+def scatter(ranges: Floats) -> float | None:
+    """The standard deviation of a range, from how far each lies off the line through its neighbours."""
+    rays = np.flatnonzero((ranges > 0) & (ranges < _NOISE_WITHIN))
+    if len(rays) < _FEWEST_RAYS:
+        return None
+    near, turns = ranges[rays], np.diff(rays) * math.tau / len(ranges)
+    # Along a straight surface, the inverse of the range is a sinusoid in the bearing.
+    both = np.sin(turns[:-1] + turns[1:])
+    before, after = np.sin(turns[1:]) / both, np.sin(turns[:-1]) / both
+    errors = (near[1:-1] - 1 / (before / near[:-2] + after / near[2:])) / np.sqrt(1 + before**2 + after**2)
+    return float(np.median(np.abs(errors))) / _MEDIAN
 
 
 class Health:
@@ -64,8 +134,8 @@ class Health:
 
     def screen(self, frame: SensorFrame) -> tuple[SensorFrame, bool]:
         """The frame with estimates in place of unusable readings, and whether its scan is new and usable."""
-        mended, spoilt = self._mended(frame)
-        fresh = self._is_fresh(mended)
+        repaired, spoilt = self._repaired(frame)
+        fresh = self._is_fresh(repaired)
         missing, longest = _gaps(frame.ranges) if fresh else (0, 0)
         trouble = self._scan_trouble(frame, missing, longest) if fresh else None
         if fresh and len(frame.ranges) == self._lidar.rays and self.planar:
@@ -75,16 +145,16 @@ class Health:
         usable = fresh and not trouble
         if self.bridges:
             usable = usable and len(frame.ranges) - missing >= _FEWEST
-            self._heard = mended.t if usable else self._heard
-            fresh = mended.t - self._heard <= self._patience
+            self._heard = repaired.t if usable else self._heard
+            fresh = repaired.t - self._heard <= self._patience
         if spoilt:
             trouble = f"no valid reading of the {' or '.join(spoilt)}"
         self.note("no scans", None if fresh else "The LiDAR's scans have stopped.")
         self.note("unusable", trouble and f"The readings are unusable: {trouble}.")
-        self._last = mended
-        return mended, usable
+        self._last = repaired
+        return repaired, usable
 
-    def _mended(self, frame: SensorFrame) -> tuple[SensorFrame, list[str]]:
+    def _repaired(self, frame: SensorFrame) -> tuple[SensorFrame, list[str]]:
         vehicle, last = self._vehicle, self._last
         fastest = 2 * max(vehicle.max_speed, vehicle.max_reverse_speed)
         t = frame.t if last.t < frame.t < math.inf else last.t + PERIOD
@@ -105,8 +175,8 @@ class Health:
             speed = 0.0 if self.has("unusable") else last.speed  # by then the car has been told to stop
         odometry = dead_reckon(last.odometry, speed * (t - last.t), steer, vehicle.wheelbase)
         odometry = frame.odometry if valid["odometry"] else odometry
-        mended = replace(frame, t=t, odometry=odometry, speed=speed, steer=steer)
-        return mended, [name for name, holds in valid.items() if not holds]
+        repaired = replace(frame, t=t, odometry=odometry, speed=speed, steer=steer)
+        return repaired, [name for name, holds in valid.items() if not holds]
 
     def _is_fresh(self, frame: SensorFrame) -> bool:
         stamp = frame.t if frame.scan_t is None else frame.scan_t
@@ -144,3 +214,23 @@ def _gaps(ranges: Floats) -> tuple[int, int]:
             run = 0 if reading > 0 else run + 1
             missing, longest = missing + (run > 0), max(longest, run)
     return missing, min(longest, len(ranges))
+
+
+def bridged(ranges: Floats) -> Floats:
+    """A `View`'s ranges, each gap closed as far out as nobody and no corner fits between its two sides."""
+    rays, read = len(ranges), np.flatnonzero(ranges)
+    following = np.searchsorted(read, np.arange(rays))
+    before, after = read[following - 1], read[following % len(read)]
+    gap = ((after - before - 1) % rays + 1) * math.tau / rays
+    clear = np.minimum(np.minimum(ranges[before], ranges[after]), _NARROWEST / gap)
+    # A square corner reaches in between two rays by half as far as they are apart.
+    return np.where(ranges > 0, ranges, clear * np.maximum(1 - gap / 2, 0.0))
+
+
+def smoothed(readings: Floats) -> Floats:
+    """The median of neighbouring readings, which halves the noise and keeps the edges."""
+    read = readings > 0
+    either_side = int(np.count_nonzero(read) * _SMOOTHED_OVER / math.tau / 2)
+    result = readings.copy()
+    result[read] = median_filter(readings[read], 2 * either_side + 1, mode="wrap")
+    return result

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from garagelab.agents.skills.perception.doubt import contradicts
 from garagelab.agents.skills.perception.estimator import SURVEY_EVERY, StateEstimator
-from garagelab.agents.skills.perception.floor_map import boxes_of, faces_of, label_points
+from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR, boxes_of, faces_of, label_points
 from garagelab.agents.skills.perception.free_bays import TAKEN, UNSEEN, survey
-from garagelab.agents.skills.perception.localisation import Localiser
+from garagelab.agents.skills.perception.localisation import Localiser, contradicts
 from garagelab.agents.skills.perception.occupancy import TURNS, OccupancyGrid
-from garagelab.agents.skills.perception.scan import Scan
-from garagelab.agents.skills.perception.scan_odometry import ScanOdometry
+from garagelab.agents.skills.perception.scan import Scan, SeenSpace
+from garagelab.agents.skills.perception.wall_map import WallMap
 from garagelab.world.garage.building import Garage
 from garagelab.world.geometry import Floats, Ints, Pose
 from garagelab.world.sensors.frames import PERIOD, Briefing
@@ -19,6 +18,33 @@ _SETTLING = 10  # scans at the start that all use it
 _SCARCE = 0.5  # share of the readings below which no ray waits for its turn, or bays would be passed unseen
 _ADRIFT = 0.04  # m of spread in the position at which the map is not enough
 _GATHERED, _GATHERING = 0.5, 10  # share of the rays that the first fix waits for, and scans at the most
+
+
+class _ScanOdometry:
+    """It keeps a frame of its own, and says only how the car has moved.
+
+    The outline is drawn from a pose that may be a little askew. Were it taken for part of the map, its many
+    points would outvote a glimpse of a wall, and the error would grow with every metre.
+    """
+
+    def __init__(self, pose: Pose) -> None:
+        self._localiser, self._outline = Localiser(pose), WallMap()
+
+    def move(self, motion: Pose) -> None:
+        self._localiser.move(motion)
+
+    def correction(self, points: Floats) -> Pose:
+        """The move that the wheels have missed since the last call. `points` are in the LiDAR's frame."""
+        before = self._localiser.pose
+        self._localiser.correct(points, self._outline.near)
+        return before.relative(self._localiser.pose)
+
+    def add(self, scan: Scan) -> None:
+        eye = self._localiser.pose
+        points = eye.to_world(scan.eye.to_local(scan.points))
+        self._outline.add(
+            Scan(scan.t, eye, SeenSpace(*eye, scan.view.ranges), points, np.maximum(scan.labels, OPEN_FLOOR))
+        )
 
 
 class MappedEstimator(StateEstimator):
@@ -33,7 +59,7 @@ class MappedEstimator(StateEstimator):
         self.grid = OccupancyGrid(garage.bounds())
         eye = start_guess.ahead(briefing.vehicle.centre_offset)
         super().__init__(briefing, Localiser(eye))
-        self._parked_cars: ScanOdometry | None = None
+        self._parked_cars: _ScanOdometry | None = None
         self._since = 0.0
         self._gathered: list[Floats] = []
 
@@ -84,7 +110,7 @@ class MappedEstimator(StateEstimator):
         self._localiser.correct(local, self._faces, self.bays)
         if not self._parked_cars and self._localiser.spread > _ADRIFT:
             # Between two bare walls, only the parked cars say how far the car has come.
-            self._parked_cars = ScanOdometry(self._localiser.pose)
+            self._parked_cars = _ScanOdometry(self._localiser.pose)
 
     def _learn(self, scan: Scan) -> None:
         if self._since:

@@ -1,10 +1,28 @@
-"""What the car believes its LiDAR's range offset to be."""
+"""Estimating by how much every range of the LiDAR is too long."""
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
-from garagelab.agents.skills.perception.floor_map import BayBoxes, Faces
-from garagelab.agents.skills.perception.offset_fit import Fit, fit_to_map, fit_to_scan, search_map, strays
-from garagelab.world.geometry import Floats, Pose
+import numpy as np
+from scipy.spatial import KDTree
+
+from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR, BayBoxes, Faces, label_points
+from garagelab.agents.skills.perception.localisation import Localiser, pair
+from garagelab.agents.skills.perception.scan import placed
+from garagelab.world.geometry import Bools, Floats, Pose
+
+_MAP_GATES = (0.25, 0.15, 0.08)  # m from its surface within which a point counts, in each round
+_SCAN_GATES = (0.4, 0.25, 0.15, 0.1, 0.08)
+_POINT = 0.04  # m, standard deviation of a point from its surface; generous, as neighbours err together
+_PRIOR = np.diag(np.array([0.3, 0.3, 0.05, 1.0]) ** -2)  # of x, y, heading and the offset
+_ODOMETRY = np.diag(np.array([0.05, 0.05, 0.01, 1.0]) ** -2)
+_MOST_POINTS = 360
+_TRIED = np.arange(-1.05, 1.1, 0.15)  # m, the offsets from which a search sets out
+_BETTER_BY = 5  # points by which an offset far from none has to fit better
+_WITHIN = 15.0  # m, of the points by which two scans are compared
+_NEIGHBOURS = 7  # points that give a surface's direction
+_FLAT = 0.03  # m, the most that they may scatter about it, and a third of the least that they must along it
 
 _TOLERATED = 0.02  # m of offset that are left alone: the margins cover them
 _SIGNIFICANT = 3.0  # standard deviations
@@ -15,6 +33,121 @@ _STRAYS = 4, 0.3  # points that the map may leave unexplained, and more for each
 _EVERY, _EVERY_IN_DOUBT = 25.0, 1.0  # s between fits to the map
 _BASELINE = 2.0  # m between two scans that are compared
 _COMPARISONS = 6
+
+
+# An offset pushes each point out along its own ray. No shift or turn of the car does that, so the two can be
+# told apart wherever surfaces are seen from several directions.
+
+
+class _Fit(NamedTuple):
+    offset: float  # m
+    spread: float  # m, its standard deviation
+    pose: Pose
+    matched: int  # points
+
+
+class _Surfaces(NamedTuple):
+    """What the points that have a surface near them are matched to."""
+
+    found: Bools
+    anchors: Floats
+    normals: Floats
+    recedes: Floats | float = 0.0  # m along the normal that a surface moves back for each metre of offset
+
+
+def _fit_to_map(faces: Faces, bays: BayBoxes, points: Floats, pose: Pose, offset: float = 0.0) -> _Fit:
+    """`points` are as measured, in the LiDAR's frame. The fit sets out from `pose` and `offset`."""
+
+    def surfaces(local: Floats, at: Floats, _: float) -> _Surfaces:
+        face = pair(faces, bays, local, at)
+        near = face[face >= 0]
+        normals = np.column_stack([faces.along_y[near], -faces.along_x[near]])
+        return _Surfaces(face >= 0, np.column_stack([faces.x[near], faces.y[near]]), normals)
+
+    return _fit(_thinned(points), pose, offset, surfaces, _MAP_GATES, _PRIOR)
+
+
+def _search_map(faces: Faces, bays: BayBoxes, points: Floats, guess: Pose, near_none: _Fit) -> _Fit:
+    """For an offset so large that points miss their faces altogether."""
+    points = _thinned(points)
+
+    def merit(fit: _Fit) -> int:
+        return fit.matched - _strays(faces, bays, points, fit)
+
+    fits = []
+    for offset in _TRIED.tolist():
+        localiser = Localiser(guess)
+        localiser.search(_shortened(points, offset), faces, bays)
+        fits.append(_fit_to_map(faces, bays, points, localiser.pose, offset))
+    best = max(fits, key=merit)
+    return best if merit(best) > merit(near_none) + _BETTER_BY else near_none
+
+
+def _strays(faces: Faces, bays: BayBoxes, points: Floats, fit: _Fit) -> int:
+    """How many of the points that a fit has weighed it leaves on no face and in no bay."""
+    world = placed(_shortened(_thinned(points), fit.offset), *fit.pose)
+    return int(np.count_nonzero(label_points(faces, bays, world, fit.pose.x, fit.pose.y) == OPEN_FLOOR))
+
+
+def _fit_to_scan(earlier: Floats, points: Floats, motion: Pose, offset: float) -> _Fit:
+    """With no map: the same surfaces, seen from two places that are `motion` apart by odometry."""
+    earlier, points = (_thinned(each[np.hypot(*each.T) < _WITHIN]) for each in (earlier, points))
+    if min(len(earlier), len(points)) < 4 * _NEIGHBOURS:
+        return _Fit(offset, math.inf, motion, 0)
+    rays = earlier / np.hypot(*earlier.T)[:, None]
+    beside = (np.arange(len(earlier))[:, None] + np.arange(_NEIGHBOURS) - _NEIGHBOURS // 2) % len(earlier)
+
+    def surfaces(local: Floats, at: Floats, tried: float) -> _Surfaces:
+        middles, normals, flat = _flats((earlier - tried * rays)[beside])
+        distance, nearest = KDTree(middles).query(placed(local, *at))
+        found = flat[nearest] & (distance < _SCAN_GATES[0])
+        near = np.asarray(nearest)[found]
+        return _Surfaces(found, middles[near], normals[near], (normals[near] * rays[near]).sum(axis=1))
+
+    return _fit(points, motion, offset, surfaces, _SCAN_GATES, _ODOMETRY)
+
+
+def _shortened(points: Floats, offset: float) -> Floats:
+    return np.asarray(points * (1 - offset / np.hypot(*points.T))[:, None])
+
+
+def _thinned(points: Floats) -> Floats:
+    return np.ascontiguousarray(points[:: 1 + (len(points) - 1) // _MOST_POINTS or 1])
+
+
+def _flats(groups: Floats) -> tuple[Floats, Floats, Bools]:
+    """The middle and the normal of each group of points (n, k, 2), and whether it is a line at all."""
+    middles = groups.mean(axis=1)
+    x, y = np.moveaxis(groups - middles[:, None], 2, 0)
+    xx, xy, yy = (x * x).mean(axis=1), (x * y).mean(axis=1), (y * y).mean(axis=1)
+    angle, mean, swing = np.arctan2(2 * xy, xx - yy) / 2, (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
+    flat = (mean - swing < _FLAT**2) & (mean + swing > (3 * _FLAT) ** 2) & (mean + swing < _NEIGHBOURS * 0.1)
+    return middles, np.column_stack([-np.sin(angle), np.cos(angle)]), flat
+
+
+def _fit(
+    points: Floats,
+    pose: Pose,
+    offset: float,
+    surfaces: Callable[[Floats, Floats, float], _Surfaces],
+    gates: tuple[float, ...],
+    prior: Floats,
+) -> _Fit:
+    """Gauss-Newton on the pose and the offset together, with Tukey's weights."""
+    rays, start = points / np.hypot(*points.T)[:, None], np.array([*pose, offset])
+    state = start.copy()
+    for gate in gates:
+        local = points - state[3] * rays
+        found, anchors, normals, recedes = surfaces(local, state[:3].copy(), state[3])
+        arms, along = (placed(each[found], 0.0, 0.0, state[2]) for each in (local, rays))
+        residuals = ((state[:2] + arms - anchors) * normals).sum(axis=1)
+        turning = normals[:, 1] * arms[:, 0] - normals[:, 0] * arms[:, 1]
+        slopes = np.column_stack([normals, turning, recedes - (normals * along).sum(axis=1)])
+        weights = (np.maximum(1 - (residuals / gate) ** 2, 0.0) / _POINT) ** 2
+        covariance = np.linalg.inv((slopes.T * weights) @ slopes + prior)
+        state -= covariance @ (slopes.T @ (weights * residuals) + prior @ (state - start))
+    x, y, heading, offset = state.tolist()
+    return _Fit(offset, math.sqrt(covariance[3, 3]), Pose(x, y, heading), int(np.count_nonzero(weights)))
 
 
 class RangeOffset:
@@ -36,10 +169,10 @@ class RangeOffset:
         """From the first scan. `found` is the pose that fits it best with no offset."""
         if not len(points):
             return
-        fit = fit_to_map(faces, bays, points, found)
-        misfit = strays(faces, bays, points, fit) > _STRAYS[0] + _STRAYS[1] * fit.matched
+        fit = _fit_to_map(faces, bays, points, found)
+        misfit = _strays(faces, bays, points, fit) > _STRAYS[0] + _STRAYS[1] * fit.matched
         suspect = misfit or abs(fit.offset) > _TOLERATED + fit.spread
-        self._take(search_map(faces, bays, points, guess, fit) if suspect else fit)
+        self._take(_search_map(faces, bays, points, guess, fit) if suspect else fit)
 
     def is_due(self, t: float) -> bool:
         """Whether it is time to `refine`."""
@@ -49,7 +182,7 @@ class RangeOffset:
     def refine(self, faces: Faces, bays: BayBoxes, points: Floats, eye: Pose, t: float) -> None:
         self._fitted = t
         if len(points):
-            self._take(fit_to_map(faces, bays, points, eye, self.metres))
+            self._take(_fit_to_map(faces, bays, points, eye, self.metres))
 
     def wants(self, odometry: Pose) -> bool:
         """Whether to `compare` a scan from here, as the map has not settled the matter."""
@@ -61,11 +194,11 @@ class RangeOffset:
         if self._earlier:
             self._comparisons += 1
             self._take(
-                fit_to_scan(self._earlier[1], points, self._earlier[0].relative(odometry), self.metres)
+                _fit_to_scan(self._earlier[1], points, self._earlier[0].relative(odometry), self.metres)
             )
         self._earlier = odometry, points
 
-    def _take(self, fit: Fit) -> None:
+    def _take(self, fit: _Fit) -> None:
         if fit.spread > _VAGUE:
             return
         if fit.spread < self._spread and abs(fit.offset - self._mean) > _SIGNIFICANT * self._spread:

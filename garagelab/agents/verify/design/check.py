@@ -5,12 +5,9 @@ from typing import Any
 from garagelab.agents.bdi.formula import formula
 from garagelab.agents.bdi.phrasebook import Phrasebook
 from garagelab.agents.bdi.program import Claim, Program
-from garagelab.agents.verify.design.bits import Flaw
-from garagelab.agents.verify.design.ctl import Checker, Lasso, run_to
+from garagelab.agents.verify.design.ctl import Checker, Lasso, TraceStep, run_to
 from garagelab.agents.verify.design.model import AgentModel
-from garagelab.agents.verify.design.order import MOTION
-from garagelab.agents.verify.design.outline import StateLayout
-from garagelab.agents.verify.design.system import TraceStep
+from garagelab.agents.verify.design.outline import MOTION, Flaw, StateLayout
 from garagelab.agents.verify.design.verdict import Counterexample, Cycle, Happening, Property, Verdict
 from garagelab.world.errors import InputError
 
@@ -38,8 +35,8 @@ def check_program(program: Program, actions: Phrasebook[Any]) -> Verdict:
             counterexample=_shortest(model, flaws, failures or {}),
         )
     except MemoryError:
-        mend = "Let fewer plans run side by side, or let fewer rules share the same beliefs"
-        raise InputError(program.source, "this program is too large to check", mend) from None
+        fix = "Let fewer plans run side by side, or let fewer rules share the same beliefs"
+        raise InputError(program.source, "this program is too large to check", fix) from None
 
 
 def find_flaws(model: AgentModel) -> dict[Flaw, Lasso]:

@@ -9,8 +9,15 @@ from itertools import accumulate
 import numpy as np
 
 from garagelab.agents.verify.runtime.behaviour import MODES, Behaviour, futures
-from garagelab.agents.verify.runtime.boxes import Boxes, CheckedVehicle
-from garagelab.agents.verify.runtime.encounters import HURRY_SHARE, Crowd, EncounterRisks, Plans, check_all
+from garagelab.agents.verify.runtime.encounters import (
+    HURRY_SHARE,
+    Boxes,
+    CheckedVehicle,
+    Crowd,
+    EncounterRisks,
+    Plans,
+    check_all,
+)
 from garagelab.agents.verify.runtime.situation import KINDS, Candidate, Kind, Mover, RiskSettings
 from garagelab.world.garage.scenario import TOP_SPEED
 from garagelab.world.vehicle import Vehicle

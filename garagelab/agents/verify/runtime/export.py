@@ -10,9 +10,8 @@ import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from garagelab.agents.verify.runtime import behaviour
-from garagelab.agents.verify.runtime.boxes import Boxes
 from garagelab.agents.verify.runtime.checker import RiskChecker, Risks, crowd_of
-from garagelab.agents.verify.runtime.encounters import TIE
+from garagelab.agents.verify.runtime.encounters import TIE, Boxes
 from garagelab.agents.verify.runtime.situation import TICK, Candidate, Mover
 from garagelab.world.geometry import Floats
 

@@ -8,8 +8,7 @@ import shapely
 
 from garagelab.agents.skills.band import bend
 from garagelab.agents.skills.control import stanley
-from garagelab.agents.skills.control.courses import course_along
-from garagelab.agents.skills.control.speed_controller import SpeedController
+from garagelab.agents.skills.control.path_tracker import SpeedController, course_along
 from garagelab.world.geometry import Pose, rectangle
 
 TOP = 2.24
@@ -79,16 +78,16 @@ def follow(vehicle, reference, static, movers, metres=36.0, noise=0.0, remember=
         drivetrain.demand(TOP, 0.0, TOP, TOP)
     sent = [(TOP, 0.0)] * 2
     for step in range(400):
-        foreseen = drivetrain.foresee(pose, speed, steer)
+        predicted = drivetrain.predict(pose, speed, steer)
         if step % 3 == 0:
             seen = later(movers, step / 10 + vehicle.delay)
             seen[:, :2] += rng.normal(0, noise, (len(seen), 2))
-            band = bend(reference, *foreseen, static, seen, vehicle, TOP, band if remember else None)
+            band = bend(reference, *predicted, static, seen, vehicle, TOP, band if remember else None)
             trip.bands.append(band)
         wanted = 0.0
         if band:
             course = course_along(band.poses, band.curvature[:-1], 1.0, vehicle)
-            then = foreseen[0].compose(
+            then = predicted[0].compose(
                 Pose(speed / 10, 0.0, speed / 10 * math.tan(steer) / vehicle.wheelbase)
             )
             index, _ = stanley.progress(course, 0, then.x, then.y)

@@ -5,8 +5,8 @@ import pytest
 import shapely
 
 from garagelab.agents.skills.band import bend
-from garagelab.agents.skills.band.check import BandFootprint, Movers, mover_gap, static_gap
 from garagelab.agents.skills.band.optimiser import relax, scratch_for
+from garagelab.agents.skills.band.planner import BandFootprint, Movers, mover_gap, static_gap
 from garagelab.agents.skills.band.problem import car_of, discs_of, points_of, stretch_ahead
 from garagelab.world.geometry import Pose
 from tests.agents.skills.band.aisles import (

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from garagelab.agents.skills.caution import hiding_kernels as kernels
 from garagelab.agents.skills.caution.hiding import Hiding
-from garagelab.agents.skills.caution.surfaces import solid_points
+from garagelab.agents.skills.caution.hiding_kernels import solid_points
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
 from garagelab.agents.skills.perception.scan import Scan, SeenSpace
 from garagelab.world.geometry import Pose, edges

@@ -6,9 +6,13 @@ import pytest
 import shapely
 
 from garagelab.agents.skills.control import stanley
-from garagelab.agents.skills.control.clearance import room_along
-from garagelab.agents.skills.control.courses import course_along, courses_of, speed_profile
-from garagelab.agents.skills.control.path_tracker import PathTracker
+from garagelab.agents.skills.control.path_tracker import (
+    PathTracker,
+    course_along,
+    courses_of,
+    room_along,
+    speed_profile,
+)
 from garagelab.agents.skills.manoeuvre import Path
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR, STRUCTURE
 from garagelab.platform.backends import open_backend
@@ -63,8 +67,10 @@ def test_the_room_along_a_path_is_that_to_the_second_point_in_the_way(saloon, se
         gaps = np.maximum.reduce([along - sizes[1], -sizes[0] - along, np.abs(across) - sizes[2]])
         rooms = [math.inf] * 2
         for gap, label in zip(gaps, labels, strict=True):
-            berth, stand_back = (0.2, 1.5) if label == OPEN_FLOOR else (0.02, 0.15)
-            rooms += [0.1 * (k - 1) - stand_back for k in np.flatnonzero(gap < min(berth, gap[0] - 0.03))[:1]]
+            margin, stand_back = (0.2, 1.5) if label == OPEN_FLOOR else (0.02, 0.15)
+            rooms += [
+                0.1 * (k - 1) - stand_back for k in np.flatnonzero(gap < min(margin, gap[0] - 0.03))[:1]
+            ]
         assert room_along(poses, points, labels, *sizes) == pytest.approx(sorted(rooms)[1])
         blocked += math.isfinite(sorted(rooms)[1])
     assert 0 < blocked < 40

@@ -3,10 +3,18 @@ import pytest
 import shapely
 from scipy.sparse.csgraph import dijkstra
 
-from garagelab.agents.skills.manoeuvre.floor import build_floor, cell_of, distances_to, ruled_out
-from garagelab.agents.skills.manoeuvre.heap import ENTRY, pop, push
 from garagelab.agents.skills.manoeuvre.legs import advance
-from garagelab.agents.skills.manoeuvre.space import build_space, clearance, gather, leg_is_free
+from garagelab.agents.skills.manoeuvre.search import ENTRY, pop, push
+from garagelab.agents.skills.manoeuvre.space import (
+    build_floor,
+    build_space,
+    cell_of,
+    clearance,
+    distances_to,
+    gather,
+    leg_is_free,
+    ruled_out,
+)
 from garagelab.agents.skills.manoeuvre.sweep import Footprint, free_travel, swing
 from garagelab.world.geometry import Pose
 from tests.agents.skills.manoeuvre.checks import gaps, shapes

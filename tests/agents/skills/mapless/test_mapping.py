@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 import shapely
 
-from garagelab.agents.skills.mapless.chart import Chart
+from garagelab.agents.skills.mapless.chart import PITCH, STEP, Chart, DiscFootprint, best_way
 from garagelab.agents.skills.mapless.estimator import MaplessEstimator
-from garagelab.agents.skills.mapless.lattice import PITCH, STEP, DiscFootprint, best_way
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR, STRUCTURE
 from garagelab.agents.skills.perception.occupancy import OccupancyGrid
 from garagelab.platform.embedded.backend import EmbeddedBackend

@@ -3,7 +3,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from garagelab.agents.skills.navigation import tour
+from garagelab.agents.skills.navigation import lane_navigator
 from garagelab.garage_gen.build import build_garage
 from garagelab.garage_gen.plans.plan import load_plan
 from garagelab.world.garage.building import Lane, LaneGraph
@@ -52,7 +52,7 @@ def test_the_search_passes_every_lane_in_less_than_twice_their_length(plan):
     network = Network(build_garage(load_plan(plan)).lanes)
     avoided, driven = np.zeros(len(network.length), bool), [0]
     while (unseen := ~network.both_ways(driven)).any() and len(driven) < 1000:
-        leg = tour.extend(network, driven[-1:], unseen, avoided)
+        leg = lane_navigator.extend(network, driven[-1:], unseen, avoided)
         assert not any(network.opposite[a] == b for a, b in pairwise(leg.arcs))
         driven += leg.arcs[1:] or [int(network.opposite[driven[-1]])]
     assert np.array_equal(network.end[driven[:-1]], network.start[driven[1:]])

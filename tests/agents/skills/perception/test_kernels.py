@@ -9,7 +9,7 @@ import shapely
 from garagelab.agents.skills.perception import floor_map
 from garagelab.agents.skills.perception.occupancy import CELL, inflate
 from garagelab.agents.skills.perception.scan import SeenSpace, sees_through, unpack
-from garagelab.agents.skills.perception.zones import enters_box
+from garagelab.agents.skills.percepts import enters_box
 from garagelab.world.geometry import Pose, rectangle
 from tests.aisle import aisle
 

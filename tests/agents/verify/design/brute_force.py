@@ -6,7 +6,7 @@ from itertools import product
 from garagelab.agents.bdi.formula import Formula, atoms
 from garagelab.agents.bdi.program import Declaration, Sentence
 from garagelab.agents.bdi.reasoner import Intention, Reasoner, ReasoningError
-from garagelab.agents.verify.design.bits import Flaw
+from garagelab.agents.verify.design.outline import Flaw
 
 
 def true_of(claim, beliefs):

@@ -9,11 +9,9 @@ import pytest
 from garagelab.agents.bdi.formula import existential, formula
 from garagelab.agents.bdi.parser import read_program
 from garagelab.agents.skills.vocabulary import ACTIONS
-from garagelab.agents.verify.design.bits import Flaw
 from garagelab.agents.verify.design.check import find_failures, find_flaws
 from garagelab.agents.verify.design.model import AgentModel
-from garagelab.agents.verify.design.order import MOTION
-from garagelab.agents.verify.design.outline import StateLayout
+from garagelab.agents.verify.design.outline import MOTION, Flaw, StateLayout
 from garagelab.world.files.reading import shipped
 from tests.agents.verify.design.brute_force import Explored, Graph, Observed, true_of
 from tests.agents.verify.design.examples import BOOK, large_program, random_program

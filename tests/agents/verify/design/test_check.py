@@ -1,7 +1,7 @@
 import pytest
 
 from garagelab.agents.bdi.reasoner import Reasoner, ReasoningError
-from garagelab.agents.verify.design import system
+from garagelab.agents.verify.design import ctl
 from garagelab.agents.verify.design.check import check_program
 from garagelab.world.errors import InputError
 from tests.agents.bdi.programs import program
@@ -157,7 +157,7 @@ def test_rules_that_count_for_ever_are_refused():
 
 
 def test_a_program_that_outgrows_the_memory_is_refused(monkeypatch):
-    monkeypatch.setattr(system, "_MOST_NODES", 2000)
+    monkeypatch.setattr(ctl, "_MOST_NODES", 2000)
     with pytest.raises(InputError, match="too large to check"):
         check_program(large_program(), BOOK)
 

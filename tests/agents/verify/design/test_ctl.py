@@ -6,8 +6,7 @@ from itertools import pairwise
 import pytest
 
 from garagelab.agents.bdi.formula import Formula, existential, formula
-from garagelab.agents.verify.design.ctl import Checker
-from garagelab.agents.verify.design.system import BitSpace, TransitionSystem
+from garagelab.agents.verify.design.ctl import BitSpace, Checker, TransitionSystem
 from tests.agents.verify.design.brute_force import Graph
 
 BITS = range(4)

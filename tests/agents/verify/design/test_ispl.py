@@ -7,9 +7,9 @@ import pytest
 
 from garagelab.agents.bdi.parser import read_program
 from garagelab.agents.skills.vocabulary import ACTIONS
-from garagelab.agents.verify.design.bits import Flaw
 from garagelab.agents.verify.design.check import check_program
 from garagelab.agents.verify.design.ispl import to_ispl
+from garagelab.agents.verify.design.outline import Flaw
 from garagelab.world.files.reading import shipped
 from tests.agents.bdi.programs import program
 from tests.agents.verify.design.examples import BOOK, figure_6_2, random_program

@@ -5,9 +5,8 @@ from graphlib import CycleError
 import numpy as np
 import pytest
 
-from garagelab.agents.verify.runtime.behaviour import mover_module
+from garagelab.agents.verify.runtime.behaviour import Module, mover_module, unfold
 from garagelab.agents.verify.runtime.solver import max_reach
-from garagelab.agents.verify.runtime.timed import Module, unfold
 from tests.agents.verify.runtime.situations import BEHAVIOURS
 
 # The two modules that the thesis prints in 3.3.2: for each location, (probability, (location, x, y)).

@@ -16,31 +16,31 @@ _NEXT_DOOR = 1.5  # bay widths between the middles of neighbours, at the most: b
 _UNDER_WAY = 0.05  # m/s
 
 
-class BayBook:
+class BayCandidates:
     """A given bay is the only one in the running. It counts as free whatever leans over its lines."""
 
     def __init__(self, estimator: StateEstimator) -> None:
         self._estimator = estimator
-        self.doorstep: Floats = np.empty((0, 2))  # the point in the middle of the lane in front of each bay
-        self.unexplored = False  # whether there may be bays that are not in the book yet
+        self.approach: Floats = np.empty((0, 2))  # the point in the middle of the lane in front of each bay
+        self.unexplored = False  # whether there may be bays that are not in the candidates yet
         self._close, self._distance = np.empty(0), np.empty(0)
         self._beside = np.empty(0, bool)
         self._looks, self._tries = np.empty(0, int), np.empty(0, int)
         self._alone_until, self._taken_since = np.empty(0), np.empty(0)
 
-    def place(self, doorstep: Floats, close: Floats) -> None:
-        """Say where every bay's doorstep is, and within how many metres of it the car is beside the bay."""
-        if new := len(doorstep) - len(self.doorstep):
+    def place(self, approach: Floats, close: Floats) -> None:
+        """Give each bay's approach point, and within how many metres of it the car is beside the bay."""
+        if new := len(approach) - len(self.approach):
             self._beside, self._looks, self._tries, self._alone_until, self._taken_since = (
                 np.pad(column, (0, new))
                 for column in (self._beside, self._looks, self._tries, self._alone_until, self._taken_since)
             )
-            self._distance = np.full(len(doorstep), np.inf)
-        self.doorstep, self._close = doorstep, close
+            self._distance = np.full(len(approach), np.inf)
+        self.approach, self._close = approach, close
 
     def update(self) -> None:
         eye, now = self._estimator.scan.eye, self._estimator.scan.t
-        self._distance = np.hypot(self.doorstep[:, 0] - eye.x, self.doorstep[:, 1] - eye.y)
+        self._distance = np.hypot(self.approach[:, 0] - eye.x, self.approach[:, 1] - eye.y)
         beside = self._distance < self._close + self._beside  # a metre's hysteresis
         self._looks += beside & ~self._beside
         self._beside = beside
@@ -58,7 +58,7 @@ class BayBook:
         if elsewhere or (self._hopeful() | (self._unseen() & ~self._beside)).any():
             return True
         # A look is not over until the car has drawn level with the bay.
-        ahead = self._estimator.scan.eye.to_local(self.doorstep[self._unseen()])[:, 0] > 0
+        ahead = self._estimator.scan.eye.to_local(self.approach[self._unseen()])[:, 0] > 0
         return bool(self._estimator.frame.speed >= _UNDER_WAY and ahead.any())
 
     def nearest_usable(self, within: float = np.inf) -> int | None:
@@ -97,7 +97,7 @@ class BayBook:
         centre, _, width = estimator.bay_frames[bay]
         for other in np.flatnonzero(self._unseen() & (self._distance < self._distance[bay])):
             next_door = math.dist(estimator.bay_frames[other][0][:2], centre[:2]) < _NEXT_DOOR * width
-            if next_door and estimator.scan.eye.to_local(self.doorstep[other])[0] > 0:
+            if next_door and estimator.scan.eye.to_local(self.approach[other])[0] > 0:
                 return True
         return False
 
