@@ -15,6 +15,7 @@ _BODIES: tuple[tuple[Body, tuple[float, float, float], float], ...] = (  # size 
     ("van", (4.85, 1.95, 2.0), 0.15),
 )
 SIZES = {body: size for body, size, _ in _BODIES}  # from small to large
+BODIES = tuple(SIZES)
 _COLOURS = {  # share of cars
     "#e9eaec": 0.24,  # white
     "#17181b": 0.19,  # black

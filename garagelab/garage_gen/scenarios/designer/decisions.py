@@ -5,15 +5,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from garagelab.garage_gen.scenarios.parked import SIZES
 from garagelab.world.geometry import Floats
 
 MOST_OPTIONS = 16
 
 STEPS_OUT, PULLS_OUT, ROUNDS_A_CORNER = MANOEUVRES = ("steps out", "pulls out", "rounds a corner")
-BODIES = tuple(SIZES)  # from small to large
-# s by which an actor is in the car's way before the car's nose is due there.
-LEADS = tuple(round(-0.6 + 0.15 * step, 2) for step in range(MOST_OPTIONS))
 
 
 class Option(NamedTuple):

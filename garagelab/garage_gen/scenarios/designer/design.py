@@ -1,7 +1,6 @@
 """The order of the decisions that make a scenario. Whatever is chosen, the result is fair."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
@@ -10,10 +9,7 @@ import numpy as np
 from garagelab.garage_gen.build import build_garage
 from garagelab.garage_gen.plans.map_plan import AnyPlan, MapPlan
 from garagelab.garage_gen.scenarios.designer.decisions import (
-    BODIES,
     MOST_OPTIONS,
-    PULLS_OUT,
-    ROUNDS_A_CORNER,
     STEPS_OUT,
     Option,
     Steps,
@@ -22,12 +18,11 @@ from garagelab.garage_gen.scenarios.designer.decisions import (
     scaled,
     some,
 )
-from garagelab.garage_gen.scenarios.designer.draft import Draft
-from garagelab.garage_gen.scenarios.designer.layout import LEAST_RUN_UP, PAST_THE_HAZARD, Layout, Spot
-from garagelab.garage_gen.scenarios.designer.people import steps_out
+from garagelab.garage_gen.scenarios.designer.draft import HAZARDS, Draft
+from garagelab.garage_gen.scenarios.designer.layout import LEAST_RUN_UP, PAST_THE_HAZARD, Layout
 from garagelab.garage_gen.scenarios.designer.plan_edits import editable, edited
-from garagelab.garage_gen.scenarios.designer.vehicles import pulls_out, rounds_a_corner
-from garagelab.garage_gen.scenarios.parked import park_cars
+from garagelab.garage_gen.scenarios.hazards.site import Spot
+from garagelab.garage_gen.scenarios.parked import BODIES, park_cars
 from garagelab.garage_gen.settings import PillarPlacement
 from garagelab.world.errors import InputError
 from garagelab.world.garage.building import Garage, Light
@@ -38,17 +33,11 @@ _PILLAR_SIZES = (0.5, 0.8, 1.1)  # m
 _PILLAR_PLACES: tuple[PillarPlacement, ...] = ("front", "middle", "back")
 _LIGHTS: tuple[Light, ...] = ("dim", "moderate", "clear", "bright")
 _FREE_SHARES = (0.15, 0.35, 0.6)  # of the bays beyond the first free one
-_HAZARDS: dict[str, Callable[[Draft, Spot], Steps[bool]]] = {
-    STEPS_OUT: steps_out,
-    PULLS_OUT: pulls_out,
-    ROUNDS_A_CORNER: rounds_a_corner,
-}
 _TRIES = 8  # spots for one manoeuvre, before it is given up
 _SECOND_WITHIN = 8.0  # m past the first hazard
 _DARK = 8.0  # m round a hazard, in which lamps may be out
 _NEIGHBOURS = 0.2  # m between two bays
 _NARROW = 5.0  # m of one-way lane
-_SECONDS = 240.0  # for a run: several times what the first free bay takes at a walk
 _KEPT = 1024  # garages
 
 
@@ -75,7 +64,10 @@ def design(plan: AnyPlan, vehicle: Vehicle, seed: int, edit_plan: bool = False) 
                 built = built.with_settings(light=(yield from pick("light", _LIGHTS)))
                 garage = yield from _lamps(_garage(built, vehicle), draft)
                 bay = yield from _free_bays(draft, rng)
-                return Design(_scenario(garage, draft, seed), garage.bays[bay].id, built)
+                scenario = draft.scenario(
+                    draft.start, garage=garage, seed=seed, case=draft.actors[0].manoeuvre
+                )
+                return Design(scenario, garage.bays[bay].id, built)
     raise InputError(
         plan.source,
         "it has no place to hide anything",
@@ -104,7 +96,7 @@ def _first_hazard(layout: Layout, rng: np.random.Generator) -> Steps[Draft | Non
             spot = yield from ask("spot", some(spots, rng), partial(_describe_spot, layout, manoeuvre))
             spots.remove(spot)
             draft = Draft(layout, cars, spot)
-            if (yield from _HAZARDS[manoeuvre](draft, spot)):
+            if (yield from HAZARDS[manoeuvre](draft, spot)):
                 return draft
     return None
 
@@ -125,7 +117,7 @@ def _another_person(draft: Draft, rng: np.random.Generator) -> Steps[Draft]:
         return draft
     spot = yield from ask("spot", some(spots, rng), partial(_describe_spot, layout, STEPS_OUT))
     fuller = draft.copy()
-    return fuller if (yield from steps_out(fuller, spot)) else draft
+    return fuller if (yield from HAZARDS[STEPS_OUT](fuller, spot)) else draft
 
 
 def _lamps(garage: Garage, draft: Draft) -> Steps[Garage]:
@@ -138,7 +130,7 @@ def _lamps(garage: Garage, draft: Draft) -> Steps[Garage]:
 
 def _free_bays(draft: Draft, rng: np.random.Generator) -> Steps[int]:
     """Empties them, and gives the first."""
-    layout, site, allowed = draft.layout, draft.site, draft.may_be_free()
+    layout, allowed = draft.layout, draft.may_be_free()
     stations, middles = layout.stations(draft.road), layout.streets.middles
 
     def describe(bay: int) -> Option:
@@ -153,22 +145,9 @@ def _free_bays(draft: Draft, rng: np.random.Generator) -> Steps[int]:
     for bay in layout.bays.query(layout.bays.geometries[first], "dwithin", _NEIGHBOURS).tolist():
         free[bay] = bay == first
         if allowed[bay]:  # as close to the free bay as it may stand
-            site.park(bay, body, tuple(2 * middles[bay] - middles[first]))
-    for bay in np.flatnonzero(free).tolist():
-        del site.cars[bay]
+            draft.park(bay, body, tuple(2 * middles[bay] - middles[first]))
+    draft.vacate(*np.flatnonzero(free).tolist())
     return first
-
-
-def _scenario(garage: Garage, draft: Draft, seed: int) -> Scenario:
-    return Scenario(
-        garage=garage,
-        start=draft.start,
-        parked=tuple(draft.site.cars.values()),
-        actors=draft.actors,
-        seed=seed,
-        time_limit=_SECONDS,
-        case=draft.actors[0].manoeuvre,
-    )
 
 
 def _describe_pillars(pillars: tuple[float, PillarPlacement]) -> Option:

@@ -2,24 +2,22 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import shapely
 
-from garagelab.garage_gen.scenarios.designer.approach import approach
 from garagelab.garage_gen.scenarios.designer.decisions import (
     MANOEUVRES,
     PULLS_OUT,
     ROUNDS_A_CORNER,
     STEPS_OUT,
 )
-from garagelab.garage_gen.scenarios.hazards.site import KEEPING_RIGHT
+from garagelab.garage_gen.scenarios.hazards.site import COVER_DEPTH, Spot
 from garagelab.garage_gen.scenarios.hazards.streets import Straight, Streets
 from garagelab.world.garage.building import Garage
 from garagelab.world.garage.drive_line import SPACING
-from garagelab.world.geometry import Floats, Point, rectangle
+from garagelab.world.geometry import Floats, rectangle
 from garagelab.world.vehicle import Vehicle
 
 LEAST_RUN_UP = 7.0  # m from the car's nose to a hazard, at the start
@@ -27,26 +25,6 @@ PAST_THE_HAZARD = 7.0  # m of lane with no free bay, so that a driver cannot tur
 SIDE_ROAD = 8.0  # m, the shortest in which a vehicle can wait
 _OUTER_WALL = 0.4  # m past a gate, in which its opening lies
 _COVER = 2.0  # m up the road from a spot, within which something hides it
-_COVER_DEPTH = 3.0  # m from the lane's edge, beyond which a pillar hides nothing that cars do not
-
-
-@dataclass(frozen=True, slots=True)
-class Spot:
-    """The near end of a bay or of a side road, as a car on `road` comes to it."""
-
-    road: Straight
-    side: int  # 1 on the left, -1 on the right
-    station: float
-    before: int | None  # the bay whose car hides it
-    pillar: bool  # whether one hides it
-    wall: bool
-    bay: int | None = None
-    side_road: Straight | None = None
-
-    @property
-    def place(self) -> Point:
-        """About where the car would meet whatever comes from it."""
-        return self.road.at(self.station, KEEPING_RIGHT / 2)[:2]
 
 
 class Layout:
@@ -55,10 +33,9 @@ class Layout:
         self.winding = winding
         self._approaches: dict[Straight, Floats] = {}
         self.garage, self.vehicle, self.streets = garage, vehicle, Streets(garage)
-        self.fixed = [shapely.Polygon(outline) for outline in (*garage.pillars, *garage.walls)]
         self.bays = shapely.STRtree([shapely.Polygon(bay.polygon) for bay in garage.bays])
         self.large_enough = np.array([bay.holds(vehicle.length, vehicle.width) for bay in garage.bays], bool)
-        self._fixed = shapely.STRtree(self.fixed)
+        self._structure = shapely.STRtree(self.streets.structure)
         self._stations: dict[Straight, Floats] = {}
 
     @cached_property
@@ -102,7 +79,7 @@ class Layout:
 
     def approach(self, road: Straight) -> Floats:
         if road not in self._approaches:
-            self._approaches[road] = approach(self.streets, road)
+            self._approaches[road] = self.streets.approach(road)
         return self._approaches[road]
 
     def lead_in(self, road: Straight) -> float:
@@ -129,9 +106,9 @@ class Layout:
                 openings.append((road.length - other.width / 2, None, other))
         for station, bay, side_road in openings:
             before = next((b for _, far, b in reversed(row) if -0.1 < station - far < _COVER), None)
-            middle = road.at(station - _COVER / 2, side * (road.width + _COVER_DEPTH) / 2)
-            cover = shapely.Polygon(rectangle(middle, _COVER, _COVER_DEPTH))
-            pillars = (self._fixed.query(cover, "intersects") < len(self.garage.pillars)).tolist()
+            middle = road.at(station - _COVER / 2, side * (road.width + COVER_DEPTH) / 2)
+            cover = shapely.Polygon(rectangle(middle, _COVER, COVER_DEPTH))
+            pillars = (self._structure.query(cover, "intersects") < len(self.garage.pillars)).tolist()
             pillar, wall = any(pillars), not all(pillars)
             if before is not None or pillar or wall:
                 yield Spot(road, side, station, before, pillar, wall, bay, side_road)
@@ -148,7 +125,7 @@ class Layout:
             if abs(math.cos(turn)) > 0.95 and 0 < station <= road.length:
                 beyond = shapely.Point(road.at(station + _COVER, y)[:2])
                 if not self.bays.query(beyond, "intersects").size:
-                    yield Spot(road, side, station, bay, pillar=False, wall=False)
+                    yield Spot(road, side, station, bay)
 
     def _mouth(self, road: Straight, side: int, bay: int) -> tuple[float, float] | None:
         """The stations of the bay's two corners nearest to the road, if it lies on this side."""

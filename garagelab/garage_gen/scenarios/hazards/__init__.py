@@ -1,1 +1,4 @@
-"""Scenarios in which somebody is hidden until late, on a collision course with the car."""
+"""Somebody who is hidden until late, on a collision course with the car.
+
+`library` has the hazards. The suites draw their parameters in `cases`, and the designer decides them.
+"""

@@ -12,13 +12,15 @@ import shapely
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from garagelab.garage_gen.scenarios.solids import shapes
 from garagelab.world.garage.building import Garage, LaneGraph
-from garagelab.world.garage.drive_line import drive_line
+from garagelab.world.garage.drive_line import SPACING, drive_line
 from garagelab.world.geometry import Floats, Ints, Point, Pose, wrap
 
 _CORNER_RADIUS = 4.5  # m
 _OUTSIDE = 12.0  # m past the middle of its gate, where a vehicle that has left comes to rest
 _NOSE = 4.5  # m from there to a wall, at the least
+_APPROACH = 20.0  # m of lane before a straight that may be part of a run-up
 _DOORSTEP = 5.0  # m back from the middle of a bay that is driven into end on
 
 
@@ -62,6 +64,11 @@ class Streets:
         exits = [gate for gate in garage.gates if gate.kind == "exit"] or garage.gates
         self.exits = {gate.node: gate.heading + math.pi * (gate.kind == "entrance") for gate in exits}
 
+    @cached_property
+    def structure(self) -> list[shapely.Polygon]:
+        """The pillars, and then the walls."""
+        return list(shapes([*self.garage.pillars, *self.garage.walls]))
+
     def leading_from(self, node: int) -> list[Straight]:
         return [straight for straight in self.straights if straight.nodes[0] == node]
 
@@ -102,7 +109,7 @@ class Streets:
         best = order[np.searchsorted(bay[order], np.arange(len(doorsteps)))]
         return ends[lane[best]], np.column_stack([shares[best], 1 - shares[best]]) * lengths[best, None]
 
-    def way_out(self, nodes: Sequence[int], keep_right: float) -> Floats | None:
+    def way_out(self, nodes: Sequence[int]) -> Floats | None:
         """A line (n, 2) along these nodes and on out of the garage, if that takes no turning round."""
         metres, previous = self._search(nodes[-1:], (nodes[-2], nodes[-1]))
         gate = min(self.exits, key=lambda node: metres[node])
@@ -115,8 +122,25 @@ class Streets:
         lanes = [self.lanes[pair] for pair in pairwise(route)]
         outside = Pose(*points[gate], self.exits[gate]).ahead(_OUTSIDE)[:2]
         graph = LaneGraph(nodes=(*points, self._run_out(*route[-2:]) if lanes[-1].one_way else outside))
-        line = drive_line(graph, [*route, len(points)], [*lanes, lanes[-1]], _CORNER_RADIUS, keep_right)
+        line = drive_line(graph, [*route, len(points)], [*lanes, lanes[-1]], _CORNER_RADIUS, 1.0)
         return line[:, :2]
+
+    def approach(self, road: Straight) -> Floats:
+        """Poses (n, 3), `SPACING` apart, from the road's start backwards along the straightest way to it."""
+        graph, nodes, metres = self.garage.lanes, list(road.nodes[:2]), 0.0
+        while metres < _APPROACH:
+            heading = self.heading(*nodes[:2])
+            ways = [(np.cos(self.heading(node, nodes[0]) - heading), node) for node in self.before[nodes[0]]]
+            if not ways or max(ways)[0] < -0.5 or max(ways)[1] in nodes:
+                break
+            # From before a fork, the car might take the other branch.
+            if len({*self.onward[nodes[0]]} - {max(ways)[1]}) > 1:
+                break
+            nodes.insert(0, max(ways)[1])
+            metres += graph.length(self.lanes[nodes[0], nodes[1]])
+        line = drive_line(graph, nodes, [self.lanes[pair] for pair in pairwise(nodes)], _CORNER_RADIUS, 0.5)
+        nearest = int(np.argmin(np.hypot(*(line[:, :2] - road.frame[:2]).T)))
+        return line[nearest::-1][: round(_APPROACH / SPACING)]
 
     def _run_out(self, before: int, gate: int) -> Point:
         """Straight on past a gate on a one-way lane, as far as there is room: a map's exit may be indoors."""

@@ -16,15 +16,10 @@ from garagelab.world.vehicle import Body
 
 STEP = 0.25  # m between the poses of a path
 RADIUS = 3.7  # m: the tightest turn of a vehicle's centre
-# Least, likeliest and most, in m/s: the faster, the later an actor shows itself.
-_DRIVING, _RUNNING = (3.0, 4.45, 4.45), (1.5, 2.48, 2.48)
 _LOOK_AHEAD = 2.5  # m
 _ACCELERATION, _CORNERING = 3.0, 3.0  # m/s²: brisk, for a car park
 _CLEARANCE = 0.08  # m from a moving vehicle to anything solid
 _CAR_WIDTH = 1.8  # m
-# Least, likeliest and most, in s. The less lead, the less warning; a car that brakes gets there later than it
-# was due, so it can still run into someone whose lead is a little under 0.
-_LEAD = (-0.3, 0.0, 0.6)
 _MEETS_WITHIN = 10.0  # s of an actor's track in which it meets the car
 
 
@@ -91,11 +86,13 @@ def motorist(
     )
 
 
-def runner(points: Floats, speed: float) -> Actor:
-    """A person who goes from point to point at one speed."""
+def pedestrian(points: Floats, speed: float, pause: float = 0.0) -> Actor:
+    """A person who goes from point to point at one speed, and stands at the second for `pause` seconds."""
     metres = stations_along(points)
-    rows = np.column_stack([metres / speed, points])[np.diff(metres, prepend=-1.0) > 0.05]
-    return Actor(id="person", kind="pedestrian", track=rows.round(4).tolist())
+    rows = np.column_stack([metres / speed, points])[np.diff(metres, prepend=-1.0) > 0.05].round(4).tolist()
+    if pause:
+        rows[2:] = [[round(t + pause, 4), x, y] for t, x, y in rows[1:]]
+    return Actor(id="person", kind="pedestrian", track=rows)
 
 
 def arrival(actor: Actor, frame: Pose, y: float) -> float:
@@ -106,18 +103,6 @@ def arrival(actor: Actor, frame: Pose, y: float) -> float:
     reach = half_length * np.abs(np.sin(heading)) + half_width * np.abs(np.cos(heading)) + radius
     gaps = np.maximum((centres.imag - y) * np.sign(centres[0].imag - y) - reach, 0.0)
     return float(times[np.argmax(gaps < gaps.min() + 0.02)])
-
-
-def draw_driving(rng: np.random.Generator) -> float:
-    return float(rng.triangular(*_DRIVING))
-
-
-def draw_running(rng: np.random.Generator) -> float:
-    return float(rng.triangular(*_RUNNING))
-
-
-def draw_lead(rng: np.random.Generator) -> float:
-    return float(rng.triangular(*_LEAD))
 
 
 def meeting(actor: Actor, straight: Straight, station: float, lead: float) -> Actor:

@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 from garagelab.garage_gen.scenarios.hazards.cases import CASES
-from garagelab.garage_gen.scenarios.hazards.stepping_out import can_walk
+from garagelab.garage_gen.scenarios.hazards.library import can_walk
 from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.platform.fairness import check_scenario
 from garagelab.platform.referee import Referee
