@@ -4,16 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from garagelab.garage_gen.layout.bays import mark_bays
-from garagelab.garage_gen.layout.beams import lay_beams
+from garagelab.garage_gen.layout.bays import column_grid, mark_bays, place_pillars
 from garagelab.garage_gen.layout.clearance import check_clearance, check_lanes
-from garagelab.garage_gen.layout.frontage import find_frontages
-from garagelab.garage_gen.layout.lamps import hang_lamps
-from garagelab.garage_gen.layout.lanes import find_gates, lane_graph
-from garagelab.garage_gen.layout.pillars import column_grid, place_pillars
-from garagelab.garage_gen.layout.roads import find_roads
-from garagelab.garage_gen.layout.rows import find_rows
-from garagelab.garage_gen.layout.walls import build_walls
+from garagelab.garage_gen.layout.lanes import find_gates, find_roads, lane_graph
+from garagelab.garage_gen.layout.rows import find_frontages, find_rows
+from garagelab.garage_gen.layout.shell import build_walls, hang_lamps, lay_beams
 from garagelab.garage_gen.plans.map_plan import MAP_SETTINGS, AnyPlan, MapPlan, is_map, load_map
 from garagelab.garage_gen.scenarios.parked import park_cars
 from garagelab.garage_gen.scenarios.traffic.spawning import add_actors

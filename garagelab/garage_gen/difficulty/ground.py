@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
-from garagelab.garage_gen.scenarios.solids import boxes, shapes
+from garagelab.garage_gen.scenarios.solids import car_boxes, shapes
 from garagelab.world.garage.building import Bay, LaneGraph
 from garagelab.world.garage.network import Network
 from garagelab.world.garage.scenario import Scenario
@@ -61,10 +61,9 @@ class Ground:
         self.network, self.junctions, self.turnings = _roads(garage.lanes)
         self.bays = _bays(garage.lanes, tuple(garage.bays))
         self.free: Bools = np.array([bay.id not in taken for bay in garage.bays], bool)
-        cars = np.array([car.centre + car.size for car in scenario.parked]).reshape(-1, 6)
         fixed = _shapes((*garage.walls, *garage.pillars))
         self.walls = shapely.STRtree(fixed[: len(garage.walls)])
-        self.solids = shapely.STRtree(np.concatenate([fixed, boxes(cars[:, :3], cars[:, 3:4], cars[:, 4:5])]))
+        self.solids = shapely.STRtree(np.concatenate([fixed, car_boxes(scenario.parked)]))
 
     def wanted_bays(self) -> Bools:
         """The goal, or else the free bays that hold the car, or else all that are free."""

@@ -5,12 +5,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from garagelab.garage_gen.difficulty import surroundings
 from garagelab.garage_gen.difficulty.ground import Ground, Places, coordinates, places
-from garagelab.garage_gen.difficulty.late_sight import meetings
-from garagelab.garage_gen.difficulty.movement import ActorMotion, mover
-from garagelab.garage_gen.difficulty.route import Route, nominal_route
-from garagelab.garage_gen.difficulty.score import Difficulty, combined, difficulty
+from garagelab.garage_gen.difficulty.route import ActorMotion, Route, actor_motion, nominal_route
+from garagelab.garage_gen.difficulty.score import (
+    Difficulty,
+    blindness,
+    combined,
+    darkness,
+    difficulty,
+    meetings,
+    tightness,
+    traffic,
+)
 from garagelab.world.garage.network import Network
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats
@@ -36,16 +42,16 @@ def heat_map(scenario: Scenario, vehicle: Vehicle) -> Heat:
     route = nominal_route(ground)
     centres = route.ahead(vehicle.centre_offset)
     at, forward = _down_the_lanes(ground.network) if ground.network else (centres, np.exp(1j * route.heading))
-    movers = [mover(actor, scenario.garage.lanes, route, vehicle) for actor in scenario.actors]
-    late = [meeting for each in movers for meeting in meetings(ground, route, each)]
+    motions = [actor_motion(actor, scenario.garage.lanes, route, vehicle) for actor in scenario.actors]
+    late = [meeting for each in motions for meeting in meetings(ground, route, each)]
     free = np.flatnonzero(ground.free)
     values = combined(
         late_sight=_around(at, np.array([m.place for m in late]), np.array([m.lateness for m in late])),
-        darkness=surroundings.darkness(ground, at),
-        blind_spots=surroundings.blindness(ground, at, forward),
+        darkness=darkness(ground, at),
+        blind_spots=blindness(ground, at, forward),
         junctions=_around(at, ground.turnings, np.ones(len(ground.turnings))),
-        tightness=_around(at, ground.bays.doorstep[free], surroundings.tightness(ground, free)),
-        traffic=surroundings.traffic(movers, _nearest_pass(at, movers, route)),
+        tightness=_around(at, ground.bays.doorstep[free], tightness(ground, free)),
+        traffic=traffic(motions, _nearest_pass(at, motions, route)),
     )
     return Heat(coordinates(at), values, coordinates(route.axle), difficulty(scenario, vehicle))
 
@@ -69,8 +75,8 @@ def _around(at: Places, sources: Places, strengths: Floats) -> Floats:
     return values
 
 
-def _nearest_pass(at: Places, movers: list[ActorMotion], route: Route) -> Floats:
-    """Metres from each place to the way of each mover, in columns."""
+def _nearest_pass(at: Places, motions: list[ActorMotion], route: Route) -> Floats:
+    """Metres from each place to the way of each actor, in columns."""
     t = np.arange(0.0, max(route.t[-1], _WATCHED), _PASSING)
-    columns = [np.abs(at[:, None] - np.unique(each.at(t).round())).min(axis=1) for each in movers]
-    return np.reshape(columns, (len(movers), len(at))).T
+    columns = [np.abs(at[:, None] - np.unique(each.at(t).round())).min(axis=1) for each in motions]
+    return np.reshape(columns, (len(motions), len(at))).T

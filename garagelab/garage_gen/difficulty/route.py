@@ -1,4 +1,4 @@
-"""The way that a plain driver would take: along the lanes to the nearest free bay, the goal or the exit."""
+"""The way that a plain driver would take, and where the actors go meanwhile if none of them gives way."""
 
 import cmath
 import math
@@ -10,8 +10,12 @@ import numpy as np
 
 from garagelab.garage_gen.difficulty.ground import Ground, Places, places
 from garagelab.garage_gen.scenarios.hazards.tracks import RADIUS, swing
+from garagelab.world.garage.building import LaneGraph
 from garagelab.world.garage.network import Network
+from garagelab.world.garage.scenario import Actor, Cue
 from garagelab.world.geometry import Bools, Floats, Ints, Pose, stations_along, wrap
+from garagelab.world.sensors.frames import PERIOD
+from garagelab.world.vehicle import Vehicle
 
 STEP = 0.25  # m between the poses of a route
 _CRUISING = 2.24  # m/s, 5 mph
@@ -21,6 +25,10 @@ _MERGING = 4.0  # m over which a car that starts off its line gets onto it
 _PAST_THE_BAY = 2.0  # m that the rear axle goes beyond it, to back in
 _SEARCH = 120.0  # m that are driven in a garage with no free bay
 _LEAST = 2.0  # m, of a route to somewhere that the car is at already
+
+_USUAL_SPEED = {"pedestrian": 1.3, "vehicle": 2.5}  # m/s
+_KEEPING_RIGHT = 1.5  # m from the middle of the road
+_LAPS = 200  # of a self-driven actor, at the most
 
 
 class Route(NamedTuple):
@@ -163,3 +171,84 @@ def _timed(poses: Floats, manoeuvring: int, ground: Ground) -> Route:
     speed = np.sqrt(np.abs(np.minimum.accumulate(squares - ramp) + ramp))
     steps = 2 * STEP / np.maximum(speed[1:] + speed[:-1], 1e-3)
     return Route(axle, heading, gear, speed, ground.vehicle.delay + np.concatenate([[0.0], np.cumsum(steps)]))
+
+
+class ActorMotion(NamedTuple):
+    """An actor's track on the run's own clock."""
+
+    actor: Actor
+    t: Floats
+    place: Places
+
+    @property
+    def self_driven(self) -> bool:
+        return bool(self.actor.waypoints or self.actor.route)
+
+    def at(self, t: Floats) -> Places:
+        return np.asarray(np.interp(t, self.t, self.place))
+
+    def axis(self, t: Floats) -> Places:
+        """The direction of its length, of size 1. Which end leads makes no difference to a rectangle."""
+        moves = np.diff(self.place)
+        legs = np.flatnonzero(np.abs(moves) > 1e-6)
+        if not len(legs):
+            return np.full(t.shape, np.exp(1j * (self.actor.heading or 0.0)))
+        leg = legs[np.maximum(np.searchsorted(self.t[legs], t) - 1, 0)]
+        return np.asarray(moves[leg] / np.abs(moves[leg]))
+
+
+def actor_motion(actor: Actor, lanes: LaneGraph, route: Route, vehicle: Vehicle) -> ActorMotion:
+    track = np.array(actor.track)
+    t, place = track[:, 0], places(track[:, 1:])
+    if actor.waypoints or actor.route:
+        seconds, place = _laps(actor, lanes, float(route.t[-1]))
+        return ActorMotion(actor, t[0] + seconds, place)
+    if actor.cue is None:
+        return ActorMotion(actor, t, place)
+    starts = _cued_at(actor.cue, route, vehicle)
+    clock = np.append(0.0, t[(t > 0) & (starts is not None)])
+    return ActorMotion(actor, clock + (starts or 0.0), np.interp(clock, t, place))
+
+
+def _cued_at(cue: Cue, route: Route, vehicle: Vehicle) -> float | None:
+    start, end = places(cue.line)
+    ends = np.stack([route.ahead(vehicle.front), route.ahead(-vehicle.rear_overhang)]) - start
+    share = ((ends * np.conj(end - start)).real / (abs(end - start) ** 2 + 1e-12)).clip(0, 1)
+    near = np.maximum(cue.metres, np.interp(share, (0, 1), cue.seconds) * route.speed)
+    short = (np.abs(ends - share * (end - start)) - near - route.speed * PERIOD / 2).min(axis=0)
+    if short.min() > 0:
+        return None
+    first = int(np.argmax(short <= 0))
+    if first == 0:
+        return 0.0
+    # The simulator looks once a period, so on average it is half a period late.
+    return float(np.interp(0.0, short[[first, first - 1]], route.t[[first, first - 1]])) + PERIOD / 2
+
+
+def _laps(actor: Actor, lanes: LaneGraph, seconds: float) -> tuple[Floats, Places]:
+    """Round and round, or to and fro, for at least that long."""
+    start = complex(*actor.track[0][1:])
+    if actor.route:
+        stops, first = _along_the_road(actor.route, lanes, start)
+        pauses, closed = np.zeros(len(stops)), actor.route[0] == actor.route[-1]
+    else:
+        points = np.array(actor.waypoints)
+        stops, pauses, first, closed = places(points[:, :2]), points[:, 2], 0, False
+    lap = np.arange(len(stops)) if closed else np.r_[: len(stops), len(stops) - 2 : 0 : -1]
+    speed = actor.speed or _USUAL_SPEED[actor.kind]
+    a_lap = np.abs(stops[lap] - np.roll(stops[lap], 1)).sum() / speed + pauses[lap].sum()
+    order = np.tile(lap, min(2 + int(seconds / max(a_lap, 1e-3)), _LAPS))[first:]
+    place = np.concatenate([[start], np.repeat(stops[order], 2)])
+    steps = np.abs(np.diff(place)) / speed
+    steps[1::2] = pauses[order]
+    return np.concatenate([[0.0], np.cumsum(steps)]), place
+
+
+def _along_the_road(nodes: tuple[int, ...], lanes: LaneGraph, start: complex) -> tuple[Places, int]:
+    """A place to the right of the middle of each lane, and the first of them that lies ahead of the start."""
+    points = places([lanes.nodes[node] for node in nodes])
+    legs = np.diff(points)
+    begins = points[:-1] - 1j * _KEEPING_RIGHT * legs / np.abs(legs)
+    share = ((start - begins) / legs).real.clip(0, 1)
+    leg = int(np.argmin(np.abs(begins + share * legs - start)))
+    return begins + legs / 2, leg + int(share[leg] > 0.5)

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from garagelab.garage_gen.plans.plan import ENTRANCE, EXIT, LANE, OBSTACLE, PARKING, Cell, Plan, beside
+from garagelab.garage_gen.plans.grid import ENTRANCE, EXIT, LANE, OBSTACLE, PARKING, Cell, Plan, beside
 
 # By the sides that have a road (0 east, 1 north, 2 west, 3 south) before rotation: a lane's name, and a
 # parking cell's.

@@ -4,10 +4,9 @@ import math
 from itertools import permutations
 from pathlib import Path
 
-from garagelab.garage_gen.layout.beams import BEAM_DEPTH
-from garagelab.garage_gen.layout.lanes import inward_side
-from garagelab.garage_gen.layout.roads import Patch
-from garagelab.garage_gen.plans.plan import ENTRANCE, EXIT, Plan
+from garagelab.garage_gen.layout.lanes import Patch, inward_side
+from garagelab.garage_gen.layout.shell import BEAM_DEPTH
+from garagelab.garage_gen.plans.grid import ENTRANCE, EXIT, Plan
 from garagelab.garage_gen.settings import GarageSettings
 from garagelab.world.errors import InputError
 from garagelab.world.garage.building import Garage

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from garagelab.garage_gen.plans.plan import ENTRANCE, EXIT, LANE, OBSTACLE, PARKING, Plan
+from garagelab.garage_gen.plans.grid import ENTRANCE, EXIT, LANE, OBSTACLE, PARKING, Plan
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Ints
 

@@ -12,7 +12,7 @@ import shapely
 from scipy.signal import savgol_filter
 
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.plans.plan import ENTRANCE, LANE, OBSTACLE, PARKING, Plan
+from garagelab.garage_gen.plans.grid import ENTRANCE, LANE, OBSTACLE, PARKING, Plan
 from garagelab.garage_gen.scenarios.walks import FRAME_RATE, PEOPLE, VEHICLE, read_walks
 from garagelab.garage_gen.settings import ScenarioSettings
 from garagelab.world.errors import InputError

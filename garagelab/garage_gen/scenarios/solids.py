@@ -1,11 +1,11 @@
 """What stands on the floor, as shapely's polygons."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import shapely
 
-from garagelab.world.garage.scenario import Scenario
+from garagelab.world.garage.scenario import ParkedCar, Scenario
 from garagelab.world.geometry import Floats, Polygon
 
 
@@ -14,6 +14,11 @@ def boxes(poses: Floats, length: float | Floats, width: float | Floats) -> Float
     local = length * np.array([-0.5, 0.5, 0.5, -0.5]) + 1j * width * np.array([-0.5, -0.5, 0.5, 0.5])
     corners = poses[:, :1] + 1j * poses[:, 1:2] + local * np.exp(1j * poses[:, 2:])
     return np.asarray(shapely.polygons(np.stack([corners.real, corners.imag], axis=-1)))
+
+
+def car_boxes(cars: Iterable[ParkedCar]) -> Floats:
+    rows = np.array([car.centre + car.size for car in cars]).reshape(-1, 6)
+    return boxes(rows[:, :3], rows[:, 3:4], rows[:, 4:5])
 
 
 def shapes(outlines: Sequence[Polygon | Floats]) -> Floats:

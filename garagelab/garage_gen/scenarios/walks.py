@@ -41,7 +41,7 @@ def read_walks(file: Path) -> list[Walk]:
             frame, place = math.nan, []
         if not math.isfinite(frame + sum(place)):
             problem = "the frame or the position is not a number"
-            raise InputError(file, problem, "Mend the line or remove it", f"line {reader.line_num}")
+            raise InputError(file, problem, "Correct the line or remove it", f"line {reader.line_num}")
         people[row["id"]][frame / FRAME_RATE] = place
     return [
         Walk(np.array(sorted(seen)), np.array([seen[t] for t in sorted(seen)])) for seen in people.values()

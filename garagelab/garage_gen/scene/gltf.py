@@ -8,7 +8,6 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from garagelab.garage_gen.scene.materials import MATERIALS, linear
 from garagelab.garage_gen.scene.mesh import Mesh
@@ -22,7 +21,7 @@ from garagelab.garage_gen.scene.parts import (
 )
 from garagelab.world.garage.building import Lamp
 from garagelab.world.garage.scenario import Scenario
-from garagelab.world.geometry import Floats, Point
+from garagelab.world.geometry import Floats, Ints, Point
 
 Json = dict[str, Any]
 
@@ -76,19 +75,54 @@ def _y_up(points: Floats | list[float]) -> Floats:
     return np.asarray(np.take(points, [0, 2, 1], axis=-1) * np.array([1.0, 1.0, -1.0]))
 
 
-class _File:
-    """A glTF document in the making. Each shape's geometry is stored once, whatever its colours."""
+class GltfDocument:
+    """A glTF file's tables and its one buffer."""
 
     def __init__(self) -> None:
         self._lists: dict[str, list[Json]] = defaultdict(list)
         self._binary = bytearray()
-        self._geometry: dict[Mesh, dict[str, Json]] = {}
-        self._meshes: dict[tuple[Mesh, str], int] = {}
-        self._materials: dict[str, int] = {}
 
     def add(self, kind: str, item: Json) -> int:
         self._lists[kind].append(item)
         return len(self._lists[kind]) - 1
+
+    def view(self, content: bytes, **fields: int) -> int:
+        view = {"buffer": 0, "byteOffset": len(self._binary), "byteLength": len(content), **fields}
+        self._binary += content + bytes(-len(content) % 4)
+        return self.add("bufferViews", view)
+
+    def vectors(self, rows: Floats) -> int:
+        values = rows.astype("<f4")
+        low, high = values.min(axis=0).tolist(), values.max(axis=0).tolist()
+        kind = {"componentType": _FLOAT, "type": f"VEC{len(low)}", "min": low, "max": high}
+        view = self.view(values.tobytes(), target=_VERTEX_BUFFER)
+        return self.add("accessors", {"bufferView": view, "count": len(values), **kind})
+
+    def indices(self, faces: Ints) -> int:
+        view = self.view(faces.astype("<u4").tobytes(), target=_INDEX_BUFFER)
+        kind = {"componentType": _UNSIGNED_INT, "type": "SCALAR"}
+        return self.add("accessors", {"bufferView": view, "count": faces.size, **kind})
+
+    def packed(self, **fields: object) -> bytes:
+        document: Json = {"asset": {"version": "2.0", "generator": "garagelab"}, "scene": 0, **self._lists}
+        document |= {"buffers": [{"byteLength": len(self._binary)}], **fields}
+        if lights := document.pop("lights", None):
+            document |= {"extensionsUsed": [_LIGHTS], "extensions": {_LIGHTS: {"lights": lights}}}
+        text = json.dumps(document, separators=(",", ":")).encode()
+        text += b" " * (-len(text) % 4)
+        chunks = struct.pack("<I4s", len(text), b"JSON") + text
+        chunks += struct.pack("<I4s", len(self._binary), b"BIN") + self._binary
+        return struct.pack("<4sII", b"glTF", 2, 12 + len(chunks)) + chunks
+
+
+class _File(GltfDocument):
+    """Each shape's geometry is stored once, whatever its colours."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._geometry: dict[Mesh, dict[str, Json]] = {}
+        self._meshes: dict[tuple[Mesh, str], int] = {}
+        self._materials: dict[str, int] = {}
 
     def part(self, part: Part) -> int:
         (x, y, heading), (length, width, height) = part.pose, part.scale
@@ -108,17 +142,6 @@ class _File:
         return self.add(
             "nodes", {"name": name, "translation": place, "extensions": {_LIGHTS: {"light": light}}}
         )
-
-    def packed(self) -> bytes:
-        document: Json = {"asset": {"version": "2.0", "generator": "garagelab"}, "scene": 0, **self._lists}
-        document["buffers"] = [{"byteLength": len(self._binary)}]
-        if lights := document.pop("lights", None):
-            document |= {"extensionsUsed": [_LIGHTS], "extensions": {_LIGHTS: {"lights": lights}}}
-        text = json.dumps(document, separators=(",", ":")).encode()
-        text += b" " * (-len(text) % 4)
-        chunks = struct.pack("<I4s", len(text), b"JSON") + text
-        chunks += struct.pack("<I4s", len(self._binary), b"BIN") + self._binary
-        return struct.pack("<4sII", b"glTF", 2, 12 + len(chunks)) + chunks
 
     def _mesh(self, part: Part) -> int:
         if part.mesh not in self._geometry:
@@ -140,24 +163,12 @@ class _File:
             used, faces = np.unique(mesh.faces[mesh.materials == index].ravel(), return_inverse=True)
             pieces[list(MATERIALS)[index]] = {
                 "attributes": {
-                    "POSITION": self._accessor(_y_up(mesh.vertices[used]).astype("<f4")),
-                    "NORMAL": self._accessor(_y_up(mesh.normals[used]).astype("<f4")),
+                    "POSITION": self.vectors(_y_up(mesh.vertices[used])),
+                    "NORMAL": self.vectors(_y_up(mesh.normals[used])),
                 },
-                "indices": self._accessor(faces.astype("<u4")),
+                "indices": self.indices(faces),
             }
         return pieces
-
-    def _accessor(self, values: NDArray[Any]) -> int:
-        view = {"buffer": 0, "byteOffset": len(self._binary), "byteLength": values.nbytes}
-        self._binary += values.tobytes()
-        kind: Json = {"componentType": _UNSIGNED_INT, "type": "SCALAR"}
-        if values.ndim == 2:
-            low, high = values.min(axis=0).tolist(), values.max(axis=0).tolist()
-            kind = {"componentType": _FLOAT, "type": "VEC3", "min": low, "max": high}
-        view["target"] = _VERTEX_BUFFER if values.ndim == 2 else _INDEX_BUFFER
-        return self.add(
-            "accessors", {"bufferView": self.add("bufferViews", view), "count": len(values), **kind}
-        )
 
     def _material(self, name: str, own_colour: str) -> int:
         material = MATERIALS[name]

@@ -1,4 +1,4 @@
-"""A scenario drawn from above."""
+"""A scenario drawn from above, with its difficulty if that is asked for."""
 
 import io
 import warnings
@@ -9,17 +9,21 @@ import numpy as np
 import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.font_manager import get_font_names
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
+from garagelab.garage_gen.difficulty import BANDS
 from garagelab.garage_gen.difficulty.heat import Heat
 from garagelab.garage_gen.scene.car_shapes import SHAPES
-from garagelab.garage_gen.scene.heat_picture import draw_heat, draw_route, draw_scale
 from garagelab.garage_gen.scene.markings import lane_area, lane_strokes
 from garagelab.garage_gen.scene.parts import starting_pose
 from garagelab.world.garage.building import Garage
@@ -42,6 +46,16 @@ _CAR = np.array([(-0.5, 0.25), (-0.485, 0.41), (-0.43, 0.5), (0.38, 0.5), (0.465
 
 Car = tuple[Pose, Size, Body, str]
 
+# Most of a garage lies under 0.5, so most of the change of colour does too.
+_STOPS = {0.0: "#6aa9d8", 0.13: "#b4d9e8", 0.25: "#fbe79a", 0.36: "#f9a857", 0.5: "#ec6a4a", 0.75: "#c4233a"}
+_COLOURS = LinearSegmentedColormap.from_list("difficulty", [*_STOPS.items(), (1.0, "#6d0a26")])
+_ROUTE = "#14508c"
+_PIXELS = 240  # along the longer side
+_NEIGHBOURS = 8  # places that colour a pixel
+_BLUR = 1.5  # m
+_WAYSIDE = 2.0  # m to each side of the route that are coloured where there are no lanes
+_BAR = (4.0, 0.13)  # inches
+
 
 def plan_png(scenario: Scenario, heat: Heat | None = None) -> bytes:
     """The garage with north up, everything in it where it starts, a scale and a legend.
@@ -52,8 +66,8 @@ def plan_png(scenario: Scenario, heat: Heat | None = None) -> bytes:
     dots = _dot_scale(axes)
     key = [*_floor(axes, scenario, heat), *_parked(axes, scenario), *_structure(axes, scenario.garage, dots)]
     if heat:
-        key += draw_route(axes, heat)
-        draw_scale(axes, heat, _BAR_HEIGHT, _INK)
+        key += _draw_route(axes, heat)
+        _draw_scale(axes, heat)
     key += _movers(axes, scenario, dots)
     _scale_bar(axes, scenario.garage)
     style: dict[str, Any] = {"frameon": False, "fontsize": 9, "labelcolor": _INK, "markerscale": 1 / dots}
@@ -117,7 +131,7 @@ def _floor(axes: Axes, scenario: Scenario, heat: Heat | None) -> list[Artist]:
     axes.add_artist(lanes)
     key: list[Artist] = [Patch(facecolor=_LANE, label="lane")] if len(rings) and not heat else []
     if heat:
-        draw_heat(axes, heat, lanes if len(rings) else None)
+        _draw_heat(axes, heat, lanes if len(rings) else None)
     _fill(axes, (stroke.outline() for stroke in lane_strokes(garage.lanes)), "white", "white")
     for kind, (tint, colour) in _GATES.items():
         gates = [gate for gate in garage.gates if gate.kind == kind]
@@ -205,3 +219,55 @@ def _scale_bar(axes: Axes, garage: Garage) -> None:
     }
     axes.annotate(f"{metres} m", (west + metres / 2, south), (0, -13), ha="center", **label)
     axes.annotate("north ↑", (east, south), (0, -13), ha="right", **label)
+
+
+def _draw_heat(axes: Axes, heat: Heat, lanes: PathPatch | None) -> None:
+    """Colour the lanes, or the floor beside the route if there are none."""
+    (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
+    pixel = max(east - west, north - south) / _PIXELS
+    x, y = (np.linspace(a, b, round((b - a) / pixel) + 2) for a, b in ((west, east), (south, north)))
+    count = min(_NEIGHBOURS, len(heat.values))
+    grid = np.stack(np.meshgrid(x, y), axis=-1)
+    metres, nearest = map(np.asarray, KDTree(heat.places).query(grid, list(range(1, count + 1))))
+    weights = np.exp((metres[..., :1] ** 2 - metres**2) / (2 * max(_BLUR, pixel) ** 2))
+    values = (weights * heat.values[nearest]).sum(axis=-1) / weights.sum(axis=-1)
+    if lanes is None:
+        values[metres[..., 0] > _WAYSIDE] = np.nan
+    extent = (west, east, south, north)
+    image = axes.imshow(
+        values,
+        _COLOURS,
+        vmin=0,
+        vmax=1,
+        aspect="auto",
+        interpolation="bilinear",
+        origin="lower",
+        extent=extent,
+        zorder=1,
+    )
+    image.set_clip_path(lanes)
+
+
+def _draw_route(axes: Axes, heat: Heat) -> list[Artist]:
+    """Its entry in the legend is returned."""
+    halo = [withStroke(linewidth=3.2, foreground="white")]
+    return [*axes.plot(*heat.route.T, color=_ROUTE, linewidth=1.6, path_effects=halo, label="scored route")]
+
+
+def _draw_scale(axes: Axes, heat: Heat) -> None:
+    """A colour bar with the levels and the score on it."""
+    figure = axes.get_figure(root=True)
+    assert figure is not None
+    page = figure.get_size_inches()
+    corner, size = ((page[0] - _BAR[0]) / 2, _BAR_HEIGHT) / page, _BAR / page
+    bar = figure.add_axes((*corner, *size))
+    figure.colorbar(ScalarMappable(Normalize(0, 1), _COLOURS), bar, orientation="horizontal")
+    bar.set_xticks([sum(band) / 2 for band in BANDS.values()], list(BANDS), size=9, color=_INK)
+    bar.tick_params(length=0, pad=2)
+    bar.vlines([low for low, _ in BANDS.values()][1:], 0, 1, color=_INK, linewidth=0.6)
+    score, level = heat.difficulty.score, heat.difficulty.level
+    bar.plot(score, 1.35, "v", color=_INK, markersize=6, clip_on=False, scalex=False, scaley=False)
+    label = f"difficulty {score:.2f}: {level}"
+    bar.annotate(
+        label, (score, 1), (0, 9), textcoords="offset points", ha="center", size=9, color=_INK, weight="bold"
+    )

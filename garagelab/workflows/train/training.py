@@ -16,12 +16,11 @@ from garagelab.envs.sb3 import make_sb3_env
 from garagelab.runs.progress import Progress, silent
 from garagelab.workflows.train import folder, hardening, learners
 from garagelab.workflows.train.checking import first_recipe
-from garagelab.workflows.train.curriculum import Position
+from garagelab.workflows.train.curriculum import EpisodeMonitor, Position
 from garagelab.workflows.train.interruption import deferred_interrupt
 from garagelab.workflows.train.learners import Learner
 from garagelab.workflows.train.recipe import Recipe
 from garagelab.workflows.train.warm_start import start_from
-from garagelab.workflows.train.watching import Watched
 
 FIRST = "first"  # the folder of the recipe that is trained first
 _FIRST_LOOK = 32  # random steps of each world, which give the normalisation its first statistics
@@ -72,13 +71,13 @@ class _Training:
         options = hardening.mixed_with(self._out / hardening.HARD, recipe, stage)
         worlds = make_sb3_env(recipe.env, recipe.worlds, seed, recipe.shield, **options)
         with closing(worlds):
-            watched = Watched(worlds)
-            env = self._with_scaled_rewards(watched) if recipe.normalise.rewards else watched
+            monitor = EpisodeMonitor(worlds)
+            env = self._with_scaled_rewards(monitor) if recipe.normalise.rewards else monitor
             learner = self._learner = self._learner or self._first_learner(worlds, env, seed)
             learners.move_to(learner, env, seed)
             learner.set_logger(Logger(None, []))
             with deferred_interrupt() as stopped:
-                self._learn(learner, watched, log, stopped)
+                self._learn(learner, monitor, log, stopped)
 
     def _present_policy(self) -> str:
         """As an AGENT. After a kill, the exported one may be older than the checkpoint."""
@@ -91,14 +90,14 @@ class _Training:
         return str(out / folder.POLICY)
 
     def _learn(
-        self, learner: Learner, watched: Watched, log: SummaryWriter, stopped: Callable[[], bool]
+        self, learner: Learner, monitor: EpisodeMonitor, log: SummaryWriter, stopped: Callable[[], bool]
     ) -> None:
         stage, saved_at, over = self.position.stage, time.monotonic(), False
         while not over:
             if steps := learners.learn_round(learner, self._recipe, self.position.fraction, stopped):
-                learners.standardise_by(learner, watched.take_sample())
+                learners.standardise_by(learner, monitor.take_sample())
                 done = self.position.stage_steps + steps
-                self._advance(steps, learner, watched)
+                self._advance(steps, learner, monitor)
                 _log(log, learner, self.position, stage)
                 self._show(stage, done)
             over = stopped() or self.position.stage > stage
@@ -115,7 +114,7 @@ class _Training:
         if self._start_from:
             start_from(learner, self._start_from)
         elif self._recipe.normalise.observations:
-            look = Watched(worlds)
+            look = EpisodeMonitor(worlds)
             look.reset()
             for _ in range(_FIRST_LOOK):
                 look.step(np.array([look.action_space.sample() for _ in range(look.num_envs)]))
@@ -130,12 +129,12 @@ class _Training:
             scaled.ret_rms.mean, scaled.ret_rms.var = np.array(mean), np.array(variance)
         return scaled
 
-    def _advance(self, steps: int, learner: Learner, watched: Watched) -> None:
-        rates, seconds = watched.rates(), time.monotonic() - self._began
+    def _advance(self, steps: int, learner: Learner, monitor: EpisodeMonitor) -> None:
+        rates, seconds = monitor.rates(), time.monotonic() - self._began
         news: dict[str, object] = {"seconds": seconds, "rates": rates}
         if scaled := learner.get_vec_normalize_env():
             news["returns"] = float(scaled.ret_rms.mean), float(scaled.ret_rms.var), scaled.ret_rms.count
-        success = rates.success_rate if watched.settled else None
+        success = rates.success_rate if monitor.settled else None
         self.position = self.position.after(steps, self._recipe.stages, success).model_copy(update=news)
 
     def _show(self, stage: int, done: int) -> None:

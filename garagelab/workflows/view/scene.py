@@ -18,8 +18,7 @@ from garagelab.garage_gen.scene.parts import (
     scene_origin,
 )
 from garagelab.platform.embedded.camera import CAR_COLOUR
-from garagelab.workflows.view.light_maps import LightMaps
-from garagelab.workflows.view.surfaces import body_glb, building_glb
+from garagelab.workflows.view.surfaces import LightMaps, body_glb, building_glb
 from garagelab.workflows.view.viewed import Instant, Viewed
 from garagelab.world.geometry import Floats, Pose
 
@@ -32,10 +31,10 @@ _CONTACT_HEIGHT = 2.2  # m, over any car
 class ViewerScene:
     """Nodes are named by number: viser reads a slash in a name as a step in its tree."""
 
-    def __init__(self, scene: viser.SceneApi, subject: Viewed) -> None:
-        scenario, self._scene, self._subject = subject.scenario, scene, subject
+    def __init__(self, scene: viser.SceneApi, viewed: Viewed) -> None:
+        scenario, self._scene, self._viewed = viewed.scenario, scene, viewed
         self._origin = scene_origin(scenario.garage)
-        maps = LightMaps(scenario, subject.vehicle)
+        maps = LightMaps(scenario, viewed.vehicle)
         self._light(float(maps.upright.mean()))
         parts = building_parts(scenario, self._origin)
         scene.add_glb("/building", building_glb([p for p in parts if p.name not in OVERHEAD], maps))
@@ -45,13 +44,13 @@ class ViewerScene:
         self._park(parked_parts(scenario, self._origin))
         self.movers = [  # the car, then the actors
             scene.add_glb(f"/moving/{n}", body_glb(part.mesh, part.colour), scale=part.scale)
-            for n, part in enumerate(self._moving(subject.at(0.0)))
+            for n, part in enumerate(self._moving(viewed.at(0.0)))
         ]
         self._draw_path()
         self._mark_contacts()
 
     def show(self, instant: Instant) -> None:
-        centres = [instant.car.ahead(self._subject.vehicle.centre_offset), *instant.actors]
+        centres = [instant.car.ahead(self._viewed.vehicle.centre_offset), *instant.actors]
         for node, centre in zip(self.movers, centres, strict=True):
             node.position, node.wxyz = self._local(np.array(centre[:2]), 0.0), _turn(centre)
 
@@ -86,13 +85,13 @@ class ViewerScene:
             )
 
     def _moving(self, instant: Instant) -> list[Part]:
-        car, actors = self._subject.vehicle, zip(self._subject.scenario.actors, instant.actors, strict=True)
+        car, actors = self._viewed.vehicle, zip(self._viewed.scenario.actors, instant.actors, strict=True)
         size = (car.length, car.width, car.height)
         driven = car_part("driven car", car.body, size, CAR_COLOUR, instant.car, self._origin)
         return [driven, *(actor_part(actor, pose, self._origin) for actor, pose in actors)]
 
     def _draw_path(self) -> None:
-        points, speeds = self._local(self._subject.poses[:, 0, :2], _PATH_HEIGHT), self._subject.speeds
+        points, speeds = self._local(self._viewed.poses[:, 0, :2], _PATH_HEIGHT), self._viewed.speeds
         moved = np.any(points[1:] != points[:-1], axis=1)
         if moved.any():
             colours = np.where((speeds[1:] + speeds[:-1] < 0)[:, None, None], [_BACKWARDS] * 2, _FORWARDS)
@@ -102,7 +101,7 @@ class ViewerScene:
             )
 
     def _mark_contacts(self) -> None:
-        result = self._subject.result
+        result = self._viewed.result
         for n, contact in enumerate(result.contact_details if result else ()):
             foot, head = (self._local(np.array(contact.point), z) for z in (0.0, _CONTACT_HEIGHT))
             name, pole = f"/contacts/{n}", np.array([[foot, head]])

@@ -1,4 +1,4 @@
-"""The page's server, and the one loop that answers its controls and plays the run."""
+"""The page: its server, its controls, and the one loop that answers them and plays the run."""
 
 import math
 import os
@@ -8,7 +8,8 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
-from typing import Self, cast
+from html import escape
+from typing import Literal, Self, cast
 
 import numpy as np
 import rich
@@ -17,17 +18,78 @@ import viser
 from garagelab.garage_gen.scene.parts import scene_origin
 from garagelab.runs.progress import Progress, silent
 from garagelab.workflows.view import viewpoints
-from garagelab.workflows.view.panel import Panel, View
 from garagelab.workflows.view.scene import ViewerScene
 from garagelab.workflows.view.viewed import Viewed
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Pose
+
+View = Literal["Walk", "Overview", "Driver's seat", "Chase"]
+
+_JUMP = "<b>Shift-click</b> the floor to stand there."
+_HELP: dict[View, str] = {
+    "Walk": "<b>W A S D</b> walk; <b>Q</b> and <b>E</b> go down and up. <b>Drag</b> to look round.",
+    "Overview": "<b>Drag</b> to turn, <b>right-drag</b> to slide, and <b>scroll</b> to zoom.",
+    "Driver's seat": "You ride in the car. While it is paused, <b>drag</b> to look round.",
+    "Chase": "You follow the car. While it is paused, <b>drag</b> to turn and <b>scroll</b> to zoom.",
+}
+_SPEEDS = ("0.25×", "0.5×", "1×", "2×", "4×", "8×")
+_SLIDER_STEP = 0.1  # s
 
 _HOST = "127.0.0.1"
 _FRAME = 1 / 30  # s
 _BEYOND = 500.0  # m that one can walk away from the garage and still see it
 _WITH_THE_CAR = ("Driver's seat", "Chase")
 _OTHER_PORT = "Give another, or --port 0 for any free one"
+
+
+class Panel:
+    """The replay's controls are hidden for a scenario."""
+
+    def __init__(self, gui: viser.GuiApi, viewed: Viewed) -> None:
+        is_run, end = viewed.result is not None, float(viewed.times[-1])
+        gui.configure_theme(
+            dark_mode=True, show_logo=False, show_share_button=False, brand_color=(242, 118, 28)
+        )
+        gui.main_panel.dock_right()
+        gui.add_html(_block(*_description(viewed)))
+        self.views = [gui.add_button_group("View", ("Walk", "Overview"))]
+        if is_run:
+            self.views.append(gui.add_button_group("With the car", ("Driver's seat", "Chase")))
+        self._help = gui.add_html("")
+        self.play = gui.add_button("Play", visible=is_run)
+        self.time = gui.add_slider("Time (s)", 0.0, max(end, _SLIDER_STEP), _SLIDER_STEP, 0.0, visible=is_run)
+        self.speed = gui.add_dropdown("Speed", _SPEEDS, initial_value="1×", visible=is_run)
+        self._motion = gui.add_html("", visible=is_run)
+
+    @property
+    def rate(self) -> float:
+        """Seconds of the run for each second on the clock."""
+        return float(self.speed.value.removesuffix("×"))
+
+    def explain(self, view: View) -> None:
+        self._help.content = _block(f"<b>{view}.</b> {_HELP[view]} {_JUMP}")
+
+    def report(self, speed: float) -> None:
+        motion = f"{'Reversing' if speed < 0 else 'Driving'} at {abs(speed):.1f} m/s"
+        legend = "The path is the rear axle's: orange forwards, violet in reverse."
+        self._motion.content = _block(motion if abs(speed) >= 0.05 else "At rest", legend)
+
+
+def _description(viewed: Viewed) -> list[str]:
+    scenario, result = viewed.scenario, viewed.result
+    counts = f"Bays: {len(scenario.garage.bays)}. Parked: {len(scenario.parked)}."
+    lines = [f"<b>{escape(scenario.garage.name)}</b>", f"{counts} Actors: {len(scenario.actors)}."]
+    if result:
+        colour = "#69db7c" if result.succeeded else "#ff8787"
+        lines.append(f'<b style="color: {colour}">{escape(result.reason)}</b>')
+        contacts = result.car.note if result.car else f"Contacts: {result.contacts}."
+        lines.append(f"{result.distance:.0f} m in {result.sim_seconds:.1f} s. {contacts}")
+    return lines
+
+
+def _block(*lines: str) -> str:
+    style = "padding: 0.2em 0.9em 0.7em; font-size: 0.8em; overflow-wrap: anywhere"
+    return f'<div style="{style}">{"<br>".join(lines)}</div>'
 
 
 class _LocalServer(viser.ViserServer):
@@ -38,20 +100,20 @@ class _LocalServer(viser.ViserServer):
 class Viewer:
     """Serves from when it is made until its `with` block ends. All tabs share one view and one clock."""
 
-    def __init__(self, subject: Viewed, port: int, progress: Progress = silent) -> None:
-        self._subject, self._garage = subject, subject.scenario.garage
+    def __init__(self, viewed: Viewed, port: int, progress: Progress = silent) -> None:
+        self._viewed, self._garage = viewed, viewed.scenario.garage
         self._origin = np.array([*scene_origin(self._garage), 0.0])
         self._bounds = np.reshape(self._garage.bounds(), (2, 2))
         self._view: View = "Walk"
-        self._place = viewpoints.entrance(subject)
+        self._place = viewpoints.entrance(viewed)
         self._t, self._playing, self._slider_at = 0.0, False, 0.0
         # viser calls back on threads of its own; they leave their work here, so nothing needs a lock.
         self._jobs: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         with ExitStack() as stack:
             self._server = _start(port, stack)
             progress("Lighting the garage", 0, 1)
-            self.stage = ViewerScene(self._server.scene, subject)
-            self.panel = Panel(self._server.gui, subject)
+            self.stage = ViewerScene(self._server.scene, viewed)
+            self.panel = Panel(self._server.gui, viewed)
             self._listen()
             self._seek(0.0)
             self._choose("Walk")
@@ -87,7 +149,7 @@ class Viewer:
                 self._seek(self._t + seconds * self.panel.rate)
 
     def play_or_pause(self) -> None:
-        if not self._playing and self._t >= self._subject.times[-1]:
+        if not self._playing and self._t >= self._viewed.times[-1]:
             self._seek(0.0)
         self._set_playing(not self._playing)
 
@@ -102,20 +164,20 @@ class Viewer:
         self._playing, self.panel.play.label = playing, "Pause" if playing else "Play"
 
     def _seek(self, t: float) -> None:
-        end = float(self._subject.times[-1])
+        end = float(self._viewed.times[-1])
         self._t = min(max(t, 0.0), end)
         if self._t == end:
             self._set_playing(False)
         self._slider_at = round(self._t, 1)
         self.panel.time.value = self._slider_at  # type: ignore[misc]  # mypy misses viser's setter
-        instant = self._subject.at(self._t)
+        instant = self._viewed.at(self._t)
         self.stage.show(instant)
         self.panel.report(instant.speed)
         if self._view in _WITH_THE_CAR:
             self._aim_all()
 
     def _choose(self, view: View, place: Pose | None = None) -> None:
-        self._view, self._place = view, place or viewpoints.entrance(self._subject)
+        self._view, self._place = view, place or viewpoints.entrance(self._viewed)
         self.stage.overhead.visible = view in ("Walk", "Driver's seat")
         self.panel.explain(view)
         self._aim_all()
@@ -144,7 +206,7 @@ class Viewer:
             camera.look_at = viewpoint.target - self._origin
 
     def _viewpoint(self, aspect: float) -> viewpoints.Viewpoint:
-        car, vehicle = self._subject.at(self._t).car, self._subject.vehicle
+        car, vehicle = self._viewed.at(self._t).car, self._viewed.vehicle
         match self._view:
             case "Walk":
                 return viewpoints.standing(self._place, self._garage)

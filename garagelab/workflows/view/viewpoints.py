@@ -29,15 +29,15 @@ class Viewpoint(NamedTuple):
     near: float = 0.1  # m; from afar it must be more, or the floor's paint flickers through the floor
 
 
-def entrance(subject: Viewed) -> Pose:
+def entrance(viewed: Viewed) -> Pose:
     """A free place in the entrance, facing in; in a garage with no entrance, beside the car."""
-    scenario, start = subject.scenario, subject.at(0.0)
+    scenario, start = viewed.scenario, viewed.at(0.0)
     garage, base = scenario.garage, start.car
     for gate in garage.gates[::-1]:
         if gate.kind == "entrance":
             x, y = np.mean(gate.polygon, axis=0).tolist()
             base = Pose(x, y, gate.heading)
-    bodies = [subject.vehicle.footprint(start.car), *(car.footprint() for car in scenario.parked)]
+    bodies = [viewed.vehicle.footprint(start.car), *(car.footprint() for car in scenario.parked)]
     bodies += [rectangle(at, *a.dimensions[:2]) for a, at in zip(scenario.actors, start.actors, strict=True)]
     solid = shapely.STRtree([shapely.Polygon(shape) for shape in (*garage.walls, *garage.pillars, *bodies)])
     places = [base.compose(Pose(on, left, 0.0)) for on in (-1.5, 0, 2, 5) for left in (0, 2.2, -2.2, 1.4)]

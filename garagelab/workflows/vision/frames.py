@@ -64,9 +64,9 @@ def sample_frames(seed: int, count: int, plan: str | None = None) -> Sample:
         looks = settings.model_dump(include={"light", "line_wear"})
         garage = build_garage(load_any_plan(plan).with_settings(**looks), None, vehicle)
     scenario = build_scenario(garage, ScenarioSettings(occupancy=rng.uniform(0.25, 0.95)), seed, vehicle)
-    scenario = scenario.model_copy(update={"actors": _cast(garage, rng)})
-    stage = _Stage(scenario, vehicle, rng)
-    return Sample(scenario, vehicle, tuple(stage.frame() for _ in range(count)))
+    scenario = scenario.model_copy(update={"actors": _actors(garage, rng)})
+    sampler = _FrameSampler(scenario, vehicle, rng)
+    return Sample(scenario, vehicle, tuple(sampler.frame() for _ in range(count)))
 
 
 def render_frames(sample: Sample, camera: Camera = ROOF_CAMERA) -> Iterator[tuple[Capture, list[Label]]]:
@@ -90,7 +90,7 @@ def _garage_settings(seed: int, rng: np.random.Generator) -> GarageSettings:
     )
 
 
-def _cast(garage: Garage, rng: np.random.Generator) -> tuple[Actor, ...]:
+def _actors(garage: Garage, rng: np.random.Generator) -> tuple[Actor, ...]:
     """Only their looks count: each frame places them anew."""
     track = ((0.0, *garage.lanes.nodes[0]),)
     people = []
@@ -107,7 +107,7 @@ def _cast(garage: Garage, rng: np.random.Generator) -> tuple[Actor, ...]:
     return (*vehicles, *people)
 
 
-class _Stage:
+class _FrameSampler:
     """Puts the car and the actors where they touch nothing."""
 
     def __init__(self, scenario: Scenario, vehicle: Vehicle, rng: np.random.Generator) -> None:

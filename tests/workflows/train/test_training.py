@@ -9,10 +9,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from garagelab.agents.drivers import load_driver
 from garagelab.agents.rl_training.features import LIMIT, Standardiser
-from garagelab.workflows.train.curriculum import Position
+from garagelab.workflows.train.curriculum import EpisodeMonitor, Position
 from garagelab.workflows.train.recipe import Stage
 from garagelab.workflows.train.recipes import train
-from garagelab.workflows.train.watching import Watched
 from garagelab.world.errors import InputError
 from garagelab.world.policy.interface import ZIP_MEMBER, PolicyInterface
 from tests.workflows.train import conftest
@@ -52,13 +51,13 @@ def test_rates_are_not_trusted_until_every_world_has_finished_an_episode():
             dones[0] = self._steps == 100
             return observation, rewards, dones, infos
 
-    watched = Watched(OneIsSlow("garagelab/Parking-v0", 16))
-    watched.reset()
+    monitor = EpisodeMonitor(OneIsSlow("garagelab/Parking-v0", 16))
+    monitor.reset()
     for _ in range(99):
-        watched.step(np.ones((16, 2)))
-    assert (watched.rates().episodes, watched.settled) == (200, False)
-    watched.step(np.ones((16, 2)))
-    assert watched.settled
+        monitor.step(np.ones((16, 2)))
+    assert (monitor.rates().episodes, monitor.settled) == (200, False)
+    monitor.step(np.ones((16, 2)))
+    assert monitor.settled
 
 
 def test_schedules_run_over_all_stages(run, tmp_path):

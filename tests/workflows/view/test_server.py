@@ -12,8 +12,7 @@ import trimesh
 from garagelab.garage_gen.scene.cars import car_mesh
 from garagelab.garage_gen.scene.materials import linear
 from garagelab.garage_gen.scene.parts import scene_origin
-from garagelab.workflows.view.light_maps import LightMaps
-from garagelab.workflows.view.surfaces import body_glb
+from garagelab.workflows.view.surfaces import LightMaps, body_glb
 from garagelab.workflows.view.viewed import load_subject
 from garagelab.world.garage.building import Lamp
 from garagelab.world.geometry import Pose

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from garagelab.garage_gen.build import build_garage
+from garagelab.garage_gen.plans.grid import LANE, OBSTACLE, PARKING, Cell, Plan, beside, runs
 from garagelab.garage_gen.plans.map_plan import AnyPlan, MapPlan
-from garagelab.garage_gen.plans.plan import LANE, OBSTACLE, PARKING, Cell, Plan, beside, runs
 from garagelab.garage_gen.scenarios.designer.decisions import MOST_OPTIONS, Option, Steps, ask, some
 from garagelab.world.errors import InputError
 from garagelab.world.vehicle import Vehicle

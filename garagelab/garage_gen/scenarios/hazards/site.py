@@ -6,12 +6,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
 import shapely
 
 from garagelab.garage_gen.scenarios.hazards.streets import Straight, Streets
 from garagelab.garage_gen.scenarios.parked import SIZES, fitting
-from garagelab.garage_gen.scenarios.solids import boxes
+from garagelab.garage_gen.scenarios.solids import car_boxes
 from garagelab.world.garage.scenario import Actor, ParkedCar, Scenario
 from garagelab.world.geometry import Point, Pose
 from garagelab.world.vehicle import Body, Vehicle
@@ -74,9 +73,7 @@ class Site:
     @property
     def solids(self) -> shapely.STRtree:
         if self._solids is None:
-            rows = np.array([car.centre + car.size for car in self._cars.values()]).reshape(-1, 6)
-            cars = boxes(rows[:, :3], rows[:, 3:4], rows[:, 4:5])
-            self._solids = shapely.STRtree([*self.streets.structure, *cars])
+            self._solids = shapely.STRtree([*self.streets.structure, *car_boxes(self._cars.values())])
         return self._solids
 
     def hides(self, place: Point, eyes: Iterable[Point]) -> bool:

@@ -1,15 +1,23 @@
-"""Lamps over the lanes and the bays, and which of them each light level leaves lit."""
+"""The building round and over the floor: walls, beams and lamps."""
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
+from garagelab.garage_gen.plans.grid import ENTRANCE, OBSTACLE, Box, Plan, runs
 from garagelab.garage_gen.settings import GarageSettings
 from garagelab.world.garage.building import Bay, Beam, Lamp, LaneGraph, Light
-from garagelab.world.geometry import Pose
+from garagelab.world.geometry import Floats, Pose
+
+BEAM_DEPTH = 0.45  # m below the ceiling
+
+_THICKNESS = 0.3  # m, of the outer wall
+_LONGEST_SPAN = 20.0  # m between pillars
+_WALL_SPAN = 14.0  # m from a pillar to an outer wall
 
 _LUMENS: dict[Light, float] = {"bright": 6000.0, "clear": 3500.0, "moderate": 3500.0, "dim": 3500.0}
 _DROP = 0.08  # m below the ceiling
@@ -17,6 +25,61 @@ _TUBE = 1.5  # m
 _SPACING = 4.5  # m between lamps, at the least
 _NECESSARY_SPACING = 11.0  # m between the lamps of a dim garage, at the least
 _SHIFTS = (0.0, 0.5, -0.5, 1.0, -1.0, 1.4, -1.4)  # m, tried in turn to move a tube out of a beam
+
+
+def build_walls(plan: Plan) -> list[Box]:
+    obstacles = [
+        plan.box((i, first), (i, last))
+        for i, row in enumerate(plan.grid == OBSTACLE)
+        for first, last in runs(row)
+    ]
+    return obstacles + _outline(plan)
+
+
+def _outline(plan: Plan) -> list[Box]:
+    closed = plan.grid < ENTRANCE
+    width, height = plan.xs[-1], plan.ys[0]
+    # The north and south strips run on past the plan's ends, to close the four corners.
+    xs = [-_THICKNESS, *plan.xs[1:-1], width + _THICKNESS]
+    strips = []
+    for row, south in ((closed[0], height), (closed[-1], -_THICKNESS)):
+        strips += [Box(xs[a], south, xs[b + 1], south + _THICKNESS) for a, b in runs(row)]
+    for column, west in ((closed[:, 0], -_THICKNESS), (closed[:, -1], width)):
+        strips += [Box(west, plan.ys[b + 1], west + _THICKNESS, plan.ys[a]) for a, b in runs(column)]
+    return strips
+
+
+def lay_beams(plan: Plan, pillars: list[Box]) -> list[Beam]:
+    if not pillars:
+        return []
+    centres = np.array([pillar.centre for pillar in pillars])
+    width = round(pillars[0].size(0), 6)
+    beams = []
+    for axis, extent in enumerate((plan.xs[-1], plan.ys[0])):
+        for line in _groups(centres, 1 - axis, 0.6 * width):
+            across = float(line[:, 1 - axis].mean())
+            for chain in _groups(line, axis, _LONGEST_SPAN):
+                first, last = chain[[0, -1], axis].tolist()
+                first = 0.0 if first <= _WALL_SPAN else first - width / 2
+                last = extent if extent - last <= _WALL_SPAN else last + width / 2
+                start, end = ((across, at) if axis else (at, across) for at in (first, last))
+                if last - first > 2 * width:
+                    beams.append(Beam(start=start, end=end, width=width, depth=BEAM_DEPTH))
+    return beams + _over_lone_pillars(plan, centres, beams, width)
+
+
+def _over_lone_pillars(plan: Plan, centres: Floats, beams: list[Beam], width: float) -> list[Beam]:
+    """A beam from wall to wall over each pillar that is in line with no other."""
+    tree = shapely.STRtree([shapely.LineString([beam.start, beam.end]) for beam in beams])
+    lone = np.delete(centres, tree.query(shapely.points(centres), "dwithin", width / 2)[0], axis=0)
+    xs = sorted(set(lone[:, 0].round(3).tolist()))
+    return [Beam(start=(x, 0.0), end=(x, plan.ys[0]), width=width, depth=BEAM_DEPTH) for x in xs]
+
+
+def _groups(points: Floats, axis: int, gap: float) -> Iterator[Floats]:
+    """The points in order along an axis, split wherever two are more than `gap` apart."""
+    ordered = points[np.argsort(points[:, axis], kind="stable")]
+    yield from np.split(ordered, np.flatnonzero(np.diff(ordered[:, axis]) > gap) + 1)
 
 
 def hang_lamps(
