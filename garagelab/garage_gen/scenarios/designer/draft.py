@@ -18,7 +18,7 @@ from garagelab.garage_gen.scenarios.designer.decisions import (
 )
 from garagelab.garage_gen.scenarios.designer.layout import PAST_THE_HAZARD, Layout
 from garagelab.garage_gen.scenarios.hazards.library import (
-    Course,
+    ActorCourse,
     FromSideRoad,
     Hazard,
     PullOut,
@@ -73,7 +73,7 @@ class Draft(Site):
         tracks = [np.array(actor.track)[:, 1:] for actor in self.actors if actor.kind == "vehicle"]
         return any(shapely.LineString(track).dwithin(shapely.LineString(way), _APART) for track in tracks)
 
-    def add(self, manoeuvre: str, spot: Spot, hazard: Hazard, course: Course, timing: Timing) -> bool:
+    def add(self, manoeuvre: str, spot: Spot, hazard: Hazard, course: ActorCourse, timing: Timing) -> bool:
         """Unless it leaves no fair start or no bay."""
         actor = hazard.actor(course, timing)
         if actor.kind == "vehicle":

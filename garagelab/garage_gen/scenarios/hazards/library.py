@@ -29,7 +29,7 @@ _CRAWLS_FOR = 7.0  # s
 _CUE_LINE = 6.0  # m to either side of a bay over which a car that leaves it is watched for
 
 
-class Course(NamedTuple):
+class ActorCourse(NamedTuple):
     """Where an actor goes."""
 
     path: Floats  # a person's points (n, 2), or a vehicle's poses (n, 3)
@@ -50,10 +50,10 @@ class Timing(NamedTuple):
 class Hazard(Protocol):
     """It is set up in two steps, so that no timing is chosen for a hazard that has no room."""
 
-    def course(self, site: Site) -> Course | None:
+    def course(self, site: Site) -> ActorCourse | None:
         """None if it does not fit among the site's solids. The site is not changed."""
 
-    def actor(self, course: Course, timing: Timing) -> Actor:
+    def actor(self, course: ActorCourse, timing: Timing) -> Actor:
         """With its track, and the cue that brings it and the car together."""
 
 
@@ -72,7 +72,7 @@ class StepOut:
         clear = _gaps(site.solids, self.spot.road, self.spot.side, stations, self.depth)
         return float(clear[0]) if len(clear) else None
 
-    def course(self, site: Site) -> Course | None:
+    def course(self, site: Site) -> ActorCourse | None:
         if (station := self.waits_at(site)) is None:
             return None
         road, side, edge = self.spot.road, self.spot.side, self.spot.road.width / 2
@@ -84,14 +84,14 @@ class StepOut:
             points = np.array([road.at(station, y)[:2] for y in (near, far)])
         refuge = _way_off(site.solids, road, -side, station, past=False)
         if refuge is not None and can_walk(site.solids, whole := np.vstack([points, refuge])):
-            return Course(whole, station)
+            return ActorCourse(whole, station)
         if not self.lingers:
             return None
         if road.width < site.vehicle.width + 2.0:  # they could not stay at the far edge and let the car by
             points = points[[0, 1, 0]]
-        return Course(points, station) if can_walk(site.solids, points) else None
+        return ActorCourse(points, station) if can_walk(site.solids, points) else None
 
-    def actor(self, course: Course, timing: Timing) -> Actor:
+    def actor(self, course: ActorCourse, timing: Timing) -> Actor:
         person = tracks.pedestrian(course.path, timing.speed, timing.pause)
         return tracks.meeting(person, self.spot.road, course.station - person.extent[2], timing.lead)
 
@@ -112,16 +112,16 @@ class PullOut:
         """Backing out of the near side to face the car would leave the two nose to nose, with no way past."""
         return way == spot.road or spot.side > 0
 
-    def course(self, site: Site) -> Course | None:
+    def course(self, site: Site) -> ActorCourse | None:
         turn = next((t for t in self._turns() if tracks.is_clear(site.solids, t, self.body)), None)
         if turn is None:
             return None
         poses = np.vstack([turn[:-1], tracks.follow(Pose(*turn[-1]), self.line)])
         if not tracks.is_clear(site.solids, poses, self.body):
             return None
-        return Course(poses, _enters(self.road, poses, self.road.width / 2), len(turn))
+        return ActorCourse(poses, _enters(self.road, poses, self.road.width / 2), len(turn))
 
-    def actor(self, course: Course, timing: Timing) -> Actor:
+    def actor(self, course: ActorCourse, timing: Timing) -> Actor:
         length, width, _ = SIZES[self.body]
         bodies = boxes(course.path[:_MOST_IN_A_BAY], length, width)
         inside = shapely.dwithin(shapely.Polygon(self.bay.polygon), bodies, 0.3)
@@ -156,11 +156,13 @@ class FromSideRoad:
     line: Floats  # from there to the exit
     depth: float  # m before the middle of the junction at which it waits
 
-    def course(self, site: Site) -> Course | None:
+    def course(self, site: Site) -> ActorCourse | None:
         poses = _along(self.line, self.way, self.way.length - self.depth)
-        return Course(poses, self.road.length) if tracks.is_clear(site.solids, poses, self.body) else None
+        return (
+            ActorCourse(poses, self.road.length) if tracks.is_clear(site.solids, poses, self.body) else None
+        )
 
-    def actor(self, course: Course, timing: Timing) -> Actor:
+    def actor(self, course: ActorCourse, timing: Timing) -> Actor:
         flank = _enters(self.road, course.path, 1.5) - SIZES[self.body][1] / 2
         vehicle = tracks.motorist(course.path, timing.speed, self.body)
         return tracks.meeting(vehicle, self.road, flank, timing.lead)
@@ -176,11 +178,13 @@ class SlowAhead:
     line: Floats  # from there to the exit
     start: Pose
 
-    def course(self, site: Site) -> Course | None:
+    def course(self, site: Site) -> ActorCourse | None:
         poses = tracks.follow(self.start, self.line)
-        return Course(poses, self.road.length) if tracks.is_clear(site.solids, poses, self.body) else None
+        return (
+            ActorCourse(poses, self.road.length) if tracks.is_clear(site.solids, poses, self.body) else None
+        )
 
-    def actor(self, course: Course, timing: Timing) -> Actor:
+    def actor(self, course: ActorCourse, timing: Timing) -> Actor:
         limits = np.full(len(course.path), timing.speed)
         limits[: round(timing.crawl * _CRAWLS_FOR / tracks.STEP)] = timing.crawl
         vehicle = tracks.motorist(course.path, limits, self.body, timing.pause)
@@ -200,13 +204,13 @@ class DrivePast:
     line: Floats  # along the road, to the exit
     distance: float  # m up the lane at which it starts
 
-    def course(self, site: Site) -> Course | None:
+    def course(self, site: Site) -> ActorCourse | None:
         first = self.spot.station - self.distance
         poses = _along(self.line, self.spot.road, first)
         fits = first >= 0 and tracks.is_clear(site.solids, poses, self.body)
-        return Course(poses, self.spot.station) if fits else None
+        return ActorCourse(poses, self.spot.station) if fits else None
 
-    def actor(self, course: Course, timing: Timing) -> Actor:
+    def actor(self, course: ActorCourse, timing: Timing) -> Actor:
         # On the far side of the road it is in view too soon for a rolling start.
         vehicle = tracks.motorist(course.path, timing.speed, self.body, rolling=self.spot.side < 0)
         left = _offset(self.line, self.spot.road, course.station)
@@ -227,15 +231,15 @@ class WalkPast:
         """The way into the gap between cars in which they end."""
         return _way_off(site.solids, spot.road, spot.side, spot.station + site.vehicle.length, past=True)
 
-    def course(self, site: Site) -> Course | None:
+    def course(self, site: Site) -> ActorCourse | None:
         if (refuge := self.refuge(site, self.spot)) is None:
             return None
         frame, station = self.spot.road.frame, self.spot.station
         ends = station - self.distance, frame.to_local(refuge[0])[0] - 1.0
         points = np.vstack([frame.to_world([(x, self.left) for x in ends]), refuge])
-        return Course(points, station) if can_walk(site.solids, points) else None
+        return ActorCourse(points, station) if can_walk(site.solids, points) else None
 
-    def actor(self, course: Course, timing: Timing) -> Actor:
+    def actor(self, course: ActorCourse, timing: Timing) -> Actor:
         person = tracks.pedestrian(course.path, timing.speed)
         return _passing(person, self.spot, self.left, self.car_width, timing.overlap)
 
