@@ -10,16 +10,22 @@ from typing import TYPE_CHECKING
 from garagelab import _registration
 
 if TYPE_CHECKING:
-    from garagelab._jobs import build, drive, evaluate, harden, train, verify
     from garagelab.platform.backends import open_backend
     from garagelab.runs.result import Result
+    from garagelab.workflows.build import build
+    from garagelab.workflows.drive import drive
+    from garagelab.workflows.evaluate.evaluate import evaluate
+    from garagelab.workflows.harden.harden import harden
+    from garagelab.workflows.train.recipes import train
+    from garagelab.workflows.verify import verify
     from garagelab.world.errors import InputError
     from garagelab.world.garage.scenario import Scenario, load_scenario
-    from garagelab.world.protocols import Driver
+    from garagelab.world.protocols import Backend, Driver, Sensor, Truth
     from garagelab.world.sensors.frames import Briefing, Command, Mount, SensorFrame
     from garagelab.world.vehicle import Vehicle, load_vehicle
 
 __all__ = [
+    "Backend",
     "Briefing",
     "Command",
     "Driver",
@@ -27,7 +33,9 @@ __all__ = [
     "Mount",
     "Result",
     "Scenario",
+    "Sensor",
     "SensorFrame",
+    "Truth",
     "Vehicle",
     "build",
     "drive",
@@ -41,11 +49,16 @@ __all__ = [
 ]
 
 _HOMES = {
-    "_jobs": ("build", "drive", "evaluate", "harden", "train", "verify"),
     "platform.backends": ("open_backend",),
     "runs.result": ("Result",),
+    "workflows.build": ("build",),
+    "workflows.drive": ("drive",),
+    "workflows.evaluate.evaluate": ("evaluate",),
+    "workflows.harden.harden": ("harden",),
+    "workflows.train.recipes": ("train",),
+    "workflows.verify": ("verify",),
     "world.errors": ("InputError",),
-    "world.protocols": ("Driver",),
+    "world.protocols": ("Backend", "Driver", "Sensor", "Truth"),
     "world.garage.scenario": ("Scenario", "load_scenario"),
     "world.sensors.frames": ("Briefing", "Command", "Mount", "SensorFrame"),
     "world.vehicle": ("Vehicle", "load_vehicle"),

@@ -8,7 +8,7 @@ from garagelab.agents.bdi_driver import load_agent
 from garagelab.agents.skills.vocabulary import ACTIONS, PERCEPTS
 from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.runs.loop import run
-from garagelab.workflows.verify import verify_agent
+from garagelab.workflows.verify import verify
 from garagelab.world.garage.scenario import load_scenario
 from tests.manual import PAGES, ROOT, example
 
@@ -20,7 +20,7 @@ def test_the_hand_written_scenario_parks_from_outside_its_map(agent, saloon, tmp
 
 
 def test_the_example_agent_is_verified(tmp_path):
-    assert verify_agent(example("agents.md", "INITIAL", tmp_path / "mine.sej")).ok
+    assert verify(example("agents.md", "INITIAL", tmp_path / "mine.sej")).ok
 
 
 def test_every_sentence_is_documented():

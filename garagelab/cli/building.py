@@ -5,12 +5,14 @@ from typing import Annotated
 
 import typer
 
+import garagelab
 from garagelab.cli import options
 from garagelab.cli.console import finish, progress_bars
 from garagelab.world.errors import InputError
 
 
 def build(
+    context: typer.Context,
     plan: options.Plan,
     out: options.Out,
     occupancy: Annotated[float | None, typer.Option(help="Share of bays taken, 0..1. Default 0.85.")] = None,
@@ -30,28 +32,13 @@ def build(
     as_json: options.Json = False,
 ) -> None:
     """Build a plan into a scenario, a 3D scene and a picture. It scores the difficulty too."""
-    from garagelab.garage_gen.plans.map_plan import MapPlan, load_any_plan, refuse_layout
-    from garagelab.garage_gen.settings import ScenarioSettings
+    from garagelab.garage_gen.plans.map_plan import MapPlan, load_any_plan
     from garagelab.workflows import build as workflow
-    from garagelab.world.vehicle import load_vehicle
 
-    loaded, car = load_any_plan(plan), load_vehicle(vehicle)
-    layout = {
-        "light": light,
-        "parking": parking,
-        "pillar_size": pillar_size,
-        "pillar_placement": pillar_placement,
-        "bay_width": bay_width,
-        "bay_length": bay_length,
-        "line_wear": line_wear,
-    }
-    refuse_layout(loaded, (key for key, value in layout.items() if value is not None))
-    garage = options.with_flags(loaded.settings, layout)
-    crowd = {"occupancy": occupancy, "pedestrians": pedestrians, "vehicles": vehicles}
-    contents = options.with_flags(ScenarioSettings(), crowd)
+    given = {name: value for name, value in options.keywords(context).items() if value is not None}
     with progress_bars() as progress:
-        scenario = workflow.build(loaded, out, garage, contents, car, seed, progress)
-    facts = workflow.describe(loaded, scenario, car)
+        scenario = garagelab.build(**given, progress=progress)
+    facts = workflow.describe(loaded := load_any_plan(plan), scenario, garagelab.load_vehicle(vehicle))
     notes = f"{loaded.notes.text()}\n" if isinstance(loaded, MapPlan) else ""
     finish(
         facts,

@@ -1,13 +1,14 @@
 """What every command shows: progress on standard error, and the result on standard output."""
 
 import json
+import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
 
 import typer
 
-from garagelab.runs.progress import Progress
+from garagelab.runs.progress import Progress, silent
 
 
 @contextmanager
@@ -34,12 +35,31 @@ def progress_bars() -> Iterator[Progress]:
         yield show
 
 
+@contextmanager
+def calling(as_json: bool, bars: bool = True) -> Iterator[Progress]:
+    """Round a job that drives. What a driver prints goes to standard error."""
+    from garagelab.runs.runner import UnverifiedError
+
+    try:
+        with redirect_stdout(sys.stderr), progress_bars() if bars else nullcontext(silent) as progress:
+            yield progress
+    except UnverifiedError as error:
+        tell(f"{error.verdict.text()}\n\nNot driving. Correct the program, or pass --unverified.")
+        if as_json:
+            typer.echo(json.dumps({"refused": True} | error.verdict.model_dump(mode="json")))
+        raise typer.Exit(1) from None
+
+
+def tell(message: str) -> None:
+    typer.echo(message, err=True)
+
+
 def tell_of_map(name: str | Path | None) -> None:
     """If it is a map, what was ignored in it and what was assumed."""
     from garagelab.garage_gen.plans.map_plan import is_map, load_map
 
     if name and is_map(name):
-        typer.echo(load_map(name).notes.text(), err=True)
+        tell(load_map(name).notes.text())
 
 
 def finish(data: Mapping[str, object], text: str, as_json: bool, passed: bool = True) -> None:

@@ -1,6 +1,7 @@
 """The `garagelab` command. Each command imports what it needs, so that `--help` stays quick."""
 
 import os
+import re
 import signal
 import sys
 
@@ -11,10 +12,8 @@ from garagelab.cli import (
     car,
     checking,
     driving,
-    evaluating,
     exporting,
     fitting,
-    hardening,
     measuring,
     seeing,
     studying,
@@ -22,7 +21,9 @@ from garagelab.cli import (
     verifying,
     viewing,
 )
-from garagelab.world.errors import InputError
+from garagelab.cli.options import RunCommand
+from garagelab.runs.spec import flag_of
+from garagelab.world.errors import InputError, KeywordError
 
 app = typer.Typer(
     help="Automated valet parking in underground garages.",
@@ -38,8 +39,8 @@ for command in (
     driving.drive,
     building.path,
     training.train,
-    evaluating.evaluate,
-    hardening.harden,
+    driving.evaluate,
+    driving.harden,
     verifying.verify,
     checking.check,
     seeing.dataset,
@@ -48,7 +49,8 @@ for command in (
     exporting.export,
     measuring.bench,
 ):
-    app.command()(command)
+    drives = command in (driving.drive, driving.evaluate, driving.harden)
+    app.command(cls=RunCommand if drives else None)(command)
 app.add_typer(studying.study, name="study")
 app.add_typer(car.car, name="car")
 
@@ -60,6 +62,10 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app()
+    except KeywordError as error:
+        flag = flag_of(re.split(r"[.\[]", error.place)[0])
+        typer.echo(f"Error: {InputError(flag, error.problem, error.mend)}", err=True)
+        sys.exit(2)
     except (InputError, OSError) as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(2)

@@ -1,26 +1,23 @@
 """Options that several commands share."""
 
 from collections.abc import Mapping
+from functools import cache
+from inspect import Parameter, Signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal, TypeVar
+from types import UnionType
+from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
 
 import typer
+from pydantic.fields import FieldInfo
+from typer.core import TyperCommand
+from typer.main import get_command
 
-from garagelab.world.errors import InputError
+from garagelab.runs.spec import Flag, RunSpec, flag_of
+from garagelab.world.files.model import Model
 
-if TYPE_CHECKING:
-    from garagelab.runs.perception import Perception
-    from garagelab.world.files.model import Model
+Settings = TypeVar("Settings", bound=Model)
 
-Settings = TypeVar("Settings", bound="Model")
-
-DEFAULT_AGENT = "valet"
-
-
-def _checked_limit(seconds: float) -> float:
-    if not seconds >= 0.1:
-        raise InputError("--step-limit", f"{seconds:g} is too short a time", "Give 0.1 s or more, or inf")
-    return seconds
+DEFAULT_AGENT = RunSpec().agent
 
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
@@ -34,52 +31,12 @@ Agent = Annotated[str, typer.Option("--agent", metavar="AGENT", help=AGENT_HELP)
 Vehicle = Annotated[
     str, typer.Option("--vehicle", metavar="VEHICLE", help="saloon, tata-ace, tpcap or a file.")
 ]
-Unverified = Annotated[bool, typer.Option("--unverified", help="Drive even if the program fails `verify`.")]
-NoMap = Annotated[bool, typer.Option("--no-map", help="Give the agent no map: it explores the garage.")]
-Shield = Annotated[
-    bool, typer.Option("--shield", help="Put the verified rules and the speed rule between agent and wheels.")
-]
-Backend = Annotated[
-    str,
-    typer.Option(
-        "--backend", metavar="NAME", help="Where the car drives: embedded, carla or unity; in drive, car too."
-    ),
-]
 Workers = Annotated[int | None, typer.Option(min=1, max=10_000, help="Processes. Default: one a core.")]
 Ray = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Run on this Ray cluster: HOST:PORT of its head, or auto."),
 ]
-StepLimit = Annotated[
-    float,
-    typer.Option(
-        metavar="SECONDS",
-        callback=_checked_limit,
-        help="A Python driver whose reset or step takes longer has hung, which costs it that run.",
-    ),
-]
-
-Mode = Annotated[
-    Literal["lidar", "camera", "fused"],
-    typer.Option("--perception", help="What the agent relies on for moving objects."),
-]
-Rig = Annotated[
-    str | None,
-    typer.Option(
-        "--rig",
-        metavar="RIG",
-        help="roof-camera, thesis or a file. Default: none for lidar, else roof-camera.",
-    ),
-]
 Detector = Annotated[str, typer.Option("--detector", metavar="NAME", help="yolo, detr or ensemble.")]
-LoopDetector = Annotated[
-    str | None,
-    typer.Option(
-        "--detector",
-        metavar="NAME",
-        help="A real detector: yolo, detr or ensemble. Default: yolo in drive, the camera model in evaluate.",
-    ),
-]
 Weights = Annotated[
     str | None,
     typer.Option(
@@ -91,66 +48,53 @@ Weights = Annotated[
 Rows = Annotated[
     int | None, typer.Option(help="Scale a picture's shorter side to so many pixels for the detector.")
 ]
-CameraModel = Annotated[
-    str | None,
-    typer.Option(
-        "--camera-model", metavar="MODEL", help="The fast model in a detector's place: detr or a file."
-    ),
-]
-Trust = Annotated[
-    str | None,
-    typer.Option(
-        "--trust",
-        metavar="MODEL",
-        help="The camera model that says where a real detector sees. Default: detr.",
-    ),
-]
-CameraRate = Annotated[
-    float | None, typer.Option(help="Pictures a second that are searched, from each camera. Default: 5.")
-]
-Scanner = Annotated[
-    Literal["planar", "3d"], typer.Option(help="3d takes ranges and odometry from the rig's 3D LiDAR.")
-]
-AnyScanner = Annotated[
-    Literal["planar", "3d", "hdl-64e", "sick", "sick-pair", "vlp-16"],
-    typer.Option(
-        "--scanner",
-        metavar="NAME",
-        help="planar, or a preset for it: hdl-64e, sick, sick-pair or vlp-16."
-        " 3d takes ranges and odometry from the rig's 3D LiDAR.",
-    ),
-]
-Faults = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--fault",
-        metavar="NAME=VALUE",
-        help="Spoil the planar LiDAR; repeat it to combine faults. offset and noise (cm), skip and bursts"
-        " (a share), skipping (even, random), skipped (ranges, scans), delay, burst_length and stuck (s),"
-        " blocked and blocked_at (degrees).",
-    ),
-]
-Aruco = Annotated[bool, typer.Option("--aruco", help="Read the bays' markers in the rig's pictures.")]
 
 
-def perception_of(context: typer.Context, *, fast: bool) -> "Perception | None":
-    """From those of a command's options that are about perception."""
-    from garagelab.runs.perception_options import PerceptionOptions
+class RunCommand(TyperCommand):
+    """A command that drives. It has a flag for each field of `RunSpec`, and finds them with `keywords`."""
 
-    flags = {name: context.params[name] for name in PerceptionOptions.model_fields}
-    if preset_of(flags["scanner"]):
-        flags["scanner"] = "planar"
-    return with_flags(PerceptionOptions(), flags).load(fast=fast)
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.params += _run_flags()
+
+    def invoke(self, ctx: Any) -> Any:
+        given = {flag.name: ctx.params.pop(flag.name) for flag in _run_flags()}
+        ctx.obj = {name: value for name, value in given.items() if value not in (None, (), [])}
+        return super().invoke(ctx)
 
 
-def preset_of(scanner: str) -> str | None:
-    return None if scanner in ("planar", "3d") else scanner
+def keywords(context: typer.Context, **changed: object) -> dict[str, Any]:
+    """A command's arguments as those of the public function, which has the same names for them."""
+    own = {name: value for name, value in context.params.items() if name != "as_json"}
+    return own | (context.obj or {}) | changed
+
+
+@cache
+def _run_flags() -> list[Any]:
+    """Typer makes flags only from a function's parameters, so it is handed a function that has these."""
+
+    def holder() -> None: ...
+
+    fields = {name: field for name, field in RunSpec.model_fields.items() if name != "agent"}
+    holder.__signature__ = Signature([_parameter(*each) for each in fields.items()])  # type: ignore[attr-defined]
+    app = typer.Typer(add_completion=False)
+    app.command()(holder)
+    return get_command(app).params
+
+
+def _parameter(name: str, field: FieldInfo) -> Parameter:
+    kind: Any = field.annotation
+    if get_origin(kind) is tuple:
+        kind = list[str]
+    elif get_origin(kind) in (Union, UnionType):
+        kind = get_args(kind)[0]  # the others are None, or for Python alone
+    metavar = next((mark.metavar for mark in field.metadata if isinstance(mark, Flag)), None)
+    default = field.default if isinstance(field.default, str) else None  # which leaves it to the spec
+    option = typer.Option(default, flag_of(name), metavar=metavar, help=field.description)
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=option, annotation=kind | None)
 
 
 def with_flags(settings: Settings, flags: Mapping[str, object]) -> Settings:
     """The settings, with those flags that were given laid over them."""
     given = {key: value for key, value in flags.items() if value is not None}
-    try:
-        return settings.checked(settings.model_dump() | given, "the command line")
-    except InputError as error:
-        raise InputError(f"--{error.place.replace('_', '-')}", error.problem, error.mend) from None
+    return settings.from_keywords(settings.model_dump() | given, "the command line")

@@ -1,9 +1,6 @@
 """The `study` commands."""
 
-import sys
 from collections.abc import Callable
-from contextlib import redirect_stdout
-from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Literal
@@ -11,9 +8,7 @@ from typing import Annotated, Literal
 import typer
 
 from garagelab.cli import options
-from garagelab.cli.console import finish, progress_bars
-from garagelab.cli.verifying import refuse_unless_verified
-from garagelab.runs.step_limit import STEP_LIMIT
+from garagelab.cli.console import calling, finish, progress_bars, tell
 
 _VERDICTS = {True: "Agrees", False: "Differs", None: "Cannot be compared"}
 
@@ -77,11 +72,11 @@ def photos(
     finish(result, "\n".join([*lines, result["summary"], f"Report: {out / 'report.html'}"]), as_json)
 
 
-@study.command()
+@study.command(cls=options.RunCommand)
 def sensors(
+    context: typer.Context,
     out: options.Out,
     agent: options.Agent = options.DEFAULT_AGENT,
-    shield: options.Shield = False,
     episodes: Annotated[int, typer.Option(metavar="N", help="Scenarios with perfect sensors.")] = 100,
     target: Annotated[float, typer.Option(metavar="SHARE", help="Of runs that must be proved.")] = 0.9,
     offsets: Annotated[
@@ -93,52 +88,34 @@ def sensors(
     skipping: Annotated[Literal["even", "random"], typer.Option(help="How they are spaced.")] = "even",
     skipped: Annotated[Literal["ranges", "scans"], typer.Option(help="What one reading is.")] = "ranges",
     parking: Annotated[Literal["square", "parallel", "angled"], typer.Option(help="The bays.")] = "square",
-    scanner: Annotated[
-        str, typer.Option(metavar="NAME", help="planar, hdl-64e, sick, sick-pair or vlp-16.")
-    ] = "planar",
     provers: Annotated[
         list[str] | None,
         typer.Option(
             "--prover", metavar="NAME", help="z3, e or vampire. Repeat it to compare.", show_default="z3"
         ),
     ] = None,
-    vehicle: options.Vehicle = "saloon",
     workers: options.Workers = None,
     ray: options.Ray = None,
-    step_limit: options.StepLimit = STEP_LIMIT,
     seed: Annotated[int, typer.Option(min=0, max=2**40, help="Start at this evaluation seed.")] = 0,
-    unverified: options.Unverified = False,
     as_json: options.Json = False,
 ) -> None:
     """The worst sensors with which an agent still parks. Each run is proved. Run it again to resume."""
-    from garagelab.runs.contestant import shielding
     from garagelab.runs.parallel import Where
-    from garagelab.runs.trial import Trial
+    from garagelab.runs.runner import Runner, spec_of
     from garagelab.workflows.proofs import find_prover
     from garagelab.workflows.studies.sensor_report import findings_text
-    from garagelab.workflows.studies.sensor_runs import StreetSuite, StudyRange
+    from garagelab.workflows.studies.sensor_runs import StreetSuite, StudyJob, StudyRange
     from garagelab.workflows.studies.sensors import study_sensors
     from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED
-    from garagelab.world.vehicle import load_vehicle
 
     lists = {"offsets": _items(offsets), "shares": _items(shares)}
     flags = {"episodes": episodes, "target": target, "skipping": skipping, "skipped": skipped}
     sweep = options.with_flags(StudyRange(), flags | lists)
     judges = dict.fromkeys(find_prover(name) for each in provers or ["z3"] for name in _items(each) or [each])
-    agent, shield = shielding(agent, shield)
-    trial = Trial(
-        StreetSuite(parking, FIRST_EVALUATION_SEED + seed),
-        agent,
-        load_vehicle(vehicle),
-        shield=shield,
-        scanner=None if scanner == "planar" else scanner,
-        step_limit=step_limit,
-    )
-    if not unverified:
-        refuse_unless_verified(trial.agent, as_json)
-    tell = partial(typer.echo, err=True)
-    with redirect_stdout(sys.stderr), progress_bars() as progress:
-        findings = study_sensors(trial, sweep, list(judges), Where(workers, ray), out, progress, tell)
+    with calling(as_json) as progress:
+        runner = Runner(spec_of("study sensors", agent, context.obj).for_many())
+        job = StudyJob(runner, StreetSuite(parking, FIRST_EVALUATION_SEED + seed), sweep)
+        findings = study_sensors(job, list(judges), Where(workers, ray), out, progress, tell)
     text = f"{findings_text(findings)}\nReport: {out / 'report.html'}"
     finish(findings.summary(), text, as_json, findings.sound)
 

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+import garagelab
 from garagelab.cli import options
 from garagelab.cli.console import finish, progress_bars
 
@@ -16,11 +17,9 @@ def train(
     as_json: options.Json = False,
 ) -> None:
     """Train a driving policy, a designer or a detector by a recipe."""
-    from garagelab.workflows.train import recipes
-
     try:
         with progress_bars() as progress:
-            report = recipes.train(recipe, out, resume=resume, seed=seed, progress=progress)
+            report = garagelab.train(recipe, out=out, resume=resume, seed=seed, progress=progress)
     except KeyboardInterrupt:
         typer.echo("Stopped. Run the same command with --resume to go on.", err=True)
         raise

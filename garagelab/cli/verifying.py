@@ -1,11 +1,11 @@
 """The design-time check, as a command and as a gate in front of driving."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import garagelab
 from garagelab.cli import options
 from garagelab.cli.console import finish
 
@@ -16,9 +16,9 @@ def verify(
     as_json: options.Json = False,
 ) -> None:
     """Model-check an agent's program. It must be consistent and stable, and keep its own properties."""
-    from garagelab.workflows.verify import speed_rule_lemmas, verify_agent
+    from garagelab.workflows.verify import speed_rule_lemmas
 
-    verdict, lemmas = verify_agent(agent, export), speed_rule_lemmas(agent)
+    verdict, lemmas = garagelab.verify(agent, export=export), speed_rule_lemmas(agent)
     lines = [verdict.text()]
     if lemmas:
         lines += ["", "Its speed rule, by z3:"]
@@ -30,19 +30,3 @@ def verify(
         as_json,
         passed,
     )
-
-
-def refuse_unless_verified(agent: str, as_json: bool) -> None:
-    """Takes any AGENT. Only a program has anything to verify."""
-    from garagelab.agents.drivers import is_program
-
-    if not is_program(agent):
-        return
-    from garagelab.workflows.verify import verify_agent
-
-    verdict = verify_agent(agent)
-    if not verdict.ok:
-        typer.echo(f"{verdict.text()}\n\nNot driving. Mend the program, or pass --unverified.", err=True)
-        if as_json:
-            typer.echo(json.dumps({"refused": True} | verdict.model_dump(mode="json")))
-        raise typer.Exit(1)

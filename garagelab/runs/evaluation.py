@@ -128,6 +128,7 @@ class Evaluation:
         cases, occupancies = self.by_case(), self.by_occupancy()
         agents = {
             agent: _figures(results)
+            | {"spec": results[0].spec and results[0].spec.model_dump(mode="json")}
             | {"cases": {name: _figures(part.results[agent]) for name, part in cases.items()}}
             | {"occupancies": {name: _figures(part.results[agent]) for name, part in occupancies.items()}}
             for agent, results in self.results.items()

@@ -1,25 +1,17 @@
 """Running the driver under test in a scenario, and saying whether it failed or how near it came."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 import shapely
 
-from garagelab.agents.drivers import load_driver
 from garagelab.envs.designer.verdict import TIMEOUT, Failure, RunVerdict
 from garagelab.garage_gen.scenarios.solids import boxes
 from garagelab.platform.fairness import check_run, check_scenario
-from garagelab.runs.agent_files import AgentFiles, agent_files
-from garagelab.runs.contestant import cargo_of, check_agent, load_contestant, portable, time_limit
-from garagelab.runs.loop import run
-from garagelab.runs.parallel import Cargo
-from garagelab.runs.parallel.fingerprint import fingerprint, own_fingerprint
-from garagelab.runs.perception import Perception, backend_for
 from garagelab.runs.result import Result
-from garagelab.runs.step_limit import STEP_LIMIT
+from garagelab.runs.runner import Runner
 from garagelab.world.garage.scenario import Actor, Scenario
-from garagelab.world.protocols import Driver, Truth
+from garagelab.world.protocols import Truth
 from garagelab.world.vehicle import Vehicle
 
 _WITHIN = 8.0  # m between centres, beyond which nobody is near
@@ -53,91 +45,45 @@ def nearness(scenario: Scenario, vehicle: Vehicle, truths: Sequence[Truth]) -> f
     return round(float(np.exp(-least / _SECONDS)), 4)
 
 
-@dataclass
-class Subject:
-    """The driver under test and its car. It pickles, and loads its drivers where they are first needed."""
+def judge(runner: Runner, scenario: Scenario, seconds: float | None = None) -> RunVerdict:
+    """With `seconds`, the run is cut short then, and only a contact can be a failure."""
+    failure, result, truths = _suspect(runner, scenario, seconds)
+    if failure and failure.kind == TIMEOUT and not _reference_parks(runner, scenario):
+        failure = None
+    unfair = check_scenario(scenario, runner.vehicle)
+    if failure:
+        unfair += check_run(scenario, runner.vehicle, truths)
+    return RunVerdict(
+        outcome=result.outcome,
+        reason=result.reason,
+        failure=None if unfair else failure,
+        nearness=nearness(scenario, runner.vehicle, truths),
+        unfair=tuple(f"{breach.clause}: {breach}" for breach in unfair),
+    )
 
-    agent: str
-    vehicle: Vehicle
-    backend: str = "embedded"
-    shield: bool = False
-    perception: Perception | None = None
-    step_limit: float = STEP_LIMIT
-    files: AgentFiles = field(init=False)
-    _drivers: dict[bool, Driver] = field(init=False, default_factory=dict, repr=False, compare=False)
 
-    def __post_init__(self) -> None:
-        self.files = agent_files(self.agent)
+def probe(runner: Runner, scenario: Scenario, seconds: float | None = None) -> RunVerdict:
+    """What `judge` would say if the scenario is fair and `valet` parks in it, for less."""
+    failure, result, _ = _suspect(runner, scenario, seconds)
+    return RunVerdict(outcome=result.outcome, reason=result.reason, failure=failure)
 
-    def __getstate__(self) -> dict[str, object]:
-        return self.__dict__ | {"_drivers": {}}
 
-    @property
-    def limit(self) -> float | None:
-        return time_limit(self.agent, self.files, self.step_limit)
+def _suspect(
+    runner: Runner, scenario: Scenario, seconds: float | None
+) -> tuple[Failure | None, Result, list[Truth]]:
+    cut, truths = {"time_limit": min(seconds, scenario.seconds_allowed)} if seconds else {}, list[Truth]()
+    result = runner.run(scenario.model_copy(update=cut), truths=truths)
+    failure = _contact(scenario, result)
+    if result.outcome == "timeout" and seconds is None:
+        place, t = truths[-1].pose[:2], result.sim_seconds
+        failure = Failure(kind=TIMEOUT, manoeuvre="stands", other=None, place=place, t=t)
+    return failure, result, truths
 
-    def check(self) -> None:
-        """So that bad input shows before any worker starts."""
-        check_agent(self.driver(), self.perception, no_map=False)
-        backend_for(self.backend, self.perception).close()
 
-    def driver(self, reference: bool = False) -> Driver:
-        if reference not in self._drivers:
-            self._drivers[reference] = (
-                load_driver(REFERENCE) if reference else load_contestant(self.agent, self.files, self.shield)
-            )
-        return self._drivers[reference]
-
-    def drive(self, scenario: Scenario, reference: bool = False) -> tuple[Result, list[Truth]]:
-        """As `garagelab drive` would on the scenario's file, with the truth at every step."""
-        senses, truths = None if reference else self.perception, list[Truth]()
-        backend, driver = backend_for(self.backend, senses), self.driver(reference)
-        result = run(scenario, driver, backend, self.vehicle, scenario.seed, perception=senses, truths=truths)
-        return portable(result, self.files), truths
-
-    def judge(self, scenario: Scenario, seconds: float | None = None) -> RunVerdict:
-        """With `seconds`, the run is cut short then, and only a contact can be a failure."""
-        failure, result, truths = self._suspect(scenario, seconds)
-        if failure and failure.kind == TIMEOUT and not self._reference_parks(scenario):
-            failure = None
-        unfair = check_scenario(scenario, self.vehicle)
-        if failure:
-            unfair += check_run(scenario, self.vehicle, truths)
-        return RunVerdict(
-            outcome=result.outcome,
-            reason=result.reason,
-            failure=None if unfair else failure,
-            nearness=nearness(scenario, self.vehicle, truths),
-            unfair=tuple(f"{breach.clause}: {breach}" for breach in unfair),
-        )
-
-    def probe(self, scenario: Scenario, seconds: float | None = None) -> RunVerdict:
-        """What `judge` would say if the scenario is fair and `valet` parks in it, for less."""
-        failure, result, _ = self._suspect(scenario, seconds)
-        return RunVerdict(outcome=result.outcome, reason=result.reason, failure=failure)
-
-    def cargo(self) -> Cargo:
-        return cargo_of(self.files, self.perception)
-
-    def fingerprint(self) -> str:
-        """Of everything but the scenario that decides a verdict."""
-        flags = self.backend, self.shield, self.limit, self.perception and self.perception.key()
-        return fingerprint(own_fingerprint(), self.files.key(self.agent), self.vehicle.model_dump(), flags)
-
-    def _suspect(
-        self, scenario: Scenario, seconds: float | None
-    ) -> tuple[Failure | None, Result, list[Truth]]:
-        cut = {"time_limit": min(seconds, scenario.seconds_allowed)} if seconds else {}
-        result, truths = self.drive(scenario.model_copy(update=cut))
-        failure = _contact(scenario, result)
-        if result.outcome == "timeout" and seconds is None:
-            place, t = truths[-1].pose[:2], result.sim_seconds
-            failure = Failure(kind=TIMEOUT, manoeuvre="stands", other=None, place=place, t=t)
-        return failure, result, truths
-
-    def _reference_parks(self, scenario: Scenario) -> bool:
-        itself = (self.agent, self.shield, self.perception) == (REFERENCE, False, None)
-        return not itself and self.drive(scenario, reference=True)[0].done
+def _reference_parks(runner: Runner, scenario: Scenario) -> bool:
+    """With the map and the ideal scanner, whatever the driver under test has."""
+    reference = runner.with_ideal(REFERENCE)
+    return reference.fingerprint() != runner.fingerprint() and reference.run(scenario).done
 
 
 def manoeuvre_of(actor: Actor) -> str:

@@ -1,5 +1,6 @@
 """How a car perceives: its rig, the detector or its model, and the backend that goes with them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -11,7 +12,8 @@ from garagelab.agents.seeing import Mode
 from garagelab.platform.backends import open_backend
 from garagelab.platform.faults import Faults, Faulty
 from garagelab.runs.parallel.fingerprint import weights_files
-from garagelab.world.errors import InputError
+from garagelab.runs.spec import CAMERA_MODEL, RunSpec
+from garagelab.world.errors import InputError, require
 from garagelab.world.files.model import Model
 from garagelab.world.protocols import Backend, Driver
 from garagelab.world.sensors.frames import Briefing, Detector
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 Scanner = Literal["planar", "3d"]
 
 RATE = 5.0  # looks a second, by default
+_RIG, _DETECTOR = "roof-camera", "yolo"
 _MODES = {"lidar": "the LiDAR", "camera": "the cameras", "fused": "the LiDAR and the cameras"}
 
 
@@ -115,14 +118,82 @@ class Perception:
         return self.real[1] if isinstance(self.real, tuple) and isinstance(self.real[1], Path) else None
 
 
+def load_perception(spec: RunSpec) -> Perception | None:
+    """None if it asks for no rig."""
+    looks = spec.perception != "lidar"
+    real = looks and (spec.real_detector or spec.camera_model is None)
+    _refuse_idle(spec, looks, real)
+    rig = _rig(spec, looks)
+    if rig is None:
+        return None
+    model = None
+    if looks and (spec.perception == "camera" or not real):
+        from garagelab.world.sensors.camera_model import load_camera_model
+
+        model = load_camera_model(_or(spec.trust if real else spec.camera_model, CAMERA_MODEL))
+    weights = Path(spec.weights) if spec.weights and Path(spec.weights).is_file() else spec.weights
+    detector = (_or(spec.detector, _DETECTOR), weights, spec.rows) if real else None
+    rate = spec.camera_rate or RATE
+    return Perception(
+        rig, spec.perception, detector, model, rate, "3d" if spec.scanner == "3d" else "planar", spec.aruco
+    )
+
+
+def _refuse_idle(spec: RunSpec, looks: bool, real: bool) -> None:
+    """An option that would have no effect is a mistake."""
+    for name in () if looks else ("detector", "weights", "rows", "camera_model", "trust"):
+        if getattr(spec, name) is not None:
+            problem = "with --perception lidar no picture is searched"
+            raise InputError(f"--{name.replace('_', '-')}", problem, "Add --perception camera or fused")
+    if spec.camera_rate and not (looks or spec.aruco):
+        raise InputError("--camera-rate", "no camera is used", "Add --perception camera or fused")
+    if looks and spec.camera_rate and spec.camera_rate < 1:
+        raise InputError("--camera-rate", "tracks would be forgotten between pictures", "Give 1 to 10")
+    if spec.real_detector and spec.camera_model is not None:
+        problem = "it takes the place of the real detector that --detector, --weights or --rows asks for"
+        mend = "Give one or the other. --trust gives a model to go with a real detector"
+        raise InputError("--camera-model", problem, mend)
+    if spec.trust is not None and not (real and spec.perception == "camera"):
+        problem = "it counts only with --perception camera and a real detector"
+        raise InputError("--trust", problem, "Drop it, or give --perception camera and --detector")
+
+
+def _rig(spec: RunSpec, looks: bool) -> "Rig | None":
+    name = _RIG if spec.rig is None and looks else spec.rig
+    rig = None
+    if name is not None:
+        from garagelab.world.sensors.rig import load_rig
+
+        rig = load_rig(name)
+    for wanted, option, part, modules in (
+        (looks, f"--perception {spec.perception}", "cameras", ()),
+        (spec.aruco, "--aruco", "cameras", ("cv2",)),
+        (spec.scanner == "3d", "--scanner 3d", "lidar", ("kiss_icp",)),
+    ):
+        if wanted and not getattr(rig, part, None):
+            problem = f"the rig {rig.name} has no {part}" if rig else "the car has no rig"
+            raise InputError(option, problem, f"Give a --rig with {part}, such as thesis")
+        require("vision", *modules if wanted else ())
+    return rig
+
+
+def _or(given: str | None, default: str) -> str:
+    """An empty name is a mistake, to be reported by whatever looks it up."""
+    return default if given is None else given
+
+
 def backend_for(
-    name: str, perception: Perception | None, faults: Faults | None = None, scanner: str | None = None
+    name: str,
+    perception: Perception | None,
+    faults: Faults | None = None,
+    scanner: str | None = None,
+    sensors: Sequence[str] = (),
 ) -> Backend:
     """`scanner` names a preset for the planar LiDAR, which is what `faults` spoil."""
     rig, model = (
         (perception.rig, None if perception.real else perception.model) if perception else (None, None)
     )
-    backend = open_backend(name, rig, model, scanner=scanner)
+    backend = open_backend(name, rig, model, scanner=scanner, sensors=sensors)
     if not (faults and faults.phrases()):
         return backend
     if perception and perception.scanner == "3d":

@@ -8,9 +8,10 @@ from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, mod
 from garagelab.platform.faults import Faults
 from garagelab.platform.referee import Contact
 from garagelab.runs.perception import Used
+from garagelab.runs.spec import RunSpec
 from garagelab.world.files.model import Model
 from garagelab.world.garage.scenario import Scenario
-from garagelab.world.protocols import Outcome, Thoughts, Truth
+from garagelab.world.protocols import Backend, Outcome, Thoughts, Truth
 from garagelab.world.sensors.frames import Command, Lidar, SensorFrame, Task
 from garagelab.world.vehicle import Vehicle
 
@@ -63,6 +64,7 @@ class Result(Model):
     perception: Used | None = Field(None, description="absent for a car with the planar LiDAR alone")
     scanner: str | None = Field(None, description="the planar LiDAR's preset; absent for the default")
     faults: Faults | None = Field(None, description="absent for a healthy LiDAR")
+    spec: RunSpec | None = Field(None, description="the options that it was run with")
     car: OnCar | None = Field(None, description="absent where a referee judged the run")
 
     @model_validator(mode="before")
@@ -73,7 +75,7 @@ class Result(Model):
 
     @model_serializer(mode="wrap")
     def _without_absent(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        optional = ("perception", "scanner", "faults", "car")
+        optional = ("perception", "scanner", "faults", "spec", "car")
         data = {key: value for key, value in dump(self).items() if key not in optional or value}
         return data | {key: None for key in _UNKNOWN_ON_A_CAR if self.car and key in data}
 
@@ -110,3 +112,4 @@ class Recording:
     agent: str
     moments: list[Moment]
     result: Result
+    backend: Backend | None = None  # kept alive, since it draws a frame's pictures when they are asked for

@@ -8,6 +8,7 @@ from pydantic import Field
 from garagelab.envs.designer.verdict import Failure, RunVerdict
 from garagelab.garage_gen.difficulty import Level
 from garagelab.garage_gen.plans.plan import Plan
+from garagelab.runs.spec import RunSpec
 from garagelab.world.files.model import Model
 from garagelab.world.files.wording import counted
 from garagelab.world.garage.scenario import Scenario
@@ -63,6 +64,7 @@ class Summary(Model):
     plan: str
     agent: str
     settings: SearchSettings
+    spec: RunSpec | None = Field(None, description="the options of every run")
     runs: int = Field(description="of the search itself, not those that confirm and reduce")
     failures: int = Field(description="that happened again from their files")
     distinct_failures: int = Field(description="groups of like failures")

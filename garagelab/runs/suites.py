@@ -17,6 +17,7 @@ from garagelab.garage_gen.scenarios.lots import LotMix
 from garagelab.garage_gen.scenarios.walks import PEOPLE, VEHICLE
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
 from garagelab.runs.drivable import load_for_driving
+from garagelab.runs.runner import Runner
 from garagelab.world.errors import InputError
 from garagelab.world.files.model import Model
 from garagelab.world.files.reading import check_format, locate, read_mapping
@@ -221,3 +222,10 @@ def load_suite(name: str | Path) -> Suite:
     # One beside the suite wins over one in the working directory.
     places = ((plan, folder / plan) for plan in file.plans for folder in (Path(), path.parent))
     return Generated(path, file, {plan: files for plan, place in places if (files := plan_files(place))})
+
+
+def episode(suite: Suite, seed: int, runner: Runner) -> tuple[Scenario, int]:
+    """Its scenario, and the seed of its noise. A stored scenario's first is the run that `drive` makes."""
+    scenario = suite.scenario(seed, runner.vehicle)
+    noise = scenario.seed if isinstance(suite, Stored) and suite.is_first(seed) else seed
+    return runner.tasked(scenario, noise, str(suite.file_of(seed) or suite.name)), noise

@@ -1,5 +1,6 @@
 """From a plan to a scenario's files."""
 
+from os import fspath
 from pathlib import Path
 from typing import Any
 
@@ -7,35 +8,55 @@ from garagelab.garage_gen.build import build_garage, build_scenario
 from garagelab.garage_gen.difficulty import difficulty
 from garagelab.garage_gen.difficulty.heat import heat_map
 from garagelab.garage_gen.layout.cells import cell_names
-from garagelab.garage_gen.plans.map_plan import AnyPlan, MapPlan
+from garagelab.garage_gen.plans.map_plan import AnyPlan, MapPlan, load_any_plan, refuse_layout
 from garagelab.garage_gen.scene.gltf import scene_glb
 from garagelab.garage_gen.scene.plan_picture import plan_png
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
 from garagelab.runs.progress import Progress, silent
+from garagelab.world.errors import check_count
+from garagelab.world.files.reading import Name
 from garagelab.world.files.writing import staged_folder
 from garagelab.world.garage.scenario import Scenario
-from garagelab.world.vehicle import Vehicle
+from garagelab.world.vehicle import Vehicle, load_vehicle
+
+_BUILDING = "Building the garage"
+
+
+class _BuildSettings(GarageSettings, ScenarioSettings):
+    """Both in one, so that the message for a misspelt keyword lists them all."""
 
 
 def build(
-    plan: AnyPlan,
-    out: Path,
-    garage: GarageSettings | None,
-    contents: ScenarioSettings,
-    vehicle: Vehicle,
-    seed: int,
+    plan: Name,
+    *,
+    out: Name | None = None,
+    vehicle: Name | Vehicle = "saloon",
+    seed: int = 0,
     progress: Progress = silent,
+    **settings: object,
 ) -> Scenario:
-    """Write `scenario.json`, `scene.glb` and `plan.png`."""
-    with staged_folder(out) as stage:
-        progress("Building the garage", 0, 3)
-        scenario = build_scenario(build_garage(plan, garage, vehicle), contents, seed, vehicle)
+    """Build a plan into a scenario. With `out`, write `scenario.json`, `scene.glb` and `plan.png` there.
+
+    `settings` are the command's flags, such as `occupancy=0.9`, `pedestrians=6` or `light="dim"`.
+    """
+    loaded = load_any_plan(fspath(plan))
+    car = vehicle if isinstance(vehicle, Vehicle) else load_vehicle(fspath(vehicle))
+    refuse_layout(loaded, settings)
+    chosen = _BuildSettings.from_keywords(loaded.settings.model_dump() | settings, "build")
+    garage = GarageSettings(**chosen.model_dump(include=set(GarageSettings.model_fields)))
+    contents = ScenarioSettings(**chosen.model_dump(include=set(ScenarioSettings.model_fields)))
+    check_count("build", "seed", seed, 0)
+    if out is None:
+        return build_scenario(build_garage(loaded, garage, car), contents, seed, car)
+    with staged_folder(Path(out)) as stage:
+        progress(_BUILDING, 0, 3)
+        scenario = build_scenario(build_garage(loaded, garage, car), contents, seed, car)
         scenario.save(stage / "scenario.json")
-        progress("Building the garage", 1, 3)
+        progress(_BUILDING, 1, 3)
         (stage / "scene.glb").write_bytes(scene_glb(scenario))
-        progress("Building the garage", 2, 3)
-        (stage / "plan.png").write_bytes(plan_png(scenario, heat_map(scenario, vehicle)))
-        progress("Building the garage", 3, 3)
+        progress(_BUILDING, 2, 3)
+        (stage / "plan.png").write_bytes(plan_png(scenario, heat_map(scenario, car)))
+        progress(_BUILDING, 3, 3)
     return scenario
 
 

@@ -1,63 +1,144 @@
 """One run, with its records and its report."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable
+from copy import copy
+from functools import partial
+from os import PathLike
 from pathlib import Path
 
-from garagelab.platform.faults import Faults
+from garagelab.garage_gen.plans.map_plan import is_map, load_map
+from garagelab.platform.backends import let_go
 from garagelab.reports.run_report import run_report
-from garagelab.runs.loop import run
-from garagelab.runs.perception import Perception, backend_for
-from garagelab.runs.progress import Progress, silent
+from garagelab.runs.drivable import check_drivable, load_for_driving
+from garagelab.runs.parallel import Lost, apart
+from garagelab.runs.progress import Progress, Tell, silent, untold
 from garagelab.runs.records.checks import exporting_checks
 from garagelab.runs.records.mcap import write_mcap
-from garagelab.runs.records.scenario_copy import keep_scenario
+from garagelab.runs.records.tables import write_tables
 from garagelab.runs.result import Moment, Recording, Result
-from garagelab.world.files.tables import csv_text
+from garagelab.runs.runner import Runner, spec_of
+from garagelab.world.errors import KeywordError, check_count, require
+from garagelab.world.files.reading import Name
 from garagelab.world.files.writing import staged_folder
 from garagelab.world.garage.scenario import Scenario
-from garagelab.world.geometry import wrap
-from garagelab.world.protocols import Driver, Truth
+from garagelab.world.protocols import Driver
 from garagelab.world.vehicle import Vehicle
 
-_EGO = ("t", "x", "y", "heading", "speed", "steer")
-_ACTORS = ("t", "id", "kind", "x", "y", "heading", "length", "width")
+_DRIVING = "Driving (simulated seconds)"
 
 
 def drive(
-    scenario: Scenario,
-    driver: Driver,
-    name: str,
-    vehicle: Vehicle,
-    out: Path,
+    scenario: Name | Scenario,
+    agent: Name | Driver = "valet",
+    *,
+    out: Name | None = None,
     seed: int | None = None,
+    export_checks: Name | None = None,
+    car: Name | None = None,
+    arm: bool = False,
+    progress: Progress = silent,
+    tell: Tell = untold,
     backend: str = "embedded",
+    vehicle: Name | Vehicle = "saloon",
+    shield: bool = False,
+    no_map: bool = False,
+    unverified: bool = False,
+    **options: object,
+) -> Result:
+    """One run, before the referee. With `out`, write its records and its report there.
+
+    `backend` and what follows it are run options: the fields of `RunSpec`.
+    """
+    options.update(backend=backend, vehicle=vehicle, shield=shield, no_map=no_map, unverified=unverified)
+    given = None if isinstance(agent, str | PathLike) else agent
+    spec = spec_of("drive", type(given).__name__ if given else agent, options)
+    check_count("drive", "seed", seed or 0, 0)
+    if on_car := spec.backend == "car":
+        require("car", "can", "cantools", "serial", "velodyne_decoder")
+        from garagelab.workflows.car.drive import check_for_car
+
+        check_for_car(spec, car, out)
+    elif car or arm:
+        raise KeywordError(
+            "drive", "it is for a real car", "Add --backend car, or drop it", "car" if car else "arm"
+        )
+    if given and spec.step_limit:
+        problem = "a driver object cannot be moved to a process of its own, to be timed there"
+        raise KeywordError("drive", problem, "Give module:factory, or drop it", "step_limit")
+    runner, checks = Runner(spec, given), Path(export_checks) if export_checks else None
+    scenario = _load(scenario, runner, seed, tell)
+    if on_car and car and out:
+        from garagelab.workflows.car.drive import drive_car
+
+        return drive_car(runner, scenario, Path(car), Path(out), arm, tell, checks)
+    runner.check()
+    seed, folder = scenario.seed if seed is None else seed, None if out is None else Path(out)
+    if runner.limit is None:
+        return recorded_run(runner, scenario, seed, folder, progress, checks)
+    progress(_DRIVING, 0, None)
+    result = timed_run(runner, scenario, seed, folder, checks)
+    if isinstance(result, Lost):
+        result = runner.lost(scenario, seed, result)
+        if folder:
+            with staged_folder(folder) as stage:
+                write_tables(scenario, [], result, stage, folder)
+    return result
+
+
+def _load(scenario: Name | Scenario, runner: Runner, seed: int | None, tell: Tell) -> Scenario:
+    if isinstance(scenario, Scenario):
+        check_drivable(scenario, runner.vehicle, "the scenario")
+        return runner.tasked(scenario, seed)
+    loaded = load_for_driving(path := Path(scenario), runner.vehicle)
+    if is_map(path):
+        tell(load_map(path).notes.text())
+    return runner.tasked(loaded, seed, str(path))
+
+
+def recorded_run(
+    runner: Runner,
+    scenario: Scenario,
+    seed: int | None,
+    out: Path | None,
     progress: Progress = silent,
     checks: Path | None = None,
-    *,
-    no_map: bool = False,
-    perception: Perception | None = None,
-    faults: Faults | None = None,
-    scanner: str | None = None,
 ) -> Result:
-    """Write `result.json`, `ego.csv`, `actors.csv`, `run.mcap`, `report.html` and the scenario.
+    """Write `result.json`, `ego.csv`, `actors.csv`, `run.mcap`, `report.html` and the scenario."""
 
-    `name` is the driver's.
-    """
-    platform = backend_for(backend, perception, faults, scanner)
-    moments: list[Moment] = []
-
-    def watch(moment: Moment) -> None:
-        moments.append(moment)
+    def watch(export: Callable[[], None], moment: Moment) -> None:
         export()
-        progress("Driving (simulated seconds)", moment.truth.t, None)
+        progress(_DRIVING, moment.truth.t, None)
 
-    with staged_folder(out) as stage, exporting_checks(driver, checks) as export:
-        progress("Driving (simulated seconds)", 0, None)
-        seed = scenario.seed if seed is None else seed
-        result = run(scenario, driver, platform, vehicle, seed, watch, no_map=no_map, perception=perception)
-        progress("Driving (simulated seconds)", result.sim_seconds, result.sim_seconds)
-        write_records(Recording(scenario, platform.lidar, name, moments, result), stage, out, progress)
-    return result
+    if out is None:
+        with exporting_checks(runner.driver, checks) as export:
+            return runner.run(
+                scenario, seed, partial(watch, export) if checks or progress != silent else None
+            )
+    with staged_folder(out) as stage, exporting_checks(runner.driver, checks) as export:
+        progress(_DRIVING, 0, None)
+        recording = runner.record(scenario, seed, partial(watch, export))
+        progress(_DRIVING, recording.result.sim_seconds, recording.result.sim_seconds)
+        write_records(recording, stage, out, progress)
+    return recording.result
+
+
+def timed_run(
+    runner: Runner,
+    scenario: Scenario,
+    seed: int,
+    out: Path | None,
+    checks: Path | None = None,
+    name: str = "",
+) -> Result | Lost:
+    """The same with a new driver, which under a step limit has a process of its own.
+
+    `name` replaces the agent's in the report.
+    """
+    if runner.limit:
+        let_go(runner.spec.backend)  # which an earlier run in this process may have kept
+    fresh = copy(runner)
+    fresh.name = name or runner.name
+    return apart(partial(recorded_run, fresh, scenario, seed, checks=checks), out, runner.limit)
 
 
 def write_records(recording: Recording, stage: Path, out: Path, progress: Progress = silent) -> None:
@@ -66,26 +147,3 @@ def write_records(recording: Recording, stage: Path, out: Path, progress: Progre
     write_tables(recording.scenario, truths, recording.result, stage, out)
     (stage / "report.html").write_text(run_report(recording, progress), encoding="utf-8")
     write_mcap(recording, stage / "run.mcap")
-
-
-def write_tables(scenario: Scenario, truths: Sequence[Truth], result: Result, stage: Path, out: Path) -> None:
-    """Those that need no driver: the result, the two tables and the scenario."""
-    files = {
-        "result.json": result.model_dump_json(indent=2) + "\n",
-        "ego.csv": csv_text(_EGO, _ego_rows(truths)),
-        "actors.csv": csv_text(_ACTORS, _actor_rows(scenario, truths)),
-    }
-    for file, text in files.items():
-        (stage / file).write_text(text, encoding="utf-8")
-    keep_scenario(scenario, stage, out)
-
-
-def _ego_rows(truths: Sequence[Truth]) -> Iterator[tuple[float, ...]]:
-    for truth in truths:
-        yield truth.t, truth.pose.x, truth.pose.y, wrap(truth.pose.heading), truth.speed, truth.steer
-
-
-def _actor_rows(scenario: Scenario, truths: Sequence[Truth]) -> Iterator[tuple[object, ...]]:
-    for truth in truths:
-        for actor, (x, y, heading) in zip(scenario.actors, truth.actors.tolist(), strict=True):
-            yield truth.t, actor.id, actor.kind, x, y, wrap(heading), *actor.dimensions[:2]

@@ -1,5 +1,6 @@
 """Check an agent's program before it drives."""
 
+from os import fspath
 from pathlib import Path
 
 from garagelab.agents.bdi.program import Program
@@ -11,17 +12,16 @@ from garagelab.agents.verify.design.check import check_program
 from garagelab.agents.verify.design.ispl import to_ispl
 from garagelab.agents.verify.design.verdict import Verdict
 from garagelab.world.errors import InputError
+from garagelab.world.files.reading import Name
 from garagelab.world.files.writing import write_file
 
-__all__ = ["Verdict", "speed_rule_lemmas", "verify_agent"]
 
-
-def verify_agent(agent: str | Path, export: Path | None = None) -> Verdict:
+def verify(agent: Name, *, export: Name | None = None) -> Verdict:
     """Check a shipped agent or a program's file. With `export`, write `agent.ispl` in that folder too."""
-    program = _program(agent)
+    program = _program(fspath(agent))
     verdict = check_program(program, ACTIONS)
     if export is not None:
-        write_file(export / "agent.ispl", to_ispl(program, ACTIONS))
+        write_file(Path(export, "agent.ispl"), to_ispl(program, ACTIONS))
     return verdict
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 from importlib.util import find_spec
+from numbers import Integral
 from os import PathLike
 
 _LONG_WORD = re.compile(r"(?<!\S)(\S{150})\S{4,}(\S{150})")  # longer than any path that a person would read
@@ -22,6 +23,15 @@ class InputError(ValueError):
         where = f"{self.source}, {place}" if place else self.source
         message = f"{where}: {self.problem.rstrip('.')}. {self.mend.rstrip('.')}"
         return _LONG_WORD.sub(r"\1...\2", message) + ("" if self.mend.endswith("?") else ".")
+
+
+class KeywordError(InputError):
+    """In an argument of a job. Its place is the keyword, which the command line shows as the flag."""
+
+
+def check_count(job: str, keyword: str, count: object, least: int) -> None:
+    if not isinstance(count, Integral) or int(count) < least:
+        raise KeywordError(job, f"{count!r} will not do", f"Give a whole number, at least {least}", keyword)
 
 
 def nearest_name(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

@@ -32,7 +32,7 @@ class Answer:
 @pytest.fixture
 def no_time_limit(monkeypatch):
     """So that `--workers 1` runs a Python driver in this process, which saves starting another."""
-    monkeypatch.setattr("garagelab.runs.contestant._is_own", lambda agent, files: False)
+    monkeypatch.setattr("garagelab.runs.runner.Runner.limit", None)
 
 
 @pytest.fixture

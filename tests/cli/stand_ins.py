@@ -10,8 +10,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from garagelab.platform.briefing import brief
+from garagelab.runs import suites
+from garagelab.runs.runner import Runner
+from garagelab.runs.spec import RunSpec
 from garagelab.runs.suites import load_suite
-from garagelab.runs.trial import Trial
 from garagelab.world.sensors.frames import Lidar
 from garagelab.world.vehicle import load_vehicle
 from tests.aisle import aisle, scenario
@@ -60,8 +62,7 @@ def mark(suite, episode):
     """What a driver knows an episode by, as it is not told the seed: the noise in its guess at its start."""
     suite, saloon = load_suite(suite), load_vehicle("saloon")
     (seed,) = suite.seeds(1, episode)
-    scene = suite.scenario(seed, saloon)
-    noise = Trial(suite, "zones", saloon).noise(seed, scene)
+    scene, noise = suites.episode(suite, seed, Runner(RunSpec()))
     return round(1e9 * brief(scene, saloon, Lidar(), noise, False).start_guess.x)
 
 

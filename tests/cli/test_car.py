@@ -162,7 +162,6 @@ def test_verify_shows_how_a_broken_gate_fails(garagelab, monkeypatch):
 @pytest.fixture
 def drive(garagelab, tmp_path, monkeypatch):
     """`drive --backend car`, after which the bus must have stayed silent."""
-    monkeypatch.setattr("garagelab.cli.driving.refuse_unless_verified", lambda *_: None)
     monkeypatch.setattr("garagelab.workflows.car.drive.preload", lambda *_: None)
     aisle.scenario(aisle.aisle(2), parked=()).save(tmp_path / "s.json")
     with can.Bus(str(tmp_path), "virtual", ignore_config=True) as bus:

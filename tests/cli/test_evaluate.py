@@ -22,7 +22,11 @@ def test_one_worker_and_two_give_the_same_table_and_its_sums(garagelab):
     assert rows("1") == rows("2")
     assert [row["outcome"] for row in rows("1")] == ["parked", "no_free_bay", "parked"]
     assert list(one.json["agents"]["zones"]["occupancies"]) == ["half-full", "full"]
-    assert sorted(path.name for path in Path("2").iterdir()) == ["episodes.csv", "report.html"]
+    assert sorted(path.name for path in Path("2").iterdir()) == [
+        "episodes.csv",
+        "evaluation.json",
+        "report.html",
+    ]
 
 
 @pytest.mark.usefixtures("no_time_limit")
@@ -113,7 +117,11 @@ def test_bad_input_half_way_leaves_the_earlier_results_and_a_changed_suite_start
     assert [path.read_text() for path in earlier] == ["earlier"] * 2
     write_suite("suite", 2)
     assert ("kept 0 of 2" in garagelab(line).err, len(begun())) == (True, 3)
-    assert sorted(path.name for path in Path("o").iterdir()) == ["episodes.csv", "report.html"]
+    assert sorted(path.name for path in Path("o").iterdir()) == [
+        "episodes.csv",
+        "evaluation.json",
+        "report.html",
+    ]
 
 
 def test_bad_arguments_give_one_message(garagelab):

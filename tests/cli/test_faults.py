@@ -1,13 +1,12 @@
 import json
 from pathlib import Path
-from typing import get_args
 
 import pytest
 
-from garagelab.cli import options
 from garagelab.platform.faults import SCANNERS, Faults
+from garagelab.runs.runner import Runner
+from garagelab.runs.spec import RunSpec
 from garagelab.runs.suites import load_suite
-from garagelab.runs.trial import Trial
 from tests.garage_gen.scene.samples import hall
 
 FLAGS = "--agent zones --unverified --fault skip=0.1 --fault noise=1 --scanner sick-pair"
@@ -42,10 +41,10 @@ def test_bad_options_are_refused(command, flags, garagelab):
     assert not Path("out").exists()
 
 
-def test_the_fingerprint_tells_faults_and_scanners_apart(suite, saloon):
+def test_the_fingerprint_tells_faults_and_scanners_apart():
     ways = [{}, {"faults": Faults(skip=0.1)}, {"faults": Faults(skip=0.2)}, {"scanner": "sick"}]
-    assert len({Trial(suite, "zones", saloon, **way).fingerprint() for way in ways}) == len(ways)
+    assert len({Runner(RunSpec(**way)).fingerprint() for way in ways}) == len(ways)
 
 
 def test_the_command_line_offers_every_preset():
-    assert set(get_args(get_args(options.AnyScanner)[0])) == {"planar", "3d", *SCANNERS}
+    assert [name for name in SCANNERS if name not in RunSpec.model_fields["scanner"].description] == []

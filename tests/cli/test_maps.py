@@ -50,7 +50,7 @@ def test_what_needs_rows_and_columns_is_refused(garagelab):
         "format: 1\nalgorithm: designer\nplans: [map.osm]\nedit_plan: 0.5\nstages: [{rounds: 1}]\n"
     )
     with pytest.raises(InputError, match="cannot be edited"):
-        train("r.yaml", Path("o"), resume=False, seed=None)
+        train("r.yaml", out=Path("o"), resume=False, seed=None)
 
 
 def test_it_is_driven_and_viewed_as_build_would_make_it(garagelab):

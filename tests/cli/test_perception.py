@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from garagelab.runs.perception_options import PerceptionOptions
-from garagelab.runs.suites import load_suite
-from garagelab.runs.trial import Trial
+from garagelab.runs.perception import load_perception
+from garagelab.runs.runner import Runner
+from garagelab.runs.spec import RunSpec
 from tests.agents.vision.scenes import sharp_model
 from tests.garage_gen.scene.samples import hall
 
@@ -80,11 +80,10 @@ def test_evaluate_says_that_the_fast_model_stood_in(garagelab):
 
 
 @pytest.mark.usefixtures("files")
-def test_every_option_and_the_contents_of_its_files_key_an_evaluation(saloon):
+def test_every_option_and_the_contents_of_its_files_key_an_evaluation():
     def key(**changes):
         given = {"perception": "fused", "rig": "tiny.yaml", "weights": "a.pt"} | changes
-        perception = PerceptionOptions(**given).load(fast=True)
-        return Trial(load_suite("suite"), "valet", saloon, perception=perception).fingerprint()
+        return Runner(RunSpec(**given).for_many()).fingerprint()
 
     Path("a.pt").write_text("one")
     changes = [{}, {"rows": 320}, {"camera_rate": 2}, {"rig": "thesis"}, {"detector": "detr"}]
@@ -97,9 +96,9 @@ def test_every_option_and_the_contents_of_its_files_key_an_evaluation(saloon):
 
 
 def test_drive_defaults_to_yolo_and_evaluate_to_the_fast_model():
-    options = PerceptionOptions(perception="fused")
-    driven, evaluated = options.load(), options.load(fast=True)
+    spec = RunSpec(perception="fused")
+    driven, evaluated = load_perception(spec), load_perception(spec.for_many())
     assert (driven.rig.name, driven.real, driven.model) == ("roof-camera", ("yolo", None, None), None)
     assert evaluated.real is None
     assert evaluated.used().camera_model.startswith("detr")
-    assert PerceptionOptions().load() is None
+    assert load_perception(RunSpec()) is None

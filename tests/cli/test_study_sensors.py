@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from garagelab.runs.trial import Trial
+from garagelab.runs.runner import Runner
 from garagelab.workflows.proofs import Prover, find_prover
 from garagelab.workflows.studies import sensor_report, sensor_runs
 from garagelab.workflows.studies.sensor_runs import StudyJob
@@ -45,7 +45,7 @@ def scripted(monkeypatch):
     monkeypatch.setattr(sensor_runs, "LAYOUTS", {"none": (), "the first": (0,)})
     for name in ("plot_curves", "plot_map"):
         monkeypatch.setattr(sensor_report, name, lambda findings, path: None)
-    return lambda script: monkeypatch.setattr(Trial, "driver", lambda self: Scripted(script))
+    return lambda script: monkeypatch.setattr(Runner, "driver", property(lambda self: Scripted(script)))
 
 
 def claims_to_park(frame):

@@ -11,12 +11,13 @@ from garagelab.envs.designer.verdict import RunVerdict
 from garagelab.garage_gen.difficulty import difficulty
 from garagelab.reports.failures.exhibits import Evidence, Exhibit
 from garagelab.reports.failures.failure_map import failure_map
+from garagelab.runs.judging import probe
 from garagelab.runs.progress import silent
 from garagelab.runs.search import Finding, SearchSettings, Summary
 from garagelab.workflows.harden.report import write_report
 from tests.reports.recordings import MARKUP
 from tests.reports.test_replay import CAR, CONTACT, COUNT
-from tests.workflows.harden.scenes import scene, standing, subject
+from tests.workflows.harden.scenes import scene, standing, under_test
 
 WATCH = """canvas => {
     window.seen = new Set();
@@ -28,7 +29,7 @@ WATCH = """canvas => {
 def finding():
     scenario = scene(standing(14, id="w" + MARKUP))
     designed = scene(standing(14, id="w" + MARKUP), standing(20, 2, id="other"))
-    return Finding("00 07", designed, scenario, subject().probe(scenario).failure)
+    return Finding("00 07", designed, scenario, probe(under_test(), scenario).failure)
 
 
 def written(folder, groups=(), driver=None, levels=(), difficulty=None, **counts):
@@ -43,8 +44,8 @@ def written(folder, groups=(), driver=None, levels=(), difficulty=None, **counts
     )
     with pytest.MonkeyPatch.context() as patch:
         if driver is None:  # which saves starting a worker
-            patch.setattr("garagelab.runs.contestant._is_own", lambda agent, files: False)
-        write_report(folder, summary, list(groups), driver or subject(), silent, levels=levels)
+            patch.setattr("garagelab.runs.runner.Runner.limit", None)
+        write_report(folder, summary, list(groups), driver or under_test(), silent, levels=levels)
     return (folder / "report.html").read_text()
 
 
@@ -82,7 +83,7 @@ def test_a_group_has_its_cause_picture_replay_and_files(show, finding, tmp_path)
 def test_a_driver_that_goes_wrong_costs_one_replay(finding, tmp_path, monkeypatch, mood, words):
     monkeypatch.chdir(tmp_path)
     Path("moods").write_text(mood)
-    html = written(tmp_path, [[finding], [finding]], subject("Moody", step_limit=5))
+    html = written(tmp_path, [[finding], [finding]], under_test("Moody", step_limit=5))
     assert words in html
     assert html.count("<canvas") == 1
 

@@ -11,9 +11,10 @@ from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.platform.fairness import check_scenario
 from garagelab.runs.loop import run
 from garagelab.runs.parallel import Where
+from garagelab.runs.runner import Runner
+from garagelab.runs.spec import RunSpec
 from garagelab.runs.suites import load_suite
-from garagelab.runs.trial import Trial
-from garagelab.workflows.evaluate import evaluate
+from garagelab.workflows.evaluate.evaluate import Episodes, run_suite
 from garagelab.world.errors import InputError
 from garagelab.world.sensors.frames import Command
 from tests.platform.yards import block, busy, yard
@@ -106,8 +107,8 @@ def test_drive_leaves_the_garage_when_asked(tmp_path):
 
 
 def test_an_evaluation_counts_by_case(saloon, tmp_path):
-    trials = [Trial(load_suite("occlusion"), "zones", saloon)]
-    evaluation = evaluate(trials, [5, 8], Where(1), tmp_path / "out")
+    job = Episodes(load_suite("occlusion"), [Runner(RunSpec(agent="zones"))])
+    evaluation = run_suite(job, [5, 8], Where(1), tmp_path / "out")
     summary, rows = evaluation.summary(), csv.DictReader(evaluation.table().splitlines())
     cases = summary["agents"]["zones"]["cases"]
     assert (summary["left"], summary["parked"]) == (1, 1)

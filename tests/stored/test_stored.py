@@ -27,7 +27,7 @@ from garagelab.runs.suites import load_suite
 from garagelab.workflows.harden.folder import Folder
 from garagelab.workflows.train.checking import checked_recipe
 from garagelab.workflows.train.designer_recipe import checked_designer_recipe
-from garagelab.workflows.verify import verify_agent
+from garagelab.workflows.verify import verify
 from garagelab.workflows.view.viewed import load_subject
 from garagelab.workflows.vision import yolo_recipe
 from garagelab.world.errors import InputError
@@ -123,7 +123,7 @@ def test_a_plan(ending):
 
 
 def test_the_program_is_verified_and_drives_in_the_scenario(saloon):
-    assert verify_agent(STORED / "agent.sej").ok
+    assert verify(STORED / "agent.sej").ok
     scenario = load_scenario(STORED / "scenario.json").model_copy(update={"time_limit": 2})
     assert run(scenario, load_agent(STORED / "agent.sej"), EmbeddedBackend(), saloon, 0).distance > 0.5
 

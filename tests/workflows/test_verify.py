@@ -5,7 +5,7 @@ import json
 import pytest
 
 from garagelab.agents.skills.vocabulary import ACTIONS
-from garagelab.workflows.verify import verify_agent
+from garagelab.workflows.verify import verify
 from garagelab.world.errors import InputError
 from garagelab.world.files.reading import read_text, shipped
 
@@ -21,7 +21,7 @@ def altered(folder, old, new):
 
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_shipped_programs_pass_and_export(name, tmp_path):
-    verdict = verify_agent(name, export=tmp_path / "out")
+    verdict = verify(name, export=tmp_path / "out")
     assert verdict.ok, verdict.text()
     assert verdict.properties
     assert (tmp_path / "out" / "agent.ispl").read_text().endswith("end Formulae\n")
@@ -29,7 +29,7 @@ def test_shipped_programs_pass_and_export(name, tmp_path):
 
 def test_a_driver_that_slows_where_it_should_stop_fails_with_the_line(tmp_path):
     path, line = altered(tmp_path, "then [Stop]", "then [Keep below 2 mph]")
-    verdict = verify_agent(path)
+    verdict = verify(path)
     assert (verdict.ok, verdict.consistent, verdict.stable) == (False, True, True)
     assert f"line {line}: [Keep below 2 mph] is done" in verdict.text()
     assert json.loads(verdict.model_dump_json())["counterexample"]["steps"][0]["motion"] == "Keep below 2 mph"
@@ -48,7 +48,7 @@ def test_a_driver_that_slows_where_it_should_stop_fails_with_the_line(tmp_path):
 def test_bad_input_names_the_line_and_the_nearest_name_and_writes_nothing(old, new, mend, tmp_path):
     path, line = altered(tmp_path, old, new)
     with pytest.raises(InputError, match=rf"mine\.sej, line {line}\b.*you mean {mend}\?"):
-        verify_agent(path, export=tmp_path / "out")
+        verify(path, export=tmp_path / "out")
     assert not (tmp_path / "out").exists()
 
 

@@ -17,6 +17,9 @@ class Cargo:
     files: tuple[Path, ...] = ()
     modules: Mapping[str, Path] = field(default_factory=dict)  # importable there, by a name like `pkg/mod.py`
 
+    def __or__(self, other: "Cargo") -> "Cargo":
+        return Cargo(tuple(dict.fromkeys(self.files + other.files)), {**self.modules, **other.modules})
+
     def places(self) -> dict[Path, str]:
         """Where each file lies in the folder that is sent."""
         whole = {file: Path(os.path.abspath(file)) for file in self.files}

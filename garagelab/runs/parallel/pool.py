@@ -43,6 +43,12 @@ class Pool(Protocol[Key, Value_co]):
         """Each key once, with its result, in any order. Raises what the job raises."""
 
 
+def apart(job: Callable[[Key], Value], key: Key, limit: float | None) -> Value | Lost:
+    """`job(key)` on this machine: with a `limit`, in a process of its own."""
+    with open_pool(job, Where(1), limit=limit) as pool:
+        return next(pool.map([key]))[1]
+
+
 @contextmanager
 def open_pool(
     job: Callable[[Key], Value], where: Where, cargo: Cargo | None = None, limit: float | None = None

@@ -7,13 +7,13 @@ from tempfile import TemporaryDirectory
 from typing import get_args
 
 from garagelab.garage_gen.plans.plan import load_plan
-from garagelab.runs.judging import Subject
 from garagelab.runs.parallel import Where
+from garagelab.runs.runner import Runner
 from garagelab.runs.search import Method, SearchSettings, Summary
+from garagelab.runs.spec import RunSpec
 from garagelab.workflows.bench.figure import Figure
-from garagelab.workflows.harden.harden import harden
+from garagelab.workflows.harden.harden import find_failures
 from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED
-from garagelab.world.vehicle import load_vehicle
 
 PLANS = ("dragon-lake", *(f"random:{FIRST_EVALUATION_SEED + k}" for k in range(4)))
 SEEDS = tuple(FIRST_EVALUATION_SEED + k for k in range(3))
@@ -32,13 +32,13 @@ def measure() -> list[Figure]:
 
 
 def searched(plan: str, method: Method, seed: int, where: Where | None = None) -> Summary:
-    subject, settings = (
-        Subject("zones", load_vehicle()),
+    runner, settings = (
+        Runner(RunSpec(agent="zones")),
         SearchSettings(method=method, budget=_RUNS, seed=seed),
     )
     with TemporaryDirectory() as out:
-        return harden(
-            load_plan(plan), subject, settings, where or Where(), Path(out), reduce=False, report=False
+        return find_failures(
+            load_plan(plan), runner, settings, where or Where(), Path(out), reduce=False, report=False
         )
 
 

@@ -12,13 +12,14 @@ from garagelab.garage_gen.difficulty import BANDS, Level, difficulty
 from garagelab.garage_gen.plans.plan import load_plan
 from garagelab.garage_gen.plans.random_plan import random_plan
 from garagelab.garage_gen.scenarios.designer.sampling import random_design
-from garagelab.runs.judging import Subject
+from garagelab.runs.judging import judge
 from garagelab.runs.parallel import Lost, Where, open_pool
+from garagelab.runs.runner import Runner
+from garagelab.runs.spec import RunSpec
 from garagelab.runs.suites import load_suite
 from garagelab.workflows.bench.figure import Figure
 from garagelab.world.errors import InputError
 from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, Scenario
-from garagelab.world.vehicle import load_vehicle
 
 _ON_DRAGON_LAKE, _ON_RANDOM_PLANS = "designs on dragon-lake", "designs on random plans"
 # Runs from each source. Those that are not designs are shipped suites.
@@ -40,15 +41,15 @@ class ScoredRun(NamedTuple):
 class ScoringJob:
     """Scores the scenario of a source and a seed, and drives it to the end."""
 
-    subject: Subject
+    runner: Runner
 
     def __call__(self, key: tuple[str, int]) -> ScoredRun:
         scenario = self.scenario(*key)
-        scored = difficulty(scenario, self.subject.vehicle)
-        return ScoredRun(key[0], scored.score, scored.level, self.subject.judge(scenario).failure is not None)
+        scored = difficulty(scenario, self.runner.vehicle)
+        return ScoredRun(key[0], scored.score, scored.level, judge(self.runner, scenario).failure is not None)
 
     def scenario(self, source: str, seed: int) -> Scenario:
-        vehicle = self.subject.vehicle
+        vehicle = self.runner.vehicle
         if source == _ON_DRAGON_LAKE:
             return random_design(load_plan("dragon-lake"), vehicle, seed).scenario
         if source != _ON_RANDOM_PLANS:
@@ -62,7 +63,7 @@ class ScoringJob:
 
 def measure() -> list[Figure]:
     keys = [(source, FIRST_EVALUATION_SEED + n) for source, runs in MIX.items() for n in range(runs)]
-    with open_pool(ScoringJob(Subject(_AGENT, load_vehicle())), Where()) as pool:
+    with open_pool(ScoringJob(Runner(RunSpec(agent=_AGENT))), Where()) as pool:
         runs = [run for _, run in pool.map(keys) if not isinstance(run, Lost)]
     return figures(runs)
 

@@ -20,9 +20,10 @@ from garagelab.garage_gen.plans.plan import Plan, load_plan
 from garagelab.garage_gen.plans.random_plan import random_plan
 from garagelab.garage_gen.scenarios.goals import with_goal
 from garagelab.garage_gen.settings import ScenarioSettings
-from garagelab.runs.judging import Subject
 from garagelab.runs.result import Result
+from garagelab.runs.runner import Runner
 from garagelab.runs.search import SearchSettings
+from garagelab.runs.spec import RunSpec
 from garagelab.workflows.bench.figure import Figure
 from garagelab.workflows.harden.search import search
 from garagelab.workflows.train.checking import checked_recipe
@@ -61,8 +62,8 @@ def measure() -> list[Figure]:
     path, vehicle = shipped("configs/recipes")["loop"], load_vehicle()
     with tempfile.TemporaryDirectory() as scratch:
         arms = train_arms(checked_recipe(read_mapping(path), path), Path(scratch))
-        subjects = [Subject(arm["policy"], vehicle) for arm in arms]
-        hard, ordinary = (tallies(subjects, scenes(vehicle)) for scenes in (unseen_hard, unseen_ordinary))
+        runners = [Runner(RunSpec(agent=arm["policy"])) for arm in arms]
+        hard, ordinary = (tallies(runners, scenes(vehicle)) for scenes in (unseen_hard, unseen_ordinary))
     return figures(hard, ordinary, arms[0]["steps"])
 
 
@@ -102,12 +103,12 @@ def unseen_ordinary(vehicle: Vehicle) -> Iterator[Scenario]:
         yield with_goal(with_traffic(scene, _PEOPLE, _VEHICLES, vehicle), seed)
 
 
-def tallies(subjects: list[Subject], scenarios: Iterable[Scenario]) -> list[PolicyTally]:
+def tallies(runners: list[Runner], scenarios: Iterable[Scenario]) -> list[PolicyTally]:
     """Each drives every scenario as an agent, before the referee."""
-    counted = [PolicyTally() for _ in subjects]
+    counted = [PolicyTally() for _ in runners]
     for scenario in scenarios:
-        for subject, tally in zip(subjects, counted, strict=True):
-            tally.results.append(subject.drive(scenario)[0])
+        for runner, tally in zip(runners, counted, strict=True):
+            tally.results.append(runner.run(scenario))
     return counted
 
 

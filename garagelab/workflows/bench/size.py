@@ -99,13 +99,12 @@ def _draw(file: Path) -> None:
 def _work(file: Path) -> None:
     """Tracing memory is slow, so it has its own build, of bays 1 mm longer so that no cache holds them."""
     from garagelab.garage_gen.plans.plan import load_plan
-    from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
     from garagelab.workflows.build import build, describe
     from garagelab.world.vehicle import load_vehicle
 
     def once(name: str | Path, bay_length: float = 5.0) -> None:
-        plan, vehicle, settings = load_plan(name), load_vehicle(), GarageSettings(bay_length=bay_length)
-        describe(plan, build(plan, file.with_name("work"), settings, ScenarioSettings(), vehicle, 0), vehicle)
+        scenario = build(name, out=file.with_name("work"), bay_length=bay_length)
+        describe(load_plan(name), scenario, load_vehicle())
 
     once("column-grid")
     start = time.process_time()

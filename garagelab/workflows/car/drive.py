@@ -19,41 +19,65 @@ from garagelab.platform.car.gate_process import INTERRUPTED, GateJob, Trouble
 from garagelab.platform.car.gate_types import AT_REST, Phase
 from garagelab.platform.car.link import GateLink, LidarLink, LinkLostError
 from garagelab.platform.car.master import Status
-from garagelab.platform.car.settings import Setup, udp_address
-from garagelab.runs.perception import Perception
+from garagelab.platform.car.settings import Setup, load_setup, udp_address
+from garagelab.runs.progress import Tell
 from garagelab.runs.records.checks import exporting_checks
 from garagelab.runs.result import CarFault, OnCar, Recording, Result
+from garagelab.runs.runner import Runner
+from garagelab.runs.spec import RunSpec
 from garagelab.workflows.car.belief import Belief, Ending
 from garagelab.workflows.car.frames import FrameBuilder, car_briefing
 from garagelab.workflows.car.loop import CameraFeed, CarLoop
 from garagelab.workflows.car.operator import Operator
 from garagelab.workflows.car.preload import preload
 from garagelab.workflows.drive import write_records
-from garagelab.world.errors import InputError
+from garagelab.world.errors import InputError, KeywordError
+from garagelab.world.files.reading import Name
 from garagelab.world.files.writing import staged_folder
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Pose
-from garagelab.world.protocols import Driver
-from garagelab.world.vehicle import Vehicle
 
+_STDIN = 0
 _GATE_LOST = "The gate's process has died or hangs: only the controllers' watchdogs can stop the car."
+
+
+def check_for_car(spec: RunSpec, car: Name | None, out: Name | None) -> None:
+    """Refuse the options that have no meaning on a car, before anything is loaded."""
+    if not (car and out):
+        problem = "it needs the car file that says how the car is reached, and a folder for its log"
+        mend = "Give `garagelab drive --backend car` --car FILE and --out DIR"
+        raise InputError("--backend car", problem, f"{mend}. `garagelab car emulate` writes a car file")
+    for name, is_given, problem in (
+        ("unverified", spec.unverified, "only a verified program may drive a car"),
+        ("task", spec.task, "it moves the start, so a car's task belongs in its scenario"),
+        ("faults", spec.faults, "a real LiDAR is not spoilt on purpose"),
+        ("scanner", spec.scanner not in ("planar", "3d"), "the car has its own LiDAR"),
+        ("sensors", spec.sensors, "a simulated sensor reads the truth, which a car does not have"),
+        ("step_limit", spec.step_limit, "the gate's watchdogs time a car's driver"),
+    ):
+        if is_given:
+            raise KeywordError("drive", problem, "Drop it", name)
+
+
+def drive_car(
+    runner: Runner, scenario: Scenario, car: Path, out: Path, arm: bool, tell: Tell, checks: Path | None
+) -> Result:
+    """Unless it is to `arm` by itself, the operator does that at the keyboard."""
+    drive = CarDrive(runner, scenario, load_setup(car))
+    return drive.run(out, Operator(tell, None if arm else _STDIN), checks)
 
 
 @dataclass(frozen=True)
 class CarDrive:
     """Raises `InputError`, with nothing sent, if these do not go together."""
 
+    runner: Runner
     scenario: Scenario  # only its garage, its start and its task are used
-    driver: Driver
-    name: str
-    vehicle: Vehicle
     setup: Setup
-    perception: Perception | None = None
-    no_map: bool = False
 
     def __post_init__(self) -> None:
-        car, perception = self.setup.car, self.perception
-        if not isinstance(self.driver, BdiDriver | Shielded):
+        car, perception = self.setup.car, self.runner.perception
+        if not isinstance(self.runner.driver, BdiDriver | Shielded):
             problem = "nothing verifies a policy or Python code, so it may not drive a car by itself"
             raise InputError("--agent", problem, "Add --shield")
         if not (udp_address(car.lidar) or car.on_stands or car.mode == "manual"):
@@ -61,55 +85,55 @@ class CarDrive:
             raise InputError(self.setup.file, "a car would drive blind on a recording", mend, "lidar")
         if perception and perception.mode != "lidar" and not perception.real:
             raise InputError("--camera-model", "only a simulator can use one", "Give a real --detector")
-        if self.no_map and not (perception and perception.aruco):
+        if self.runner.spec.no_map and not (perception and perception.aruco):
             raise InputError("--no-map", "a car finds bays by their markers", "Add --aruco and a --rig")
-        if perception:
-            perception.check(self.driver, self.no_map)
+        self.runner.check_agent()
 
     def run(self, out: Path, operator: Operator, checks: Path | None = None) -> Result:
         """Write what `drive` writes anywhere, and `bus.log`."""
-        setup, perception = self.setup, self.perception
+        setup, runner, no_map = self.setup, self.runner, self.runner.spec.no_map
+        driver, vehicle, perception = runner.driver, runner.vehicle, runner.perception
         scenario = self.scenario.model_copy(update={"parked": (), "actors": ()})
-        limits = limits_of(setup.wiring, self.vehicle, setup.car.mode, setup.car.watchdogs)
+        limits = limits_of(setup.wiring, vehicle, setup.car.mode, setup.car.watchdogs)
         rig = perception.rig if perception else None
-        briefing = car_briefing(scenario, self.vehicle, limits, rig, self.no_map)
+        briefing = car_briefing(scenario, vehicle, limits, rig, no_map)
         looks = perception and (perception.aruco or perception.mode != "lidar")
         sizes = sizes_of(setup, perception.rig) if perception and looks else {}
         # Outside the scratch folder, where it is found if this process is killed.
         log = out / time.strftime("bus-%Y%m%d-%H%M%S.log")
         with (
             staged_folder(out) as stage,
-            exporting_checks(self.driver, checks) as export,
+            exporting_checks(driver, checks) as export,
             ExitStack() as calm,
         ):
             with ExitStack() as stack:
                 cameras = {n: stack.enter_context(closing(LiveCamera(setup, n, s))) for n, s in sizes.items()}
                 operator.say("Warming up...")
-                preload(self.driver, briefing, perception)
+                preload(driver, briefing, perception)
                 spare, frames = (
                     FrameBuilder(briefing, perception),
                     FrameBuilder(briefing, perception, setup.car.on_stands),
                 )
-                self.driver.reset(frames.briefing)
-                belief = Belief(scenario, self.vehicle, self.driver, self.no_map)
+                driver.reset(frames.briefing)
+                belief = Belief(scenario, vehicle, driver, no_map)
                 gc.freeze()  # a full collection would take longer than a step may
                 stack.callback(gc.unfreeze)
                 lidar = stack.enter_context(closing(LidarLink(setup)))
-                gate = GateLink(
-                    GateJob(setup.file, setup.car, limits, self.vehicle.wheelbase, log), lidar.swept
-                )
+                gate = GateLink(GateJob(setup.file, setup.car, limits, vehicle.wheelbase, log), lidar.swept)
                 wheel = CarLoop(gate, lidar, CameraFeed(cameras, setup.car.watchdogs.camera), operator)
                 ending, before, last = _to_rest(
                     gate,
                     calm,
                     lambda: (
                         wheel.wait_to_start(spare, setup.car.mode == "manual")
-                        or wheel.drive(self.driver, frames, belief, scenario.seconds_allowed, export)
+                        or wheel.drive(driver, frames, belief, scenario.seconds_allowed, export)
                     ),
                 )
             result = self._result(belief, frames.epoch, ending, before, last)
             operator.say("Writing the report...")
-            write_records(Recording(scenario, briefing.lidar, self.name, belief.moments, result), stage, out)
+            write_records(
+                Recording(scenario, briefing.lidar, runner.name, belief.moments, result), stage, out
+            )
         log.replace(out / "bus.log")
         return result
 
@@ -136,8 +160,13 @@ class CarDrive:
             CarFault(t=0.0 if math.isnan(epoch) else round(fault.stamp - epoch, 3), cause=fault.cause)
             for fault in (last.faults if last else ())
         ]
-        used = self.perception.used() if self.perception else None
-        return belief.result(ending, OnCar(mode=self.setup.car.mode, faults=tuple(faults)), perception=used)
+        used = self.runner.perception.used() if self.runner.perception else None
+        return belief.result(
+            ending,
+            OnCar(mode=self.setup.car.mode, faults=tuple(faults)),
+            perception=used,
+            spec=self.runner.spec,
+        )
 
 
 def _to_rest(

@@ -18,8 +18,8 @@ from garagelab.platform.car.emulator.world import World
 from garagelab.platform.car.gate_types import Mode
 from garagelab.platform.referee import Referee
 from garagelab.runs.ending import Log, ending_of, verdict
+from garagelab.runs.records.tables import write_tables
 from garagelab.runs.result import Result
-from garagelab.workflows.drive import write_tables
 from garagelab.world.errors import InputError
 from garagelab.world.files.model import Model
 from garagelab.world.files.reading import read_text

@@ -3,34 +3,79 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import count
+from os import fspath
 from pathlib import Path
+from typing import Any
 
-from garagelab.agents.drivers import driver_name
 from garagelab.envs.designer.trained import designer_file
 from garagelab.envs.designer.verdict import RunVerdict
-from garagelab.garage_gen.plans.map_plan import AnyPlan, MapPlan
-from garagelab.runs.contestant import SHIELDED
-from garagelab.runs.judging import Subject
+from garagelab.garage_gen.difficulty import Level
+from garagelab.garage_gen.plans.map_plan import AnyPlan, MapPlan, load_any_plan
 from garagelab.runs.parallel import Where
 from garagelab.runs.parallel.engines import fitted, telling_what_is_kept
 from garagelab.runs.parallel.fingerprint import fingerprint
 from garagelab.runs.parallel.journal import JOURNAL, open_journal
-from garagelab.runs.progress import Progress, silent
-from garagelab.runs.search import Attempt, Finding, SearchSettings, Summary
+from garagelab.runs.progress import Progress, Tell, silent, untold
+from garagelab.runs.runner import Runner, spec_of
+from garagelab.runs.search import Attempt, Finding, Method, SearchSettings, Summary
 from garagelab.workflows.harden.folder import DESIGNED, PLANS, SCENARIOS, Folder
 from garagelab.workflows.harden.ledger import Ledger
 from garagelab.workflows.harden.reducing import again, from_its_file, reduce_all
 from garagelab.workflows.harden.runs import Order, Runs, open_runs
 from garagelab.workflows.harden.search import check_search, search
+from garagelab.world.errors import check_count
+from garagelab.world.files.reading import Name
 from garagelab.world.files.writing import staged_folder
 from garagelab.world.garage.scenario import Scenario
+from garagelab.world.vehicle import Vehicle
 
 DESIGNER = "designer"  # the folder of one that was trained further
 
 
 def harden(
+    plan: Name,
+    agent: Name = "valet",
+    *,
+    out: Name,
+    method: Method = "rl",
+    budget: int = 200,
+    difficulty: Level | None = None,
+    edit_plan: bool = False,
+    learn: bool = False,
+    designer: Name | None = None,
+    no_reduce: bool = False,
+    seed: int = 0,
+    workers: int | None = 1,
+    ray: str | None = None,
+    progress: Progress = silent,
+    tell: Tell = untold,
+    backend: str = "embedded",
+    vehicle: Name | Vehicle = "saloon",
+    unverified: bool = False,
+    **options: object,
+) -> dict[str, Any]:
+    """Search a plan for the scenarios in which an agent fails, and return what `summary.json` holds.
+
+    `backend` and what follows it are run options: the fields of `RunSpec`.
+    """
+    check_count("harden", "workers", 1 if workers is None else workers, 1)
+    asked = {"method": method, "budget": budget, "seed": seed, "difficulty": difficulty}
+    designing = {"edit_plan": edit_plan, "learn": learn, "designer": designer and fspath(designer)}
+    settings = SearchSettings.from_keywords(asked | designing, "harden")
+    loaded = load_any_plan(fspath(plan))
+    options.update(backend=backend, vehicle=vehicle, unverified=unverified)
+    runner, where = Runner(spec_of("harden", agent, options).for_many()), Where(workers, ray)
+    if isinstance(loaded, MapPlan) and not edit_plan:  # which a map is refused for
+        tell(loaded.notes.text())
+    summary = find_failures(
+        loaded, runner, settings, where, Path(out), progress, reduce=not no_reduce, tell=tell
+    )
+    return summary.model_dump(mode="json")
+
+
+def find_failures(
     plan: AnyPlan,
-    subject: Subject,
+    runner: Runner,
     settings: SearchSettings,
     where: Where,
     out: Path,
@@ -38,15 +83,15 @@ def harden(
     *,
     reduce: bool = True,
     report: bool = True,
-    tell: Callable[[str], None] = lambda message: None,
+    tell: Tell = untold,
 ) -> Summary:
     """Write `scenarios/`, `designed/`, `runs.csv`, `summary.json` and `report.html`. It resumes from `out`.
 
     Scenarios of a difficulty that was asked for are not reduced, as that would change it.
     """
-    subject.check()
-    check_search(plan, subject.vehicle, settings)
-    where = fitted(where, subject.backend)
+    runner.check()
+    check_search(plan, runner.vehicle, settings)
+    where = fitted(where, runner.spec.backend)
     # A trained designer gets no receipt: it is dear, and the next search here may start from it.
     with (
         open_journal(out / JOURNAL, RunVerdict) as journal,
@@ -54,18 +99,17 @@ def harden(
         staged_folder(out) as lasting,
     ):
         if journal.records:
-            mine = subject.fingerprint()
+            mine = runner.fingerprint()
             kept = sum(key.startswith(mine) for key in journal.records)
             tell(f"Resuming: {kept} of the journal's {len(journal.records)} runs are of this agent and code.")
-        folder = Folder(out, _fingerprint(plan, subject, settings))
-        with open_runs(subject, where, journal) as runs:
-            hunt = _Hunt(runs, folder, keep_all=settings.difficulty is not None)
+        folder = Folder(out, _fingerprint(plan, runner, settings))
+        with open_runs(runner, where, journal) as runs:
+            hunt = _Hunt(runs, folder, runner.tasked, keep_all=settings.difficulty is not None)
             keep = lasting / DESIGNER if settings.learn else None
-            hunt.follow(search(plan, subject.vehicle, settings, hunt.judge, progress, keep))
+            hunt.follow(search(plan, runner.vehicle, settings, hunt.judge, progress, keep))
             if reduce and settings.difficulty is None:
                 hunt.reduce(progress)
-        agent = driver_name(subject.agent) + SHIELDED * subject.shield
-        summary = hunt.ledger.summary(plan.name, agent, settings)
+        summary = hunt.ledger.summary(plan.name, runner.spec, settings)
         with folder.writing() as stage:
             (stage / "runs.csv").write_text(hunt.ledger.table(), encoding="utf-8")
             (stage / "summary.json").write_text(summary.model_dump_json(indent=2) + "\n", encoding="utf-8")
@@ -75,7 +119,7 @@ def harden(
                 groups = hunt.ledger.groups()
                 names = {a.index: name for a in hunt.levels if (name := hunt.ledger.entries[a.index].name)}
                 write_report(
-                    stage, summary, groups, subject, progress, levels=hunt.levels, names=names, where=where
+                    stage, summary, groups, runner, progress, levels=hunt.levels, names=names, where=where
                 )
         folder.finish()
     if strangers := folder.strangers():
@@ -88,7 +132,10 @@ def harden(
 class _Hunt:
     """Confirms and writes what one batch has found before the next is run, so that a kill loses little."""
 
-    def __init__(self, runs: Runs, folder: Folder, keep_all: bool) -> None:
+    def __init__(
+        self, runs: Runs, folder: Folder, tasked: Callable[[Scenario], Scenario], keep_all: bool
+    ) -> None:
+        self._tasked = tasked
         self._runs, self._folder, self._keep_all = runs, folder, keep_all
         self._unconfirmed: list[Attempt] = []
         self._confirmed: list[Attempt] = []
@@ -97,10 +144,11 @@ class _Hunt:
 
     def judge(self, scenarios: list[Scenario]) -> list[RunVerdict]:
         self._confirm()
-        return self._runs.judge(scenarios)
+        return self._runs.judge([self._tasked(scenario) for scenario in scenarios])
 
     def follow(self, attempts: Iterable[Attempt]) -> None:
-        for attempt in attempts:
+        for designed in attempts:
+            attempt = replace(designed, scenario=self._tasked(designed.scenario))
             self.ledger.add(attempt)
             if attempt.verdict.failure:
                 self._unconfirmed.append(attempt)
@@ -140,8 +188,8 @@ class _Hunt:
         return name
 
 
-def _fingerprint(plan: AnyPlan, subject: Subject, settings: SearchSettings) -> str:
+def _fingerprint(plan: AnyPlan, runner: Runner, settings: SearchSettings) -> str:
     drawn = (plan.digest,) if isinstance(plan, MapPlan) else (plan.S, plan.R, plan.C)
     layout = *drawn, plan.settings.model_dump()
     designer = settings.designer and designer_file(settings.designer)
-    return fingerprint(layout, subject.fingerprint(), settings.model_dump(), designer)
+    return fingerprint(layout, runner.fingerprint(), settings.model_dump(), designer)

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 
 from garagelab.envs.designer.verdict import TIMEOUT, RunVerdict, grouped
+from garagelab.runs.runner import names_of
 from garagelab.runs.search import Attempt, Finding, SearchSettings, Summary, is_near_miss
+from garagelab.runs.spec import RunSpec
 from garagelab.workflows.harden.folder import SCENARIOS
 from garagelab.workflows.harden.reducing import Reduced
 from garagelab.world.files.tables import csv_text
@@ -50,14 +52,15 @@ class Ledger:
             sorted(group, key=lambda one: (sum(_things(one.scenario)), one.failure.t)) for group in groups
         ]
 
-    def summary(self, plan: str, agent: str, settings: SearchSettings) -> Summary:
+    def summary(self, plan: str, spec: RunSpec, settings: SearchSettings) -> Summary:
         verdicts, groups = [entry.verdict for entry in self.entries.values()], self.groups()
         failures = sum(map(len, groups))
         faults = [verdict.reason for verdict in verdicts if verdict.outcome == "fault"]
         return Summary(
             plan=plan,
-            agent=agent,
+            agent=names_of([spec])[0],
             settings=settings,
+            spec=spec,
             runs=len(verdicts),
             failures=failures,
             distinct_failures=len(groups),

@@ -13,14 +13,14 @@ from garagelab.reports.failures.exhibits import Evidence, Exhibit
 from garagelab.reports.failures.failure_map import failure_map
 from garagelab.reports.failures.moment import take_picture, telling_step
 from garagelab.reports.page import render
-from garagelab.runs.contestant import lost_reason
-from garagelab.runs.judging import Subject
 from garagelab.runs.parallel import Lost, Where, open_pool
 from garagelab.runs.progress import Progress
 from garagelab.runs.result import Result
+from garagelab.runs.runner import Runner, lost_reason
 from garagelab.runs.search import RANKING, Attempt, Finding, Summary
 from garagelab.workflows.harden.folder import DESIGNED, SCENARIOS
 from garagelab.world.garage.scenario import Scenario
+from garagelab.world.protocols import Truth
 
 _MOST_GROUPS = 200  # with a replay; the rest are only listed
 _MOST_ROWS = 500  # of scenarios at a difficulty
@@ -32,7 +32,7 @@ def write_report(
     stage: Path,
     summary: Summary,
     groups: list[list[Finding]],
-    subject: Subject,
+    runner: Runner,
     progress: Progress,
     *,
     levels: Sequence[Attempt] = (),
@@ -43,11 +43,11 @@ def write_report(
 
     `names` are those of the files of `levels`, by index, where they are not that index in four digits.
     """
-    shown = exhibits(groups[:_MOST_GROUPS], subject, where, progress)
+    shown = exhibits(groups[:_MOST_GROUPS], runner, where, progress)
     page = render(
         "harden.html",
         summary=summary,
-        subject=subject,
+        runner=runner,
         ranking=RANKING,
         exhibits=shown,
         map=failure_map(shown) if shown else None,
@@ -55,7 +55,7 @@ def write_report(
         folder=SCENARIOS,
         designed=DESIGNED,
         names=names or {},
-        levels=_scored(levels[:_MOST_ROWS], subject, progress),
+        levels=_scored(levels[:_MOST_ROWS], runner, progress),
         level_count=len(levels),
         parts=Parts.model_fields,
     )
@@ -63,24 +63,24 @@ def write_report(
 
 
 def _scored(
-    levels: Sequence[Attempt], subject: Subject, progress: Progress
+    levels: Sequence[Attempt], runner: Runner, progress: Progress
 ) -> list[tuple[Attempt, Difficulty]]:
     rows = []
     for attempt in levels:
-        rows.append((attempt, difficulty(attempt.scenario, subject.vehicle)))
+        rows.append((attempt, difficulty(attempt.scenario, runner.vehicle)))
         progress("Scoring the scenarios", len(rows), len(levels))
     return rows
 
 
 def exhibits(
-    groups: Sequence[Sequence[Finding]], subject: Subject, where: Where, progress: Progress
+    groups: Sequence[Sequence[Finding]], runner: Runner, where: Where, progress: Progress
 ) -> list[Exhibit]:
     """The first failure of each group is driven once more, by workers that its driver cannot take down."""
     found: dict[int, Evidence] = {}
     if groups:
         progress(_STAGE, 0, len(groups))
         keys = [(n, group[0].scenario, group[0].failure) for n, group in enumerate(groups)]
-        with open_pool(_Replay(subject), where, subject.cargo(), subject.limit) as pool:
+        with open_pool(_Replay(runner), where, runner.cargo(), runner.limit) as pool:
             for (n, _, _), answer in pool.map(keys):
                 found[n] = _otherwise(lost_reason(answer)) if isinstance(answer, Lost) else answer
                 progress(_STAGE, len(found), len(groups))
@@ -89,15 +89,15 @@ def exhibits(
 
 @dataclass(frozen=True)
 class _Replay:
-    subject: Subject
+    runner: Runner
 
     def __call__(self, key: tuple[int, Scenario, Failure]) -> Evidence:
         _, scenario, failure = key
-        result, truths = self.subject.drive(scenario)
+        result = self.runner.run(scenario, truths=(truths := list[Truth]()))
         again = _repeat(failure, result)
         if again is None:
             return _otherwise(result.reason)
-        seen = Encounter(scenario, self.subject.vehicle, truths, again)
+        seen = Encounter(scenario, self.runner.vehicle, truths, again)
         step = telling_step(seen)
         return Evidence(cause(seen), take_picture(seen, step), clip_data(seen, step))
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from garagelab.envs.designer.verdict import RunVerdict
-from garagelab.runs.contestant import lost_reason
-from garagelab.runs.judging import Subject
+from garagelab.runs.judging import judge, probe
 from garagelab.runs.parallel import Lost, Pool, Where, open_pool
 from garagelab.runs.parallel.journal import Journal
+from garagelab.runs.runner import Runner, lost_reason
 from garagelab.world.garage.scenario import Scenario
 
 Purpose = Literal["judge", "confirm", "probe"]
@@ -29,18 +29,18 @@ _Key = tuple[str, Order]  # with its name in the journal
 
 @dataclass(frozen=True)
 class _Job:
-    subject: Subject
+    runner: Runner
 
     def __call__(self, key: _Key) -> RunVerdict:
         scenario, seconds, purpose = key[1]
-        return (self.subject.probe if purpose == "probe" else self.subject.judge)(scenario, seconds)
+        return (probe if purpose == "probe" else judge)(self.runner, scenario, seconds)
 
 
 class Runs:
     def __init__(
-        self, subject: Subject, pool: Pool[_Key, RunVerdict], journal: Journal[RunVerdict] | None
+        self, runner: Runner, pool: Pool[_Key, RunVerdict], journal: Journal[RunVerdict] | None
     ) -> None:
-        self._pool, self._journal, self._fingerprint = pool, journal, subject.fingerprint()
+        self._pool, self._journal, self._fingerprint = pool, journal, runner.fingerprint()
 
     def judge(self, scenarios: Sequence[Scenario], seconds: float | None = None) -> list[RunVerdict]:
         """In their order. A run that hung or killed its workers has the outcome `fault`."""
@@ -70,6 +70,6 @@ class Runs:
 
 
 @contextmanager
-def open_runs(subject: Subject, where: Where, journal: Journal[RunVerdict] | None = None) -> Iterator[Runs]:
-    with open_pool(_Job(subject), where, subject.cargo(), subject.limit) as pool:
-        yield Runs(subject, pool, journal)
+def open_runs(runner: Runner, where: Where, journal: Journal[RunVerdict] | None = None) -> Iterator[Runs]:
+    with open_pool(_Job(runner), where, runner.cargo(), runner.limit) as pool:
+        yield Runs(runner, pool, journal)

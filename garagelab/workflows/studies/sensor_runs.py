@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
 
@@ -10,12 +9,8 @@ from pydantic import Field
 
 from garagelab.garage_gen.scenarios.street import BOXES, street_scenario
 from garagelab.platform.contact_kernel import REST_SPEED
-from garagelab.platform.faults import Faults
-from garagelab.runs.contestant import portable
-from garagelab.runs.loop import run
-from garagelab.runs.perception import backend_for
 from garagelab.runs.result import Result
-from garagelab.runs.trial import Trial
+from garagelab.runs.runner import Runner
 from garagelab.workflows.proofs import Ending, ending_of
 from garagelab.world.files.model import Model
 from garagelab.world.garage.building import Parking
@@ -59,9 +54,6 @@ class StudyRange(Model):
         offsets, shares = (sorted({0.0, *values}) for values in (self.offsets, self.shares))
         return [Level(offset, share) for offset in offsets for share in shares]
 
-    def faults(self, level: Level) -> Faults:
-        return Faults(offset=level.offset, skip=level.skip, skipping=self.skipping, skipped=self.skipped)
-
 
 @dataclass(frozen=True)
 class StreetSuite:
@@ -95,20 +87,20 @@ class Driven(Model):
 class StudyJob:
     """The job of a worker. Its key is a level and a seed."""
 
-    trial: Trial
+    runner: Runner
+    suite: StreetSuite
     sweep: StudyRange
 
-    @cached_property
-    def _driver(self) -> Driver:
-        return self.trial.driver()
-
     def __call__(self, key: tuple[Level, int]) -> Driven:
-        (level, seed), trial = key, self.trial
-        truths: list[Truth] = []
-        scenario = trial.suite.scenario(seed, trial.vehicle)
-        backend = backend_for(trial.backend, None, self.sweep.faults(level), trial.scanner)
-        result = run(scenario, _CutShort(self._driver, truths), backend, trial.vehicle, seed, truths=truths)
-        return Driven(result=portable(result, trial.files), ending=ending_of(truths, result.contacts))
+        (level, seed), runner, truths = key, self.runner, list[Truth]()
+        scenario, driver = self.suite.scenario(seed, runner.vehicle), _CutShort(runner.driver, truths)
+        result = self.at(level).run(scenario, seed, truths=truths, driver=driver)
+        return Driven(result=result, ending=ending_of(truths, result.contacts))
+
+    def at(self, level: Level) -> Runner:
+        sweep = self.sweep
+        swept = f"offset={level.offset},skip={level.skip},skipping={sweep.skipping},skipped={sweep.skipped}"
+        return self.runner.with_faults(swept)
 
 
 @dataclass

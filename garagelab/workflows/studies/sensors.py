@@ -1,21 +1,21 @@
 """How cheap may the sensors be? Degrade them step by step, and let a theorem prover judge every run."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from garagelab.runs.contestant import lost_reason
-from garagelab.runs.ending import lost_run
 from garagelab.runs.parallel import Lost, Pool, Where, open_pool
+from garagelab.runs.parallel.engines import fitted
 from garagelab.runs.parallel.fingerprint import fingerprint
 from garagelab.runs.parallel.journal import JOURNAL, Journal, open_journal
-from garagelab.runs.progress import Progress, silent
-from garagelab.runs.trial import Episodes, Trial, names_of
+from garagelab.runs.progress import Progress, Tell, silent, untold
+from garagelab.runs.runner import names_of
 from garagelab.workflows.proofs import Judgement, Prover, ProverPanel, problem_text
 from garagelab.workflows.studies.sensor_findings import Judged, SensorFindings
 from garagelab.workflows.studies.sensor_report import write_report
-from garagelab.workflows.studies.sensor_runs import PERFECT, Driven, Level, StudyJob, StudyRange
+from garagelab.workflows.studies.sensor_runs import PERFECT, Driven, Level, StudyJob
+from garagelab.world.errors import InputError
 from garagelab.world.files.writing import staged_folder
 from garagelab.world.garage.scenario import Scenario, free_bays
 
@@ -24,24 +24,29 @@ _OURS = re.compile(r"proofs/offset[^/]+_skip[^/]+_\d+\.p|scenarios/\d+\.json|cur
 
 
 def study_sensors(
-    trial: Trial,
-    sweep: StudyRange,
+    job: StudyJob,
     provers: Sequence[Prover],
     where: Where,
     out: Path,
     progress: Progress = silent,
-    tell: Callable[[str], None] = lambda message: None,
+    tell: Tell = untold,
 ) -> SensorFindings:
-    """The trial's suite is `Streets`. Writes the tables, `report.html`, `proofs/` and `scenarios/`."""
-    trial.check()
+    """Writes the tables, `report.html`, `proofs/` and `scenarios/`."""
+    runner, sweep = job.runner, job.sweep
+    if runner.spec.task == "leave":
+        raise InputError("--task", "the study proves that the car parks", "Drop it")
+    if swept := runner.faults.model_fields_set & {"offset", "skip"}:
+        raise InputError("--fault", f"the study itself varies {min(swept)}", "Use --offsets and --shares")
+    runner.check_agent()
+    job.at(sweep.levels()[-1]).open_backend().close()
     scenarios = {
-        seed: trial.suite.scenario(seed, trial.vehicle) for seed in trial.suite.seeds(sweep.episodes, 0)
+        seed: job.suite.scenario(seed, runner.vehicle) for seed in job.suite.seeds(sweep.episodes, 0)
     }
-    bench, (agent,) = ProverPanel(provers), names_of([trial])
+    bench, (agent,), where = ProverPanel(provers), names_of([runner.spec]), fitted(where, runner.spec.backend)
     with open_journal(out / JOURNAL, Driven) as journal:
         with staged_folder(out) as stage:
-            with open_pool(StudyJob(trial, sweep), where, Episodes([trial]).cargo(), trial.limit) as pool:
-                study = _Study(trial, sweep, scenarios, pool, journal, bench, stage, progress, tell)
+            with open_pool(job, where, runner.cargo(), runner.limit) as pool:
+                study = _Study(job, scenarios, pool, journal, bench, stage, progress, tell)
                 runs = study.judged("Ground truth", [(PERFECT, seed) for seed in scenarios])
                 proved = [run.seed for run in runs if run.verdict == "proved"]
                 runs += study.judged(
@@ -49,8 +54,8 @@ def study_sensors(
                 )
             setting = {
                 "parking": next(iter(scenarios.values())).garage.bays[0].kind,
-                "vehicle": trial.vehicle.name,
-                "scanner": trial.scanner or "planar",
+                "vehicle": runner.vehicle.name,
+                "scanner": runner.spec.scanner,
             }
             findings = SensorFindings(
                 agent, setting, sweep, tuple(p.name for p in provers), bench.distinct, runs
@@ -66,15 +71,14 @@ def study_sensors(
 
 @dataclass(frozen=True)
 class _Study:
-    trial: Trial
-    sweep: StudyRange
+    job: StudyJob
     scenarios: dict[int, Scenario]
     pool: Pool[_Key, Driven]
     journal: Journal[Driven]
     bench: ProverPanel
     folder: Path
     progress: Progress
-    tell: Callable[[str], None]
+    tell: Tell
 
     def judged(self, stage: str, keys: list[_Key]) -> list[Judged]:
         """The journal keeps runs, not verdicts: proofs are cheap, and may be resumed with other provers."""
@@ -97,25 +101,23 @@ class _Study:
         return driven
 
     def _entries(self, keys: list[_Key]) -> dict[_Key, str]:
-        trial = self.trial.fingerprint()
+        levels = {level: self.job.at(level).fingerprint() for level in {level for level, _ in keys}}
         scenes = {seed: fingerprint(scenario.model_dump()) for seed, scenario in self.scenarios.items()}
-        return {
-            key: fingerprint(trial, scenes[key[1]], self.sweep.faults(key[0]).model_dump()) for key in keys
-        }
+        return {(level, seed): fingerprint(levels[level], scenes[seed]) for level, seed in keys}
 
     def _lost(self, seed: int, lost: Lost) -> Driven:
-        result = lost_run(self.scenarios[seed], self.trial.vehicle, seed, lost_reason(lost))
+        result = self.job.runner.lost(self.scenarios[seed], seed, lost)
         return Driven(result=result, ending=None)
 
     def _judged(self, level: Level, seed: int, driven: Driven) -> Judged:
-        scenario, (agent,) = self.scenarios[seed], names_of([self.trial])
+        scenario, (agent,) = self.scenarios[seed], names_of([self.job.runner.spec])
         free = tuple(bay.id for bay in free_bays(scenario))
         if driven.ending is None:
             return Judged(level, seed, free, driven, None, Judgement({}))
         name = f"proofs/offset{_exact(level.offset)}_skip{_exact(level.skip)}_{seed}.p"
         file = self.folder / name
         file.parent.mkdir(exist_ok=True)
-        file.write_bytes(problem_text(scenario, self.trial.vehicle, driven.ending, agent).encode())
+        file.write_bytes(problem_text(scenario, self.job.runner.vehicle, driven.ending, agent).encode())
         return Judged(level, seed, free, driven, name, self.bench.judge(file))
 
 

@@ -20,9 +20,11 @@ from garagelab.envs.designer.network import to_onnx
 from garagelab.envs.designer.trained import designer_file
 from garagelab.envs.designer.verdict import Failure, RunVerdict
 from garagelab.garage_gen.difficulty import BANDS, Level, difficulty
-from garagelab.runs.judging import Subject, manoeuvre_of
+from garagelab.runs.judging import manoeuvre_of
 from garagelab.runs.parallel import Where
 from garagelab.runs.progress import Progress, silent
+from garagelab.runs.runner import Runner
+from garagelab.runs.spec import RunSpec
 from garagelab.workflows.harden.runs import open_runs
 from garagelab.workflows.train import folder
 from garagelab.workflows.train.designer_recipe import DesignerRecipe, DesignerStage
@@ -157,7 +159,9 @@ def _judge(stage: DesignerStage, vehicle: Vehicle, where: Where) -> Iterator[_Ju
     if stage.agent is None:
         yield lambda scenarios: [_estimate(scenario, vehicle) for scenario in scenarios]
         return
-    with open_runs(Subject(stage.agent, vehicle), where) as runs:
+    with open_runs(
+        Runner(RunSpec(agent=stage.agent, vehicle=vehicle.model_dump()).for_many()), where
+    ) as runs:
         yield lambda scenarios: runs.judge(scenarios, stage.seconds)
 
 

@@ -14,9 +14,11 @@ from garagelab.envs.designer.verdict import RunVerdict
 from garagelab.envs.settings import settings_for
 from garagelab.garage_gen.plans.map_plan import AnyPlan, load_any_plan
 from garagelab.garage_gen.plans.random_plan import random_plan
-from garagelab.runs.judging import Subject
+from garagelab.runs import judging
 from garagelab.runs.progress import Progress
+from garagelab.runs.runner import Runner
 from garagelab.runs.search import Attempt, SearchSettings
+from garagelab.runs.spec import RunSpec
 from garagelab.workflows.harden.search import search
 from garagelab.workflows.train.recipe import FREE_KEYS, Recipe
 from garagelab.world.errors import InputError
@@ -27,7 +29,6 @@ from garagelab.world.garage.bay_entries import marker_of
 from garagelab.world.garage.routes import Router
 from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, Scenario, free_bays, scenario_files
 from garagelab.world.policy.observation_kernel import ROUTE_STEP
-from garagelab.world.vehicle import load_vehicle
 
 HARD, LEDGER = "hard", "rounds.json"
 _OFF_THE_ROUTE = 10.0  # m by which a route can be shorter than the straight line from the start to the bay
@@ -54,7 +55,9 @@ def harden_round(recipe: Recipe, stage: int, agent: str, out: Path, progress: Pr
     wanted, number, first = recipe.stages[stage].harden, len(earlier) + 1, sum(h.searches for h in earlier)
     assert wanted is not None
     settings, ledger = settings_for(recipe.env, recipe.options_at(stage)), read_ledger(out, recipe)
-    subject = Subject(agent, load_vehicle(settings.vehicle), settings.backend, recipe.shield)
+    runner = Runner(
+        RunSpec(agent=agent, vehicle=settings.vehicle, backend=settings.backend, shield=recipe.shield)
+    )
     write_file(out / LEDGER, ledger.model_dump_json(indent=1))
     for index, name in enumerate(islice(cycle(wanted.plans), wanted.searches), first):
         if index < len(ledger.searches):
@@ -64,7 +67,7 @@ def harden_round(recipe: Recipe, stage: int, agent: str, out: Path, progress: Pr
         seed = int(np.random.default_rng([recipe.seed, index]).integers(FIRST_EVALUATION_SEED))
         asked = SearchSettings(method=wanted.method, budget=wanted.runs, seed=seed, designer=wanted.designer)
         try:
-            attempts = list(search_to_the_bay(plan, subject, asked))
+            attempts = list(search_to_the_bay(plan, runner, asked))
         except InputError as error:
             if name != "random" or error.source != plan.source:
                 raise
@@ -78,15 +81,15 @@ def harden_round(recipe: Recipe, stage: int, agent: str, out: Path, progress: Pr
     progress(f"Searches of round {number}", wanted.searches, wanted.searches)
 
 
-def search_to_the_bay(plan: AnyPlan, subject: Subject, settings: SearchSettings) -> Iterator[Attempt]:
+def search_to_the_bay(plan: AnyPlan, runner: Runner, settings: SearchSettings) -> Iterator[Attempt]:
     """The driver is given the nearest free bay, so a policy drives all the way, as it does in training."""
     driven: list[Scenario] = []
 
     def judge(batch: list[Scenario]) -> list[RunVerdict]:
         driven.extend(map(with_nearest_goal, batch))
-        return [subject.judge(scenario) for scenario in driven[-len(batch) :]]
+        return [judging.judge(runner, scenario) for scenario in driven[-len(batch) :]]
 
-    for attempt in search(plan, subject.vehicle, settings, judge):
+    for attempt in search(plan, runner.vehicle, settings, judge):
         yield replace(attempt, scenario=driven.pop(0))
 
 

@@ -1,12 +1,13 @@
 """Finding a recipe, and handing it to the trainer of its algorithm."""
 
 from collections.abc import Callable
+from os import fspath
 from pathlib import Path
 from typing import Any
 
 from garagelab.runs.progress import Progress, silent
 from garagelab.world.errors import InputError, require
-from garagelab.world.files.reading import locate, read_mapping
+from garagelab.world.files.reading import Name, locate, read_mapping
 from garagelab.world.files.spelling import folded
 
 # Takes the recipe's mapping and path, the folder, whether to resume, a seed and a progress display.
@@ -15,15 +16,15 @@ Trainer = Callable[[dict[str, Any], Path, Path, bool, int | None, Progress], dic
 
 
 def train(
-    recipe: str | Path,
-    out: str | Path,
+    recipe: Name,
     *,
+    out: Name,
     resume: bool = False,
     seed: int | None = None,
     progress: Progress = silent,
 ) -> dict[str, Any]:
-    """Train by a shipped recipe or a file. `seed` replaces the recipe's."""
-    path = locate(recipe, "configs/recipes", "recipe")
+    """Train by a shipped recipe or a file. `seed` replaces the recipe's. It returns what `--json` prints."""
+    path = locate(fspath(recipe), "configs/recipes", "recipe")
     data = read_mapping(path)
     algorithm = data.get("algorithm")
     if isinstance(algorithm, str):

@@ -1,12 +1,12 @@
 """The base of all settings and stored records."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from typing import Annotated, Self, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from garagelab.world.errors import InputError, nearest_name
+from garagelab.world.errors import InputError, KeywordError, nearest_name
 from garagelab.world.files.spelling import may_be_thousands, respelt
 
 _Item = TypeVar("_Item")
@@ -34,6 +34,15 @@ class Model(BaseModel):
         for location in _truths_read_as_numbers(model, data):
             raise InputError(source, "it should be a number, not yes or no", "Write one", _key_path(location))
         return model
+
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, object], job: str) -> Self:
+        """The same for the arguments of a job. One that is None was not given."""
+        given = {key: v for key, v in keywords.items() if v is not None or key not in cls.model_fields}
+        try:
+            return cls.checked(given, job)
+        except InputError as error:
+            raise KeywordError(job, error.problem, error.mend, error.place) from None
 
 
 def _complaint(model: type[Model], error: ValidationError, source: str | PathLike[str]) -> InputError:

@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 from itertools import chain
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,8 @@ _CODE_PAGES = {
     "cp932": r"[\u3000-\u30ff\u4e00-\u9fff\uff01-\uff5e]",
     "gbk": r"[\u3000-\u3011\u4e00-\u9fff\uff01-\uff5e]",
 }
+
+Name = str | PathLike[str]  # of something shipped, or a path
 
 PACKAGE = Path(__file__).parents[2]
 

@@ -184,9 +184,11 @@ def test_a_sensor_that_fails_every_other_frame_is_a_fault(saloon):
     assert health.has("unusable")
 
 
-def test_the_result_file_says_why(saloon, tmp_path, monkeypatch):
-    monkeypatch.setattr(drive, "backend_for", lambda *_: Faulty(FAULTS["all NaN"][0], onset=1.0))
-    drive.drive(aisle(), load_agent("zones"), "zones", saloon, tmp_path / "run")
+def test_the_result_file_says_why(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "garagelab.runs.runner.backend_for", lambda *_: Faulty(FAULTS["all NaN"][0], onset=1.0)
+    )
+    drive.drive(aisle(), "zones", out=tmp_path / "run")
     result = json.loads((tmp_path / "run" / "result.json").read_text())
     assert result["outcome"] == "fault"
     assert result["reason"].startswith("The readings are unusable")

@@ -1,7 +1,8 @@
 import pytest
 
 from garagelab.garage_gen.difficulty.score import level_of
-from garagelab.runs.judging import Subject
+from garagelab.runs.runner import Runner
+from garagelab.runs.spec import RunSpec
 from garagelab.workflows.bench.difficulty import MIX, ScoredRun, ScoringJob, auc, figures
 
 
@@ -29,6 +30,6 @@ def test_a_score_that_does_not_misses_both(failed, passed):
 
 @pytest.mark.slow
 def test_every_source_gives_a_run(saloon):
-    trial = ScoringJob(Subject("zones", saloon))
+    trial = ScoringJob(Runner(RunSpec(agent="zones")))
     assert sum(MIX.values()) == 1000
     assert [trial((source, 3)).source for source in MIX] == list(MIX)

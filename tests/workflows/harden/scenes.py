@@ -4,9 +4,9 @@ import os
 import time
 from pathlib import Path
 
-from garagelab.runs.judging import Subject
+from garagelab.runs.runner import Runner
+from garagelab.runs.spec import RunSpec
 from garagelab.world.sensors.frames import Command
-from garagelab.world.vehicle import load_vehicle
 from tests.aisle import LINE, aisle, person, scenario
 
 FREE = "B04"
@@ -14,9 +14,10 @@ FREE = "B04"
 
 class Blind:
     def reset(self, briefing):
-        self.goal = briefing.goal
+        self.goal, self.briefing = briefing.goal, briefing
 
     def step(self, frame):
+        self.ranges = frame.ranges
         return Command(2.0, 0.0)
 
 
@@ -42,8 +43,8 @@ class Moody(Blind):
         return Command(2.0 * (self.mood == "drives"), 0.0)
 
 
-def subject(driver="Blind", **rest):
-    return Subject(f"{__name__}:{driver}", load_vehicle("saloon"), **rest)
+def under_test(driver="Blind", **rest):
+    return Runner(RunSpec(agent=f"{__name__}:{driver}", **rest).for_many())
 
 
 def standing(x, aside=0.0, id="walker"):

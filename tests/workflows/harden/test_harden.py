@@ -2,20 +2,21 @@ import csv
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from garagelab.garage_gen.plans.plan import load_plan
-from garagelab.runs.judging import Subject
 from garagelab.runs.parallel import Where
+from garagelab.runs.runner import Runner
 from garagelab.runs.search import Attempt, SearchSettings
+from garagelab.runs.spec import RunSpec
 from garagelab.runs.suites import load_suite
-from garagelab.runs.trial import Trial
-from garagelab.workflows.evaluate import evaluate
+from garagelab.workflows.evaluate.evaluate import Episodes, run_suite
 from garagelab.workflows.harden import harden as workflow
 from garagelab.world.errors import InputError
 from garagelab.world.garage.scenario import load_scenario, scenario_files
 from tests.garage_gen.plans import drawn
-from tests.workflows.harden.scenes import FREE, scene, standing, subject
+from tests.workflows.harden.scenes import FREE, Blind, scene, standing, under_test
 
 OUT = Path("out")
 DESIGNS = [
@@ -40,15 +41,17 @@ def _stand_ins(tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(workflow, "search", search)
     monkeypatch.setattr(workflow, "check_search", lambda *_: None)
-    monkeypatch.setattr(Subject, "_reference_parks", lambda *_: False)
+    monkeypatch.setattr("garagelab.runs.judging._reference_parks", lambda *_: False)
     if not request.node.get_closest_marker("slow"):
-        monkeypatch.setattr("garagelab.runs.contestant._is_own", lambda agent, files: False)
+        monkeypatch.setattr("garagelab.runs.runner.Runner.limit", None)
 
 
 def harden(driver=None, *, out=OUT, workers=1, reduce=True, **settings):
     plan, settings = drawn("#.# E=# #.#", [5.3, 6, 5.3], [6, 8.4, 1]), SearchSettings(**settings)
     options = {"reduce": reduce, "report": False}
-    return workflow.harden(plan, driver or subject(), settings, Where(workers), Path(out), **options)
+    return workflow.find_failures(
+        plan, driver or under_test(), settings, Where(workers), Path(out), **options
+    )
 
 
 def files(folder=OUT):
@@ -75,10 +78,8 @@ def test_failures_are_confirmed_reduced_ranked_and_make_a_suite(saloon):
     left = [load_scenario(file) for file in scenario_files(OUT)]
     assert [(len(each.actors), len(each.parked)) for each in left] == [(0, 0), (1, 0), (1, 0), (1, 0)]
     suite = load_suite(OUT)
-    (results,) = evaluate(
-        [Trial(suite, subject().agent, saloon)], suite.seeds(None, 0), Where(1)
-    ).results.values()
-    assert results == [subject().drive(each)[0] for each in left]
+    (results,) = run_suite(Episodes(suite, [under_test()]), suite.seeds(None, 0), Where(1)).results.values()
+    assert results == [under_test().run(each) for each in left]
     assert [result.at_fault for result in results] == [1] * 4
 
 
@@ -90,7 +91,7 @@ def test_a_difficulty_keeps_every_fair_scenario_as_designed():
 
 def test_a_failure_that_does_not_happen_again_and_a_fault_are_counted_apart():
     Path("moods").write_text("drives raises stands")
-    summary = harden(subject("Moody"), seed=2, budget=2)
+    summary = harden(under_test("Moody"), seed=2, budget=2)
     assert (summary.failures, summary.unconfirmed, summary.faults, names()) == (0, 1, 1, [])
     assert [word for word in ("ValueError", "did not happen again") if word not in summary.text()] == []
     with pytest.raises(InputError, match=r"scenarios: this folder holds no scenario.*no failure"):
@@ -110,15 +111,15 @@ def test_another_search_replaces_our_files_and_none_of_the_users():
 def test_an_interrupted_search_leaves_a_suite_and_resumes_to_the_same_files(monkeypatch):
     harden(out="whole", seed=1)
     harden(seed=5, reduce=False)
-    drive, seeds = Subject.drive, []
+    drive, seeds = Runner.run, []
 
-    def interrupted(self, scenario):
+    def interrupted(self, scenario, **more):
         seeds.append(scenario.seed)
         if len(seeds) == 6:
             raise KeyboardInterrupt
-        return drive(self, scenario)
+        return drive(self, scenario, **more)
 
-    monkeypatch.setattr(Subject, "drive", interrupted)
+    monkeypatch.setattr(Runner, "run", interrupted)
     with pytest.raises(KeyboardInterrupt):
         harden(seed=1)
     assert [load_scenario(file) for file in scenario_files(OUT)] == DESIGNS[1:3]
@@ -130,7 +131,7 @@ def test_an_interrupted_search_leaves_a_suite_and_resumes_to_the_same_files(monk
 @pytest.mark.slow
 def test_a_driver_that_hangs_or_exits_costs_that_run_even_with_one_worker():
     Path("moods").write_text("hangs exits exits exits")
-    summary = harden(subject("Moody", step_limit=2), budget=3, reduce=False)
+    summary = harden(under_test("Moody", step_limit=2), budget=3, reduce=False)
     assert (summary.runs, summary.faults, summary.failures) == (3, 2, 1)
     assert ("hung" in column("reason")[0], "died" in column("reason")[1]) == (True, True)
 
@@ -156,3 +157,11 @@ def test_an_edited_plan_is_kept_beside_its_scenario(monkeypatch):
         plan.name,
         plan.settings,
     )
+
+
+def test_every_run_has_the_searchs_options_and_the_summary_keeps_them():
+    driver = Runner(RunSpec(no_map=True, faults="skip=0.5"), seen := Blind())
+    summary = harden(driver, seed=2, budget=1, reduce=False)
+    assert (summary.failures, summary.spec) == (1, driver.spec)
+    assert json.loads((OUT / "summary.json").read_text())["spec"]["faults"] == ["skip=0.5"]
+    assert (seen.briefing.garage, np.isnan(seen.ranges).mean()) == (None, 0.5)

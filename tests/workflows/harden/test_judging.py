@@ -1,43 +1,43 @@
 import math
-import pickle
 
 import numpy as np
 import pytest
 
 from garagelab.envs.designer.verdict import RunVerdict
-from garagelab.runs.judging import Subject, nearness
+from garagelab.runs.judging import judge, nearness, probe
 from garagelab.runs.parallel import Where
 from garagelab.runs.parallel.journal import open_journal
+from garagelab.runs.runner import Runner
 from garagelab.workflows.harden.runs import Order, open_runs
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import Truth
 from tests.aisle import LINE, motorist
-from tests.workflows.harden.scenes import scene, standing, subject
+from tests.workflows.harden.scenes import scene, standing, under_test
 
 
 def test_running_into_somebody_is_a_failure_unless_the_run_is_cut_before_it():
-    blind, hazard = subject(), scene(standing(12))
-    verdict = blind.judge(hazard)
+    blind, hazard = under_test(), scene(standing(12))
+    verdict = judge(blind, hazard)
     failure = verdict.failure
     assert (failure.kind, failure.manoeuvre, failure.other) == ("pedestrian", "waits", "walker")
     assert (failure.place, verdict.nearness) == (pytest.approx((11.75, LINE), abs=0.1), 1)
-    assert blind.judge(hazard, failure.t + 1) == verdict
-    assert blind.probe(hazard).failure == failure
-    early = blind.judge(hazard, failure.t - 1)
+    assert judge(blind, hazard, failure.t + 1) == verdict
+    assert probe(blind, hazard).failure == failure
+    early = judge(blind, hazard, failure.t - 1)
     assert (early.outcome, early.failure, 0.4 < early.nearness < 0.7) == ("timeout", None, True)
 
 
 def test_an_unfair_scenario_has_no_failure_but_a_probe_does_not_look():
     too_near = scene(standing(7))
-    verdict = subject().judge(too_near)
+    verdict = judge(under_test(), too_near)
     assert (verdict.outcome, verdict.failure, len(verdict.unfair) > 0) == ("collision", None, True)
-    assert subject().probe(too_near).failure.kind == "pedestrian"
+    assert probe(under_test(), too_near).failure.kind == "pedestrian"
 
 
 @pytest.mark.slow
 def test_running_out_of_time_is_a_failure_only_where_valet_parks():
-    assert subject("Still").judge(scene(seconds=2)).failure is None
-    failure = subject("Still").judge(scene(seconds=60)).failure
+    assert judge(under_test("Still"), scene(seconds=2)).failure is None
+    failure = judge(under_test("Still"), scene(seconds=60)).failure
     assert (failure.kind, failure.place, failure.t) == ("timeout", (1.5, LINE), 60)
 
 
@@ -55,28 +55,19 @@ def test_nearness_goes_by_the_time_that_the_car_needs_to_close_the_gap(
     assert nearness(scene(actor), saloon, truths) == pytest.approx(math.exp(-seconds / 1.5), abs=1e-3)
 
 
-def test_a_subject_travels_without_its_driver_and_is_keyed_on_every_setting(saloon):
-    blind = subject()
-    assert pickle.loads(pickle.dumps(blind)).driver() is not blind.driver() is blind.driver()
-    others = [subject("Still"), subject(shield=True), subject(backend="other"), subject(step_limit=1)]
-    assert len({each.fingerprint() for each in [blind, subject(), *others]}) == 1 + len(others)
-    assert (blind.limit, Subject("zones", saloon).limit) == (20, None)
-
-
 def test_verdicts_come_in_order_and_only_once_but_a_confirmation_is_a_run_of_its_own(tmp_path, monkeypatch):
     ran = []
-    monkeypatch.setattr(Subject, "limit", None)
+    monkeypatch.setattr(Runner, "limit", None)
     monkeypatch.setattr(
-        Subject,
-        "judge",
+        "garagelab.workflows.harden.runs.judge",
         lambda _, one, cut: ran.append(one.seed) or RunVerdict(outcome="left", reason=str(one.seed)),
     )
     a, b = scene(seed=1), scene(seed=2)
     with open_journal(tmp_path / "journal", RunVerdict) as journal:
-        with open_runs(subject(), Where(1), journal) as runs:
+        with open_runs(under_test(), Where(1), journal) as runs:
             assert [verdict.reason for verdict in runs.judge([b, a, b])] == ["2", "1", "2"]
             assert (runs.judge([a])[0].reason, ran) == ("1", [2, 1])
             runs.carry_out([Order(a, None, "confirm"), Order(a, 3)])
-        with open_runs(subject("Still"), Where(1), journal) as runs:
+        with open_runs(under_test("Still"), Where(1), journal) as runs:
             runs.judge([b])
     assert ran == [2, 1, 1, 1, 2]

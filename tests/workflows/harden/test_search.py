@@ -13,8 +13,10 @@ from garagelab.envs.designer.trained import SHIPPED, Trained
 from garagelab.envs.designer.verdict import Failure, RunVerdict
 from garagelab.garage_gen.difficulty import BANDS, difficulty
 from garagelab.garage_gen.plans.plan import load_plan
-from garagelab.runs.judging import Subject
+from garagelab.runs import judging
+from garagelab.runs.runner import Runner
 from garagelab.runs.search import SearchSettings
+from garagelab.runs.spec import RunSpec
 from garagelab.workflows.harden.search import check_search, search
 from garagelab.world.errors import InputError
 from garagelab.world.files.reading import PACKAGE
@@ -47,9 +49,9 @@ def test_the_cross_entropy_method_learns_a_weakness_that_random_sampling_seldom_
 
 
 def test_the_shipped_designer_fails_zones_in_most_runs_of_a_plan_that_it_never_saw(saloon):
-    zones, settings = Subject("zones", saloon), SearchSettings(budget=6)
+    zones, settings = Runner(RunSpec(agent="zones")), SearchSettings(budget=6)
     attempts = search(
-        load_plan("random:103"), saloon, settings, lambda batch: [zones.judge(s, 15) for s in batch]
+        load_plan("random:103"), saloon, settings, lambda batch: [judging.judge(zones, s, 15) for s in batch]
     )
     assert sum(bool(attempt.verdict.failure) for attempt in attempts) >= 4
 

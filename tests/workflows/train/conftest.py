@@ -52,6 +52,6 @@ def run(toys, recipe_file, tmp_path):
     """Trains on the toy task, into a folder under `tmp_path`."""
 
     def go(out="out", resume=False, seed=None, progress=silent, **changes):
-        return train(recipe_file(**changes), tmp_path / out, resume=resume, seed=seed, progress=progress)
+        return train(recipe_file(**changes), out=tmp_path / out, resume=resume, seed=seed, progress=progress)
 
     return go

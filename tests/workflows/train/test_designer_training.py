@@ -18,7 +18,7 @@ def trained(tmp_path):
     def go(out="out", resume=False, progress=lambda *_: None, **changes):
         stages = [STAGE, STAGE | {"agent": "zones", "seconds": 2}]
         (tmp_path / "mine.yaml").write_text(yaml.safe_dump(RECIPE | {"stages": stages} | changes))
-        return train(tmp_path / "mine.yaml", tmp_path / out, resume=resume, progress=progress)
+        return train(tmp_path / "mine.yaml", out=tmp_path / out, resume=resume, progress=progress)
 
     return go
 

@@ -127,7 +127,7 @@ def test_a_real_round_keeps_failures_that_the_environment_then_plays(recipe_file
         ppo={"learning_rate": 1e-4},
         stages=[PLAIN, {"steps": 128, "harden": ROUND | {"searches": 1, "plans": "column-grid"}}],
     )
-    (found,) = train(recipe, tmp_path / "out")["rounds"]
+    (found,) = train(recipe, out=tmp_path / "out")["rounds"]
     kept = scenario_files(tmp_path / "out" / "hard")
     assert 0 < found["failures"] == len(kept)
     assert load_scenario(kept[0]).goal

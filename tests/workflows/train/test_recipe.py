@@ -66,7 +66,7 @@ def test_the_documented_recipe_is_valid(tmp_path):
 )
 def test_a_bad_recipe_is_refused_before_anything_is_written(changes, words, recipe_file, tmp_path):
     with pytest.raises(InputError) as refusal:
-        train(recipe_file(**changes), tmp_path / "out")
+        train(recipe_file(**changes), out=tmp_path / "out")
     assert [word for word in words if word not in str(refusal.value)] == [], refusal.value
     assert not (tmp_path / "out").exists()
 
@@ -91,5 +91,5 @@ def test_a_yolo_recipe_goes_to_its_own_trainer(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "garagelab.workflows.vision", SimpleNamespace(train_yolo=trainer))
     path = tmp_path / "mine.json"
     path.write_text('{"algorithm": "yolo", "epochs": 2}', encoding="utf-8")
-    given = train(path, tmp_path, resume=True, seed=4, progress=print)["summary"]
+    given = train(path, out=tmp_path, resume=True, seed=4, progress=print)["summary"]
     assert given == ({"algorithm": "yolo", "epochs": 2}, path, tmp_path, True, 4, print)

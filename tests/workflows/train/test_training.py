@@ -77,7 +77,7 @@ def test_schedules_neither_jump_nor_fall_short_when_a_stage_ends_early():
 
 def test_the_same_seed_gives_the_same_policy(run, tmp_path):
     run("a", seed=2**40)
-    train(tmp_path / "a" / "recipe-used.yaml", tmp_path / "b")
+    train(tmp_path / "a" / "recipe-used.yaml", out=tmp_path / "b")
     run("c", seed=1)
     a, b = ((tmp_path / name / "policy.onnx").read_bytes() for name in "ab")
     assert a == b

@@ -4,7 +4,6 @@ import pytest
 
 from garagelab.workflows import drive
 from garagelab.world.garage.scenario import Actor
-from garagelab.world.vehicle import load_vehicle
 from tests.reports.recordings import MARKUP, Silent, hall
 
 EAST, NORTH = 400_000.0, 5_000_000.0  # map coordinates, too large for a browser's single precision
@@ -15,7 +14,7 @@ def drive_straight(scenario, out):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(drive, "run_report", lambda *_: "")
         patch.setattr(drive, "write_mcap", lambda *_: None)
-        return drive.drive(scenario, Silent(pause=(0, 0)), "straight", load_vehicle(), out)
+        return drive.drive(scenario, Silent(pause=(0, 0)), out=out)
 
 
 @pytest.fixture(scope="session")

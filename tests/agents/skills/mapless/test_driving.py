@@ -13,7 +13,6 @@ from garagelab.garage_gen.settings import ScenarioSettings
 from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.runs.loop import run
 from garagelab.runs.suites import load_suite
-from garagelab.runs.trial import Trial
 from garagelab.world.errors import InputError
 from garagelab.world.garage.scenario import load_scenario
 from garagelab.world.geometry import Pose, rectangle
@@ -126,8 +125,8 @@ def test_leaving_needs_a_map(saloon):
 
 def test_the_suite_has_no_map_and_every_fifth_garage_is_large(saloon):
     suite = load_suite("no-map")
-    assert Trial(suite, "zones", saloon).mapless
-    assert not Trial(load_suite("random"), "zones", saloon).mapless
+    assert suite.file.no_map
+    assert not load_suite("random").file.no_map
     scenarios = [suite.scenario(seed, saloon) for seed in (4, 19)]
     assert all(len(scenario.garage.bays) >= 300 for scenario in scenarios)
     assert [round(len(s.parked) / len(s.garage.bays), 2) for s in scenarios] == [0.85, 0.98]

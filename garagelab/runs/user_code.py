@@ -1,44 +1,60 @@
-"""Which of the user's files an AGENT is made of."""
+"""Which of the user's files an agent, a backend or a sensor is made of."""
 
 import ast
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from garagelab.runs.parallel import Cargo
 from garagelab.world.files.reading import PACKAGE
 
 
 @dataclass(frozen=True)
-class AgentFiles:
-    """All empty for a shipped agent."""
+class UserCode:
+    """An AGENT, a backend or a sensor. A shipped one has no files."""
 
-    main: Path | None = None  # the file that the AGENT names, if it names one
+    given: str
+    main: Path | None = None  # the file that it names, if it names one
     factory: str = ""  # what follows that name, colon and all
     beside: tuple[Path, ...] = ()  # what that file needs from its own folder
     modules: dict[str, Path] = field(default_factory=dict)  # what Python imports from elsewhere, by place
 
-    def key(self, agent: str) -> object:
+    @property
+    def name(self) -> str:
+        """What to load. On another machine `main` is a copy."""
+        return f"{self.main}{self.factory}" if self.main else self.given
+
+    @property
+    def is_python(self) -> bool:
+        return bool(self.factory) if self.main else ":" in self.given
+
+    def key(self) -> object:
         """For a fingerprint, in which a file counts by its contents and not by where it lies."""
-        return self.main or agent, self.factory, self.beside, self.modules
+        return self.main or self.given, self.factory, self.beside, self.modules
+
+    def cargo(self) -> Cargo:
+        return Cargo(tuple(filter(None, (self.main, *self.beside))), self.modules)
 
 
-def agent_files(agent: str) -> AgentFiles:
-    if (file := Path(agent)).is_file():
+def user_code(given: str, files_too: bool = False) -> UserCode:
+    """`files_too` where a file that is not Python may be given: a program or a policy."""
+    if files_too and os.path.isfile(file := Path(given)):
         weights = file.with_name(f"{file.name}.data")  # where torch's ONNX export puts them
-        return AgentFiles(file, beside=(weights,) if weights.is_file() else ())
-    where, colon, factory = agent.rpartition(":")
-    if (file := Path(where)).suffix == ".py" and file.is_file():
+        return UserCode(given, file, beside=(weights,) if weights.is_file() else ())
+    where, colon, factory = given.rpartition(":")
+    if (file := Path(where)).suffix == ".py" and os.path.isfile(file):
         beside = _reached(file.resolve().parent, [file.resolve()])
         modules = _reached(Path.cwd(), [file, *beside.values()])
-        return AgentFiles(file.resolve(), colon + factory, tuple(beside.values()), modules)
+        return UserCode(given, file.resolve(), colon + factory, tuple(beside.values()), modules)
     for root in (Path.cwd(), *map(Path, sys.path)) if where else ():
         if found := list(_files_of(root, where)):
             if _installed(root):  # as it is taken to be on every node; its own file still marks a change
-                return AgentFiles(beside=(found[-1],))
-            return AgentFiles(modules=_placed(root, found) | _reached(root, found))
-    return AgentFiles()
+                return UserCode(given, beside=(found[-1],))
+            return UserCode(given, modules=_placed(root, found) | _reached(root, found))
+    return UserCode(given)
 
 
 def _installed(root: Path) -> bool:

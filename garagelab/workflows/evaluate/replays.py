@@ -3,41 +3,41 @@
 import re
 import shutil
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from garagelab.platform.backends import ENGINES, let_go
-from garagelab.runs.contestant import apart, lost_reason
+from garagelab.platform.backends import ENGINES
 from garagelab.runs.evaluation import Evaluation
 from garagelab.runs.parallel import Lost
-from garagelab.runs.progress import Progress
+from garagelab.runs.progress import Progress, Tell
 from garagelab.runs.result import Result
-from garagelab.runs.trial import Trial
+from garagelab.runs.runner import Runner, lost_reason
+from garagelab.runs.suites import Suite, episode
 
 _FOLDER = "failures"
 
 
 def replay_failures(
     evaluation: Evaluation,
-    trials: Sequence[Trial],
+    suite: Suite,
+    runners: Sequence[Runner],
     seeds: Sequence[int],
     most: int,
     out: Path,
     progress: Progress,
-    tell: Callable[[str], None],
+    tell: Tell,
 ) -> dict[tuple[str, int], str]:
     """Each report's place in `out`, by agent and episode."""
-    agents = zip(evaluation.results, _folders(list(evaluation.results)), trials, strict=True)
+    from garagelab.workflows.drive import timed_run  # which loads the ray tracer
+
+    agents = zip(evaluation.results, _folders(list(evaluation.results)), runners, strict=True)
     chosen = [(agent, n) for agent in agents for n in _most_telling(evaluation.results[agent[0]])[:most]]
     links, shared = {}, Counter(result.seed for result in evaluation.episodes)
-    for count, ((name, folder, trial), n) in enumerate(chosen):
+    for count, ((name, folder, runner), n) in enumerate(chosen):
         progress("Replaying failures", count, len(chosen))
         result = evaluation.results[name][n]
         place = f"{_FOLDER}/{folder}/{result.seed}" + f"-{n}" * (shared[result.seed] > 1)
-        if trial.limit:
-            let_go(trial.backend)  # which the replay of another agent, in this process, may have kept
-        again = apart(partial(_replay, trial, name, seeds[n]), out / place, trial.limit)
+        again = timed_run(runner, *episode(suite, seeds[n], runner), out / place, name=name)
         progress("Replaying failures", count + 1, len(chosen))
         if isinstance(again, Lost):
             shutil.rmtree(out / place, ignore_errors=True)
@@ -45,7 +45,7 @@ def replay_failures(
             continue
         if (again.outcome, again.distance) != (result.outcome, result.distance):
             mend = "Its reset should clear all its state, random generators included."
-            mend = "An engine's physics need not repeat exactly." if trial.backend in ENGINES else mend
+            mend = "An engine's physics need not repeat exactly." if runner.spec.backend in ENGINES else mend
             tell(f"{name} drove episode {n} differently in the replay. {mend}")
         links[name, n] = f"{place}/report.html"
     return links
@@ -60,25 +60,6 @@ def remove_other_replays(out: Path, links: Iterable[str]) -> None:
             for folder in (place.parent, place.parent.parent):
                 if not any(folder.iterdir()):
                     folder.rmdir()
-
-
-def _replay(trial: Trial, name: str, seed: int, out: Path) -> Result:
-    from garagelab.workflows.drive import drive  # which loads the ray tracer
-
-    scenario = trial.suite.scenario(seed, trial.vehicle)
-    return drive(
-        scenario,
-        trial.driver(),
-        name,
-        trial.vehicle,
-        out,
-        trial.noise(seed, scenario),
-        trial.backend,
-        no_map=trial.mapless,
-        perception=trial.perception,
-        faults=trial.faults,
-        scanner=trial.scanner,
-    )
 
 
 def _most_telling(results: Sequence[Result]) -> list[int]:

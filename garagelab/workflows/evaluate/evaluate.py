@@ -1,0 +1,172 @@
+"""Agents on every episode of a suite, spread over workers, and resumed after an interruption."""
+
+import json
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass
+from functools import reduce
+from operator import or_
+from os import fspath
+from pathlib import Path
+from typing import Any
+
+from garagelab.garage_gen.plans.map_plan import is_map, load_map
+from garagelab.reports.evaluation_report import evaluation_report
+from garagelab.reports.evaluation_text import evaluation_text
+from garagelab.runs.evaluation import Evaluation
+from garagelab.runs.parallel import Cargo, Lost, Where, open_pool
+from garagelab.runs.parallel.engines import fitted, telling_what_is_kept
+from garagelab.runs.parallel.fingerprint import fingerprint
+from garagelab.runs.parallel.journal import JOURNAL, Journal, open_journal
+from garagelab.runs.progress import Progress, Tell, silent, untold
+from garagelab.runs.result import Result
+from garagelab.runs.runner import Runner, names_of, spec_of
+from garagelab.runs.suites import Generated, Suite, episode, load_suite
+from garagelab.workflows.evaluate.replays import remove_other_replays, replay_failures
+from garagelab.world.errors import check_count
+from garagelab.world.files.reading import Name
+from garagelab.world.files.writing import staged_folder
+from garagelab.world.vehicle import Vehicle
+
+_Key = tuple[int, int]  # a runner's index and a seed
+
+
+def evaluate(
+    suite: Name,
+    agents: Name | Sequence[Name] = "valet",
+    *,
+    out: Name | None = None,
+    episodes: int | None = None,
+    seed: int = 0,
+    replays: int = 3,
+    workers: int | None = 1,
+    ray: str | None = None,
+    progress: Progress = silent,
+    tell: Tell = untold,
+    backend: str = "embedded",
+    vehicle: Name | Vehicle = "saloon",
+    no_map: bool = False,
+    unverified: bool = False,
+    **options: object,
+) -> dict[str, Any]:
+    """Run agents on the same episodes of a suite, and return what the command's `--json` prints.
+
+    With `out`, write `evaluation.json`, `episodes.csv`, `report.html`, and that many `replays` of each
+    agent's failures. `backend` and what follows it are run options: the fields of `RunSpec`.
+    """
+    given = list(agents) if isinstance(agents, Sequence) and not isinstance(agents, str) else [agents]
+    counts = {
+        "agents": len(given),
+        "episodes": episodes,
+        "workers": workers,
+        "seed": seed,
+        "replays": replays,
+    }
+    for name, count in counts.items():
+        check_count("evaluate", name, 1 if count is None else count, int(name not in ("seed", "replays")))
+    loaded = load_suite(fspath(suite))
+    if is_map(fspath(suite)):
+        tell(load_map(fspath(suite)).notes.text())
+    no_map = no_map or (isinstance(loaded, Generated) and loaded.file.no_map)
+    options.update(backend=backend, vehicle=vehicle, no_map=no_map, unverified=unverified)
+    runners = [Runner(spec_of("evaluate", agent, options).for_many()) for agent in given]
+    seeds, folder = loaded.seeds(episodes, seed), None if out is None else Path(out)
+    job = Episodes(loaded, runners)
+    return _summary(run_suite(job, seeds, Where(workers, ray), folder, progress, replays=replays, tell=tell))
+
+
+@dataclass(frozen=True)
+class Episodes:
+    """The job of a worker. The runners differ only in their agents."""
+
+    suite: Suite
+    runners: Sequence[Runner]
+
+    def __call__(self, key: _Key) -> Result:
+        runner = self.runners[key[0]]
+        return runner.run(*episode(self.suite, key[1], runner))
+
+    def lost(self, key: _Key, lost: Lost) -> Result:
+        runner = self.runners[key[0]]
+        return runner.lost(*episode(self.suite, key[1], runner), lost)
+
+    def fingerprints(self) -> list[str]:
+        """For each runner, of everything that decides an episode but its seed."""
+        return [fingerprint(self.suite.sources, runner.fingerprint()) for runner in self.runners]
+
+    def cargo(self) -> Cargo:
+        return reduce(or_, (runner.cargo() for runner in self.runners), Cargo(self.suite.sources))
+
+
+def run_suite(
+    job: Episodes,
+    seeds: Sequence[int],
+    where: Where,
+    out: Path | None = None,
+    progress: Progress = silent,
+    *,
+    replays: int = 3,
+    tell: Tell = untold,
+) -> Evaluation:
+    names, first = names_of([runner.spec for runner in job.runners]), job.runners[0]
+    for runner in job.runners:
+        runner.check()
+    where = fitted(where, first.spec.backend)
+    with (
+        open_journal(out / JOURNAL, Result) if out else nullcontext() as journal,
+        telling_what_is_kept(journal, out),
+    ):
+        results = _results(job, seeds, where, journal, progress, tell)
+        evaluation = Evaluation(
+            job.suite.name,
+            {name: [results[index, seed] for seed in seeds] for index, name in enumerate(names)},
+            {n: file.as_posix() for n, seed in enumerate(seeds) if (file := job.suite.file_of(seed))},
+            first.perception.used() if first.perception else None,
+        )
+        if out:
+            with staged_folder(out) as stage:
+                links = replay_failures(
+                    evaluation, job.suite, job.runners, seeds, replays, stage, progress, tell
+                )
+                files = {
+                    "evaluation.json": json.dumps(_summary(evaluation), indent=2) + "\n",
+                    "episodes.csv": evaluation.table(),
+                    "report.html": evaluation_report(evaluation, links),
+                }
+                for name, text in files.items():
+                    (stage / name).write_text(text, encoding="utf-8")
+            remove_other_replays(out, links.values())
+    return evaluation
+
+
+def _results(
+    job: Episodes,
+    seeds: Sequence[int],
+    where: Where,
+    journal: Journal[Result] | None,
+    progress: Progress,
+    tell: Tell,
+) -> dict[_Key, Result]:
+    prints = job.fingerprints()
+    entries = {(index, seed): f"{each} {seed}" for seed in seeds for index, each in enumerate(prints)}
+    kept = journal.records if journal else {}
+    results = {key: kept[entry] for key, entry in entries.items() if entry in kept}
+    if kept:
+        stale = f" {len(kept) - len(results)} others, run with other inputs, are not used."
+        tell(
+            f"Resuming: kept {len(results)} of {len(entries)} episodes." + stale * (len(kept) > len(results))
+        )
+    progress("Episodes", len(results), len(entries))
+    if missing := [key for key in entries if key not in results]:
+        limit = max(filter(None, (runner.limit for runner in job.runners)), default=None)
+        with open_pool(job, where, job.cargo(), limit) as pool:
+            for key, result in pool.map(missing):
+                results[key] = job.lost(key, result) if isinstance(result, Lost) else result
+                if journal:
+                    journal.add(entries[key], results[key])
+                progress("Episodes", len(results), len(entries))
+    return results
+
+
+def _summary(evaluation: Evaluation) -> dict[str, Any]:
+    return {"format": 1, **evaluation.summary(), "summary": evaluation_text(evaluation)}
