@@ -8,7 +8,7 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from garagelab.envs import goal_reward, records, spaces
+from garagelab.envs import records, spaces
 from garagelab.envs.batch import Batch
 from garagelab.envs.drawing import check_render_mode, metadata_for, top_view
 from garagelab.envs.settings import EnvSettings, settings_for
@@ -61,7 +61,7 @@ class _BatchVecEnv(VecEnv):
         )
         self.metadata: dict[str, Any] = metadata_for(settings.hold)
 
-    compute_reward = staticmethod(goal_reward.compute_reward)
+    compute_reward = staticmethod(spaces.compute_reward)
 
     def reset(self) -> VecEnvObs:
         self._batch.seed(self._seeds)

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
-from garagelab.envs import goal_reward, records, spaces
+from garagelab.envs import records, spaces
 from garagelab.envs.batch import Batch
 from garagelab.envs.drawing import METADATA, check_render_mode, metadata_for, top_view
 from garagelab.envs.on_backend import Guard, OnBackend
@@ -40,7 +40,7 @@ class GarageEnv(gymnasium.Env[Observation, Any]):
         self._start: Pose | None = None
         if settings.observation == "goal":
             # Only then, as Stable-Baselines3 takes whatever has this method for a goal environment.
-            self.compute_reward = goal_reward.compute_reward
+            self.compute_reward = spaces.compute_reward
 
     @property
     def scenario(self) -> Scenario:
@@ -69,9 +69,7 @@ class GarageEnv(gymnasium.Env[Observation, Any]):
         (self._remote or batch).step(batch.interface.demands(action, batch.vehicle))
         reward, _, _, outcome, at_fault = batch.play.reports.item(0)
         if batch.interface.observation == "goal":
-            reward = float(
-                goal_reward.goal_reward(batch.play.goals[0], PARKED_GOAL, outcome == records.COLLISION)
-            )
+            reward = float(spaces.goal_reward(batch.play.goals[0], PARKED_GOAL, outcome == records.COLLISION))
         info = ending_info(outcome, at_fault) if outcome else {}
         return (
             self._observation(),

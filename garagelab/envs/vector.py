@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
-from garagelab.envs import goal_reward, records, spaces
+from garagelab.envs import records, spaces
 from garagelab.envs.batch import Batch
 from garagelab.envs.drawing import check_render_mode, metadata_for, top_view
 from garagelab.envs.settings import EnvSettings, settings_for
@@ -51,7 +51,7 @@ def rewards_of(batch: Batch) -> Floats:
     outcomes = play.reports["outcome"]
     restarted = (outcomes != records.RUNNING) & ~play.episodes["reported"]
     achieved = np.where(restarted[:, None], play.final_goals, play.goals)
-    rewards = goal_reward.goal_reward(achieved, PARKED_GOAL, outcomes == records.COLLISION)
+    rewards = spaces.goal_reward(achieved, PARKED_GOAL, outcomes == records.COLLISION)
     return np.where(restarted | (play.episodes["length"] > 0), rewards, 0.0)
 
 
@@ -72,7 +72,7 @@ class GarageVectorEnv(VectorEnv[Any, Any, Any]):
         self.observation_space = batch_space(self.single_observation_space, count)
         self.action_space = batch_space(self.single_action_space, count)
 
-    compute_reward = staticmethod(goal_reward.compute_reward)
+    compute_reward = staticmethod(spaces.compute_reward)
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from garagelab.agents.vision.lens import rig_with
 from garagelab.world.geometry import Bools, Floats, Ints
-from garagelab.world.sensors.frames import Briefing, Cloud, Mount
+from garagelab.world.sensors.frames import Briefing, Cloud, Mount, rig_with
 
 _KERB = 0.15  # m above the floor; anything lower is the floor
 _HEADROOM = 0.15  # m above the roof; anything higher is passed under

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from garagelab.agents.vision.lens import Lens, rig_with
 from garagelab.world.errors import require
 from garagelab.world.garage import aruco
 from garagelab.world.geometry import Floats, Pose, rectangle
-from garagelab.world.sensors.frames import BayMarker, Briefing, Photo
+from garagelab.world.sensors.camera import Lens
+from garagelab.world.sensors.frames import BayMarker, Briefing, Photo, rig_with
 
 REACH = 9.0  # m from a camera
 _PIXEL = 0.025  # m of floor, in the view from above

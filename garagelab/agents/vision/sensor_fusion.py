@@ -6,11 +6,10 @@ from functools import cache
 from garagelab.agents.seeing import SeeingBriefing
 from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.agents.vision.fusion import FusedTracker
-from garagelab.agents.vision.lens import rig_with
 from garagelab.agents.vision.marked_bays import MarkedBays
 from garagelab.agents.vision.stereo import Depth, StereoDepth
 from garagelab.agents.vision.trust import CameraSight, ScannerSight
-from garagelab.world.sensors.frames import BayMarker
+from garagelab.world.sensors.frames import BayMarker, rig_with
 
 _MISPLACED = 0.6  # m from its bay on the map, at which a marker is taken to be misread
 

@@ -11,10 +11,10 @@ from garagelab.agents.skills.perception.floor_map import STRUCTURE
 from garagelab.agents.skills.perception.scan import Scan
 from garagelab.agents.skills.perception.shapes import CAR_LENGTH, CAR_WIDTH, PERSON_RADIUS
 from garagelab.agents.skills.perception.tracking import Track
-from garagelab.agents.vision.lens import Lens, rig_with
 from garagelab.agents.vision.stereo import Depth
 from garagelab.world.geometry import Floats, Pose, wrap
-from garagelab.world.sensors.frames import Box, Briefing, Detection, ObjectClass
+from garagelab.world.sensors.camera import Lens
+from garagelab.world.sensors.frames import Box, Briefing, Detection, ObjectClass, rig_with
 
 Detections = Mapping[str, Sequence[Detection]]  # by camera
 DepthSource = Callable[[str], Depth | None]  # by camera; it is asked only if the scan fails

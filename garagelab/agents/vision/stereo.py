@@ -5,9 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from garagelab.agents.vision.lens import rig_with
 from garagelab.world.errors import require
-from garagelab.world.sensors.frames import Briefing, Picture
+from garagelab.world.sensors.frames import Briefing, Picture, rig_with
 
 Depth = NDArray[np.float32]  # (rows, columns), m along the camera's axis; not finite where it is not known
 

@@ -10,16 +10,23 @@ from garagelab.agents.skills.caution.sight import Sight
 from garagelab.agents.skills.caution.speed_rule import PERSON_RADIUS
 from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.agents.skills.perception.scan import Scan, SeenSpace
-from garagelab.agents.vision import trust_kernel as kernels
 from garagelab.agents.vision.fusion import FusedTracker
-from garagelab.agents.vision.lens import rig_with
 from garagelab.agents.vision.light import LightMap
-from garagelab.agents.vision.trust_kernel import COLUMNS, LOOK, PITCH, SHARES, TrustTables
+from garagelab.agents.vision.trust_kernel import (
+    COLUMNS,
+    LOOK,
+    PITCH,
+    SHARES,
+    Looks,
+    TrustTables,
+    rule_out_trusted,
+    trace,
+)
 from garagelab.world.errors import InputError
-from garagelab.world.geometry import Bools, Floats, Ints, Pose
+from garagelab.world.geometry import Bools, Floats, Ints
 from garagelab.world.sensors.camera import Camera
 from garagelab.world.sensors.camera_model import CameraModel
-from garagelab.world.sensors.frames import Briefing
+from garagelab.world.sensors.frames import Briefing, rig_with
 from garagelab.world.vehicle import Vehicle
 
 TRUSTED = 0.9  # the least chance of finding a person in one picture
@@ -58,7 +65,7 @@ class CameraSight(ScannerSight):
         self._near_people, self._near_vehicles = (
             _ranges_to_margin(vehicle, bearings, margin) for margin in (NEAR_PERSON, NEAR_VEHICLE)
         )
-        self._traced: tuple[float, SeenSpace, kernels.Looks, Floats] | None = None
+        self._traced: tuple[float, SeenSpace, Looks, Floats] | None = None
 
     @property
     def t(self) -> float:
@@ -82,15 +89,15 @@ class CameraSight(ScannerSight):
             if self._traced is None or self._traced[0] != self.t:
                 self._traced = self.t, *self._trace(view)
             light = self._light.round(view.x, view.y)
-            kernels.rule_out_trusted(hiding.window, *self._traced[1:], self._tables, light, hiding.certain)
+            rule_out_trusted(hiding.window, *self._traced[1:], self._tables, light, hiding.certain)
 
-    def _trace(self, view: SeenSpace) -> tuple[SeenSpace, kernels.Looks, Floats]:
+    def _trace(self, view: SeenSpace) -> tuple[SeenSpace, Looks, Floats]:
         rows = []
         for row, camera in (self._cameras[name] for name in self._estimator.frame.detections):
-            x, y, heading = self._estimator.pose.compose(Pose(camera.x, camera.y, camera.yaw))
+            x, y, heading = self._estimator.pose.compose(camera.mount)
             rows.append((x, y, math.cos(heading), math.sin(heading), camera.field_of_view / 2, row))
         view, looks, ranges = self._open(view), np.array(rows, LOOK), np.empty((len(rows), COLUMNS))
-        kernels.trace(view, looks, ranges)
+        trace(view, looks, ranges)
         return view, looks, ranges
 
     def _open(self, view: SeenSpace) -> SeenSpace:
@@ -119,8 +126,7 @@ def tables_for(cameras: Sequence[Camera], vehicle: Vehicle, model: CameraModel) 
 
 
 def _upright(camera: Camera, vehicle: Vehicle) -> Floats:
-    half = math.atan(camera.height / 2 / camera.focal_length)
-    slopes = np.tan(np.clip((camera.pitch - half, camera.pitch + half), -1.57, 1.57))
+    slopes = np.tan(np.clip(camera.elevations(), -1.57, 1.57))
     low, high = np.clip(camera.height_on(vehicle) + slopes[:, None] * _DISTANCES, 0.0, _HEIGHT)
     return np.asarray((high - low) / _HEIGHT)
 

@@ -3,10 +3,9 @@
 import math
 from collections.abc import Container
 
-from garagelab.agents.vision.lens import rig_with
 from garagelab.agents.vision.sightings import Detections
 from garagelab.world.errors import InputError
-from garagelab.world.sensors.frames import Briefing, Detector, SensorFrame
+from garagelab.world.sensors.frames import Briefing, Detector, SensorFrame, rig_with
 
 
 class Clock:

@@ -2,7 +2,8 @@
 
 import logging
 
-from garagelab.platform.carla import leases, settings
+from garagelab.platform.carla import settings
+from garagelab.platform.carla.leases import Lease, borrow, end_idle
 from garagelab.platform.engine.backend import EngineBackend
 from garagelab.platform.engine.exchange import Orders, Reading
 from garagelab.world.garage.scenario import Scenario
@@ -19,7 +20,7 @@ class CarlaBackend(EngineBackend):
 
     # What CARLA's collision sensor has reported in this run: when, in seconds, and the other's blueprint.
     collisions: tuple[tuple[float, str], ...] = ()
-    _lease: leases.Lease | None = None
+    _lease: Lease | None = None
 
     @classmethod
     def capacity(cls) -> int:
@@ -27,10 +28,10 @@ class CarlaBackend(EngineBackend):
 
     @classmethod
     def let_go(cls) -> None:
-        leases.end_idle()
+        end_idle()
 
     def _begin(self, scenario: Scenario, vehicle: Vehicle, orders: Orders) -> Reading:
-        self._lease, self.collisions = self._lease or leases.borrow(self), ()
+        self._lease, self.collisions = self._lease or borrow(self), ()
         with self._lease.session() as session:
             return session.begin(scenario, vehicle, self.lidar, self.rig, orders)
 

@@ -5,9 +5,10 @@ from itertools import islice
 import carla
 
 from garagelab.garage_gen.exports.opendrive import map_offset, opendrive
-from garagelab.platform.carla import paint, settings
+from garagelab.platform.carla import settings
 from garagelab.platform.carla.axes import Axes
 from garagelab.platform.carla.cubes import FLOOR, Cube, floor_cube, inside, solid_cubes
+from garagelab.platform.carla.paint import HEIGHT, DebugLine, paint_lines
 from garagelab.platform.carla.server import Server
 from garagelab.world.errors import InputError
 from garagelab.world.garage.building import Garage, Light
@@ -41,7 +42,7 @@ class Building:
         self._roads: tuple[str, Axes] | None = None
         self._cubes: dict[Cube, int] = {}
         self._outlines: object = None  # what the cubes were cut from
-        self._lines: list[paint.DebugLine] = []
+        self._lines: list[DebugLine] = []
 
     def lay_roads(self, garage: Garage) -> bool:
         """Whether that took a new map, and so every actor with it."""
@@ -66,7 +67,7 @@ class Building:
         if (outlines := (garage, inside(scenario))) != self._outlines:
             self._stack(floor, list(islice(solid_cubes(scenario), _MOST_CUBES + 1)))
             self._outlines = outlines
-        self._paint(list(paint.paint_lines(scenario, markers)))
+        self._paint(list(paint_lines(scenario, markers)))
         sky = carla.WeatherParameters(cloudiness=80.0, sun_altitude_angle=_SUN[garage.light])
         sky.scattering_intensity, sky.mie_scattering_scale = 1.0, 0.03  # as in CARLA's own presets
         self._server.world.set_weather(sky)
@@ -101,13 +102,13 @@ class Building:
             mend = f"Set {settings.CUBE} to one whose origin is its middle, or import a map: docs/carla.md"
             raise self._server.error(problem, mend)
 
-    def _paint(self, lines: list[paint.DebugLine]) -> None:
+    def _paint(self, lines: list[DebugLine]) -> None:
         if lines == self._lines:
             return
         debug, self._lines = self._server.world.debug, lines
         debug.clear_debug_shape()
         for start, end, width, colour in lines:
-            ends = (self.axes.location(*point, paint.HEIGHT) for point in (start, end))
+            ends = (self.axes.location(*point, HEIGHT) for point in (start, end))
             debug.draw_line(*ends, thickness=width, color=carla.Color(*colour), life_time=0.0)  # for ever
 
 

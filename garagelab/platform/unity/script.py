@@ -103,7 +103,7 @@ class Script:
             )
         message.ints(len(self._cameras))
         for camera in self._cameras.values():
-            upright_view = math.degrees(2 * math.atan(camera.height / 2 / camera.focal_length))
+            upright_view = math.degrees(camera.vertical_field_of_view)
             message.ints(camera.width, camera.height, camera.depth).numbers(upright_view)
             message.numbers(axes.on_car(camera.x, camera.y, camera.height_on(self._vehicle)))
             message.numbers([axes.clockwise(camera.pitch), axes.clockwise(camera.yaw)])

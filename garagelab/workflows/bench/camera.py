@@ -14,11 +14,11 @@ from garagelab.garage_gen.plans.plan import load_plan
 from garagelab.garage_gen.scene.parts import actor_part, building_parts, parked_parts
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
 from garagelab.platform.embedded.camera import Camera, Renderer
-from garagelab.platform.embedded.camera.lens import View
 from garagelab.workflows.bench.figure import Figure
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import Truth
+from garagelab.world.sensors.camera import View
 from garagelab.world.vehicle import Vehicle, load_vehicle
 
 _CAMERA = Camera(width=640, height=480)

@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import median_abs_deviation
 
 from garagelab.platform.embedded.camera import Label
-from garagelab.workflows.camera_fit import curve
+from garagelab.workflows.camera_fit.curve import ChanceInputs, chances, features_of, fit_weights
 from garagelab.workflows.camera_fit.matching import matched
 from garagelab.workflows.camera_fit.survey import STEPS, Look, SurveySettings, Visit
 from garagelab.world.errors import InputError
@@ -36,9 +36,9 @@ def fit_model(visits: Sequence[Visit], settings: SurveySettings) -> CameraModel:
     if found.sum() < _FEWEST:
         problem = f"it found {found.sum()} of the {len(labels)} objects in the fitting frames, too few to fit"
         raise InputError(settings.detector, problem, "Give other --weights, or more --frames")
-    features = curve.features_of(labels)
-    weights = curve.fit_weights(features, found)
-    chances = curve.chances(weights, features).tolist()
+    features = features_of(labels)
+    weights = fit_weights(features, found)
+    chances = chances(weights, features).tolist()
     hits = [(label, box, chance) for label, box, chance in zip(labels, boxes, chances, strict=True) if box]
     return CameraModel(
         detector=settings.detector,
@@ -56,9 +56,7 @@ def fit_model(visits: Sequence[Visit], settings: SurveySettings) -> CameraModel:
 def _class_model(kind: ObjectClass, weights: Floats, hits: list[Hit]) -> ClassModel:
     part, visible, distance, lux = np.meshgrid(range(len(PARTS)), _VISIBLE, _DISTANCE, _LUX, indexing="ij")
     grid = np.full_like(part, KINDS.index(kind)), visible, part, distance, lux
-    table = curve.chances(weights, curve.ChanceInputs(*(values.ravel() for values in grid))).reshape(
-        part.shape
-    )
+    table = chances(weights, ChanceInputs(*(values.ravel() for values in grid))).reshape(part.shape)
     # No frame is as dark or as deep as the outermost knots, so nothing is claimed for them.
     possible = (visible > 0) & (lux > 0) & (distance < _DISTANCE[-1])
     own = _or_else([hit for hit in hits if hit[0].kind == kind], hits)
@@ -101,7 +99,7 @@ def outcomes_after(step: float, visits: Sequence[Visit], weights: Floats) -> tup
 
 
 def _outcomes(look: Look, weights: Floats) -> dict[int, tuple[float, bool]]:
-    chances = curve.chances(weights, curve.features_of(look.labels)).tolist()
+    chances = chances(weights, features_of(look.labels)).tolist()
     each = zip(look.labels, chances, matched(look.labels, look.detections), strict=True)
     return {label.index: (chance, box is not None) for label, chance, box in each}
 

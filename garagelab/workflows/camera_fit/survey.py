@@ -156,7 +156,7 @@ def _chosen(sample: Sample, camera: Camera, steps: tuple[float, ...]) -> list[tu
 
 def _richness(sample: Sample, camera: Camera, truth: Truth, walls: shapely.STRtree) -> int:
     """Counts what is in the camera's wedge with no wall before it."""
-    scenario, eye = sample.scenario, truth.pose.compose(Pose(camera.x, camera.y, camera.yaw))
+    scenario, eye = sample.scenario, truth.pose.compose(camera.mount)
     places = np.array([car.centre for car in scenario.parked] + truth.actors.tolist())[:, :2]
     worth = [1] * len(scenario.parked) + [
         1 if a.kind == "vehicle" else _PERSON_WORTH for a in scenario.actors

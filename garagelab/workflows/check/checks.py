@@ -3,23 +3,31 @@
 from collections.abc import Callable
 
 from garagelab.runs.progress import Progress, silent
-from garagelab.workflows.check import motion, sensors
 from garagelab.workflows.check.bench import CheckResult, CheckRig
+from garagelab.workflows.check.motion import circle, creep, park, reverse, stand, touch_wall
+from garagelab.workflows.check.sensors import (
+    follow_person,
+    measure_pillar,
+    see_marker,
+    see_red_car,
+    switch_lamp,
+    tilt_lidar,
+)
 from garagelab.world.vehicle import load_vehicle
 
 CHECKS: dict[str, Callable[[CheckRig], CheckResult]] = {
-    "stand at the start": motion.stand,
-    "drive a circle": motion.circle,
-    "reverse and stop": motion.reverse,
-    "creep": motion.creep,
-    "touch a wall": motion.touch_wall,
-    "measure a pillar": sensors.measure_pillar,
-    "follow a person": sensors.follow_person,
-    "park": motion.park,
-    "tilt the 3D LiDAR": sensors.tilt_lidar,
-    "see a marker": sensors.see_marker,
-    "see a red car": sensors.see_red_car,
-    "switch a lamp": sensors.switch_lamp,
+    "stand at the start": stand,
+    "drive a circle": circle,
+    "reverse and stop": reverse,
+    "creep": creep,
+    "touch a wall": touch_wall,
+    "measure a pillar": measure_pillar,
+    "follow a person": follow_person,
+    "park": park,
+    "tilt the 3D LiDAR": tilt_lidar,
+    "see a marker": see_marker,
+    "see a red car": see_red_car,
+    "switch a lamp": switch_lamp,
 }
 
 

@@ -5,12 +5,12 @@ import math
 import numpy as np
 import shapely
 
-from garagelab.agents.vision.lens import Lens
 from garagelab.workflows.check.bench import CheckResult, CheckRig, Drive
 from garagelab.workflows.check.hall import FREE_BAY, PILLAR, RED_CAR, WALKER, hall
 from garagelab.world.garage import aruco
 from garagelab.world.garage.building import Lamp
 from garagelab.world.geometry import Floats, Ints, Pose
+from garagelab.world.sensors.camera import Lens
 from garagelab.world.sensors.frames import Command, Mount
 from garagelab.world.sensors.rig import Rail, Rig, RigCamera, SpinningLidar
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from garagelab.world.errors import InputError
 from garagelab.world.files.model import Model
 from garagelab.world.garage.building import Garage, Parking
 from garagelab.world.geometry import Floats, Pose
@@ -126,6 +127,14 @@ class Briefing:
     rig: Rig | None = None
     legend: tuple[BaySign, ...] = ()  # by ArUco code, if the rig has cameras
     camera_model: "CameraModel | None" = None  # how likely its cameras are to detect a thing, if known
+
+
+def rig_with(briefing: Briefing, part: str) -> Rig:
+    """The briefing's rig, which must have `cameras`, `stereo` or `lidar`."""
+    if briefing.rig is None or not getattr(briefing.rig, part):
+        problem = f"the rig {briefing.rig.name} has no {part}" if briefing.rig else "the car has no rig"
+        raise InputError("--rig", problem, f"Give a rig with {part}, such as thesis")
+    return briefing.rig
 
 
 @runtime_checkable

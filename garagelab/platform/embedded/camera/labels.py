@@ -7,16 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from garagelab.garage_gen.scene.parts import Part
-from garagelab.platform.embedded.camera.lens import View
 from garagelab.platform.embedded.camera.ray_kernel import Hits
 from garagelab.platform.embedded.camera.tracing import Tracer
 from garagelab.world.geometry import Bools, Floats
+from garagelab.world.sensors.camera import View
 from garagelab.world.sensors.camera_model import HiddenPart
 from garagelab.world.sensors.frames import Box
 
 _SAMPLES = 2500  # rays over an object's full box, at most about
 _BEYOND = 2.0  # pictures' widths past each edge at which a silhouette ends; one beside the camera has no end
-_NEAR = 1e-3  # m
 _WHOLE = 0.97  # visible share from which no part counts as hidden
 _CENTRAL = 0.2  # share of the full box within which the hidden and the seen part have one middle
 LIT_POINTS = 12
@@ -52,13 +51,9 @@ def silhouette(view: View, tracer: Tracer, index: int, mask: Bools, box: Box) ->
 
 
 def _full_box(view: View, part: Part, box: Box) -> Box:
-    camera = view.camera
-    depth, *sideways = view.axes() @ (part.vertices() - view.eye).T
-    middle = np.array([[camera.width], [camera.height]]) / 2
-    reach = middle + _BEYOND * max(camera.width, camera.height)
-    places = middle + (camera.focal_length * np.array(sideways) / np.maximum(depth, _NEAR)).clip(
-        -reach, reach
-    )
+    size = np.array([[view.camera.width], [view.camera.height]])
+    margin = _BEYOND * size.max()
+    places = view.places(part.vertices()).clip(-margin, size + margin)
     left, top = np.minimum(places.min(axis=1), box[:2]).tolist()
     right, bottom = np.maximum(places.max(axis=1), box[2:]).tolist()
     return left, top, right, bottom

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from garagelab.garage_gen.scene.materials import MATERIALS
-from garagelab.platform.embedded.camera.lens import View
 from garagelab.platform.embedded.camera.lighting import Lighting
 from garagelab.platform.embedded.camera.probes import Probes
 from garagelab.platform.embedded.camera.ray_kernel import Hits
@@ -15,6 +14,7 @@ from garagelab.platform.embedded.camera.shading import luminance
 from garagelab.platform.embedded.camera.tracing import ROOF, STRUCTURE, Tracer
 from garagelab.platform.embedded.camera.vectors import Indices, Singles, dot
 from garagelab.world.geometry import Ints
+from garagelab.world.sensors.camera import View
 from garagelab.world.sensors.frames import Picture
 
 _BATCH = 32768  # rays at a time, so that their arrays stay in the processor's cache

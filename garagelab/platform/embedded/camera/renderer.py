@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import find_objects
 
 from garagelab.platform.embedded.camera.labels import LIT_POINTS, silhouette
-from garagelab.platform.embedded.camera.lens import View
 from garagelab.platform.embedded.camera.picture import CUT_AWAY, INDOORS, NO_BUILDING, Shot
 from garagelab.platform.embedded.camera.records import Capture, Label, SceneObject
 from garagelab.platform.embedded.camera.scene import RenderScene
@@ -16,9 +15,9 @@ from garagelab.platform.embedded.camera.surroundings import meter
 from garagelab.platform.embedded.camera.vectors import Singles
 from garagelab.world.errors import InputError
 from garagelab.world.garage.scenario import Scenario
-from garagelab.world.geometry import Floats, Pose
+from garagelab.world.geometry import Floats
 from garagelab.world.protocols import Truth
-from garagelab.world.sensors.camera import Camera
+from garagelab.world.sensors.camera import Camera, View
 from garagelab.world.sensors.frames import Picture
 from garagelab.world.vehicle import Vehicle
 
@@ -123,7 +122,7 @@ class Renderer:
         return np.asarray(np.subtract(points, self._stage.origin))
 
     def _mounted(self, camera: Camera, truth: Truth) -> View:
-        x, y, yaw = truth.pose.compose(Pose(camera.x, camera.y, camera.yaw))
+        x, y, yaw = truth.pose.compose(camera.mount)
         return View(camera, self._local((x, y, camera.height_on(self._vehicle))), yaw, camera.pitch)
 
     def _rays(self, points: ArrayLike, directions: ArrayLike, name: str) -> tuple[Singles, Singles]:

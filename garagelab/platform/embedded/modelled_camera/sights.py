@@ -53,14 +53,14 @@ class KernelCamera:
     """A camera as the kernels take it."""
 
     def __init__(self, camera: Camera, vehicle: Vehicle) -> None:
-        self._mount, focal = Pose(camera.x, camera.y, camera.yaw), camera.focal_length
-        wide, tall = camera.width / 2 / focal, camera.height / 2 / focal
+        self._mount, focal = camera.mount, camera.focal_length
+        wide, tall = camera.edge_slopes
         beyond = _BEYOND * 2 * max(wide, tall)
-        if abs(camera.pitch) + math.atan(tall) > _STEEPEST:
+        if max(map(abs, camera.elevations())) > _STEEPEST:
             problem = "a camera model cannot stand in for a camera that sees straight up or down"
             raise InputError("the rig", problem, "Give the camera less pitch, or a narrower view")
-        lowest, highest = (math.tan(camera.pitch + side * math.atan(tall)) for side in (-1, 1))
-        low, high = (camera.pitch + side * math.atan(tall + beyond) for side in (-1, 1))
+        lowest, highest = map(math.tan, camera.elevations())
+        low, high = camera.elevations(beyond)
         level, up = math.cos(camera.pitch), math.sin(camera.pitch)
         widest = wide * (level + max(lowest * up, highest * up))
         low, high = math.tan(max(low, -1.55)), math.tan(min(high, 1.55))
