@@ -61,8 +61,8 @@ def _file_of(agent: str) -> Path | None:
         if path.suffix.lower() == ".py":
             raise InputError(agent, "this names no factory", f"Write {agent}:NAME, where NAME() is a driver")
         if path.suffix.lower() in _OTHER_NETWORKS:
-            mend = "Export it to ONNX, or load it in a Python driver and give module:factory"
-            raise InputError(agent, f"a {path.suffix} file cannot be run as a policy", mend)
+            fix = "Export it to ONNX, or load it in a Python driver and give module:factory"
+            raise InputError(agent, f"a {path.suffix} file cannot be run as a policy", fix)
         return path
     policies = sorted((PACKAGE / "assets/policies").glob("*.onnx"))
     names = shipped("assets/agents") | {file.stem: file for file in policies}
@@ -72,5 +72,5 @@ def _file_of(agent: str) -> Path | None:
         return None
     if os.path.isfile(path / "policy.onnx"):
         raise InputError(agent, "this is a folder", f"Give the policy in it: {path / 'policy.onnx'}")
-    mend = f"Give the path of a .sej, .onnx or .zip file, module:factory, or one of: {', '.join(names)}"
-    raise InputError(agent, "no such agent", mend)
+    fix = f"Give the path of a .sej, .onnx or .zip file, module:factory, or one of: {', '.join(names)}"
+    raise InputError(agent, "no such agent", fix)

@@ -60,7 +60,7 @@ class _Canvas:
 
 
 def top_view(batch: Batch, world: int) -> NDArray[np.uint8]:
-    task = batch.pool.tasks[batch.play.episodes["task"][world]]
+    task = batch.pool.tasks[batch.progress.episodes["task"][world]]
     scene, truth, car = batch.pool.scenes[task.scene], batch.worlds.truth(world), batch.vehicle
     middle, in_view = truth.pose.ahead(car.centre_offset), math.hypot(*_SIZE) / 2 / _SCALE + 10.0
     canvas = _Canvas(middle[:2])
@@ -68,7 +68,7 @@ def top_view(batch: Batch, world: int) -> NDArray[np.uint8]:
     for bay in scene.garage.bays:
         if math.dist(bay.polygon[0], middle[:2]) < in_view:
             canvas.line([*bay.polygon, bay.polygon[0]], _LINE, 2)
-    scanner = batch.worlds.stage.scanner
+    scanner = batch.worlds.pool.scanner
     ranges = np.fmin(batch.worlds.state.ranges[world], scanner.reach)
     for end in middle.to_world(np.column_stack([scanner.cos, scanner.sin]) * ranges[:, None]):
         canvas.line([middle[:2], end], _RAY)

@@ -4,13 +4,12 @@ from typing import Any
 
 import gymnasium
 
-from garagelab.envs.on_backend import OnBackend
-from garagelab.envs.single import GarageEnv
+from garagelab.envs.single import GarageEnv, OnBackend
 from garagelab.platform.faults import Faults, Faulty
 
 
 class WithFaults(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
-    """Spoils the scans that the policy and any shield see. Rewards and endings still go by the truth.
+    """Degrades the scans that the policy and any shield see. Rewards and endings still go by the truth.
 
     `faults` are the fields of `Faults`.
     """

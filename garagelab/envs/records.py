@@ -48,7 +48,7 @@ class BatchConstants(NamedTuple):
     noise_states: NDArray[np.uint64]  # as a backend would set them, for each seed of the sensors' noise
 
 
-class Play(NamedTuple):
+class BatchProgress(NamedTuple):
     """What changes, with a row for each world."""
 
     episodes: Records

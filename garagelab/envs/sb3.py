@@ -79,11 +79,11 @@ class _BatchVecEnv(VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         batch = self._batch
         batch.step(self._demands)
-        rewards, done = rewards_of(batch), batch.play.reports["outcome"] != records.RUNNING
+        rewards, done = rewards_of(batch), batch.progress.reports["outcome"] != records.RUNNING
         self._totals += rewards
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         for world in np.flatnonzero(done).tolist():
-            _, _, length, outcome, at_fault = batch.play.reports.item(world)
+            _, _, length, outcome, at_fault = batch.progress.reports.item(world)
             infos[world] = ending_info(outcome, at_fault) | {
                 "episode": {"r": float(self._totals[world]), "l": length, "t": time.time() - self._started},
                 "terminal_observation": batch.final_observation(world),

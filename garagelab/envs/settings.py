@@ -110,8 +110,8 @@ class EnvSettings(Model):
 def settings_for(env_id: str, options: Mapping[str, Any], source: str | PathLike[str] = "") -> EnvSettings:
     """`source` is where the options were written, for the message if one is wrong."""
     if env_id not in get_args(EnvId):
-        mend = f"Choose from: {', '.join(get_args(EnvId))}"
-        raise InputError(source or env_id, f"there is no environment {env_id!r}", mend)
+        fix = f"Choose from: {', '.join(get_args(EnvId))}"
+        raise InputError(source or env_id, f"there is no environment {env_id!r}", fix)
     given = {**options, "env": env_id}
     steps = given.pop("max_episode_steps", None)  # `gymnasium.make_vec` leaves this to the environment
     settings = EnvSettings.checked(given, source or env_id)

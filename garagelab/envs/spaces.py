@@ -1,14 +1,20 @@
-"""A policy's interface as Gymnasium spaces."""
+"""A policy's interface as Gymnasium spaces, and the reward that goes with `goal` observations."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from garagelab.world.geometry import Floats
 from garagelab.world.policy.interface import DISCRETE_ACTIONS, PolicyInterface
 
 _LEVERS = (-1, 1, (2,), np.float32)
+
+_WEIGHTS = np.array([0.5, 0.5, 0.05, 0.1, 0.05])
+# Other rewards are within [-1, 0], so ending an episode early by a contact must cost more than going on.
+_CONTACT = -40.0
 
 
 class _Levers(spaces.Box):
@@ -38,3 +44,21 @@ def action_space(interface: PolicyInterface) -> spaces.Space[Any]:
     if interface.actions == "discrete":
         return spaces.Discrete(DISCRETE_ACTIONS)
     return _Levers(*_LEVERS)
+
+
+def goal_reward(achieved: ArrayLike, desired: ArrayLike, contact: ArrayLike) -> Floats:
+    """For one goal, or for a batch."""
+    distance = np.abs(np.subtract(achieved, desired, dtype=np.float64)) @ _WEIGHTS
+    return np.asarray(_CONTACT * np.asarray(contact) - np.sqrt(np.minimum(distance, 1.0)))
+
+
+def compute_reward(
+    achieved_goal: ArrayLike,
+    desired_goal: ArrayLike,
+    info: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None,
+) -> Floats | float:
+    if info is None or isinstance(info, Mapping):
+        reward = goal_reward(achieved_goal, desired_goal, (info or {}).get("contact", False))
+    else:
+        reward = goal_reward(achieved_goal, desired_goal, [one.get("contact", False) for one in info])
+    return reward if reward.ndim else float(reward)

@@ -45,14 +45,14 @@ def make_vector_env(
 
 def rewards_of(batch: Batch) -> Floats:
     """Of the last step."""
-    play = batch.play
+    progress = batch.progress
     if batch.interface.observation != "goal":
-        return np.array(play.reports["reward"])
-    outcomes = play.reports["outcome"]
-    restarted = (outcomes != records.RUNNING) & ~play.episodes["reported"]
-    achieved = np.where(restarted[:, None], play.final_goals, play.goals)
+        return np.array(progress.reports["reward"])
+    outcomes = progress.reports["outcome"]
+    restarted = (outcomes != records.RUNNING) & ~progress.episodes["reported"]
+    achieved = np.where(restarted[:, None], progress.final_goals, progress.goals)
     rewards = spaces.goal_reward(achieved, PARKED_GOAL, outcomes == records.COLLISION)
-    return np.where(restarted | (play.episodes["length"] > 0), rewards, 0.0)
+    return np.where(restarted | (progress.episodes["length"] > 0), rewards, 0.0)
 
 
 class GarageVectorEnv(VectorEnv[Any, Any, Any]):
@@ -96,7 +96,7 @@ class GarageVectorEnv(VectorEnv[Any, Any, Any]):
             raise ResetNeeded("call reset before step")
         batch = self._batch
         ended = batch.step(batch.interface.demands(actions, batch.vehicle, (self.num_envs,)))
-        outcomes = batch.play.reports["outcome"]
+        outcomes = batch.progress.reports["outcome"]
         truncated = outcomes == records.TIMEOUT
         terminated = (outcomes != records.RUNNING) ^ truncated
         return batch.observations(), rewards_of(batch), terminated, truncated, self._infos() if ended else {}
@@ -111,7 +111,7 @@ class GarageVectorEnv(VectorEnv[Any, Any, Any]):
 
     def _infos(self) -> dict[str, Any]:
         """Laid out as Gymnasium's own vector environments do: each key has a mask under `_key`."""
-        reports = self._batch.play.reports
+        reports = self._batch.progress.reports
         outcomes = reports["outcome"]
         ended = outcomes != records.RUNNING
         infos: dict[str, Any] = {

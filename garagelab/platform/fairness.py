@@ -1,39 +1,406 @@
 """Checking that a scenario is fair. Nothing here is shared with the code that builds or moves actors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Literal
 
 import numpy as np
+import shapely
+from numpy.typing import NDArray
 
-from garagelab.platform.fairness_clauses import (
-    blocking,
-    hasty_out_of_a_bay,
-    into_the_cars_bay,
-    into_the_standing_car,
-    near_the_start,
-    off_the_lanes,
-    through_each_other,
-    through_solids,
-    too_fast,
-    undrivable,
-    waypoints_through_solids,
-)
-from garagelab.platform.fairness_film import Breach, Film, film_of_run, film_of_tracks
-from garagelab.platform.fairness_floor import StaticScene
-from garagelab.world.garage.scenario import Scenario
+from garagelab.world.garage.scenario import Actor, Scenario
+from garagelab.world.geometry import Bools, Floats, Ints, Pose
 from garagelab.world.protocols import Truth
 from garagelab.world.vehicle import Vehicle
+
+Shapes = NDArray[np.object_]
+Clause = Literal[
+    "reachable",
+    "start",
+    "appears",
+    "solids",
+    "speed",
+    "lanes",
+    "drivable",
+    "bay speed",
+    "car's bay",
+    "standing car",
+    "blocking",
+]
+
+_STEP = 0.1  # s
+_MOST_STEPS = 20_000
+_AFTER_THE_END = 12.0  # s for which the last places are held, to see whether they block the way
+_TURNS_OVER = 1.25  # m to either side of a corner of its track, for a vehicle
+
+_ROUND_A_BAY = 1.2  # m, which covers the floor between an angled bay and its lane
+_ROUND_A_GATE = 0.5  # m, which covers the opening in the outer wall
+_SLACK = 0.005  # m, so that a car that touches nothing is on open floor
+
+# The limits are stated again here, so that a slip in the simulator's cannot pass for fair.
+_FROM_THE_CAR = 5.0  # m
+_TOP_SPEED = {"pedestrian": 2.5, "vehicle": 4.5}  # m/s
+_OUT_OF_A_BAY = 1.0  # m/s
+_TIGHTEST_TURN = 3.5  # m
+_PATIENCE = 2.0  # s
+_LONGEST_BLOCK = 10.0  # s
+
+_ROUNDING = 1e-3  # m/s
+_JUMP = 3.0  # times the top speed, above which a move is no dash but an appearance
+_PIVOT = 0.35  # of its length: how far behind its centre the axle that does not slip may be
+_SLIP = 0.08  # m sideways for each metre, which the corners between a track's points give
+_STANDING = 0.05  # m/s
+_AGAINST = 1.0  # m from the car, for an actor that waits to be held up by it
+_TO_REACT = 1.0  # s on top of its patience
+_FLOWING = 1.5  # m/s, above which a body is traffic and holds nobody up
+_LOOK_EVERY = 0.5  # s, for a blocked route
 
 __all__ = ["Breach", "check_run", "check_scenario"]
 
 
+@dataclass(frozen=True, slots=True)
+class Breach:
+    clause: Clause
+    who: str
+    t: float  # s
+    what: str
+
+    def __str__(self) -> str:
+        return f"{self.who} {self.what}, at {self.t:.1f} s"
+
+
+@dataclass(frozen=True)
+class ActorHistory:
+    """One actor's."""
+
+    actor: Actor
+    poses: Floats  # (steps, 3) of its centre
+    speeds: Floats  # m/s into each step
+
+    @property
+    def radius(self) -> float:
+        return self.actor.extent[2]
+
+    @cached_property
+    def cores(self) -> Shapes:
+        """A vehicle's rectangles, or a person's centres: the body is all within `radius` of them."""
+        if self.actor.kind == "pedestrian":
+            return np.asarray(shapely.points(self.poses[:, :2]))
+        half_length, half_width, _ = self.actor.extent
+        return _outlines(self.poses, half_length, half_length, half_width)
+
+    def touches(self, shapes: Shapes) -> Bools:
+        return np.asarray(shapely.dwithin(self.cores, shapes, self.radius))
+
+
+@dataclass(frozen=True)
+class Timeline:
+    times: Floats
+    car: Floats  # (steps, 3) of its rear axle
+    car_speeds: Floats
+    histories: list[ActorHistory]
+    recorded: bool  # from a run, as against from the tracks
+
+
+def _outlines(poses: Floats, ahead: float, behind: float, aside: float) -> Shapes:
+    x, y, heading = poses.T
+    cos, sin = np.cos(heading), np.sin(heading)
+    corners = [(ahead, aside), (-behind, aside), (-behind, -aside), (ahead, -aside)]
+    points = np.array([(x + u * cos - v * sin, y + u * sin + v * cos) for u, v in corners])
+    return np.asarray(shapely.polygons(points.transpose(2, 0, 1)))
+
+
+def _timeline_of_run(scenario: Scenario, truths: Sequence[Truth]) -> Timeline:
+    times, poses = np.array([truth.t for truth in truths]), np.array([truth.actors for truth in truths])
+    histories = [_history(actor, times, poses[:, index]) for index, actor in enumerate(scenario.actors)]
+    return Timeline(
+        times, np.array([t.pose for t in truths]), np.array([t.speed for t in truths]), histories, True
+    )
+
+
+def _timeline_of_tracks(scenario: Scenario) -> Timeline:
+    """Every track from its own 0, with the car left at its start. Who drives itself is at its start alone."""
+    knots = np.array([0.0, *(point[0] for actor in scenario.actors for point in actor.track)]).clip(0.0)
+    end = knots.max() + _AFTER_THE_END
+    grid = np.arange(0.0, end, max(_STEP, end / _MOST_STEPS))
+    # The tracks' own times too, or a short dash could hide between two steps.
+    times = np.union1d(knots, grid[~np.isin(grid.round(2), knots.round(2))])
+    times = times[np.diff(times, prepend=-1.0) > 1e-9]
+    histories = [_history(actor, times, _along_track(actor, times)) for actor in scenario.actors]
+    return Timeline(times, np.tile(scenario.start, (len(times), 1)), np.zeros(len(times)), histories, False)
+
+
+def _history(actor: Actor, times: Floats, poses: Floats) -> ActorHistory:
+    steps = np.hypot(*np.diff(poses[:, :2], axis=0).T)
+    return ActorHistory(actor, poses, np.concatenate([[0.0], steps / np.diff(times)]))
+
+
+def _along_track(actor: Actor, times: Floats) -> Floats:
+    track = np.array(actor.track)
+    corners = track[:, 1] + 1j * track[:, 2]
+    places, legs = np.interp(times, track[:, 0], corners), np.diff(corners)
+    metres = np.interp(times, track[:, 0], np.concatenate([[0.0], np.abs(legs).cumsum()]))
+    marks, headings = ([], []) if actor.heading is None else ([0.0], [actor.heading])
+    covered = 0.0
+    for leg in legs[np.abs(legs) > 1e-6]:
+        before = headings[-1] if headings else float(np.angle(leg))
+        turn = leg * np.exp(-1j * before)
+        # A leg that points backwards is driven in reverse.
+        headings += 2 * [before + float(np.angle(turn if turn.real >= 0 else -turn))]
+        margin = min(abs(leg) / 2, _TURNS_OVER)
+        marks += [covered + margin, covered + abs(leg) - margin]
+        covered += abs(leg)
+    return np.column_stack([places.real, places.imag, np.interp(metres, marks or [0.0], headings or [0.0])])
+
+
+class StaticScene:
+    def __init__(self, scenario: Scenario, vehicle: Vehicle) -> None:
+        self._scenario, self._vehicle, garage = scenario, vehicle, scenario.garage
+        taken = {car.bay for car in scenario.parked}
+        solids = [*garage.walls, *garage.pillars, *(car.footprint() for car in scenario.parked)]
+        self.solids = shapely.STRtree([shapely.Polygon(solid) for solid in solids])
+        self._free = [bay for bay in garage.bays if bay.id not in taken]
+        self.free_bays = shapely.STRtree([shapely.Polygon(bay.polygon) for bay in self._free])
+        self.inside = shapely.box(*garage.bounds())
+
+    def cars(self, poses: Floats) -> Shapes:
+        return _outlines(poses, self._vehicle.front, self._vehicle.rear_overhang, self._vehicle.width / 2)
+
+    @cached_property
+    def roads(self) -> shapely.STRtree:
+        """Where a vehicle's centre may be, within the garage."""
+        garage = self._scenario.garage
+        lanes = [
+            shapely.LineString([garage.lanes.nodes[lane.start], garage.lanes.nodes[lane.end]]).buffer(
+                lane.width / 2, cap_style="square"
+            )
+            for lane in garage.lanes.edges
+        ]
+        gates = [shapely.Polygon(gate.polygon).buffer(_ROUND_A_GATE) for gate in garage.gates]
+        bays = shapely.buffer(self.free_bays.geometries, _ROUND_A_BAY, join_style="mitre")
+        return shapely.STRtree([*(lanes or [self.inside]), *gates, *bays])
+
+    def open_from(self, car: Floats, bodies: Sequence[tuple[shapely.Geometry, float]]) -> bool:
+        """Whether a way as wide as the car leads to a goal, round bodies that are cores with a radius."""
+        static, middle = self._open_floor, Pose(*car).ahead(self._vehicle.centre_offset)
+        for core, radius in bodies:
+            static = shapely.difference(
+                static, shapely.buffer(core, radius + self._vehicle.width / 2 - _SLACK)
+            )
+        here = [piece for piece in shapely.get_parts(static) if shapely.contains_xy(piece, *middle[:2])]
+        return bool(here) and bool(shapely.intersects(here[0], self._goals).any())
+
+    @cached_property
+    def _open_floor(self) -> shapely.Geometry:
+        """Where the car's middle can be."""
+        grown = shapely.buffer(self.solids.geometries, self._vehicle.width / 2 - _SLACK, quad_segs=2)
+        start = shapely.Point(self._scenario.start[:2]).buffer(self._vehicle.length)
+        bounds = self.inside if self.inside.contains(start.centroid) else self.inside.union(start).envelope
+        return bounds.difference(shapely.union_all(grown))
+
+    @cached_property
+    def _goals(self) -> Shapes:
+        """The exits, or the middles of the free bays that hold the car; with a given bay, of that alone."""
+        if self._scenario.task == "leave":
+            return np.array([shapely.Polygon(gate.polygon) for gate in self._scenario.exits])
+        middles = [bay.frame()[0] for bay in self._free]
+        cars = self.cars(np.array([m.ahead(-self._vehicle.centre_offset) for m in middles]).reshape(-1, 3))
+        fits = shapely.contains(self.free_bays.geometries, cars)
+        fits[self.solids.query(cars, "intersects")[0]] = False
+        fits &= np.array([self._scenario.goal in (None, bay.id) for bay in self._free], bool)
+        return np.asarray(shapely.centroid(cars[fits]))
+
+
+def _near_the_start(history: ActorHistory, timeline: Timeline, static: StaticScene) -> list[Breach]:
+    gap = shapely.distance(static.cars(timeline.car[:1]), history.cores[:1]) - history.radius
+    return _first("start", history, timeline, gap < _FROM_THE_CAR, f"starts {gap[0]:.2f} m from the car")
+
+
+def _too_fast(history: ActorHistory, timeline: Timeline) -> list[Breach]:
+    top = _TOP_SPEED[history.actor.kind]
+    if jump := _first("appears", history, timeline, history.speeds > _JUMP * top, "appears from nowhere"):
+        return jump
+    return _first(
+        "speed",
+        history,
+        timeline,
+        history.speeds > top + _ROUNDING,
+        f"reaches {history.speeds.max():.2f} m/s",
+    )
+
+
+def _through_solids(history: ActorHistory, timeline: Timeline, static: StaticScene) -> list[Breach]:
+    places = history.poses[:, :2]
+    steps = np.flatnonzero(np.concatenate([[True], np.diff(history.poses, axis=0).any(axis=1)]))
+    moves = shapely.linestrings(np.stack([places[np.maximum(steps - 1, 0)], places[steps]], axis=1))
+    hits = [
+        static.solids.query(shapes, "dwithin", history.radius)[0] for shapes in (history.cores[steps], moves)
+    ]
+    wrong = _marked(timeline, steps[np.concatenate(hits)])
+    return _first("solids", history, timeline, wrong, "passes through a wall, a pillar or a parked car")
+
+
+def _waypoints_through_solids(scenario: Scenario, static: StaticScene) -> list[Breach]:
+    found = []
+    for actor in scenario.actors:
+        points = [actor.track[0][1:], *(point[:2] for point in actor.waypoints or ())]
+        if (
+            actor.waypoints
+            and static.solids.query(shapely.LineString(points), "dwithin", actor.extent[2]).size
+        ):
+            found.append(Breach("solids", actor.id, 0.0, "has a wall, a pillar or a parked car on its way"))
+    return found
+
+
+def _through_each_other(timeline: Timeline, in_step: Callable[[Actor, Actor], bool]) -> list[Breach]:
+    """People may brush against people, as real ones do."""
+    found = []
+    for a, b in combinations(sorted(timeline.histories, key=lambda history: history.actor.kind), 2):
+        if b.actor.kind == "vehicle" and in_step(a.actor, b.actor):
+            unknown = _course_unknown(a, timeline) or _course_unknown(b, timeline)
+            wrong = a.touches(b.cores)[: 1 if unknown else None]
+            found += _first("solids", a, timeline, wrong, f"passes through {b.actor.id}")
+    return found
+
+
+def _off_the_lanes(history: ActorHistory, timeline: Timeline, static: StaticScene) -> list[Breach]:
+    """Outside the garage there are no lanes to keep to."""
+    centres = shapely.points(history.poses[:, :2])
+    wrong = shapely.contains(static.inside, centres) & ~_marked(
+        timeline, static.roads.query(centres, "intersects")[0]
+    )
+    return _first("lanes", history, timeline, wrong, "leaves the lanes")
+
+
+def _undrivable(history: ActorHistory, timeline: Timeline) -> list[Breach]:
+    facing = np.exp(1j * history.poses[:, 2])
+    turn = np.angle(facing[1:] / facing[:-1])
+    move = np.diff(history.poses[:, :2] @ [1, 1j]) / (facing[:-1] * np.exp(0.5j * turn))
+    # Turning about a rear axle moves the centre sideways, towards the inside of the turn.
+    swing = _PIVOT * history.actor.dimensions[0] * turn
+    slip = np.abs(move.imag - move.imag.clip(np.minimum(swing, 0), np.maximum(swing, 0)))
+    # In a step with a change of gear it drives further than it gets: about as far as in those on either side.
+    before, after = np.append(0, move.real[:-1]), np.append(move.real[1:], 0)
+    driven = np.maximum(np.abs(move), (before * after < 0) * np.maximum(np.abs(before), np.abs(after)))
+    tight, slides = np.abs(turn) > driven / _TIGHTEST_TURN + 1e-4, slip > _SLIP * driven + 1e-4
+    return _first("drivable", history, timeline, np.append(False, tight), "turns too tightly") or _first(
+        "drivable", history, timeline, np.append(False, slides), "slides sideways"
+    )
+
+
+def _hasty_out_of_a_bay(history: ActorHistory, timeline: Timeline, static: StaticScene) -> list[Breach]:
+    """From when its centre is in a bay until its body is out of it."""
+    wrong = np.zeros(len(timeline.times), np.bool_)
+    steps, bays = static.free_bays.query(shapely.points(history.poses[:, :2]), "intersects")
+    for bay in set(bays.tolist()):
+        first = steps[bays == bay].min()
+        within = np.logical_and.accumulate(history.touches(static.free_bays.geometries[bay])[first:])
+        wrong[first:] |= within & (history.speeds[first:] > _OUT_OF_A_BAY + _ROUNDING)
+    return _first("bay speed", history, timeline, wrong, f"moves in a bay at over {_OUT_OF_A_BAY:g} m/s")
+
+
+def _into_the_cars_bay(timeline: Timeline, static: StaticScene) -> list[Breach]:
+    entered = set(zip(*static.free_bays.query(static.cars(timeline.car), "intersects").tolist(), strict=True))
+    found = []
+    for history in timeline.histories:
+        inside = set(
+            zip(*static.free_bays.query(history.cores, "dwithin", history.radius).tolist(), strict=True)
+        )
+        steps = [k for k, bay in inside & entered if (k - 1, bay) in entered and (k - 1, bay) not in inside]
+        wrong = _marked(timeline, np.array(steps, np.int64))
+        found += _first("car's bay", history, timeline, wrong, "enters the bay that the car is entering")
+    return found
+
+
+def _into_the_standing_car(timeline: Timeline, static: StaticScene) -> list[Breach]:
+    still, cars = np.abs(timeline.car_speeds) <= _STANDING, static.cars(timeline.car)
+    stands, found = still & np.append(False, still[:-1]), []
+    for history in timeline.histories:
+        hits = stands & (history.speeds > 0) & history.touches(cars)
+        found += _first("standing car", history, timeline, hits, "runs into the standing car")
+        near = shapely.dwithin(history.cores, cars, history.radius + _AGAINST)
+        held = stands & (history.speeds == 0) & near & ~_means_to_rest(history)
+        stuck = _lasted(timeline, held) > _PATIENCE + _TO_REACT
+        found += _first(
+            "standing car", history, timeline, stuck, "neither goes round the standing car nor backs off"
+        )
+    return found
+
+
+def blocking(timeline: Timeline, static: StaticScene) -> list[Breach]:
+    """No way as wide as the car leads to any of its goals, though one would without the actors."""
+
+    def in_the_way(step: int) -> list[ActorHistory]:
+        slow = [p for p in timeline.histories if p.speeds[step] <= _FLOWING]
+        return [p for p in slow if not _course_unknown(p, timeline)]
+
+    def blocked(t: float) -> bool:
+        step = int(np.searchsorted(timeline.times, t))
+        bodies = [(history.cores[step], history.radius) for history in in_the_way(step)]
+        return (
+            bool(bodies)
+            and not static.open_from(timeline.car[step], bodies)
+            and static.open_from(timeline.car[step], [])
+        )
+
+    t = timeline.times[0]
+    while t + _LONGEST_BLOCK + _LOOK_EVERY <= timeline.times[-1]:
+        # Looking back from the end of the window lets one open moment rule out all that comes before it.
+        looks = t + np.arange(_LONGEST_BLOCK + _LOOK_EVERY, -1e-9, -_LOOK_EVERY)
+        if (opening := next((look for look in looks if not blocked(look)), None)) is None:
+            step = int(np.searchsorted(timeline.times, looks[0]))
+            histories = in_the_way(step)
+            alone = [
+                p for p in histories if not static.open_from(timeline.car[step], [(p.cores[step], p.radius)])
+            ]
+            who = ", ".join(history.actor.id for history in alone or histories)
+            return [Breach("blocking", who, float(t), f"blocks the only route for over {_LONGEST_BLOCK:g} s")]
+        t = opening + _LOOK_EVERY
+    return []
+
+
+def _course_unknown(history: ActorHistory, timeline: Timeline) -> bool:
+    """Without a run, nothing but the start is known of an actor that drives itself."""
+    return not timeline.recorded and bool(history.actor.waypoints or history.actor.route)
+
+
+def _means_to_rest(history: ActorHistory) -> Bools:
+    """Where it would stand without the car too: at an end of its track, a pause in it, or a waypoint."""
+    track = np.array(history.actor.track)[:, 1:]
+    pauses = track[1:][np.hypot(*np.diff(track, axis=0).T) < 1e-6]
+    places = np.array([track[0], track[-1], *pauses, *(point[:2] for point in history.actor.waypoints or ())])
+    return np.asarray((np.linalg.norm(history.poses[:, None, :2] - places, axis=2) < 0.05).any(axis=1))
+
+
+def _lasted(timeline: Timeline, holds: Bools) -> Floats:
+    """For how many seconds something has held, at each step."""
+    return np.asarray(
+        timeline.times - np.maximum.accumulate(np.where(holds, timeline.times[0], timeline.times))
+    )
+
+
+def _marked(timeline: Timeline, steps: Ints) -> Bools:
+    return np.isin(np.arange(len(timeline.times)), steps)
+
+
+def _first(
+    clause: Clause, history: ActorHistory, timeline: Timeline, wrong: Bools, what: str
+) -> list[Breach]:
+    return [
+        Breach(clause, history.actor.id, float(timeline.times[k]), what) for k in np.flatnonzero(wrong)[:1]
+    ]
+
+
 def check_scenario(scenario: Scenario, vehicle: Vehicle) -> list[Breach]:
     """The first breach of each clause by each actor that shows without a run. Times are on the tracks."""
-    floor, film = StaticScene(scenario, vehicle), film_of_tracks(scenario)
-    found = _in_any_film(film, floor)
+    static, timeline = StaticScene(scenario, vehicle), _timeline_of_tracks(scenario)
+    found = _in_any_timeline(timeline, static)
     # Tracks with different cues have no common clock, so only a run shows whether they meet.
-    found += through_each_other(film, lambda a, b: a.cue == b.cue)
-    found += waypoints_through_solids(scenario, floor)
-    if not floor.open_from(np.array(scenario.start), []):
+    found += _through_each_other(timeline, lambda a, b: a.cue == b.cue)
+    found += _waypoints_through_solids(scenario, static)
+    if not static.open_from(np.array(scenario.start), []):
         goal = "free bay" if scenario.task == "park" else "exit"
         found.append(Breach("reachable", "the car", 0.0, f"can reach no {goal}"))
     return found
@@ -41,17 +408,17 @@ def check_scenario(scenario: Scenario, vehicle: Vehicle) -> list[Breach]:
 
 def check_run(scenario: Scenario, vehicle: Vehicle, truths: Sequence[Truth]) -> list[Breach]:
     """The same for what happened, from the truth at every step, with the clauses that depend on the car."""
-    floor, film = StaticScene(scenario, vehicle), film_of_run(scenario, truths)
-    found = _in_any_film(film, floor) + through_each_other(film, lambda a, b: True)
-    return found + into_the_cars_bay(film, floor) + into_the_standing_car(film, floor)
+    static, timeline = StaticScene(scenario, vehicle), _timeline_of_run(scenario, truths)
+    found = _in_any_timeline(timeline, static) + _through_each_other(timeline, lambda a, b: True)
+    return found + _into_the_cars_bay(timeline, static) + _into_the_standing_car(timeline, static)
 
 
-def _in_any_film(film: Film, floor: StaticScene) -> list[Breach]:
-    found = blocking(film, floor)
-    for part in film.parts:
-        found += near_the_start(part, film, floor) + too_fast(part, film)
-        found += through_solids(part, film, floor)
-        if part.actor.kind == "vehicle":
-            found += off_the_lanes(part, film, floor) + undrivable(part, film)
-            found += hasty_out_of_a_bay(part, film, floor)
+def _in_any_timeline(timeline: Timeline, static: StaticScene) -> list[Breach]:
+    found = blocking(timeline, static)
+    for history in timeline.histories:
+        found += _near_the_start(history, timeline, static) + _too_fast(history, timeline)
+        found += _through_solids(history, timeline, static)
+        if history.actor.kind == "vehicle":
+            found += _off_the_lanes(history, timeline, static) + _undrivable(history, timeline)
+            found += _hasty_out_of_a_bay(history, timeline, static)
     return found

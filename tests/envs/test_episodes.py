@@ -8,8 +8,8 @@ import pytest
 import shapely
 
 from garagelab.envs import Shielded
-from garagelab.envs.on_backend import OnBackend
 from garagelab.envs.settings import settings_for
+from garagelab.envs.single import OnBackend
 from garagelab.garage_gen.scenarios.lots import parking_lot
 from garagelab.platform import backends
 from garagelab.platform.embedded.backend import EmbeddedBackend

@@ -65,7 +65,7 @@ def test_driving_past_parked_cars_shows_nothing_moving_in_the_lane(tmp_path):
 def test_a_driver_sees_what_the_environment_showed_on_its_route(tmp_path, saloon):
     (env, shown), interface = begun(tmp_path, crossing(20.0)), settings_for(VALET, {"hold": 4}).interface
     scene, backend = env.scenario, EmbeddedBackend(Lidar(rays=64, reach=15.0))
-    frame = backend.reset(scene, saloon, int(env._batch.play.episodes["noise_seed"][0]))
+    frame = backend.reset(scene, saloon, int(env._batch.progress.episodes["noise_seed"][0]))
     bay, observer, last = (
         marker_of(scene.garage, "A14"),
         Observer(interface, saloon, backend.lidar),

@@ -10,8 +10,8 @@ from garagelab.agents.drivers import load_driver
 from garagelab.platform.backends import open_backend
 from garagelab.platform.referee import Referee
 from garagelab.runs.loop import run
-from garagelab.workflows.check.bench import CheckRig
 from garagelab.workflows.check.checks import CHECKS, checks_for
+from garagelab.workflows.check.hall import CheckBench
 from garagelab.world.sensors.frames import PERIOD, Command
 from tests.platform.engines import ENGINES, serving
 from tests.platform.yards import block, busy, yard
@@ -146,7 +146,7 @@ def test_the_referee_sees_the_car_hit_a_wall(backend, saloon):
 def test_it_passes_what_garagelab_check_asks(name, check, saloon):
     if check not in checks_for(name):
         pytest.skip("this backend has no such thing")
-    finding = CHECKS[check](CheckRig(name, saloon))
+    finding = CHECKS[check](CheckBench(name, saloon))
     assert finding.passed, finding.measured
 
 

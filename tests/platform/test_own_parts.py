@@ -12,6 +12,7 @@ from garagelab import Command, InputError, Mount, open_backend
 from garagelab.workflows.check.checks import check_backend
 from garagelab.workflows.check.hall import WALKER, hall
 from garagelab.world.geometry import Pose
+from tests.manual import example
 
 HERE = "tests.platform.test_own_parts"
 SCENARIO = hall(Pose(5.0, 13.75, 0.0), WALKER)
@@ -147,3 +148,13 @@ def test_a_sensor_that_fails_is_named(saloon, read, said):
 def test_what_cannot_be_used_is_refused_at_once(name, sensors, said):
     with pytest.raises(InputError, match=re.escape(said)):
         open_backend(name, sensors=sensors)
+
+
+def test_the_manuals_backend_and_sensor_work_together_from_files(saloon, tmp_path):
+    bent = example("backends.md", "# bent.py", tmp_path / "bent.py")
+    proximity = example("rigs.md", "# proximity.py", tmp_path / "proximity.py")
+    backend = open_backend(f"{bent}:Bent", sensors=[f"{proximity}:Proximity"])
+    last, truth = frames(backend, saloon)[-1], backend.truth()
+    assert truth.steer == pytest.approx(0.01)
+    gap = np.hypot(*(truth.actors[0, :2] - truth.pose.ahead(-saloon.rear_overhang)[:2]))
+    assert last.readings["proximity"] == pytest.approx(gap, abs=0.1)

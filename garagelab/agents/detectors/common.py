@@ -33,8 +33,8 @@ def kinds_of(names: Mapping[int, str], weights: str) -> dict[int, ObjectClass]:
 
 
 def unavailable(detector: str, weights: str, why: str) -> InputError:
-    mend = f"Give --weights with the path of {_WEIGHTS[detector]}, or use --detector {_OTHER[detector]}"
-    return InputError(weights, why, mend)
+    fix = f"Give --weights with the path of {_WEIGHTS[detector]}, or use --detector {_OTHER[detector]}"
+    return InputError(weights, why, fix)
 
 
 def unloadable(weights: str, error: Exception) -> InputError:

@@ -1,5 +1,7 @@
 """Between a rig's raw readings and any driver: ranges, odometry, detections and markers."""
 
+import math
+from collections.abc import Container
 from dataclasses import fields, replace
 
 from garagelab.agents.seeing import Mode, SeeingBriefing
@@ -7,8 +9,40 @@ from garagelab.agents.skills.perception.blind_ring import MountedLidar
 from garagelab.agents.vision.clouds import Flattener
 from garagelab.agents.vision.markers import MarkerReader
 from garagelab.agents.vision.odometry import CloudOdometry
-from garagelab.agents.vision.watch import Clock, Watch
-from garagelab.world.sensors.frames import Briefing, Detector, SensorFrame
+from garagelab.agents.vision.sightings import Detections
+from garagelab.world.errors import InputError
+from garagelab.world.sensors.frames import Briefing, Detector, SensorFrame, rig_with
+
+
+class Clock:
+    """Gives each camera at most `rate` turns a second."""
+
+    def __init__(self, briefing: Briefing, rate: float) -> None:
+        if not 0 < rate < math.inf:
+            raise InputError("--camera-rate", f"{rate} is not above 0", "Give looks a second, such as 5")
+        self._rate, self._ticks = rate, dict.fromkeys(rig_with(briefing, "cameras").views, -math.inf)
+
+    def due(self, t: float, ready: Container[str]) -> list[str]:
+        """Those of the cameras that are ready whose turn it is, which they hereby take."""
+        tick = math.floor(t * self._rate + 1e-6)
+        due = [name for name, last in self._ticks.items() if last < tick and name in ready]
+        self._ticks.update(dict.fromkeys(due, tick))
+        return due
+
+
+class DetectionSource:
+    """Searches each camera at most `rate` times a second. With no detector, the frame's detections stand."""
+
+    def __init__(self, briefing: Briefing, detector: Detector | None = None, rate: float = 5.0) -> None:
+        self._detector, self._clock = detector, Clock(briefing, rate)
+
+    def look(self, frame: SensorFrame) -> Detections:
+        """Only the pictures that are searched are read."""
+        if self._detector is None:
+            return {name: frame.detections[name] for name in self._clock.due(frame.t, frame.detections)}
+        due = self._clock.due(frame.t, frame.pictures)
+        found = self._detector.detect([frame.pictures[name].colour for name in due]) if due else []
+        return dict(zip(due, found, strict=True))
 
 
 class FrontEnd:
@@ -25,7 +59,7 @@ class FrontEnd:
         from_clouds: bool = False,
     ) -> None:
         """With no `detector` the backend's own detections stand. `rate` is looks a second, by each camera."""
-        self._watch = None if mode == "lidar" else Watch(briefing, detector, rate)
+        self._detections = None if mode == "lidar" else DetectionSource(briefing, detector, rate)
         self._markers = (MarkerReader(briefing), Clock(briefing, rate)) if aruco else None
         self._clouds = (Flattener(briefing), CloudOdometry(briefing)) if from_clouds else None
         if self._clouds:
@@ -40,8 +74,8 @@ class FrontEnd:
             ranges = flattener.ranges(frame.cloud, frame.mount) if frame.cloud else frame.ranges[:0]
             scan_t = frame.cloud.t if frame.cloud else None
             frame = replace(frame, odometry=odometry.update(frame), ranges=ranges, scan_t=scan_t)
-        if self._watch:
-            frame = replace(frame, detections=self._watch.look(frame))
+        if self._detections:
+            frame = replace(frame, detections=self._detections.look(frame))
         if self._markers:
             reader, clock = self._markers
             pictures = {name: frame.pictures[name] for name in clock.due(frame.t, frame.pictures)}

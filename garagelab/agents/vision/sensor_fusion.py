@@ -1,17 +1,37 @@
 """What the cameras add to a car's state estimator."""
 
 import math
+from collections.abc import Iterable, Sequence
 from functools import cache
 
 from garagelab.agents.seeing import SeeingBriefing
 from garagelab.agents.skills.perception.estimator import StateEstimator
+from garagelab.agents.skills.perception.free_bays import FREE, UNSEEN
 from garagelab.agents.vision.fusion import FusedTracker
-from garagelab.agents.vision.marked_bays import MarkedBays
 from garagelab.agents.vision.stereo import Depth, StereoDepth
 from garagelab.agents.vision.trust import CameraSight, ScannerSight
+from garagelab.world.geometry import Ints
 from garagelab.world.sensors.frames import BayMarker, rig_with
 
+_TRUSTED_FOR = 10.0  # s after a marker was last seen; another car could have parked by then
+
 _MISPLACED = 0.6  # m from its bay on the map, at which a marker is taken to be misread
+
+
+class MarkedBays:
+    """A marker in view settles a bay that the grid is unsure of. A car on the grid outweighs any marker."""
+
+    def __init__(self) -> None:
+        self._seen: dict[str, float] = {}
+
+    def update(self, states: Ints, bay_ids: Sequence[str], markers: Iterable[BayMarker], t: float) -> None:
+        """Amend the grid's `states` in place, after each of its surveys."""
+        self._seen.update((marker.id, t) for marker in markers)
+        for bay, seen in list(self._seen.items()):
+            if t - seen > _TRUSTED_FOR:
+                del self._seen[bay]
+            elif bay in bay_ids and states[index := bay_ids.index(bay)] == UNSEEN:
+                states[index] = FREE
 
 
 class SensorFusion:

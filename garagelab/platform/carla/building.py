@@ -1,19 +1,37 @@
 """The garage on a server: roads, floor, walls, pillars, paint and light. Only what has changed is rebuilt."""
 
-from itertools import islice
+import math
+from collections.abc import Iterator
+from itertools import groupby, islice
+from typing import NamedTuple
 
 import carla
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
 
 from garagelab.garage_gen.exports.opendrive import map_offset, opendrive
+from garagelab.garage_gen.scene.markings import bay_strokes, lane_strokes
 from garagelab.platform.carla import settings
 from garagelab.platform.carla.axes import Axes
-from garagelab.platform.carla.cubes import FLOOR, Cube, floor_cube, inside, solid_cubes
-from garagelab.platform.carla.paint import HEIGHT, DebugLine, paint_lines
 from garagelab.platform.carla.server import Server
 from garagelab.world.errors import InputError
+from garagelab.world.garage import aruco
 from garagelab.world.garage.building import Garage, Light
 from garagelab.world.garage.scenario import Scenario
-from garagelab.world.geometry import Pose
+from garagelab.world.geometry import Point, Pose, edges, rectangle
+
+_FLOOR = -0.003  # m; just under the roads, so that the two do not flicker
+
+_SMALLEST = 0.15  # m; a thinner wall comes out this thick
+_FIT = 0.002  # m by which a cube may stand out
+_APRON = 100.0  # m of floor round the garage, at least
+
+_HEIGHT = 0.005  # m
+
+# A packaged server shows a line a thousand times as bright as its colour.
+_COLOURS = {"white_line": (8, 8, 8), "yellow_line": (8, 6, 0), "black": (0, 0, 0)}
+_LINES_A_CELL = 3  # a line faces the camera, so a wide one would stand up from the floor
 
 _MOST_CUBES = 20_000
 _GENERATED = "OpenDriveMap"  # CARLA's name for a map that it has made from OpenDRIVE
@@ -31,6 +49,115 @@ _SQUARE = """<?xml version="1.0"?>
   </road>
 </OpenDRIVE>
 """
+
+
+class Cube(NamedTuple):
+    centre: Pose
+    z: float  # m, of its middle
+    side: float  # m
+
+
+def _floor_cube(scenario: Scenario) -> Cube:
+    """Roads cover only the lanes and the bays beside them. It is rounded, so that garages can share it."""
+    west, south, east, north = inside(scenario).bounds
+    x, y = (round(middle / _APRON) * _APRON for middle in ((west + east) / 2, (south + north) / 2))
+    side = _APRON * (math.ceil(max(east - west, north - south) / _APRON) + 3)
+    return Cube(Pose(x, y, 0.0), _FLOOR - side / 2, side)
+
+
+def solid_cubes(scenario: Scenario) -> Iterator[Cube]:
+    """Every face that can be seen from inside is where the scenario has it, up to the ceiling's height.
+
+    Cubes are as large as will fit behind a face: thick blocks are hollow, and outer walls grow outwards.
+    """
+    garage = scenario.garage
+    shapes = [shapely.Polygon(outline) for outline in (*garage.walls, *garage.pillars)]
+    if not shapes:
+        return
+    solid = shapely.union_all(shapely.make_valid(shapes, method="structure", keep_collapsed=False))
+    free = inside(scenario).difference(solid).buffer(-_FIT, join_style="mitre")
+    shapely.prepare(free)
+    for part in shapely.get_parts(shapely.orient_polygons(shapely.simplify(solid, 1e-6))):
+        built: BaseGeometry = shapely.Polygon()
+        sides = edges(shapely.get_coordinates(ring)[:-1] for ring in shapely.get_rings(part)).tolist()
+        for x0, y0, x1, y1 in sorted(sides, key=lambda side: -math.dist(side[:2], side[2:])):
+            face = shapely.LineString([(x0, y0), (x1, y1)])
+            start = Pose(x0, y0, math.atan2(y1 - y0, x1 - x0))
+            before = shapely.LineString(start.to_world([(0, -2 * _FIT), (face.length, -2 * _FIT)]))
+            if built.covers(face) or not free.intersects(before):
+                continue
+            squares = list(_behind(start, face.length, garage.ceiling, free))
+            outlines = [shapely.Polygon(rectangle(at, side + _FIT, side + _FIT)) for at, side in squares]
+            built = shapely.union_all([built, *outlines])
+            for centre, side in squares:
+                for tier in range(math.ceil(garage.ceiling / side - 1e-6)):
+                    yield Cube(centre, garage.ceiling - (tier + 0.5) * side, side)
+
+
+def inside(scenario: Scenario) -> BaseGeometry:
+    """Where anything may be."""
+    garage = scenario.garage
+    outlines = [*garage.walls, *garage.pillars, *(area.polygon for area in garage.bays)]
+    outlines += [gate.polygon for gate in garage.gates]
+    places = [point for outline in outlines for point in outline] + [*garage.lanes.nodes, scenario.start[:2]]
+    for actor in scenario.actors:
+        places += [step[1:] for step in actor.track] + [stop[:2] for stop in actor.waypoints or ()]
+    return shapely.MultiPoint(places).convex_hull
+
+
+def _behind(start: Pose, length: float, most: float, free: BaseGeometry) -> Iterator[tuple[Pose, float]]:
+    """The centres and sides of squares along the left of a face."""
+    side = _room(start, length, most, free)
+    halves = start, start.ahead(length / 2)
+    if length > 2 * side and max(_room(half, length / 2, most, free) for half in halves) > 1.5 * side:
+        for half in halves:
+            yield from _behind(half, length / 2, most, free)
+        return
+    count = max(math.ceil(length / side - 1e-3), 1)
+    for along in np.linspace(side / 2, length - side / 2, count).tolist() if count > 1 else [length / 2]:
+        yield start.compose(Pose(along, side / 2, 0.0)), side
+
+
+def _room(start: Pose, length: float, most: float, free: BaseGeometry) -> float:
+    """The side of the largest squares that fit all along the left of a face."""
+    deepest = min(length, most)
+    strip = shapely.Polygon(start.to_world([(0, 0), (length, 0), (length, deepest), (0, deepest)]))
+    if free.intersects(strip):
+        deepest = float(start.to_local(shapely.get_coordinates(free.intersection(strip)))[:, 1].min()) - _FIT
+    return round(max(deepest, _SMALLEST), 4)
+
+
+class DebugLine(NamedTuple):
+    start: Point
+    end: Point
+    width: float  # m
+    colour: tuple[int, int, int]
+
+
+def _paint_lines(scenario: Scenario, markers: bool) -> Iterator[DebugLine]:
+    """Markers take a hundred lines each, so they are left out where a car covers them."""
+    garage, taken = scenario.garage, {car.bay for car in scenario.parked}
+    for stroke in (*bay_strokes(garage), *lane_strokes(garage.lanes)):
+        yield DebugLine(stroke.start, stroke.end, sum(stroke.widths) / 2, _COLOURS[stroke.material])
+    poses = aruco.marker_poses(garage) if markers else []
+    for bay, pose, code in zip(garage.bays, poses, aruco.codes(len(poses)), strict=False):
+        if bay.id not in taken:
+            yield from _marker(pose, np.pad(np.pad(code, 1), 1, constant_values=True).tolist())
+
+
+def _marker(pose: Pose, cells: list[list[bool]]) -> Iterator[DebugLine]:
+    """Rows run from the top, which `pose` faces."""
+    half, width = len(cells) * aruco.CELL / 2, aruco.CELL / _LINES_A_CELL
+    for row in range(len(cells) * _LINES_A_CELL):
+        ahead, left = half - (row + 0.5) * width, half
+        for white, run in groupby(cells[row // _LINES_A_CELL]):
+            right = left - len(list(run)) * aruco.CELL
+            # A line runs on past each end by half its width.
+            start, end = (
+                pose.compose(Pose(ahead, y, 0.0))[:2] for y in (left - width / 2, right + width / 2)
+            )
+            yield DebugLine(start, end, width, _COLOURS["white_line" if white else "black"])
+            left = right
 
 
 class Building:
@@ -63,11 +190,11 @@ class Building:
         """An imported map has all this already."""
         if self._imported:
             return
-        garage, floor = scenario.garage, floor_cube(scenario)
+        garage, floor = scenario.garage, _floor_cube(scenario)
         if (outlines := (garage, inside(scenario))) != self._outlines:
             self._stack(floor, list(islice(solid_cubes(scenario), _MOST_CUBES + 1)))
             self._outlines = outlines
-        self._paint(list(paint_lines(scenario, markers)))
+        self._paint(list(_paint_lines(scenario, markers)))
         sky = carla.WeatherParameters(cloudiness=80.0, sun_altitude_angle=_SUN[garage.light])
         sky.scattering_intensity, sky.mie_scattering_scale = 1.0, 0.03  # as in CARLA's own presets
         self._server.world.set_weather(sky)
@@ -97,10 +224,10 @@ class Building:
         self._server.tick()
         corner = floor.centre.compose(Pose(floor.side / 2 - 1, floor.side / 2 - 1, 0.0))
         ground = self._server.world.ground_projection(self.axes.location(*corner[:2], 1.0), 2.0)
-        if ground is None or abs(ground.location.z - FLOOR) > 0.02:
+        if ground is None or abs(ground.location.z - _FLOOR) > 0.02:
             problem = f"it has no solid 1 m cube at {settings.cube_mesh()}, to build walls of"
-            mend = f"Set {settings.CUBE} to one whose origin is its middle, or import a map: docs/carla.md"
-            raise self._server.error(problem, mend)
+            fix = f"Set {settings.CUBE} to one whose origin is its middle, or import a map: docs/carla.md"
+            raise self._server.error(problem, fix)
 
     def _paint(self, lines: list[DebugLine]) -> None:
         if lines == self._lines:
@@ -108,7 +235,7 @@ class Building:
         debug, self._lines = self._server.world.debug, lines
         debug.clear_debug_shape()
         for start, end, width, colour in lines:
-            ends = (self.axes.location(*point, HEIGHT) for point in (start, end))
+            ends = (self.axes.location(*point, _HEIGHT) for point in (start, end))
             debug.draw_line(*ends, thickness=width, color=carla.Color(*colour), life_time=0.0)  # for ever
 
 

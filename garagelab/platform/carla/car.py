@@ -10,7 +10,7 @@ import carla
 import numpy as np
 
 from garagelab.platform.carla import axes
-from garagelab.platform.carla.models import Models, aloft
+from garagelab.platform.carla.actors import Models, aloft
 from garagelab.platform.carla.server import Server
 from garagelab.platform.engine.exchange import CarState
 from garagelab.world.geometry import Pose

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from garagelab.platform.carla import axes
 from garagelab.platform.carla.car import CarlaVehicle
 from garagelab.platform.carla.server import Server
-from garagelab.platform.engine.exchange import Exposure
-from garagelab.platform.engine.ranges import planar_ranges
+from garagelab.platform.engine.exchange import Exposure, planar_ranges
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.sensors.frames import PERIOD, Lidar, Mount
 from garagelab.world.sensors.rig import Rig, RigCamera

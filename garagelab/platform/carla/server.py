@@ -1,19 +1,23 @@
 """A connection to one server, which knows all that it has changed there and can undo it."""
 
+import math
 import re
 import socket
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
+from xml.etree.ElementTree import Element, fromstring
 
 import carla
 
 from garagelab.platform.carla import settings
-from garagelab.platform.carla.roads import check_roads
 from garagelab.platform.carla.settings import ServerAddress
 from garagelab.platform.engine.errors import EngineError
 from garagelab.platform.engine.exits import uninterrupted
+from garagelab.world.errors import InputError
 from garagelab.world.sensors.frames import PERIOD
+
+_NUMBERS = {"geometry": ("s", "x", "y", "hdg"), "arc": ("curvature",), "width": ("sOffset", *"abcd")}
 
 RESTART = "Restart the server, and run the command again"
 
@@ -24,6 +28,30 @@ _LEAVING = 3.0  # s, at most, for each call on the way out
 _SUBSTEPS = 10  # of the physics in a tick: CARLA's manual asks for steps of at most 0.01 s
 # With no kerb walls, and no navigation mesh, which is slow to build and which our people do not use.
 _ROADS = {"wall_height": 0.0, "additional_width": 0.0, "enable_pedestrian_navigation": False}
+
+
+def check_roads(opendrive: str) -> None:
+    root = fromstring(opendrive)
+    known = {(each.tag, each.get("id")) for each in root}
+    for element in root:
+        for problem in _problems(element, known):
+            place, fix = f"{element.tag} {element.get('id')}", "Simplify the garage's lanes there"
+            raise InputError("the garage's OpenDRIVE", f"{problem}, which CARLA cannot load", fix, place)
+
+
+def _problems(element: Element, known: set[tuple[str, str | None]]) -> Iterator[str]:
+    if element.tag == "junction" and ("road", element.get("id")) in known:
+        yield "a road has the same id"
+    for part in element.iter():
+        if part.tag in ("road", "geometry") and not 0 < float(part.get("length", "nan")) < math.inf:
+            yield f"a {part.tag} has the length {part.get('length')}"
+        for name in _NUMBERS.get(part.tag, ()):
+            if not math.isfinite(float(part.get(name, "nan"))):
+                yield f"the {name} of a <{part.tag}> is {part.get(name)}"
+        links = [("road", part.get("incomingRoad")), ("road", part.get("connectingRoad"))]
+        for kind, number in [*links, (part.get("elementType", "road"), part.get("elementId"))]:
+            if number is not None and (kind, number) not in known:
+                yield f"it leads to a missing {kind} {number}"
 
 
 class Server:
@@ -40,10 +68,10 @@ class Server:
 
     def connect(self) -> None:
         if refusal := self._knock():
-            mend = (
+            fix = (
                 f"Start CARLA there, with -carla-rpc-port={self.address.port}, or correct {settings.SERVERS}"
             )
-            raise self.error(f"no server answers ({refusal})", mend)
+            raise self.error(f"no server answers ({refusal})", fix)
         # One thread can wait for Python's lock in a sensor's callback while the other takes the snapshots.
         self._client = carla.Client(*self.address, worker_threads=2)
         self._client.set_timeout(self.timeout)
@@ -162,21 +190,21 @@ class Server:
                 raise self.error("the server has died", RESTART) from None
             if "time-out" in str(error):
                 raise self.stalled("it") from None
-            mend = f"Check that the port is CARLA's RPC port. {RESTART}"
-            raise self.error(f"a call failed ({' '.join(str(error).split())})", mend) from None
+            fix = f"Check that the port is CARLA's RPC port. {RESTART}"
+            raise self.error(f"a call failed ({' '.join(str(error).split())})", fix) from None
 
     def stalled(self, what: str) -> EngineError:
         if self._knock():
             return self.error("the server has died", RESTART)
-        mend = f"Restart the server or, if it is only slow, raise {settings.TIMEOUT}"
-        return self.error(f"{what} gave no answer within {self.timeout:g} s", mend)
+        fix = f"Restart the server or, if it is only slow, raise {settings.TIMEOUT}"
+        return self.error(f"{what} gave no answer within {self.timeout:g} s", fix)
 
     def missing(self, blueprints: str) -> EngineError:
-        mend = "Use CARLA's own package of this version, with all its content"
-        return self.error(f"it has no blueprint {blueprints}", mend)
+        fix = "Use CARLA's own package of this version, with all its content"
+        return self.error(f"it has no blueprint {blueprints}", fix)
 
-    def error(self, problem: str, mend: str) -> EngineError:
-        return EngineError(str(self.address), problem, mend)
+    def error(self, problem: str, fix: str) -> EngineError:
+        return EngineError(str(self.address), problem, fix)
 
     @cached_property
     def _library(self) -> carla.BlueprintLibrary:

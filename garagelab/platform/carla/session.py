@@ -2,10 +2,9 @@
 
 from dataclasses import replace
 
-from garagelab.platform.carla.actors import CarlaActors
+from garagelab.platform.carla.actors import CarlaActors, Models
 from garagelab.platform.carla.building import Building
 from garagelab.platform.carla.car import CarlaVehicle
-from garagelab.platform.carla.models import Models
 from garagelab.platform.carla.sensors import Sensors
 from garagelab.platform.carla.server import RESTART, Server
 from garagelab.platform.engine.exchange import CarState, Orders, Reading
@@ -69,8 +68,8 @@ class Session:
             self._sensors.wait(self._first_frame)
             if ticks in _SETTLING and self._car.is_settled(self._server.world.get_snapshot()):
                 return
-        mend = f"Check that the start is on the floor and clear of everything. {RESTART}"
-        raise self._server.error("the driven car does not come to rest at its start", mend)
+        fix = f"Check that the start is on the floor and clear of everything. {RESTART}"
+        raise self._server.error("the driven car does not come to rest at its start", fix)
 
     def _read(self, orders: Orders) -> Reading:
         assert self._actors

@@ -22,8 +22,8 @@ def addresses() -> list[ServerAddress]:
     """There is no default, because a server that we use loses the map that it had."""
     words = os.environ.get(SERVERS, "").replace(",", " ").split()
     if not words:
-        mend = f"Start a server, and set {SERVERS} to its HOST:PORT, such as 127.0.0.1:2000"
-        raise EngineError("CARLA", f"{SERVERS} is not set", mend)
+        fix = f"Start a server, and set {SERVERS} to its HOST:PORT, such as 127.0.0.1:2000"
+        raise EngineError("CARLA", f"{SERVERS} is not set", fix)
     return list(dict.fromkeys(map(_address, words)))
 
 
@@ -47,6 +47,6 @@ def cube_mesh() -> str:
 def _address(word: str) -> ServerAddress:
     parts = re.fullmatch(r"([A-Za-z0-9_.-]{1,253}):([0-9]{1,5})", word)
     if not parts or not 0 < int(parts[2]) < 2**16:
-        mend = "Write it as in 127.0.0.1:2000, with a comma between one server and the next"
-        raise EngineError(SERVERS, f"{word[:40]!r} is not HOST:PORT", mend)
+        fix = "Write it as in 127.0.0.1:2000, with a comma between one server and the next"
+        raise EngineError(SERVERS, f"{word[:40]!r} is not HOST:PORT", fix)
     return ServerAddress(parts[1], int(parts[2]))

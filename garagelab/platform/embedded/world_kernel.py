@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from garagelab.platform.embedded.actors.crowd import count_down, mark_actor
 from garagelab.platform.embedded.actors.motorist import motor
+from garagelab.platform.embedded.actors.rails import shape_at
 from garagelab.platform.embedded.actors.table import (
     MOTORIST,
     TIMED_PERSON,
@@ -14,17 +14,53 @@ from garagelab.platform.embedded.actors.table import (
 )
 from garagelab.platform.embedded.actors.timed import drive_track, walk_track
 from garagelab.platform.embedded.actors.wanderer import wander
-from garagelab.platform.embedded.actors.zones import mark_car
+from garagelab.platform.embedded.actors.zones import (
+    PERSON,
+    PUNCTUAL_PERSON,
+    PUNCTUAL_VEHICLE,
+    STRIDES,
+    VEHICLE,
+    WAY,
+    mark,
+    mark_car,
+)
 from garagelab.platform.embedded.car_kernel import drive_car, place_car
 from garagelab.platform.embedded.lidar_kernel import RayTable, scan
-from garagelab.platform.records import Records, record_type
+from garagelab.platform.records import Record, Records, record_type
 from garagelab.platform.scenery import Scenery
+from garagelab.platform.shapes import clamp, wrapped
 from garagelab.world.geometry import Bools, Floats
-from garagelab.world.jit import kernel
+from garagelab.world.jit import kernel, subroutine
 from garagelab.world.sensors.frames import PERIOD
+
+_WAY_MARGIN = 0.75  # m: more than a vehicle needs to pass someone
 
 # The car's start, and the scenario's ranges of the table.
 SCENE = record_type("x y heading", "first_actor actor_count first_bay end_bay zone_count")
+
+
+@subroutine
+def _count_down(me: Record) -> None:
+    me.rest, me.retreat = me.rest - PERIOD, me.retreat - PERIOD
+    me.pushed, me.think = me.pushed - PERIOD, me.think - PERIOD
+
+
+@subroutine
+def _mark_actor(me: Record, knots: Records, zones: Records) -> None:
+    me.heading = wrapped(me.heading)
+    body = (me.x, me.y, math.cos(me.heading), math.sin(me.heading), me.half_length, me.half_width, me.radius)
+    punctual = me.role != WANDERER and me.role != MOTORIST and not me.late
+    if me.radius > 0.0:
+        mark(zones[me.zone], body, 0.0, PUNCTUAL_PERSON if punctual else PERSON, me.index)
+        return
+    mark(zones[me.zone], body, 0.0, PUNCTUAL_VEHICLE if punctual else VEHICLE, me.index)
+    reach = 3.0 + 2.5 * abs(me.speed)
+    way = clamp(me.goal - me.station, -reach, reach)
+    if me.role == TIMED_VEHICLE and me.late and me.speed == 0.0:
+        way = reach
+    for k in range(STRIDES):
+        ahead = shape_at(me, knots, me.station + way * (k + 1) / STRIDES)
+        mark(zones[me.zone + 1 + k], ahead, _WAY_MARGIN, WAY if abs(way) > 0.01 else 0, me.index)
 
 
 class ScenarioPool(NamedTuple):
@@ -47,15 +83,15 @@ class WorldState(NamedTuple):
 
 
 @kernel
-def reset_world(stage: ScenarioPool, state: WorldState, world: int, scene: int) -> None:
+def reset_world(pool: ScenarioPool, state: WorldState, world: int, scene: int) -> None:
     """Start a scenario of the pool afresh. The sensors' noise goes on from the car's `random`."""
-    car, start = state.cars[world], stage.scenes[scene]
+    car, start = state.cars[world], pool.scenes[scene]
     car.scene = scene
     place_car(car, start.x, start.y, start.heading)
     actors = state.actors[world, : start.actor_count]
     for i in range(len(actors)):
-        actors[i] = stage.actors.actors[start.first_actor + i]
-        mark_actor(actors[i], stage.actors.knots, state.zones[world])
+        actors[i] = pool.actors.actors[start.first_actor + i]
+        _mark_actor(actors[i], pool.actors.knots, state.zones[world])
 
 
 @kernel
@@ -71,52 +107,52 @@ def drive_cars(cars: Records, speeds: Floats, steers: Floats, signals: Bools) ->
 
 
 @kernel
-def alert_actors(stage: ScenarioPool, state: WorldState) -> None:
+def alert_actors(pool: ScenarioPool, state: WorldState) -> None:
     for world in range(len(state.cars)):
-        scene = stage.scenes[state.cars[world].scene]
-        mark_car(state.cars[world], stage.actors.bays[scene.first_bay : scene.end_bay], state.zones[world])
+        scene = pool.scenes[state.cars[world].scene]
+        mark_car(state.cars[world], pool.actors.bays[scene.first_bay : scene.end_bay], state.zones[world])
         for index in range(scene.actor_count):
-            count_down(state.actors[world, index])
+            _count_down(state.actors[world, index])
 
 
 @kernel
-def move_timed(stage: ScenarioPool, state: WorldState) -> None:
+def move_timed(pool: ScenarioPool, state: WorldState) -> None:
     for world in range(len(state.cars)):
-        car, knots = state.cars[world], stage.actors.knots
-        scene = stage.scenes[car.scene]
+        car, knots = state.cars[world], pool.actors.knots
+        scene = pool.scenes[car.scene]
         actors, zones = state.actors[world, : scene.actor_count], state.zones[world, : scene.zone_count]
         for index in range(len(actors)):
             me = actors[index]
             if me.role == TIMED_PERSON:
-                walk_track(me, car, knots, zones, stage.scenery, state.turns[world])
+                walk_track(me, car, knots, zones, pool.scenery, state.turns[world])
             elif me.role == TIMED_VEHICLE:
-                drive_track(me, car, actors, knots, zones, stage.scenery)
+                drive_track(me, car, actors, knots, zones, pool.scenery)
             else:
                 continue
-            mark_actor(me, knots, zones)
+            _mark_actor(me, knots, zones)
 
 
 @kernel
-def move_self_driven(stage: ScenarioPool, state: WorldState) -> None:
+def move_self_driven(pool: ScenarioPool, state: WorldState) -> None:
     """Each in turn, so that each sees where the others have just gone."""
     for world in range(len(state.cars)):
-        car, knots = state.cars[world], stage.actors.knots
-        scene = stage.scenes[car.scene]
+        car, knots = state.cars[world], pool.actors.knots
+        scene = pool.scenes[car.scene]
         actors, zones = state.actors[world, : scene.actor_count], state.zones[world, : scene.zone_count]
         for index in range(len(actors)):
             me = actors[index]
             if me.role == WANDERER:
-                wander(me, car.scene, knots, zones, stage.scenery)
+                wander(me, car.scene, knots, zones, pool.scenery)
             elif me.role == MOTORIST and car.steps * PERIOD > me.sets_off:
-                motor(me, car, actors, knots, zones, stage.scenery)
+                motor(me, car, actors, knots, zones, pool.scenery)
             else:
                 continue
-            mark_actor(me, knots, zones)
+            _mark_actor(me, knots, zones)
 
 
 @kernel
-def scan_worlds(stage: ScenarioPool, state: WorldState, first: int, end: int) -> None:
+def scan_worlds(pool: ScenarioPool, state: WorldState, first: int, end: int) -> None:
     for world in range(first, end):
         car = state.cars[world]
-        actors = state.actors[world, : stage.scenes[car.scene].actor_count]
-        scan(car, actors, stage.scanner, state.ranges[world])
+        actors = state.actors[world, : pool.scenes[car.scene].actor_count]
+        scan(car, actors, pool.scanner, state.ranges[world])

@@ -47,7 +47,7 @@ class Worlds:
         scanner = RayTable(
             build_blocks(outlines), np.cos(bearings), np.sin(bearings), lidar.reach, lidar.noise
         )
-        self.stage = ScenarioPool(scenes, build_scenery(outlines), actors, scanner)
+        self.pool = ScenarioPool(scenes, build_scenery(outlines), actors, scanner)
         self.state = WorldState(
             table(CAR, scene=[0] * len(seeds), **{name: getattr(vehicle, name) for name in LIMITS.split()}),
             np.zeros((len(seeds), scenes["actor_count"].max()), ACTOR),
@@ -77,8 +77,8 @@ class Worlds:
         if not (0 <= world < len(self.state.cars) and 0 <= scenario < len(self._actor_counts)):
             raise IndexError(f"there is no world {world} with a scenario {scenario}")
         self.state.cars["random"][world] = seeded(seed)
-        reset_world(self.stage, self.state, world, scenario)
-        scan_worlds(self.stage, self.state, world, world + 1)
+        reset_world(self.pool, self.state, world, scenario)
+        scan_worlds(self.pool, self.state, world, world + 1)
 
     def step(self, speeds: ArrayLike, steers: ArrayLike, signals: ArrayLike) -> None:
         """Let one period pass, with one demand of each kind for every world."""
@@ -91,12 +91,12 @@ class Worlds:
             demand = f"speed {speed[world]}, steer {steer[world]}"
             raise ValueError(f"a command must be finite, but world {world} was given {demand}")
         self.move_actors(self.state)
-        scan_worlds(self.stage, self.state, 0, len(speed))
+        scan_worlds(self.pool, self.state, 0, len(speed))
 
     def move_actors(self, state: WorldState) -> None:
         """One period of everyone but the cars, in all the worlds or in a slice of their state."""
         for phase in self._actor_phases:
-            phase(self.stage, state)
+            phase(self.pool, state)
 
     def frame(self, world: int) -> SensorFrame:
         steps, x, y, heading, speed, steer = self._measured.item(world)

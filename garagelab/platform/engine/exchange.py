@@ -1,5 +1,6 @@
 """What an engine is told each period, and what it answers. All is in the garage's own axes and SI units."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -8,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from garagelab.world.geometry import Floats, Pose
-from garagelab.world.sensors.frames import Command, Mount, Picture
+from garagelab.world.sensors.frames import Command, Lidar, Mount, Picture
+from garagelab.world.sensors.rig import SpinningLidar
 
 
 class CarState(NamedTuple):
@@ -43,3 +45,26 @@ class Reading:
     pictures: Mapping[str, Exposure] = field(default_factory=dict)  # of at least the cameras ordered
     points: NDArray[np.float32] | None = None  # (n, 3), of the 3D LiDAR: x ahead, y left and z up from it
     actors: Floats | None = None  # where the engine has them; None if that is where they were ordered
+
+
+def planar_ranges(points: Floats, lidar: Lidar) -> Floats:
+    """The nearest of the points (n, 2), ahead and left of the car's middle, at each bearing; else inf."""
+    ray = np.rint(np.arctan2(points[:, 1], points[:, 0]) * (lidar.rays / math.tau)).astype(np.int64)
+    ranges = np.full(lidar.rays, np.inf)
+    np.minimum.at(ranges, ray % lidar.rays, np.hypot(points[:, 0], points[:, 1]))
+    return ranges
+
+
+def noisy_ranges(ranges: Floats, lidar: Lidar, chance: np.random.Generator) -> Floats:
+    measured = np.clip(ranges + chance.normal(0.0, lidar.noise, lidar.rays), 0.0, lidar.reach)
+    return np.where(ranges >= lidar.reach, np.inf, measured)
+
+
+def noisy_points(
+    points: NDArray[np.float32], lidar: SpinningLidar, chance: np.random.Generator
+) -> NDArray[np.float32]:
+    """Each moved along its beam, less those that are then too near or too far."""
+    exact = np.linalg.norm(points, axis=1)
+    measured = exact + chance.normal(0.0, lidar.noise, len(points))
+    heard = (exact > 0) & (measured >= lidar.nearest) & (measured <= lidar.reach)
+    return np.asarray(points[heard] * (measured[heard] / exact[heard])[:, None], np.float32)

@@ -4,17 +4,25 @@ import math
 
 import numpy as np
 
+from garagelab.platform.embedded.car_kernel import reckon
 from garagelab.platform.embedded.world_kernel import drive_cars
 from garagelab.platform.embedded.worlds import Worlds
 from garagelab.platform.engine.exchange import CarState
-from garagelab.platform.engine.odometer_kernel import reckon_with
-from garagelab.platform.records import poses_of
+from garagelab.platform.records import Records, poses_of
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats, Pose
+from garagelab.world.jit import kernel
 from garagelab.world.sensors.frames import PERIOD, Command, Lidar
 from garagelab.world.vehicle import Vehicle
 
 _TREMOR = 1e-4  # m in a period: a physics engine's car never quite stands, but its wheels would not count it
+
+
+@kernel
+def _reckon_with(cars: Records, speed: float, steer: float, driven: float, turned: float) -> None:
+    car = cars[0]
+    car.speed, car.steer = speed, steer
+    reckon(car, driven, turned)
 
 
 class Shadow:
@@ -66,5 +74,5 @@ class Shadow:
         x, y, turned = self._car.pose.relative(car.pose)
         chord = x * math.cos(turned / 2) + y * math.sin(turned / 2)  # wheels do not measure a sideways slip
         driven = chord / float(np.sinc(turned / math.tau)) if abs(chord) > _TREMOR else 0.0
-        reckon_with(self._odometer, float(car.speed), float(car.steer), driven, turned)
+        _reckon_with(self._odometer, float(car.speed), float(car.steer), driven, turned)
         self._car, self._still_for = car, 0.0 if driven else self._still_for + PERIOD

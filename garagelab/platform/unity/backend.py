@@ -6,10 +6,8 @@ from collections.abc import Callable
 from garagelab.platform.engine.backend import EngineBackend
 from garagelab.platform.engine.exchange import Orders, Reading
 from garagelab.platform.unity import player
-from garagelab.platform.unity.address import names_editor
-from garagelab.platform.unity.layers import missing_layers
-from garagelab.platform.unity.pool import close_idle, give_back, take_player
-from garagelab.platform.unity.script import Script
+from garagelab.platform.unity.player import close_idle, give_back, names_editor, take_player
+from garagelab.platform.unity.script import Script, missing_layers
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.sensors.frames import SensorFrame
 from garagelab.world.vehicle import Vehicle

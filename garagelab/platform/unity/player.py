@@ -1,9 +1,15 @@
 """A running player, or the editor at play, and all that can go wrong in talking to it."""
 
 import os
+import signal
+import subprocess
 import sys
+import tempfile
+from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from mlagents_envs.base_env import ActionTuple
@@ -12,16 +18,126 @@ from mlagents_envs.side_channel.raw_bytes_channel import RawBytesChannel
 
 from garagelab.platform.engine.errors import EngineError
 from garagelab.platform.engine.exits import at_exit, uninterrupted
-from garagelab.platform.unity.address import BUILD, VARIABLE, PlayerAddress
 from garagelab.platform.unity.link import Client, UnityLink
-from garagelab.platform.unity.process import PlayerProcess
 from garagelab.platform.unity.wire import BEHAVIOUR, CHANNEL, VERSION, Kind, Reader, messages_in
+from garagelab.world.files import reading
 from garagelab.world.geometry import Floats
+
+_VARIABLE = "GARAGELAB_UNITY"
+PACKAGE = reading.PACKAGE / "assets" / "unity"
+_BUILD = f"Build a player from the Unity package in {PACKAGE}, as docs/unity.md shows"
+
+_EDITOR_PORT = 5004  # ML-Agents' own default
+
+_GRACE = 1.0  # s in which a player may quit by itself; less than a worker is given
+_LOG_TAIL = 8192  # bytes
+# Its input ends when we do, even by SIGKILL. A sound player would quit then, but a stalled one would stay.
+_GUARD = "import os, sys; sys.stdin.read(); getattr(os, 'killpg', os.kill)(int(sys.argv[1]), 9)"
 
 START_PATIENCE = 120.0  # s for it to connect, or to set a scenario up
 STEP_PATIENCE = 30.0  # s
 
 _CHUNK = 3 * 2**20  # bytes; Unity's gRPC client hangs up on a message of over 4 MiB
+
+
+class PlayerAddress(NamedTuple):
+    executable: Path | None  # None for the editor
+    port: int = 0  # the editor's; a player is given a free one
+
+    def __str__(self) -> str:
+        return (
+            f"the Unity player {self.executable}"
+            if self.executable
+            else f"the Unity editor on port {self.port}"
+        )
+
+
+def names_editor() -> bool:
+    return os.environ.get(_VARIABLE, "").strip().partition(":")[0] == "editor"
+
+
+def configured_address() -> PlayerAddress:
+    value = os.environ.get(_VARIABLE, "").strip()
+    if not value:
+        fix = f"{_BUILD}, and set {_VARIABLE} to its executable, or to `editor`"
+        raise EngineError("Unity", f"{_VARIABLE} is not set", fix)
+    if not names_editor():
+        return PlayerAddress(_executable(Path(os.path.expanduser(value)).absolute()))
+    _, colon, port = value.partition(":")
+    if colon and not (port.isdecimal() and len(port) <= 5 and 0 < int(port) < 2**16):
+        raise EngineError(_VARIABLE, f"{port[:40]!r} is not a port", "Write it as `editor` or `editor:PORT`")
+    return PlayerAddress(None, int(port) if colon else _EDITOR_PORT)
+
+
+def _executable(path: Path) -> Path:
+    if path.suffix == ".app":  # on macOS a player is a folder
+        path = next((path / "Contents" / "MacOS").glob("[!.]*"), path)
+    if os.path.isdir(path):
+        raise EngineError(_VARIABLE, f"{path} is a folder", "Name the player's executable in it")
+    if not os.path.isfile(path):
+        raise EngineError(_VARIABLE, f"there is no player at {path}", f"{_BUILD}, and name its executable")
+    if not os.access(path, os.X_OK):
+        raise EngineError(_VARIABLE, f"{path} may not be run", "Allow it with chmod +x")
+    return path
+
+
+class PlayerProcess:
+    def __init__(self, executable: Path, port: int, graphics: bool) -> None:
+        """Raises `OSError` if the file is no program for this machine."""
+        flags = ["-batchmode", *([] if graphics else ["-nographics"]), "-logFile", "-"]
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        try:
+            self._player = subprocess.Popen(
+                [executable, *flags, "--mlagents-port", str(port)],
+                stdin=subprocess.DEVNULL,
+                stdout=self._log,
+                stderr=self._log,
+                env=os.environ | {"no_grpc_proxy": "localhost,127.0.0.1"},
+                start_new_session=True,  # Ctrl-C is ours to answer, and a wrapper's children end with it
+            )
+        except OSError:
+            self._log.close()
+            raise
+        self._guard = subprocess.Popen(
+            [sys.executable, "-I", "-S", "-c", _GUARD, str(self._player.pid)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+
+    def is_running(self) -> bool:
+        return self._player.poll() is None
+
+    def fate(self) -> str:
+        """How it ended, and the last complaint in its log."""
+        code = self._player.poll()
+        said = (
+            "it quit"
+            if not code
+            else f"it ended with code {code}"
+            if code > 0
+            else f"signal {-code} killed it"
+        )
+        self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - _LOG_TAIL))
+        lines = [
+            line.strip() for line in self._log.read().decode(errors="replace").splitlines() if line.strip()
+        ]
+        complaints = [line for line in lines if "error" in line.lower() or "exception" in line.lower()]
+        return f"{said}, after writing {(complaints or lines)[-1][:200]!r}" if lines else said
+
+    def end(self) -> None:
+        with suppress(subprocess.TimeoutExpired):
+            self._player.wait(_GRACE)
+        with suppress(OSError):
+            if sys.platform == "win32":
+                self._player.kill()
+            else:
+                os.killpg(self._player.pid, signal.SIGKILL)
+        self._player.wait()
+        self._guard.kill()
+        self._guard.communicate()
+        self._log.close()
 
 
 class Player:
@@ -35,8 +151,8 @@ class Player:
         try:
             self._link = UnityLink(address.port)
         except (OSError, RuntimeError):
-            mend = "The editor serves one run at a time: use one worker, or a player, or another port"
-            raise self._error("the port is in use or not allowed", mend) from None
+            fix = "The editor serves one run at a time: use one worker, or a player, or another port"
+            raise self._error("the port is in use or not allowed", fix) from None
         self.close = at_exit(self._close)
         with self.talking(START_PATIENCE):
             with uninterrupted():
@@ -86,7 +202,7 @@ class Player:
         try:
             self._process = PlayerProcess(self.address.executable, self._link.port, self.graphics)
         except OSError as error:
-            raise self._error(f"it cannot be run: {error.strerror}", f"{BUILD}, for this system") from None
+            raise self._error(f"it cannot be run: {error.strerror}", f"{_BUILD}, for this system") from None
         self._link.is_running = self._process.is_running
 
     def _greet(self) -> None:
@@ -94,10 +210,10 @@ class Player:
         self._client.reset()  # the only one: episodes begin by a message, with their scenario
         answers = self._answers()
         if Kind.HELLO not in answers or BEHAVIOUR not in self._client.behavior_specs:
-            raise self._error("it is an ML-Agents environment, but not garagelab's", BUILD)
+            raise self._error("it is an ML-Agents environment, but not garagelab's", _BUILD)
         if (theirs := answers[Kind.HELLO].count()) != VERSION:
             raise self._error(
-                f"it speaks version {theirs} of garagelab's protocol, and we speak {VERSION}", BUILD
+                f"it speaks version {theirs} of garagelab's protocol, and we speak {VERSION}", _BUILD
             )
 
     def _answers(self) -> dict[int, Reader]:
@@ -111,21 +227,51 @@ class Player:
         theirs, seconds = self._link.version, f"{self._link.patience:g} s"
         if isinstance(error, TimeoutError) and theirs is None:
             play = "Open the scene Garagelab and press Play; the port is under Project Settings, ML-Agents"
-            return self._error(f"it did not connect within {seconds}", BUILD if self._process else play)
+            return self._error(f"it did not connect within {seconds}", _BUILD if self._process else play)
         if isinstance(error, TimeoutError):
-            mend = "Use fewer workers or cameras" if self._process else "Keep it playing, and not paused"
-            return self._error(f"it gave no answer for {seconds}", f"{mend}, and run the command again")
+            fix = "Use fewer workers or cameras" if self._process else "Keep it playing, and not paused"
+            return self._error(f"it gave no answer for {seconds}", f"{fix}, and run the command again")
         if isinstance(error, ConnectionError) and not self._process:
             return self._error("it stopped playing", "Run the command again, and press Play")
         if isinstance(error, ConnectionError) and self._process:
             display = "Cameras need a graphics card and a display. " if self.graphics else ""
-            check = f"Check that {VARIABLE} names garagelab's player and that memory is not short"
+            check = f"Check that {_VARIABLE} names garagelab's player and that memory is not short"
             return self._error(self._process.fate(), f"{display}{check}, and run the command again")
         if theirs is not None and theirs.split(".")[0] != Client.API_VERSION.split(".")[0]:
-            return self._error(f"its ML-Agents speaks version {theirs}, and ours {Client.API_VERSION}", BUILD)
+            return self._error(
+                f"its ML-Agents speaks version {theirs}, and ours {Client.API_VERSION}", _BUILD
+            )
         if isinstance(error, UnityException | ValueError | LookupError | RuntimeError):
-            return self._error(f"its answer makes no sense ({type(error).__name__}: {error})", BUILD)
+            return self._error(f"its answer makes no sense ({type(error).__name__}: {error})", _BUILD)
         return None
 
-    def _error(self, problem: str, mend: str) -> EngineError:
-        return EngineError(str(self.address), problem, mend)
+    def _error(self, problem: str, fix: str) -> EngineError:
+        return EngineError(str(self.address), problem, fix)
+
+
+_idle: deque[Player] = deque()  # with no lock, since the garbage collector may give a player back
+
+
+def take_player(graphics: bool) -> Player:
+    """One that no other backend has."""
+    address = configured_address()
+    with suppress(IndexError):
+        player = _idle.pop()
+        if player.is_sound and player.address == address and player.graphics >= graphics:
+            return player
+        player.close()
+    return Player(address, graphics)
+
+
+def give_back(player: Player) -> None:
+    if player.is_sound:
+        _idle.append(player)
+        close_idle(keep=1)
+    else:
+        player.close()
+
+
+def close_idle(keep: int = 0) -> None:
+    with suppress(IndexError):
+        while len(_idle) > keep:
+            _idle.popleft().close()

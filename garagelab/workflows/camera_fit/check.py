@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from garagelab.platform.embedded.modelled_camera.detections import ModelledCameras
-from garagelab.workflows.camera_fit.curve import features_of
-from garagelab.workflows.camera_fit.matching import matched
-from garagelab.workflows.camera_fit.survey import Look, Visit
+from garagelab.workflows.camera_fit.fit import features_of
+from garagelab.workflows.camera_fit.survey import Look, Visit, matched
 from garagelab.world.geometry import Bools, Floats
 from garagelab.world.sensors.camera_model import KINDS, CameraModel
 from garagelab.world.sensors.frames import Detection

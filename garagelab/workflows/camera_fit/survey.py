@@ -1,7 +1,7 @@
 """What a real detector finds in rendered frames. Each frame is kept as it is done, so a survey resumes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import shapely
 from pydantic import Field
+from scipy.optimize import linear_sum_assignment
 
 from garagelab.platform.embedded.camera import Label, Renderer
 from garagelab.runs.progress import Progress, silent
@@ -22,7 +23,7 @@ from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, Scenario, loa
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import Truth
 from garagelab.world.sensors.camera import Camera
-from garagelab.world.sensors.frames import Detection, Detector
+from garagelab.world.sensors.frames import Detection, Detector, overlap
 
 FRAMES_A_GARAGE = 10
 STEPS = (0.2, 2.0)  # m that the car goes on from a fitting garage's first frame, to see which misses last
@@ -30,6 +31,8 @@ _MOST_FRAMES = 100_000
 _CANDIDATES = 4  # frames drawn for each one kept
 _NEAR = 30.0  # m within which an object makes a frame richer
 _PERSON_WORTH = 3  # vehicles, since people are the scarcer
+
+_LEAST_OVERLAP = 0.5  # as in mAP50
 
 
 class SurveySettings(Model):
@@ -166,3 +169,16 @@ def _richness(sample: Sample, camera: Camera, truth: Truth, walls: shapely.STRtr
     sights = shapely.linestrings(np.stack([np.broadcast_to(eye[:2], places.shape), places], axis=1))
     ahead[walls.query(sights, "intersects")[0]] = False
     return int(np.dot(worth, ahead))
+
+
+def matched(labels: Sequence[Label], detections: Sequence[Detection]) -> list[Detection | None]:
+    """For each label, a box of its own class round what is seen of it. No box serves two."""
+    overlaps = np.array(
+        [[overlap(label.box, d.box) if d.kind == label.kind else 0.0 for d in detections] for label in labels]
+    ).reshape(len(labels), len(detections))
+    overlaps[overlaps < _LEAST_OVERLAP] = 0
+    rows, columns = linear_sum_assignment(overlaps, maximize=True)
+    pairs: dict[int, int] = dict(zip(rows.tolist(), columns.tolist(), strict=True))
+    return [
+        detections[pairs[n]] if n in pairs and overlaps[n, pairs[n]] else None for n in range(len(labels))
+    ]

@@ -1,11 +1,20 @@
-"""The small garage in which every check runs. Nothing in it is symmetric, so that a mirrored axis shows."""
+"""The small garage in which every check runs, and what a check is given and gives back."""
 
 import math
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
+from garagelab.platform.backends import open_backend
 from garagelab.world.garage.building import Bay, Garage, Lane, LaneGraph
 from garagelab.world.garage.scenario import Actor, ParkedCar, Scenario
 from garagelab.world.geometry import Polygon, Pose
+from garagelab.world.protocols import Backend, Truth
+from garagelab.world.sensors.frames import PERIOD, Command, SensorFrame
+from garagelab.world.sensors.rig import Rig
+from garagelab.world.vehicle import Vehicle
 
 PILLAR = (9.2, 19.2, 9.8, 19.8)  # west, south, east, north
 FREE_BAY = 1
@@ -50,3 +59,32 @@ def _garage() -> Garage:
 
 def _block(west: float, south: float, east: float, north: float) -> Polygon:
     return (west, south), (east, south), (east, north), (west, north)
+
+
+class CheckResult(NamedTuple):
+    passed: bool
+    measured: str  # a sentence
+
+
+@dataclass
+class Drive:
+    backend: Backend
+    frame: SensorFrame  # the latest
+
+    def hold(self, command: Command, seconds: float) -> list[Truth]:
+        truths = []
+        for _ in range(round(seconds / PERIOD)):
+            self.frame = self.backend.step(command)
+            truths.append(self.backend.truth())
+        return truths
+
+
+@dataclass(frozen=True)
+class CheckBench:
+    backend: str
+    vehicle: Vehicle
+
+    @contextmanager
+    def driving(self, scenario: Scenario, rig: Rig | None = None) -> Iterator[Drive]:
+        with closing(open_backend(self.backend, rig)) as backend:
+            yield Drive(backend, backend.reset(scenario, self.vehicle, 0))

@@ -48,9 +48,9 @@ class ClassModel(Model):
 
 
 class Persistence(Model):
-    """Two frames' luck has the correlation `share * exp(-metres moved / reach)`."""
+    """Two frames' draws have the correlation `share * exp(-metres moved / reach)`."""
 
-    share: Share = Field(description="of the luck's variance; the rest is new in each frame")
+    share: Share = Field(description="of a draw's variance; the rest is new in each frame")
     reach: float = Field(gt=0, description="m that an object moves relative to the camera")
 
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import pytest
 
 from garagelab.agents.skills.perception.mapped_estimator import MappedEstimator
+from garagelab.agents.vision.front_end import DetectionSource
 from garagelab.agents.vision.fusion import CAMERA_IDS, FusedTracker
 from garagelab.agents.vision.sightings import Placer
-from garagelab.agents.vision.watch import Watch
 from garagelab.platform.briefing import brief
 from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.platform.embedded.camera import Renderer
@@ -153,10 +153,10 @@ def test_a_detector_is_shown_each_camera_at_the_watchs_rate(saloon):
     rig = Rig(cameras=cameras, stereo={"left": "l", "right": "r"})
     backend, briefing = EmbeddedBackend(rig=rig), Briefing(saloon, Lidar(), rig=rig)
     frames = [backend.reset(hall(), saloon, 0)] + [backend.step(Command()) for _ in range(9)]
-    watch = Watch(briefing, Counter(), rate=2)
+    watch = DetectionSource(briefing, Counter(), rate=2)
     looks = [watch.look(frame) for frame in frames]
     widths = [(name, found[0].box[2]) for detections in looks for name, found in detections.items()]
     assert widths == [("l", 48), ("rear", 8)] * 2
-    modelled = Watch(briefing, rate=2)
+    modelled = DetectionSource(briefing, rate=2)
     looks = [modelled.look(replace(frame, detections={"l": []})) for frame in frames]
     assert looks == [{"l": []}, {}, {}, {}, {}] * 2

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from garagelab.agents.skills.perception.free_bays import FREE, TAKEN, UNSEEN
-from garagelab.agents.vision.marked_bays import MarkedBays
 from garagelab.agents.vision.markers import MarkerReader
+from garagelab.agents.vision.sensor_fusion import MarkedBays
 from garagelab.agents.vision.stereo import StereoDepth
 from garagelab.garage_gen.build import build_garage
 from garagelab.garage_gen.plans.plan import load_plan

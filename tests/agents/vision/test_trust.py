@@ -8,7 +8,7 @@ import shapely
 from garagelab.agents.skills.car import Car
 from garagelab.agents.skills.caution.hiding import Hiding
 from garagelab.agents.skills.perception.scan import SeenSpace
-from garagelab.agents.vision.trust_kernel import COLUMNS, LOOK, trace
+from garagelab.agents.vision.trust import COLUMNS, LOOK, trace
 from garagelab.platform.briefing import brief
 from garagelab.runs.perception import Perception, backend_for
 from garagelab.world.sensors.rig import load_rig

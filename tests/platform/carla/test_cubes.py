@@ -5,7 +5,7 @@ import shapely
 from garagelab.garage_gen.build import build_garage, build_scenario
 from garagelab.garage_gen.plans.random_plan import random_plan
 from garagelab.garage_gen.settings import ScenarioSettings
-from garagelab.platform.carla.cubes import inside, solid_cubes
+from garagelab.platform.carla.building import inside, solid_cubes
 from garagelab.platform.carla.sensors import even_runs
 from garagelab.world.geometry import Pose, rectangle
 from tests.platform.yards import block, yard

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from garagelab.garage_gen.exports.opendrive import opendrive
-from garagelab.platform.carla.roads import check_roads
+from garagelab.platform.carla.server import check_roads
 from garagelab.world.errors import InputError
 from tests.platform.yards import busy
 

@@ -13,9 +13,8 @@ from garagelab.platform.backends import let_go, open_backend
 from garagelab.platform.carla import axes
 from garagelab.platform.carla.backend import CarlaBackend
 from garagelab.platform.embedded.backend import EmbeddedBackend
-from garagelab.workflows.check.bench import CheckRig
 from garagelab.workflows.check.checks import CHECKS
-from garagelab.workflows.check.hall import PILLAR, WALKER, hall
+from garagelab.workflows.check.hall import PILLAR, WALKER, CheckBench, hall
 from garagelab.world.garage.scenario import Actor, Scenario
 from garagelab.world.geometry import Pose
 from garagelab.world.sensors.frames import Command, Lidar
@@ -196,4 +195,4 @@ def negated(monkeypatch, owner, name, place):
 def test_a_wrong_sign_or_a_missing_pillar_fails_a_check(server, saloon, monkeypatch, check, mutation):
     reset(hall(START), saloon)  # so that the garage is built as it should be
     mutation(monkeypatch, server)
-    assert not CHECKS[check](CheckRig("carla", saloon)).passed
+    assert not CHECKS[check](CheckBench("carla", saloon)).passed

@@ -12,8 +12,14 @@ from garagelab.garage_gen.settings import ScenarioSettings
 from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.platform.engine.backend import EngineBackend
 from garagelab.platform.engine.errors import EngineError
-from garagelab.platform.engine.exchange import CarState, Exposure, Reading
-from garagelab.platform.engine.ranges import noisy_points, noisy_ranges, planar_ranges
+from garagelab.platform.engine.exchange import (
+    CarState,
+    Exposure,
+    Reading,
+    noisy_points,
+    noisy_ranges,
+    planar_ranges,
+)
 from garagelab.world.sensors.frames import Command, Lidar
 from garagelab.world.sensors.rig import Rig, RigCamera, SpinningLidar
 

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from garagelab.platform.backends import open_backend
-from garagelab.platform.faults import SCANNERS, Faults, Faulty, read_faults
-from garagelab.platform.faults.spoiling import Spoiler
+from garagelab.platform.faults import SCANNERS, FaultInjector, Faults, Faulty, read_faults
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import rig_of
@@ -21,8 +20,8 @@ def healthy(step, rays=360):
 
 
 def spoilt(steps=100, seed=0, **faults):
-    spoiler = Spoiler(Faults(**faults), seed)
-    return [spoiler.spoil(healthy(step)) for step in range(steps)]
+    injector = FaultInjector(Faults(**faults), seed)
+    return [injector.inject(healthy(step)) for step in range(steps)]
 
 
 def missing(frames):
@@ -36,7 +35,7 @@ def new_scans(frames):
 @pytest.mark.parametrize(("offset", "expected"), [(4, 0.14), (-4, 0.06), (-20, math.nan)])
 def test_the_offset_is_in_centimetres_and_makes_no_reading_out_of_none(offset, expected):
     frame = replace(healthy(0), ranges=np.array([0.10, math.inf, math.nan, 0.0]))
-    ranges = Spoiler(Faults(offset=offset), 0).spoil(frame).ranges
+    ranges = FaultInjector(Faults(offset=offset), 0).inject(frame).ranges
     np.testing.assert_allclose(ranges, [expected, math.inf, math.nan, math.nan])
     assert frame.ranges[0] == 0.10
 

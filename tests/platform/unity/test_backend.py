@@ -13,12 +13,13 @@ import shapely
 from garagelab.agents.drivers import load_driver
 from garagelab.garage_gen.scene.gltf import parts_glb
 from garagelab.platform.backends import open_backend
-from garagelab.platform.unity import axes, layers
+from garagelab.platform.unity import axes
+from garagelab.platform.unity import script as layers
 from garagelab.platform.unity.backend import UnityBackend
 from garagelab.platform.unity.player import Player
 from garagelab.runs.loop import run
-from garagelab.workflows.check.bench import CheckRig
 from garagelab.workflows.check.checks import CHECKS
+from garagelab.workflows.check.hall import CheckBench
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Pose
 from garagelab.world.sensors.frames import Command
@@ -101,7 +102,7 @@ def test_a_bays_marker_is_there_only_while_no_car_is(saloon):
 def test_lamps_that_light_nothing_fail_a_check(saloon, monkeypatch):
     place = axes.points_to_unity
     monkeypatch.setattr(axes, "points_to_unity", lambda *given: place(*given) * (1, -1, 1))  # under the floor
-    assert not CHECKS["switch a lamp"](CheckRig("unity", saloon)).passed
+    assert not CHECKS["switch a lamp"](CheckBench("unity", saloon)).passed
 
 
 def test_a_scene_and_a_picture_may_each_be_larger_than_grpc_allows(saloon, sent, monkeypatch):

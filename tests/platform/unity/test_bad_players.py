@@ -13,9 +13,9 @@ import pytest
 
 from garagelab.platform.engine.errors import EngineError
 from garagelab.platform.unity import player
-from garagelab.platform.unity.address import PACKAGE, configured_address
 from garagelab.platform.unity.backend import UnityBackend
 from garagelab.platform.unity.link import UnityLink
+from garagelab.platform.unity.player import PACKAGE, configured_address
 from garagelab.world.sensors.frames import Command
 from tests.platform.unity.standin import serving
 from tests.platform.unity.watching import is_alive, soon, starts

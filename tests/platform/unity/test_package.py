@@ -13,9 +13,8 @@ import pytest
 
 from garagelab.platform.engine.backend import EngineBackend
 from garagelab.platform.unity import wire
-from garagelab.platform.unity.address import PACKAGE
-from garagelab.platform.unity.layers import missing_layers
-from garagelab.platform.unity.script import Script
+from garagelab.platform.unity.player import PACKAGE
+from garagelab.platform.unity.script import Script, missing_layers
 from garagelab.platform.unity.wire import Kind, Writer
 from garagelab.world.garage.scenario import Scenario
 from tests.platform.unity.vectors import (

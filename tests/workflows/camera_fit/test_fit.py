@@ -5,8 +5,7 @@ from scipy.special import expit, ndtr
 from garagelab.platform.embedded.camera import Label
 from garagelab.workflows.camera_fit.check import Check, DetectionRates
 from garagelab.workflows.camera_fit.fit import correlation, fit_model
-from garagelab.workflows.camera_fit.matching import matched
-from garagelab.workflows.camera_fit.survey import Look, SurveySettings, Visit, garage_seeds
+from garagelab.workflows.camera_fit.survey import Look, SurveySettings, Visit, garage_seeds, matched
 from garagelab.world.errors import InputError
 from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED
 from garagelab.world.sensors.camera_model import KINDS

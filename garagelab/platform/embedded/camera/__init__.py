@@ -1,8 +1,7 @@
 """A ray-traced camera, lit by the garage's own lamps: colour, depth, instance masks and labels."""
 
-from garagelab.platform.embedded.camera.records import Capture, Label, SceneObject
-from garagelab.platform.embedded.camera.renderer import Renderer
-from garagelab.platform.embedded.camera.scene import CAR_COLOUR
+from garagelab.platform.embedded.camera.labels import Capture, Label, SceneObject
+from garagelab.platform.embedded.camera.renderer import CAR_COLOUR, Renderer
 from garagelab.world.sensors.camera import Camera
 from garagelab.world.sensors.camera_model import HiddenPart
 

@@ -1,4 +1,4 @@
-"""How much of an object a frame shows, found by tracing the object alone."""
+"""A frame's labels. How much of an object it shows is found by tracing the object alone."""
 
 import math
 from typing import NamedTuple
@@ -9,16 +9,44 @@ from numpy.typing import NDArray
 from garagelab.garage_gen.scene.parts import Part
 from garagelab.platform.embedded.camera.ray_kernel import Hits
 from garagelab.platform.embedded.camera.tracing import Tracer
+from garagelab.world.garage.scenario import Size
 from garagelab.world.geometry import Bools, Floats
 from garagelab.world.sensors.camera import View
 from garagelab.world.sensors.camera_model import HiddenPart
-from garagelab.world.sensors.frames import Box
+from garagelab.world.sensors.frames import Box, ObjectClass, Picture
 
 _SAMPLES = 2500  # rays over an object's full box, at most about
 _BEYOND = 2.0  # pictures' widths past each edge at which a silhouette ends; one beside the camera has no end
 _WHOLE = 0.97  # visible share from which no part counts as hidden
 _CENTRAL = 0.2  # share of the full box within which the hidden and the seen part have one middle
 LIT_POINTS = 12
+
+
+class Capture(NamedTuple):
+    """One frame. Depth and instances are those at the middle of each pixel."""
+
+    colour: Picture
+    depth: NDArray[np.float32]  # m along the optical axis; inf for nothing
+    instances: NDArray[np.int32]  # into `Renderer.objects`; -1 for the building, the driven car and nothing
+
+
+class SceneObject(NamedTuple):
+    id: str  # a parked car's bay, or an actor's id
+    kind: ObjectClass
+    size: Size  # length, width and height in m
+
+
+class Label(NamedTuple):
+    """The truth about one object in one frame."""
+
+    index: int  # type: ignore[assignment]  # into `Renderer.objects`
+    kind: ObjectClass
+    box: Box  # of its visible pixels
+    full_box: Box  # were nothing hiding it; it may reach beyond the picture
+    visible: float  # share of its silhouette that is seen; the picture's edge hides too
+    hidden_part: HiddenPart  # as the picture shows it
+    distance: float  # m over the floor, from the camera to its middle
+    lux: float  # the mean on the part of it that is seen
 
 
 class Silhouette(NamedTuple):

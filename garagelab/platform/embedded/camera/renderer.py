@@ -7,24 +7,86 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import find_objects
 
-from garagelab.platform.embedded.camera.labels import LIT_POINTS, silhouette
+from garagelab.garage_gen.scene.building import OVERHEAD
+from garagelab.garage_gen.scene.mesh import join
+from garagelab.garage_gen.scene.parts import (
+    Part,
+    actor_part,
+    building_parts,
+    car_part,
+    parked_parts,
+    scene_origin,
+    starting_pose,
+)
+from garagelab.platform.embedded.camera.labels import LIT_POINTS, Capture, Label, SceneObject, silhouette
+from garagelab.platform.embedded.camera.lighting import Lighting
 from garagelab.platform.embedded.camera.picture import CUT_AWAY, INDOORS, NO_BUILDING, Shot
-from garagelab.platform.embedded.camera.records import Capture, Label, SceneObject
-from garagelab.platform.embedded.camera.scene import RenderScene
-from garagelab.platform.embedded.camera.surroundings import meter
+from garagelab.platform.embedded.camera.shading import meter
+from garagelab.platform.embedded.camera.tracing import BODIES, DRIVEN_CAR, ROOF, STRUCTURE, Tracer
 from garagelab.platform.embedded.camera.vectors import Singles
 from garagelab.world.errors import InputError
 from garagelab.world.garage.scenario import Scenario
-from garagelab.world.geometry import Floats
+from garagelab.world.geometry import Floats, Pose
 from garagelab.world.protocols import Truth
 from garagelab.world.sensors.camera import Camera, View
 from garagelab.world.sensors.frames import Picture
 from garagelab.world.vehicle import Vehicle
 
+CAR_COLOUR = "#f2761c"  # no parked car is orange
+
 _DEFAULT_CAMERA = Camera()
 _OVERVIEW_CAMERA = Camera(width=960, height=540, field_of_view=math.radians(30), noise=False)
 _OVERVIEW_YAW, _OVERVIEW_PITCH = math.radians(76), math.radians(-42)
 _METER_BATCH = 8192  # points
+
+
+class RenderScene:
+    """The parts are the parked cars, the actors, the driven car and the building, in that order.
+
+    Places are measured from `origin`.
+    """
+
+    def __init__(self, scenario: Scenario, vehicle: Vehicle) -> None:
+        self._scenario, self._vehicle = scenario, vehicle
+        origin = scene_origin(scenario.garage)
+        self.origin = np.array([*origin, 0.0])
+        self._starts = [starting_pose(actor, scenario.garage) for actor in scenario.actors]
+        self._car_size = (vehicle.length, vehicle.width, vehicle.height)
+        bodies = parked_parts(scenario, origin)
+        bodies += [actor_part(*placed, origin) for placed in zip(scenario.actors, self._starts, strict=True)]
+        car = car_part("driven car", vehicle.body, self._car_size, CAR_COLOUR, scenario.start, origin)
+        building = building_parts(scenario, origin)
+        structure = Part("structure", join(part.mesh for part in building if part.name not in OVERHEAD))
+        roof = Part("roof", join(part.mesh for part in building if part.name in OVERHEAD))
+        layers = [BODIES] * len(bodies) + [DRIVEN_CAR, STRUCTURE, ROOF]
+        self.tracer = Tracer([*bodies, car, structure, roof], layers)
+        self.lighting = Lighting(scenario.garage, origin)
+
+    def set(self, truth: Truth | None, headlights: bool, show_car: bool = False) -> None:
+        """Put everything where `truth` has it, or else where it starts."""
+        scenario, first = self._scenario, len(self._scenario.parked)
+        centre = (truth.pose if truth else scenario.start).ahead(self._vehicle.centre_offset)
+        east, north, _ = self.origin.tolist()
+        poses = [Pose(x - east, y - north, heading) for x, y, heading in (*self._actors(truth), centre)]
+        if not np.isfinite(poses).all():
+            raise InputError(
+                "truth", "a pose in it is not finite", "Give the truth of a run of this scenario"
+            )
+        self.tracer.move(first, poses)
+        self.tracer.layers = STRUCTURE | ROOF | BODIES | (DRIVEN_CAR if show_car else 0)
+        sizes = {i: actor.dimensions for i, actor in enumerate(scenario.actors) if actor.kind == "vehicle"}
+        if headlights:
+            sizes[len(scenario.actors)] = self._car_size
+        lit = {first + index: (poses[index], size) for index, size in sizes.items()}
+        self.lighting.switch_on(lit, len(self.tracer.parts))
+
+    def _actors(self, truth: Truth | None) -> Sequence[Sequence[float]]:
+        if truth is None:
+            return self._starts
+        if len(truth.actors) != len(self._starts):
+            problem = f"it places {len(truth.actors)} actors, but the scenario has {len(self._starts)}"
+            raise InputError("truth", problem, "Give the truth of a run of this scenario")
+        return list(truth.actors.tolist())
 
 
 class Renderer:
@@ -46,7 +108,7 @@ class Renderer:
             ),
         )
         self._garage, self._vehicle, self._background = scenario.garage, vehicle, background
-        self._stage = RenderScene(scenario, vehicle)
+        self._scene = RenderScene(scenario, vehicle)
 
     def capture(self, camera: Camera, truth: Truth, seed: int = 0, show_car: bool = False) -> Capture:
         """Colour, depth and instances from a camera on the driven car. `seed` sets the sensor's noise."""
@@ -62,8 +124,8 @@ class Renderer:
         """A label for each object that has a pixel in a capture by this camera at this moment."""
         if capture.instances.shape != (camera.height, camera.width):
             raise InputError("capture", "its size is not the camera's", "Give the camera that took it")
-        self._stage.set(truth, self.headlights)
-        view, tracer, labels, samples = self._mounted(camera, truth), self._stage.tracer, [], []
+        self._scene.set(truth, self.headlights)
+        view, tracer, labels, samples = self._mounted(camera, truth), self._scene.tracer, [], []
         for index, window in enumerate(find_objects(capture.instances + 1)):
             if window is not None:
                 rows, columns = window
@@ -81,13 +143,13 @@ class Renderer:
         self, points: ArrayLike, normals: ArrayLike = (0, 0, 1), truth: Truth | None = None
     ) -> Floats:
         """Lux on small surfaces at points (n, 3), with every shadow but the driven car's."""
-        self._stage.set(truth, self.headlights)
+        self._scene.set(truth, self.headlights)
         return self._meter(*self._rays(points, normals, "normals"))
 
     def trace(self, origins: ArrayLike, directions: ArrayLike, truth: Truth) -> Floats:
         """Metres along rays (n, 3) to the first thing but the driven car; inf for nothing."""
-        self._stage.set(truth, self.headlights)
-        hits = self._stage.tracer.first(*self._rays(origins, directions, "directions"))
+        self._scene.set(truth, self.headlights)
+        hits = self._scene.tracer.first(*self._rays(origins, directions, "directions"))
         return np.where(hits.part < 0, np.inf, hits.distance.astype(float))
 
     def look(
@@ -119,7 +181,7 @@ class Renderer:
         return self._shoot(view, truth, show_car=True).picture(seed=0)
 
     def _local(self, points: ArrayLike) -> Floats:
-        return np.asarray(np.subtract(points, self._stage.origin))
+        return np.asarray(np.subtract(points, self._scene.origin))
 
     def _mounted(self, camera: Camera, truth: Truth) -> View:
         x, y, yaw = truth.pose.compose(camera.mount)
@@ -142,13 +204,13 @@ class Renderer:
         lux = np.empty(points.shape[1])
         for start in range(0, len(lux), _METER_BATCH):
             at = slice(start, start + _METER_BATCH)
-            lux[at] = meter(points[:, at], normals[:, at], self._stage.tracer, self._stage.lighting)
+            lux[at] = meter(points[:, at], normals[:, at], self._scene.tracer, self._scene.lighting)
         return lux
 
     def _shoot(self, view: View, truth: Truth | None, show_car: bool) -> Shot:
-        self._stage.set(truth, self.headlights, show_car)
+        self._scene.set(truth, self.headlights, show_car)
         ceiling = self._garage.ceiling
         style = CUT_AWAY._replace(cut_at=ceiling) if view.eye[2] >= ceiling else INDOORS
         return Shot(
-            view, self._stage.tracer, self._stage.lighting, style if self._background else NO_BUILDING
+            view, self._scene.tracer, self._scene.lighting, style if self._background else NO_BUILDING
         )

@@ -1,23 +1,36 @@
 """What a camera has in view, as the renderer would label it, from the scenario's geometry alone."""
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
 from garagelab.platform.embedded.modelled_camera import records
-from garagelab.platform.embedded.modelled_camera.lux_kernel import light_sights, nearby_for
-from garagelab.platform.embedded.modelled_camera.records import COLUMNS, LAYERS, SPOTS, TIERS, Records
-from garagelab.platform.embedded.modelled_camera.sight_kernel import find_sights
+from garagelab.platform.embedded.modelled_camera.records import (
+    COLUMNS,
+    LAYERS,
+    SPOTS,
+    TIERS,
+    Records,
+    SceneArrays,
+)
+from garagelab.platform.embedded.modelled_camera.sight_kernel import blocks, find_sights
 from garagelab.world.errors import InputError
 from garagelab.world.garage.building import Garage
-from garagelab.world.garage.lamplight import ambient_lux
+from garagelab.world.garage.lamplight import BOUNCE, DOWN, NEAREST, ROUND, SPREAD, ambient_lux
 from garagelab.world.garage.scenario import Scenario
-from garagelab.world.geometry import Pose, edges
-from garagelab.world.jit import Pinned
+from garagelab.world.geometry import Floats, Ints, Pose, edges
+from garagelab.world.jit import Pinned, kernel, subroutine
 from garagelab.world.protocols import Truth
 from garagelab.world.sensors.camera import Camera
 from garagelab.world.vehicle import Vehicle
+
+_OPEN = 0.75  # share of the light from all round that reaches a side, past the floor and the neighbours
+_SHADING = 2.5  # m beyond a body within which others can shade it from a lamp
+_FAINT = 0.04  # share of the light so far under which a source's shadows are not looked for
+_CANDELA, _BEAM_REACH = 2 * 6000.0, 45.0  # of a pair of headlights, and the metres at which they have faded
+_BEAM_HEIGHT = 0.46  # share of a vehicle's height
 
 _STEEPEST = math.radians(80)  # from the level, of the picture's top and bottom
 _BEYOND = 2.0  # of the picture's longer side past each edge, at which the renderer ends a silhouette
@@ -46,6 +59,155 @@ _SHAPES = {
     ),
 }
 
+
+class LightScratch(NamedTuple):
+    lamps: Ints  # nearest first
+    squares: Floats  # m², of their distances
+    edges: Ints
+    bodies: Ints
+
+
+def _nearby_for(scene: SceneArrays) -> LightScratch:
+    edges, bodies = (np.zeros(len(things), np.int64) for things in (scene.edges, scene.bodies))
+    return LightScratch(np.zeros(NEAREST + 2, np.int64), np.zeros(NEAREST + 2), edges, bodies)
+
+
+@kernel
+def light_sights(
+    scene: SceneArrays, spots: Records, ambient: float, near: LightScratch, sights: Records
+) -> None:
+    for number in range(len(sights)):
+        sight = sights[number]
+        sight.lux = _from_lamps(scene, sight.body, spots, ambient, near)
+        for source in range(len(scene.bodies)):
+            if scene.bodies[source].beam and source != sight.body:
+                sight.lux += _from_headlights(scene, source, sight, spots, near)
+
+
+@subroutine
+def _from_lamps(scene: SceneArrays, index: int, spots: Records, ambient: float, near: LightScratch) -> float:
+    body, middle = scene.bodies[index], spots[index, 1]
+    count, around = _nearest_lamps(scene.lamps, middle, near), ambient
+    for rank in range(count):
+        lamp = scene.lamps[near.lamps[rank]]
+        raised = math.sqrt(lamp.z * lamp.z + SPREAD)
+        inverse = 1 / math.sqrt(near.squares[rank] + raised * raised)
+        around += BOUNCE * lamp.lumens * (DOWN * raised * inverse + ROUND) * raised * inverse**3
+    reach = math.sqrt(near.squares[max(count - 1, 0)]) if count else 0.0
+    edges = _edges_near(scene.edges, middle.x, middle.y, reach, reach, near)
+    bodies = _bodies_near(scene.bodies, body.x, body.y, body.radius + _SHADING, index, index, near)
+    total = 0.0
+    for number in range(SPOTS):
+        spot = spots[index, number]
+        lux = around * (_OPEN + (1 - _OPEN) * spot.nz)
+        for rank in range(count):
+            lamp = scene.lamps[near.lamps[rank]]
+            dx, dy, dz = lamp.x - spot.x, lamp.y - spot.y, lamp.z - spot.z
+            facing = dx * spot.nx + dy * spot.ny + dz * spot.nz
+            if facing > 0:
+                inverse = 1 / math.sqrt(dx * dx + dy * dy + dz * dz + 1e-6)
+                fading = 1 - (near.squares[rank] / near.squares[NEAREST]) ** 4
+                more = lamp.lumens * fading * (DOWN * max(dz * inverse, 0.0) + ROUND) * facing * inverse**3
+                if more < _FAINT * lux or _is_lit(scene, spot, dx, dy, dz, near, edges, bodies):
+                    lux += more
+        total += lux
+    return total / SPOTS
+
+
+@subroutine
+def _from_headlights(
+    scene: SceneArrays, source: int, sight: Any, spots: Records, near: LightScratch
+) -> float:
+    car, body, nose = scene.bodies[source], scene.bodies[sight.body], scene.tiers[source, 0].front
+    x, y, total, edges, bodies = car.x + nose * car.cos, car.y + nose * car.sin, 0.0, -1, 0
+    for number in range(SPOTS):
+        spot = spots[sight.body, number]
+        dx, dy, dz = x - spot.x, y - spot.y, car.height * _BEAM_HEIGHT - spot.z
+        ahead, facing = -dx * car.cos - dy * car.sin, dx * spot.nx + dy * spot.ny + dz * spot.nz
+        level = dx * dx + dy * dy
+        if ahead <= 0 or facing <= 0 or level > _BEAM_REACH**2:
+            continue
+        down, wide = dz / ahead, 1 + (level / (ahead * ahead) - 1) / 0.6**2
+        pattern = min(max(down / 0.03 + 0.5, 0.025), 1.0) / (wide * wide * (1 + (down / 0.16) ** 2))
+        square = level + dz * dz + 0.15
+        more = (
+            _CANDELA * pattern * (1 - (level / _BEAM_REACH**2) ** 4) * facing / (square * math.sqrt(square))
+        )
+        if more > _FAINT * sight.lux:
+            if edges < 0:
+                wide, tall = abs(x - body.x) / 2 + body.radius, abs(y - body.y) / 2 + body.radius
+                middle_x, middle_y = (x + body.x) / 2, (y + body.y) / 2
+                edges = _edges_near(scene.edges, middle_x, middle_y, wide, tall, near)
+                bodies = _bodies_near(
+                    scene.bodies, middle_x, middle_y, max(wide, tall), sight.body, source, near
+                )
+            total += more if _is_lit(scene, spot, dx, dy, dz, near, edges, bodies) else 0.0
+    return total / SPOTS
+
+
+@subroutine
+def _nearest_lamps(lamps: Records, spot: Any, near: LightScratch) -> int:
+    for rank in range(NEAREST + 1):
+        near.squares[rank] = math.inf
+    for number in range(len(lamps)):
+        square = (lamps[number].x - spot.x) ** 2 + (lamps[number].y - spot.y) ** 2 + 1e-6
+        rank = NEAREST + 1
+        while rank and near.squares[rank - 1] > square:
+            near.squares[rank], near.lamps[rank] = near.squares[rank - 1], near.lamps[rank - 1]
+            rank -= 1
+        near.squares[rank], near.lamps[rank] = square, number
+    return min(len(lamps), NEAREST)
+
+
+@subroutine
+def _edges_near(edges: Records, x: float, y: float, wide: float, tall: float, near: LightScratch) -> int:
+    count = 0
+    for number in range(len(edges)):
+        edge = edges[number]
+        near.edges[count] = number
+        count += (abs(edge.x0 + edge.x1 - 2 * x) < 2 * wide + abs(edge.x1 - edge.x0)) & (
+            abs(edge.y0 + edge.y1 - 2 * y) < 2 * tall + abs(edge.y1 - edge.y0)
+        )
+    return count
+
+
+@subroutine
+def _bodies_near(
+    bodies: Records, x: float, y: float, reach: float, lit: int, source: int, near: LightScratch
+) -> int:
+    """The driven car casts no shadow, as in the renderer."""
+    count = 0
+    for number in range(len(bodies) - 1):
+        body = bodies[number]
+        near.bodies[count] = number
+        close = max(abs(body.x - x), abs(body.y - y)) < reach + body.radius
+        count += close & (number != lit) & (number != source)
+    return count
+
+
+@subroutine
+def _is_lit(
+    scene: SceneArrays,
+    spot: Any,
+    dx: float,
+    dy: float,
+    dz: float,
+    near: LightScratch,
+    edges: int,
+    bodies: int,
+) -> bool:
+    for number in range(edges):
+        edge = scene.edges[near.edges[number]]
+        x0, y0, x1, y1 = edge.x0 - spot.x, edge.y0 - spot.y, edge.x1 - spot.x, edge.y1 - spot.y
+        start, end, facing = dx * y0 - dy * x0, dx * y1 - dy * x1, x1 * y0 - y1 * x0
+        if (start >= 0) & (end <= 0) & (facing > 0) & (facing < start - end):
+            return False
+    for number in range(bodies):
+        if blocks(scene.bodies[near.bodies[number]], scene.tiers, near.bodies[number], spot, dx, dy, dz):
+            return False
+    return True
+
+
 _find_sights, _light_sights = Pinned(find_sights), Pinned(light_sights)
 
 
@@ -73,7 +235,7 @@ class KernelCamera:
         return x, y, self._height, math.cos(heading), math.sin(heading), *self._fixed
 
 
-class Onlooker:
+class Visibility:
     """Holds a scenario's solids and lamps. One thread may use it at a time."""
 
     def __init__(self, scenario: Scenario, vehicle: Vehicle) -> None:
@@ -88,7 +250,7 @@ class Onlooker:
             counted=np.zeros(count),
         )
         self._eyes, self._sights = np.zeros(1, records.EYE), np.zeros(count, records.SIGHT)
-        self._near, self._ambient = nearby_for(self._scene), ambient_lux(scenario.garage)
+        self._near, self._ambient = _nearby_for(self._scene), ambient_lux(scenario.garage)
         self._moving, self._car = bodies[len(scenario.parked) :], scenario.start
         self._fixed = self._moving[["radius", "height", "beam", "person"]].tolist()
 

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from scipy.ndimage import map_coordinates, uniform_filter
 
-from garagelab.platform.embedded.camera import Camera, Renderer, grain
+from garagelab.platform.embedded.camera import Camera, Renderer
+from garagelab.platform.embedded.camera import shading as grain
 from garagelab.platform.embedded.camera.lighting import Lighting
-from garagelab.platform.embedded.camera.probe_kernel import PROBE, share
+from garagelab.platform.embedded.camera.probes import PROBE, share
 from garagelab.platform.embedded.camera.ray_kernel import Hits
 from tests.garage_gen.scene.samples import hall
 from tests.platform.embedded.camera.views import VAN, floor_brightness, truth

@@ -20,7 +20,7 @@ def serving(fault=""):
 
     Each stand-in that is started adds a line of its process id and arguments to `starts`, beside it.
     """
-    from garagelab.platform.unity.pool import close_idle
+    from garagelab.platform.unity.player import close_idle
 
     with tempfile.TemporaryDirectory() as folder:
         executable = Path(folder, "garagelab.x86_64")
