@@ -93,9 +93,9 @@ def test_a_player_that_died_between_runs_is_replaced(saloon):
 @pytest.mark.parametrize("ending", [signal.SIGKILL, slow(signal.SIGINT)])
 def test_a_stalled_player_does_not_outlive_us(ending):
     script = (
-        "from garagelab.platform.unity import link, pool\n"
-        "link.Link.initialize = lambda *_: (print(flush=True), input())\n"
-        "pool.take_player(False)"
+        "from garagelab.platform.unity import link, player\n"
+        "link.UnityLink.initialize = lambda *_: (print(flush=True), input())\n"
+        "player.take_player(False)"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     with serving("absent") as executable, subprocess.Popen([sys.executable, "-c", script], **pipes) as ours:

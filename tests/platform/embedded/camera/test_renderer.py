@@ -42,7 +42,7 @@ def test_a_parked_car_appears_in_its_place_and_colour(renderer):
 
 def test_actors_are_drawn_where_the_truth_puts_them_without_building_anything(saloon, monkeypatch):
     renderer = Renderer(hall(actors=[PERSON]), saloon)
-    monkeypatch.delattr(tracing, "Scene")
+    monkeypatch.delattr(tracing, "RayScene")
     for left in (1.5, -2.0):
         image = renderer.render(SMALL, truth(3, 8, actors=[(9, 8 + left, math.pi)]))
         assert np.nonzero(mostly(image, 1))[1].mean() == pytest.approx(120 - FOCAL * left / 6, abs=3)
