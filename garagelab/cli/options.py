@@ -12,7 +12,7 @@ from pydantic.fields import FieldInfo
 from typer.core import TyperCommand
 from typer.main import get_command
 
-from garagelab.runs.spec import Flag, RunSpec, flag_of
+from garagelab.runs.spec import AsFlag, RunSpec, flag_of
 from garagelab.world.files.model import Model
 
 Settings = TypeVar("Settings", bound=Model)
@@ -88,7 +88,7 @@ def _parameter(name: str, field: FieldInfo) -> Parameter:
         kind = list[str]
     elif get_origin(kind) in (Union, UnionType):
         kind = get_args(kind)[0]  # the others are None, or for Python alone
-    metavar = next((mark.metavar for mark in field.metadata if isinstance(mark, Flag)), None)
+    metavar = next((mark.metavar for mark in field.metadata if isinstance(mark, AsFlag)), None)
     default = field.default if isinstance(field.default, str) else None  # which leaves it to the spec
     option = typer.Option(default, flag_of(name), metavar=metavar, help=field.description)
     return Parameter(name, Parameter.KEYWORD_ONLY, default=option, annotation=kind | None)

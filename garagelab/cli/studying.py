@@ -31,7 +31,7 @@ def _staged(name: str) -> Callable[..., None]:
         as_json: options.Json = False,
     ) -> None:
         from garagelab.agents.detectors import load_detector
-        from garagelab.workflows.studies.remembered import Remembered, identity_of
+        from garagelab.workflows.studies.sightings import Remembered, identity_of
 
         run = getattr(import_module(f"garagelab.workflows.studies.{name}"), f"study_{name}")
         loaded = load_detector(detector, weights, rows=rows)

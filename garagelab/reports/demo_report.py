@@ -11,8 +11,7 @@ from PIL import Image
 from garagelab.agents.verify.design.verdict import Verdict
 from garagelab.envs.designer.verdict import Failure
 from garagelab.reports.failures.encounter import MOVING, Encounter
-from garagelab.reports.failures.exhibits import Exhibit
-from garagelab.reports.failures.failure_map import failure_map
+from garagelab.reports.failures.exhibits import Exhibit, failure_map
 from garagelab.reports.failures.moment import Picture, take_picture, telling_step
 from garagelab.reports.page import render
 from garagelab.reports.pictures import data_url

@@ -3,15 +3,17 @@
 Positions are relative to the garage's south-west corner, because a canvas works in single precision.
 """
 
+import base64
 import math
+import zlib
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from garagelab.agents.seeing import SeeingThoughts
 from garagelab.platform.embedded.camera import CAR_COLOUR
-from garagelab.reports.packing import pack
 from garagelab.reports.stops import find_stops, present_reasons, sentences
 from garagelab.reports.timeline import curves, spans, thought_spans
 from garagelab.runs.result import Moment, Recording
@@ -21,11 +23,28 @@ from garagelab.world.protocols import Thoughts, Truth
 from garagelab.world.sensors.frames import Lidar
 from garagelab.world.vehicle import Vehicle
 
+_LARGEST = 2**30 - 1  # units, so that the difference of two values fits 32 bits
+
 _FINE = 0.001  # m, rad or s: for the car
 _COARSE = 0.01  # m, rad or m/s: for actors, tracks and paths
 _RANGE_UNIT = 0.05  # m
 _MOST_RANGES = 8_000_000  # 18 minutes of 720 rays; a longer run keeps every second scan, and so on
 _PATH_GAP = 0.3  # m between the points that are kept of a path
+
+
+def pack(table: NDArray[np.floating[Any]], unit: float) -> dict[str, object]:
+    """A table (rows, columns), rounded to `unit`. It packs best if neighbours in a row are alike.
+
+    Differences between neighbours are small, so with their signs in the lowest bit and their bytes sorted
+    by significance, nearly all but the first quarter is zero, which deflates to nothing.
+    """
+    levels = np.rint(np.nan_to_num(table / unit).clip(-_LARGEST, _LARGEST)).astype(np.int32).ravel()
+    steps = np.diff(levels, prepend=np.int32(0))
+    folded = ((steps << 1) ^ (steps >> 31)).astype("<i4")
+    planes = folded.view(np.uint8).reshape(-1, 4).T
+    deflater = zlib.compressobj(strategy=zlib.Z_RLE)  # on noisy scans, both smaller and faster
+    data = deflater.compress(planes.tobytes()) + deflater.flush()
+    return {"rows": len(table), "unit": unit, "data": base64.b64encode(data).decode()}
 
 
 def replay_data(recording: Recording) -> dict[str, object]:

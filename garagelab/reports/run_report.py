@@ -1,5 +1,6 @@
 """The report of one run."""
 
+from pathlib import Path
 from typing import Any
 
 from garagelab.reports.camera_reports import camera_reports
@@ -10,6 +11,8 @@ from garagelab.reports.replay import replay_data
 from garagelab.reports.stops import find_stops, sentences
 from garagelab.reports.timeline import curves, sort_beliefs, thought_spans, time_ticks
 from garagelab.runs.progress import Progress, silent
+from garagelab.runs.records.mcap import write_mcap
+from garagelab.runs.records.tables import write_tables
 from garagelab.runs.result import Recording
 
 
@@ -43,3 +46,11 @@ def player_context(recording: Recording) -> dict[str, Any]:
         "plans": thought_spans(moments, lambda thoughts: thoughts.fired),
         "replay": replay_data(recording),
     }
+
+
+def write_records(recording: Recording, stage: Path, out: Path, progress: Progress = silent) -> None:
+    """Every file of a run, in the scratch folder for `out`."""
+    truths = [moment.truth for moment in recording.moments]
+    write_tables(recording.scenario, truths, recording.result, stage, out)
+    (stage / "report.html").write_text(run_report(recording, progress), encoding="utf-8")
+    write_mcap(recording, stage / "run.mcap")

@@ -20,7 +20,7 @@ CAMERA_MODEL = "detr"
 _OWN = "or your own as module:factory"
 
 
-class Flag(NamedTuple):
+class AsFlag(NamedTuple):
     """How a field shows on the command line, where its name and type do not say."""
 
     metavar: str
@@ -33,16 +33,16 @@ class RunSpec(Model):
     agent: str = "valet"  # each command has its own flag for it, as `evaluate` takes several
     shield: bool = Field(False, description="Put the verified rules and the speed rule before the wheels.")
     unverified: bool = Field(False, description="Drive even if the program fails `verify`.")
-    step_limit: Annotated[float | None, Flag("SECONDS")] = Field(
+    step_limit: Annotated[float | None, AsFlag("SECONDS")] = Field(
         None,
         ge=0.1,
         description="A Python driver whose reset or step takes longer has hung, which costs it that run."
         f" Default: none in drive, else {STEP_LIMIT:g}. inf lifts it.",
     )
-    vehicle: Annotated[str | dict[str, Any], Flag("VEHICLE")] = Field(
+    vehicle: Annotated[str | dict[str, Any], AsFlag("VEHICLE")] = Field(
         "saloon", description="saloon, tata-ace, tpcap or a file."
     )
-    backend: Annotated[str, Flag("NAME")] = Field(
+    backend: Annotated[str, AsFlag("NAME")] = Field(
         "embedded", description=f"Where the car drives: embedded, carla, unity, {_OWN}; in drive, car too."
     )
     task: Literal["park", "leave"] | None = Field(
@@ -52,36 +52,36 @@ class RunSpec(Model):
     perception: Literal["lidar", "camera", "fused"] = Field(
         "lidar", description="What the agent relies on for moving objects."
     )
-    rig: Annotated[str | None, Flag("RIG")] = Field(
+    rig: Annotated[str | None, AsFlag("RIG")] = Field(
         None, description="roof-camera, thesis or a file. Default: none for lidar, else roof-camera."
     )
-    detector: Annotated[str | None, Flag("NAME")] = Field(
+    detector: Annotated[str | None, AsFlag("NAME")] = Field(
         None,
         description="A real detector: yolo, detr or ensemble. Default: yolo in drive, else the camera model.",
     )
-    weights: Annotated[str | None, Flag("WEIGHTS")] = Field(
+    weights: Annotated[str | None, AsFlag("WEIGHTS")] = Field(
         None, description="A published name or a path. For an ensemble, its members: yolo=best.pt*2,detr"
     )
     rows: int | None = Field(None, description="Scale a picture's shorter side to so many pixels.")
-    camera_model: Annotated[str | None, Flag("MODEL")] = Field(
+    camera_model: Annotated[str | None, AsFlag("MODEL")] = Field(
         None, description="The fast model in a detector's place: detr or a file."
     )
-    trust: Annotated[str | None, Flag("MODEL")] = Field(
+    trust: Annotated[str | None, AsFlag("MODEL")] = Field(
         None, description="The camera model that says where a real detector sees. Default: detr."
     )
     camera_rate: float | None = Field(
         None, gt=0, le=10, description="Pictures a second that are searched, from each camera. Default: 5."
     )
-    scanner: Annotated[str, Flag("NAME")] = Field(
+    scanner: Annotated[str, AsFlag("NAME")] = Field(
         "planar",
         description="planar, or a preset for it: hdl-64e, sick, sick-pair or vlp-16."
         " 3d takes ranges and odometry from the rig's 3D LiDAR.",
     )
     aruco: bool = Field(False, description="Read the bays' markers in the rig's pictures.")
-    sensors: Annotated[tuple[str, ...], Flag("SENSOR", "--sensor")] = Field(
+    sensors: Annotated[tuple[str, ...], AsFlag("SENSOR", "--sensor")] = Field(
         (), description="Mount a sensor of your own, as module:factory. Repeat it for several."
     )
-    faults: Annotated[tuple[str, ...], Flag("NAME=VALUE", "--fault")] = Field(
+    faults: Annotated[tuple[str, ...], AsFlag("NAME=VALUE", "--fault")] = Field(
         (),
         description="Spoil the planar LiDAR; repeat it to combine faults. offset and noise (cm), skip and"
         " bursts (a share), skipping (even, random), skipped (ranges, scans), delay, burst_length and stuck"
@@ -138,7 +138,7 @@ class RunSpec(Model):
 
 def flag_of(field: str) -> str:
     marks = RunSpec.model_fields[field].metadata if field in RunSpec.model_fields else ()
-    return next((m.name for m in marks if isinstance(m, Flag) and m.name), f"--{field.replace('_', '-')}")
+    return next((m.name for m in marks if isinstance(m, AsFlag) and m.name), f"--{field.replace('_', '-')}")
 
 
 def _plain(value: object) -> object:

@@ -8,14 +8,13 @@ from pathlib import Path
 
 from garagelab.garage_gen.plans.map_plan import is_map, load_map
 from garagelab.platform.backends import let_go
-from garagelab.reports.run_report import run_report
+from garagelab.reports.run_report import write_records
 from garagelab.runs.drivable import check_drivable, load_for_driving
 from garagelab.runs.parallel import Lost, apart
 from garagelab.runs.progress import Progress, Tell, silent, untold
 from garagelab.runs.records.checks import exporting_checks
-from garagelab.runs.records.mcap import write_mcap
 from garagelab.runs.records.tables import write_tables
-from garagelab.runs.result import Moment, Recording, Result
+from garagelab.runs.result import Moment, Result
 from garagelab.runs.runner import Runner, spec_of
 from garagelab.world.errors import KeywordError, check_count, require
 from garagelab.world.files.reading import Name
@@ -139,11 +138,3 @@ def timed_run(
     fresh = copy(runner)
     fresh.name = name or runner.name
     return apart(partial(recorded_run, fresh, scenario, seed, checks=checks), out, runner.limit)
-
-
-def write_records(recording: Recording, stage: Path, out: Path, progress: Progress = silent) -> None:
-    """Every file of a run, in the scratch folder for `out`."""
-    truths = [moment.truth for moment in recording.moments]
-    write_tables(recording.scenario, truths, recording.result, stage, out)
-    (stage / "report.html").write_text(run_report(recording, progress), encoding="utf-8")
-    write_mcap(recording, stage / "run.mcap")

@@ -10,7 +10,7 @@ from garagelab.garage_gen.settings import ScenarioSettings
 from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.runs.loop import run
 from garagelab.runs.records.checks import exporting_checks
-from garagelab.workflows.bench.crowd import crowded_aisle
+from garagelab.workflows.bench.cycle import crowded_aisle
 from garagelab.workflows.bench.risk import models_from_a_run, storm_check
 from garagelab.world.errors import InputError
 from garagelab.world.files.reading import shipped

@@ -167,7 +167,7 @@ def test_earlier_results_survive_a_run_that_breaks_off(garagelab, monkeypatch, e
     Path("o").mkdir()
     for name in FILES:
         Path("o", name).write_text("earlier")
-    monkeypatch.setattr("garagelab.workflows.drive.write_mcap", fail)
+    monkeypatch.setattr("garagelab.reports.run_report.write_mcap", fail)
     assert garagelab("drive s.json --out o --agent zones").status == status
     assert {path.name: path.read_text() for path in Path("o").iterdir()} == dict.fromkeys(FILES, "earlier")
 

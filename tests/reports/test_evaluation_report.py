@@ -1,7 +1,6 @@
 import pytest
 
-from garagelab.reports.evaluation_plots import cumulative
-from garagelab.reports.evaluation_report import evaluation_report
+from garagelab.reports.evaluation_report import cumulative, evaluation_report
 from garagelab.runs.evaluation import Evaluation
 from tests.reports.recordings import MARKUP
 

@@ -9,8 +9,7 @@ from playwright.sync_api import expect
 
 from garagelab.envs.designer.verdict import RunVerdict
 from garagelab.garage_gen.difficulty import difficulty
-from garagelab.reports.failures.exhibits import Evidence, Exhibit
-from garagelab.reports.failures.failure_map import failure_map
+from garagelab.reports.failures.exhibits import Evidence, Exhibit, failure_map
 from garagelab.runs.judging import probe
 from garagelab.runs.progress import silent
 from garagelab.runs.search import Finding, SearchSettings, Summary

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from garagelab.runs.records.scenario_copy import driven_file
+from garagelab.runs.records.tables import driven_file
 from garagelab.world.garage.scenario import load_scenario
 from tests.aisle import aisle, scenario
 from tests.reports.recordings import hall

@@ -1,7 +1,9 @@
-"""A group of failures as a page shows it."""
+"""Groups of failures as a page shows them: each by itself, and all as pins on a map."""
 
+import cmath
+import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from garagelab.envs.designer.verdict import TIMEOUT, Failure
@@ -9,8 +11,12 @@ from garagelab.reports.failures.moment import Picture
 from garagelab.runs.search import Finding
 from garagelab.world.files.wording import counted, listed
 from garagelab.world.garage.scenario import Scenario
+from garagelab.world.geometry import Point
 
 _FIXED = {"wall": "A wall", "pillar": "A pillar", "parked_car": "A parked car"}
+
+_PIN = 1 / 95  # a pin's radius, as a share of the map's width
+_TALLEST = 0.55  # height over width, beyond which the map gets room at its sides
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,3 +64,68 @@ def _contents(scenario: Scenario) -> str:
         (len(scenario.parked), "parked car", None),
     )
     return listed([counted(*each) for each in counts if each[0]]) or "the empty garage"
+
+
+@dataclass(frozen=True, slots=True)
+class Pin:
+    exhibit: Exhibit
+    at: Point
+    places: list[Point]  # of the group's failures
+
+
+@dataclass(frozen=True, slots=True)
+class FailureMap:
+    """Metres from the garage's north-west corner, with y to the south."""
+
+    box: str
+    size: Point
+    radius: float
+    outlines: dict[str, str]  # a path for each kind of thing
+    pins: list[Pin]
+    varies: bool  # whether other scenarios have other walls or bays
+
+
+def failure_map(exhibits: Sequence[Exhibit]) -> FailureMap:
+    """In the garage of the first."""
+    garage = exhibits[0].findings[0].scenario.garage
+    garages = [finding.scenario.garage for each in exhibits for finding in each.findings]
+    west, south, east, north = garage.bounds()
+
+    def local(point: Point) -> Point:
+        return round(point[0] - west, 2), round(north - point[1], 2)
+
+    def path(polygons: Iterable[Sequence[Point]]) -> str:
+        return "".join("M" + " ".join("{:g},{:g}".format(*local(p)) for p in each) + "Z" for each in polygons)
+
+    places = [[local(finding.failure.place) for finding in each.findings] for each in exhibits]
+    xs, ys = zip((0.0, 0.0), local((east, south)), *(place for own in places for place in own), strict=True)
+    width, height = max(xs) - min(xs), max(ys) - min(ys)
+    whole = max(width, height / _TALLEST)
+    radius, margin = whole * _PIN, 3 * whole * _PIN
+    box = min(xs) - (whole - width) / 2 - margin, min(ys) - margin, whole + 2 * margin, height + 2 * margin
+    pins: list[Pin] = []
+    for exhibit, own in zip(exhibits, places, strict=True):
+        free = (
+            at
+            for at in _spiral(own[0], radius)
+            if all(radius <= at[n] - box[n] <= box[n + 2] - radius for n in (0, 1))
+            and all(math.dist(at, pin.at) > 2.1 * radius for pin in pins)
+        )
+        pins.append(Pin(exhibit, next(free, own[0]), own))
+    outlines = {
+        "gates": path(gate.polygon for gate in garage.gates),
+        "bays": path(bay.polygon for bay in garage.bays),
+        "walls": path(garage.walls),
+        "pillars": path(garage.pillars),
+    }
+    varies = any(other.walls != garage.walls for other in garages)
+    return FailureMap(
+        " ".join(f"{side:.2f}" for side in box), local((east, south)), radius, outlines, pins, varies
+    )
+
+
+def _spiral(place: Point, radius: float) -> Iterator[Point]:
+    """Places for a pin, from just above its failure outwards, each a golden angle on from the last."""
+    for n in range(200):
+        offset = cmath.rect(radius * math.sqrt(3.0 + 0.6 * n), 2.4 * n - math.pi / 2)
+        yield round(place[0] + offset.real, 2), round(place[1] + offset.imag, 2)

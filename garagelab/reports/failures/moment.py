@@ -1,4 +1,4 @@
-"""The camera's picture of the moment that shows best what went wrong."""
+"""The moment that shows best what went wrong: a picture of it, and a clip of the seconds round it."""
 
 import math
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from garagelab.reports.failures.cause import STUCK_FOR
 from garagelab.reports.failures.encounter import Encounter
 from garagelab.reports.nearby import cropped
 from garagelab.reports.pictures import data_url
+from garagelab.reports.replay import motion_data, pack
 from garagelab.world.geometry import Point
 
 _LENS = Camera(
@@ -23,6 +24,11 @@ _MOSTLY = 0.5  # of an actor's outline in view
 _LEAST_LEAD, _MOST_LEAD = 3, 20  # steps before the contact
 _FIXED_LEAD = 8  # steps before a contact with something fixed
 _AIM = 0.8  # m above the floor
+
+_BEFORE, _AFTER = 40, 100  # steps round the telling one, at the most
+_ASPECT = 16 / 9
+_MARGIN = 4.5  # m round the car's way
+_LEAST_HEIGHT = 14.0  # m
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,3 +89,25 @@ def _subject(seen: Encounter, step: int) -> Point:
     if seen.culprit is None:
         return seen.failure.place
     return seen.place_of(seen.culprit, step)
+
+
+def clip_data(seen: Encounter, step: int) -> dict[str, object]:
+    """It opens at `step`."""
+    steps = range(max(step - _BEFORE, 0), min(step + _AFTER + 1, len(seen.truths)))
+    places = seen.centres[steps]
+    if seen.culprit is not None:
+        places = np.vstack([places, seen.place_of(seen.culprit, step), seen.failure.place])
+    low, high = places.min(axis=0) - _MARGIN, places.max(axis=0) + _MARGIN
+    height = max((high - low)[0] / _ASPECT, (high - low)[1], _LEAST_HEIGHT)
+    middle, half = (low + high) / 2, np.array([_ASPECT, 1]) * height / 2
+    scenario = cropped(seen.scenario, shapely.box(*(middle - half), *(middle + half)))
+    origin = np.array(seen.scenario.garage.bounds()[:2])
+    shares = [[seen.sighting(index, n).share for n in steps] for index in range(len(scenario.actors))]
+    data = motion_data(scenario, seen.vehicle, [seen.truths[n] for n in steps], seen.scenario.garage.bounds())
+    contact = {"t": seen.failure.t, "point": (seen.failure.place - origin).round(2).tolist()}
+    return data | {
+        "inView": pack((np.reshape(shares, (-1, len(steps))) > 0).astype(np.float64), 1),
+        "contacts": [] if seen.failure.kind == TIMEOUT else [contact],
+        "view": {"centre": (middle - origin).round(2).tolist(), "height": round(height, 2)},
+        "opensAt": step - steps[0],
+    }

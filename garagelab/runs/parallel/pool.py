@@ -10,9 +10,8 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from garagelab.runs.parallel.cargo import Cargo
 from garagelab.runs.parallel.cluster import joined
-from garagelab.runs.parallel.crew import ROLL_CALL, Crew
+from garagelab.runs.parallel.crew import ROLL_CALL, Crew, Timekeeper
 from garagelab.runs.parallel.processes import Processes
-from garagelab.runs.parallel.stopwatch import Timekeeper
 from garagelab.world.errors import InputError
 
 Key = TypeVar("Key")

@@ -14,8 +14,7 @@ from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 
-from garagelab.runs.parallel.crew import Crew, Worker
-from garagelab.runs.parallel.stopwatch import STOPWATCH
+from garagelab.runs.parallel.crew import STOPWATCH, Crew, Worker
 from garagelab.world.cores import usable_cores
 
 _GRACE = 5.0  # s in which a worker may close its backend, and leave an engine in order

@@ -1,17 +1,65 @@
 """The records that need no driver: the result, the two tables and the scenario."""
 
+import hashlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from garagelab.runs.records.scenario_copy import keep_scenario
 from garagelab.runs.result import Result
+from garagelab.world.errors import InputError
 from garagelab.world.files.tables import csv_text
-from garagelab.world.garage.scenario import Scenario
+from garagelab.world.garage.scenario import Scenario, load_scenario
 from garagelab.world.geometry import wrap
 from garagelab.world.protocols import Truth
 
+_USUAL = "scenario.json"
+_BESIDE = "driven.json"  # where the usual name holds something else of the user's
+_RECEIPT = ".scenario.sha256"  # of the copy under the usual name, which a later run may replace
+
 _EGO = ("t", "x", "y", "heading", "speed", "steer")
 _ACTORS = ("t", "id", "kind", "x", "y", "heading", "length", "width")
+
+
+def driven_file(folder: Path) -> Path:
+    """The file that holds the scenario of the run in a folder."""
+    return folder / (_BESIDE if (folder / _BESIDE).exists() else _USUAL)
+
+
+def keep_scenario(scenario: Scenario, stage: Path, out: Path) -> None:
+    """Write to `stage` whatever `out` lacks for `driven_file` to hold this scenario."""
+    usual, copy = out / _USUAL, stage / _BESIDE
+    scenario.save(copy)
+    present = _read(usual)
+    if present is not None and present.model_dump_json() == scenario.model_dump_json():
+        settled = True
+    elif settled := not usual.exists() or (_is_a_copy(usual) and not _only_retasked(present, scenario)):
+        scenario.save(stage / _USUAL)
+        (stage / _RECEIPT).write_bytes(_digest(copy))
+    # One that an earlier run left is brought up to date, as it would win over the usual name.
+    if settled and not (out / _BESIDE).exists():
+        copy.unlink()
+
+
+def _read(file: Path) -> Scenario | None:
+    try:
+        return load_scenario(file)
+    except InputError:
+        return None
+
+
+def _is_a_copy(file: Path) -> bool:
+    receipt = file.with_name(_RECEIPT)
+    return file.is_file() and receipt.is_file() and receipt.read_bytes() == _digest(file)
+
+
+def _only_retasked(present: Scenario | None, driven: Scenario) -> bool:
+    """`--task` changes the task and the start, so the file may be the very one that is being driven."""
+    if present is None or present.task == driven.task:
+        return False
+    return present.model_copy(update={"task": driven.task, "start": driven.start}) == driven
+
+
+def _digest(file: Path) -> bytes:
+    return hashlib.sha256(file.read_bytes()).hexdigest().encode()
 
 
 def write_tables(scenario: Scenario, truths: Sequence[Truth], result: Result, stage: Path, out: Path) -> None:

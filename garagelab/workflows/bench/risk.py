@@ -11,7 +11,7 @@ from garagelab.agents.bdi_driver import load_agent
 from garagelab.agents.verify.runtime import CheckedModel
 from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.runs.loop import run
-from garagelab.workflows.bench.crowd import crowded_aisle
+from garagelab.workflows.bench.cycle import crowded_aisle
 from garagelab.workflows.bench.figure import Figure
 from garagelab.world.errors import InputError
 from garagelab.world.vehicle import load_vehicle

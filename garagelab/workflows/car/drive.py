@@ -20,6 +20,7 @@ from garagelab.platform.car.gate_types import AT_REST, Phase
 from garagelab.platform.car.link import GateLink, LidarLink, LinkLostError
 from garagelab.platform.car.master import Status
 from garagelab.platform.car.settings import Setup, load_setup, udp_address
+from garagelab.reports.run_report import write_records
 from garagelab.runs.progress import Tell
 from garagelab.runs.records.checks import exporting_checks
 from garagelab.runs.result import CarFault, OnCar, Recording, Result
@@ -30,7 +31,6 @@ from garagelab.workflows.car.frames import FrameBuilder, car_briefing
 from garagelab.workflows.car.loop import CameraFeed, CarLoop
 from garagelab.workflows.car.operator import Operator
 from garagelab.workflows.car.preload import preload
-from garagelab.workflows.drive import write_records
 from garagelab.world.errors import InputError, KeywordError
 from garagelab.world.files.reading import Name
 from garagelab.world.files.writing import staged_folder

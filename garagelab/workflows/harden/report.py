@@ -7,11 +7,9 @@ from pathlib import Path
 from garagelab.envs.designer.verdict import TIMEOUT, Failure
 from garagelab.garage_gen.difficulty import Difficulty, Parts, difficulty
 from garagelab.reports.failures.cause import cause
-from garagelab.reports.failures.clip import clip_data
 from garagelab.reports.failures.encounter import Encounter
-from garagelab.reports.failures.exhibits import Evidence, Exhibit
-from garagelab.reports.failures.failure_map import failure_map
-from garagelab.reports.failures.moment import take_picture, telling_step
+from garagelab.reports.failures.exhibits import Evidence, Exhibit, failure_map
+from garagelab.reports.failures.moment import clip_data, take_picture, telling_step
 from garagelab.reports.page import render
 from garagelab.runs.parallel import Lost, Where, open_pool
 from garagelab.runs.progress import Progress

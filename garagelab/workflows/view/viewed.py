@@ -12,7 +12,7 @@ import numpy as np
 
 from garagelab.garage_gen.build import scenario_at
 from garagelab.garage_gen.scene.parts import starting_pose
-from garagelab.runs.records.scenario_copy import driven_file
+from garagelab.runs.records.tables import driven_file
 from garagelab.runs.result import Result
 from garagelab.world.errors import InputError
 from garagelab.world.files.kept import read_kept

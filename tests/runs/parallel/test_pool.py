@@ -11,10 +11,10 @@ from types import SimpleNamespace
 import numba
 import pytest
 
-from garagelab.runs.parallel import Cargo, Lost, Where, cluster, open_pool, pool, stopwatch, timed
+from garagelab.runs.parallel import Cargo, Lost, Where, cluster, open_pool, pool, timed
+from garagelab.runs.parallel import crew as stopwatch
 from garagelab.runs.parallel.cargo import unpack
-from garagelab.runs.parallel.crew import ROLL_CALL, Crew, Worker
-from garagelab.runs.parallel.stopwatch import STOPWATCH, Timekeeper
+from garagelab.runs.parallel.crew import ROLL_CALL, STOPWATCH, Crew, Timekeeper, Worker
 from garagelab.world.errors import InputError
 from tests.runs.parallel.jobs import Square
 

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from garagelab.platform.embedded.camera import Label
-from garagelab.workflows.studies.remembered import Remembered, identity_of
-from garagelab.workflows.studies.sightings import boxes_of, confidence_in
+from garagelab.workflows.studies.sightings import Remembered, boxes_of, confidence_in, identity_of
 from garagelab.world.sensors.frames import Detection
 
 from .stand_in import RedPaint

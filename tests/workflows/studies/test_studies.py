@@ -6,7 +6,7 @@ import pytest
 
 from garagelab.workflows.studies.light import LIGHTS, study_light
 from garagelab.workflows.studies.occlusion import study_occlusion
-from garagelab.workflows.studies.remembered import Remembered
+from garagelab.workflows.studies.sightings import Remembered
 from garagelab.world.garage.scenario import load_scenario
 
 from .stand_in import TINY, RedPaint

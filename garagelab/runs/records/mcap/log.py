@@ -11,7 +11,7 @@ from mcap.writer import Writer
 
 from garagelab.runs.records.mcap import markers, messages
 from garagelab.runs.records.mcap.cdr import Message, nanoseconds
-from garagelab.runs.records.mcap.schemas import definition
+from garagelab.runs.records.mcap.messages import definition
 from garagelab.runs.result import Moment, Recording
 from garagelab.world.files.writing import staged_folder
 from garagelab.world.garage.building import Garage
