@@ -83,5 +83,8 @@ def test_the_manuals_examples_import_only_public_names():
 
 
 if __name__ == "__main__":
-    lines = [f"{json.dumps(name)}: {json.dumps(words)}" for name, words in surface().items()]
+    grown = json.loads(PROMISED.read_text())
+    for name, words in surface().items():
+        grown[name] = list(dict.fromkeys(grown.get(name, []) + words))
+    lines = [f"{json.dumps(name)}: {json.dumps(words)}" for name, words in grown.items()]
     PROMISED.write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -172,7 +172,7 @@ def test_lost_readings_and_empty_thoughts_are_written_as_they_are(recording, tmp
 
 
 def test_drive_writes_the_log_of_a_driver_that_does_not_explain_itself(saloon, tmp_path, monkeypatch):
-    monkeypatch.setattr(drive, "run_report", lambda *_: "")
+    monkeypatch.setattr("garagelab.reports.run_report.run_report", lambda *_: "")
     drive.drive(hall(seconds=1.0), Silent(), out=tmp_path)
     log = read(tmp_path / "run.mcap")
     assert len(log["/scan"]) == 11

@@ -12,8 +12,8 @@ EAST, NORTH = 400_000.0, 5_000_000.0  # map coordinates, too large for a browser
 def drive_straight(scenario, out):
     """`drive`, without the report that takes most of its time."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(drive, "run_report", lambda *_: "")
-        patch.setattr(drive, "write_mcap", lambda *_: None)
+        patch.setattr("garagelab.reports.run_report.run_report", lambda *_: "")
+        patch.setattr("garagelab.reports.run_report.write_mcap", lambda *_: None)
         return drive.drive(scenario, Silent(pause=(0, 0)), out=out)
 
 
