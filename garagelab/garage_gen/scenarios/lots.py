@@ -53,7 +53,7 @@ class LotMix(Model):
         return parking_lot(*combinations[seed % len(combinations)], seed, vehicle)
 
 
-class _Row(NamedTuple):
+class RowShape(NamedTuple):
     """The shape of a row. The aisle runs east, and the row lies to the south of y = 0."""
 
     kind: Parking
@@ -82,12 +82,12 @@ def parking_lot(kind: Parking, level: Level, occupancy: float, seed: int, vehicl
     length, width = max(5.0, vehicle.length + 0.5), max(2.5, vehicle.width + 0.7)
     if kind == "parallel":
         lengths, metres, aisle = _ALONG[level]
-        gap, row = lengths * vehicle.length + metres, _Row(kind, 0.0, length + 0.8, width)
+        gap, row = lengths * vehicle.length + metres, RowShape(kind, 0.0, length + 0.8, width)
         size = max(gap, length), width
     else:
         least, most, aisle = _ACROSS[level]
         angle = math.pi / 2 if kind == "square" else math.radians(random.uniform(45, 60))
-        gap, row = vehicle.width + random.uniform(least, most), _Row(kind, angle, length, width)
+        gap, row = vehicle.width + random.uniform(least, most), RowShape(kind, angle, length, width)
         size = length, min(max(gap, width - (2.5 - MIN_BAY_WIDTH)), width)
     goal = _bay(GOAL, row.place(0.0), *size, kind)
     bays, cars, pillars = _beside_goal(row, gap, size[kind != "parallel"], occupancy, random)
@@ -119,7 +119,7 @@ def parking_lot(kind: Parking, level: Level, occupancy: float, seed: int, vehicl
 
 
 def _beside_goal(
-    row: _Row, gap: float, goal_span: float, occupancy: float, random: np.random.Generator
+    row: RowShape, gap: float, goal_span: float, occupancy: float, random: np.random.Generator
 ) -> tuple[list[Bay], list[ParkedCar], list[Polygon]]:
     """The rest of the goal's row. In a tight gap, the neighbours stand over the goal's lines."""
     bays, cars, pillars = [], [], []
@@ -142,7 +142,7 @@ def _beside_goal(
     return bays, cars, pillars
 
 
-def _closed_up(car: ParkedCar, row: _Row, side: int, gap: float) -> ParkedCar:
+def _closed_up(car: ParkedCar, row: RowShape, side: int, gap: float) -> ParkedCar:
     """The car moved sideways, or along for a parallel bay, until its nearest corner bounds the gap."""
     goal = row.place(0.0)
     axis = 0 if row.kind == "parallel" else 1
@@ -152,7 +152,7 @@ def _closed_up(car: ParkedCar, row: _Row, side: int, gap: float) -> ParkedCar:
     return car.model_copy(update={"centre": goal.compose(moved)})
 
 
-def _far_row(row: _Row, aisle: float, random: np.random.Generator) -> list[Bay]:
+def _far_row(row: RowShape, aisle: float, random: np.random.Generator) -> list[Bay]:
     turned, shift = Pose(0.0, aisle, math.pi), random.uniform(-0.5, 0.5)
     count = int(_REACH / row.place(row.span).x) - 1
     places = (turned.compose(row.place((n + shift) * row.span)) for n in range(-count, count + 1))
@@ -164,7 +164,7 @@ def _occupy(bays: list[Bay], occupancy: float, random: np.random.Generator) -> l
     return list(park_cars(taken, 1.0, random))
 
 
-def _start(row: _Row, aisle: float, vehicle: Vehicle, random: np.random.Generator) -> Pose:
+def _start(row: RowShape, aisle: float, vehicle: Vehicle, random: np.random.Generator) -> Pose:
     """Square bays are come to from either side; the others lie to the right of the traffic."""
     turned = row.kind == "square" and random.random() < 0.5
     mouth = 0.0 if row.kind == "parallel" else -row.depth / 2 / math.tan(row.angle)

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple, get_args
+from typing import get_args
 
 import numpy as np
 
+from garagelab.garage_gen.scenarios.lots import RowShape
 from garagelab.garage_gen.scenarios.parked import park_cars
 from garagelab.world.errors import InputError
 from garagelab.world.garage.building import Bay, Garage, Lamp, Lane, LaneGraph, Parking
@@ -25,20 +26,6 @@ _POST, _POST_PITCH = 0.5, 7.5  # m
 _PARKING_SECONDS, _SECONDS_PER_METRE = 90.0, 1.5  # allowed
 
 
-class _Shape(NamedTuple):
-    angle: float  # rad from the road's direction to a box's axis, clockwise
-    length: float  # m
-    width: float
-
-    @property
-    def pitch(self) -> float:
-        return self.width / math.sin(self.angle) if self.angle else self.length
-
-    @property
-    def depth(self) -> float:
-        return self.length * math.sin(self.angle) + self.width * math.cos(self.angle)
-
-
 def street_scenario(
     seed: int, vehicle: Vehicle, parking: Parking = "square", free: Iterable[int] | None = None
 ) -> Scenario:
@@ -51,7 +38,7 @@ def street_scenario(
     empty = set(drawn if free is None else free)
     if strays := empty - set(range(BOXES)):
         raise InputError("free", f"there is no box {strays.pop()!r}", f"Number them from 0 to {BOXES - 1}")
-    garage = _street(parking, _shape(parking, vehicle))
+    garage = _street(_shape(parking, vehicle))
     # Every box gets its car first, so that a seed keeps its cars whichever boxes are emptied.
     cars = park_cars(garage.bays, 1.0, random)
     (west, middle), (east, _) = garage.lanes.nodes
@@ -65,12 +52,12 @@ def street_scenario(
     )
 
 
-def _shape(parking: Parking, vehicle: Vehicle) -> _Shape:
+def _shape(parking: Parking, vehicle: Vehicle) -> RowShape:
     length, width = max(5.0, vehicle.length + 0.5), max(2.5, vehicle.width + 0.7)
     shapes = {
-        "square": _Shape(math.pi / 2, length, width),
-        "angled": _Shape(math.radians(60), length, width),
-        "parallel": _Shape(0.0, length + 1.5, width),
+        "square": RowShape(parking, math.pi / 2, length, width),
+        "angled": RowShape(parking, math.radians(60), length, width),
+        "parallel": RowShape(parking, 0.0, length + 1.5, width),
     }
     if parking not in shapes:
         kinds = ", ".join(get_args(Parking))
@@ -78,17 +65,18 @@ def _shape(parking: Parking, vehicle: Vehicle) -> _Shape:
     return shapes[parking]
 
 
-def _street(parking: Parking, shape: _Shape) -> Garage:
+def _street(shape: RowShape) -> Garage:
     """The road runs east from x = 0, and the boxes lie to the south of y = 0."""
-    middles = [Pose(_RUN_UP + (n + 0.5) * shape.pitch, -shape.depth / 2, -shape.angle) for n in range(BOXES)]
+    pitch = shape.place(shape.span).x
+    middles = [Pose(_RUN_UP + (n + 0.5) * pitch, -shape.depth / 2, -shape.angle) for n in range(BOXES)]
     bays = tuple(
-        Bay(id=f"Box_{n}", polygon=_box(at, shape.length, shape.width), kind=parking, heading=at.heading)
+        Bay(id=f"Box_{n}", polygon=_box(at, shape.length, shape.width), kind=shape.kind, heading=at.heading)
         for n, at in enumerate(middles)
     )
-    end = _RUN_UP + BOXES * shape.pitch + _RUN_OUT
+    end = _RUN_UP + BOXES * pitch + _RUN_OUT
     posts = np.arange(_POST_PITCH / 2, end, _POST_PITCH).tolist()
     return Garage(
-        name=f"street {parking}",
+        name=f"street {shape.kind}",
         walls=_walls(-3.0, -shape.depth - _BEHIND, end + 5.0, _ROAD + _POST),
         pillars=tuple(_box(Pose(x, _ROAD + _POST / 2, 0.0), _POST, _POST) for x in posts),
         bays=bays,
