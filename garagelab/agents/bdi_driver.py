@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from garagelab.agents.bdi.parser import read_program
 from garagelab.agents.bdi.program import AgentPlan, Program
 from garagelab.agents.bdi.reasoner import Feedback, Reasoner, ReasoningError, grounds
 from garagelab.agents.seeing import SeeingThoughts
-from garagelab.agents.skills.car import Car
+from garagelab.agents.skills.car import Car, SensingCar
 from garagelab.agents.skills.risk_sentences import check_risk, keep_watch
 from garagelab.agents.skills.vocabulary import ACTIONS, PERCEPTS
 from garagelab.agents.verify.runtime import CheckedModel, checked_models
@@ -23,28 +24,47 @@ Skill = Callable[..., Feedback]
 _NO_PATH = np.empty((0, 3))
 
 
-class BdiDriver:
+class BoundProgram:
+    """A program whose sentences are bound to skills, to be run over a car."""
+
     def __init__(self, program: Program, instead: Mapping[Skill, Skill] | None = None) -> None:
         """`instead` gives other skills to stand behind some of the actions."""
         self.program = program
         # By identity, as hashing some forty sentences in every cycle shows in the profile.
         self._tests = {id(p.test): PERCEPTS.look_up(p.test, program.source) for p in program.percepts}
         self._actions = {action: ACTIONS.look_up(action, program.source) for action in program.actions()}
-        motions = {a for a in program.actions() if ACTIONS.meaning(a, program.source).traits.motion}
-        self._motion_plans = {plan.line for plan in program.plans if motions.intersection(plan.steps)}
-        self.checks_risks = any(action.func is check_risk for action in self._actions.values())
-        self.keeps_watch = any(action.func is keep_watch for action in self._actions.values())
+        self.skills = {action.func for action in self._actions.values()}
         for sentence, skill in self._actions.items():
             if instead and skill.func in instead:
                 self._actions[sentence] = partial(instead[skill.func], **skill.keywords)
 
+    def reasoner_over(self, car: SensingCar) -> Reasoner:
+        tests, actions = self._tests, self._actions
+        return Reasoner(self.program, lambda test: tests[id(test)](car), lambda action: actions[action](car))
+
+
+def basic_thoughts(car: SensingCar, reasoner: Reasoner) -> dict[str, Any]:
+    """The fields of `Thoughts` that every program has."""
+    return {
+        "pose": car.estimator.pose,
+        "beliefs": tuple(belief for belief, value in reasoner.beliefs.items() if value),
+        "fired": tuple(plan.name for plan in reasoner.adopted),
+        "tracks": np.array([(*t.centre[:2], t.vx, t.vy) for t in car.movers[None]]).reshape(-1, 4),
+    }
+
+
+class BdiDriver(BoundProgram):
+    def __init__(self, program: Program, instead: Mapping[Skill, Skill] | None = None) -> None:
+        super().__init__(program, instead)
+        motions = {a for a in program.actions() if ACTIONS.meaning(a, program.source).traits.motion}
+        self._motion_plans = {plan.line for plan in program.plans if motions.intersection(plan.steps)}
+        self.checks_risks, self.keeps_watch = check_risk in self.skills, keep_watch in self.skills
+
     def reset(self, briefing: Briefing) -> None:
         self._motion_plan: AgentPlan | None = None  # the last that set the speed limit
         self._top_speed = 0.0  # the highest limit so far; any lower one holds the car back
-        self._car = car = Car(briefing)
-        self._reasoner = Reasoner(
-            self.program, lambda test: self._tests[id(test)](car), lambda action: self._actions[action](car)
-        )
+        self._car = Car(briefing)
+        self._reasoner = self.reasoner_over(self._car)
 
     def step(self, frame: SensorFrame) -> Command:
         self._car.sense(frame)
@@ -62,19 +82,14 @@ class BdiDriver:
     def thoughts(self) -> Thoughts:
         car, reasoner = self._car, self._reasoner
         bays, chosen = car.estimator.bay_ids, car.navigator.bay
-        movers = [track for track in car.estimator.tracker.tracks if track.moving]
         kind: Callable[..., Thoughts] = Thoughts
         if car.fusion:
-            kind = partial(
-                SeeingThoughts, sources=np.array([*map(car.fusion.tracker.source, movers)], np.int64)
-            )
+            sources = np.array([*map(car.fusion.tracker.source, car.movers[None])], np.int64)
+            kind = partial(SeeingThoughts, sources=sources)
         return kind(
-            pose=car.estimator.pose,
-            beliefs=tuple(belief for belief, value in reasoner.beliefs.items() if value),
-            fired=tuple(plan.name for plan in reasoner.adopted),
+            **basic_thoughts(car, reasoner),
             doing=tuple(action.words for action in reasoner.doing()),
             path=car.path_tracker.path.poses if car.path_tracker.path else _NO_PATH,
-            tracks=np.array([(*t.centre[:2], t.vx, t.vy) for t in movers]).reshape(-1, 4),
             free_bays=tuple(bays[index] for index in np.flatnonzero(car.navigator.candidates.usable())),
             chosen_bay=None if chosen is None else bays[chosen],
             risk=tuple(car.risk_monitor.table.items()) if car.risk_monitor else (),

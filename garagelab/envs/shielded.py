@@ -8,7 +8,7 @@ from garagelab.envs.single import GarageEnv
 
 
 class Shielded(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
-    """Puts the verified rules and the stopping-distance limit between the policy and the wheels.
+    """Puts the verified rules and the speed rule between the policy and the wheels.
 
     `info["interventions"]` counts the periods of this episode in which the shield changed the command.
     """
@@ -25,10 +25,5 @@ class Shielded(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordCons
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
-        return (
-            observation,
-            reward,
-            terminated,
-            truncated,
-            info | {"interventions": self._shield.interventions},
-        )
+        info = info | {"interventions": self._shield.interventions}
+        return observation, reward, terminated, truncated, info

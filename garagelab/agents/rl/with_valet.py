@@ -12,10 +12,11 @@ from garagelab.agents.rl.beside import is_like_training, training_starts
 from garagelab.agents.rl.controller import DOING, PolicyController
 from garagelab.agents.rl.on_route import route_to, with_headings
 from garagelab.agents.rl.policy import Policy
-from garagelab.agents.shield.stopping_limit import StoppingLimit
 from garagelab.agents.skills import actions
 from garagelab.agents.skills.car import Car
-from garagelab.agents.skills.control.path_tracker import room_along
+from garagelab.agents.skills.caution.command_limiter import CommandLimiter
+from garagelab.agents.skills.caution.stopping import CREEP
+from garagelab.agents.skills.control.path_tracker import AT_REST, room_along
 from garagelab.agents.skills.control.stanley import STEP
 from garagelab.agents.skills.manoeuvre import Path
 from garagelab.agents.skills.manoeuvre.legs import Leg, sample
@@ -37,7 +38,8 @@ _PATIENCE = 90.0  # s of driving that the policy is given; beside parked cars it
 _GEAR_CHANGES = {"square": 8, "angled": 8, "parallel": 24}  # after which it is taken to be dithering
 _STALLED = 4.0  # s of standing, with the rules allowing it to drive, after which its turn is over
 _ROOM = 0.05  # m more than valet keeps to things, so that it can still plan if it takes the car back
-_GUARDED = 2.0  # m after that for which the stopping limit stays on
+_GUARDED = 2.0  # m after that for which the command limiter stays on
+_HELD, _EDGING = 1.0, 4.0  # s for which the limiter may refuse valet's steering, and s of creeping straight
 _ARC = 4.0  # m of its present arc that count as the path
 
 # A policy always drives to a bay, so during the search it is shown one that it never reaches.
@@ -99,6 +101,7 @@ class HandOver(_WithValet):
         self._tried: set[int | None] = set()
         self._arc: Path | None = None
         self._to_guard = 0.0  # m
+        self._held_for = self._edge_until = 0.0  # s
 
     def _pull_up(self, car: Car) -> Ongoing:
         """And if the policy never began from such a place, move to one from which it did."""
@@ -121,7 +124,7 @@ class HandOver(_WithValet):
             yield
         self._tried.add(car.navigator.bay)
         self._controller = PolicyController(self._policy, self._briefing)
-        self._stopping, self._cause = StoppingLimit(self._briefing, car.estimator), ""
+        self._limiter, self._cause = CommandLimiter(self._briefing, car.estimator), ""
         self._controller.aim(self._chosen_bay())
         self._arc, self._seconds_to_plan = car.path_tracker.path, seconds
         return True
@@ -175,15 +178,25 @@ class HandOver(_WithValet):
         speed = math.copysign(
             min(abs(wish.speed), car.path_tracker.limit) * (not car.path_tracker.blocked), wish.speed
         )
-        speed, steer, self._cause = self._stopping.allow(speed, wish.steer, car.navigator.bay)
+        speed, steer, self._cause = self._limiter.allow(speed, wish.steer, car.navigator.bay)
         return Command(speed, steer, car.signals > 0, car.claim, car.reason, car.mount)
 
     def _guarded(self, car: Car, command: Command) -> Command:
-        """The policy may leave the car nearer to something than valet's own checks allow for."""
+        """The policy may leave the car nearer to something than valet's own checks allow for.
+
+        If valet's steering would swing the car's side closer to it, the car first edges straight past.
+        """
         if self._to_guard <= 0:
             return command
-        self._to_guard -= abs(car.estimator.frame.speed) * PERIOD
-        speed, steer, _ = self._stopping.allow(command.speed, command.steer, car.navigator.bay)
+        tracker, wanted, wheels = car.path_tracker, command.speed, command.steer
+        if car.now < self._edge_until and tracker.path and not tracker.blocked:
+            wanted, wheels = tracker.direction * min(CREEP, tracker.limit), 0.0
+        else:
+            self._to_guard -= abs(car.estimator.frame.speed) * PERIOD
+        speed, steer, _ = self._limiter.allow(wanted, wheels, car.navigator.bay)
+        self._held_for = self._held_for + PERIOD if abs(speed) < min(abs(wanted), AT_REST) else 0.0
+        if self._held_for > _HELD and car.now > self._edge_until + _HELD:
+            self._edge_until = car.now + _EDGING
         return replace(command, speed=speed, steer=steer)
 
     def _show_arc(self, car: Car, wish: Command) -> None:
@@ -194,7 +207,7 @@ class HandOver(_WithValet):
         self._arc = arc = sample(car.estimator.pose, [leg], 0.0)
         car.path_tracker.follow(arc)
         car.path_tracker.way = np.column_stack([arc.poses, np.full(len(arc.poses), frame.steer)])
-        # The stopping limit would let the car creep on until it all but touches.
+        # The command limiter would let the car creep on until it all but touches.
         scan, body = car.estimator.scan, car.vehicle
         size = (body.rear_overhang + _ROOM, body.front + _ROOM, body.width / 2 + _ROOM)
         car.path_tracker.blocked = room_along(car.path_tracker.way, scan.points, scan.labels, *size) < -STEP

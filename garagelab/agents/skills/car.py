@@ -27,19 +27,39 @@ if TYPE_CHECKING:
     from garagelab.agents.vision.sensor_fusion import SensorFusion
 
 
-class Car:
+class SensingCar:
+    """As much of a car as rules that only limit its speed need. It neither plans nor drives."""
+
+    def __init__(self, briefing: Briefing) -> None:
+        self.vehicle, self.estimator = briefing.vehicle, _estimator_for(briefing)
+        self.fusion: SensorFusion | None = None
+        self.path_tracker = PathTracker(briefing.vehicle)
+        self.movers: dict[Kind | None, list[Track]] = {None: []}  # the moving tracks by kind; None for all
+        self.claim: Claim = "driving"
+        self.reason = ""
+
+    def sense(self, frame: SensorFrame) -> None:
+        self.estimator.update(frame)
+        if self.fusion:
+            self.fusion.look()
+        self.movers = {None: [], "person": [], "vehicle": [], "object": []}
+        for track in self.estimator.tracker.tracks:
+            if track.moving:
+                self.movers[None].append(track)
+                self.movers[track.kind].append(track)
+
+
+class Car(SensingCar):
     """What an agent's percepts read and its actions work on."""
 
     def __init__(self, briefing: Briefing) -> None:
-        self.vehicle, self.garage = briefing.vehicle, briefing.garage
+        self.garage = garage = briefing.garage
         self.task, self.rig = briefing.task, briefing.rig
-        garage = briefing.garage
         if self.task == "leave" and not (garage and garage.lanes.edges):
             problem = "only a map with lanes says where the exit is"
             raise InputError("--task leave", problem, "Drop --no-map, or give the garage a lane graph")
-        self.estimator = estimator_for(briefing)
+        super().__init__(briefing)
         self.fusion = _fusion_for(briefing, self.estimator)
-        self.path_tracker = PathTracker(briefing.vehicle)
         self.navigator: Navigator = (
             LaneNavigator(self.vehicle, self.estimator, self.path_tracker, garage)
             if garage and garage.lanes.edges
@@ -51,10 +71,7 @@ class Car:
         self.speed_limiter: SpeedLimiter | None = None
         self.risk_monitor: RiskMonitor | None = None
         self.behaviours: dict[Kind, Behaviour] = {}
-        self.movers: dict[Kind | None, list[Track]] = {}  # the moving tracks of each kind; None for all
         self.signals = 0  # actions that are signalling now
-        self.claim: Claim = "driving"
-        self.reason = ""
         self.mount: Mount | None = None  # where the 3D LiDAR is to be
         self.blocked_for = 0.0  # s
         self.held_for = 0.0  # s for which it has stood with the same path to follow
@@ -79,16 +96,9 @@ class Car:
 
     def sense(self, frame: SensorFrame) -> None:
         before = self.estimator.scan.t
-        self.estimator.update(frame)
-        if self.fusion:
-            self.fusion.look()
+        super().sense(frame)
         elapsed = self.now - before
         self.navigator.update()
-        self.movers = {None: [], "person": [], "vehicle": [], "object": []}
-        for track in self.estimator.tracker.tracks:
-            if track.moving:
-                self.movers[None].append(track)
-                self.movers[track.kind].append(track)
         if self.speed_limiter:
             self.speed_limiter.begin_cycle(self.navigator.bay)
         if self.risk_monitor:
@@ -102,7 +112,7 @@ class Car:
         return Command(speed, steer, self.signals > 0, self.claim, self.reason, self.mount)
 
 
-def estimator_for(briefing: Briefing) -> StateEstimator:
+def _estimator_for(briefing: Briefing) -> StateEstimator:
     if briefing.garage is None:
         return MaplessEstimator(briefing)
     if briefing.start_guess is None:

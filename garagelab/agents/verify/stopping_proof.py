@@ -3,6 +3,7 @@
 The lemmas are stated on the functions of `skills.caution.stopping`, the very ones that the car runs.
 """
 
+from types import FunctionType, SimpleNamespace
 from typing import Any
 
 import z3
@@ -11,10 +12,21 @@ from garagelab.agents.skills.caution import stopping
 
 _TIMEOUT = 20_000  # ms for each query
 
+Lemmas = dict[str, tuple[list[z3.BoolRef], z3.BoolRef]]  # the premises and the claim of each
+
 
 def prove_speed_rule(rule: Any = stopping) -> dict[str, bool]:
     """Whether each lemma is proved of `rule`. One whose premises contradict each other is not."""
-    return {name: _follows(premises, claim) for name, (premises, claim) in _lemmas(rule).items()}
+    rule = _on_symbols(rule)
+    lemmas = _stop_lemmas(rule) | _response_lemmas(rule) | _clearance_lemmas(rule)
+    return {name: _follows(premises, claim) for name, (premises, claim) in lemmas.items()}
+
+
+def _on_symbols(rule: Any) -> SimpleNamespace:
+    """The same code and constants, with z3's `min` and `max`."""
+    names = vars(rule) | {"min": lambda a, b: z3.If(a < b, a, b), "max": lambda a, b: z3.If(a > b, a, b)}
+    functions = {k: FunctionType(f.__code__, names) for k, f in vars(rule).items() if type(f) is FunctionType}
+    return SimpleNamespace(**names | functions)
 
 
 def _follows(premises: list[z3.BoolRef], claim: z3.BoolRef) -> bool:
@@ -27,7 +39,7 @@ def _follows(premises: list[z3.BoolRef], claim: z3.BoolRef) -> bool:
     return bool(status(*premises) == z3.sat and status(*premises, z3.Not(claim)) == z3.unsat)
 
 
-def _lemmas(rule: Any) -> dict[str, tuple[list[z3.BoolRef], z3.BoolRef]]:
+def _stop_lemmas(rule: Any) -> Lemmas:
     speed, change, period, braking, delay, t = z3.Reals("speed change period braking delay t")
     car = [speed >= 0, period > 0, braking > 0, delay >= 0, change >= -braking, change <= 0]
     car.append(speed + change * period >= 0)
@@ -53,7 +65,7 @@ def _lemmas(rule: Any) -> dict[str, tuple[list[z3.BoolRef], z3.BoolRef]]:
     x, y, nx, ny, curvature, bend, front, half = z3.Reals("x y nx ny curvature bend front half")
     along, across = rule.closing_rate(x, y, 1, 0, curvature), rule.closing_rate(x, y, 0, 1, curvature)
     on_car = [x >= -front, x <= front, y >= -half, y <= half, curvature >= -bend, curvature <= bend]
-    u, v, most, radius = z3.Reals("u v most radius")
+    u, v, most, radius, other, swing = z3.Reals("u v most radius other swing")
 
     return {
         "The car is at rest at the stopping time, and not before": (
@@ -87,6 +99,11 @@ def _lemmas(rule: Any) -> dict[str, tuple[list[z3.BoolRef], z3.BoolRef]]:
             rule.closing_rate(x, y, nx, ny, curvature)
             == z3.If(curvature == 0, nx, curvature * (x * ny - (y - radius) * nx)),
         ),
+        "While the wheels turn, the closing rate stays within the spread allowed for": (
+            [abs(other - curvature) <= swing],
+            abs(rule.closing_rate(x, y, nx, ny, other) - rule.closing_rate(x, y, nx, ny, curvature))
+            <= rule.closing_spread(x, y, nx, ny, swing),
+        ),
         "No point of the car is faster than the one taken as fastest": (
             on_car,
             along * along + across * across <= rule.fastest_point_squared(front, half, bend),
@@ -94,5 +111,70 @@ def _lemmas(rule: Any) -> dict[str, tuple[list[z3.BoolRef], z3.BoolRef]]:
         "A creeping car closes on nothing faster than is harmless": (
             [nx * nx + ny * ny == 1, u * u + v * v <= most * most, most >= 0, most <= rule.CREEP],
             u * nx + v * ny <= rule.HARMLESS,
+        ),
+    }
+
+
+def _response_lemmas(rule: Any) -> Lemmas:
+    speed, demand, acceleration, braking, period, t = z3.Reals("speed demand acceleration braking period t")
+    car = [speed >= 0, acceleration > 0, braking > 0, t >= 0]
+    reached, driven = rule.respond(speed, demand, acceleration, braking, t)
+
+    # The response by cases: the rate, and the time for which the car changes speed at that rate.
+    rate, ramp, stop = z3.Reals("rate ramp stop")
+    left = t - stop
+
+    def ramps(start: Any, seconds: Any) -> list[z3.BoolRef]:
+        end = start + rate * ramp
+        return [ramp >= 0, ramp <= seconds, (demand - end) * rate >= 0, z3.Or(ramp == seconds, end == demand)]
+
+    start, change = rule.worst_response(speed, demand, period, braking)
+    checked = [*car, period > 0, t <= period, demand >= 0, demand <= speed + acceleration * period]
+    ahead = rule.distance_at(t, start, change, braking, t) - driven
+    return {
+        "A command in flight ramps the speed at the car's limit to the demand, and holds it": (
+            [*car, demand >= 0, rate == z3.If(demand > speed, acceleration, -braking), *ramps(speed, t)],
+            z3.And(reached == speed + rate * ramp, driven == speed * t + rate * ramp * (t - ramp / 2)),
+        ),
+        "A command for the other gear brakes as a stop does, until the car is at rest": (
+            [*car, demand <= 0, speed == braking * stop, t <= stop],
+            z3.And(
+                reached == rule.speed_at(t, speed, -braking, braking, t),
+                driven == rule.distance_at(t, speed, -braking, braking, t),
+            ),
+        ),
+        "What is left of such a command is a start from rest": (
+            [*car, demand < 0, speed == braking * stop, left >= 0, rate == -acceleration, *ramps(0, left)],
+            z3.And(reached == rate * ramp, driven == speed * stop / 2 + rate * ramp * (left - ramp / 2)),
+        ),
+        "The car is never faster than in the motion checked, and as fast when it begins to brake": (
+            checked,
+            z3.And(
+                change >= -braking,
+                change <= 0,
+                reached <= rule.speed_at(t, start, change, braking, t),
+                z3.Implies(t == period, reached == rule.speed_at(t, start, change, braking, t)),
+            ),
+        ),
+        "The car is never ahead of the motion checked, and trails it by at most a period's change of speed": (
+            checked,
+            z3.And(ahead >= 0, 2 * ahead <= abs(demand - speed) * period),
+        ),
+    }
+
+
+def _clearance_lemmas(rule: Any) -> Lemmas:
+    first, before, after, margin, step, swept = z3.Reals("first before after margin step swept")
+    gap, moved = z3.Reals("gap moved")  # at some time within the tick
+    passes = [margin >= rule.CLOSEST, step >= 0, swept >= step]
+    passes.append(rule.spare_gap(first, before, after, margin, step, swept) >= 0)
+    return {
+        "A car that starts clear of something standing does not touch it, even between checked moments": (
+            [*passes, first >= rule.CLOSEST, gap >= before - moved, gap >= after - (step - moved)],
+            z3.And(after >= rule.CLOSEST, rule.CLOSEST > 0, gap >= 0),
+        ),
+        "A car that starts too close to something standing creeps no nearer": (
+            [*passes, first <= rule.CLOSEST],
+            after >= first,
         ),
     }

@@ -7,7 +7,7 @@ import pytest
 
 from garagelab.agents.bdi_driver import load_agent
 from garagelab.agents.shield import Shield, Shielded
-from garagelab.agents.shield.stopping_limit import StoppingLimit
+from garagelab.agents.skills.caution.command_limiter import CommandLimiter
 from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.runs.loop import run
 from garagelab.runs.suites import load_suite
@@ -130,7 +130,7 @@ def test_a_runner_from_between_two_cars_is_not_run_into(saloon, monkeypatch):
             yield ride.result.at_fault
 
     assert not any(faults())
-    monkeypatch.setattr(StoppingLimit, "allow", lambda self, speed, steer, bay: (speed, steer, ""))
+    monkeypatch.setattr(CommandLimiter, "allow", lambda self, speed, steer, bay: (speed, steer, ""))
     assert any(faults()), "the rules alone should be too late"
 
 
@@ -153,7 +153,7 @@ def test_it_lets_a_close_manoeuvre_into_the_goal_finish(saloon):
     assert result.least_clearance < 0.35
 
 
-def test_an_agent_keeps_its_own_thoughts_and_its_chosen_bay_is_the_haven():
+def test_an_agent_keeps_its_own_thoughts_and_its_chosen_bay_is_the_one_entered():
     driver = Shielded(load_agent("zones"))
     ride = trace(scenario(aisle(3), ["A07"]), driver)
     assert (ride.result.outcome, driver.shield.bay) == ("parked", "A07")

@@ -8,9 +8,8 @@ from garagelab.agents.skills.caution import hiding_kernels as kernels
 from garagelab.agents.skills.caution import speed_rule, stopping
 from garagelab.agents.skills.caution.boxes import BOX, Boxes, outside_by, sort_bays
 from garagelab.agents.skills.caution.hiding import Hiding
-from garagelab.agents.skills.caution.hiding_kernels import solid_points, well_attested
 from garagelab.agents.skills.caution.sight import Sight
-from garagelab.agents.skills.caution.speed_rule import PERSON_RADIUS, VEHICLE_RADIUS, BrakingLimits, Threats
+from garagelab.agents.skills.caution.speed_rule import PERSON_RADIUS, VEHICLE_RADIUS, BrakingModel, Threats
 from garagelab.agents.skills.control.stanley import STEP
 from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.agents.skills.perception.shapes import CAR_LENGTH, CAR_WIDTH, LONGER_THAN_WIDE, spans
@@ -30,6 +29,7 @@ CAUSES = {
     speed_rule.PERSON: "A person could step into its way",
     speed_rule.HIDDEN_VEHICLE: "A vehicle could come from out of sight",
     speed_rule.KNOWN_VEHICLE: "A vehicle nearby could move into its way",
+    speed_rule.OBSTACLE: "Something stands in the way",
 }
 
 
@@ -39,10 +39,7 @@ class SpeedLimiter:
     ) -> None:
         self._vehicle, self._estimator, self._sight = vehicle, estimator, sight or Sight(estimator)
         self._structure = edges(garage.walls + garage.pillars if garage else ())
-        self._outline = speed_rule.outline_of(vehicle)
-        self._limits = BrakingLimits(
-            vehicle.delay, vehicle.max_acceleration, vehicle.max_braking, vehicle.wheelbase
-        )
+        self.outline, self.car = speed_rule.outline_of(vehicle), speed_rule.model_of(vehicle)
         self.people = Hiding(PERSON_RADIUS, TOP_SPEED["pedestrian"], cell=0.1)
         self.vehicles = Hiding(VEHICLE_RADIUS, TOP_SPEED["vehicle"], cell=0.25)
         self.begin_cycle(None)
@@ -56,31 +53,30 @@ class SpeedLimiter:
     def limit(self, way: Floats, direction: float, speed: float, wanted: float) -> float:
         """The highest speed that the car may ask for now. It may always creep."""
         vehicle, speed = self._vehicle, abs(speed)
-        fastest = max(speed, min(wanted, speed + vehicle.max_acceleration * PERIOD))
-        # Data from a scan that is late is that much staler.
-        limits = self._limits._replace(
-            delay=vehicle.delay + self._estimator.frame.t - self._estimator.scanned
-        )
-        seconds = limits.delay + stopping.stop_time(fastest, 0.0, PERIOD, vehicle.max_braking)
-        metres = fastest * (seconds - limits.delay + PERIOD) / 2
+        car = self.stale_since(self._estimator.scanned)
+        metres, seconds = longest_stop(car, speed, wanted)
         halfway = Pose(*way[min(round(metres / 2 / STEP), len(way) - 1), :3].tolist())
         threats = self.threats(halfway, metres, seconds)
-        safe, cause = speed_rule.safe_speed(way, direction, speed, wanted, self._outline, limits, threats)
+        safe, cause = speed_rule.safe_speed(way, direction, speed, wanted, self.outline, car, threats, None)
         bend = curvature_at(min(abs(way[0, 3]) + 0.1, vehicle.max_steer), vehicle.wheelbase)
         fastest_point = math.sqrt(stopping.fastest_point_squared(vehicle.front, vehicle.width / 2, bend))
         self.speed, self.cause = max(safe, min(stopping.CREEP / fastest_point, wanted)), CAUSES[cause]
         return self.speed
 
+    def stale_since(self, scanned: float) -> BrakingModel:
+        """The car, with a delay that gives everyone the age of a scan to have advanced."""
+        return self.car._replace(delay=self.car.delay + self._estimator.frame.t - scanned)
+
     def threats(self, halfway: Pose, metres: float, seconds: float) -> Threats:
         """To a car that stops within so many metres and seconds. Ask at most once in a cycle."""
         estimator, vehicle, sight = self._estimator, self._vehicle, self._sight
         scan, eye = estimator.scan, estimator.scan.eye
-        solid = solid_points(scan.points, scan.labels, estimator.has_map, eye.x, eye.y, _SIGHT)
+        solid = kernels.solid_points(scan.points, scan.labels, estimator.has_map, eye.x, eye.y, _SIGHT)
         self.people.sparse = self.vehicles.sparse = estimator.sparse is not None
         if estimator.sparse:  # a ray that was only bridged clears no floor
             scan, solid = (
                 scan._replace(view=estimator.sparse),
-                well_attested(solid, scan.labels, estimator.has_map),
+                kernels.well_attested(solid, scan.labels, estimator.has_map),
             )
         tracked = _tracked_vehicles(estimator)
         size = vehicle.length / 2, vehicle.width / 2, vehicle.centre_offset
@@ -107,6 +103,13 @@ class SpeedLimiter:
         # Without a map, the parked cars' outlines are all that keeps imagined vehicles to the aisles.
         self.vehicles.measure(np.vstack([self._structure, estimator.traced_sides()]), scan.points, solid)
         return Threats(self.people.window, self.vehicles.window, known, entered)
+
+
+def longest_stop(car: BrakingModel, speed: float, wanted: float) -> tuple[float, float]:
+    """The metres and seconds within which the car stands, after any demand up to the one wanted."""
+    fastest = max(speed, min(wanted, speed + car.max_acceleration * PERIOD))
+    seconds = car.delay + stopping.stop_time(fastest, 0.0, PERIOD, car.max_braking)
+    return fastest * (seconds - car.delay + PERIOD) / 2, seconds
 
 
 def _tracked_vehicles(estimator: StateEstimator) -> Boxes:

@@ -1,9 +1,34 @@
-"""The arithmetic of the speed rule. It has no branches, so z3 can run these very functions on symbols."""
+"""The arithmetic of the speed rule. It branches only in `min` and `max`, so z3 can run it on symbols."""
 
 from garagelab.world.jit import subroutine
 
 HARMLESS = 0.1  # m/s; a contact at which the car closes no faster than this is not its fault
 CREEP = 0.09  # m/s, for the fastest point of the car
+CLOSEST = 0.02  # m within which the car comes no nearer at all to something that stands
+_ALONGSIDE = 0.002  # m nearer for each metre moved, which outside `CLOSEST` still counts as passing by
+
+
+@subroutine
+def respond(
+    speed: float, demand: float, acceleration: float, braking: float, seconds: float
+) -> tuple[float, float]:
+    """The car's speed after so long under a demand, and the metres driven. `speed` is not negative.
+
+    A negative demand is one for the other gear, which the car engages once it has braked to rest.
+    """
+    slowed = max(min(speed, max(demand, 0.0)), speed - braking * seconds)
+    slowing = (speed - slowed) / braking
+    left = max(seconds - slowing, 0.0)
+    reached = min(max(demand, slowed - acceleration * left), slowed + acceleration * left)
+    rising = abs(reached - slowed) / acceleration
+    return reached, ((speed + slowed) * slowing + (slowed + reached) * rising) / 2 + reached * (left - rising)
+
+
+@subroutine
+def worst_response(speed: float, demand: float, period: float, braking: float) -> tuple[float, float]:
+    """The `speed` and `change` that are checked: a higher demand is met at once, a lower one gradually."""
+    speed = max(speed, demand)
+    return speed, max((demand - speed) / period, -braking)
 
 
 @subroutine
@@ -41,6 +66,24 @@ def closing_rate(x: float, y: float, normal_x: float, normal_y: float, curvature
 
 
 @subroutine
+def closing_spread(x: float, y: float, normal_x: float, normal_y: float, swing: float) -> float:
+    """The most that `closing_rate` changes if the curvature does by up to `swing`."""
+    return swing * abs(x * normal_y - y * normal_x)
+
+
+@subroutine
 def fastest_point_squared(front: float, half_width: float, bend: float) -> float:
     """The square of the speed of the car's fastest point, for each m/s, at curvatures up to `bend`."""
     return (1 + bend * half_width) * (1 + bend * half_width) + bend * front * bend * front
+
+
+@subroutine
+def spare_gap(first: float, before: float, after: float, margin: float, step: float, swept: float) -> float:
+    """Negative if a tick of a rollout takes the car too near to a point that stands.
+
+    The gaps are those at the rollout's start, and before and after the tick. No part of the car moves more
+    than `step` in the tick, or `swept` since the start. Within the margin, the car may only pass or leave.
+    """
+    least = min(margin, min(first, max(CLOSEST, first - _ALONGSIDE * swept)))
+    between = (before + after - step) / 2
+    return min(after - least, between - min(first - CLOSEST, 0.0))

@@ -163,6 +163,7 @@ class PathTracker:
         self._steer = 0.0
         self.limit = 0.0  # m/s
         self.guard: Guard | None = None
+        self.gear = 1.0  # the direction while there is no path
         self.follow(None)
 
     def follow(self, path: Path | None, on_lanes: bool = False) -> None:
@@ -193,7 +194,7 @@ class PathTracker:
     @property
     def direction(self) -> float:
         """1 forward, -1 in reverse."""
-        return self._courses[0].direction if self._courses else 1.0
+        return self._courses[0].direction if self._courses else self.gear
 
     def top_speed(self) -> float:
         """The most that the next few metres of the path allow, in m/s."""

@@ -29,7 +29,7 @@ Fault = Literal["no scans", "unusable", "lost"]
 _BRIDGED = 2  # frames in a row that the car may drive through on its last good readings
 _MOST_MISSING = 0.25  # share of a scan's rays
 _WIDEST_GAP = math.radians(6)  # of rays in a row with no reading: a person 5 m away could hide in more
-_MEND = 0.5  # of a bad frame that each good one makes up for, so that a flickering sensor is a fault too
+_RECOVERY = 0.5  # of a bad frame that each good one makes up for, so that a flickering sensor is a fault
 _MOST_HIDDEN = 0.9  # share of the rays that a slid or tilted mount may leave without a reading
 _FEWEST = 12  # readings that are worth a look
 
@@ -127,7 +127,7 @@ class Health:
         """Once a frame for each fault: what points to it, if anything. A car that is lost stays lost."""
         if fault == "lost" and self.has(fault):
             return
-        strikes = self._strikes[fault] + (1.0 if cause else -_MEND)
+        strikes = self._strikes[fault] + (1.0 if cause else -_RECOVERY)
         self._strikes[fault] = min(max(strikes, 0.0), _BRIDGED + 1.0)
         if cause and self.has(fault):
             self._causes[fault] = cause

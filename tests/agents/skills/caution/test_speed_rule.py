@@ -21,7 +21,7 @@ from garagelab.world.geometry import Pose
 
 def test_z3_proves_every_lemma():
     lemmas = prove_speed_rule()
-    assert len(lemmas) == 8
+    assert len(lemmas) == 16
     assert all(lemmas.values())
 
 
@@ -34,6 +34,11 @@ def test_z3_proves_every_lemma():
         ("fastest_point_squared", lambda front, half_width, bend: 1 + bend * front * bend * front),
         ("closing_rate", lambda x, y, normal_x, normal_y, curvature: normal_x + 0 * x),
         ("CREEP", 0.11),
+        ("closing_spread", lambda x, y, normal_x, normal_y, swing: swing * abs(x * normal_y)),
+        ("respond", lambda speed, demand, acceleration, braking, seconds: (demand, demand * seconds)),
+        ("worst_response", lambda speed, demand, period, braking: (speed, (demand - speed) / period)),
+        ("spare_gap", lambda first, before, after, margin, step, swept: after - min(margin, first)),
+        ("CLOSEST", 0.0),
     ],
 )
 def test_z3_refutes_a_weakened_rule(name, wrong):
