@@ -82,6 +82,8 @@ class Evaluation:
     results: Mapping[str, Sequence[Result]]  # by agent; each has the same episodes, at least one, in order
     files: Mapping[int, str] = field(default_factory=dict)  # by episode, for stored scenarios
     perception: Used | None = None
+    suite_given: str = ""  # the SUITE as it was typed
+    offset: int = 0  # episodes into the suite at which it began
 
     @property
     def episodes(self) -> Sequence[Result]:

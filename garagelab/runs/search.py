@@ -7,7 +7,7 @@ from pydantic import Field
 
 from garagelab.envs.designer.verdict import Failure, RunVerdict
 from garagelab.garage_gen.difficulty import Level
-from garagelab.garage_gen.plans.plan import Plan
+from garagelab.garage_gen.plans.grid import Plan
 from garagelab.runs.spec import RunSpec
 from garagelab.world.files.model import Model
 from garagelab.world.files.wording import counted

@@ -8,11 +8,11 @@ from typing import Annotated, Literal, Protocol, Self
 from pydantic import Field, model_validator
 
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.plans.formats import plan_files
 from garagelab.garage_gen.plans.map_plan import AnyPlan, is_map, load_any_plan, load_map
+from garagelab.garage_gen.plans.plan import plan_files
 from garagelab.garage_gen.plans.random_plan import random_plan
 from garagelab.garage_gen.scenarios.goals import with_goal
-from garagelab.garage_gen.scenarios.hazards.mix import HazardMix
+from garagelab.garage_gen.scenarios.hazards.cases import HazardMix
 from garagelab.garage_gen.scenarios.lots import LotMix
 from garagelab.garage_gen.scenarios.walks import PEOPLE, VEHICLE
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from garagelab.envs.designer.verdict import Failure
-from garagelab.garage_gen.plans.plan import Plan, load_plan
+from garagelab.garage_gen.plans.grid import Plan
+from garagelab.garage_gen.plans.plan import load_plan
 from garagelab.reports.demo_report import Story, demo_report
 from garagelab.reports.failures.exhibits import Exhibit
 from garagelab.runs.parallel import Where

@@ -7,7 +7,7 @@ import numpy as np
 import openpyxl
 from scipy import ndimage
 
-from garagelab.garage_gen.plans.plan import Plan
+from garagelab.garage_gen.plans.grid import Plan
 
 VALUES = {"#": -1, ".": 0, "=": 1, "E": 2, "X": 3}
 GOOD = {"S": [[-1, 2, 0], [1, 1, 1]], "R": [5.3, 6], "C": [8.4, 6, 7.5]}

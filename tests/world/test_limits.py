@@ -10,7 +10,8 @@ import pytest
 
 from garagelab.agents.bdi.parser import read_program
 from garagelab.garage_gen.build import build_garage
-from garagelab.garage_gen.plans.plan import Plan, load_plan
+from garagelab.garage_gen.plans.grid import Plan
+from garagelab.garage_gen.plans.plan import load_plan
 from garagelab.workflows.path.tpcap import read_case
 from garagelab.world.errors import InputError
 from garagelab.world.files import limits

@@ -11,7 +11,7 @@ import numpy as np
 from garagelab.garage_gen.difficulty import BANDS, Level, difficulty
 from garagelab.garage_gen.plans.plan import load_plan
 from garagelab.garage_gen.plans.random_plan import random_plan
-from garagelab.garage_gen.scenarios.designer.sampling import random_design
+from garagelab.garage_gen.scenarios.designer.design import random_design
 from garagelab.runs.judging import judge
 from garagelab.runs.parallel import Lost, Where, open_pool
 from garagelab.runs.runner import Runner

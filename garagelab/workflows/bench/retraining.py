@@ -16,7 +16,8 @@ from garagelab.envs.designer.verdict import RunVerdict
 from garagelab.envs.settings import settings_for
 from garagelab.envs.sources import with_traffic
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.plans.plan import Plan, load_plan
+from garagelab.garage_gen.plans.grid import Plan
+from garagelab.garage_gen.plans.plan import load_plan
 from garagelab.garage_gen.plans.random_plan import random_plan
 from garagelab.garage_gen.scenarios.goals import with_goal
 from garagelab.garage_gen.settings import ScenarioSettings

@@ -71,7 +71,7 @@ def evaluate(
     options.update(backend=backend, vehicle=vehicle, no_map=no_map, unverified=unverified)
     runners = [Runner(spec_of("evaluate", agent, options).for_many()) for agent in given]
     seeds, folder = loaded.seeds(episodes, seed), None if out is None else Path(out)
-    job = Episodes(loaded, runners)
+    job = Episodes(loaded, runners, fspath(suite))
     return _summary(run_suite(job, seeds, Where(workers, ray), folder, progress, replays=replays, tell=tell))
 
 
@@ -81,6 +81,7 @@ class Episodes:
 
     suite: Suite
     runners: Sequence[Runner]
+    suite_given: str = ""
 
     def __call__(self, key: _Key) -> Result:
         runner = self.runners[key[0]]
@@ -122,6 +123,8 @@ def run_suite(
             {name: [results[index, seed] for seed in seeds] for index, name in enumerate(names)},
             {n: file.as_posix() for n, seed in enumerate(seeds) if (file := job.suite.file_of(seed))},
             first.perception.used() if first.perception else None,
+            job.suite_given,
+            seeds[0] - job.suite.seeds(1, 0)[0],
         )
         if out:
             with staged_folder(out) as stage:

@@ -12,8 +12,8 @@ from garagelab.envs.designer.trained import Trained, designer_file
 from garagelab.envs.designer.verdict import RunVerdict
 from garagelab.garage_gen.difficulty import difficulty
 from garagelab.garage_gen.plans.map_plan import AnyPlan, MapPlan
+from garagelab.garage_gen.scenarios.designer.design import random_design
 from garagelab.garage_gen.scenarios.designer.plan_edits import editable
-from garagelab.garage_gen.scenarios.designer.sampling import random_design
 from garagelab.runs.progress import Progress, silent
 from garagelab.runs.search import Attempt, SearchSettings
 from garagelab.world.errors import InputError, require

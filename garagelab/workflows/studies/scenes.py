@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from garagelab.garage_gen.build import build_garage
-from garagelab.garage_gen.plans.plan import Plan
+from garagelab.garage_gen.plans.grid import Plan
 from garagelab.garage_gen.scenarios.parked import park_cars
 from garagelab.garage_gen.settings import GarageSettings, PillarPlacement
 from garagelab.world.garage.building import Garage, Light

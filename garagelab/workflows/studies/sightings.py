@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from garagelab.garage_gen.plans.plan import runs
+from garagelab.garage_gen.plans.grid import runs
 from garagelab.platform.embedded.camera import Capture, Label, Renderer
 from garagelab.reports.boxes import draw_boxes
 from garagelab.reports.study_page import Shown, save_picture

@@ -7,7 +7,7 @@ from typing import Any
 from garagelab.envs.designer.trained import Trained, designer_file
 from garagelab.envs.settings import LOTS, EnvSettings, settings_for
 from garagelab.garage_gen.plans.map_plan import load_any_plan
-from garagelab.garage_gen.scenarios.designer.sampling import random_design
+from garagelab.garage_gen.scenarios.designer.design import random_design
 from garagelab.garage_gen.scenarios.lots import SECONDS
 from garagelab.workflows.train.recipe import FORMAT, Harden, Recipe
 from garagelab.world.errors import InputError

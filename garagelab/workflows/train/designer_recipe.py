@@ -9,8 +9,8 @@ from garagelab.agents.drivers import load_driver
 from garagelab.envs.designer.trained import Trained, designer_file
 from garagelab.garage_gen.plans.map_plan import AnyPlan, load_any_plan
 from garagelab.garage_gen.plans.random_plan import random_plan
+from garagelab.garage_gen.scenarios.designer.design import random_design
 from garagelab.garage_gen.scenarios.designer.plan_edits import editable
-from garagelab.garage_gen.scenarios.designer.sampling import random_design
 from garagelab.world.errors import InputError
 from garagelab.world.files.model import Model
 from garagelab.world.files.reading import check_format

@@ -28,7 +28,7 @@ from garagelab.runs.spec import RunSpec
 from garagelab.workflows.harden.runs import open_runs
 from garagelab.workflows.train import folder
 from garagelab.workflows.train.designer_recipe import DesignerRecipe, DesignerStage
-from garagelab.workflows.train.interruption import deferred_interrupt
+from garagelab.workflows.train.folder import deferred_interrupt
 from garagelab.workflows.train.training import open_log
 from garagelab.world.errors import InputError
 from garagelab.world.files.kept import read_kept

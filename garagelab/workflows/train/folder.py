@@ -5,8 +5,10 @@ import json
 import os
 import pickle
 import shutil
+import signal
+import threading
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -131,3 +133,25 @@ def _reading(path: Path) -> Iterator[None]:
     except Exception as error:  # unpickling can raise anything
         mend = f"Train into another folder, with start_from set to the {MODEL} beside it"
         raise InputError(path, f"this checkpoint cannot be read ({error!r:.200})", mend) from None
+
+
+@contextmanager
+def deferred_interrupt() -> Iterator[Callable[[], bool]]:
+    """Gives a test of whether to stop. The interrupt is raised at the end, or by a second signal."""
+    asked = False
+
+    def note(number: int, frame: object) -> None:
+        nonlocal asked
+        if asked:
+            raise KeyboardInterrupt
+        asked = True
+
+    in_main = threading.current_thread() is threading.main_thread()  # no other thread may set handlers
+    before = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM) if in_main}
+    try:
+        yield lambda: asked
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+    if asked:
+        raise KeyboardInterrupt

@@ -17,7 +17,7 @@ from garagelab.runs.progress import Progress, silent
 from garagelab.workflows.train import folder, hardening, learners
 from garagelab.workflows.train.checking import first_recipe
 from garagelab.workflows.train.curriculum import EpisodeMonitor, Position
-from garagelab.workflows.train.interruption import deferred_interrupt
+from garagelab.workflows.train.folder import deferred_interrupt
 from garagelab.workflows.train.learners import Learner
 from garagelab.workflows.train.recipe import Recipe
 from garagelab.workflows.train.warm_start import start_from

@@ -9,7 +9,7 @@ import pytest
 from garagelab.agents.bdi_driver import load_agent
 from garagelab.agents.skills.perception.health import Health
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.plans.plan import Plan
+from garagelab.garage_gen.plans.grid import Plan
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
 from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.runs.loop import run

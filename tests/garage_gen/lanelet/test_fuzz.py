@@ -9,7 +9,7 @@ import pytest
 from garagelab.garage_gen.build import build_garage, build_scenario
 from garagelab.garage_gen.exports.lanelet2 import lanelet2_osm
 from garagelab.garage_gen.plans.map_plan import load_map
-from garagelab.garage_gen.scenarios.designer.sampling import random_design
+from garagelab.garage_gen.scenarios.designer.design import random_design
 from garagelab.garage_gen.settings import ScenarioSettings
 from garagelab.world.errors import InputError
 from garagelab.world.garage.network import Network

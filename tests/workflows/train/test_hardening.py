@@ -6,7 +6,7 @@ import yaml
 
 from garagelab.envs.designer.verdict import Failure, RunVerdict
 from garagelab.garage_gen.plans.plan import load_plan
-from garagelab.garage_gen.scenarios.designer.sampling import random_design
+from garagelab.garage_gen.scenarios.designer.design import random_design
 from garagelab.runs.search import Attempt
 from garagelab.workflows.train import hardening
 from garagelab.workflows.train.recipes import train

@@ -179,3 +179,15 @@ def _describe_spot(layout: Layout, manoeuvre: str, spot: Spot) -> Option:
         "to the junction": scaled(spot.road.length - spot.station, 0.0, 20.0),
     }
     return Option(traits, manoeuvre, np.array([spot.place]))
+
+
+def random_design(plan: AnyPlan, vehicle: Vehicle, seed: int, edit_plan: bool = False) -> Design:
+    """Every option of every decision is as likely as any other."""
+    steps, rng = design(plan, vehicle, seed, edit_plan), np.random.default_rng(seed)
+    decision = next(steps)
+    try:
+        while True:
+            decision = steps.send(int(rng.integers(len(decision.options))))
+    except StopIteration as end:
+        made: Design = end.value
+        return made

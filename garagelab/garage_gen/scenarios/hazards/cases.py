@@ -3,14 +3,16 @@
 The order of the draws is part of a suite's definition: changing it changes every scenario.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
-from typing import Literal
+from typing import Annotated, Literal, TypeVar
 
 import numpy as np
 from numpy.random import Generator
+from pydantic import Field, field_validator
 
 from garagelab.garage_gen.scenarios.hazards.bay_start import standing_in
 from garagelab.garage_gen.scenarios.hazards.library import (
@@ -27,8 +29,9 @@ from garagelab.garage_gen.scenarios.hazards.site import COVER_DEPTH, KEEPING_RIG
 from garagelab.garage_gen.scenarios.hazards.streets import Straight, Streets
 from garagelab.garage_gen.scenarios.parked import BODIES, park_cars
 from garagelab.garage_gen.scenarios.solids import boxes
-from garagelab.garage_gen.settings import GarageSettings
-from garagelab.world.garage.building import Garage
+from garagelab.garage_gen.settings import GarageSettings, PillarPlacement
+from garagelab.world.files.model import Model
+from garagelab.world.garage.building import Garage, Parking
 from garagelab.world.garage.scenario import Actor, Scenario
 from garagelab.world.geometry import Point, wrap
 from garagelab.world.vehicle import Body, Vehicle
@@ -65,6 +68,11 @@ _BACKED_IN = 0.65  # share of the cars in square bays
 _VEHICLE_FROM, _PERSON_FROM = (8.3, 10.5), (6.25, 7.0)  # m up the lane from the bay
 _PERSON_PASSES = (0.4, 1.2)  # m from the lane's edge
 _OVERLAP = (0.05, 0.5)  # m
+
+Share = Annotated[float, Field(ge=0, lt=1)]
+Choice = TypeVar("Choice")
+
+_GARAGES = 60  # that are tried for one scenario
 
 
 def may_hold(settings: GarageSettings, case: str) -> bool:
@@ -335,3 +343,65 @@ def _neighbours(streets: Streets, road: Straight, row: list[int]) -> Iterator[_P
         along, aside = np.abs(first.to_local(second[:2]))
         if aside < width + 0.05 and along < length + 0.05:
             yield float(road.frame.to_local([first[:2], second[:2]])[:, 0].mean()), before, bay
+
+
+class HazardMix(Model):
+    """The garage's settings are drawn from the lists: a value that is listed twice comes twice as often."""
+
+    cases: tuple[str, ...] = Field(
+        ("corner", "leave", "pull-out", "person"),
+        min_length=1,
+        description="taken in turn; 'person' stands for person/pillar, person/van and person/corner in turn",
+    )
+    occupancy: tuple[Share, Share] = Field((0.6, 0.9), description="its range, away from the hazard")
+    pillar_size: tuple[Annotated[float, Field(ge=0.2, le=1.5)], ...] = Field((0.5,), min_length=1)
+    pillar_placement: tuple[PillarPlacement, ...] = Field(("front",), min_length=1)
+    parking: tuple[Parking, ...] = Field(("square",), min_length=1)
+
+    @field_validator("cases")
+    @classmethod
+    def _cases_exist(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in names:
+            if not _meant_by(name):
+                raise ValueError(f"there is no case {name!r}; the cases are {', '.join(CASES)}")
+        return names
+
+    @property
+    def period(self) -> int:
+        """Seeds after which every case has had its turn."""
+        return len(self.cases) * math.lcm(*(len(_meant_by(name)) for name in self.cases))
+
+    def case(self, seed: int) -> str:
+        turn, index = divmod(seed, len(self.cases))
+        variants = _meant_by(self.cases[index])
+        return variants[turn % len(variants)]
+
+    def scenario(
+        self,
+        seed: int,
+        vehicle: Vehicle,
+        base: GarageSettings,
+        build: Callable[[GarageSettings, int], Garage],
+    ) -> Scenario | None:
+        """Of the seed's case, in the first garage with a place for it. `build` is told which try it is."""
+        rng = np.random.default_rng([seed, 0x317])
+
+        def one_of(choices: tuple[Choice, ...]) -> Choice:
+            return choices[rng.integers(len(choices))]
+
+        case, keys = self.case(seed), ("pillar_size", "pillar_placement", "parking")
+        drawn = (
+            base.model_copy(update={key: one_of(getattr(self, key)) for key in keys}) for _ in range(_GARAGES)
+        )
+        for attempt, settings in enumerate(settings for settings in drawn if may_hold(settings, case)):
+            garage, occupancy = (
+                build(settings, attempt),
+                rng.uniform(min(self.occupancy), max(self.occupancy)),
+            )
+            if found := hazard_scenario(garage, case, occupancy, int(rng.integers(2**40)), vehicle):
+                return found.model_copy(update={"seed": seed})
+        return None
+
+
+def _meant_by(name: str) -> list[str]:
+    return [case for case in CASES if name in (case, case.split("/")[0])]

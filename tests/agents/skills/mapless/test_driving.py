@@ -8,7 +8,7 @@ import shapely
 
 from garagelab.agents.bdi_driver import load_agent
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.plans.plan import Plan
+from garagelab.garage_gen.plans.grid import Plan
 from garagelab.garage_gen.settings import ScenarioSettings
 from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.runs.loop import run

@@ -4,7 +4,7 @@ import pytest
 
 from garagelab.agents.skills.perception.mapped_estimator import MappedEstimator
 from garagelab.garage_gen.build import build_garage, build_scenario
-from garagelab.garage_gen.plans.plan import Plan
+from garagelab.garage_gen.plans.grid import Plan
 from garagelab.garage_gen.settings import ScenarioSettings
 from garagelab.platform.backends import open_backend
 from garagelab.platform.briefing import brief

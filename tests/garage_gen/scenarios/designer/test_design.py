@@ -4,10 +4,10 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from garagelab.garage_gen.plans.plan import Plan, load_plan
+from garagelab.garage_gen.plans.grid import Plan
+from garagelab.garage_gen.plans.plan import load_plan
 from garagelab.garage_gen.scenarios.designer.decisions import MANOEUVRES, MOST_OPTIONS
-from garagelab.garage_gen.scenarios.designer.design import design
-from garagelab.garage_gen.scenarios.designer.sampling import random_design
+from garagelab.garage_gen.scenarios.designer.design import design, random_design
 from garagelab.platform.fairness import check_scenario
 from garagelab.world.errors import InputError
 from garagelab.world.garage.scenario import free_bays, load_scenario
