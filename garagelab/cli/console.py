@@ -2,13 +2,16 @@
 
 import json
 import sys
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
+from typing import Any
 
 import typer
 
 from garagelab.runs.progress import Progress, silent
+from garagelab.world.errors import GaragelabWarning
 
 
 @contextmanager
@@ -48,6 +51,23 @@ def calling(as_json: bool, bars: bool = True) -> Iterator[Progress]:
         if as_json:
             typer.echo(json.dumps({"refused": True} | error.verdict.model_dump(mode="json")))
         raise typer.Exit(1) from None
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Each of ours is shown once, as a line, with no source code."""
+    others, shown = warnings.showwarning, set()
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if not issubclass(category, GaragelabWarning):
+            others(message, category, *where, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            tell(f"Warning: {message}")
+
+    with warnings.catch_warnings(action="always", category=GaragelabWarning):
+        warnings.showwarning = show
+        yield
 
 
 def tell(message: str) -> None:

@@ -21,6 +21,7 @@ from garagelab.cli import (
     verifying,
     viewing,
 )
+from garagelab.cli.console import plain_warnings
 from garagelab.cli.options import RunCommand
 from garagelab.runs.spec import flag_of
 from garagelab.world.errors import InputError, KeywordError
@@ -61,7 +62,8 @@ def main() -> None:
     # Being told to end is treated as Ctrl-C is, so that scratch folders and workers are cleared away.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        app()
+        with plain_warnings():
+            app()
     except KeywordError as error:
         flag = flag_of(re.split(r"[.\[]", error.place)[0])
         typer.echo(f"Error: {InputError(flag, error.problem, error.mend)}", err=True)

@@ -1,6 +1,7 @@
-"""The errors that bad input and a missing extra raise."""
+"""The errors and warnings that bad input and a missing extra raise."""
 
 import re
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 from importlib.util import find_spec
@@ -27,6 +28,15 @@ class InputError(ValueError):
 
 class KeywordError(InputError):
     """In an argument of a job. Its place is the keyword, which the command line shows as the flag."""
+
+
+class GaragelabWarning(UserWarning):
+    """Something that the user should know, though the work goes on."""
+
+
+def warn(message: str) -> None:
+    """The commands print it as one line on standard error."""
+    warnings.warn(message, GaragelabWarning, stacklevel=2)
 
 
 def check_count(job: str, keyword: str, count: object, least: int) -> None:
