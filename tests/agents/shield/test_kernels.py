@@ -53,9 +53,6 @@ def test_the_stop_that_is_checked_ends_within_15_mm_of_the_cars(saloon):
     for speed, change, steer, turn_to in cases:
         state = RolloutState(0.0, 0.0, 0.0, steer, speed)
         demand = np.sign(speed) * max(abs(speed) + change, 0)
-            RolloutState(0.0, 0.0, 0.0, steer, speed),
-            np.sign(speed) * max(abs(speed) + change, 0),
-        )
         last = rollout(car, state, demand, turn_to)[0][-1]
         end, driven = predict(state, np.array([(demand, turn_to, PERIOD), (0.0, turn_to, 1.0)]), car)
         checked = saloon.footprint(Pose(last["x"], last["y"], math.atan2(last["sin"], last["cos"])))
