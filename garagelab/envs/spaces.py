@@ -17,7 +17,7 @@ _WEIGHTS = np.array([0.5, 0.5, 0.05, 0.1, 0.05])
 _CONTACT = -40.0
 
 
-class _Levers(spaces.Box):
+class _FastBox(spaces.Box):
     """`Box.sample` takes three times as long as a step. This gives the same numbers."""
 
     def sample(self, mask: None = None, probability: None = None) -> NDArray[Any]:
@@ -43,7 +43,7 @@ def observation_space(interface: PolicyInterface) -> spaces.Space[Any]:
 def action_space(interface: PolicyInterface) -> spaces.Space[Any]:
     if interface.actions == "discrete":
         return spaces.Discrete(DISCRETE_ACTIONS)
-    return _Levers(*_LEVERS)
+    return _FastBox(*_LEVERS)
 
 
 def goal_reward(achieved: ArrayLike, desired: ArrayLike, contact: ArrayLike) -> Floats:

@@ -73,7 +73,7 @@ class Breach:
 
 @dataclass(frozen=True)
 class ActorHistory:
-    """One actor's."""
+    """Where one actor is at each time of a `Timeline`."""
 
     actor: Actor
     poses: Floats  # (steps, 3) of its centre

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from garagelab.platform.embedded.modelled_camera.records import FOUND, Records
-from garagelab.platform.embedded.modelled_camera.sights import KernelCamera, Visibility
+from garagelab.platform.embedded.modelled_camera.sights import KernelCamera, SightFinder
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats
 from garagelab.world.jit import Pinned, kernel, subroutine
@@ -106,7 +106,7 @@ class ModelledCameras:
         vehicle: Vehicle,
         seed: int,
     ) -> None:
-        self._visibility, objects = Visibility(scenario, vehicle), len(scenario.parked) + len(scenario.actors)
+        self._finder, objects = SightFinder(scenario, vehicle), len(scenario.parked) + len(scenario.actors)
         self._cameras = {
             name: _Camera(_tables(model, camera), KernelCamera(camera, vehicle), objects, seed, name)
             for name, camera in cameras.items()
@@ -116,8 +116,8 @@ class ModelledCameras:
         self, names: Iterable[str], truth: Truth, headlights: bool = False
     ) -> dict[str, list[Detection]]:
         """One frame from each of these cameras that is modelled. The most confident come first."""
-        self._visibility.move(truth, headlights)
-        return {name: self._cameras[name].detect(self._visibility) for name in names if name in self._cameras}
+        self._finder.move(truth, headlights)
+        return {name: self._cameras[name].detect(self._finder) for name in names if name in self._cameras}
 
 
 class _Camera:
@@ -129,8 +129,8 @@ class _Camera:
         self._memory = Memory(self._random.standard_normal((objects, _DRAWS)), np.zeros((objects, 2)))
         self._rows = self._found.view(float).reshape(objects, FOUND.itemsize // 8)
 
-    def detect(self, visibility: Visibility) -> list[Detection]:
-        sights = visibility.look(self._lens)
+    def detect(self, finder: SightFinder) -> list[Detection]:
+        sights = finder.look(self._lens)
         normals = self._random.standard_normal((len(sights), 2, _DRAWS))
         count = _draw(self._tables, sights, normals, self._memory, self._found)
         rows = sorted(self._rows[:count].tolist(), key=itemgetter(1), reverse=True)

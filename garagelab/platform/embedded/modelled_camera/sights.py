@@ -235,7 +235,7 @@ class KernelCamera:
         return x, y, self._height, math.cos(heading), math.sin(heading), *self._fixed
 
 
-class Visibility:
+class SightFinder:
     """Holds a scenario's solids and lamps. One thread may use it at a time."""
 
     def __init__(self, scenario: Scenario, vehicle: Vehicle) -> None:

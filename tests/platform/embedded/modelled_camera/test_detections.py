@@ -6,7 +6,7 @@ import pytest
 from garagelab.platform.backends import open_backend
 from garagelab.platform.briefing import brief
 from garagelab.platform.embedded.modelled_camera.detections import ModelledCameras
-from garagelab.platform.embedded.modelled_camera.sights import KernelCamera, Visibility
+from garagelab.platform.embedded.modelled_camera.sights import KernelCamera, SightFinder
 from garagelab.world.errors import InputError
 from garagelab.world.garage.lamplight import floor_lux
 from garagelab.world.garage.scenario import Scenario
@@ -36,9 +36,9 @@ def watch(model, vehicle, places, seed=0, camera=CAMERA):
 
 
 def sight(scenario, vehicle, camera=CAMERA):
-    visibility = Visibility(scenario, vehicle)
-    visibility.move(truth(0, 0, actors=[(15, 0, 0)]))
-    return visibility.look(KernelCamera(camera, vehicle))
+    finder = SightFinder(scenario, vehicle)
+    finder.move(truth(0, 0, actors=[(15, 0, 0)]))
+    return finder.look(KernelCamera(camera, vehicle))
 
 
 @pytest.mark.parametrize("camera", [CAMERA, Camera(width=200)])
@@ -83,9 +83,9 @@ def test_a_wall_hides_and_shades_whichever_way_its_corners_run(saloon, winding):
 
 def test_a_queue_longer_than_a_column_holds_shows_its_nearest(saloon):
     scenario = hall([(x, 0) for x in range(50, 9, -1)])
-    visibility = Visibility(scenario, saloon)
-    visibility.move(truth(0, 0, actors=[(x, 0, 0) for x in range(50, 9, -1)]))
-    *behind, nearest = visibility.look(KernelCamera(CAMERA, saloon))
+    finder = SightFinder(scenario, saloon)
+    finder.move(truth(0, 0, actors=[(x, 0, 0) for x in range(50, 9, -1)]))
+    *behind, nearest = finder.look(KernelCamera(CAMERA, saloon))
     assert (nearest["body"], nearest["visible"]) == (40, pytest.approx(1))
     assert all(seen["visible"] < 0.1 for seen in behind)
 

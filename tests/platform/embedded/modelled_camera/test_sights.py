@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from garagelab.platform.embedded.camera import Camera, Renderer
-from garagelab.platform.embedded.modelled_camera.sights import KernelCamera, Visibility
+from garagelab.platform.embedded.modelled_camera.sights import KernelCamera, SightFinder
 from garagelab.workflows.vision.frames import sample_frames
 from garagelab.world.errors import InputError
 from garagelab.world.garage.lamplight import floor_lux
@@ -31,10 +31,10 @@ def dim():
 def compared(dim, camera, headlights=False):
     """Each label beside its sight, for all that is more than a sliver in either."""
     (scenario, vehicle, frames), renderer = dim
-    visibility, pairs, renderer.headlights = Visibility(scenario, vehicle), [], headlights
+    finder, pairs, renderer.headlights = SightFinder(scenario, vehicle), [], headlights
     for frame in frames:
-        visibility.move(frame.truth, headlights)
-        sights = {sight["body"]: sight for sight in visibility.look(KernelCamera(camera, vehicle)).copy()}
+        finder.move(frame.truth, headlights)
+        sights = {sight["body"]: sight for sight in finder.look(KernelCamera(camera, vehicle)).copy()}
         for label in renderer.labels(camera, frame.truth, renderer.capture(camera, frame.truth)):
             sight = sights.pop(label.index, None)
             if label.visible > 0.15:
