@@ -23,9 +23,12 @@ _FIELDS = frozenset(field.name for field in fields(SensorFrame))
 
 def with_readings(frame: SensorFrame, sensors: Sequence[Sensor], truth: Truth) -> SensorFrame:
     """Each reading goes in the frame's field of the sensor's name or, if there is none, in `readings`."""
-    found = {sensor.name: reading for sensor in sensors if (reading := sensor.read(truth)) is not None}
-    standard: dict[str, Any] = {name: found.pop(name) for name in _FIELDS & found.keys()}
-    return replace(frame, **standard, readings={**frame.readings, **found})
+    readings = dict(frame.readings)
+    changes: dict[str, Any] = {"readings": readings}
+    for sensor in sensors:
+        if (reading := sensor.read(truth)) is not None:
+            (changes if sensor.name in _FIELDS else readings)[sensor.name] = reading
+    return replace(frame, **changes)
 
 
 class BaseBackend:

@@ -20,13 +20,14 @@ class EmbeddedBackend(BaseBackend):
 
     def step(self, command: Command) -> SensorFrame:
         worlds = running(self._worlds)
-        self._accept(command)
+        if self.rig or command.mount:  # the kernel checks the speed and steering, at no cost
+            self._accept(command)
         worlds.step([command.speed], [command.steer], [command.signal])
         return self._frame(worlds)
 
     def truth(self) -> Truth:
         truth = running(self._worlds).truth(0)
-        return replace(truth, mount=self._mount) if self.rig else truth
+        return replace(truth, mount=self._mount) if self.rig and self.rig.lidar else truth
 
     def close(self) -> None:
         self._worlds = None

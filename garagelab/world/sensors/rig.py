@@ -130,11 +130,11 @@ class Rig(Model):
     def cameras_due(self, t: float) -> tuple[str, ...]:
         """A camera takes its picture in the first frame at or after each tick of its own clock."""
         step = round(t / PERIOD)
-
-        def ticks(camera: RigCamera, steps: int) -> int:
-            return math.floor(steps * PERIOD * camera.rate + 1e-9)
-
-        return tuple(name for name, c in self.cameras.items() if ticks(c, step) > ticks(c, step - 1))
+        before, now, due = (step - 1) * PERIOD, step * PERIOD, []
+        for name, camera in self.cameras.items():
+            if math.floor(now * camera.rate + 1e-9) > math.floor(before * camera.rate + 1e-9):
+                due.append(name)
+        return tuple(due)
 
 
 def _towards(now: float, wanted: float, limit: float, step: float) -> float:
