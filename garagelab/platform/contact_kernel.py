@@ -8,6 +8,7 @@ import math
 from garagelab.platform.records import Record, Records, record_type
 from garagelab.platform.scenery import Scenery
 from garagelab.platform.shapes import (
+    Gap,
     Shape,
     cells_near,
     clamp,
@@ -32,7 +33,7 @@ MOVER = record_type("x y heading last_x last_y last_heading half_length half_wid
 # `body` is that of an edge, or -1 - i for actor i.
 TOUCH = record_type("t x y", "body", "at_fault")
 
-FAULT_SPEED = 0.1  # m/s towards the other body
+FAULT_SPEED = 0.1  # m/s towards a body that moves
 REST_SPEED = 0.01  # m/s
 REST_SECONDS = 1.0
 ALIGNED = math.radians(5.0)
@@ -154,7 +155,7 @@ def _sweep_scenery(
                 share, before = min(share + advance, 1.0), gap
                 gap = edge_gap(_car_at(watch, share), edge.x, edge.y, edge.dx, edge.dy)
             if gap[0] <= 0.0:
-                _note_touch(watch, share, before, edge.body, touches)
+                _note_touch(watch, share, before, edge.body, 0.0, touches)
 
 
 @subroutine
@@ -163,7 +164,8 @@ def _sweep_mover(
 ) -> None:
     dx, dy = mover.x - mover.last_x, mover.y - mover.last_y
     turn, lever = wrapped(mover.heading - mover.last_heading), norm(mover.half_length, mover.half_width)
-    travel += norm(dx, dy) + abs(turn) * lever
+    moved = norm(dx, dy) + abs(turn) * lever  # a person is a disc, which turning does not move
+    travel += moved
     apart = norm(mover.last_x - start[0], mover.last_y - start[1]) - norm(start[4], start[5])
     share, before = 0.0, (0.0, 0.0, 0.0, 0.0, 0.0)
     while apart - lever - mover.radius - travel <= watch.least_clearance:
@@ -183,7 +185,7 @@ def _sweep_mover(
         )
         gap = shape_gap(_car_at(watch, share), other)
         if gap[0] <= 0.0:
-            _note_touch(watch, share, before if share > 0.0 else gap, body, touches)
+            _note_touch(watch, share, before if share > 0.0 else gap, body, moved, touches)
             break
         advance = _safe_advance(watch, gap[0]) / travel
         if share >= 1.0 or gap[0] - travel * (1.0 - share) > watch.least_clearance:
@@ -193,10 +195,11 @@ def _sweep_mover(
 
 
 @subroutine
-def _note_touch(
-    watch: Record, share: float, gap: tuple[float, float, float, float, float], body: int, touches: Records
-) -> None:
-    """Keep the first touch of each body. `gap` is from just before it, when it still had a direction."""
+def _note_touch(watch: Record, share: float, gap: Gap, body: int, moved: float, touches: Records) -> None:
+    """Keep the first touch of each body, which has `moved` so many metres in this step.
+
+    `gap` is from just before the touch, when it still had a direction.
+    """
     watch.touched, watch.least_clearance = True, 0.0
     t, slot = watch.t + share * watch.seconds, watch.touches
     for k in range(watch.touches):
@@ -205,13 +208,23 @@ def _note_touch(
     if slot == len(touches) or (slot < watch.touches and touches[slot].t <= t):
         return
     watch.touches = max(watch.touches, slot + 1)
+    touch = touches[slot]
+    touch.t, touch.x, touch.y, touch.body = t, gap[1], gap[2], body
+    touch.at_fault = _at_fault(watch, share, gap, moved)
+
+
+@subroutine
+def _at_fault(watch: Record, share: float, gap: Gap, moved: float) -> bool:
+    """The car was moving, and either the other body stood still or the car closed on it at over 0.1 m/s."""
     _, px, py, nx, ny = gap
     x, y, heading = _axle_at(watch, share)
     cos, sin = math.cos(heading), math.sin(heading)
-    closing = watch.speed * (cos * nx + sin * ny)
-    if watch.seconds > 0.0:
-        vx = cos * watch.ahead - sin * watch.left - watch.turn * (py - y)
-        vy = sin * watch.ahead + cos * watch.left + watch.turn * (px - x)
-        closing = (vx * nx + vy * ny) * (1.0 + watch.surge * (share - 0.5)) / watch.seconds
-    touch = touches[slot]
-    touch.t, touch.x, touch.y, touch.body, touch.at_fault = t, px, py, body, closing > FAULT_SPEED
+    if watch.seconds == 0.0:
+        return bool(watch.speed * (cos * nx + sin * ny) > FAULT_SPEED)
+    # Of the point that touches, in metres a step.
+    vx = cos * watch.ahead - sin * watch.left - watch.turn * (py - y)
+    vy = sin * watch.ahead + cos * watch.left + watch.turn * (px - x)
+    if moved <= REST_SPEED * watch.seconds:
+        # However slowly it creeps, the car closed the gap, unless there was none or the other body drifted.
+        return share > 0.0 and norm(vx, vy) > moved
+    return bool((vx * nx + vy * ny) * (1.0 + watch.surge * (share - 0.5)) > FAULT_SPEED * watch.seconds)

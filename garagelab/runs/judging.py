@@ -7,6 +7,7 @@ import shapely
 
 from garagelab.envs.designer.verdict import TIMEOUT, Failure, RunVerdict
 from garagelab.garage_gen.scenarios.solids import boxes
+from garagelab.platform.contact_kernel import FAULT_SPEED, REST_SPEED
 from garagelab.platform.fairness import check_run, check_scenario
 from garagelab.runs.result import Result
 from garagelab.runs.runner import Runner
@@ -16,19 +17,19 @@ from garagelab.world.vehicle import Vehicle
 
 _WITHIN = 8.0  # m between centres, beyond which nobody is near
 _SECONDS = 1.5  # to cover the gap, at which nearness is 1/e
-_AT_FAULT = 0.1  # m/s
 
 REFERENCE = "valet"  # running out of time is a failure only where this agent parks
 
 
 def nearness(scenario: Scenario, vehicle: Vehicle, truths: Sequence[Truth]) -> float:
-    """From 0 to 1, by the least time in which the car's own motion would have closed a gap to an actor."""
+    """From 0 to 1, by the least time in which the car's own motion would have led to an at-fault contact."""
+    times = np.array([truth.t for truth in truths])
     poses = np.array([truth.pose.ahead(vehicle.centre_offset) for truth in truths])
     velocities = np.array([truth.speed for truth in truths]) * np.exp(1j * poses[:, 2])
     least = np.inf
     for index, actor in enumerate(scenario.actors):
         places = np.array([truth.actors[index] for truth in truths])
-        near = (np.hypot(*(places - poses)[:, :2].T) < _WITHIN) & (np.abs(velocities) > _AT_FAULT)
+        near = (np.hypot(*(places - poses)[:, :2].T) < _WITHIN) & (np.abs(velocities) > REST_SPEED)
         if not near.any():
             continue
         half_length, half_width, radius = actor.extent
@@ -41,7 +42,9 @@ def nearness(scenario: Scenario, vehicle: Vehicle, truths: Sequence[Truth]) -> f
         gaps = np.diff((shapely.get_coordinates(lines) @ [1, 1j]).reshape(-1, 2))[:, 0]
         closing = (velocities[near] * np.exp(-1j * np.angle(gaps))).real
         seconds = np.maximum(np.abs(gaps) - radius, 0.0) / np.maximum(closing, 1e-9)
-        least = min(least, seconds[closing > _AT_FAULT].min(initial=np.inf))
+        stands = np.append(False, np.hypot(*np.diff(places[:, :2], axis=0).T) <= REST_SPEED * np.diff(times))
+        at_fault = closing > np.where(stands[near], 0.0, FAULT_SPEED)
+        least = min(least, seconds[at_fault].min(initial=np.inf))
     return round(float(np.exp(-least / _SECONDS)), 4)
 
 

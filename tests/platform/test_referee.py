@@ -28,13 +28,13 @@ def arc(distance, curvature):
     return np.stack([np.sin(turn) / curvature, (1 - np.cos(turn)) / curvature, turn], axis=-1)
 
 
-def random_meeting(rng, kind, vehicle, shares):
+def random_meeting(rng, kind, moves, vehicle, shares):
     """A body near the car's outline: its scenario, its two poses, and its shape and radius at each share."""
     outline = (
         shapely.Polygon(vehicle.footprint(Pose(0, 0, 0))).buffer({"vehicle": 1.8}.get(kind, 0.5)).exterior
     )
     start = np.array([*outline.interpolate(rng.random(), normalized=True).coords[0], rng.uniform(-3, 3)])
-    poses = start + np.outer(shares, rng.uniform(-0.4, 0.4, 3) * (1, 1, 0.4))
+    poses = start + np.outer(shares, rng.uniform(-0.4, 0.4, 3) * (1, 1, 0.4) * moves)
     if kind == "pillar":
         spike = start[:2] + rng.uniform(-0.5, 0.5, (3, 2))
         return yard(pillars=[spike.tolist()]), None, shapely.Polygon(spike), 0.0
@@ -44,13 +44,16 @@ def random_meeting(rng, kind, vehicle, shares):
     return yard(actors=[PERSON]), ends, shapely.points(poses[:, :2]), 0.25
 
 
-@pytest.mark.parametrize("kind", ["pillar", "pedestrian", "vehicle"])
-def test_contact_time_fault_and_clearance_agree_with_shapely_in_fine_steps(saloon, kind):
+@pytest.mark.parametrize(
+    ("kind", "moves"),
+    [("pillar", False), ("pedestrian", True), ("pedestrian", False), ("vehicle", True), ("vehicle", False)],
+)
+def test_contact_time_fault_and_clearance_agree_with_shapely_in_fine_steps(saloon, kind, moves):
     rng, shares, verdicts = np.random.default_rng(0), np.linspace(0, 1, 401), []
     for _ in range(320):
         speed, curvature = rng.choice([-1, 1]) * 4.5 * rng.random() ** 0.5, rng.uniform(-0.25, 0.25)
         path = arc(speed * shares / 10, curvature)
-        scenario, ends, other, radius = random_meeting(rng, kind, saloon, shares)
+        scenario, ends, other, radius = random_meeting(rng, kind, moves, saloon, shares)
         car = boxes(path, saloon.length, saloon.width, saloon.centre_offset)
         gaps = shapely.distance(car, other) - radius
         referee = judged(scenario, saloon, path[[0, -1]].tolist(), speed, ends)
@@ -66,10 +69,10 @@ def test_contact_time_fault_and_clearance_agree_with_shapely_in_fine_steps(saloo
             spin = curvature * np.array([y - near[1], near[0] - x])
             closing = speed * (spin + np.array([math.cos(heading), math.sin(heading)])) @ towards
             assert contact.point == pytest.approx(near, abs=0.02)
-            assert contact.at_fault == (closing > 0.1) or abs(closing - 0.1) < 0.05
+            assert contact.at_fault == (not moves or closing > 0.1) or (moves and abs(closing - 0.1) < 0.05)
             verdicts.append(contact.at_fault)
     assert sum(verdicts) >= 10
-    assert kind == "pillar" or not all(verdicts)
+    assert all(verdicts) != moves
 
 
 @pytest.mark.parametrize(("depth", "contacts"), [(0.0005, 1), (-0.0005, 0)])
@@ -81,10 +84,69 @@ def test_a_thin_graze_between_two_steps_counts(saloon, depth, contacts):
 
 
 @pytest.mark.parametrize(("speed", "at_fault"), [(0.09, False), (0.11, True)])
-def test_fault_begins_at_a_tenth_of_a_metre_a_second(saloon, speed, at_fault):
-    scenario = yard(pillars=[block(saloon.front + 0.005, -0.2, 5, 0.2)])
-    (contact,) = judged(scenario, saloon, [(speed * k / 10, 0, 0) for k in range(9)], speed).contacts
-    assert (contact.other, contact.kind, contact.at_fault) == ("pillar 0", "pillar", at_fault)
+def test_against_someone_who_walks_fault_begins_at_a_tenth_of_a_metre_a_second(saloon, speed, at_fault):
+    poses, person = [(speed * k / 10, 0, 0) for k in range(9)], saloon.front + 0.255
+    crossing = [(person, k / 10 - 0.4, 0) for k in range(9)]
+    (contact,) = judged(yard(actors=[PERSON]), saloon, poses, speed, crossing).contacts
+    assert contact.at_fault == at_fault
+
+
+@pytest.mark.parametrize("speed", [0.005, 0.09, -0.09])
+@pytest.mark.parametrize("other", ["pillar 0", "ann"])
+def test_creeping_into_something_that_stands_is_at_fault(saloon, speed, other):
+    x = saloon.front + 0.252 if speed > 0 else -saloon.rear_overhang - 0.252
+    poses = [(speed * k / 10, 0, 0) for k in range(9)]
+    if other == "ann":
+        referee = judged(yard(actors=[PERSON]), saloon, poses, speed, [(x, 0, 0)] * 9)
+    else:
+        referee = judged(yard(pillars=[block(x - 0.25, -0.2, x + 0.25, 0.2)]), saloon, poses, speed)
+    assert [(contact.other, contact.at_fault) for contact in referee.contacts] == [(other, True)]
+
+
+@pytest.mark.parametrize("gear", [1, -1])
+@pytest.mark.parametrize(("other", "speed", "degrees"), [("wall 0", 4.5, 1.0), ("van", 2.0, 2.5)])
+def test_a_side_swipe_is_at_fault(saloon, gear, other, speed, degrees):
+    heading, side = gear * math.radians(degrees), saloon.width / 2 + 0.17
+    ways = gear * speed * np.arange(30) / 10
+    poses = [(way * math.cos(heading), way * math.sin(heading), heading) for way in ways]
+    if other == "van":
+        van = [(4.5 if gear > 0 else -4.0, side + 0.9, 0)] * len(poses)
+        referee = judged(yard(actors=[VAN]), saloon, poses, gear * speed, van)
+    else:
+        referee = judged(yard(walls=[block(-30, side, 30, 3)]), saloon, poses, gear * speed)
+    assert speed * abs(math.sin(heading)) < 0.1
+    assert [(contact.other, contact.at_fault) for contact in referee.contacts] == [(other, True)]
+
+
+def test_the_swing_of_the_rear_in_a_turn_is_at_fault(saloon):
+    side = -saloon.width / 2 - 0.02
+    poses = arc(np.arange(12) * 0.03, 0.2).tolist()
+    (contact,) = judged(yard(walls=[block(-9, -3, 9, side)]), saloon, poses, 0.3).contacts
+    assert contact.point[0] < 0
+    assert contact.at_fault
+
+
+@pytest.mark.parametrize(
+    ("person", "at_fault"),
+    [
+        (lambda k: (0, max(0.5 - k / 10, 0), 0), True),
+        (lambda k: (0, 0, k / 2), True),
+        (lambda k: (0, 0.5 - k / 20, 0), False),
+    ],
+    ids=["walked earlier", "turns on the spot", "still walks"],
+)
+def test_whether_someone_stands_is_judged_at_the_contact(saloon, person, at_fault):
+    places = (np.array([person(k) for k in range(15)]) + np.array([saloon.front + 0.33, 0, 0])).tolist()
+    poses = [(0.009 * k, 0, 0) for k in range(15)]
+    (contact,) = judged(yard(actors=[PERSON]), saloon, poses, 0.09, places).contacts
+    assert contact.at_fault == at_fault
+
+
+@pytest.mark.parametrize("pace", [0.005, 1.0])
+def test_a_car_at_rest_is_never_at_fault(saloon, pace):
+    places = [(saloon.front + 0.252 - pace * k / 10, 0, 0) for k in range(9)]
+    (contact,) = judged(yard(actors=[PERSON]), saloon, [(0, 0, 0)] * 9, 0.0, places).contacts
+    assert not contact.at_fault
 
 
 def test_being_walked_into_from_the_side_while_driving_is_no_fault(saloon):
@@ -102,7 +164,7 @@ def test_the_hollow_of_a_concave_wall_is_free(saloon):
 @pytest.mark.parametrize("wall", [block(-20, -20, 20, 20), block(1, -0.1, 1.2, 0.1), block(3, -5, 9, 5)])
 def test_a_start_in_an_obstacle_is_a_contact(saloon, wall):
     referee = judged(yard(walls=[wall], bays=[BAY]), saloon, [(0, 0, 0)] * 15)
-    assert [(contact.t, contact.other) for contact in referee.contacts] == [(0, "wall 0")]
+    assert [(c.t, c.other, c.at_fault) for c in referee.contacts] == [(0, "wall 0", False)]
     assert (referee.parked_in, referee.least_clearance) == (None, 0)
 
 
