@@ -10,13 +10,18 @@ from garagelab.garage_gen.plans.map_plan import load_map
 
 
 class Map:
-    def __init__(self, turn=0.0, origin=0j, degrees=None):
+    def __init__(self, turn=0.0, origin=0j, degrees=None, mirrored=False):
         """`degrees` is the latitude and longitude of the origin, for a map with no local coordinates."""
         self._turn, self._origin, self._degrees = cmath.rect(1, turn), origin, degrees
+        self.mirrored = mirrored
         self._ids, self._nodes, self.lines, self.height = count(1), {}, [], 0.0
 
+    def place(self, z):
+        """Where a point of the drawing lies in the map."""
+        return (complex(z).conjugate() if self.mirrored else complex(z)) * self._turn + self._origin
+
     def node(self, z):
-        z = complex(z) * self._turn + self._origin
+        z = self.place(z)
         if (key := (round(z.real, 3), round(z.imag, 3), self.height)) not in self._nodes:
             where, tags = "lat='' lon=''", {"local_x": key[0], "local_y": key[1], "mgrs_code": "54SUE"}
             if self._degrees:

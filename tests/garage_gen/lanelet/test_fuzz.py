@@ -80,6 +80,15 @@ def scribbled(seed):
     return m.text()
 
 
+def restyled(seed):
+    """A scribble with kerbs, access areas, and bounds of several ways."""
+    text = scribbled(seed).replace("v='entry'", "v='parking_access'").replace("v='exit'", "v='Kerbs'")
+    member = r"<member type='way' ref='(\d+)' role='(left|right)'/>"
+    return re.sub(
+        member, lambda found: found[0] + found[0].replace(found[1], str(int(found[1]) - seed % 4)), text
+    )
+
+
 def use(text, folder):
     (folder / "map.osm").write_text(text)
     with suppress(InputError):
@@ -103,7 +112,7 @@ def test_what_once_crashed_it(seed, tmp_path):
 
 
 def test_the_designer_copes_with_a_lane_of_almost_no_length(tmp_path, saloon):
-    (tmp_path / "map.osm").write_text(spoilt(1032))
+    (tmp_path / "map.osm").write_text(spoilt(1036))
     plan = load_map(tmp_path / "map.osm")
     assert Network(plan.garage.lanes).length.min() < 0.05
     assert random_design(plan, saloon, 0).scenario.actors
@@ -111,7 +120,7 @@ def test_the_designer_copes_with_a_lane_of_almost_no_length(tmp_path, saloon):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.slow
-@pytest.mark.parametrize("make", [spoilt, scribbled])
+@pytest.mark.parametrize("make", [spoilt, scribbled, restyled])
 def test_no_map_crashes_the_reader(make, tmp_path):
     for seed in range(200):
         use(make(seed), tmp_path)

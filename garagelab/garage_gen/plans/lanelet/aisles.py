@@ -27,6 +27,7 @@ from garagelab.garage_gen.plans.lanelet.network import LaneLink, LaneNetwork, Pa
 from garagelab.world.geometry import Bools, Ints
 
 _SERVED = 3.5  # m from a lane's edge to a point just outside a bay
+_SERVED_BY_ACCESS = 6.5  # m, the same across an area that the map draws for the purpose
 _ON = 0.005  # m from a line, for a point that was rounded to a millimetre
 _OFF_THE_FLOOR = 4.0  # times the cost, outside the map's lots and lanelets
 _SHORT_CUT = 2.0  # times the cost, for a line that is not square to the rows
@@ -41,16 +42,21 @@ _GATEWAY = 15.0  # m, the widest gap in a fence that needs a line of its own
 _MOST_GATEWAYS = 40
 
 
-def unserved(bays: list[OrientedBay], network: LaneNetwork, obstacles: shapely.STRtree) -> list[OrientedBay]:
+def unserved(
+    bays: list[OrientedBay], network: LaneNetwork, obstacles: shapely.STRtree, access: Shape
+) -> list[OrientedBay]:
+    """Those with no lane near and in plain sight. Across the map's `access` areas, a lane may be further."""
     if not (network.links and bays):
         return bays
     lanes, halves = network.shapes(), np.array([link.width / 2 for link in network.links.values()])
     outside = spots([each.mouth + each.outward for each in bays])
-    nearest = shapely.STRtree(lanes).nearest(outside)
-    ways = shapely.shortest_line(outside, lanes[nearest])
-    far = shapely.length(ways) > halves[nearest] + _SERVED
-    far[obstacles.query(ways, "crosses")[0]] = True
-    return [each for each, apart in zip(bays, far, strict=True) if apart]
+    limits = np.where(shapely.dwithin(access, outside, STEP), _SERVED_BY_ACCESS, _SERVED)
+    bay, lane = shapely.STRtree(lanes).query(outside, "dwithin", limits + halves.max())
+    ways = shapely.shortest_line(outside[bay], lanes[lane])
+    clear = shapely.length(ways) <= halves[lane] + limits[bay]
+    clear[obstacles.query(ways, "crosses")[0]] = False
+    served = set(bay[clear].tolist())
+    return [each for index, each in enumerate(bays) if index not in served]
 
 
 def lay_aisles(

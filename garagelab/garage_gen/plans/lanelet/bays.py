@@ -1,18 +1,30 @@
 """The rectangles that a map's parking spaces stand for, and the side from which each is entered."""
 
 import cmath
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from garagelab.garage_gen.plans.lanelet.features import Feature
-from garagelab.garage_gen.plans.lanelet.lines import Line, Shape, corners, groups, line_of, reach, unit, xy
+from garagelab.garage_gen.plans.lanelet.lines import (
+    Line,
+    Shape,
+    corners,
+    groups,
+    line_of,
+    reach,
+    spots,
+    unit,
+    xy,
+)
 from garagelab.garage_gen.plans.lanelet.network import LaneNetwork
 from garagelab.garage_gen.plans.lanelet.osm import Notes
 from garagelab.world.garage.building import Bay, Parking
-from garagelab.world.geometry import Bools, Floats
+from garagelab.world.geometry import Bools, Floats, Ints
 
 _USUAL = (5.0, 2.5)  # m, length and width
 _PARALLEL_LENGTH = 6.5  # m, the length of one in a strip along a road
@@ -20,6 +32,7 @@ _SMALLEST = (3.0, 1.7)  # m; anything less is not for a car
 _LONGEST = 9.0  # m; a longer area is a strip of bays
 _DEEPEST = 7.0  # m; a deeper one is a lot
 _TOUCH = 0.06  # m by which neighbours may overlap
+_PART = 0.6  # of an outline's area, the most that one bay within it has
 _SAME = 0.4  # share of a bay that another covers, if it is the same one drawn twice
 
 # OpenStreetMap's values of `orientation`.
@@ -30,6 +43,11 @@ _ROOM = 2.5  # m of open floor that a way in needs
 _KERBSIDE = 1.5  # m from a parallel bay to its road, at the most
 _SHOULDER = 4.0  # m, the same if something stands close to one of its ends
 _PARALLEL = 6.0  # m; a bay this long is parallel even if a road passes its end too
+_APRON = 6.0  # m of floor before a bay that count towards it
+_SLIVER = 0.3  # m; an access area that reaches no further past a bay merely surrounds it
+_DEPTH_WORTH = 0.3  # m nearer that a metre more of access area counts as
+_SURE = 3.0  # m to a road; from further away, a bay opens as its row does
+_BLOCKED = 1.0  # m of room, with less than which it does not
 _NEXT_DOOR = 1.4  # m between the bays of a row, with a pillar between them
 _STAGGER = 0.25  # of their distance, by which angled neighbours lie behind each other
 
@@ -55,27 +73,42 @@ def find_stalls(
     features: list[Feature], solids: shapely.STRtree, notes: Notes
 ) -> tuple[list[Stall], list[Shape]]:
     """The bays, and the areas that are tagged as parking but are too large to be any."""
-    stalls, lots, divided, unsized = [], [], 0, 0
-    for feature in (f for f in features if f.kind == "bay"):
-        stall = _stall(feature)
-        if feature.shape.area and (
-            stall.width > _DEEPEST or feature.shape.area < 0.7 * stall.length * stall.width
-        ):
+    drawn = [f for f in features if f.kind == "bay"]
+    rectangles = list(map(_stall, drawn))
+    stalls, from_strips, lots, divided, unsized = [], [], [], 0, 0
+    for feature, stall, outline in zip(drawn, rectangles, _are_outlines(drawn, rectangles), strict=True):
+        area = feature.shape.area
+        if is_lot := area and (stall.width > _DEEPEST or area < 0.7 * stall.length * stall.width):
             lots.append(feature.shape)
+        if outline:
+            notes.ignore("outlines round bays")
+        elif is_lot:
             notes.lose("parking areas with no bays marked", stall.id)
         elif stall.length < _SMALLEST[0] or stall.width < _SMALLEST[1]:
             notes.lose("bays too small for any car", stall.id)
-        elif feature.shape.area and stall.length > _LONGEST and feature.element.tag("subtype") == "parking":
-            stalls += _divided(stall)
+        elif area and stall.length > _LONGEST and feature.element.tag("subtype") == "parking":
+            from_strips += _divided(stall)
             divided += 1
         elif stall.length > 3 * _LONGEST or stall.width > _DEEPEST:
             notes.lose("bays too large to be one", stall.id)
         else:
             stalls.append(stall)
-            unsized += not (feature.shape.area or feature.width)
+            unsized += not (area or feature.width)
     notes.assume("Parking strips were divided into bays ({}).", divided)
     notes.assume(f"Bays with no usable width were taken to be {_USUAL[1]:g} m wide ({{}}).", unsized)
-    return _named(list(_apart(_once_each(stalls, notes), solids, notes))), lots
+    return _named(list(_apart(_once_each(stalls + from_strips, notes), solids, notes))), lots
+
+
+def _are_outlines(features: list[Feature], stalls: list[Stall]) -> Bools:
+    """Whether each is drawn round smaller ones, as a row or a block is. Those are then the bays."""
+    parts, owners = shapely.get_parts([f.shape for f in features], return_index=True)
+    filled = shapely.polygons(shapely.get_exterior_ring(parts))  # None for a line; bays may be holes
+    part, inner = shapely.STRtree(spots([stall.middle for stall in stalls])).query(filled, "contains")
+    sizes = np.array([(stall.length, stall.width) for stall in stalls])
+    outer, areas = owners[part], sizes.prod(axis=1)
+    # Two spaces for motorcycles may share a car's, but a row of them is no strip for cars.
+    counts = (sizes[inner] >= _SMALLEST).all(axis=1) | (sizes[outer, 0] > _LONGEST)
+    return np.isin(np.arange(len(stalls)), outer[counts & (areas[inner] < _PART * areas[outer])])
 
 
 def _stall(feature: Feature) -> Stall:
@@ -204,37 +237,69 @@ class OrientedBay(NamedTuple):
     outward: complex
 
 
+class _Aprons:
+    """The free floor before each of the four sides of each bay."""
+
+    def __init__(self, mouths: Line, across: Line, ahead: Line) -> None:
+        ring = np.stack([-across, across, across + ahead, ahead - across], axis=-1) + mouths[..., None]
+        self._shapes = np.asarray(shapely.polygons(xy(ring)))
+        self._mouths = shapely.linestrings(xy(ring[..., :2]))
+        self._widths = 2 * np.abs(across)
+
+    def depth(self, areas: list[Shape]) -> Floats:
+        """Mean metres of it that the areas cover."""
+        return np.asarray(shapely.area(self._covered(areas)) / self._widths)
+
+    def distance(self, areas: list[Shape]) -> Floats:
+        """Metres from the bay to that part; NaN if there is none."""
+        return np.asarray(shapely.distance(self._mouths, self._covered(areas)))
+
+    def _covered(self, areas: list[Shape]) -> NDArray[np.object_]:
+        parts = shapely.get_parts(shapely.union_all(areas))
+        apron, part = shapely.STRtree(parts).query(self._shapes.ravel(), "intersects")
+        covered = np.full(self._shapes.size, shapely.GeometryCollection())
+        pieces = np.asarray(shapely.intersection(self._shapes.ravel()[apron], parts[part]))
+        shapely.geometrycollections(pieces, indices=apron, out=covered)
+        return covered.reshape(self._shapes.shape)
+
+
 def orient_bays(
     stalls: list[Stall],
     obstacles: shapely.STRtree,
     roads: list[Shape],
     lots: list[Shape],
+    accesses: list[Shape],
     network: LaneNetwork,
 ) -> list[OrientedBay]:
-    """`obstacles` holds the solids and the bays."""
+    """`obstacles` holds the solids and the bays. `accesses` are the lots that lead from roads to bays."""
     middles, axes = (np.array([getattr(stall, key) for stall in stalls]) for key in ("middle", "axis"))
     halves = np.array([(s.length, s.length, s.width, s.width) for s in stalls]) / 2
     outward = axes[:, None] * _SIDES
     mouths = middles[:, None] + outward * halves
 
-    def look(shapes: shapely.STRtree, inset: float = 0.0) -> Floats:
-        return reach(shapes, (mouths - inset * outward).ravel(), outward.ravel(), _LOOK).reshape(-1, 4)
+    def look(shapes: shapely.STRtree, starts: Line = mouths) -> Floats:
+        return reach(shapes, starts.ravel(), outward.ravel(), _LOOK).reshape(-1, 4)
 
     room, to_road = look(obstacles), look(shapely.STRtree(roads))
     to_road[(to_road >= room) | (room < _ROOM)] = np.inf
-    in_lot = np.minimum(
-        room, look(shapely.STRtree(shapely.boundary(shapely.get_parts(shapely.union_all(lots)))), 0.3)
-    )
+    # In a corner, a pillar or the next row may stand before a part of the mouth.
+    across = 1j * outward * halves[:, ::-1]
+    widest = np.max([room, *(look(obstacles, mouths + side * across) for side in (-0.6, 0.6))], axis=0)
+    aprons = _Aprons(mouths, across, outward * np.clip(widest, 0.01, _APRON))
     to_lane, lane = _nearest_lanes(network, mouths + outward)
-    costs = np.where(
-        np.isfinite(to_road), to_road, 3 * _LOOK - np.minimum(room, 6.0) - np.minimum(in_lot, 6.0)
-    )
+    costs = np.where(np.isfinite(to_road), to_road, 3 * _LOOK - np.minimum(room, _APRON) - aprons.depth(lots))
+    if accesses:
+        to_access = aprons.distance(accesses) + _DEPTH_WORTH * (
+            _APRON / 2 - aprons.depth([*accesses, *roads])
+        )
+        costs[:, :2] = np.fmin(costs, np.where(aprons.depth(accesses) > _SLIVER, to_access, np.inf))[:, :2]
     costs += 0.02 * to_lane + [0.0, 0.01, 0.0, 0.01]
-    has_neighbour, stagger = _alongside(stalls, middles, axes)
+    pairs, stagger = _alongside(stalls, middles, axes)
+    has_neighbour, ends = np.isfinite(stagger), _open_ends(costs[:, :2], widest[:, :2], axes, pairs)
 
     faced = []
     for n, stall in enumerate(stalls):
-        end, side = int(np.argmin(costs[n, :2])), 2 + int(np.argmin(costs[n, 2:]))
+        end, side = int(ends[n]), 2 + int(np.argmin(costs[n, 2:]))
         hemmed_in = room[n, :2].min() < _ROOM and np.isinf(to_road[n, end]) and room[n, side] >= _ROOM
         kerbside = (
             to_road[n, side] < (_SHOULDER if hemmed_in else _KERBSIDE)
@@ -257,22 +322,46 @@ def orient_bays(
     return faced
 
 
+def _open_ends(costs: Floats, room: Floats, axes: Line, neighbours: Ints) -> Ints:
+    """0 for a bay's tail and 1 for its head: the cheaper, or where that is in doubt, the one its row uses."""
+    ends, sure = costs.argmin(axis=1), costs.min(axis=1) < _SURE
+    for_head = np.clip(costs[:, 0] - costs[:, 1], -1, 1) * (1 + sure)
+    beside = defaultdict(list)
+    for one, other in neighbours.tolist():
+        beside[one].append(other)
+    for first, *_ in groups(len(axes), neighbours):
+        # Bays are drawn either way round, and a row may curve, so each is compared with the next.
+        signs, row = {first: 1}, [first]
+        for one in row:
+            fresh = [other for other in beside[one] if other not in signs]
+            signs |= {n: signs[one] * (1 if (axes[n] / axes[one]).real > 0 else -1) for n in fresh}
+            row += fresh
+        vote = sum(for_head[n] * sign for n, sign in signs.items())
+        for n, sign in signs.items():
+            end = int(vote * sign > 0)
+            if not sure[n] and room[n, end] >= _BLOCKED:
+                ends[n] = end
+    return np.asarray(ends)
+
+
 def _nearest_lanes(network: LaneNetwork, points: Line) -> tuple[Floats, Line]:
     """Metres to the nearest lane, and its direction: a step of 1 if it is two-way, and of 2 if not."""
     if not network.links:
         return np.zeros(points.shape), np.ones_like(points)
-    shapes, spots = network.shapes(), shapely.points(xy(points.ravel()))
-    nearest = shapely.STRtree(shapes).nearest(spots)
+    shapes, places = network.shapes(), spots(points.ravel())
+    nearest = shapely.STRtree(shapes).nearest(places)
     directions = np.array(
         [network.direction(*pair) * (2 - link.two_way) for pair, link in network.links.items()]
     )
-    return shapely.distance(shapes[nearest], spots).reshape(points.shape), directions[nearest].reshape(
+    return shapely.distance(shapes[nearest], places).reshape(points.shape), directions[nearest].reshape(
         points.shape
     )
 
 
-def _alongside(stalls: list[Stall], middles: Line, axes: Line) -> tuple[Bools, Floats]:
-    """Whether each has a bay along one of its sides, and the share of their distance that is lengthwise."""
+def _alongside(stalls: list[Stall], middles: Line, axes: Line) -> tuple[Ints, Floats]:
+    """The pairs (n, 2) that lie side by side, and the share of each bay's distance from its neighbour that is
+    lengthwise: infinite if it has none.
+    """
     shapes = [stall.shape() for stall in stalls]
     one, other = shapely.STRtree(shapes).query(shapes, "dwithin", _NEXT_DOOR)
     offsets = (middles[other] - middles[one]) / axes[one]
@@ -284,7 +373,7 @@ def _alongside(stalls: list[Stall], middles: Line, axes: Line) -> tuple[Bools, F
     )
     stagger = np.full(len(stalls), np.inf)
     np.minimum.at(stagger, one[beside], np.abs(np.cos(np.angle(offsets[beside]))))
-    return np.isfinite(stagger), stagger
+    return np.column_stack([one, other])[beside], stagger
 
 
 def rows_of(bays: list[OrientedBay]) -> list[list[OrientedBay]]:

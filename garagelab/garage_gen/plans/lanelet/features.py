@@ -1,8 +1,10 @@
 """A map's elements as shapes that mean something in a garage, cut down to one level of one car park."""
 
 import math
+import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Literal
 
@@ -10,21 +12,25 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from garagelab.garage_gen.plans.lanelet.lines import Line, Shape, area_of, length, shape_of, xy
+from garagelab.garage_gen.plans.lanelet.lines import Line, Shape, area_of, length, line_of, shape_of, turn, xy
 from garagelab.garage_gen.plans.lanelet.osm import Element, Elements, Notes, height_of, node_places, number
 from garagelab.world.garage.building import MAX_EXTENT
 from garagelab.world.geometry import Ints
 
 _PLACING = {"ele", "local_x", "local_y", "mgrs_code"}  # tags that say only where a node is
+_MOST_PARTS = 50  # of a bound, with gaps between them
+_DOUBLING_BACK = math.radians(150)
 _WIDEST = 30.0  # m, of a line's `width`
 
-Kind = Literal["lanelet", "bay", "lot", "wall", "pillar", "entrance", "exit"]
+Kind = Literal["lanelet", "bay", "lot", "wall", "kerb", "pillar", "entrance", "exit"]
 
+# Compared as `_word` spells them.
 _WORDS: dict[Kind, set[str]] = {
     "bay": {"parking_space", "parking_spot", "parking"},
     "lot": {"parking_lot", "parking_access", "freespace"},
     "pillar": {"pillar", "column", "pole", "bollard"},
     "wall": {"wall", "fence", "guard_rail", "jersey_barrier", "obstacle", "building"},
+    "kerb": {"kerb", "curb", "kerbstone", "curbstone"},
     "entrance": {"entry", "entrance", "parking_entrance"},
     "exit": {"exit"},
 }
@@ -54,6 +60,9 @@ class Feature:
         width = number(self.element.tag("width"))
         return width if 0 < width < _WIDEST else None
 
+    def is_a(self, word: str) -> bool:
+        return _word(word) in _words(self.element)
+
     def moved(self, by: complex) -> "Feature":
         shape = shapely.transform(self.shape, lambda points: points + xy(by))
         return replace(self, shape=shape, lines=tuple(line + by for line in self.lines))
@@ -67,8 +76,9 @@ def find_features(elements: Elements, path: Path, notes: Notes) -> list[Feature]
     outlines = {
         (member, ref)
         for key, element in elements.items()
-        for member, ref, _ in element.members
-        if element.kind == "relation" and kinds[key] == "bay" and kinds.get((member, ref)) == "bay"
+        if element.kind == "relation" and kinds[key] == "bay" and len(_each_ring(element, elements)) == 1
+        for member, ref, role in element.members
+        if role != "inner" and kinds.get((member, ref)) == "bay"
     }
     features = []
     for key, element in elements.items():
@@ -77,11 +87,26 @@ def find_features(elements: Elements, path: Path, notes: Notes) -> list[Feature]
             if not is_part and (element.kind != "node" or element.tags.keys() - _PLACING):
                 notes.ignore(_name_of(element))
         elif key not in outlines and not (key in parts and kind == "pillar" and element.kind == "node"):
-            if feature := _feature(kind, element, elements, places):
-                features.append(feature)
-            else:
-                notes.lose(f"{kind}s with missing or impossible points", element.id)
+            rings = _each_ring(element, elements) if kind == "bay" else [element]
+            for ring in (each for each in rings if each is element or kinds[each.members[0][:2]] != "bay"):
+                if feature := _feature(kind, ring, elements, places):
+                    features.append(feature)
+                else:
+                    notes.lose(f"{kind}s with missing or impossible points", element.id)
     return features
+
+
+def _each_ring(element: Element, elements: Elements) -> list[Element]:
+    """A multipolygon of several closed ways as one for each. Any other element stays whole."""
+    ways = [elements.get(member[:2]) for member in element.members]
+    closed = all(way and way.kind == "way" and _is_closed(way) for way in ways)
+    if len(ways) > 1 and closed and all(role in ("outer", "") for *_, role in element.members):
+        return [replace(element, members=[member]) for member in element.members]
+    return [element]
+
+
+def _is_closed(way: Element) -> bool:
+    return len(way.members) > 3 and way.members[0] == way.members[-1]
 
 
 def _stands_alone(element: Element) -> bool:
@@ -105,9 +130,13 @@ def _feature(kind: Kind, element: Element, elements: Elements, places: dict[str,
     if np.ptp(xy(np.concatenate(lines)), axis=0).max() > MAX_EXTENT:
         return None
     if bounded:
-        if [role for role, _ in ways] != ["left", "right"]:
+        left, right = (
+            _joined([line for line, (role, _) in zip(lines, ways, strict=True) if role == side])
+            for side in roles
+        )
+        if left is None or right is None:
             return None
-        lines = _aligned(*lines)
+        lines = _aligned(left, right)
         shape = area_of(np.concatenate([lines[1], lines[0][::-1]]))
     elif element.kind == "relation":
         shape = shapely.build_area(shapely.union_all([shape_of(line) for line in lines if length(line)]))
@@ -117,6 +146,30 @@ def _feature(kind: Kind, element: Element, elements: Elements, places: dict[str,
     heights = [h for refs in nodes for ref in refs if not math.isnan(h := height_of(elements["node", ref]))]
     span = min(heights, default=math.nan), max(heights, default=math.nan)
     return None if shape.is_empty else Feature(kind, element, shape, lines, span)
+
+
+def _joined(ways: list[Line]) -> Line | None:
+    """A bound from its parts, in any order and direction. An editor splits it when it splits a way."""
+    if len(ways) < 2:
+        return next(iter(ways), None)
+    merged = shapely.line_merge(shapely.union_all([shape_of(way) for way in ways if length(way)]))
+    parts = sorted(map(line_of, shapely.get_parts(merged)), key=length)
+    if not 0 < len(parts) <= _MOST_PARTS:
+        return None
+    line = parts.pop()
+    while parts:
+        options = [
+            (one, other, index)
+            for index, part in enumerate(parts)
+            for one in (line, line[::-1])
+            for other in (part, part[::-1])
+        ]
+        line, part, index = min(options, key=lambda option: abs(option[0][-1] - option[1][0]))
+        del parts[index]
+        # A part that doubles back lies beside the bound, as a kerb does beside a painted line.
+        if abs(turn(line[-1] - line[-2], part[1] - part[0])) < _DOUBLING_BACK:
+            line = np.concatenate([line, part])
+    return line
 
 
 def _aligned(left: Line, right: Line) -> tuple[Line, Line]:
@@ -131,6 +184,7 @@ def _aligned(left: Line, right: Line) -> tuple[Line, Line]:
 
 def _shape_of_way(kind: Kind, way: Element, line: Line) -> Shape:
     closed = abs(line[0] - line[-1]) < 1e-3 or way.tag("area") in _YES
+    closed |= way.tag("type") == "area" and len(line) > 3
     # An outline that was left open is still no line through the middle.
     meant = kind in ("bay", "lot", "pillar") and length(line) > 1.3 * abs(line[-1] - line[0])
     if (closed or meant) and not (area := area_of(line)).is_empty:
@@ -146,14 +200,29 @@ def _kind_of(element: Element) -> Kind | None:
         return "lanelet" if _is_for_cars(element) else None
     if main in _SIGNS or (relation and main not in ("multipolygon", "area")):
         return None
-    amenity = element.tag("amenity").replace("parking", "parking_lot", element.tag("amenity") == "parking")
-    words = {main, amenity, element.tag("barrier"), *map(str.strip, element.tag("subtype").split(","))}
-    kind = next((kind for kind, meaning in _WORDS.items() if words & meaning), None)
-    if kind == "bay" and main == "parking_lot":
+    words = _words(element)
+    kind = next((kind for kind, meaning in _WORDS.items() if words.intersection(map(_word, meaning))), None)
+    # A kerb that is only a line may be dropped, as at the mouth of a bay. An area is an island or a pavement.
+    if kind == "kerb" and not (relation or main == "area" or element.tag("area") in _YES):
+        return None
+    if kind == "bay" and _word(main) == _word("parking_lot"):
         return "lot"
     if kind == "exit" and relation:  # Lanelet2's word for a driveway
         return "lot"
     return None if element.kind == "node" and kind not in ("pillar", "entrance", "exit") else kind
+
+
+def _words(element: Element) -> set[str]:
+    """All that its tags call it."""
+    amenity = "parking_lot" if element.tag("amenity") == "parking" else element.tag("amenity")
+    values = ",".join([amenity, *map(element.tag, ("type", "subtype", "barrier", "indoor"))])
+    return set(map(_word, re.split("[,;]", values)))
+
+
+@lru_cache(256)
+def _word(text: str) -> str:
+    """`parking_spot`, `Parking Spots` and `ParkingSpot` are one word."""
+    return re.sub(r"[\s_-]", "", text).removesuffix("s")
 
 
 def is_two_way(lanelet: Element) -> bool:
@@ -242,7 +311,7 @@ def _off_the_floor(feature: Feature, floor: float) -> bool:
     low, high = feature.heights
     return (
         low < floor - _SAME_FLOOR
-        or (low if feature.kind in ("wall", "pillar") else high) > floor + _SAME_FLOOR
+        or (low if feature.kind in ("wall", "kerb", "pillar") else high) > floor + _SAME_FLOOR
     )
 
 

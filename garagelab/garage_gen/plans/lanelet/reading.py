@@ -21,7 +21,7 @@ from garagelab.garage_gen.plans.lanelet.network import LaneNetwork, reached
 from garagelab.garage_gen.plans.lanelet.osm import Notes, read_elements
 from garagelab.garage_gen.plans.lanelet.roads import build_network, cut_lanes
 from garagelab.garage_gen.plans.lanelet.smoothing import smooth_lanes
-from garagelab.garage_gen.plans.lanelet.walls import find_solids, open_doors, outer_wall, outlines
+from garagelab.garage_gen.plans.lanelet.walls import find_kerbs, find_solids, open_doors, outer_wall, outlines
 from garagelab.world.errors import InputError
 from garagelab.world.files.limits import BAYS, MAP_LINES
 from garagelab.world.garage.building import Bay, Garage
@@ -42,20 +42,20 @@ def read_map(path: Path) -> tuple[Garage, list[list[Bay]], Notes]:
     walls, pillars = find_solids(features, region)
     network = build_network(lanelets, shapely.STRtree([*walls, *pillars]), region, notes)
     walls = open_doors(walls, network, notes)
-    solids = shapely.STRtree([*walls, *pillars])
-    stalls, lots = find_stalls(features, solids, notes)
+    stalls, lots = find_stalls(features, shapely.STRtree([*walls, *pillars]), notes)
     _check_bays(len(stalls), path, notes)
-    lots += [
-        f.shape if f.shape.area else f.shape.buffer((f.width or 0) / 2) for f in features if f.kind == "lot"
-    ]
+    lots += [_floor_of(f) for f in features if f.kind == "lot"]
+    accesses = [_floor_of(f) for f in features if f.kind == "lot" and f.is_a("parking_access")]
+    walls += find_kerbs(features, [*accesses, *(stall.shape() for stall in stalls)], network, region, notes)
+    solids = shapely.STRtree([*walls, *pillars])
     roads = [f.shape for f in lanelets]
     obstacles = shapely.STRtree([*walls, *pillars, *(stall.shape(_INSIDE) for stall in stalls)])
     cut_lanes(network, obstacles, notes)
-    bays = orient_bays(stalls, obstacles, roads, lots, network)
+    bays = orient_bays(stalls, obstacles, roads, lots, accesses, network)
     smooth_lanes(network, shapely.STRtree([*walls, *pillars, *(stall.shape() for stall in stalls)]))
 
-    floor = shapely.union_all([*roads, *lots])
-    openings = _connect(network, bays, features, solids, obstacles, floor, path, notes)
+    floor, access = shapely.union_all([*roads, *lots]), shapely.union_all(accesses)
+    openings = _connect(network, bays, features, solids, obstacles, floor, access, path, notes)
     if added := outer_wall(network, bays, [lot.intersection(region) for lot in lots], openings, solids):
         notes.assume("The map has few walls or none, so one was put round the lanes and bays.")
     lanes, numbers = network.graph({opening.node for opening in openings})
@@ -68,6 +68,10 @@ def read_map(path: Path) -> tuple[Garage, list[list[Bay]], Notes]:
         gates=tuple(opening.gate(network, numbers[opening.node]) for opening in openings),
     )
     return garage, [[each.bay for each in row] for row in rows_of(bays)], notes
+
+
+def _floor_of(lot: Feature) -> Shape:
+    return lot.shape if lot.shape.area else lot.shape.buffer((lot.width or 0) / 2)
 
 
 def _check_bays(count: int, path: Path, notes: Notes) -> None:
@@ -87,6 +91,7 @@ def _connect(
     solids: shapely.STRtree,
     obstacles: shapely.STRtree,
     floor: Shape,
+    access: Shape,
     path: Path,
     notes: Notes,
 ) -> list[GateOpening]:
@@ -107,10 +112,10 @@ def _connect(
         raise InputError(path, "no lane leads on from the entrance", "Draw lanelets from there to the bays")
     if (dropped := before - shapely.length(network.shapes()).sum()) > entrance.length:
         notes.ignore("metres of lane that the entrance does not lead to", round(dropped))
-    lay_aisles(apart := unserved(bays, network, obstacles), network, obstacles, floor)
-    if fenced := unserved(apart, network, obstacles):
+    lay_aisles(apart := unserved(bays, network, obstacles, access), network, obstacles, floor)
+    if fenced := unserved(apart, network, obstacles, access):
         lay_aisles(fenced, network, obstacles, floor, gateways(fenced, solids))
-    lost = len(unserved(fenced, network, obstacles))
+    lost = len(unserved(fenced, network, obstacles, access))
     notes.assume(
         "Two-way lanes were added for bays that no lanelet leads to ({}).", max(missed, len(apart)) - lost
     )
