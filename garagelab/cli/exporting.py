@@ -14,8 +14,11 @@ def export(
         Path, typer.Argument(help="A scenario.json, the folder that `build` wrote, or a map.")
     ],
     to: Annotated[
-        Literal["gltf", "opendrive", "openscenario", "lanelet2", "carla"],
-        typer.Option(help="The format; carla is a mesh and a map for CARLA's map import."),
+        Literal["gltf", "opendrive", "openscenario", "openscenario-1.0", "lanelet2", "carla"],
+        typer.Option(
+            help="The format. openscenario is 1.2, openscenario-1.0 is for CARLA's scenario_runner, "
+            "and carla is a mesh and a map for CARLA's map import."
+        ),
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write; for carla, a folder.")],
     vehicle: options.Vehicle = "saloon",

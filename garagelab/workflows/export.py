@@ -9,9 +9,10 @@ import numpy as np
 
 from garagelab.garage_gen.build import scenario_at
 from garagelab.garage_gen.exports.carla_map import carla_map
-from garagelab.garage_gen.exports.lanelet2 import lanelet2_osm
+from garagelab.garage_gen.exports.lanelet2 import PROJECTOR_FILE, lanelet2_osm
 from garagelab.garage_gen.exports.opendrive import map_offset, opendrive
 from garagelab.garage_gen.exports.openscenario import openscenario
+from garagelab.garage_gen.exports.scenario_runner import CONTROLLER_FILE, openscenario_1_0
 from garagelab.garage_gen.scene.gltf import as_text, scene_glb
 from garagelab.platform.embedded.actors.table import build_actor_table
 from garagelab.platform.embedded.worlds import Worlds
@@ -29,15 +30,16 @@ _AWAY = 200.0  # m from the garage to where the car waits
 _TOLERANCE = 0.01  # m and rad by which a track may leave the actor's way
 _MOST_TURN = 0.2  # rad between rows: a reader joins a vehicle's rear axles by straight lines, not its centres
 
-Target = Literal["gltf", "opendrive", "openscenario", "lanelet2", "carla"]
+Target = Literal["gltf", "opendrive", "openscenario", "openscenario-1.0", "lanelet2", "carla"]
 
 _SUFFIXES: dict[Target, tuple[str, ...]] = {
     "gltf": (".glb", ".gltf"),
     "opendrive": (".xodr",),
     "openscenario": (".xosc",),
+    "openscenario-1.0": (".xosc",),
     "lanelet2": (".osm",),
 }
-_OURS = (".json", ".yaml", ".yml", ".csv")  # scenarios, plans and results, which an export must not replace
+_OURS = (".json", ".yaml", ".yml", ".csv", ".py")  # scenarios, plans, results and code, not to be replaced
 
 
 def actor_tracks(scenario: Scenario, vehicle: Vehicle, progress: Progress = silent) -> list[Floats]:
@@ -152,11 +154,12 @@ def _contents(
             return {out.name: as_text(glb) if out.suffix.lower() == ".gltf" else glb}
         case "opendrive":
             return {out.name: opendrive(scenario.garage).text}
-        case "openscenario":
+        case "openscenario" | "openscenario-1.0":
             roads, tracks = out.with_suffix(".xodr").name, actor_tracks(scenario, vehicle, progress)
-            story = openscenario(scenario, vehicle, tracks, roads)
-            return {out.name: story, roads: opendrive(scenario.garage).text}
+            write, more = (openscenario, {}) if to == "openscenario" else (openscenario_1_0, CONTROLLER_FILE)
+            story = write(scenario, vehicle, tracks, roads)
+            return {out.name: story, roads: opendrive(scenario.garage).text} | more
         case "lanelet2":
-            return {out.name: lanelet2_osm(scenario.garage)}
+            return {out.name: lanelet2_osm(scenario.garage)} | PROJECTOR_FILE
         case "carla":
             return carla_map(scenario.garage)

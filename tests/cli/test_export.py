@@ -4,6 +4,7 @@ from xml.etree import ElementTree
 
 import pytest
 import trimesh
+import yaml
 
 from tests.garage_gen.scene.samples import hall
 
@@ -19,7 +20,7 @@ def everything():
 
 @pytest.mark.parametrize(
     ("to", "name", "root"),
-    [("opendrive", "a.xodr", "OpenDRIVE"), ("opendrive", "a.xml", "OpenDRIVE"), ("lanelet2", "a.osm", "osm")],
+    [("opendrive", "a.xodr", "OpenDRIVE"), ("opendrive", "a.xml", "OpenDRIVE")],
 )
 def test_a_map_is_one_file(garagelab, to, name, root):
     answer = garagelab(f"export garage --to {to} --out new/{name} --json")
@@ -45,6 +46,24 @@ def test_openscenario_comes_with_its_map_and_the_chosen_vehicle(garagelab):
     assert everything() == before
 
 
+def test_openscenario_1_0_comes_with_its_map_and_its_controller(garagelab):
+    files = garagelab("export garage --to openscenario-1.0 --out out/a.xosc --json").json["files"]
+    assert files == ["out/a.xosc", "out/a.xodr", "out/track_control.py"]
+    assert sorted(map(Path, files)) == sorted(Path("out").iterdir())
+    assert ElementTree.parse(files[0]).find("FileHeader").get("revMinor") == "0"
+
+
+def test_lanelet2_comes_with_a_file_that_has_autoware_use_its_local_coordinates(garagelab):
+    answer = garagelab("export garage --to lanelet2 --out new/a.osm --json")
+    assert answer.json == {
+        "to": "lanelet2",
+        "files": ["new/a.osm", "new/map_projector_info.yaml"],
+        "offset": [0, 0],
+    }
+    assert ElementTree.parse("new/a.osm").getroot().tag == "osm"
+    assert yaml.safe_load(Path("new/map_projector_info.yaml").read_text()) == {"projector_type": "Local"}
+
+
 def test_carla_gets_a_folder(garagelab):
     files = garagelab("export garage --to carla --out map --json").json["files"]
     assert sorted(map(Path, files)) == sorted(Path("map").iterdir())
@@ -65,6 +84,7 @@ def test_an_offset_is_told(garagelab):
         ("garage --to opendrive --out garage/scenario.json", ["End the name with .xodr"]),
         ("garage --to openscenario --out a.xodr", ["End the name with .xosc"]),
         ("garage --to openscenario --out taken.xosc", ["taken.xodr", "a folder has this file's name"]),
+        ("garage --to openscenario-1.0 --out track_control.py", ["End the name with .xosc"]),
         ("garage --to carla --out a.fbx", ["several files"]),
         ("garage --to carla --out garage", ["a folder of its own"]),
         ("garage/scenario.json --to carla --out garage", ["a folder of its own"]),

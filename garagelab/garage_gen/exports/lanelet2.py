@@ -7,11 +7,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import count, pairwise, product
 from typing import NamedTuple
-from xml.etree.ElementTree import Element, SubElement, indent, tostring
+from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 import shapely
 
+from garagelab.garage_gen.exports.markup import SPEED_LIMIT, add, document
 from garagelab.garage_gen.plans.lanelet.bays import ORIENTATIONS
 from garagelab.garage_gen.plans.lanelet.lines import (
     Line,
@@ -28,7 +29,9 @@ from garagelab.garage_gen.plans.lanelet.osm import to_degrees
 from garagelab.world.garage.building import Garage, Gate, LaneGraph
 from garagelab.world.geometry import Polygon, Pose
 
-_SPEED_LIMIT = "8"  # km/h: 5 mph
+# Without this file Autoware takes the degrees for a place in an MGRS square, tens of kilometres away.
+PROJECTOR_FILE = {"map_projector_info.yaml": "projector_type: Local\n"}
+
 _GAP = 4.0  # m, the widest that a lot's outline bridges
 _RIM = 0.1  # m of lot round the lanes and bays
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -130,13 +133,13 @@ class _OsmFile:
         ]
         tags = {"type": "lanelet", "subtype": "road", "location": "urban", "one_way": "yes"}
         turning = {"turn_direction": lanelet.turning} if lanelet.turning else {}
-        self._add("relation", members, tags | {"speed_limit": _SPEED_LIMIT} | turning)
+        self._add("relation", members, tags | {"speed_limit": str(SPEED_LIMIT)} | turning)
 
     def text(self) -> str:
         root = Element("osm", version="0.6", generator="garagelab")
+        add(root, "MetaInfo", format_version="1", map_version="1")
         root.extend(element for elements in self._elements.values() for element in elements)
-        indent(root)
-        return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
+        return document(root)
 
     def _bound(self, points: list[complex], tags: dict[str, str]) -> str:
         """The two directions of a road share the line between them."""

@@ -6,6 +6,8 @@ from xml.etree.ElementTree import Element
 
 Value = str | float | bool
 
+SPEED_LIMIT = 8  # km/h (5 mph), of every aisle in an exported map
+
 # XML 1.0 has no way to write these, not even as character references.
 _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 

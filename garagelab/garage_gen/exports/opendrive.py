@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from garagelab.garage_gen.exports.markup import Value, add, document
+from garagelab.garage_gen.exports.markup import SPEED_LIMIT, Value, add, document
 from garagelab.garage_gen.exports.road_network import Arm, Road, lay_roads
 from garagelab.garage_gen.scene.building import TUBE_LENGTH
 from garagelab.world.garage.bay_entries import entry_frames
@@ -19,7 +19,7 @@ from garagelab.world.geometry import Floats, Point, Polygon, Pose, rectangle, wr
 _CONTACTS = ("start", "end")
 _FAR = 1000.0  # m from the origin
 # A garage does not know where on Earth it is, but CARLA complains of a map that does not say.
-_NOWHERE = "+proj=tmerc +lat_0=0 +lon_0=0 +k=1 +x_0=0 +y_0=0 +datum=WGS84 +units=m +no_defs"
+_NOWHERE = "+proj=tmerc +lat_0=0 +lon_0=0 +k=1 +x_0=0 +y_0=0 +datum=WGS84 +units=m"
 
 _VERGE = 2.0  # m from a road's edge within which a bay belongs to it
 _NEAR = 10.0  # m beyond a road past which no bay is looked at
@@ -30,6 +30,7 @@ _MOST_BEND = 0.5  # a row's depth over the road's radius; beyond it, a lane woul
 # The least cosine between the way out of a bay and the shortest way to its road.
 _FACING = {"square": 0.95, "parallel": 0.95, "angled": 0.5}
 
+_BORDER = 0.1  # m across the lane that links two rows of bays
 _PAINT = 0.1  # m across a line
 
 _IN_JUNCTION = 6.0  # m that a road within a junction counts as further away
@@ -88,7 +89,7 @@ def _add_road(root: Element, road: Road) -> Element:
             add(link, tag, elementType="road", elementId=end.road.id, contactPoint=_CONTACTS[end.end])
         elif end is not None:
             add(link, tag, elementType="junction", elementId=end)
-    add(element, "type", s=0, type="lowSpeed")
+    add(add(element, "type", s=0, type="lowSpeed"), "speed", max=SPEED_LIMIT, unit="km/h")
     plan = add(element, "planView")
     for s, (x, y, heading), length, curvature in road.curve.pieces:
         geometry = add(plan, "geometry", s=s, x=x, y=y, hdg=heading, length=length)
@@ -126,6 +127,11 @@ class _LaneSection(NamedTuple):
     start: float
     end: float
     parking: dict[int, float]  # by side (1 left, -1 right): m from the road's middle to the back of the bays
+    borders: tuple[int, ...]  # the sides on which a row lies both before and after it
+
+    def outer_lane(self, side: int) -> str | None:
+        """Scenic makes one shoulder of all the parking on a side of a road, and fails if that has a gap."""
+        return "parking" if side in self.parking else "border" if side in self.borders else None
 
 
 class _BayRow(NamedTuple):
@@ -162,8 +168,13 @@ class _ParkingLanes:
         def backs(s: float) -> dict[int, float]:
             return {side: row.back for side in sides for row in rows[side] if row.start < s < row.end}
 
+        spans = list(pairwise([*cuts, length]))
+        parking = [backs((start + end) / 2) for start, end in spans]
+        lined = {side: [n for n, found in enumerate(parking) if side in found] for side in sides}
+        between = {side: range(at[0], at[-1]) for side, at in lined.items() if at}
         return [
-            _LaneSection(start, end, backs((start + end) / 2)) for start, end in pairwise([*cuts, length])
+            _LaneSection(*span, found, tuple(side for side in between if n in between[side]))
+            for n, (span, found) in enumerate(zip(spans, parking, strict=True))
         ]
 
     def _rows(self, road: Road, side: int) -> list[_BayRow]:
@@ -222,7 +233,9 @@ def _add_lanes(parent: Element, road: Road, sections: list[_LaneSection]) -> Non
 def _add_side(
     parent: Element, road: Road, section: _LaneSection, around: list[_LaneSection | None], side: int
 ) -> None:
-    kinds = ["driving"] * (side < 0 or not road.one_way) + ["parking"] * (side in section.parking)
+    kinds = ["driving"] * (side < 0 or not road.one_way)
+    if outer := section.outer_lane(side):
+        kinds.append(outer)
     if not kinds:
         return
     element = add(parent, "left" if side > 0 else "right")
@@ -230,13 +243,23 @@ def _add_side(
         lane = add(element, "lane", id=side * rank, type=kind, level=False)
         link = add(lane, "link")
         for tag, other, end in zip(("predecessor", "successor"), around, road.ends, strict=True):
-            if other and (kind == "driving" or other.parking.get(side) == section.parking[side]):
+            if other and (kind == "driving" or _same_outer_lane(section, other, side)):
                 add(link, tag, id=side * rank)
             elif not other and kind == "driving" and isinstance(end, Arm):
                 add(link, tag, id=end.lane(arriving=tag == "predecessor") or 0)
-        base, share = (section.parking[side], -0.5) if kind == "parking" else (0, 1 if road.one_way else 0.5)
+        base, share = {
+            "driving": (0.0, 1.0 if road.one_way else 0.5),
+            "parking": (section.parking.get(side, 0.0), -0.5),
+            "border": (_BORDER, 0.0),
+        }[kind]
         for s, width, slope in _slopes(road, section.start, section.end):
             add(lane, "width", sOffset=s - section.start, a=base + share * width, b=share * slope, c=0, d=0)
+        if kind == "driving":  # SUMO reads a lane's limit and not its road's
+            add(lane, "speed", sOffset=0, max=SPEED_LIMIT, unit="km/h")
+
+
+def _same_outer_lane(one: _LaneSection, other: _LaneSection, side: int) -> bool:
+    return (one.outer_lane(side), one.parking.get(side)) == (other.outer_lane(side), other.parking.get(side))
 
 
 def _slopes(road: Road, start: float, end: float) -> list[tuple[float, float, float]]:

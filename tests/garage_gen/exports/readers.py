@@ -14,7 +14,11 @@ carla = pytest.importorskip("carla")
 etree = pytest.importorskip("lxml.etree")
 
 STEP = 0.15  # m, which is less than the shortest lane section
-SCHEMAS = {"OpenDRIVE": "opendrive_17_core.xsd", "OpenSCENARIO": "OpenSCENARIO_1_2.xsd"}
+SCHEMAS = {
+    "OpenDRIVE": "opendrive_17_core.xsd",
+    "OpenSCENARIO": "OpenSCENARIO_1_2.xsd",
+    "OpenSCENARIO 1.0": "OpenSCENARIO_1_0.xsd",
+}
 
 
 @cache
@@ -24,10 +28,11 @@ def _schema(kind):
     )
 
 
-def schema_errors(text):
+def schema_errors(text, kind=None):
     root = etree.fromstring(text.encode())
-    _schema(root.tag).validate(root)
-    return [error.message for error in _schema(root.tag).error_log]
+    schema = _schema(kind or root.tag)
+    schema.validate(root)
+    return [error.message for error in schema.error_log]
 
 
 class Walk(NamedTuple):

@@ -1,3 +1,5 @@
+from xml.etree import ElementTree
+
 import numpy as np
 import pytest
 import shapely
@@ -86,3 +88,10 @@ def test_names_stay_text(tmp_path):
     text = lanelet2_osm(garage.model_copy(update={"name": "]]></osm>", "bays": bays}))
     (tmp_path / "out.osm").write_text(text, encoding="utf-8")
     assert load_map(tmp_path / "out.osm").garage.bays[0].id == '<Ä & "b">\N{REPLACEMENT CHARACTER}'
+
+
+def test_autoware_finds_the_version_of_the_format(written):
+    assert ElementTree.parse(written[1]).find("MetaInfo").attrib == {
+        "format_version": "1",
+        "map_version": "1",
+    }

@@ -221,3 +221,41 @@ def test_each_check_can_fail(grid):
     assert bent.longest_step > 2 * STEP
     assert bent.sharpest_turn > 0.15
     assert schema_errors(roads.text.replace('type="parking"', 'type="garage"'))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_parking_on_a_side_of_a_road_has_no_gap(kind):
+    """Scenic makes one shoulder of it. The stair core of this plan interrupts a row."""
+    root = ElementTree.fromstring(
+        opendrive(build_garage(load_plan("column-grid"), GarageSettings(parking=kind))).text
+    )
+    sides = [
+        "".join(
+            next(
+                (
+                    lane.get("type")[0]
+                    for lane in section.iterfind(f"{side}/lane")
+                    if lane.get("type") != "driving"
+                ),
+                " ",
+            )
+            for section in road.iter("laneSection")
+        ).strip()
+        for road in root.iter("road")
+        for side in ("left", "right")
+    ]
+    assert all(re.fullmatch("(p([pb]*p)?)?", side) for side in sides)
+    assert any("pbp" in side for side in sides)
+
+
+def test_every_road_and_driving_lane_has_a_speed_limit(grid):
+    root = ElementTree.fromstring(grid[1].text)
+    limited = [*root.iterfind("road/type"), *root.iterfind(".//lane[@type='driving']")]
+    assert {(each.find("speed").get("max"), each.find("speed").get("unit")) for each in limited} == {
+        ("8", "km/h")
+    }
+
+
+def test_the_projection_has_only_what_esmini_reads(grid):
+    keys = re.findall(r"\+(\w+)", ElementTree.fromstring(grid[1].text).findtext("header/geoReference"))
+    assert keys == ["proj", "lat_0", "lon_0", "k", "x_0", "y_0", "datum", "units"]

@@ -43,6 +43,7 @@ def replay(root, name, times):
     (entity,) = (one for one in root.iter("ScenarioObject") if one.get("name") == name)
     (start,) = (one for one in root.iter("Private") if one.get("entityRef") == name)
     groups = [one for one in root.iter("ManeuverGroup") if one.find("*/EntityRef").get("entityRef") == name]
+    groups = [one for one in groups if one.find(".//Vertex") is not None]
     rows = [[0.0, *numbers(start.find(".//WorldPosition"), "x", "y", "h")]]
     for group in groups:
         track = [numbers(v, "time") + numbers(v[0][0], "x", "y", "h") for v in group.iter("Vertex")]
@@ -139,3 +140,11 @@ def test_names_stay_text_and_stay_apart(written):
     assert {'pedestrian <&">\n', r"pedestrian \u0007", r"pedestrian \u0007 (2)", "car a (2)"} < set(names)
     assert [v for one in root.iter() for v in one.attrib.values() if "$" in v or "::" in v] == []
     assert {one.get("entityRef") for one in root.iter("EntityRef")} == set(names[3:])
+
+
+def test_a_track_ends_at_rest(written):
+    """esmini carries an actor on at the speed of its last stretch."""
+    for line in written(hall(actors=[RUNNER, LEAVER])).findall(".//Polyline"):
+        *_, moving, last, held = (numbers(v, "time") + numbers(v[0][0], "x", "y", "h") for v in line)
+        assert held == pytest.approx([last[0] + 1, *last[1:]])
+        assert math.dist(moving[1:3], last[1:3]) > 0.1

@@ -55,7 +55,8 @@ def asam(tools):
         wanted = "asam-qc-opendrive==1.0.0", "asam-qc-openscenarioxml==1.0.0"
         subprocess.run([scripts / "pip", "install", "--quiet", "--no-compile", *wanted], check=True)
 
-    def findings(file):
+    def findings(file, least=15):
+        """`least` of the checkers must have run. Most apply only from OpenSCENARIO 1.2."""
         (command, bundle), report = ASAM[file.suffix], file.with_suffix(".xqar")
         config = ElementTree.Element("Config")
         add(config, "Param", name="InputFile", value=str(file))
@@ -66,7 +67,7 @@ def asam(tools):
         states = [checker.get("status") for checker in checkers]
         found = [issue.get("ruleUID") for checker in checkers for issue in checker.iter("Issue")]
         assert "error" not in states
-        assert found or states.count("completed") >= 15
+        assert found or states.count("completed") >= least
         return found
 
     return findings
@@ -120,6 +121,11 @@ def test_asam_finds_nothing(name, asam, exported):
     story, roads = exported(name, "openscenario", "garage.xosc")
     assert asam(roads) == []
     assert asam(story) == []
+
+
+@pytest.mark.parametrize("name", ["column-grid", "cued", "bare"])
+def test_asam_finds_nothing_in_openscenario_1_0(name, asam, exported):
+    assert asam(exported(name, "openscenario-1.0", "garage.xosc")[0], least=1) == []
 
 
 def test_asam_finds_nothing_in_the_roads_of_a_lanelet2_map(asam, shared_data, tmp_path):
