@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from garagelab.world.errors import InputError
     from garagelab.world.garage.scenario import Scenario, load_scenario
     from garagelab.world.protocols import Backend, Driver, Sensor, Truth
-    from garagelab.world.sensors.frames import Briefing, Command, Mount, SensorFrame
+    from garagelab.world.sensors.frames import Briefing, Command, Lidar, Mount, SensorFrame
     from garagelab.world.vehicle import Vehicle, load_vehicle
 
 __all__ = [
@@ -30,6 +30,7 @@ __all__ = [
     "Command",
     "Driver",
     "InputError",
+    "Lidar",
     "Mount",
     "Result",
     "Scenario",
@@ -60,7 +61,7 @@ _HOMES = {
     "world.errors": ("InputError",),
     "world.protocols": ("Backend", "Driver", "Sensor", "Truth"),
     "world.garage.scenario": ("Scenario", "load_scenario"),
-    "world.sensors.frames": ("Briefing", "Command", "Mount", "SensorFrame"),
+    "world.sensors.frames": ("Briefing", "Command", "Lidar", "Mount", "SensorFrame"),
     "world.vehicle": ("Vehicle", "load_vehicle"),
 }
 
