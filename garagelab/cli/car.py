@@ -41,6 +41,9 @@ def emulate(
     mode: Annotated[
         Literal["manual", "steering", "speed", "full"], typer.Option(help="Where the mode selector stands.")
     ] = "full",
+    control: Annotated[
+        Literal["speed", "pedals", "acceleration"], typer.Option(help="What the car's commands ask for.")
+    ] = "speed",
     inject: Annotated[
         list[str] | None,
         typer.Option(
@@ -65,7 +68,7 @@ def emulate(
 
     due, body = _injections(inject or []), load_vehicle(vehicle)
     loaded, lidar = load_for_driving(scenario, body), load_rig(rig).lidar if rig else None
-    emulation = Emulation(loaded, body, loaded.seed if seed is None else seed, mode, watchdog, lidar)
+    emulation = Emulation(loaded, body, loaded.seed if seed is None else seed, mode, watchdog, lidar, control)
     result, injected, lag = emulation.run(out, due, say)
     lines = [f"Referee: {result.reason} {result.distance:.0f} m in {result.sim_seconds:.1f} s."]
     for each in injected:
@@ -101,14 +104,22 @@ def _injections(given: list[str]) -> "dict[Injection, float]":
 def check(
     file: Annotated[Path, typer.Argument(metavar="CAR", help=CAR_HELP)],
     seconds: Annotated[int, typer.Option(min=1, max=3600, help="How long to listen.")] = 3,
+    vehicle: options.Vehicle = "saloon",
+    rig: Annotated[
+        str | None, typer.Option("--rig", metavar="RIG", help="The cameras that the drive will use.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Test the bus, frame rates, signals and sensors before a drive. It only listens."""
     require_car()
     from garagelab.platform.car.settings import load_setup
     from garagelab.workflows.car import check as workflow
+    from garagelab.world.sensors.rig import load_rig
+    from garagelab.world.vehicle import load_vehicle
 
-    findings = workflow.check(load_setup(file), seconds)
+    findings = workflow.check(
+        load_setup(file), seconds, load_vehicle(vehicle), load_rig(rig) if rig else None
+    )
     passed, width = all(each.ok for each in findings), max(len(each.name) for each in findings)
     lines = [f"{'ok   ' if each.ok else 'FAILS'}  {each.name:{width}}  {each.detail}" for each in findings]
     lines.append("Every check passed." if passed else "Not ready to drive.")
@@ -119,7 +130,7 @@ def check(
 
 @car.command()
 def decode(
-    log: Annotated[Path, typer.Argument(help="A candump, ASC or BLF log.")],
+    log: Annotated[Path, typer.Argument(help="A candump, ASC, BLF or TRC log.")],
     out: Annotated[Path, typer.Option(metavar="CSV", help="The file to write.")],
     dbc: Annotated[str, typer.Option("--dbc", metavar="DBC", help="tata-ace or a file.")] = "tata-ace",
     signal_map: Annotated[

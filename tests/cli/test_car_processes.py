@@ -21,7 +21,7 @@ from garagelab.workflows.car.logs import read_log
 from garagelab.workflows.view.viewed import load_subject
 from tests import aisle
 from tests.platform.car.files import PATIENT
-from tests.platform.car.stand import brakes, wiring
+from tests.platform.car.stand import brakes, dbc
 
 # A static method, because pyserial keeps the clock in a class.
 SLOW_CLOCK = "import time\ntime.monotonic = staticmethod(lambda real=time.monotonic: real() / {})\n"
@@ -73,7 +73,8 @@ def verdict(process):
     return json.loads(process.stdout.read())
 
 
-def test_valet_parks_the_emulated_car(garagelab, tmp_path, monkeypatch):
+@pytest.mark.parametrize("control", ["speed", pytest.param("pedals", marks=pytest.mark.slow)])
+def test_valet_parks_the_emulated_car(garagelab, tmp_path, monkeypatch, control):
     """A machine that cannot keep real time says so, and is then given a slower clock in every process.
 
     Lateness may spoil the parking, or use up a watchdog's 10 s. Any other fault fails the test at once.
@@ -84,7 +85,7 @@ def test_valet_parks_the_emulated_car(garagelab, tmp_path, monkeypatch):
         with monkeypatch.context() as patch:
             patch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
             patch.setattr(time, "monotonic", staticmethod(lambda slowness=slowness: real() / slowness))
-            with emulator(short_scenario(), "--watchdog", "10") as car:
+            with emulator(short_scenario(), "--watchdog", "10", "--control", control) as car:
                 answer = garagelab("drive s.json --backend car --car car.yaml --arm --out run --json")
                 if "did not arm" in answer.json["reason"]:
                     car.terminate()
@@ -128,7 +129,7 @@ def driving(*flags):
 def commands():
     """What the gate has sent to the traction controller so far."""
     frames = [frame for log in Path("run").glob("bus*.log") for frame in read_log(log)]
-    return [wiring().dbc.decode_message(512, f.data, False) for f in frames if f.arbitration_id == 512]
+    return [dbc().decode_message(512, f.data, False) for f in frames if f.arbitration_id == 512]
 
 
 def wait_until_moving(drive):

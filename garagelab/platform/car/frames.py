@@ -8,8 +8,8 @@ from typing import NamedTuple, cast
 
 import can
 from cantools.database.can import Message
-from cantools.database.errors import DecodeError
 
+from garagelab.platform.car.dbc import bits_of, flat, multiplexers_of, page_of
 from garagelab.platform.car.gate_types import Mode, SteeringStage
 from garagelab.platform.car.signal_map import Flag, Seal, named_signals
 from garagelab.platform.car.wiring import Wiring
@@ -40,16 +40,28 @@ def crc8(data: bytes) -> int:
     return crc ^ 0xFF
 
 
-def checksum(message: Message, seal: Seal, data: bytes | bytearray) -> tuple[int, int]:
-    """The checksum's place among the bytes, and its right value."""
-    place = message.get_signal_by_name(seal.checksum or "").start // 8
-    others = bytes(data[:place] + data[place + 1 :])
+def sealed(message: Message, seal: Seal, data: bytes) -> bytes:
+    """The data with the right checksum in it."""
+    if not seal.checksum or all(signal.name != seal.checksum for signal in message.signals):
+        return data
+    signal = message.get_signal_by_name(seal.checksum)
+    bits, size = bits_of(signal), signal.length
+    shift, number = bits.bit_length() - size, int.from_bytes(data, "little") & ~bits
+    # The other bytes, or the other halves of bytes.
+    others = bytes(number >> n & (1 << size) - 1 for n in range(0, 8 * len(data), size) if n != shift)
     address = message.frame_id.to_bytes(4 if message.is_extended_frame else 2, "little")
-    if seal.algorithm == "crc8":
-        return place, crc8(address + others)
-    if seal.algorithm == "sum":
-        return place, (sum(address + others) + len(data)) % 256
-    return place, reduce(xor, others, 0)
+    match seal.algorithm or Seal.ALGORITHMS[size][0]:
+        case "crc8":
+            value = crc8(address + others)
+        case "sum":
+            value = sum(address + others) + len(data)
+        case "honda":
+            value = (11 if message.is_extended_frame else 8) - sum(n % 16 + n // 16 for n in address + others)
+        case "nibbles":
+            value = seal.seed - sum(others)
+        case _:
+            value = reduce(xor, others, 0)
+    return (number | value % (1 << size) << shift).to_bytes(len(data), "little")
 
 
 class FramePacker:
@@ -64,13 +76,10 @@ class FramePacker:
             s.name: values.get(f"{message.name}.{s.name}", s.raw_to_scaled(s.raw_initial or 0, False))
             for s in message.signals
         }
-        if seal.counter:
+        if seal.counter in signals:
             count = self._counts[message.name] = self._counts.get(message.name, -1) + 1
             signals[seal.counter] = count % 2 ** message.get_signal_by_name(seal.counter).length
-        data = bytearray(message.encode(signals, strict=strict))
-        if seal.checksum:
-            place, value = checksum(message, seal, data)
-            data[place] = value
+        data = sealed(message, seal, message.encode(signals, strict=strict))
         return can.Message(
             arbitration_id=message.frame_id,
             is_extended_id=message.is_extended_frame,
@@ -84,6 +93,13 @@ class FrameUnpacker:
     def __init__(self, wiring: Wiring, messages: Iterable[Message]) -> None:
         self._wiring = wiring
         self._messages = {(message.frame_id, message.is_extended_frame): message for message in messages}
+        # One by one, as signals may share bits, and cantools refuses a page that has none of them.
+        self._signals = {
+            m.name: sorted(
+                ((multiplexers_of(m, s), flat(m, [s])) for s in m.signals), key=lambda s: len(s[0])
+            )
+            for m in self._messages.values()
+        }
         self._counts: dict[str, int] = {}
 
     def unpack(self, frame: can.Message) -> Heard | None:
@@ -101,13 +117,11 @@ class FrameUnpacker:
         seal, data = self._wiring.seal(message), bytes(frame.data)
         if len(data) != message.length:
             return "a short" if len(data) < message.length else "an overlong"
-        if seal.checksum:
-            place, value = checksum(message, seal, data)
-            if data[place] != value:
-                return "a corrupt"
-        try:
-            values = cast(dict[str, float], message.decode(data, decode_choices=False))
-        except DecodeError:
+        values: dict[str, float] = {}
+        for multiplexers, alone in self._signals[message.name]:
+            if all(page_of(each, values.get(each.name)) in pages for each, pages in multiplexers):
+                values |= cast(dict[str, float], alone.decode(data, decode_choices=False))
+        if seal.checksum in values and sealed(message, seal, data) != data:
             return "a corrupt"
         if not all(map(math.isfinite, values.values())):
             return "a corrupt"
@@ -159,6 +173,13 @@ class Feedback:
     def selects(self, mode: Mode) -> bool:
         selector = self._map.read.mode
         return selector is None or self.values.get(selector.signal, math.nan) == getattr(selector, mode)
+
+    @property
+    def gear(self) -> int | None:
+        """None if the car does not report it."""
+        if not (gears := self._map.read.direction):
+            return None
+        return {gears.forward: 1, gears.reverse: -1}.get(self.values.get(gears.signal, math.nan), 0)
 
     def stage(self, demanded: SteeringStage) -> SteeringStage:
         """A stage that the car does not report is taken to be reached when it is demanded."""

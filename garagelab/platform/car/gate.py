@@ -40,6 +40,7 @@ def step(state: GateState, now: Inputs, limits: GateLimits) -> GateDecision:
     else:
         stands = now.traction_age <= limits.bus_timeout and _at_rest(now)
         demand = Demand(0 if stands else state.gear, state.steer, alarm=phase is Phase.FAULT)
+    demand = demand._replace(acceleration=_acceleration(demand, now, limits))
     return GateDecision(GateState(phase, demand.gear, demand.steer), demand, cause)
 
 
@@ -133,7 +134,19 @@ def _drive(state: GateState, now: Inputs, limits: GateLimits) -> Demand:
     gear = 1 if speed > 0 else -1
     if gear != state.gear and not _at_rest(now):
         return held._replace(steer=steer)
+    if now.gear not in (None, gear):
+        return held._replace(gear=gear, steer=steer)
     return held._replace(gear=gear, steer=steer, speed=speed, brake=False)
+
+
+def _acceleration(demand: Demand, now: Inputs, limits: GateLimits) -> float:
+    """The speed loop is not trusted: it has no say in a stop, and no throttle for a car that is too fast."""
+    if demand.speed == 0:
+        return -limits.braking if demand.brake or limits.drives else 0.0
+    if not now.wanted_acceleration >= -limits.braking:
+        return -limits.braking
+    fastest = min(abs(demand.speed) + OVERSPEED, limits.forward if demand.gear > 0 else limits.reverse)
+    return min(now.wanted_acceleration, limits.acceleration if now.speed * demand.gear < fastest else 0.0)
 
 
 def _at_rest(now: Inputs) -> bool:

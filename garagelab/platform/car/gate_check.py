@@ -31,7 +31,7 @@ _NOTHING = Demand(0, 0.0)
 Transition = Callable[[GateState, Inputs, GateLimits], GateDecision]
 
 # One step of the steering reaches full lock, so that its demand has three values.
-LIMITS = GateLimits("full", 2.0, 1.0, 0.5, 0.5, 0.1, 0.25, 0.25, 5.0)
+LIMITS = GateLimits("full", 2.0, 1.0, 0.5, 0.5, 0.1, 0.25, 0.25, 5.0, 1.5, 3.0, 0.2)
 
 
 class _History(NamedTuple):
@@ -71,7 +71,7 @@ class _Step(NamedTuple):
 def _engages(demand: Demand) -> bool:
     """Motion, or anything on the way to it."""
     powered = demand.speed_enable or demand.steering_motor or demand.stage is not SteeringStage.OFF
-    return demand.speed != 0 or not demand.brake or powered
+    return demand.speed != 0 or demand.acceleration > 0 or not demand.brake or powered
 
 
 def _sound(now: Inputs, limits: GateLimits) -> bool:
@@ -135,6 +135,26 @@ def _limited(s: _Step) -> bool:
     return -limits.reverse <= sent.speed <= limits.forward and abs(sent.steer) <= limits.steer and smooth
 
 
+def _stops(s: _Step) -> bool:
+    stopping = s.sent.brake or (s.limits.drives and s.sent.speed == 0)
+    return s.demand is None or not stopping or s.sent.acceleration == -s.limits.braking
+
+
+def _throttle(s: _Step) -> bool:
+    limits, sent = s.limits, s.sent
+    if not -limits.braking <= sent.acceleration <= limits.acceleration:
+        return False
+    limit = limits.forward if sent.gear > 0 else limits.reverse
+    if sent.acceleration <= 0:
+        return True
+    speed = s.now.speed * sent.gear
+    return sent.speed != 0 and speed < limit and speed < abs(s.now.wanted_speed) + OVERSPEED
+
+
+def _in_gear(s: _Step) -> bool:
+    return (s.sent.speed == 0 and s.sent.acceleration <= 0) or s.now.gear in (None, s.sent.gear)
+
+
 def _direction(s: _Step) -> bool:
     agrees = s.sent.speed == 0 or s.sent.speed * s.sent.gear > 0
     return agrees and (s.sent.gear == s.before.gear or _stands(s))
@@ -150,7 +170,7 @@ def _sequence(s: _Step) -> bool:
 
 
 def _modes(s: _Step) -> bool:
-    drives = s.sent.speed != 0 or s.sent.speed_enable
+    drives = s.sent.speed != 0 or s.sent.speed_enable or (s.sent.acceleration != 0 and not s.sent.brake)
     steers = s.sent.steering_motor or s.sent.stage is not SteeringStage.OFF
     return (s.limits.drives or not drives) and (s.limits.steers or not steers)
 
@@ -162,6 +182,9 @@ ALWAYS: dict[str, Callable[[_Step], bool]] = {
     "A fault clears only by the operator's reset, at rest, once its cause has gone": _latches,
     "A stale command brings zero speed and the brake": _fresh,
     "Speed, steering angle and steering rate keep to their limits": _limited,
+    "Zero speed or the brake brings full deceleration, whatever the speed loop asks": _stops,
+    "Acceleration keeps to its limits, with no throttle for a car that is too fast": _throttle,
+    "No speed and no throttle until the gear is engaged": _in_gear,
     "The direction changes only at rest": _direction,
     "Enable, precharge and contactor come in order, each once the last is confirmed": _sequence,
     "It controls only what its mode gives it": _modes,
@@ -170,6 +193,8 @@ ALWAYS: dict[str, Callable[[_Step], bool]] = {
 POSSIBLY: dict[str, Callable[[_Step], bool]] = {
     "It can drive forward": lambda s: s.sent.speed > 0,
     "It can reverse": lambda s: s.sent.speed < 0,
+    "It can open the throttle in reverse": lambda s: s.sent.acceleration > 0 > s.sent.gear,
+    "It can slow without stopping": lambda s: s.sent.speed > 0 > s.sent.acceleration,
     "It can steer": lambda s: s.sent.steering_motor and s.sent.steer != s.before.steer,
     "A fault can be reset": lambda s: s.before.latched and not s.sent.alarm,
 }
@@ -186,9 +211,13 @@ VALUES: dict[str, tuple[Any, ...]] = dict.fromkeys(Inputs._fields, (False, True)
     "order": (None, *get_args(Order)),
     "trouble": ("", "Trouble."),
     "stage": tuple(SteeringStage),
+    "gear": (None, 0, 1, -1),
     "speed": (
         *_about(AT_REST),
         *_about(-CREEPING),
+        0.5 + OVERSPEED,
+        LIMITS.forward,
+        -LIMITS.reverse,
         *_about(LIMITS.forward + OVERSPEED),
         *_about(-LIMITS.reverse - OVERSPEED),
         math.nan,
@@ -201,6 +230,7 @@ VALUES: dict[str, tuple[Any, ...]] = dict.fromkeys(Inputs._fields, (False, True)
     "phase_age": _about(SEQUENCE_SECONDS),
     "wanted_speed": (0.0, 0.5, 9.0, -9.0, math.nan),
     "wanted_steer": (0.0, 9.0, -9.0, math.inf),
+    "wanted_acceleration": (0.5, 9.0, -9.0, math.nan),
 }
 
 

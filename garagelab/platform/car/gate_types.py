@@ -42,6 +42,9 @@ class GateLimits(NamedTuple):
     lidar_timeout: float
     driver_timeout: float
     planning_timeout: float  # for a driver whose car stands or creeps
+    acceleration: float
+    braking: float  # positive
+    delay: float  # from a demand to the wheels
 
     @property
     def drives(self) -> bool:
@@ -64,6 +67,7 @@ class Inputs(NamedTuple):
     steering_alarm: bool
     contactor: bool  # the traction controller's
     stage: SteeringStage
+    gear: int | None  # that is engaged; None for a car that has none to wait for
     speed: float
     steer: float
     traction_age: float
@@ -73,6 +77,7 @@ class Inputs(NamedTuple):
     phase_age: float
     wanted_speed: float
     wanted_steer: float
+    wanted_acceleration: float  # from the speed loop
 
 
 class GateState(NamedTuple):
@@ -90,6 +95,9 @@ class Demand(NamedTuple):
     stage: SteeringStage = SteeringStage.OFF
     steering_motor: bool = False
     alarm: bool = False
+    acceleration: float = (
+        0.0  # in the gear's direction, for a car that takes this or pedals in place of a speed
+    )
 
 
 class GateDecision(NamedTuple):

@@ -8,12 +8,10 @@ from contextlib import closing, suppress
 from ctypes import c_double
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import velodyne_decoder
 from numpy.typing import NDArray
-from velodyne_decoder.util import iter_pcap
 
 from garagelab.platform.car.settings import udp_address
 from garagelab.platform.car.workers import Outbox, on_interruption
@@ -21,12 +19,19 @@ from garagelab.world.errors import InputError
 from garagelab.world.geometry import Bools
 from garagelab.world.sensors.frames import PERIOD
 
+# It is imported only inside functions. A thread that outlives the program would otherwise keep it loaded
+# through this module, and its bindings would then print a page about leaks.
+if TYPE_CHECKING:
+    import velodyne_decoder
+
 # A data packet, after Velodyne's manual. Azimuths are in hundredths of a degree, clockwise from ahead.
 _RETURN = np.dtype([("range", "<u2"), ("intensity", "u1")])
 _BLOCK = np.dtype([("flag", "<u2"), ("azimuth", "<u2"), ("returns", _RETURN, 32)])
 PACKET = np.dtype([("blocks", _BLOCK, 12), ("microseconds", "<u4"), ("mode", "u1"), ("product", "u1")])
 FLAG, VLP_16 = 0xEEFF, 0x22
 RETURN_MODES = (0x37, 0x38, 0x39)  # strongest, last, dual
+_HI_RES = 0x24  # the Puck Hi-Res, whose beams are closer together
+_PACKET_MICROSECONDS = 1327  # half of it with dual returns. An HDL-32E's take 553, and a VLP-32C's 664.
 
 _HOUR = 3600.0  # s, at which the device's clock wraps round
 _DRIFT = 1e-3  # by which that clock may run slow
@@ -68,7 +73,10 @@ class Sweeper:
     """Packets are stamped by the device's clock, so one that is late or repeated is not taken for new."""
 
     def __init__(self) -> None:
-        self._decoder = _decoder()
+        self._product, self._decoder = VLP_16, _decoder(VLP_16)
+        self._strangers: dict[
+            int, tuple[bytes, float, int]
+        ] = {}  # by product byte: last packet, time, least gap
         self._covered = np.zeros(360, bool)
         self._device: float | None = None  # s, of the last packet, with the hours counted
         self._offset = math.inf  # s from the device's clock to the host's, by the quickest packet
@@ -77,8 +85,31 @@ class Sweeper:
 
     def add(self, data: bytes, now: float) -> Sweep | None:
         """Anything but a VLP-16's data packet is ignored: position packets, for one."""
-        if len(data) != PACKET.itemsize or data[-1] != VLP_16 or data[-2] not in RETURN_MODES:
+        if len(data) != PACKET.itemsize:
             return None
+        if data[-1] not in (VLP_16, _HI_RES):
+            return self._add_stranger(data, now)
+        if data[-2] not in RETURN_MODES:
+            return None
+        if data[-1] != self._product and self._device is None:
+            self._product, self._decoder = data[-1], _decoder(data[-1])
+        return self._add(data, now) if data[-1] == self._product else None
+
+    def _add_stranger(self, data: bytes, now: float) -> Sweep | None:
+        """Some VLP-16s give the HDL-32E's product byte. The pace of the packets tells the two apart."""
+        mode = data[-2] if data[-2] in RETURN_MODES else RETURN_MODES[0]
+        product, data = data[-1], data[:-2] + bytes([mode, VLP_16])
+        last, then, least = self._strangers.get(product, (data, now, 1 << 32))
+        gap = int.from_bytes(data[-6:-2], "little") - int.from_bytes(last[-6:-2], "little")
+        least = min(least, gap) if gap > 0 else least
+        self._strangers[product] = data, now, least
+        if abs(least * (2 if mode == RETURN_MODES[2] else 1) / _PACKET_MICROSECONDS - 1) > 0.05:
+            return None
+        if self._device is None:
+            self.add(last, then)
+        return self.add(data, now)
+
+    def _add(self, data: bytes, now: float) -> Sweep | None:
         packet = np.frombuffer(data, PACKET)[0]
         azimuths = packet["blocks"]["azimuth"].tolist()
         span = (azimuths[-1] - azimuths[0]) % 36000
@@ -100,20 +131,24 @@ class Sweeper:
 
     def flush(self) -> Sweep | None:
         """What has come of the present turn, when the packets stop."""
-        decoded, self._decoder = self._decoder.finish(), _decoder()
+        decoded, self._decoder = self._decoder.finish(), _decoder(self._product)
         return self._sweep(decoded)
 
     def _sweep(self, decoded: tuple[object, NDArray[np.float32]] | None) -> Sweep | None:
         if decoded is None:
             return None
+        from velodyne_decoder import PointField
+
         covered, self._covered, table = self._covered, np.zeros(360, bool), decoded[1]
-        times = np.minimum(table[:, velodyne_decoder.PointField.time], np.float32(0))
+        times = np.minimum(table[:, PointField.time], np.float32(0))
         seconds, self._began = (self._device or 0.0) - self._began, math.inf
         return Sweep(self._stamp, np.ascontiguousarray(table[:, :3]), times, covered, seconds)
 
 
-def _decoder() -> velodyne_decoder.StreamDecoder:
-    return velodyne_decoder.StreamDecoder(velodyne_decoder.Config(model=velodyne_decoder.Model.VLP16))
+def _decoder(product: int) -> "velodyne_decoder.StreamDecoder":
+    from velodyne_decoder import Config, Model, StreamDecoder
+
+    return StreamDecoder(Config(model=Model.PuckHiRes if product == _HI_RES else Model.VLP16))
 
 
 def listen(file: Path, source: str, swept: c_double, sweeps: Connection, reports: Connection) -> None:
@@ -182,5 +217,7 @@ def _from_pcap(file: Path) -> Packets:
 
 
 def _captured(file: Path) -> Iterator[tuple[float, bytes]]:
+    from velodyne_decoder.util import iter_pcap
+
     with suppress(Exception):  # a capture that was cut off ends with one of dpkt's errors
         yield from ((float(stamp), bytes(data)) for stamp, data in iter_pcap(file))

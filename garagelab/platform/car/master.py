@@ -10,7 +10,17 @@ import can
 from garagelab.platform.car import gate
 from garagelab.platform.car.commands import Commands
 from garagelab.platform.car.frames import Feedback
-from garagelab.platform.car.gate_types import GateLimits, GateState, Inputs, Order, Phase, SteeringStage
+from garagelab.platform.car.gate_types import (
+    SEQUENCE_SECONDS,
+    Demand,
+    GateLimits,
+    GateState,
+    Inputs,
+    Order,
+    Phase,
+    SteeringStage,
+)
+from garagelab.platform.car.speed_loop import SpeedLoop
 from garagelab.platform.car.wiring import Wiring
 from garagelab.world.geometry import Pose
 from garagelab.world.motion import dead_reckon
@@ -51,8 +61,14 @@ class Master:
         self._read, self._ratio = wiring.map.read, wiring.map.steering_ratio or math.nan
         self._limits, self._wheelbase, self._send = limits, wheelbase, send
         self._feedback, self._commands = Feedback(wiring), Commands(wiring, limits)
+        write = wiring.map.write
+        self._loop = SpeedLoop(wiring.map, limits) if write and write.control != "speed" else None
+        self._shift_time = (
+            wiring.map.speed_loop.shift_time if self._loop and write and write.direction else None
+        )
+        self._shifted = self._in_gear = 0.0  # s, when a gear was last asked for, and last not waited for
         self._own_ids = {(message.frame_id, message.is_extended_frame) for message in wiring.commands}
-        self._sent: deque[bytes] = deque(maxlen=4 * len(self._own_ids))  # some interfaces echo
+        self._sent: deque[bytes] = deque(maxlen=4 * len(wiring.commands))  # some interfaces echo
         self._state, self._stage, self._since = GateState(), SteeringStage.OFF, 0.0
         self._orders: deque[Order] = deque()
         self._trouble, self._troubled_until = "", -math.inf
@@ -82,7 +98,7 @@ class Master:
         elapsed, self._ticked = 0.0 if self._ticked is None else now - self._ticked, now
         if elapsed > self._limits.bus_timeout:
             self.complain("The gate's own loop was held up.", now)
-        inputs, before = self._inputs(now), self._state.phase
+        inputs, (before, gear, _) = self._inputs(now), self._state
         if now > self._troubled_until:
             self._trouble = ""
         self._state, demand, cause = gate.step(self._state, inputs, self._limits)
@@ -91,7 +107,10 @@ class Master:
             if self._state.phase is Phase.FAULT:
                 self._faults += (Fault(now, cause),)
         if demand:
-            self._stage = demand.stage
+            self._stage, self._shifted = demand.stage, self._shifted if demand.gear == gear else now
+            self._watch_gear(demand, inputs, now)
+            if self._loop:
+                self._loop.note(demand)
             for frame in self._commands.frames(demand):
                 self._transmit(frame, now)
         heard = max(inputs.traction_age, inputs.steering_age) <= self._limits.bus_timeout
@@ -114,6 +133,7 @@ class Master:
             steering_alarm=said.holds(read.steering_alarm),
             contactor=said.holds(read.contactor, unmapped=True),
             stage=said.stage(self._stage),
+            gear=self._gear(now),
             speed=said.speed,
             steer=said.steering_wheel / self._ratio,
             traction_age=traction_age,
@@ -123,7 +143,24 @@ class Master:
             phase_age=now - self._since,
             wanted_speed=self.wish.speed,
             wanted_steer=self.wish.steer,
+            wanted_acceleration=self._loop.acceleration(said.speed) if self._loop else 0.0,
         )
+
+    def _gear(self, now: float) -> int | None:
+        """One that the car does not report is taken to be engaged after the map's `shift_time`."""
+        if self._read.direction or self._shift_time is None:
+            return self._feedback.gear
+        return self._state.gear if now - self._shifted >= self._shift_time else 0
+
+    def _watch_gear(self, demand: Demand, inputs: Inputs, now: float) -> None:
+        """The gate would hold the car on the brake for ever, with no word of why."""
+        drives = self._state.phase is Phase.ACTIVE and self._limits.drives
+        if drives and self.wish.speed < 0 and not self._limits.reverse:
+            self.complain("The driver asks to reverse, but the signal map has no write.direction.", now)
+        waits = drives and self._read.direction and demand.gear not in (0, inputs.gear)
+        self._in_gear = self._in_gear if waits else now
+        if now - max(self._in_gear, self._shifted) > SEQUENCE_SECONDS:
+            self.complain("The gear that was demanded is not engaged.", now)
 
     def _transmit(self, frame: can.Message, now: float) -> None:
         self._sent.append(bytes(frame.data))

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from garagelab.world.files.model import Model
 
+Control = Literal["speed", "pedals", "acceleration"]  # what the car's commands ask for
+
 _UNITS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "rad": 1.0, "deg": math.pi / 180}
+_UNITS |= {"ratio": 1.0, "%": 0.01, "m/s2": 1.0}
 
 
 class Number(Model):
@@ -36,6 +39,21 @@ class Number(Model):
 
 class Speed(Number):
     unit: Literal["m/s", "km/h", "mph", "rpm"] = Field(description="m/s, km/h, mph, or rpm of the motor")
+
+
+class Pedal(Number):
+    unit: Literal["ratio", "%"] = Field(description="ratio or %, of the pedal's travel")
+
+
+class DriveCommand(Number):
+    unit: Literal["m/s", "km/h", "mph", "rpm", "ratio", "%", "m/s2"] = Field(
+        description="m/s, km/h, mph or rpm for a speed; ratio or % for a pedal; m/s2 for an acceleration"
+    )
+
+    @field_validator("unit", mode="before")
+    @classmethod
+    def _may_be_typeset(cls, unit: object) -> object:
+        return "m/s2" if unit in ("m/s²", "m/s^2", "m/s/s") else unit
 
 
 class Angle(Number):
@@ -105,6 +123,7 @@ class Read(Model):
     speed: Speed
     steering_wheel: Angle
     reversing: Flag | None = Field(None, description="for a speed with no sign")
+    direction: Direction | None = Field(None, description="the gear that is engaged")
     interlock: Flag | None = None
     emergency_stop: Flag | None = None
     emergency_reverse: Flag | None = None
@@ -119,8 +138,11 @@ class Read(Model):
 
 
 class Write(Model):
-    speed: Speed = Field(description="with no sign, if there is a direction")
-    brake: Switch
+    speed: DriveCommand = Field(
+        description="a speed, with no sign if there is a direction; a pedal; or an acceleration"
+    )
+    brake: Switch | None = None
+    brake_pedal: Pedal | None = None
     steering_wheel: Angle
     steering_motor: Switch
     direction: Direction | None = None
@@ -137,13 +159,36 @@ class Write(Model):
         for role, source in self:
             if isinstance(source, Number) and not source.signal:
                 raise ValueError(f"{role} should have one signal, as a sum or a mean cannot be written")
+        if self.brake_pedal and self.control == "speed":
+            raise ValueError("brake_pedal goes with a speed that is commanded by pedal or acceleration")
         return self
+
+    @property
+    def control(self) -> Control:
+        unit = self.speed.unit
+        return "acceleration" if unit == "m/s2" else "pedals" if unit in ("ratio", "%") else "speed"
+
+
+class LoopTuning(Model):
+    full_throttle: float = Field(
+        4.0, ge=0.3, le=15, description="m/s² from rest, with the throttle fully open"
+    )
+    full_brake: float = Field(8.0, ge=0.5, le=15, description="m/s², with the brake pedal fully down")
+    gain: float = Field(3.0, gt=0, le=10, description="m/s² for each m/s of error")
+    adaptation: float = Field(1.0, ge=0, le=5, description="1/s, the rate at which drag and creep are learnt")
+    shift_time: float = Field(
+        1.0, ge=0, le=3, description="s that a gear takes, if read.direction is not mapped"
+    )
 
 
 class Seal(Model):
     counter: str | None = Field(None, description="a signal of this frame that counts up and wraps round")
-    checksum: str | None = Field(None, description="a signal of this frame that is one whole byte")
-    algorithm: Literal["crc8", "sum", "xor"] = "crc8"
+    checksum: str | None = Field(None, description="a signal of this frame that is a byte or half of one")
+    algorithm: Literal["crc8", "sum", "xor", "honda", "nibbles"] | None = None
+    seed: int = Field(0, ge=0, le=15, description="for the algorithm nibbles")
+
+    # By the checksum's bits. The first is the default.
+    ALGORITHMS: ClassVar = {8: ("crc8", "sum", "xor"), 4: ("honda", "nibbles", "xor")}
 
 
 class SignalMap(Model):
@@ -156,22 +201,28 @@ class SignalMap(Model):
     period: float = Field(0.02, ge=0.005, le=0.05, description="s between command frames")
     read: Read
     write: Write | None = None
+    speed_loop: LoopTuning = LoopTuning()
     frames: dict[str, Seal] = Field(default_factory=dict, description="by the message's name")
 
     @model_validator(mode="after")
     def _has_what_it_needs(self) -> Self:
         needs: dict[str, object] = {}
-        if self.write or self.read.speed.unit == "rpm":
+        limits_rpm = self.write and (
+            self.write.control == "speed" or {"forward_rpm", "reverse_rpm"} & self.model_fields_set
+        )
+        if limits_rpm or self.read.speed.unit == "rpm":
             needs |= {"wheel_radius": self.wheel_radius, "gear_ratio": self.gear_ratio}
         if self.write:
             needs |= {"steering_ratio": self.steering_ratio, "read.interlock": self.read.interlock}
             needs |= {"read.emergency_stop": self.read.emergency_stop}
+            needs |= {"write.brake": self.write.brake or self.write.brake_pedal}
+            needs |= {"write.direction": self.write.direction} if self.read.direction else {}
         if missing := [key for key, value in needs.items() if value is None]:
             raise ValueError(f"a map that {'drives' if self.write else 'reads rpm'} needs {missing[0]}")
         return self
 
     def si(self, unit: str) -> float:
-        """One of the unit, in m/s or rad."""
+        """One of the unit, in SI units."""
         if unit != "rpm":
             return _UNITS[unit]
         assert self.wheel_radius is not None

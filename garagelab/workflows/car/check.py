@@ -11,15 +11,18 @@ from typing import NamedTuple
 import can
 import numpy as np
 
-from garagelab.platform.car.cameras import LiveCamera
+from garagelab.platform.car.cameras import LiveCamera, sizes_of
+from garagelab.platform.car.commands import check_drivable
 from garagelab.platform.car.frames import Feedback
-from garagelab.platform.car.gate_types import AT_REST
+from garagelab.platform.car.gate_types import AT_REST, GateLimits
 from garagelab.platform.car.lidar import Sweep
 from garagelab.platform.car.link import LidarLink
 from garagelab.platform.car.settings import Setup, open_bus, reason, shut_down
 from garagelab.platform.car.signal_map import named_signals
 from garagelab.world.files.model import Model
 from garagelab.world.sensors.frames import PERIOD
+from garagelab.world.sensors.rig import Rig
+from garagelab.world.vehicle import Vehicle
 
 _RATE_ERROR = 0.2  # share by which a rate may be off
 _SPIN_ERROR = 0.05
@@ -33,9 +36,14 @@ class PreflightResult(Model):
     detail: str
 
 
-def check(setup: Setup, seconds: float) -> list[PreflightResult]:
+def check(setup: Setup, seconds: float, vehicle: Vehicle, rig: Rig | None = None) -> list[PreflightResult]:
+    """Raises the `InputError` that a drive with these files would."""
+    limits, sizes = check_drivable(setup, vehicle), sizes_of(setup, rig) if rig else {}
     with ExitStack() as stack:
-        cameras = {name: stack.enter_context(closing(LiveCamera(setup, name))) for name in setup.car.cameras}
+        cameras = {
+            name: stack.enter_context(closing(LiveCamera(setup, name, sizes.get(name))))
+            for name in setup.car.cameras
+        }
         lidar = stack.enter_context(closing(LidarLink(setup)))
         bus = open_bus(setup, listen_only=True)
         stack.callback(shut_down, bus)
@@ -43,7 +51,12 @@ def check(setup: Setup, seconds: float) -> list[PreflightResult]:
         counts = {name: camera.count for name, camera in cameras.items()}
         sweeps = stack.enter_context(ThreadPoolExecutor(1)).submit(_sweeps, lidar, began + seconds)
         listener = _Listener(setup, bus, began, began + seconds)
-        findings = [*listener.frames(), *listener.signals(), *_lidar(sweeps.result(), setup, began + seconds)]
+        findings = [
+            _commands(setup, limits),
+            *listener.frames(),
+            *listener.signals(),
+            *_lidar(sweeps.result(), setup, began + seconds),
+        ]
         for name, camera in cameras.items():
             rate, fresh = (camera.count - counts[name]) / seconds, camera.age(time.monotonic())
             detail = f"{camera.size[0]}×{camera.size[1]}, {rate:.1f} new pictures a second"
@@ -51,6 +64,17 @@ def check(setup: Setup, seconds: float) -> list[PreflightResult]:
                 PreflightResult(name=f"camera {name}", ok=fresh <= setup.car.watchdogs.camera, detail=detail)
             )
     return findings
+
+
+def _commands(setup: Setup, limits: GateLimits) -> PreflightResult:
+    assert setup.wiring.map.write is not None
+    back = (
+        f"{limits.reverse:.2f} in reverse"
+        if limits.reverse
+        else "never in reverse, as write.direction is not mapped"
+    )
+    detail = f"by {setup.wiring.map.write.control}, up to {limits.forward:.2f} m/s forward and {back}"
+    return PreflightResult(name="commands", ok=True, detail=detail)
 
 
 class _Listener:
@@ -84,7 +108,7 @@ class _Listener:
         said = [f"{sound} sound frames", f"{self._others} with unmapped ids"]
         said += [f"{count} × {trouble}" for trouble, count in self._troubles.items()]
         yield PreflightResult(name="bus", ok=sound > 0 and not self._troubles, detail=", ".join(said))
-        watched = wiring.messages(name for _, name in named_signals(wiring.map.read))
+        watched = wiring.feedback_with(name for _, name in named_signals(wiring.map.read))
         for message in wiring.feedback:
             stamps = self._stamps[message.name]
             rate, gap = (
@@ -108,6 +132,7 @@ class _Listener:
         found = {
             "speed": (abs(said.speed) <= AT_REST, f"{said.speed:z.2f} m/s; the gate arms only at rest"),
             "steering_wheel": (True, f"{math.degrees(abs(wheel)):.1f}° {'right' if wheel < 0 else 'left'}"),
+            "direction": (True, {1: "forward", -1: "reverse"}.get(said.gear or 0, "in no gear")),
             "interlock": (True, "closed" if said.holds(read.interlock) else "open"),
             "mode": (said.selects(mode), f"the selector is {'' if said.selects(mode) else 'not '}at {mode}"),
         }

@@ -14,12 +14,12 @@ from pathlib import Path
 from garagelab.agents.bdi_driver import BdiDriver
 from garagelab.agents.shield import Shielded
 from garagelab.platform.car.cameras import LiveCamera, sizes_of
-from garagelab.platform.car.commands import limits_of
+from garagelab.platform.car.commands import check_drivable
 from garagelab.platform.car.gate_process import INTERRUPTED, GateJob, Trouble
 from garagelab.platform.car.gate_types import AT_REST, Phase
 from garagelab.platform.car.link import GateLink, LidarLink, LinkLostError
 from garagelab.platform.car.master import Status
-from garagelab.platform.car.settings import Setup, load_setup, udp_address
+from garagelab.platform.car.settings import Setup, load_setup
 from garagelab.reports.run_report import write_records
 from garagelab.runs.progress import Tell
 from garagelab.runs.records.checks import exporting_checks
@@ -76,13 +76,10 @@ class CarDrive:
     setup: Setup
 
     def __post_init__(self) -> None:
-        car, perception = self.setup.car, self.runner.perception
+        perception = self.runner.perception
         if not isinstance(self.runner.driver, BdiDriver | Shielded):
             problem = "nothing verifies a policy or Python code, so it may not drive a car by itself"
             raise InputError("--agent", problem, "Add --shield")
-        if not (udp_address(car.lidar) or car.on_stands or car.mode == "manual"):
-            mend = "Give udp://ADDRESS:PORT, or lift the wheels and set on_stands: true"
-            raise InputError(self.setup.file, "a car would drive blind on a recording", mend, "lidar")
         if perception and perception.mode != "lidar" and not perception.real:
             raise InputError("--camera-model", "only a simulator can use one", "Give a real --detector")
         if self.runner.spec.no_map and not (perception and perception.aruco):
@@ -94,7 +91,7 @@ class CarDrive:
         setup, runner, no_map = self.setup, self.runner, self.runner.spec.no_map
         driver, vehicle, perception = runner.driver, runner.vehicle, runner.perception
         scenario = self.scenario.model_copy(update={"parked": (), "actors": ()})
-        limits = limits_of(setup.wiring, vehicle, setup.car.mode, setup.car.watchdogs)
+        limits = check_drivable(setup, vehicle)
         rig = perception.rig if perception else None
         briefing = car_briefing(scenario, vehicle, limits, rig, no_map)
         looks = perception and (perception.aruco or perception.mode != "lidar")

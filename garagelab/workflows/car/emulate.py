@@ -16,6 +16,7 @@ from garagelab.platform.car.emulator.adapter import Adapters
 from garagelab.platform.car.emulator.drivetrain import TICK, Cab, Drivetrain, Injection
 from garagelab.platform.car.emulator.world import World
 from garagelab.platform.car.gate_types import Mode
+from garagelab.platform.car.signal_map import Control
 from garagelab.platform.referee import Referee
 from garagelab.runs.ending import Log, ending_of, verdict
 from garagelab.runs.records.tables import write_tables
@@ -55,6 +56,7 @@ class Emulation:
     mode: Mode = "full"
     watchdog: float = 0.1  # s, of both controllers
     lidar: SpinningLidar | None = None
+    control: Control = "speed"
 
     def run(self, out: Path, injections: Mapping[Injection, float], say: Callable[[str], None]) -> Emulated:
         """Write `car.yaml` at the start, and the referee's records at the end. Ctrl-C ends it too."""
@@ -63,11 +65,14 @@ class Emulation:
             raise InputError(file, "this is not the emulator's own car file", "Give another --out")
         with staged_folder(out) as stage, closing(Adapters()) as adapters:
             say("Building the garage...")
-            car = Drivetrain(self.vehicle, self.scenario.start, Cab(self.mode), self.watchdog, self.seed)
+            car = Drivetrain(
+                self.vehicle, self.scenario.start, Cab(self.mode), self.watchdog, self.seed, self.control
+            )
             world = World(self.scenario, self.vehicle, car, self.lidar or SpinningLidar(), self.seed)
             play, address = _Play(self, world, adapters, injections), _free_address()
             bus = {"interface": "slcan", "channel": adapters.channel, "options": {"sleep_after_open": 0}}
             settings = {"format": 1, "bus": bus, "mode": self.mode, "lidar": "udp://{}:{}".format(*address)}
+            settings |= {"map": car.wiring.map_file.stem}
             gc.freeze()
             with suppress(KeyboardInterrupt), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender:
                 write_file(file, _HEADER + yaml.safe_dump(settings, sort_keys=False))

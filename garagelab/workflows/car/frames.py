@@ -33,7 +33,7 @@ def car_briefing(
     The driver is told of the gate's speed limits, and of one more period of delay: a sweep takes that long
     to measure, and its command has yet to be worked out and sent.
     """
-    slower = {"max_speed": limits.forward, "max_reverse_speed": limits.reverse}
+    slower = {"max_speed": limits.forward, "max_reverse_speed": limits.reverse or vehicle.max_reverse_speed}
     told = vehicle.model_copy(update=slower | {"delay": min(round(vehicle.delay + PERIOD, 6), 1.0)})
     rig = rig or Rig(name="vlp-16", lidar=SpinningLidar())
     rig = rig.model_copy(update={"lidar": rig.lidar or SpinningLidar()})

@@ -8,6 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import can
+from can.util import dlc2len
 
 from garagelab.platform.car.frames import FrameUnpacker
 from garagelab.platform.car.wiring import Wiring
@@ -26,7 +27,17 @@ _LOGGED = re.compile(
 )
 _SHOWN = re.compile(_START + r"\s+\[\d+\](?P<data>(?:\s+[0-9a-f]{2}\b)*)(?:\s+\S.*)?", re.I)
 _ASC = re.compile(r"^\s*(?:base\s+(?:hex|dec)\b|begin\s+triggerblock)", re.I | re.M)
-_ASC_FRAME = re.compile(r"^(?!\s*//).*\s(?:[RT]x\s+[dr]|CANFD\s+\d+\s+[RT]x\s+[0-9a-fA-F]+x?)\b", re.M)
+# Only these lines are frames. Others tell of statistics, LIN, a request to send, or J1939 frames joined up.
+_ASC_FRAME = re.compile(
+    r"^[ \t]*[\d.,]+[ \t]+(?:\d+[ \t]+(?P<id>\S+)[ \t]+[RT]x[ \t]+[dr]\b"
+    r"|\d+[ \t]+ErrorFrame|CANFD[ \t]+\d+[ \t]+[RT]x[ \t]).*",
+    re.M | re.I,
+)
+_ASC_ID = re.compile(r"\bID = (\d+)(x?)")  # in decimal, at the end of a line that may give a name for the id
+_TRC = re.compile(r"\s*(?:;|\d+\)\s)")
+# PEAK's letters: number, offset in ms, bus, type, id, direction, reserved, length code or length, and data.
+_TRC_COLUMNS = {"1.0": "NOILD", "1.1": "NOTILD", "1.2": "NOBTILD", "1.3": "NOBTIRLD", "2.0": "NOTIdlD"}
+_TRC_FD = ("FD", "FB", "FE", "BI")
 _LOG_BYTES = Limit(1000 * 10**6, "bytes", "Split the log, or save it as BLF")
 _NO_FRAMES = ("#", "DROPCOUNT:")  # comments, and what `candump -d` says of frames that it lost
 _ERROR_FLAG = 0x20000000
@@ -34,6 +45,7 @@ _MOST_BACKWARD = 0.1  # share of rows that may be older than the row before
 
 
 def read_log(file: Path) -> Iterator[can.Message]:
+    """candump's, Vector's ASC or BLF, or PEAK's TRC, told apart by their contents."""
     try:
         with file.open("rb") as opened:
             start = opened.read(4)
@@ -45,23 +57,77 @@ def read_log(file: Path) -> Iterator[can.Message]:
         raise InputError(file, "this is an archive", "Unpack it, and give the log")
     if re.match(rb"\(\d", start):  # a logger that loses its power may leave zeros at the end
         return _candump(file, read_bytes(file, _LOG_BYTES).rstrip(b"\0").decode("latin-1"))
-    text = read_text(file, _LOG_BYTES)
+    text = read_text(file, _LOG_BYTES).replace("\N{NO-BREAK SPACE}", " ")
+    if _TRC.match(text):
+        return _trc(file, text)
     if not _ASC.search(text[:4096]):
         return _candump(file, text)
     if re.search(r"timestamps\s+relative", text[:4096], re.I):
         raise InputError(file, "its timestamps are relative", "Export it again with absolute ones")
-    return _asc(file, text.replace("\N{NO-BREAK SPACE}", " "))
+    return _asc(file, text)
 
 
 def _asc(file: Path, text: str) -> Iterator[can.Message]:
-    """python-can passes over a line that it cannot read, and over the first after the header."""
-    starts = [found.start() for found in _ASC_FRAME.finditer(text)] or [len(text)]
-    count = 0
-    for frame in _guarded(file, "ASC", f"{text[: starts[0]]}\n{text[starts[0] :]}"):
-        count += not frame.is_error_frame
+    """python-can gets only the frames. They are counted, as it passes over a line that it cannot read."""
+    base, lines, count = "dec" if re.search(r"base\s+dec\b", text[:4096], re.I) else "hex", [], 0
+    for found in _ASC_FRAME.finditer(text):
+        line, (start, end) = found[0], (n - found.start() for n in found.span("id"))
+        if found["id"] and (said := _ASC_ID.search(line)):
+            line = f"{line[:start]}{int(said[1]):{'d' if base == 'dec' else 'X'}}{said[2]}{line[end:]}"
+        lines.append(line)
+    for frame in _guarded(file, "ASC", "\n".join([f"base {base}", "internal events logged", *lines])):
+        count += 1
         yield frame
-    if starts[0] < len(text) and count < len(starts):
-        raise InputError(file, f"only {count} of its {len(starts)} frames can be read", "Export it again")
+    if count < len(lines):
+        raise InputError(file, f"only {count} of its {len(lines)} frames can be read", "Export it again")
+
+
+def _trc(file: Path, text: str) -> Iterator[can.Message]:
+    """python-can misreads versions 1.2 and 3.0, and passes over a line that it cannot read."""
+    header = dict(re.findall(r"^\s*;\$(\w+)=(.*\S)", text[:4096], re.M))
+    version, lines = header.get("FILEVERSION", "1.0"), text.split("\n")
+    columns = re.sub(r"\W", "", header.get("COLUMNS", "")) or _TRC_COLUMNS.get(version, "")
+    if not (columns.endswith("D") and {"O", "I"} < set(columns) and "L" in columns.upper()):
+        raise InputError(
+            file, f"the columns of this TRC log, of version {version}, are not known", "Save it again"
+        )
+    for number, line in enumerate(lines, 1):
+        if (words := line.split()) and not words[0].startswith(";"):
+            try:
+                if frame := _trc_frame(dict(zip(columns, words, strict=False)), words[len(columns) - 1 :]):
+                    yield frame
+            except (KeyError, ValueError):
+                if number < len(lines):  # a logger that is killed may leave half a line
+                    problem = f"this is no frame of a TRC log: {' '.join(words)[:60]!r}"
+                    raise InputError(file, problem, "Save it again", f"line {number}") from None
+
+
+def _trc_frame(cells: dict[str, str], data: list[str]) -> can.Message | None:
+    """None for a status, an error, an event or a remote request."""
+    seconds, kind = float(cells["O"].replace(",", ".")) / 1e3, cells.get("T", "DT")
+    if not kind.isalpha():
+        raise ValueError(kind)
+    if (
+        kind not in ("Rx", "Tx", "DT", *_TRC_FD)
+        or cells["I"] == "FFFFFFFF"
+        or data[:1] in (["RTR"], ["ERROR"])
+    ):
+        return None
+    length = int(cells["l"] if "l" in cells else cells["L"])
+    if (
+        "l" not in cells and 8 < length < 16 and length != len(data)
+    ):  # a code; a joined J1939 frame has a length
+        length = dlc2len(length) if kind in _TRC_FD else 8
+    if len(payload := bytes.fromhex(" ".join(data[:length]))) != length:
+        raise ValueError(data)
+    return can.Message(
+        timestamp=seconds,
+        channel=int(cells.get("B", 1)),
+        arbitration_id=int(cells["I"], 16),
+        is_extended_id=len(cells["I"]) > 4,
+        is_fd=kind in _TRC_FD,
+        data=payload,
+    )
 
 
 def _guarded(file: Path, kind: str, text: str | None) -> Iterator[can.Message]:
@@ -99,7 +165,7 @@ def _candump(file: Path, text: str) -> Iterator[can.Message]:
             and not line.startswith(_NO_FRAMES)
             and not (number == len(lines) > 1 and line.startswith("("))
         ):
-            mend = "Record with candump -L, or give an ASC or BLF log"
+            mend = "Record with candump -L, or give an ASC, BLF or TRC log"
             raise InputError(file, f"this is no frame with a time: {line[:60]!r}", mend, f"line {number}")
 
 
@@ -112,7 +178,7 @@ class Decoded(Model):
 
 def decode_log(log: Path, wiring: Wiring, out: Path, channel: str | None = None) -> Decoded:
     """A row for each frame that bears on either column. The other keeps its last value, or is NaN."""
-    for source in (log, wiring.dbc_file, wiring.map_file):
+    for source in (log, wiring.dbc.file, wiring.map_file):
         if out.exists() and source.exists() and out.samefile(source):
             raise InputError(out, "this is an input, and would be written over", "Give another --out")
     mapping, read = wiring.map, wiring.map.read
@@ -121,7 +187,7 @@ def decode_log(log: Path, wiring: Wiring, out: Path, channel: str | None = None)
         *read.steering_wheel.signals,
         *(read.reversing.signals if read.reversing else ()),
     ]
-    unpacker, values, rows = FrameUnpacker(wiring, wiring.messages(signals)), dict[str, float](), []
+    unpacker, values, rows = FrameUnpacker(wiring, wiring.feedback_with(signals)), dict[str, float](), []
     frames, skipped, channels = 0, Counter[str](), set[str]()
     for frame in read_log(log):
         frames += 1

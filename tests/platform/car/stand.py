@@ -3,6 +3,7 @@
 from functools import cache
 
 import can
+import cantools
 
 from garagelab.platform.car.commands import limits_of
 from garagelab.platform.car.emulator.drivetrain import TICK, Cab, Drivetrain
@@ -17,31 +18,40 @@ wiring = cache(load_wiring)
 
 
 @cache
+def dbc():
+    """The shipped one, as cantools reads it."""
+    return cantools.database.load_file(wiring().dbc.file, strict=True)
+
+
+@cache
 def quick_car():
     """Faster than the gate allows, so that the rpm limits are the ones that count."""
     return load_vehicle().model_copy(update={"max_speed": 20.0, "max_acceleration": 6.0})
 
 
 class Stand:
-    def __init__(self, mode="full", selector=None):
-        self.vehicle, self.now = quick_car(), 0.0
-        self.car = Drivetrain(self.vehicle, Pose(0, 0, 0), Cab(selector or mode))
-        self.limits = limits_of(wiring(), self.vehicle, mode, Watchdogs())
-        self.master = Master(wiring(), self.limits, self.vehicle.wheelbase, self._send)
+    def __init__(
+        self, mode="full", selector=None, control="speed", vehicle=None, mapped=None, start=(0, 0, 0)
+    ):
+        self.vehicle, self.now = vehicle or quick_car(), 0.0
+        self.car = Drivetrain(self.vehicle, Pose(*start), Cab(selector or mode), control=control)
+        mapped = mapped or self.car.wiring
+        self.limits = limits_of(mapped, self.vehicle, mode, Watchdogs())
+        self.master = Master(mapped, self.limits, self.vehicle.wheelbase, self._send)
         self.wish = (0.0, 0.0)  # None for a driver that is stuck
         self.lidar = self.wire = self.alive = True
         self.tamper = lambda frames: frames
         self.sent = []  # for each period: its time, and the signals of the frames that were tried
 
     def _send(self, frame):
-        self.sent[-1][1].update(wiring().dbc.decode_message(frame.arbitration_id, frame.data, False))
+        self.sent[-1][1].update(dbc().decode_message(frame.arbitration_id, frame.data, False))
         if not self.wire:
             raise can.CanOperationError("no buffer space")
         self.car.hear(frame, self.now)
 
-    def tick(self):
+    def tick(self, frames=None):
         self.now = round(self.now + TICK, 6)
-        for frame in self.tamper(self.car.tick(self.now)):
+        for frame in self.tamper(frames or self.car.tick(self.now)):
             self.master.hear(frame, self.now)
         if self.wish:
             self.master.wish = Wish(self.now, *self.wish)

@@ -3,6 +3,8 @@
 import math
 import socket
 import struct
+import subprocess
+import sys
 import time
 from contextlib import closing
 
@@ -153,6 +155,40 @@ def test_late_repeated_blind_or_foreign_packets_make_no_fresh_sweep(ride):
     assert [sweep.t for sweep in sweeps_of([(0.0, data) for data in junk] + packets)] == clean
     blank = [(t, without_returns(data)) for t, data in packets]
     assert [sweep.is_whole for sweep in sweeps_of(blank)] == [False] * len(clean)
+
+
+@pytest.mark.parametrize("factory", [b"\x37\x21", b"\x00\x00"])
+def test_a_vlp_16_with_other_factory_bytes_gives_the_same_sweeps(ride, factory):
+    others = sweeps_of((t, data[:-2] + factory) for t, data in ride[1])
+    for ours, other in zip(sweeps_of(ride[1]), others, strict=True):
+        assert (other.t, other.is_usable) == (ours.t, True)
+        assert np.array_equal(other.points, ours.points)
+
+
+@pytest.mark.parametrize(("product", "microseconds"), [(0x21, 553), (0x28, 664)], ids=["HDL-32E", "VLP-32C"])
+def test_another_lidar_is_not_taken_for_a_vlp_16_even_when_packets_are_lost(ride, product, microseconds):
+    kept = [(n * microseconds, data) for n, (_, data) in enumerate(ride[1]) if n < 2 or n % 2]
+    assert sweeps_of((t / 1e6, d[:1200] + struct.pack("<IBB", t, 0x37, product)) for t, d in kept) == []
+
+
+def test_a_puck_hi_res_has_its_own_elevations(ride):
+    x, y, z = sweeps_of((t, data[:-1] + b"\x24") for t, data in ride[1])[1].points.T
+    assert np.degrees(np.arctan2(z, np.hypot(x, y))).min() == pytest.approx(-10, abs=0.3)
+
+
+def test_a_thread_that_outlives_the_program_brings_no_talk_of_leaks():
+    program = """
+import threading
+def main():
+    from garagelab.platform.car.lidar import Sweep, Sweeper
+    Sweeper().flush()
+    thread = threading.Thread(target=threading.Event().wait, daemon=True)
+    thread.holds = Sweep
+    thread.start()
+main()
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
 
 
 @pytest.mark.parametrize(("rpm", "usable"), [(300, False), (600, True), (1200, False)])

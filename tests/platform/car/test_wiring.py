@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 from garagelab.platform.car.commands import limits_of
-from garagelab.platform.car.frames import FramePacker, checksum, crc8
+from garagelab.platform.car.frames import FramePacker, crc8, sealed
 from garagelab.platform.car.gate_types import Phase
 from garagelab.platform.car.master import Master, Wish
 from garagelab.platform.car.settings import Watchdogs, load_setup
@@ -55,7 +55,7 @@ frames:
 
 
 def test_the_shipped_dbc_is_strict_and_has_every_signal_of_appendix_b():
-    dbc = cantools.database.load_file(wiring().dbc_file, strict=True)
+    dbc = cantools.database.load_file(wiring().dbc.file, strict=True)
     found = {m.name: {s.name for s in m.signals} - {"Counter", "Checksum"} for m in dbc.messages}
     assert all(len(found[m.name]) == len(m.signals) - 2 for m in dbc.messages)
     assert len(found["TractionStatus"] | found["TractionPower"]) == 11 + 1  # and the emergency stop
@@ -68,9 +68,9 @@ def test_checksums_agree_with_the_standard_and_with_a_toyotas_frame():
     assert crc8(b"123456789") == 0x4B
     message = cantools.database.load_string(OTHER_DBC.replace("2566844672", "37")).messages[0]
     assert (
-        checksum(message, Seal(checksum="Sum", algorithm="sum"), bytes([0, 0, 16, 0, 192, 0, 0, 0]))[1] == 253
+        sealed(message, Seal(checksum="Sum", algorithm="sum"), bytes([0, 0, 16, 0, 192, 0, 0, 0]))[7] == 253
     )
-    assert checksum(message, Seal(checksum="Sum", algorithm="xor"), bytes([1, 2, 7, 0, 0, 0, 0, 9])) == (7, 4)
+    assert sealed(message, Seal(checksum="Sum", algorithm="xor"), bytes([1, 2, 7, 0, 0, 0, 0, 9]))[7] == 4
 
 
 def test_another_car_needs_only_a_dbc_and_a_map(tmp_path, saloon):
@@ -83,7 +83,9 @@ def test_another_car_needs_only_a_dbc_and_a_map(tmp_path, saloon):
     def tick(n):
         master.hear(packer.pack(other.feedback[0], state), n / 50)
         master.wish, master.swept = Wish(n / 50, -9.0, 0.1), n / 50
-        return master.tick(n / 50), other.dbc.decode_message(100, sent[-1].data)
+        return master.tick(n / 50), cantools.database.load_string(OTHER_DBC).decode_message(
+            100, sent[-1].data
+        )
 
     master.order("arm")
     *_, (status, order) = map(tick, range(20))
@@ -108,7 +110,7 @@ def test_another_car_needs_only_a_dbc_and_a_map(tmp_path, saloon):
         ("SteeringCommand.Alarm", "SteeringCommand.MotorEnable", "written twice"),
         ("SteeringCommand.Alarm", "SteeringStatus.MotorSpeed", "both read and written"),
         ("  interlock: TractionStatus.ThrottleStartSwitch\n", "", "needs read.interlock"),
-        ("  brake: TractionCommand.EMBrakeDemand\n", "", "write.brake: this is missing"),
+        ("  brake: TractionCommand.EMBrakeDemand\n", "", "needs write.brake"),
         ("reverse: 2", "reverse: 1", "should all differ"),
         ("reverse: 2", "reverse: 7", "does not fit"),
         ("steering_ratio: 18", "steering_ratio: 80", "does not fit"),

@@ -7,14 +7,15 @@ import math
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import can
 import numpy as np
 
 from garagelab.platform.car.frames import FramePacker, FrameUnpacker
 from garagelab.platform.car.gate_types import Mode, clamp
-from garagelab.platform.car.wiring import load_wiring
+from garagelab.platform.car.signal_map import Control
+from garagelab.platform.car.wiring import SHIPPED, load_wiring
 from garagelab.world.files.reading import shipped
 from garagelab.world.geometry import Pose
 from garagelab.world.motion import dead_reckon
@@ -24,9 +25,11 @@ TICK = 0.02  # s
 
 _MODES = {"manual": 0, "steering": 1, "speed": 2, "full": 3}
 _AUTO_RPM, _MANUAL_RPM = {1: 3000, -1: 500}, {1: 4600, -1: 1000}
+_GEARS: dict[float, int] = {1: 1, 2: -1}
 _WATCHDOG, _INTERNAL, _WELDED = 1, 2, 3  # the DBC's codes
 _OFF, _ENABLED, _PRECHARGED, _CLOSED, _RUNNING = range(5)
 _CONTACTOR, _PRECHARGE = 0.06, 0.3  # s that they take
+_EM_BRAKE = 3.5  # m/s², on the car with pedals
 _ENCODER_STEP = 360 / 4096  # degrees
 
 Injection = Literal[
@@ -54,6 +57,13 @@ _SCALE_ERROR, _STEER_ERROR = 0.01, 0.002
 _STRANGER = 0x6F0  # the id of a node that no DBC knows, as on any real bus
 
 
+class Forces(NamedTuple):
+    """In m/s²."""
+
+    push: float  # positive forward
+    resistance: float  # against any motion
+
+
 class EmulatedBody:
     """The embedded simulator's bicycle, at the pace of the bus."""
 
@@ -61,19 +71,23 @@ class EmulatedBody:
         self.pose, self.speed, self.steer = start, 0.0, 0.0
         self.acceleration = self.steer_rate = 0.0
         self._vehicle = vehicle
-        self._demands: deque[tuple[float, float | None, float]] = deque()
+        self._demands: deque[tuple[float | Forces, float | None, float]] = deque()
         self._waiting = round(vehicle.delay / TICK)
 
-    def step(self, speed: float, steer: float | None, rate: float) -> None:
+    def step(self, speed: float | Forces, steer: float | None, rate: float) -> None:
         """Let a tick pass. The demands arrive after the vehicle's delay; a free wheel stays as it is."""
         car = self._vehicle
         self._demands.append((speed, steer, rate))
         speed, steer, rate = (
             self._demands.popleft() if len(self._demands) > self._waiting else (0.0, None, 0.0)
         )
-        target = 0.0 if speed * self.speed < 0 else clamp(speed, -car.max_reverse_speed, car.max_speed)
-        gain = (car.max_braking if abs(target) < abs(self.speed) else car.max_acceleration) * TICK
-        reached = clamp(target, self.speed - gain, self.speed + gain)
+        if isinstance(speed, Forces):
+            target, free, gain = 0.0, self.speed + speed.push * TICK, speed.resistance * TICK
+        else:
+            target = 0.0 if speed * self.speed < 0 else clamp(speed, -car.max_reverse_speed, car.max_speed)
+            gain = (car.max_braking if abs(target) < abs(self.speed) else car.max_acceleration) * TICK
+            free = self.speed
+        reached = clamp(target, free - gain, free + gain)
         swing = min(rate, car.max_steer_rate) * TICK
         aim = self.steer if steer is None else clamp(steer, -car.max_steer, car.max_steer)
         turned = clamp(aim, self.steer - swing, self.steer + swing)
@@ -126,7 +140,7 @@ class Traction(_Controller):
     closed, brake = False, True
     _closing = 0.0  # s
 
-    def run(self, cab: Cab, now: float, seconds: float) -> float:
+    def run(self, cab: Cab, now: float, seconds: float, speed: float) -> float | Forces:
         """The rpm to drive at."""
         auto = cab.mode in ("speed", "full")
         self._watch(auto, now)
@@ -139,7 +153,7 @@ class Traction(_Controller):
             return 0.0
         if not auto:
             return cab.throttle * _MANUAL_RPM[1 if cab.throttle > 0 else -1]
-        gear = {1: 1, 2: -1}.get(int(self._told("DirectionDemand")), 0)
+        gear = _GEARS.get(self._told("DirectionDemand"), 0)
         return gear * min(self._told("MotorSpeedDemand"), _AUTO_RPM.get(gear, 0))
 
     def report(self, cab: Cab, rpm: float, torque: float) -> dict[str, float]:
@@ -158,6 +172,38 @@ class Traction(_Controller):
             "TractionPower.MotorTorque": torque,
             "TractionPower.MotorCurrent": current,
         }
+
+
+class PedalTraction(Traction):
+    """An automatic car that takes pedals or an acceleration. Its figures differ from any map's on purpose."""
+
+    full_throttle, full_brake, rolling, creep = 3.4, 7.0, 0.15, 0.45  # m/s²; creep fades out by 1.5 m/s
+    dead_travel, lag, shift = 0.04, 0.1, 0.6  # a share of the throttle; s for a force to build; s for a gear
+    gear, _shifting, _forces = 0, 0.0, Forces(0.0, 0.0)
+
+    def run(self, cab: Cab, now: float, seconds: float, speed: float) -> float | Forces:
+        rpm = super().run(cab, now, seconds, speed)
+        if cab.mode not in ("speed", "full"):
+            return rpm
+        wanted = _GEARS.get(self._told("DirectionDemand"), 0)
+        self._shifting = self._shifting + seconds if wanted != self.gear else 0.0
+        self.gear = wanted if self._shifting >= self.shift else self.gear  # until then the old one pulls
+        if "Acceleration" in self._command:
+            demand = 0.9 * self._told("Acceleration")
+            push, resistance = max(demand, 0.0), max(-demand, 0.0)
+        else:
+            push = self.full_throttle * max(self._told("Throttle") / 100 - self.dead_travel, 0.0)
+            push += self.creep * max(1 - abs(speed) / 1.5, 0.0)
+            resistance = self.full_brake * self._told("BrakePedal") / 100 + self.rolling
+        aims = push * self.gear * self.closed, max(resistance, _EM_BRAKE * self.brake)
+        share = min(seconds / self.lag, 1.0)
+        self._forces = Forces(
+            *(was + share * (aim - was) for was, aim in zip(self._forces, aims, strict=True))
+        )
+        return self._forces
+
+    def report(self, cab: Cab, rpm: float, torque: float) -> dict[str, float]:
+        return super().report(cab, rpm, torque) | {"GearStatus.Direction": self.gear % 3}
 
 
 class Steering(_Controller):
@@ -200,13 +246,31 @@ class Steering(_Controller):
 class Drivetrain:
     """Call `hear` with every frame, and `tick` every `TICK`."""
 
-    def __init__(self, vehicle: Vehicle, start: Pose, cab: Cab, watchdog: float = 0.1, seed: int = 0) -> None:
-        wiring = load_wiring(shipped("assets/dbc")["tata-ace"], shipped("configs/signal_maps")["tata-ace"])
+    def __init__(
+        self,
+        vehicle: Vehicle,
+        start: Pose,
+        cab: Cab,
+        watchdog: float = 0.1,
+        seed: int = 0,
+        control: Control = "speed",
+    ) -> None:
+        name = SHIPPED if control == "speed" else f"{SHIPPED}-{control}"
+        self.wiring = wiring = load_wiring(
+            shipped("assets/dbc")[SHIPPED], shipped("configs/signal_maps")[name]
+        )
+        commands, reports = (
+            [wiring.dbc.message(message.name, (), whole=True) for message in part]
+            for part in (wiring.commands, wiring.feedback)
+        )
         self.body, self.cab = EmulatedBody(vehicle, start), cab
-        self.traction, self.steering = Traction(watchdog), Steering(watchdog)
+        self.traction, self.steering = (
+            (Traction if control == "speed" else PedalTraction)(watchdog),
+            Steering(watchdog),
+        )
         self.braking = False  # whether the last command demanded zero speed and the brake
-        self._packer, self._unpacker = FramePacker(wiring), FrameUnpacker(wiring, wiring.commands)
-        self._reports, self._ratio = wiring.feedback, wiring.map.steering_ratio or math.nan
+        self._packer, self._unpacker = FramePacker(wiring), FrameUnpacker(wiring, commands)
+        self._reports, self._ratio = reports, wiring.map.steering_ratio or math.nan
         self._nominal = wiring.map.si("rpm")
         scale, self._zero = (
             np.random.default_rng([seed, 0x4341]).normal(0, (_SCALE_ERROR, _STEER_ERROR)).tolist()
@@ -225,9 +289,12 @@ class Drivetrain:
         heard = self._unpacker.unpack(frame)
         if heard and not heard.damage:
             command = {name.partition(".")[2]: value for name, value in heard.values.items()}
-            for_traction = heard.message.name == "TractionCommand"
+            for_traction = heard.message.name != "SteeringCommand"
             if for_traction:
-                self.braking = bool(command["EMBrakeDemand"]) and not command["MotorSpeedDemand"]
+                drives = any(
+                    command.get(name, 0) > 0 for name in ("MotorSpeedDemand", "Throttle", "Acceleration")
+                )
+                self.braking = bool(command["EMBrakeDemand"]) and not drives
             if not self.suffers("deaf", now):
                 (self.traction if for_traction else self.steering).hear(command, now)
 
@@ -235,10 +302,14 @@ class Drivetrain:
         cab, body = self._cab(now), self.body
         self.traction.fault = self.traction.fault or _INTERNAL * self.suffers("traction-fault", now)
         self.steering.fault = self.steering.fault or _INTERNAL * self.suffers("steering-alarm", now)
-        rpm, turning = self.traction.run(cab, now, TICK), self.steering.run(cab, now, TICK)
+        drive, turning = self.traction.run(cab, now, TICK, body.speed), self.steering.run(cab, now, TICK)
         wheel, rate = (cab.wheel, math.inf) if cab.wheel is not None else turning or (None, 0.0)
         steer = None if wheel is None else math.radians(wheel) / self._ratio + self._zero
-        body.step(rpm * self._per_rpm, steer, math.radians(rate) / self._ratio)
+        body.step(
+            drive if isinstance(drive, Forces) else drive * self._per_rpm,
+            steer,
+            math.radians(rate) / self._ratio,
+        )
         torque = _MASS * body.acceleration * self._nominal * 60 / math.tau
         values = self.traction.report(cab, body.speed / self._per_rpm, torque)
         values |= self.steering.report(cab, self._wheel(), math.degrees(body.steer_rate) * self._ratio)
