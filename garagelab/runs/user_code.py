@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from garagelab.agents.rl.companions import companions_of
 from garagelab.runs.parallel import Cargo
 from garagelab.world.files.reading import PACKAGE
 
@@ -43,7 +44,8 @@ def user_code(given: str, files_too: bool = False) -> UserCode:
     """`files_too` where a file that is not Python may be given: a program or a policy."""
     if files_too and os.path.isfile(file := Path(given)):
         weights = file.with_name(f"{file.name}.data")  # where torch's ONNX export puts them
-        return UserCode(given, file, beside=(weights,) if weights.is_file() else ())
+        saved = companions_of(file).files if file.suffix.lower() == ".zip" else ()
+        return UserCode(given, file, beside=(weights,) if os.path.isfile(weights) else saved)
     where, colon, factory = given.rpartition(":")
     if (file := Path(where)).suffix == ".py" and os.path.isfile(file):
         beside = _reached(file.resolve().parent, [file.resolve()])

@@ -7,6 +7,7 @@ import numpy as np
 import onnxruntime
 from numpy.typing import NDArray
 
+from garagelab.agents.rl.companions import companions_of
 from garagelab.agents.rl.policy import (
     ACTIONS_TAKEN,
     Parts,
@@ -14,7 +15,9 @@ from garagelab.agents.rl.policy import (
     blank,
     first_line,
     fitting_interface,
+    guessed_hold,
     stored_interface,
+    stored_value,
     tried,
 )
 from garagelab.world.errors import InputError
@@ -41,12 +44,17 @@ def load_onnx(path: Path) -> Policy:
     except Exception as error:  # onnxruntime's errors share no narrower base
         fix = "Export it with a leading batch axis, float32 inputs and a uint8 camera"
         raise InputError(path, f"it cannot be run ({first_line(error)})", fix) from None
-    actions = _actions_of(sample, stored.actions if stored else None, path)
+    actions = _actions_of(sample, stored_value(stored, "actions"), path)
     interface = interface.model_copy(update={"actions": actions})
+    notes: tuple[str, ...] = ()
+    if not stored_value(stored, "hold"):
+        notes += (guessed_hold(path, f"in its metadata under the key {METADATA_KEY}"),)
+    if not stored and (statistics := companions_of(path).statistics):
+        notes += (f"{path}: {statistics[0]} is not loaded: an ONNX policy must do its own normalisation.",)
     if sample.shape == (1, DISCRETE_ACTIONS):
-        return tried(Policy(path, interface, lambda parts: _best(answer(parts)[0])))
+        return tried(Policy(path, interface, lambda parts: _best(answer(parts)[0]), notes))
     shape = () if actions == "discrete" else (2,)
-    return tried(Policy(path, interface, lambda parts: answer(parts).reshape(shape)))
+    return tried(Policy(path, interface, lambda parts: answer(parts).reshape(shape), notes))
 
 
 def open_session(path: Path) -> Any:

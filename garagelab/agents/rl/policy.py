@@ -28,6 +28,7 @@ class Policy:
     source: Path
     interface: PolicyInterface
     act: Callable[[Parts], NDArray[Any]]  # the deterministic action
+    notes: tuple[str, ...] = ()  # what was assumed or found in loading it, for the user
 
 
 def stored_interface(text: str | bytes, source: Path) -> PolicyInterface:
@@ -43,9 +44,10 @@ def stored_interface(text: str | bytes, source: Path) -> PolicyInterface:
 
 
 def fitting_interface(takes: Shapes, stored: PolicyInterface | None, source: Path) -> PolicyInterface:
-    """The stored interface, or else the one that gives such inputs. The actions are not looked at."""
+    """The one that gives such inputs, and agrees with what is stored. The actions are not looked at."""
     every = product(get_args(EnvId), get_args(ObservationKind))
-    options = [stored] if stored else [PolicyInterface(env=env, observation=kind) for env, kind in every]
+    told = stored.model_dump(exclude_unset=True) if stored else {}
+    options = list(dict.fromkeys(PolicyInterface(**{"env": e, "observation": o} | told) for e, o in every))
     for option in options:
         gives = option.inputs()
         if takes == gives or (len(takes) == 1 and list(takes.values()) == list(gives.values())):
@@ -53,6 +55,19 @@ def fitting_interface(takes: Shapes, stored: PolicyInterface | None, source: Pat
     offers = "; ".join(f"{o.env} ({o.observation}) gives {_listed(o.inputs())}" for o in options)
     problem = f"the policy takes {_listed(takes) or 'no input'} for each car, but {offers}"
     raise InputError(source, problem, "Train it on one of garagelab's environments, or export it again")
+
+
+def stored_value(stored: PolicyInterface | None, field: str) -> Any:
+    """None unless the policy's file gives it."""
+    return getattr(stored, field) if stored and field in stored.model_fields_set else None
+
+
+def guessed_hold(source: Path, place: str) -> str:
+    """The note for a policy whose file does not say. `place` is where that kind of file would."""
+    return (
+        f"{source}: hold is not stored, so each action is taken to stand for 1 frame."
+        f' If it was trained with another, such as 2, put {{"hold": 2}} {place}.'
+    )
 
 
 def blank(interface: PolicyInterface) -> Parts:

@@ -8,6 +8,8 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
+from garagelab.agents.rl.companions import companions_of, saved_hold
+from garagelab.agents.rl.normalisation import COLOURS_FIRST, normaliser_for
 from garagelab.agents.rl.policy import (
     ACTIONS_TAKEN,
     Parts,
@@ -15,7 +17,9 @@ from garagelab.agents.rl.policy import (
     Shapes,
     first_line,
     fitting_interface,
+    guessed_hold,
     stored_interface,
+    stored_value,
     tried,
 )
 from garagelab.world.errors import InputError, require
@@ -29,22 +33,28 @@ def load_zip(path: Path) -> Policy:
     text = _stored_text(path)
     stored = None if text is None else stored_interface(text, path)
     require("train", "stable_baselines3")
-    network = _network(path)
+    network, data = _network(path)
     space = network.observation_space
     interface = fitting_interface(_shapes(space), stored, path)
-    actions = _actions_of(network.action_space, stored.actions if stored else None, path)
+    actions = _actions_of(network.action_space, stored_value(stored, "actions"), path)
     names = list(space.spaces) if isinstance(space, spaces.Dict) else []
+    companions = companions_of(path)
+    normalised, notes = normaliser_for(path, data, companions)
+    if (hold := stored_value(stored, "hold") or saved_hold(companions)) is None:
+        notes.append(guessed_hold(path, f"in the zip as {ZIP_MEMBER}"))
+    interface = interface.model_copy(update={"actions": actions, "hold": hold or interface.hold})
 
     def act(parts: Parts) -> NDArray[Any]:
         observation = {name: parts.get(name, parts.get("observation")) for name in names}
+        seen = normalised(observation or parts["observation"])
         try:
-            return np.asarray(network.predict(observation or parts["observation"], deterministic=True)[0])
+            return np.asarray(network.predict(seen, deterministic=True)[0])
         except ValueError as error:
             if "nan" not in str(error):  # torch refuses to make a distribution of NaN
                 raise
             return np.asarray(np.nan)
 
-    return tried(Policy(path, interface.model_copy(update={"actions": actions}), act))
+    return tried(Policy(path, interface, act, tuple(notes)))
 
 
 def _stored_text(path: Path) -> bytes | None:
@@ -60,8 +70,8 @@ def _stored_text(path: Path) -> bytes | None:
     return text
 
 
-def _network(path: Path) -> Any:
-    """The policy alone: a whole model would allocate a replay buffer, and want an environment for it."""
+def _network(path: Path) -> tuple[Any, dict[str, Any]]:
+    """The policy and the model's attributes. A whole model would want a replay buffer and an environment."""
     from stable_baselines3.common.policies import ActorCriticPolicy
     from stable_baselines3.common.save_util import load_from_zip_file
 
@@ -77,14 +87,13 @@ def _network(path: Path) -> Any:
         problem = f"Stable-Baselines3 cannot load it ({type(error).__name__}: {first_line(error)})"
         fix = "Install the code and the versions that it was trained with, or export it to ONNX there"
         raise InputError(path, problem, fix) from None
-    return network
+    return network, data
 
 
 def _shapes(space: spaces.Space[Any]) -> Shapes:
     parts = space.spaces if isinstance(space, spaces.Dict) else {"observation": space}
-    colours_first = (PICTURE[2], *PICTURE[:2])  # as Stable-Baselines3 stores a picture's space
     return {
-        name: PICTURE if part.shape == colours_first else part.shape or () for name, part in parts.items()
+        name: PICTURE if part.shape == COLOURS_FIRST else part.shape or () for name, part in parts.items()
     }
 
 
