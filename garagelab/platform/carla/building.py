@@ -49,6 +49,7 @@ _SQUARE = """<?xml version="1.0"?>
   </road>
 </OpenDRIVE>
 """
+_PIPES = 0.25  # m below the ceiling, to which a sprinkler main hangs
 
 
 class Cube(NamedTuple):
@@ -170,6 +171,14 @@ class Building:
         self._cubes: dict[Cube, int] = {}
         self._outlines: object = None  # what the cubes were cut from
         self._lines: list[DebugLine] = []
+
+    @property
+    def headroom(self) -> float:
+        """Metres from the floor to the lowest thing overhead. Only an imported map has any."""
+        if not (self._imported and (garage := self._garage)):
+            return math.inf
+        beams = (garage.ceiling - beam.depth for beam in garage.beams)
+        return min([garage.ceiling - _PIPES, *beams, *(lamp.position[2] for lamp in garage.lamps)])
 
     def lay_roads(self, garage: Garage) -> bool:
         """Whether that took a new map, and so every actor with it."""

@@ -47,6 +47,15 @@ class CarlaVehicle:
         self._actor.apply_physics_control(physics)
         self._actor.apply_ackermann_controller_settings(carla.AckermannControllerSettings(0, 0, 0, 0, 0, 0))
         self._pose = origin
+        box = self._actor.bounding_box
+        self.height: float = box.location.z + box.extent.z  # m, of CARLA's model
+        self._middle = self._axle.relative(Pose(box.location.x, -box.location.y, 0.0))
+        self._halves = box.extent.x, box.extent.y
+
+    def corners(self, margin: float) -> list[Pose]:
+        """Of CARLA's model, from the rear axle, with so many metres to spare."""
+        ahead, left = (half + margin for half in self._halves)
+        return [self._middle.compose(Pose(x, y, 0.0)) for x in (ahead, -ahead) for y in (left, -left)]
 
     def mount(self, pose: Pose, z: float, pitch: float = 0.0, tilt: float = 0.0) -> carla.Transform:
         """For a sensor that is given from the floor under the rear axle."""

@@ -22,9 +22,14 @@ _RETURN = np.dtype(
     [("point", np.float32, 3), ("cosine", np.float32), ("actor", np.uint32), ("tag", np.uint32)]
 )
 # From inside the car, a level scanner would see the car. So a fan looks down from over the roof, and the
-# nearest thing on each bearing that stands up from the floor gives the range.
+# nearest thing on each bearing that is neither the floor nor above the car gives the range.
 _FAN = np.radians(np.arange(32) * -1.5).tolist()
-_OVER_ROOF, _KERB = 0.75, 0.2  # m
+_OVER_ROOF, _KERB, _PASSED_UNDER = 0.75, 0.2, 0.15  # m; the last is over the roof too
+_SPARE = 0.05  # m between a scanner and the ceiling or the car
+# Under a low ceiling the fan is so near the roof that low things beside the car are hidden from it. Level
+# scanners at the corners then add what is nearer, by more than their other viewpoint could account for.
+_LEAST_OVER_ROOF, _CORNER_HEIGHT, _NEARER = 0.6, 0.5, 0.5  # m
+_CORNER_COLUMNS = 2  # for each of our bearings, so that none falls between them
 _FAR = 1000.0  # m, the depth of a white pixel
 
 
@@ -58,13 +63,28 @@ class Feed:
 
 class Sensors:
     def __init__(
-        self, server: Server, car: CarlaVehicle, vehicle: Vehicle, lidar: Lidar, rig: Rig | None
+        self,
+        server: Server,
+        car: CarlaVehicle,
+        vehicle: Vehicle,
+        lidar: Lidar,
+        rig: Rig | None,
+        headroom: float,
     ) -> None:
+        """`headroom` is the height of the lowest thing overhead."""
         self._server, self._car, self._vehicle, self._lidar = server, car, vehicle, lidar
         self._spinning = spinning = rig.lidar if rig else None
+        roof, under = max(vehicle.height, car.height), headroom - _SPARE
+        self._height = max(min(vehicle.height + _OVER_ROOF, under), roof + _SPARE)
+        self._top = max(min(roof + _PASSED_UNDER, under), vehicle.height)
         # A turn begins straight behind the sensor, so facing backwards puts a column on each of our bearings.
-        self._height, backwards = vehicle.height + _OVER_ROOF, Pose(vehicle.centre_offset, 0.0, math.pi)
+        backwards = Pose(vehicle.centre_offset, 0.0, math.pi)
         self._planar = self._fan(car.mount(backwards, self._height), _FAN, lidar.rays, lidar.reach + 1)
+        columns = _CORNER_COLUMNS * lidar.rays
+        self._corners = {
+            corner: self._fan(car.mount(corner, _CORNER_HEIGHT), [0.0], columns, lidar.reach)
+            for corner in (car.corners(_SPARE) if under < vehicle.height + _LEAST_OVER_ROOF else ())
+        }
         self._fans = [
             self._fan(self._on_rail(Mount()), beams, spinning.columns, spinning.reach)
             for beams in (even_runs(spinning.elevations) if spinning else ())
@@ -72,7 +92,8 @@ class Sensors:
         ]
         self._cameras = {name: self._camera(camera) for name, camera in (rig.cameras if rig else {}).items()}
         self._bumper = Feed(server, car, "sensor.other.collision", carla.Transform())
-        self._feeds = [self._planar, *self._fans, *(feed for pair in self._cameras.values() for feed in pair)]
+        cameras = (feed for pair in self._cameras.values() for feed in pair)
+        self._feeds = [self._planar, *self._corners.values(), *self._fans, *cameras]
         self.ids = [feed.id for feed in (*self._feeds, self._bumper)]
 
     def tune_in(self) -> None:
@@ -93,11 +114,16 @@ class Sensors:
         return [carla.command.ApplyTransform(fan.id, self._on_rail(mount)) for fan in self._fans]
 
     def ranges(self, heading: float) -> Floats:
-        sweep = self._planar.latest
-        returns = np.frombuffer(sweep.raw_data, _RETURN)
-        points = returns["point"] @ axes.levelled(sweep.transform, heading)
-        standing = (points[:, 2] > _KERB - self._height) & (returns["actor"] != self._car.id)
-        return planar_ranges(points[standing, :2].astype(float), self._lidar)
+        ranges = planar_ranges(self._obstacles(self._planar, self._height, heading), self._lidar)
+        if not self._corners:
+            return ranges
+        low = [
+            self._obstacles(feed, _CORNER_HEIGHT, heading)
+            + np.subtract(at[:2], (self._vehicle.centre_offset, 0))
+            for at, feed in self._corners.items()
+        ]
+        beside = planar_ranges(np.concatenate(low), self._lidar)
+        return np.where(beside + _NEARER < ranges, beside, ranges)
 
     def points(self) -> NDArray[np.float32] | None:
         sweeps = [np.frombuffer(fan.latest.raw_data, _RETURN)["point"] for fan in self._fans]
@@ -114,6 +140,14 @@ class Sensors:
             for event, push in pushes
             if abs(push.z) <= math.hypot(push.x, push.y)
         ]
+
+    def _obstacles(self, feed: Feed, height: float, heading: float) -> Floats:
+        """The returns (n, 2) of a scanner at that height which the car could hit, ahead and left of it."""
+        returns = np.frombuffer(feed.latest.raw_data, _RETURN)
+        points = returns["point"] @ axes.levelled(feed.latest.transform, heading)
+        above = points[:, 2] + height
+        solid = (above > _KERB) & (above < self._top) & (returns["actor"] != self._car.id)
+        return np.asarray(points[solid, :2], float)
 
     def _fan(self, at: carla.Transform, beams: Sequence[float], columns: int, reach: float) -> Feed:
         """One whole turn in each tick."""

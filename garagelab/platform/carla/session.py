@@ -21,7 +21,7 @@ class Session:
         server.connect()
         self._server, self._building, self._models = server, Building(server), Models(server)
         self._actors: CarlaActors | None = None
-        self._fitted: tuple[Vehicle, Lidar, Rig | None] | None = None  # what the car was spawned as
+        self._fitted: tuple[Vehicle, Lidar, Rig | None, float] | None = None  # what the car was spawned as
         self._first_frame = 0
 
     def begin(
@@ -33,13 +33,13 @@ class Session:
         cameras = bool(rig and rig.cameras)
         building.furnish(scenario, markers=cameras)
         self._actors.gather(scenario, orders.actors)
-        if is_new := (vehicle, lidar, rig) != self._fitted:
+        if is_new := (fitted := (vehicle, lidar, rig, building.headroom)) != self._fitted:
             server.deafen()
             server.destroy([self._car.id, *self._sensors.ids] if self._fitted else [])
             server.lock_step(pictures=cameras)
             self._car: CarlaVehicle = CarlaVehicle(server, self._models, building.axes, vehicle)
-            self._sensors: Sensors = Sensors(server, self._car, vehicle, lidar, rig)
-            self._fitted = vehicle, lidar, rig
+            self._sensors: Sensors = Sensors(server, self._car, vehicle, lidar, rig, building.headroom)
+            self._fitted = fitted
         self._car.place(scenario.start)
         server.do(self._sensors.moves(orders.mount))
         if is_new:

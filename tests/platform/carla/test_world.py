@@ -15,6 +15,7 @@ from garagelab.platform.carla.backend import CarlaBackend
 from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.workflows.check.checks import CHECKS
 from garagelab.workflows.check.hall import PILLAR, WALKER, CheckBench, hall
+from garagelab.world.garage.building import Beam
 from garagelab.world.garage.scenario import Actor, Scenario
 from garagelab.world.geometry import Pose
 from garagelab.world.sensors.frames import Command, Lidar
@@ -130,6 +131,33 @@ def test_a_map_that_was_imported_is_used_as_it_is(server, saloon):
     calls = spent(server, lambda: reset(SCENE, saloon))
     assert not {"load_new_episode", "spawn static", "draw_debug_shape", "set_weather_parameters"} & set(calls)
     assert {"load_new_episode", "spawn static"} <= set(spent(server, lambda: reset(yard(), saloon)))
+
+
+@pytest.mark.parametrize(("vehicle", "ceiling"), [("tata-ace", 3.0), ("tata-ace", 2.6), ("saloon", 2.6)])
+def test_what_the_car_passes_under_is_not_in_the_scan(server, vehicle, ceiling):
+    """One beam is right over the car. A child stands where the roof would hide it from under the beams."""
+    beams = [Beam(start=(x, 0), end=(x, 24), width=0.4, depth=0.45) for x in (4, 9, 14, 19, 24)]
+    child = Actor(
+        id="child", kind="pedestrian", track=((0, 12.3, 13.9), (9, 12.3, 13.9)), size=(0.4, 0.4, 1.1)
+    )
+    garage = SCENE.garage.model_copy(update={"beams": tuple(beams), "ceiling": ceiling})
+    scene = SCENE.model_copy(update={"garage": garage, "parked": (), "actors": (child,)})
+    boxes = [(beam.start[0], -12, ceiling - 0.225, 0.2, 12, 0.225, 0) for beam in beams]
+    boxes.append((0, 0, ceiling + 0.1, 99, 99, 0.1, 0))
+    for outline in map(np.array, (*garage.walls, *garage.pillars)):
+        (x, y), halves = outline.mean(axis=0).tolist(), (np.ptp(outline, axis=0) / 2).tolist()
+        boxes.append((x, -y, ceiling / 2, *halves, ceiling / 2, 0))
+    let_go("carla")
+    server.call("standin_import", "Garage/Maps/check", opendrive(garage).text, boxes)
+    scans = []
+    for make in (CarlaBackend, EmbeddedBackend):
+        with closing(make(Lidar(noise=0.0))) as backend:
+            scans.append(backend.reset(scene, load_vehicle(vehicle), 0).ranges)
+    reset(yard(), load_vehicle(vehicle))  # which unloads the map
+    ours, wanted = scans
+    assert np.isclose(ours, wanted, atol=0.2).mean() > 0.98
+    assert ours[0] == pytest.approx(wanted[0], abs=0.1)
+    assert wanted[0] < 3.5
 
 
 def test_late_sensors_are_matched_to_their_tick(server, saloon):

@@ -44,12 +44,12 @@ class Calls:
         self.world.faults = Faults(**faults)
         self.world.changed()
 
-    def standin_import(self, name, opendrive):
-        """As if the user had loaded a map of their own, which has a floor."""
+    def standin_import(self, name, opendrive, boxes=()):
+        """As if the user had loaded a map of their own, which has a floor and these boxes."""
         self.world.name, self.world.opendrive, self.world.roads = (
             name,
             opendrive,
-            [(0, 0, -1, 500, 500, 1, 0)],
+            [(0, 0, -1, 500, 500, 1, 0), *boxes],
         )
         self.world.changed()
 
