@@ -1,6 +1,7 @@
 """A running player, or the editor at play, and all that can go wrong in talking to it."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -26,11 +27,18 @@ from garagelab.world.geometry import Floats
 _VARIABLE = "GARAGELAB_UNITY"
 PACKAGE = reading.PACKAGE / "assets" / "unity"
 _BUILD = f"Build a player from the Unity package in {PACKAGE}, as docs/unity.md shows"
+_NO_GRPC = (
+    "ML-Agents cannot load gRPC's native library. Build the player for x86-64, keep the library in its"
+    " Plugins folder, and run it from a path of ASCII characters only"
+)
 
 _EDITOR_PORT = 5004  # ML-Agents' own default
 
 _GRACE = 1.0  # s in which a player may quit by itself; less than a worker is given
-_LOG_TAIL = 8192  # bytes
+_LONGEST_LINE = 400  # characters that are shown of a line of its log
+_COMPLAINT = re.compile(r"error|exception", re.IGNORECASE)
+# What a sound player logs too: with no graphics card or sound card, and in the names in a stack trace.
+_HARMLESS = re.compile(r"(ERROR|WARNING): Shader|Shader .*Error|FMOD|ALSA|at |[\w.<>`+/]+:[\w.<>`]+ ?\(")
 # Its input ends when we do, even by SIGKILL. A sound player would quit then, but a stalled one would stay.
 _GUARD = "import os, sys; sys.stdin.read(); getattr(os, 'killpg', os.kill)(int(sys.argv[1]), 9)"
 
@@ -85,7 +93,8 @@ class PlayerProcess:
     def __init__(self, executable: Path, port: int, graphics: bool) -> None:
         """Raises `OSError` if the file is no program for this machine."""
         flags = ["-batchmode", *([] if graphics else ["-nographics"]), "-logFile", "-"]
-        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        self._log = tempfile.NamedTemporaryFile(prefix="garagelab-unity-", suffix=".log", delete=False)  # noqa: SIM115
+        self._keeps_log = False
         try:
             self._player = subprocess.Popen(
                 [executable, *flags, "--mlagents-port", str(port)],
@@ -96,7 +105,7 @@ class PlayerProcess:
                 start_new_session=True,  # Ctrl-C is ours to answer, and a wrapper's children end with it
             )
         except OSError:
-            self._log.close()
+            self._close_log()
             raise
         self._guard = subprocess.Popen(
             [sys.executable, "-I", "-S", "-c", _GUARD, str(self._player.pid)],
@@ -110,21 +119,27 @@ class PlayerProcess:
         return self._player.poll() is None
 
     def fate(self) -> str:
-        """How it ended, and the last complaint in its log."""
         code = self._player.poll()
-        said = (
+        return (
             "it quit"
             if not code
             else f"it ended with code {code}"
             if code > 0
             else f"signal {-code} killed it"
         )
-        self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - _LOG_TAIL))
-        lines = [
-            line.strip() for line in self._log.read().decode(errors="replace").splitlines() if line.strip()
-        ]
-        complaints = [line for line in lines if "error" in line.lower() or "exception" in line.lower()]
-        return f"{said}, after writing {(complaints or lines)[-1][:200]!r}" if lines else said
+
+    def keep_log(self) -> Path:
+        self._keeps_log = True
+        return Path(self._log.name)
+
+    def first_error(self) -> str:
+        """In its log, since the later ones follow from it. If it has crashed with none, its last line."""
+        last = ""
+        with suppress(OSError), open(self._log.name, encoding="utf-8", errors="replace") as log:
+            for line in filter(None, map(str.strip, log)):
+                if _COMPLAINT.search(last := line[:_LONGEST_LINE]) and not _HARMLESS.match(line):
+                    return last
+        return last if self._player.poll() else ""
 
     def end(self) -> None:
         with suppress(subprocess.TimeoutExpired):
@@ -137,7 +152,13 @@ class PlayerProcess:
         self._player.wait()
         self._guard.kill()
         self._guard.communicate()
+        self._close_log()
+
+    def _close_log(self) -> None:
         self._log.close()
+        if not self._keeps_log:
+            with suppress(OSError):
+                os.unlink(self._log.name)
 
 
 class Player:
@@ -226,7 +247,10 @@ class Player:
     def _explained(self, error: BaseException) -> EngineError | None:
         theirs, seconds = self._link.version, f"{self._link.patience:g} s"
         if isinstance(error, TimeoutError) and theirs is None:
-            play = "Open the scene Garagelab and press Play; the port is under Project Settings, ML-Agents"
+            play = (
+                "Open the scene Garagelab and press Play; the port is under Project Settings, ML-Agents."
+                " If it stops at once, see the first error in its Console"
+            )
             return self._error(f"it did not connect within {seconds}", _BUILD if self._process else play)
         if isinstance(error, TimeoutError):
             fix = "Use fewer workers or cameras" if self._process else "Keep it playing, and not paused"
@@ -246,6 +270,12 @@ class Player:
         return None
 
     def _error(self, problem: str, fix: str) -> EngineError:
+        if self._process:
+            if said := self._process.first_error():
+                problem += f", after writing {said!r}"
+            if "grpc_csharp_ext" in said:
+                fix = _NO_GRPC
+            fix += f". Its log is {self._process.keep_log()}"
         return EngineError(str(self.address), problem, fix)
 
 

@@ -1,10 +1,12 @@
 """A bounded wait, one message with the mend, and no process left."""
 
 import os
+import re
 import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import threading
 from contextlib import closing
 from pathlib import Path
@@ -22,6 +24,12 @@ from tests.platform.unity.watching import is_alive, soon, starts
 from tests.platform.yards import block, yard
 
 YARD = yard(walls=[block(9, -5, 10, 5)])
+
+
+@pytest.fixture(autouse=True)
+def logs(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    return lambda: list(tmp_path.glob("garagelab-unity-*.log"))
 
 
 def drive(backend, vehicle):
@@ -57,6 +65,22 @@ def test_a_faulty_player_gets_one_message_and_is_ended(fault, message, saloon, c
         assert [is_alive(pid) for pid, _ in starts(executable)] == [False]
         assert children() <= before
     assert capfd.readouterr() == ("", "")
+
+
+def test_the_first_error_is_shown_and_only_a_failed_players_log_is_kept(saloon, logs):
+    with serving(), closing(UnityBackend()) as backend:
+        drive(backend, saloon)
+        assert len(logs()) == 1
+    assert logs() == []
+    with serving("no-grpc"), pytest.raises(EngineError) as caught:
+        drive(UnityBackend(), saloon)
+    (log,) = logs()
+    assert re.search(
+        r"code 1, after writing .*Error loading native library .*libgrpc_csharp_ext\.x64\.so.*"
+        rf"Build the player for x86-64.* Its log is {log}\.$",
+        str(caught.value),
+    )
+    assert "ML-Agents did not connect" in log.read_text()
 
 
 def test_a_player_that_never_connects_is_not_waited_for_long(saloon, monkeypatch):

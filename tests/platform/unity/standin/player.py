@@ -15,6 +15,7 @@ from tests.platform.unity.standin.session import Session
 FAULTS = (
     "",
     "absent",
+    "no-grpc",
     "foreign",
     "old-package",
     "new-ml-agents",
@@ -25,6 +26,20 @@ FAULTS = (
     "quits",
 )
 FAULTY_FROM = 0.35  # s into a run
+
+# In the form of a headless player's log. After its errors, Unity lists its memory for several kilobytes.
+_BOOT = """Forcing GfxDevice: Null
+ERROR: Shader Sprites/Default shader is not supported on this GPU (none of subshaders/fallbacks are suitable)
+FMOD failed to initialize the output device.: "Error initializing output device. " (60)"""
+_NO_GRPC = (
+    """Unexpected exception when trying to initialize communication: System.IO.IOException: \
+Error loading native library "/garage/Build/garagelab_Data/Plugins/libgrpc_csharp_ext.x64.so"
+  at Grpc.Core.Internal.NativeExtension.Load () [0x000d7] in <0>:0
+Garagelab error: ML-Agents did not connect.
+UnityEngine.Debug:LogError (object)
+"""
+    + "      Peak Allocated memory 0 B\n" * 400
+)
 
 _CHANNEL = uuid.UUID("7d1c9e52-64a3-4b0f-9a57-3e8f2c6b41d9").bytes_le
 _BEHAVIOUR = "Garagelab?team=0"
@@ -102,6 +117,10 @@ def _stall():
 if __name__ == "__main__":
     _, fault, *flags = sys.argv
     assert fault in FAULTS
+    print(_BOOT, flush=True)
+    if fault == "no-grpc":
+        print(_NO_GRPC)
+        sys.exit(1)
     if fault == "absent":
         _stall()
     try:

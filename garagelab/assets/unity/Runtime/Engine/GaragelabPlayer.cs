@@ -32,7 +32,8 @@ namespace Garagelab
             Academy.Instance.AutomaticSteppingEnabled = false; // the first use of the Academy connects
             if (!Academy.Instance.IsCommunicatorOn)
             {
-                Leave("Nothing is listening. Start garagelab with --backend unity first.");
+                Leave("ML-Agents did not connect. If there is an error above, that is why. "
+                    + "If not, nothing is listening: start garagelab with --backend unity first.");
                 return;
             }
             channel = new RawBytesChannel(new Guid(Wire.Channel));
