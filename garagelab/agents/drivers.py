@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from garagelab.world.errors import InputError
+from garagelab.world.errors import InputError, warn
 from garagelab.world.files.plugins import names_factory
 from garagelab.world.files.reading import PACKAGE, shipped
 from garagelab.world.protocols import Driver
@@ -12,9 +12,12 @@ _POLICIES = (".onnx", ".zip")
 _OTHER_NETWORKS = (".pt", ".pth", ".pkl", ".ckpt", ".safetensors", ".h5")
 
 
-def load_driver(agent: str | Path, shield: bool = False) -> Driver:
-    """A shipped agent, a program, a policy (.onnx or .zip), or `module:factory`."""
-    driver = _load(str(agent))
+def load_driver(agent: str | Path, shield: bool = False, *, quiet: bool = False) -> Driver:
+    """A shipped agent, a program, a policy (.onnx or .zip), or `module:factory`.
+
+    Unless `quiet`, it warns of what was assumed about a policy, or found beside it.
+    """
+    driver = _load(str(agent), quiet)
     if shield:
         from garagelab.agents.shield import Shielded
 
@@ -33,7 +36,7 @@ def is_program(agent: str | Path) -> bool:
     return file is not None and file.suffix.lower() not in _POLICIES
 
 
-def _load(agent: str) -> Driver:
+def _load(agent: str, quiet: bool) -> Driver:
     file = _file_of(agent)
     if file is None:
         from garagelab.agents.own_driver import load_own_driver
@@ -48,10 +51,14 @@ def _load(agent: str) -> Driver:
     if file.suffix.lower() == ".onnx":
         from garagelab.agents.rl.onnx_policy import load_onnx
 
-        return PolicyDriver(load_onnx(file))
-    from garagelab.agents.rl.zip_policy import load_zip
+        policy = load_onnx(file)
+    else:
+        from garagelab.agents.rl.zip_policy import load_zip
 
-    return PolicyDriver(load_zip(file))
+        policy = load_zip(file)
+    for note in () if quiet else policy.notes:
+        warn(note)
+    return PolicyDriver(policy)
 
 
 def _file_of(agent: str) -> Path | None:

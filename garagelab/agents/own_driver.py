@@ -1,84 +1,169 @@
-"""A user's Python driver, given as `module:factory`. Whatever it does wrong costs one episode."""
+"""A user's Python driver, given as `module:factory` or as an object. A mistake of its costs one episode."""
 
-import math
-import sys
-from collections.abc import Callable
-from contextlib import redirect_stdout
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import nullcontext
+from copy import copy, deepcopy
 from dataclasses import replace
-from numbers import Real
-from typing import get_args
+from functools import cached_property
+from numbers import Integral
+from typing import TypeVar, cast
 
-from garagelab.world.files.plugins import described, load_factory, make
+import numpy as np
+from numpy.typing import NDArray
+
+from garagelab.agents.own_answers import UnusableError, plain_command, plain_thoughts
+from garagelab.world.files.diversion import stdout_diverted
+from garagelab.world.files.plugins import attempt, described, is_ctrl_c, load_factory, make, printable
 from garagelab.world.geometry import Pose
-from garagelab.world.protocols import Driver, Explains, Guarded, Thoughts
-from garagelab.world.sensors.frames import Briefing, Claim, Command, Mount, SensorFrame
+from garagelab.world.protocols import Driver, Explains, Thoughts
+from garagelab.world.sensors.frames import Briefing, Cloud, Command, HeldCloud, Photo, SensorFrame
+
+Value = TypeVar("Value")
 
 _CONTRACT = "A driver has the methods reset(briefing) and step(frame)"
-_CLAIMS = get_args(Claim)
+_MOST_INTERVENTIONS = 2**31
 
 
-def load_own_driver(agent: str) -> Driver:
+def load_own_driver(agent: str) -> "Contained":
     """`agent` is `package.module:factory` or `path/to/file.py:factory`."""
-    return Contained(make(agent, load_factory(agent), ("reset", "step"), _CONTRACT))
+    driver = make(agent, load_factory(agent), ("reset", "step"), _CONTRACT)
+    contained: Contained = attempt(agent, "looking for thoughts()", lambda: Contained(driver))
+    return contained
+
+
+def borrow(driver: Driver) -> Driver:
+    """A caller's object, fit to be run. A shipped driver, or one derived from it, needs no checks."""
+    from garagelab.agents.shield import Shielded
+
+    if type(driver) is Shielded and (inner := borrow(driver.driver)) is not driver.driver:
+        shielded = Shielded(inner)
+        shielded.shield = driver.shield
+        return shielded
+    if any(kind.__module__.startswith("garagelab.agents.") for kind in type(driver).__mro__):
+        return driver
+    return Contained(driver, borrowed=True)
 
 
 class Contained:
-    """Turns a driver's exceptions and unusable commands into a fault, and its prints to standard error."""
+    """Gives a driver copies to read, and turns its exceptions and unusable answers into a fault."""
 
-    def __init__(self, driver: Driver) -> None:
-        self.driver = driver
+    def __init__(self, driver: Driver, borrowed: bool = False) -> None:
+        """A `borrowed` one is a part of the caller's program: its exceptions and prints are left alone."""
+        self.driver, self._borrowed = driver, borrowed
+        self._has_run = self._closed = False
         # A run asks whether a driver has these, so they must be absent when the user's lacks them.
-        if isinstance(driver, Explains):
-            self.thoughts = lambda: self._thoughts(driver)
-        if hasattr(type(driver), "interventions"):
+        if callable(getattr(driver, "thoughts", None)):
+            self.thoughts = self._thoughts
+        if hasattr(driver if borrowed else type(driver), "interventions"):
             self.interventions = 0
 
     def reset(self, briefing: Briefing) -> None:
-        self._fault, self._steer = "", 0.0
+        self._fault, self._steer, self._has_run = "", 0.0, True
         self._thought = Thoughts(briefing.start_guess or Pose(0.0, 0.0, 0.0))
-        self._call("reset", lambda: self.driver.reset(briefing))
+        if hasattr(self, "interventions"):
+            self.interventions = 0
+        own = deepcopy(briefing)
+        self._call("reset", lambda: self.driver.reset(own))
 
     def step(self, frame: SensorFrame) -> Command:
-        command = self._call("step", lambda: self.driver.step(frame))
-        if not self._fault and (problem := _problem_with(command)):
-            self._fault = f"The driver's step returned {problem}."
-        if self._fault:
+        own = _own_copy(frame)
+        command = self._call("step", lambda: self._answer(own))
+        if command is None:
             return Command(steer=self._steer, claim="fault", reason=self._fault)
-        assert isinstance(command, Command)
-        if hasattr(self, "interventions") and isinstance(self.driver, Guarded):
-            self.interventions = self.driver.interventions
-        self._steer = float(command.steer)
-        speed, signal = float(command.speed), bool(command.signal)
-        return replace(command, speed=speed, steer=self._steer, signal=signal, reason=str(command.reason))
+        self._steer = command.steer
+        return command
 
-    def _thoughts(self, driver: Explains) -> Thoughts:
-        thought = self._call("thoughts", driver.thoughts)
-        if isinstance(thought, Thoughts):
-            self._thought = thought
-        elif not self._fault:
-            self._fault = f"The driver's thoughts returned {type(thought).__name__}, not Thoughts."
+    def close(self) -> str | None:
+        """Call the driver's own `close`, if it has one, once. Gives what the user should be told of it."""
+        if self._closed or self._borrowed:
+            return None
+        self._fault, self._closed = "", True
+        self._call("close", lambda: callable(close := getattr(self.driver, "close", None)) and close())
+        # One that was made only to be checked may lack what its `reset` would have opened.
+        return self._fault if self._fault and self._has_run else None
+
+    def _answer(self, frame: SensorFrame) -> Command:
+        command = plain_command(self.driver.step(frame))
+        if self._borrowed or hasattr(self, "interventions"):
+            count = getattr(self.driver, "interventions", None)
+            if isinstance(count, Integral) and 0 <= int(count) < _MOST_INTERVENTIONS:
+                self.interventions = int(count)
+        return command
+
+    def _thoughts(self) -> Thoughts:
+        driver, last = cast(Explains, self.driver), self._thought
+        self._thought = self._call("thoughts", lambda: plain_thoughts(driver.thoughts(), last)) or last
         return self._thought
 
-    def _call(self, name: str, method: Callable[[], object]) -> object:
+    def _call(self, name: str, method: Callable[[], Value]) -> Value | None:
+        """None once there is a fault."""
         if self._fault:
             return None
-        try:
-            with redirect_stdout(sys.stderr):
+        with nullcontext() if self._borrowed else stdout_diverted:
+            try:
                 return method()
-        except (Exception, SystemExit) as error:
-            self._fault = f"The driver's {name} raised {described(error)}."
-            return None
+            except UnusableError as error:
+                self._fault = printable(f"The driver's {name} returned {error}.")
+            except BaseException as error:
+                if self._borrowed or is_ctrl_c(error):
+                    raise
+                self._fault = f"The driver's {name} raised {described(error)}."
+        return None
 
 
-def _problem_with(command: object) -> str | None:
-    if not isinstance(command, Command):
-        return f"{type(command).__name__}, not a Command"
-    if not isinstance(command.mount, Mount | None):
-        return f"a mount of {command.mount!r}, which is not a Mount"
-    numbers = {"speed": command.speed, "steer": command.steer} | (command.mount or Mount())._asdict()
-    for name, value in numbers.items():
-        if not (isinstance(value, Real) and math.isfinite(value)):
-            return f"a {name} of {value!r}, which is not a finite number"
-    if command.claim not in _CLAIMS:
-        return f"the claim {command.claim!r}, which is none of {', '.join(_CLAIMS)}"
-    return None
+def _own_copy(frame: SensorFrame) -> SensorFrame:
+    """The driver may edit it, while the shield and the log read what was sensed."""
+    pictures, cloud = frame.pictures, frame.cloud
+    return replace(
+        frame,
+        ranges=copy(frame.ranges),
+        markers=copy(frame.markers),
+        pictures=deepcopy(pictures) if isinstance(pictures, dict) else _CopiedPictures(pictures),
+        detections={name: copy(found) for name, found in frame.detections.items()},
+        cloud=deepcopy(cloud) if cloud is None or isinstance(cloud, HeldCloud) else _CopiedCloud(cloud),
+        readings={name: _copied(reading) for name, reading in frame.readings.items()},
+    )
+
+
+def _copied(reading: object) -> object:
+    try:
+        return deepcopy(reading)
+    except Exception:  # a user's backend may give anything, such as a handle on a device
+        return reading
+
+
+class _CopiedPictures(Mapping[str, Photo]):
+    """A simulator draws a picture only when it is read, so that is when it is copied."""
+
+    def __init__(self, pictures: Mapping[str, Photo]) -> None:
+        self._pictures = pictures
+        self._copies: dict[str, Photo] = {}
+
+    def __getitem__(self, name: str) -> Photo:
+        if name not in self._copies:
+            self._copies[name] = deepcopy(self._pictures[name])
+        return self._copies[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._pictures
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._pictures)
+
+    def __len__(self) -> int:
+        return len(self._pictures)
+
+
+class _CopiedCloud:
+    """The same for a turn of the 3D LiDAR."""
+
+    def __init__(self, cloud: Cloud) -> None:
+        self._cloud, self.t = cloud, cloud.t
+
+    @cached_property
+    def points(self) -> NDArray[np.float32]:
+        return copy(self._cloud.points)
+
+    @cached_property
+    def times(self) -> NDArray[np.float32] | None:
+        return copy(self._cloud.times)

@@ -7,12 +7,13 @@ from functools import cached_property, reduce
 from operator import or_
 
 from garagelab.agents.drivers import driver_name, is_program, load_driver
+from garagelab.agents.own_driver import Contained, borrow
 from garagelab.agents.verify.design.verdict import Verdict
 from garagelab.garage_gen.scenarios.hazards.bay_start import with_task
 from garagelab.platform.faults import read_faults
 from garagelab.runs.ending import lost_run
 from garagelab.runs.loop import run
-from garagelab.runs.parallel import Cargo, Lost, timed
+from garagelab.runs.parallel import Cargo, Lost, close_with, timed
 from garagelab.runs.parallel.fingerprint import fingerprint, own_fingerprint
 from garagelab.runs.perception import backend_for, load_perception
 from garagelab.runs.result import Moment, Recording, Result
@@ -39,20 +40,33 @@ def spec_of(job: str, agent: object, options: dict[str, object]) -> RunSpec:
 
 
 class Runner:
-    """A copy or a pickle of it loads a new driver, where that is first needed."""
+    """A copy or a pickle of it loads a new driver, where that is first needed.
+
+    A driver that it has loaded is closed with it, or when it is freed, or as its worker is dismissed.
+    """
+
+    _is_copy = False  # the original gives the warnings
+    _close_driver: Callable[[], object] | None = None
 
     def __init__(self, spec: RunSpec, driver: Driver | None = None) -> None:
-        """`driver` is an object in the place of the agent that the spec names. It stays in this process."""
+        """`driver` is an object in the place of the agent that the spec names. It stays the caller's."""
         self.spec, self._given = spec, driver
         self.name = driver_name(spec.agent)  # what reports call it
         car = spec.vehicle
         self.vehicle = load_vehicle(car) if isinstance(car, str) else Vehicle.checked(car, "vehicle")
         self.perception, self.faults = load_perception(spec), read_faults(spec.faults)
-        self._agent = user_code("" if driver else spec.agent, files_too=True)
+        self._agent = user_code(spec.agent if driver is None else "", files_too=True)
         self._backend, self._sensors = user_code(spec.backend), [*map(user_code, spec.sensors)]
 
     def __getstate__(self) -> dict[str, object]:
-        return {key: value for key, value in vars(self).items() if key != "driver"}
+        own = ("driver", "_close_driver")
+        return {key: value for key, value in vars(self).items() if key not in own} | {"_is_copy": True}
+
+    def close(self) -> None:
+        """A later run would load a new driver."""
+        vars(self).pop("driver", None)
+        if self._close_driver:
+            self._close_driver()
 
     @property
     def limit(self) -> float | None:
@@ -61,7 +75,10 @@ class Runner:
 
     @cached_property
     def driver(self) -> Driver:
-        driver = self._given or load_driver(self._agent.name)
+        if self._given is not None:
+            driver = borrow(self._given)
+        elif isinstance(driver := load_driver(self._agent.name, quiet=self._is_copy), Contained):
+            self._close_driver = close_with(self, driver.close)
         if self.spec.shield:
             from garagelab.agents.shield import Shielded
 
@@ -80,6 +97,8 @@ class Runner:
     def check(self) -> None:
         """So that bad input shows before any worker starts."""
         self.check_agent()
+        if self.limit:  # only workers will drive, and they may need a port or a device that it holds
+            self.close()
         self.open_backend().close()
 
     def check_agent(self) -> None:
@@ -87,7 +106,7 @@ class Runner:
         if self.perception:
             self.perception.check(driver, self.spec.no_map)
             self.perception.detector()
-        if not (self.spec.unverified or self._given) and is_program(self.spec.agent):
+        if not self.spec.unverified and self._given is None and is_program(self.spec.agent):
             from garagelab.agents.bdi_driver import load_agent
             from garagelab.agents.skills.vocabulary import ACTIONS
             from garagelab.agents.verify.design.check import check_program
@@ -130,7 +149,7 @@ class Runner:
         """`seed` is that of the sensors' noise: by default, the scenario's."""
         result = run(
             scenario,
-            driver or self.driver,
+            self.driver if driver is None else driver,
             backend or self.open_backend(),
             self.vehicle,
             scenario.seed if seed is None else seed,

@@ -7,16 +7,43 @@ import time
 import traceback
 from collections.abc import Callable, Collection, Hashable, Iterable
 from functools import cache, cached_property, wraps
+from multiprocessing.util import Finalize
 from typing import Any, ParamSpec, Protocol, TypeVar
 
 from garagelab.runs.parallel.cargo import unpack
 from garagelab.runs.parallel.fingerprint import own_fingerprint
-from garagelab.world.errors import InputError
+from garagelab.world.errors import InputError, warn
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 ROLL_CALL = b""  # a request that a worker answers as soon as it is ready for a job
+DISMISSAL = b"."  # and one that it answers, with any warnings, once it has closed what its job holds
+GRACE = 5.0  # s in which a worker may close its driver, or its backend, and leave an engine in order
+
+Close = Callable[[], str | None]  # it gives a warning if it went wrong
+
+_unclosed: set[Close] = set()  # in this process
+
+
+def close_with(owner: object, close: Close) -> Callable[[], object]:
+    """Call `close` once: when `owner` is freed, the process ends or the function that is returned is called.
+
+    If this process is a worker, its dismissal comes first.
+    """
+    _unclosed.add(close)
+    return Finalize(owner, _close, (close,), exitpriority=1)  # before an engine is left
+
+
+def _close(close: Close) -> None:
+    if close in _unclosed:
+        _unclosed.remove(close)
+        if warning := close():
+            warn(warning)
+
+
+def _close_all() -> list[str]:
+    return [*filter(None, [_unclosed.pop()() for _ in range(len(_unclosed))])]
 
 
 class Stopwatch:
@@ -127,6 +154,8 @@ class Worker:
         return job
 
     def answer(self, request: bytes) -> bytes:
+        if request == DISMISSAL:
+            return pickle.dumps((_close_all(), None))
         try:
             job = self._job
             return pickle.dumps((None if request == ROLL_CALL else job(pickle.loads(request)), None))

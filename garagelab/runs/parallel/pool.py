@@ -10,9 +10,9 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from garagelab.runs.parallel.cargo import Cargo
 from garagelab.runs.parallel.cluster import joined
-from garagelab.runs.parallel.crew import ROLL_CALL, Crew, Timekeeper
+from garagelab.runs.parallel.crew import DISMISSAL, GRACE, ROLL_CALL, Crew, Timekeeper
 from garagelab.runs.parallel.processes import Processes
-from garagelab.world.errors import InputError
+from garagelab.world.errors import InputError, warn
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
@@ -118,8 +118,24 @@ class _Spread(Generic[Key, Value]):
             self._hand_out()
 
     def close(self) -> None:
-        for worker in (*self._idle, *self._called, *self._busy):
-            self._crew.stop(worker)
+        try:
+            warnings = self._dismiss()
+        finally:
+            for worker in (*self._idle, *self._called, *self._busy):
+                self._crew.stop(worker)
+        for warning in sorted(warnings):
+            warn(warning)
+
+    def _dismiss(self) -> set[str]:
+        """Let the idle workers close their drivers: a cluster gives no notice when it ends one."""
+        leaving, warnings, deadline = set(self._idle), set[str](), time.monotonic() + GRACE
+        for worker in leaving:
+            self._crew.send(worker, DISMISSAL)
+        while leaving and (left := deadline - time.monotonic()) > 0:
+            for worker, answer in self._crew.answers(leaving, left).items():
+                leaving.remove(worker)
+                warnings.update((answer and self._crew.read(answer)) or ())
+        return warnings
 
     def _hand_out(self) -> None:
         # The first job runs alone where that saves all the others from compiling the same kernels.

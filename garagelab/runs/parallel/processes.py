@@ -14,10 +14,8 @@ from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 
-from garagelab.runs.parallel.crew import STOPWATCH, Crew, Worker
+from garagelab.runs.parallel.crew import GRACE, STOPWATCH, Crew, Worker
 from garagelab.world.cores import usable_cores
-
-_GRACE = 5.0  # s in which a worker may close its backend, and leave an engine in order
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +59,7 @@ class Processes(Crew):
 
     def stop(self, worker: _Child) -> None:
         worker.process.terminate()
-        worker.process.join(_GRACE)
+        worker.process.join(GRACE)
         worker.process.kill()
         worker.process.join()
         worker.pipe.close()
@@ -108,5 +106,5 @@ def _end_with_parent() -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
         os.kill(os.getpid(), signal.SIGTERM)
-        time.sleep(_GRACE)
+        time.sleep(GRACE)
         os._exit(1)

@@ -2,17 +2,23 @@
 
 import importlib
 import importlib.util
+import re
 import sys
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from itertools import dropwhile
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from garagelab.world.errors import InputError, nearest_name
+from garagelab.world.files.diversion import stdout_diverted
 from garagelab.world.files.reading import PACKAGE
+
+# Control characters, and the surrogates by which Python holds a file name that is not UTF-8.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
+_LONGEST_TEXT = 2000  # characters
 
 
 def names_factory(name: str) -> bool:
@@ -23,7 +29,8 @@ def names_factory(name: str) -> bool:
 def load_factory(source: str) -> Callable[..., Any]:
     where, _, name = source.rpartition(":")
     module = attempt(source, f"importing {where}", lambda: _import(where, source))
-    if not callable(factory := getattr(module, name, None)):
+    factory = attempt(source, f"looking for {name}", lambda: getattr(module, name, None))
+    if not callable(factory):
         near = nearest_name(name, (key for key, value in vars(module).items() if callable(value)))
         fix = f"Did you mean {near}?" if near else "Name a function or a class that takes no argument"
         raise InputError(source, f"{where} has no function or class {name!r}", fix)
@@ -36,7 +43,8 @@ def make(source: str, factory: Callable[[], Any], methods: Sequence[str], contra
     made = attempt(source, call, factory)
     if isinstance(made, type):
         raise InputError(source, f"{call} returned the class {made.__name__}", "Return an instance of it")
-    if missing := [method for method in methods if not callable(getattr(made, method, None))]:
+    found = attempt(source, f"looking at what {call} made", lambda: [getattr(made, m, None) for m in methods])
+    if missing := [name for name, method in zip(methods, found, strict=True) if not callable(method)]:
         problem = f"{call} returned {type(made).__name__}, which has no {' or '.join(missing)}"
         raise InputError(source, problem, contract)
     return made
@@ -44,23 +52,42 @@ def make(source: str, factory: Callable[[], Any], methods: Sequence[str], contra
 
 def attempt(source: str, what: str, action: Callable[[], Any], failure: type[InputError] = InputError) -> Any:
     """Run a user's code. Its prints go to standard error, and its exception becomes a `failure`."""
-    try:
-        with redirect_stdout(sys.stderr):
+    with stdout_diverted:
+        try:
             return action()
-    except InputError:
-        raise
-    except (Exception, SystemExit) as error:
-        raise failure(source, f"{what} raised {described(error)}", "Fix that in your code") from None
+        except BaseException as error:
+            if isinstance(error, InputError) or is_ctrl_c(error):
+                raise
+            raise failure(source, f"{what} raised {described(error)}", "Fix that in your code") from None
+
+
+def is_ctrl_c(error: BaseException) -> bool:
+    """The one exception from a user's code that is not its own doing. A task group wraps it."""
+    if isinstance(error, BaseExceptionGroup):
+        return any(map(is_ctrl_c, error.exceptions))
+    return isinstance(error, KeyboardInterrupt)
+
+
+def printable(text: str) -> str:
+    """A user's text, such that every file and terminal can hold it."""
+    short = text if len(text) <= _LONGEST_TEXT else f"{text[:_LONGEST_TEXT]}..."
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], short)
 
 
 def described(error: BaseException) -> str:
     """The exception, and the line that raised it."""
-    what = f"{type(error).__name__}: {' '.join(str(error).split()).rstrip('.')}".removesuffix(": ")
+    try:
+        message = " ".join(str(error).split()).rstrip(".")
+    except (Exception, SystemExit):  # its `__str__` is the user's code too
+        message = ""
+    what = printable(f"{type(error).__name__}: {message}".removesuffix(": "))
     frames = [
         frame for frame in traceback.extract_tb(error.__traceback__) if "importlib" not in frame.filename
     ]
     theirs = list(dropwhile(lambda frame: Path(frame.filename).is_relative_to(PACKAGE), frames))
-    return f"{what} ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else what
+    if not theirs:
+        return what
+    return f"{what} ({printable(Path(theirs[-1].filename).name)}, line {theirs[-1].lineno})"
 
 
 def _import(where: str, source: str) -> ModuleType:

@@ -14,7 +14,7 @@ import pytest
 from garagelab.runs.parallel import Cargo, Lost, Where, cluster, open_pool, pool, timed
 from garagelab.runs.parallel import crew as stopwatch
 from garagelab.runs.parallel.cargo import unpack
-from garagelab.runs.parallel.crew import ROLL_CALL, STOPWATCH, Crew, Timekeeper, Worker
+from garagelab.runs.parallel.crew import DISMISSAL, ROLL_CALL, STOPWATCH, Crew, Timekeeper, Worker
 from garagelab.world.errors import InputError
 from tests.runs.parallel.jobs import Square
 
@@ -91,7 +91,7 @@ class Node(Crew):
         return self.started
 
     def send(self, worker, request):
-        self.asked[worker] = None if request == ROLL_CALL else pickle.loads(request)
+        self.asked[worker] = None if request in (ROLL_CALL, DISMISSAL) else pickle.loads(request)
 
     def answers(self, workers, seconds):
         if self.starts != "well":
