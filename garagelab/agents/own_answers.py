@@ -67,7 +67,7 @@ def plain_thoughts(given: object, last: Thoughts) -> Thoughts:
     sources = _field(given, "sources", lambda each: np.array(each, np.int64), "whole numbers")
     if sources.shape != (len(thoughts.tracks),) or not set(sources) <= {BY_LIDAR, BY_BOTH, BY_CAMERA}:
         raise UnusableError(f"sources of {_shown(given.sources)}, which do not give one for each track")
-    return SeeingThoughts(*(getattr(thoughts, each.name) for each in fields(Thoughts)), sources)
+    return SeeingThoughts(**{f.name: getattr(thoughts, f.name) for f in fields(Thoughts)}, sources=sources)
 
 
 def _field(answer: object, name: str, plain: Callable[[Any], Value], wanted: str) -> Value:
@@ -87,8 +87,8 @@ def _shown(value: object) -> str:
 
 def _number(value: Any) -> float:
     """An array or a tensor may hold the one number."""
-    number = value.item() if hasattr(value, "item") else value
-    if isinstance(number, str | bytes | bytearray) or not math.isfinite(number := float(number)):
+    held = value.item() if hasattr(value, "item") else value
+    if isinstance(held, str | bytes | bytearray) or not math.isfinite(number := float(held)):
         raise ValueError
     return number
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from garagelab import Command, drive, evaluate
+from garagelab import Command, drive, evaluate, harden
 from garagelab.agents.drivers import load_driver
 from garagelab.agents.own_driver import Contained, borrow
 from garagelab.agents.shield import Shielded
@@ -270,3 +270,14 @@ def test_an_evaluation_goes_on_and_every_driver_is_closed_once(options, capfd):
     made, closed = (Counter(pid for what, pid in calls() if what == kind) for kind in ("made", "closed"))
     assert made == closed
     assert set(made.values()) == {1}
+
+
+@pytest.mark.slow
+def test_a_search_goes_on_and_every_driver_is_closed_once(capfd):
+    Path("noisy.py").write_text(NOISY)
+    with pytest.warns(GaragelabWarning, match="close raised"):
+        harden("column-grid", "noisy.py:Noisy", budget=2, out="out")
+    assert "a signal of array" in Path("out/journal.jsonl").read_text()
+    assert capfd.readouterr().out == ""
+    made, closed = (Counter(pid for what, pid in calls() if what == kind) for kind in ("made", "closed"))
+    assert made == closed

@@ -10,7 +10,7 @@ from tests.agents.rl.networks import linear
 @pytest.fixture
 def reckless(garagelab, saloon):
     parking_lot("square", "normal", 1, 0, saloon).model_copy(update={"time_limit": 6}).save("s.json")
-    linear("p.onnx", PolicyInterface().inputs(), [1, -1])
+    linear("p.onnx", PolicyInterface().inputs(), [1, -1], stored=PolicyInterface())
 
 
 def test_the_shield_keeps_a_policy_off_the_parked_cars_and_drive_says_how_often(garagelab, reckless):

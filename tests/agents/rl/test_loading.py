@@ -9,6 +9,8 @@ from garagelab.world.errors import InputError
 from garagelab.world.policy.interface import DISCRETE_ACTIONS, ZIP_MEMBER, PolicyInterface
 from tests.agents.rl.networks import linear
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*hold is not stored")
+
 PARKING, VALET = PolicyInterface(), PolicyInterface(env="garagelab/Valet-v0")
 SCORES = np.eye(DISCRETE_ACTIONS)[17]
 
