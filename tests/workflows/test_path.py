@@ -153,3 +153,26 @@ def test_a_bad_case_names_the_place(tmp_path, content, message):
     (tmp_path / "case.csv").write_text(content)
     with pytest.raises(InputError, match=f"case.csv.*{message}"):
         read_case(tmp_path / "case.csv")
+
+
+@pytest.mark.parametrize(
+    "ends",
+    [
+        "0,0,3.141593,0,0,-3.141593",
+        "0,0,3.14,0,0,-3.14",
+        "1,2,0,1,2,6.283",
+        "1,2,3.141592653589793,1,2,-3.1416",
+        "1.234,2.345,0.5,1.234,2.346,0.5",
+        "1,2,0.5,1,2.0000000001,0.5",
+    ],
+)
+def test_a_goal_that_is_the_start_but_for_rounding_needs_no_move(tmp_path, ends):
+    (tmp_path / "case.csv").write_text(f"{ends},1,4,20,20,21,20,21,21,20,21")
+    result = plan_case(tmp_path / "case.csv", CAR, tmp_path / "path.csv", PATIENT)
+    assert (result.found, result.length, result.gear_changes) == (True, 0, 0)
+
+
+@pytest.mark.parametrize("ends", ["0,0,0,0,1,0", "0,0,0,0,0,0.01", "0,0,0,0,0.0005,0", "0,0,3.1,0,0,-3.1"])
+def test_a_goal_that_is_only_near_the_start_is_kept(tmp_path, ends):
+    (tmp_path / "case.csv").write_text(f"{ends},0")
+    assert read_case(tmp_path / "case.csv").goal == tuple(map(float, ends.split(",")[3:]))

@@ -4,6 +4,7 @@ import csv
 import math
 import re
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from garagelab.world.files.limits import CASE_VALUES, TYPED_BYTES
 from garagelab.world.files.reading import read_text
 from garagelab.world.files.spelling import parse_number
 from garagelab.world.files.writing import write_file
-from garagelab.world.geometry import Floats, Pose, rectangle
+from garagelab.world.geometry import Floats, Pose, rectangle, wrap
 from garagelab.world.vehicle import Vehicle
 
 _LAYOUT = "A case is x0,y0,heading0,xf,yf,headingf, the number of obstacles, each one's number of vertices"
@@ -22,6 +23,8 @@ _MEND = f"{_LAYOUT}, then x,y of every vertex"
 _HEAD = 7  # values before the numbers of vertices
 _LARGEST = 1e11  # m: beyond this a float no longer holds a position to 0.02 mm
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")  # but not a spreadsheet's #N/A or #DIV/0!
+_FINEST, _COARSEST = 1e-6, 1e-3  # m or rad that a value is taken to be rounded to
+_COARSEST_TURN = 0.01  # rad
 
 _ROW = 15.0  # m of parked cars on each side of the slot
 _CLEAR = 0.15  # m around the start and the goal among clutter
@@ -63,7 +66,20 @@ def read_case(path: Path) -> Case:
         )
         raise InputError(path, problem, _MEND, places[min(needed, len(values) - 1)])
     polygons = np.split(np.array(values[first:]).reshape(-1, 2), np.cumsum(sizes, dtype=np.int64))[:-1]
-    return Case(Pose(*values[:3]), Pose(*values[3:6]), tuple(polygons))
+    start, goal = Pose(*values[:3]), Pose(*values[3:6])
+    return Case(start, start if _same_but_for_rounding(start, goal) else goal, tuple(polygons))
+
+
+def _same_but_for_rounding(start: Pose, goal: Pose) -> bool:
+    """A car cannot move sideways or turn on the spot, so the least difference would cost a manoeuvre."""
+    for first, second, is_heading in zip(start, goal, (False, False, True), strict=True):
+        fewer, more = sorted(-int(Decimal(repr(value)).as_tuple().exponent) for value in (first, second))
+        apart, rounding = abs(first - second), min(10.0**-more, _COARSEST)  # zeros at the end may be left off
+        if is_heading and apart > math.pi:  # as 3.14 and -3.14 are
+            apart, rounding = abs(wrap(apart)), min(10.0**-fewer, _COARSEST_TURN)
+        if apart > 1.001 * max(rounding, _FINEST):
+            return False
+    return True
 
 
 def _numbers(path: Path) -> tuple[list[float], list[str]]:
