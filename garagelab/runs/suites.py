@@ -1,9 +1,10 @@
 """Suites: the scenarios on which a driver is evaluated."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+import hashlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Literal, Protocol, Self
+from typing import Annotated, Literal, Protocol, Self, TypeVar
 
 from pydantic import Field, model_validator
 
@@ -16,17 +17,23 @@ from garagelab.garage_gen.scenarios.hazards.cases import HazardMix
 from garagelab.garage_gen.scenarios.lots import LotMix
 from garagelab.garage_gen.scenarios.walks import PEOPLE, VEHICLE
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
-from garagelab.runs.drivable import load_for_driving
+from garagelab.runs.drivable import check_fit
 from garagelab.runs.runner import Runner
-from garagelab.world.errors import InputError
+from garagelab.world.errors import InputError, warn
 from garagelab.world.files.model import Model
-from garagelab.world.files.reading import check_format, locate, read_mapping
+from garagelab.world.files.reading import check_format, locate, read_bytes, read_mapping, shipped
+from garagelab.world.files.wording import counted
 from garagelab.world.garage.building import Garage
-from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, Scenario, scenario_files
+from garagelab.world.garage.folders import Contents, contents_of
+from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, Scenario, read_scenario
+from garagelab.world.units import sentences
 from garagelab.world.vehicle import Vehicle
 
 _TIMINGS = (0.0, -1.0, 1.0, -2.0, 2.0)  # s by which the car comes after the middle of a recorded crowd
 _TRIES_A_PLAN = 4  # garages, before a hazard is tried in the next plan
+_MOST_NAMED = 10  # bad files, or warnings
+
+_File = TypeVar("_File", bound=str | Path)
 
 
 class SuiteFile(Model):
@@ -79,6 +86,12 @@ class Suite(Protocol):
 
     def scenario(self, seed: int, vehicle: Vehicle) -> Scenario: ...
 
+    def check(self, vehicle: Vehicle) -> None:
+        """Read all its files. It raises one error for the bad ones, and warns of what looks wrong."""
+
+    def identity(self, seed: int) -> str:
+        """The same for episodes that repeat one scenario, and so are no independent samples."""
+
 
 @dataclass(frozen=True)
 class Generated:
@@ -110,6 +123,18 @@ class Generated:
             return self.file.lots.scenario(seed, vehicle)
         scenario = self._built(seed, vehicle)
         return with_goal(scenario, seed, vehicle) if self.file.given_bay else scenario
+
+    def check(self, vehicle: Vehicle) -> None:
+        plans = [self.plan_files.get(plan, (plan,))[0] for plan in self.file.plans if plan != "random"]
+        _check_each(self.path, list(dict.fromkeys(plans)), load_any_plan)
+
+    def identity(self, seed: int) -> str:
+        """An empty garage is the same whatever the seed."""
+        file, settings = self.file, self.file.scenario
+        if file.lots or file.hazards or file.given_bay or settings.pedestrians or settings.vehicles:
+            return str(seed)
+        plan, shares = file.plans[seed % len(file.plans)], file.occupancies or (settings.occupancy,)
+        return str(seed) if plan == "random" or shares[seed % len(shares)] else f"empty {plan}"
 
     def _built(self, seed: int, vehicle: Vehicle) -> Scenario:
         if self.file.hazards:
@@ -148,6 +173,7 @@ class Stored:
 
     name: str
     files: tuple[Path, ...]
+    _identities: dict[Path, str] = field(default_factory=dict, compare=False)
 
     @property
     def sources(self) -> tuple[Path, ...]:
@@ -164,7 +190,37 @@ class Stored:
         return seed in self.seeds(None, 0)
 
     def scenario(self, seed: int, vehicle: Vehicle) -> Scenario:
-        return load_for_driving(self.file_of(seed), vehicle)
+        check_fit(scenario := read_scenario(self.file_of(seed)), vehicle, self.file_of(seed))
+        return scenario
+
+    def check(self, vehicle: Vehicle) -> None:
+        doubts: list[str] = []
+
+        def read(file: Path) -> None:
+            check_fit(scenario := read_scenario(file), vehicle, file)
+            self._identities[file] = _digest(scenario)
+            doubts.extend(sentences(scenario.doubts(), file))
+
+        _check_each(self.name, self.files, read)
+        for doubt in doubts[:_MOST_NAMED]:
+            warn(doubt)
+        if more := doubts[_MOST_NAMED:]:
+            warn(
+                f"{self.name}: {counted(len(more), 'more value')} may be wrong. `drive FILE` names a file's."
+            )
+
+    def identity(self, seed: int) -> str:
+        if (file := self.file_of(seed)) not in self._identities:
+            self._identities[file] = _digest(read_scenario(file))
+        return self._identities[file]
+
+
+def _digest(scenario: Scenario) -> str:
+    """Unless an actor makes choices, the seed sets only the sensors' noise."""
+    chooses = any(actor.waypoints or actor.route for actor in scenario.actors)
+    return hashlib.sha256(
+        scenario.model_dump_json(exclude=None if chooses else {"seed"}).encode()
+    ).hexdigest()
 
 
 @dataclass(frozen=True)
@@ -186,11 +242,38 @@ class Recorded:
         return _rounds(len(self.files) * len(_TIMINGS), episodes, offset)
 
     def scenario(self, seed: int, vehicle: Vehicle) -> Scenario:
-        # Imported here because its smoothing filter takes a while to load.
-        from garagelab.garage_gen.scenarios.recorded_people import recorded_scenario
-
         timing = _TIMINGS[seed // len(self.files) % len(_TIMINGS)]
-        return recorded_scenario(self.file_of(seed), timing, vehicle, seed)
+        return _replayed(self.file_of(seed), timing, vehicle, seed)
+
+    def check(self, vehicle: Vehicle) -> None:
+        _check_each(self.name, self.files, lambda file: _replayed(file, 0.0, vehicle, 0))
+
+    def identity(self, seed: int) -> str:
+        """Every timing has the same people, who walk the same way."""
+        return hashlib.sha256(read_bytes(self.file_of(seed))).hexdigest()
+
+
+def _replayed(file: Path, timing: float, vehicle: Vehicle, seed: int) -> Scenario:
+    # Imported here because its smoothing filter takes a while to load.
+    from garagelab.garage_gen.scenarios.recorded_people import recorded_scenario
+
+    return recorded_scenario(file, timing, vehicle, seed)
+
+
+def _check_each(suite: str | Path, files: Sequence[_File], read: Callable[[_File], object]) -> None:
+    errors = []
+    for file in files:
+        try:
+            read(file)
+        except InputError as error:
+            errors.append(error)
+    if len(errors) == 1:
+        raise errors[0]
+    if errors:
+        lines = [f"\n  {error}" for error in errors[:_MOST_NAMED]]
+        lines += [f"\n  And {len(errors) - _MOST_NAMED} more."] * (len(errors) > _MOST_NAMED)
+        problem = f"{len(errors)} of its {len(files)} files cannot be used"
+        raise InputError(suite, problem, "Correct them, or move them out:" + "".join(lines))
 
 
 def _rounds(count: int, episodes: int | None, offset: int) -> range:
@@ -201,11 +284,12 @@ def _rounds(count: int, episodes: int | None, offset: int) -> range:
 def load_suite(name: str | Path) -> Suite:
     """A shipped suite by name, a suite, scenario or map file, or a folder of scenarios or recordings."""
     if Path(name).is_dir():
-        if scenarios := scenario_files(Path(name)):
-            return Stored(Path(name).resolve().name, scenarios)
-        people, vehicles = (tuple(sorted(Path(name).glob(f"*{who}*.csv"))) for who in (PEOPLE, VEHICLE))
-        if people:
-            return Recorded(Path(name).resolve().name, people, vehicles)
+        contents = contents_of(Path(name))
+        if suite := _suite_in(contents):
+            return suite
+        if contents.others and str(name) not in shipped("configs/suites"):
+            problem = f"this folder holds no scenario or recording, only {contents.named(contents.others)}"
+            raise InputError(name, problem, "Give a folder with scenarios, as JSON or YAML files")
     if is_map(name):
         load_map(name)  # so that a bad one shows now
         return Generated(Path(name), SuiteFile(plans=(str(name),)), {str(name): (Path(name),)})
@@ -222,6 +306,20 @@ def load_suite(name: str | Path) -> Suite:
     # One beside the suite wins over one in the working directory.
     places = ((plan, folder / plan) for plan in file.plans for folder in (Path(), path.parent))
     return Generated(path, file, {plan: files for plan, place in places if (files := plan_files(place))})
+
+
+def _suite_in(contents: Contents) -> Suite | None:
+    name = contents.folder.resolve().name
+    if contents.scenarios:
+        contents.warn_of_the_rest()
+        return Stored(name, tuple(contents.scenarios))
+    tables = [file for file in contents.others if file.suffix.lower() == ".csv"]
+    people, vehicles = (tuple(file for file in tables if who in file.name) for who in (PEOPLE, VEHICLE))
+    if not people:
+        return None
+    used = {*people, *vehicles}
+    replace(contents, others=[file for file in contents.others if file not in used]).warn_of_the_rest()
+    return Recorded(name, people, vehicles)
 
 
 def episode(suite: Suite, seed: int, runner: Runner) -> tuple[Scenario, int]:

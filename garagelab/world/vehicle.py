@@ -1,16 +1,32 @@
 """The car that is driven."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo, ValidatorFunctionWrapHandler, field_validator
 
 from garagelab.world.files.model import Model
 from garagelab.world.files.reading import check_format, locate, read_mapping
 from garagelab.world.geometry import Floats, Pose, rectangle
 from garagelab.world.motion import radius_at
+from garagelab.world.units import Doubt, Usual, warn_of
 
 Body = Literal["hatchback", "saloon", "van"]
+
+_USUAL = {
+    "wheelbase": Usual("metres", 0.2, 10),
+    "front_overhang": Usual("metres", 0.05, 5),
+    "rear_overhang": Usual("metres", 0.05, 5),
+    "width": Usual("metres", 0.2, 5),
+    "height": Usual("metres", 0.2, 5),
+    "max_steer": Usual("radians", 0.05, 1.6, above=1.5),
+    "max_steer_rate": Usual("rad/s", 0.05, 20, above=4),
+    "max_speed": Usual("m/s", 1, 150, above=8.5),  # 30 km/h is more than any garage allows
+    "max_reverse_speed": Usual("m/s", 1, 150, above=4.5),
+    "max_acceleration": Usual("m/s²", 0.2, 12),
+    "max_braking": Usual("m/s²", 0.2, 12),
+    "delay": Usual("seconds", 0.005, 1),
+}
 
 
 class Vehicle(Model):
@@ -31,6 +47,17 @@ class Vehicle(Model):
     max_acceleration: float = Field(1.5, gt=0, description="m/s²")
     max_braking: float = Field(3.0, ge=0.1, description="m/s²")
     delay: float = Field(0.2, ge=0, le=1, description="s, from command to wheels")
+
+    @field_validator(*_USUAL, mode="wrap")
+    @classmethod
+    def _naming_the_unit(
+        cls, value: Any, validator: ValidatorFunctionWrapHandler, info: ValidationInfo
+    ) -> Any:
+        return _USUAL[info.field_name or ""].validate(value, validator)
+
+    def doubts(self) -> list[Doubt]:
+        """The values that seem to be in another unit."""
+        return [doubt for key, usual in _USUAL.items() for doubt in usual.doubts(key, getattr(self, key))]
 
     @property
     def front(self) -> float:
@@ -61,4 +88,6 @@ def load_vehicle(name: str | Path = "saloon") -> Vehicle:
     path = locate(name, "configs/vehicles", "vehicle")
     data = read_mapping(path)
     check_format(data, 1, path)
-    return Vehicle.checked({"name": path.stem} | data, path)
+    vehicle = Vehicle.checked({"name": path.stem} | data, path)
+    warn_of(vehicle.doubts(), path)
+    return vehicle

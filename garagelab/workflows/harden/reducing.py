@@ -14,7 +14,7 @@ from garagelab.envs.designer.verdict import TIMEOUT, Failure, RunVerdict
 from garagelab.runs.judging import manoeuvre_of
 from garagelab.runs.search import Attempt
 from garagelab.workflows.harden.runs import Order, Purpose, Runs
-from garagelab.world.garage.scenario import Actor, ParkedCar, Scenario, free_bays, load_scenario
+from garagelab.world.garage.scenario import Actor, ParkedCar, Scenario, free_bays, read_scenario
 
 T = TypeVar("T")
 Asking = Generator[Order, RunVerdict, T]
@@ -35,8 +35,8 @@ class Reduced:
 def from_its_file(scenario: Scenario) -> Scenario:
     """All that somebody who is given the file will have."""
     with tempfile.TemporaryDirectory(prefix="garagelab-") as folder:
-        scenario.save(Path(folder, "scenario.json"))
-        return load_scenario(folder)
+        scenario.save(file := Path(folder, "scenario.json"))
+        return read_scenario(file)
 
 
 def again(failure: Failure, verdict: RunVerdict) -> Failure | None:

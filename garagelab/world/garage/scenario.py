@@ -4,9 +4,19 @@ import os
 from collections import Counter
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
+from weakref import WeakValueDictionary
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from garagelab.world.errors import InputError
 from garagelab.world.files.limits import ACTORS, BAYS, SOLIDS
@@ -14,8 +24,11 @@ from garagelab.world.files.model import Many, Model
 from garagelab.world.files.reading import check_format, read_mapping
 from garagelab.world.files.writing import write_file
 from garagelab.world.garage.building import Bay, Garage, Gate
+from garagelab.world.garage.doubts import garage_doubts, place_doubts, refused_unit, stray_car_doubts
+from garagelab.world.garage.folders import contents_of
 from garagelab.world.geometry import Floats, Point, Pose, rectangle
 from garagelab.world.sensors.frames import Task
+from garagelab.world.units import HEADING, Doubt, Usual, size_doubts, warn_of
 from garagelab.world.vehicle import Body
 
 Size = tuple[PositiveFloat, PositiveFloat, PositiveFloat]
@@ -28,7 +41,12 @@ FIRST_EVALUATION_SEED = 1_000_000_000  # seeds from here up are for evaluation; 
 
 _MANOEUVRE_SECONDS = 180.0
 _SECONDS_PER_LANE_METRE = 1.5  # enough to drive every lane both ways, with stops
-_RECORDS = ("result.json", "summary.json")  # which commands write beside scenarios
+
+_USUAL_SIZE = {
+    "pedestrian": (Usual("metres", 0.1, 2), Usual("metres", 0.1, 2), Usual("metres", 0.3, 2.5)),
+    "vehicle": (Usual("metres", 0.8, 20), Usual("metres", 0.4, 3.5), Usual("metres", 0.4, 4.5)),
+}
+_CUE = Usual("metres", 0.1, 10, above=40)
 
 
 class Cue(Model):
@@ -93,8 +111,15 @@ class Actor(Model):
         if self.speed and not (self.waypoints or self.route):
             raise ValueError("a speed needs waypoints or a route; a track sets its own")
         if self.speed and self.speed > (limit := TOP_SPEED[self.kind]):
-            raise ValueError(f"the speed of a {self.kind} is at most {limit} m/s")
+            guess = Usual("m/s", 0.0001, 40, above=limit).guess(self.speed)
+            hint = f", and {self.speed:g} looks like {guess[0]}: that is {guess[1]:.3g} m/s" if guess else ""
+            raise ValueError(f"the speed of a {self.kind} is at most {limit} m/s{hint}")
         return self
+
+    def places(self) -> dict[str, list[Point]]:
+        """Where it goes, by key."""
+        track, waypoints = [(x, y) for _, x, y in self.track], [(x, y) for x, y, _ in self.waypoints or ()]
+        return {"track": track, "waypoints": waypoints}
 
     @property
     def dimensions(self) -> Size:
@@ -129,6 +154,16 @@ class Scenario(Model):
     task: Task = "park"
     case: str | None = Field(None, description="what kind of scenario it is; results are counted by it")
     goal: str | None = Field(None, description="the id of the one bay to park in; if absent, any free bay")
+
+    @field_validator("garage", mode="wrap")
+    @classmethod
+    def _naming_the_unit(cls, garage: Any, validator: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return validator(garage)
+        except ValidationError as error:
+            if not error.errors()[0]["loc"] and (refusal := refused_unit(garage)):
+                raise ValueError(refusal) from None
+            raise
 
     @model_validator(mode="after")
     def _references_hold(self) -> Self:
@@ -180,6 +215,30 @@ class Scenario(Model):
         metres = sum(lanes.length(lane) for lane in lanes.edges)
         return self.time_limit or round(_MANOEUVRE_SECONDS + _SECONDS_PER_LANE_METRE * metres)
 
+    def places(self) -> dict[str, list[Point]]:
+        """Every position of the car, the parked cars and the actors, by where it stands in the file."""
+        places: dict[str, list[Point]] = {"start": [self.start[:2]]}
+        places |= {f"parked[{n}].centre": [car.centre[:2]] for n, car in enumerate(self.parked)}
+        for n, actor in enumerate(self.actors):
+            places |= {f"actors[{n}].{key}": points for key, points in actor.places().items() if points}
+        return places
+
+    def doubts(self) -> list[Doubt]:
+        """The values that seem to be in another unit, and the parked cars that are not in their bays."""
+        places, found = self.places(), garage_doubts(self.garage)
+        found += HEADING.doubts("start", self.start.heading, "the heading")
+        for n, car in enumerate(self.parked):
+            found += HEADING.doubts(f"parked[{n}].centre", car.centre.heading, "the heading")
+            found += size_doubts(f"parked[{n}].size", car.size, _USUAL_SIZE["vehicle"])
+        for n, actor in enumerate(self.actors):
+            found += HEADING.doubts(f"actors[{n}].heading", actor.heading)
+            found += size_doubts(f"actors[{n}].size", actor.size, _USUAL_SIZE[actor.kind])
+            if actor.cue:
+                found += _CUE.doubts(f"actors[{n}].cue.metres", actor.cue.metres)
+                places[f"actors[{n}].cue.line"] = list(actor.cue.line)
+        cars = [(car.bay, car.centre[:2]) for car in self.parked]
+        return found + place_doubts(self.garage, places) + stray_car_doubts(self.garage, cars)
+
     def save(self, path: str | Path) -> None:
         write_file(Path(path), self.model_dump_json(exclude_none=True) + "\n")
 
@@ -190,9 +249,25 @@ def free_bays(scenario: Scenario) -> list[Bay]:
     return [bay for bay in scenario.garage.bays if bay.id not in taken]
 
 
+_WARNED_OF: WeakValueDictionary[int, Scenario] = WeakValueDictionary()
+
+
+def warn_of_doubts(scenario: Scenario, source: str | Path) -> None:
+    """Once for each object, which may be loaded and then driven many times."""
+    if id(scenario) not in _WARNED_OF:
+        _WARNED_OF[id(scenario)] = scenario
+        warn_of(scenario.doubts(), source)
+
+
 def load_scenario(path: str | Path) -> Scenario:
-    """Read a scenario file, or the `scenario.json` in a folder."""
+    """Read a scenario file, or the `scenario.json` in a folder. It warns of values that look wrong."""
     file = Path(path) / "scenario.json" if os.path.isdir(path) else Path(path)
+    warn_of_doubts(scenario := read_scenario(file), file)
+    return scenario
+
+
+def read_scenario(file: Path) -> Scenario:
+    """With no warning, for a file that the user has been told about."""
     data = read_mapping(file)
     check_format(data, 1, file)
     if "s" in data:
@@ -208,14 +283,8 @@ def load_scenario(path: str | Path) -> Scenario:
 
 
 def scenario_files(folder: Path) -> tuple[Path, ...]:
-    """Those in its folder `scenarios`, if it has one; else its own or, with none, those of its folders."""
-    if (inner := folder / "scenarios").is_dir():
-        if not (found := scenario_files(inner)):
-            mend = "If `harden` wrote it, it found no failure: give it a larger --budget, or a --difficulty"
-            raise InputError(inner, "this folder holds no scenario", mend)
-        return found
-    # Hidden names are left out: a killed command's scratch folder, and what macOS adds to a copy.
-    for pattern in ("[!.]*.json", "[!.]*/[!.]*.json"):
-        if files := sorted(file for file in folder.glob(pattern) if file.name not in _RECORDS):
-            return tuple(files)
-    return ()
+    """Those in a folder and below it, or in its folder `scenarios` if it has one. It warns of the rest."""
+    contents = contents_of(folder)
+    if contents.scenarios:
+        contents.warn_of_the_rest()
+    return tuple(contents.scenarios)

@@ -1,0 +1,104 @@
+"""Which of a folder's files are scenarios."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from garagelab.world.errors import InputError
+from garagelab.world.files.reading import read_mapping, read_text
+from garagelab.world.files.spelling import folded
+from garagelab.world.files.wording import counted, listed
+from garagelab.world.units import warn_from_main
+
+_SUFFIXES = (".json", ".yaml", ".yml")
+_SUITE, _SINGLE, _SET_ASIDE = "scenarios", "scenario.json", "set-aside"
+_MOST_NAMED = 8
+
+# What the commands write beside scenarios, or in a folder of them.
+_RECORDS = {"result.json", "summary.json", "evaluation.json", "journal.jsonl"}
+_OF_A_SEARCH = {"designed", "contacts", "plans", "designer", "runs.csv", "report.html"}
+_OF_AN_EVALUATION = {"failures", "worst", "episodes.csv", "report.html"}
+_OF_A_RUN = {"result.json", "plan.png", "scene.glb"}  # or of a build
+
+
+@dataclass
+class Contents:
+    """Every file in a folder and below it, but hidden ones, those set aside, and the commands' records."""
+
+    folder: Path
+    scenarios: list[Path] = field(default_factory=list)  # a folder's own by name, then its folders'
+    others: list[Path] = field(default_factory=list)
+    beside: list[Path] = field(default_factory=list)  # files and folders next to a folder `scenarios`
+
+    def warn_of_the_rest(self) -> None:
+        if self.others:
+            files = counted(len(self.others), "file that is no scenario", "files that are no scenarios")
+            warn_from_main(f"{self.folder}: left out {files}: {self.named(self.others)}.")
+        if self.beside:
+            why = f"a folder that has `{_SUITE}` stands for that alone"
+            warn_from_main(f"{self.folder}: left out {self.named(self.beside)}, since {why}.")
+
+    def named(self, paths: list[Path]) -> str:
+        """Those that may have been meant as scenarios come first."""
+        paths = sorted(paths, key=lambda path: not any(part.lower() in _SUFFIXES for part in path.suffixes))
+        names = [path.relative_to(self.folder).as_posix() for path in paths[:_MOST_NAMED]]
+        return listed(names + [f"{len(paths) - _MOST_NAMED} more"] * (len(paths) > _MOST_NAMED))
+
+
+def contents_of(folder: Path) -> Contents:
+    contents = Contents(folder)
+    if os.path.isdir(folder):
+        _gather(folder, contents, {folder.resolve()}, in_a_run=False)
+    if not contents.scenarios and os.path.isdir(inner := folder / _SUITE):
+        mend = "If `harden` wrote it, it found no failure: give it a larger --budget, or a --difficulty"
+        raise InputError(inner, "this folder holds no scenario", mend)
+    return contents
+
+
+def _gather(folder: Path, contents: Contents, seen: set[Path], in_a_run: bool) -> None:
+    try:
+        # Hidden names are a killed command's scratch folder, receipts, and what macOS adds to a copy.
+        paths = sorted(path for path in folder.iterdir() if path.name[0] != "." and path.name != _SET_ASIDE)
+    except OSError as error:
+        raise InputError(folder, f"cannot be read ({error.strerror})", "Check its permissions") from None
+    names = {path.name for path in paths}
+    is_search, is_run = os.path.isdir(folder / _SUITE), _SINGLE in names and bool(names & _OF_A_RUN)
+    if in_a_run and (is_run or (is_search and names & _RECORDS)):  # it was made from that run's scenario
+        return
+    ours = _OF_AN_EVALUATION if "evaluation.json" in names else set()
+    if is_search:
+        ours = ours | _RECORDS | _OF_A_SEARCH | {_SUITE}
+        contents.beside += [path for path in paths if path.name not in ours]
+        ours, paths = set(), [folder / _SUITE]
+    elif is_run:
+        ours = ours | {"driven.json"}
+    paths = [path for path in paths if path.name not in ours]
+    for file in (path for path in paths if not os.path.isdir(path)):
+        if _is_scenario(file):
+            contents.scenarios.append(file)
+        elif not (is_run or in_a_run or file.name in _RECORDS):
+            contents.others.append(file)
+    for inner in filter(os.path.isdir, paths):
+        if inner.resolve() not in seen:  # a link may lead back up
+            _gather(inner, contents, seen | {inner.resolve()}, in_a_run or is_run)
+
+
+def _is_scenario(file: Path) -> bool:
+    """A broken one is one too, so that it is reported and not passed over."""
+    if file.suffix.lower() not in _SUFFIXES or (file.exists() and not file.is_file()):
+        return False
+    try:
+        data = read_mapping(file)
+    except InputError:
+        return file.name not in _RECORDS and _was_meant_as_one(file)
+    garage = data.get("garage")
+    is_drawn = isinstance(garage, dict) and {"pillars", "bays"} <= {folded(str(key)) for key in garage}
+    return is_drawn or ("start" in data and not data.keys().isdisjoint(("garage", "parked", "actors")))
+
+
+def _was_meant_as_one(file: Path) -> bool:
+    try:
+        text = read_text(file).strip().lower()
+    except InputError:
+        return True
+    return "garage" in text or (file.suffix.lower() == ".json" and not text.startswith("["))
