@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from itertools import combinations
 
@@ -10,6 +10,7 @@ from garagelab.runs.intervals import Difference, Rate, mean_difference, rate, ra
 from garagelab.runs.perception import Used
 from garagelab.runs.result import Result
 from garagelab.world.files.tables import csv_text
+from garagelab.world.files.wording import counted
 
 _COLUMNS = (
     "seed",
@@ -76,6 +77,14 @@ class Comparison:
     measures: dict[str, Difference]
 
 
+class Sample(list[Result]):
+    """One agent's results, which know the scenario of each, so that `rates` can allow for repeats."""
+
+    def __init__(self, results: Iterable[Result], scenarios: Sequence[str]) -> None:
+        super().__init__(results)
+        self.scenarios = scenarios
+
+
 @dataclass(frozen=True, slots=True)
 class Evaluation:
     suite: str
@@ -84,6 +93,25 @@ class Evaluation:
     perception: Used | None = None
     suite_given: str = ""  # the SUITE as it was typed
     offset: int = 0  # episodes into the suite at which it began
+    scenarios: Sequence[str] = ()  # each episode's `Suite.identity`; if empty, all are distinct
+
+    def __post_init__(self) -> None:
+        samples = {agent: Sample(results, self.scenarios) for agent, results in self.results.items()}
+        object.__setattr__(self, "results", samples)
+
+    @property
+    def distinct_scenarios(self) -> int:
+        return len(set(self.scenarios)) or len(self.episodes)
+
+    @property
+    def repeats_note(self) -> str:
+        """A sentence on the intervals, if episodes repeat a scenario."""
+        if (distinct := self.distinct_scenarios) == len(self.episodes):
+            return ""
+        scenarios = counted(distinct, "distinct scenario")
+        return (
+            f"The {len(self.episodes)} episodes repeat {scenarios}: intervals count scenarios, not episodes."
+        )
 
     @property
     def episodes(self) -> Sequence[Result]:
@@ -142,6 +170,7 @@ class Evaluation:
             **used,
             **self._measured.model_dump(include={"scanner", "faults"}),
             **_counts(everyone),
+            **({"distinct_scenarios": self.distinct_scenarios} if self.repeats_note else {}),
             "agents": agents,
             "comparisons": comparisons,
         }
@@ -159,25 +188,34 @@ class Evaluation:
         for n, name in enumerate(map(name_of, self.episodes)):
             if name:
                 members.setdefault(name, []).append(n)
-        return {
-            name: Evaluation(self.suite, {agent: [of[n] for n in ns] for agent, of in self.results.items()})
-            for name, ns in members.items()
-        }
+        return {name: self._part(episodes) for name, episodes in members.items()}
+
+    def _part(self, episodes: Sequence[int]) -> "Evaluation":
+        results = {agent: [own[n] for n in episodes] for agent, own in self.results.items()}
+        return Evaluation(self.suite, results, scenarios=self._scenarios_of(episodes))
+
+    def _scenarios_of(self, episodes: Iterable[int]) -> list[str]:
+        return [self.scenarios[n] for n in episodes] if self.scenarios else []
 
     def _compare(self, agent: str, against: str) -> Comparison:
         old, new = self.results[against], self.results[agent]
-        shares = {key: rate_difference([*map(of, old)], [*map(of, new)]) for key, of in EVENTS.items()}
+        shares = {
+            key: rate_difference([*map(of, old)], [*map(of, new)], self.scenarios)
+            for key, of in EVENTS.items()
+        }
         measures = {}
         for measure in MEASURES:
             pairs = zip(map(measure.of, old), map(measure.of, new), strict=True)
-            both = [(a, b) for a, b in pairs if a is not None and b is not None]
-            if difference := mean_difference([a for a, _ in both], [b for _, b in both]):
+            both = {n: (a, b) for n, (a, b) in enumerate(pairs) if a is not None and b is not None}
+            before, after = [a for a, _ in both.values()], [b for _, b in both.values()]
+            if difference := mean_difference(before, after, self._scenarios_of(both)):
                 measures[measure.key] = difference
         return Comparison(agent, against, shares, measures)
 
 
 def rates(results: Sequence[Result]) -> dict[str, Rate]:
-    return {key: rate([*map(happened, results)]) for key, happened in EVENTS.items()}
+    scenarios = results.scenarios if isinstance(results, Sample) else ()
+    return {key: rate([*map(happened, results)], scenarios) for key, happened in EVENTS.items()}
 
 
 def outcomes(results: Sequence[Result]) -> dict[str, int]:
