@@ -7,17 +7,20 @@ from typing import Literal
 import numpy as np
 import shapely
 
-from garagelab.platform.contact_kernel import MOVER, TOUCH, WATCH, find_bay, judge
+from garagelab.platform.contact_kernel import ALIGNED, MOVER, REST_SECONDS, TOUCH, WATCH, find_bay, judge
 from garagelab.platform.records import Records, poses_of, table
 from garagelab.platform.scenery import bay_tables, build_scenery, solid_edges
+from garagelab.world.files.wording import listed
+from garagelab.world.garage.building import Bay
 from garagelab.world.garage.scenario import Scenario, free_bays
-from garagelab.world.geometry import Point
+from garagelab.world.geometry import Point, wrap
 from garagelab.world.protocols import Truth
 from garagelab.world.vehicle import Vehicle
 
 ContactKind = Literal["wall", "pillar", "parked_car", "pedestrian", "vehicle"]
 
 _MOST_TOUCHES_A_STEP = 32
+_BESIDE = 8.0  # m between the middles of the car and a bay
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,6 +80,63 @@ class Referee:
             middle = truth.pose.ahead(self._vehicle.centre_offset)
             self.at_exit = not self.contacts and bool(shapely.contains_xy(self._exits, *middle[:2]).any())
 
+    def shortfall(self, truth: Truth) -> str:
+        """Why the car is not parked, at the last truth observed. Empty unless it is in or beside a bay."""
+        goal, middle = self._scenario.goal, truth.pose.ahead(self._vehicle.centre_offset)
+        away = {bay: math.dist(bay.frame()[0][:2], middle[:2]) for bay in self._scenario.garage.bays}
+        near = sorted((bay for bay in away if away[bay] <= _BESIDE), key=away.__getitem__)
+        within = [bay for bay in near if shapely.contains_xy(shapely.Polygon(bay.polygon), *middle[:2])]
+        wanted = [bay for bay in near if bay.id == goal or (goal is None and bay in self._free)]
+        if self._scenario.task != "park" or not (within or wanted):
+            return ""
+        bay = next((bay for bay in wanted if bay in within), (within + wanted)[0])
+        where = f"The car is {'in' if within else 'beside'} {bay_name(bay.id)}"
+        if goal not in (None, bay.id):
+            return f"{where}, but was sent to {bay_name(goal or '')}."
+        if holder := self._holder(bay, truth):
+            return f"{where}, which is taken by {holder}."
+        lacks = self._lacks(bay, truth)
+        return f"{where}, but {listed(lacks)}." if lacks else ""
+
+    def _holder(self, bay: Bay, truth: Truth) -> str | None:
+        outline, actors = shapely.Polygon(bay.polygon), self._scenario.actors
+        for actor, (x, y, _) in zip(actors, truth.actors.reshape(-1, 3), strict=True):
+            if actor.kind == "vehicle" and shapely.intersects_xy(outline, x, y):
+                return actor.id
+        return None if bay in self._free else "a parked car"
+
+    def _lacks(self, bay: Bay, truth: Truth) -> list[str]:
+        (centre, length, width), car, lacks = bay.frame(), self._vehicle, []
+        off = centre.relative(truth.pose.ahead(car.centre_offset))
+        over = shapely.distance(shapely.Polygon(bay.polygon), shapely.points(car.footprint(truth.pose))).max()
+        if over > 0:
+            ways = {"sideways": abs(off.y), "lengthways": abs(off.x)}
+            lacks += [f"{metres:.2f} m off centre {way}" for way, metres in ways.items() if metres >= 0.02]
+            lacks.append(f"{max(over, 0.01):.2f} m over the line")
+        if not bay.holds(car.length, car.width):
+            lacks.append(f"too large for a bay of {length:.2f} m by {width:.2f} m")
+        if (askew := abs(wrap(2 * off.heading)) / 2) > ALIGNED:
+            degrees = math.ceil(10 * math.degrees(askew) - 1e-6) / 10  # so that it never reads as the limit
+            lacks.append(f"{degrees:g}° askew ({math.degrees(ALIGNED):g}° is allowed)")
+        if (still := float(self._watch["still_for"])) == 0:
+            lacks.append(f"not at rest ({abs(truth.speed):.2f} m/s)")
+        elif still < REST_SECONDS - 1e-6:
+            lacks.append(f"at rest for only {still:.1f} s of the {REST_SECONDS:g} s needed")
+        return lacks
+
+    def suspicion(self, contact: Contact) -> str:
+        """What may be wrong with a scenario that starts with this contact."""
+        scenario = self._scenario
+        names = [f"actors[{n}]" for n, actor in enumerate(scenario.actors) if actor.id == contact.other]
+        names += [
+            f"parked[{n}]" for n, car in enumerate(scenario.parked) if contact.other == _car_in(car.bay)
+        ]
+        suspects = ("start", *names) if names else ("start", "garage")
+        if doubts := [doubt for doubt in scenario.doubts() if doubt.place.startswith(suspects)]:
+            return " ".join(f"In {doubt.place}, {doubt.problem}." for doubt in doubts[:3])
+        other = f", and the place and size of {names[0]}" if names else ""
+        return f"Check `start`, which is the middle of the rear axle in metres and radians{other}."
+
     def _begin(self, truth: Truth) -> None:
         watch, movers = self._watch, self._movers
         watch["t"], watch["speed"] = truth.t, truth.speed
@@ -103,7 +163,16 @@ class Referee:
             return f"wall {body}", "wall"
         if body < walls + pillars:
             return f"pillar {body - walls}", "pillar"
-        return f"car in bay {self._scenario.parked[body - walls - pillars].bay}", "parked_car"
+        return _car_in(self._scenario.parked[body - walls - pillars].bay), "parked_car"
+
+
+def bay_name(bay: str) -> str:
+    """For a sentence. In the aisles of Parking-v0, the given bay's id is "goal"."""
+    return "the given bay" if bay == "goal" else f"bay {bay}"
+
+
+def _car_in(bay: str) -> str:
+    return f"car in bay {bay}"
 
 
 def _bodies_round(edges: Records, x: float, y: float) -> list[int]:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from garagelab.platform.referee import Referee
+from garagelab.platform.referee import Referee, bay_name
 from garagelab.runs.result import Result
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Pose, wrap
@@ -38,25 +38,25 @@ def ending_of(
     if referee.contacts:
         first = referee.contacts[0]
         blame = "at fault" if first.at_fault else "not at fault"
-        return "collision", f"Contact with {first.other} at {first.t:.1f} s, {blame}."
+        why = f" The run starts in contact. {referee.suspicion(first)}" if first.t == 0 else ""
+        return "collision", f"Contact with {first.other} at {first.t:.1f} s, {blame}.{why}"
     if referee.at_exit:
         return "left", "Left the garage."
     if task == "leave" and command.claim == "parked" and log.claimed_for > _CLAIM_STANDS:
         return "fault", "The driver says that it has parked, but its task is to leave."
     if referee.parked_in is not None:
-        return "parked", f"Parked in bay {referee.parked_in}."
+        return "parked", f"Parked in {bay_name(referee.parked_in)}."
     if command.claim == "parked" and log.claimed_for > _CLAIM_STANDS:
-        return (
-            "fault",
-            "The driver says that it has parked, but it is not at rest squarely inside a free bay.",
-        )
+        why = referee.shortfall(truth) or "The car is near no bay that it may park in."
+        return "fault", f"The driver says that it has parked, and it has not. {why}"
     # A driver that gives up must still bring the car to rest, and may hit something while it does.
     if command.claim == "no_free_bay" and abs(truth.speed) < 0.01:
         return "no_free_bay", "The driver found no free bay that it could get into."
     if command.claim == "fault" and abs(truth.speed) < 0.01:
         return "fault", command.reason or "The driver gave up."
     if truth.t >= limit:
-        return "timeout", f"Not {'parked' if task == 'park' else 'at the exit'} after {limit:g} s."
+        missed = f"Not {'parked' if task == 'park' else 'at the exit'} after {limit:g} s."
+        return "timeout", f"{missed} {referee.shortfall(truth)}".rstrip()
     return None
 
 
