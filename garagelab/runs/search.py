@@ -53,8 +53,13 @@ class Finding:
     failure: Failure  # in `scenario`
 
 
+def is_contact(verdict: RunVerdict) -> bool:
+    """Whether a fair scenario ended in a contact that was not the car's fault."""
+    return verdict.outcome == "collision" and not (verdict.failure or verdict.unfair)
+
+
 def is_near_miss(verdict: RunVerdict) -> bool:
-    return verdict.nearness >= NEAR_MISS and not (verdict.failure or verdict.unfair)
+    return verdict.nearness >= NEAR_MISS and not (verdict.failure or verdict.unfair or is_contact(verdict))
 
 
 class Summary(Model):
@@ -71,7 +76,10 @@ class Summary(Model):
     unconfirmed: int = Field(0, description="failures that did not happen again")
     unfair: int = Field(0, description="runs that broke a rule of fairness")
     faults: int = Field(0, description="runs in which the driver raised, exited, hung or gave up")
-    near_misses: int = Field(0, description="runs with no failure that came within about 1 s of one")
+    contacts: int = Field(0, description="runs that ended in a contact that was not the car's fault")
+    near_misses: int = Field(
+        0, description="runs with no failure or contact that came within about 1 s of either"
+    )
     first_fault: str | None = Field(None, description="the reason for it, in a sentence")
 
     def text(self) -> str:
@@ -82,6 +90,8 @@ class Summary(Model):
             f"{counted(self.runs, 'run')}, {self.distinct_failures} distinct. "
             f"Near misses: {self.near_misses}."
         ]
+        if self.contacts:
+            lines.append(f"Contacts that were not the car's fault: {self.contacts}, kept in contacts/.")
         if self.faults:
             lines.append(f"Faults: {self.faults}. The first: {self.first_fault}")
         if self.unconfirmed:

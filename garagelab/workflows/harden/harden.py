@@ -17,9 +17,9 @@ from garagelab.runs.parallel.fingerprint import fingerprint
 from garagelab.runs.parallel.journal import JOURNAL, open_journal
 from garagelab.runs.progress import Progress, Tell, silent, untold
 from garagelab.runs.runner import Runner, spec_of
-from garagelab.runs.search import Attempt, Finding, Method, SearchSettings, Summary
+from garagelab.runs.search import Attempt, Finding, Method, SearchSettings, Summary, is_contact
 from garagelab.workflows.harden.folder import DESIGNED, PLANS, SCENARIOS, Folder
-from garagelab.workflows.harden.ledger import Ledger
+from garagelab.workflows.harden.ledger import CONTACTS, Ledger
 from garagelab.workflows.harden.reducing import again, from_its_file, reduce_all
 from garagelab.workflows.harden.runs import Order, Runs, open_runs
 from garagelab.workflows.harden.search import check_search, search
@@ -85,7 +85,7 @@ def find_failures(
     report: bool = True,
     tell: Tell = untold,
 ) -> Summary:
-    """Write `scenarios/`, `designed/`, `runs.csv`, `summary.json` and `report.html`. It resumes from `out`.
+    """Write the scenarios found, `runs.csv`, `summary.json` and `report.html`. It resumes from `out`.
 
     Scenarios of a difficulty that was asked for are not reduced, as that would change it.
     """
@@ -149,12 +149,14 @@ class _Hunt:
     def follow(self, attempts: Iterable[Attempt]) -> None:
         for designed in attempts:
             attempt = replace(designed, scenario=self._tasked(designed.scenario))
-            self.ledger.add(attempt)
+            entry = self.ledger.add(attempt)
             if attempt.verdict.failure:
                 self._unconfirmed.append(attempt)
             if self._keep_all and not attempt.verdict.unfair:
                 self.levels.append(attempt)
-                self._write(attempt)
+                entry.name = self._write(attempt, DESIGNED, SCENARIOS)
+            if is_contact(attempt.verdict):
+                entry.contact = self._write(attempt, CONTACTS)
         self._confirm()
 
     def reduce(self, progress: Progress) -> None:
@@ -175,12 +177,13 @@ class _Hunt:
             assert attempt.verdict.failure is not None
             if failure := again(attempt.verdict.failure, verdict):
                 entry, scenario = self.ledger.entries[attempt.index], attempt.scenario
-                entry.finding = Finding(entry.name or self._write(attempt), scenario, scenario, failure)
+                entry.name = entry.name or self._write(attempt, DESIGNED, SCENARIOS)
+                entry.finding = Finding(entry.name, scenario, scenario, failure)
                 self._confirmed.append(attempt)
 
-    def _write(self, attempt: Attempt) -> str:
-        name = self.ledger.entries[attempt.index].name = self._folder.name_for(attempt.index)
-        for place in (DESIGNED, SCENARIOS):
+    def _write(self, attempt: Attempt, *places: str) -> str:
+        name = self._folder.name_for(attempt.index)
+        for place in places:
             self._folder.save(place, name, attempt.scenario)
         if attempt.plan:
             with self._folder.writing() as stage:

@@ -4,13 +4,14 @@ from dataclasses import dataclass, field
 
 from garagelab.envs.designer.verdict import TIMEOUT, RunVerdict, grouped
 from garagelab.runs.runner import names_of
-from garagelab.runs.search import Attempt, Finding, SearchSettings, Summary, is_near_miss
+from garagelab.runs.search import Attempt, Finding, SearchSettings, Summary, is_contact, is_near_miss
 from garagelab.runs.spec import RunSpec
 from garagelab.workflows.harden.folder import SCENARIOS
 from garagelab.workflows.harden.reducing import Reduced
 from garagelab.world.files.tables import csv_text
 from garagelab.world.garage.scenario import Scenario
 
+CONTACTS = "contacts"
 _GRAVITY = {"pedestrian": 0, "vehicle": 1, TIMEOUT: 3}  # as `summary.RANKING` says; fixed things are 2
 _RUN = ("run", "case", "outcome", "reason", "nearness", "unfair", "actors", "parked", "file")
 _FAILURE = ("failure", "manoeuvre", "x", "y", "t", "confirmed", "group")
@@ -25,7 +26,8 @@ class Entry:
     case: str | None
     things: tuple[int, int]
     verdict: RunVerdict
-    name: str | None = None  # of its files, if it has any
+    name: str | None = None  # of its files in the suite, if it has any
+    contact: str | None = None  # the name of its file among the contacts
     finding: Finding | None = None
     reduced: Reduced | None = None
 
@@ -67,6 +69,7 @@ class Ledger:
             unconfirmed=sum(verdict.failure is not None for verdict in verdicts) - failures,
             unfair=sum(bool(verdict.unfair) for verdict in verdicts),
             faults=len(faults),
+            contacts=sum(map(is_contact, verdicts)),
             near_misses=sum(map(is_near_miss, verdicts)),
             first_fault=next(iter(faults), None),
         )
@@ -74,12 +77,17 @@ class Ledger:
     def table(self) -> str:
         ranks = {finding.name: rank for rank, group in enumerate(self.groups(), 1) for finding in group}
         header = _RUN + _FAILURE + _REDUCTION
-        rows = (_row(entry, ranks) for entry in self.entries.values())
-        return csv_text(header, (row + [None] * (len(header) - len(row)) for row in rows))
+        rows = ((_row(entry, ranks), is_contact(entry.verdict)) for entry in self.entries.values())
+        padded = ([*row, *[None] * (len(header) - len(row)), contact] for row, contact in rows)
+        return csv_text((*header, "contact"), padded)
 
 
 def _row(entry: Entry, ranks: dict[str, int]) -> list[object]:
-    verdict, file = entry.verdict, entry.name and f"{SCENARIOS}/{entry.name}.json"
+    verdict, (folder, name) = (
+        entry.verdict,
+        (SCENARIOS, entry.name) if entry.name else (CONTACTS, entry.contact),
+    )
+    file = name and f"{folder}/{name}.json"
     row: list[object] = [entry.index, entry.case, verdict.outcome, verdict.reason, verdict.nearness]
     row += ["; ".join(verdict.unfair), *entry.things, file]
     if failure := verdict.failure:

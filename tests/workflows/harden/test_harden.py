@@ -15,6 +15,7 @@ from garagelab.workflows.evaluate.evaluate import Episodes, run_suite
 from garagelab.workflows.harden import harden as workflow
 from garagelab.world.errors import InputError
 from garagelab.world.garage.scenario import load_scenario, scenario_files
+from tests.aisle import LINE, person
 from tests.garage_gen.plans import drawn
 from tests.workflows.harden.scenes import FREE, Blind, scene, standing, under_test
 
@@ -81,6 +82,18 @@ def test_failures_are_confirmed_reduced_ranked_and_make_a_suite(saloon):
     (results,) = run_suite(Episodes(suite, [under_test()]), suite.seeds(None, 0), Where(1)).results.values()
     assert results == [under_test().run(each) for each in left]
     assert [result.at_fault for result in results] == [1] * 4
+
+
+def test_a_contact_that_is_not_the_cars_fault_is_counted_and_kept_outside_the_suite(monkeypatch):
+    into_its_side = scene(person((0, 12, LINE + 3.5), (4.5, 12, LINE + 3.5), (6.5, 12, LINE)))
+    monkeypatch.setitem(globals(), "DESIGNS", [into_its_side, *DESIGNS[2:4]])
+    summary = harden(reduce=False)
+    assert (summary.contacts, summary.near_misses, summary.failures, summary.unfair) == (1, 1, 1, 0)
+    assert "Contacts that were not the car's fault: 1" in summary.text()
+    assert column("file") == ["contacts/0000.json", "scenarios/0001.json", ""]
+    assert [cell.lower() for cell in column("contact")] == ["true", "false", "false"]
+    assert load_scenario(OUT / "contacts/0000.json") == into_its_side
+    assert load_suite(OUT).sources == (OUT / "scenarios/0001.json",)
 
 
 def test_a_difficulty_keeps_every_fair_scenario_as_designed():

@@ -55,6 +55,13 @@ def test_nearness_goes_by_the_time_that_the_car_needs_to_close_the_gap(
     assert nearness(scene(actor), saloon, truths) == pytest.approx(math.exp(-seconds / 1.5), abs=1e-3)
 
 
+@pytest.mark.parametrize(("pace", "near"), [(0.0, math.exp(-1 / 1.5)), (0.5, 0.0)])
+def test_creeping_up_to_somebody_is_near_a_failure_only_if_they_stand(saloon, pace, near):
+    places = [(saloon.front + 0.25 + 0.09, pace * t, 0) for t in (-0.1, 0)]
+    truths = [Truth(k / 10, Pose(0.009 * (k - 1), 0, 0), 0.09, 0, np.array([places[k]])) for k in (0, 1)]
+    assert nearness(scene(standing(0)), saloon, truths) == pytest.approx(near, abs=1e-3)
+
+
 def test_verdicts_come_in_order_and_only_once_but_a_confirmation_is_a_run_of_its_own(tmp_path, monkeypatch):
     ran = []
     monkeypatch.setattr(Runner, "limit", None)
