@@ -277,7 +277,7 @@ def test_a_search_goes_on_and_every_driver_is_closed_once(capfd):
     Path("noisy.py").write_text(NOISY)
     with pytest.warns(GaragelabWarning, match="close raised"):
         harden("column-grid", "noisy.py:Noisy", budget=2, out="out")
-    assert "a signal of array" in Path("out/journal.jsonl").read_text()
+    assert "a signal of array" in Path("out/runs.csv").read_text()
     assert capfd.readouterr().out == ""
     made, closed = (Counter(pid for what, pid in calls() if what == kind) for kind in ("made", "closed"))
     assert made == closed
