@@ -48,7 +48,7 @@ def build(
     check_count("build", "seed", seed, 0)
     if out is None:
         return build_scenario(build_garage(loaded, garage, car), contents, seed, car)
-    with staged_folder(Path(out)) as stage:
+    with staged_folder(Path(out), "build") as stage:
         progress(_BUILDING, 0, 3)
         scenario = build_scenario(build_garage(loaded, garage, car), contents, seed, car)
         scenario.save(stage / "scenario.json")

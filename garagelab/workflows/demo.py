@@ -26,7 +26,7 @@ from garagelab.workflows.harden.report import exhibits
 from garagelab.workflows.verify import speed_rule_lemmas, verify
 from garagelab.world.errors import InputError
 from garagelab.world.files.reading import shipped
-from garagelab.world.files.writing import staged_folder
+from garagelab.world.files.writing import everything, staged_folder
 from garagelab.world.garage.scenario import load_scenario
 
 _PLAN, _NAIVE, _VERIFIED = "dragon-lake", "zones", "valet"
@@ -55,7 +55,7 @@ def demo(out: Path, seed: int, progress: Progress = silent) -> Story:
     # The second is verified below, where the page shows it.
     specs = (RunSpec(agent=str(agents[n]), vehicle=saloon, unverified=True) for n in (_NAIVE, _VERIFIED))
     naive, verified = map(Runner, specs)
-    with staged_folder(out) as stage:
+    with staged_folder(out, "demo", sweep=everything) as stage:
         with warming_up():  # which ends before this process is at its largest
             built = build(
                 path, out=stage / "garage", vehicle=saloon, seed=seed, progress=progress, occupancy=0.9

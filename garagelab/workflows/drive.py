@@ -13,12 +13,12 @@ from garagelab.runs.drivable import check_drivable, load_for_driving
 from garagelab.runs.parallel import Lost, apart
 from garagelab.runs.progress import Progress, Tell, silent, untold
 from garagelab.runs.records.checks import exporting_checks
-from garagelab.runs.records.tables import write_tables
+from garagelab.runs.records.tables import staged_run, write_tables
 from garagelab.runs.result import Moment, Result
 from garagelab.runs.runner import Runner, spec_of
-from garagelab.world.errors import KeywordError, check_count, require
+from garagelab.world.errors import KeywordError, check_count, require, warn
 from garagelab.world.files.reading import Name
-from garagelab.world.files.writing import staged_folder
+from garagelab.world.files.writing import with_warnings
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.protocols import Driver
 from garagelab.world.vehicle import Vehicle
@@ -79,7 +79,7 @@ def drive(
     if isinstance(result, Lost):
         result = runner.lost(scenario, seed, result)
         if folder:
-            with staged_folder(folder) as stage:
+            with staged_run(folder) as stage:
                 write_tables(scenario, [], result, stage, folder)
     return result
 
@@ -113,7 +113,7 @@ def recorded_run(
             return runner.run(
                 scenario, seed, partial(watch, export) if checks or progress != silent else None
             )
-    with staged_folder(out) as stage, exporting_checks(runner.driver, checks) as export:
+    with staged_run(out) as stage, exporting_checks(runner.driver, checks) as export:
         progress(_DRIVING, 0, None)
         recording = runner.record(scenario, seed, partial(watch, export))
         progress(_DRIVING, recording.result.sim_seconds, recording.result.sim_seconds)
@@ -137,4 +137,9 @@ def timed_run(
         let_go(runner.spec.backend)  # which an earlier run in this process may have kept
     fresh = copy(runner)
     fresh.name = name or runner.name
-    return apart(partial(recorded_run, fresh, scenario, seed, checks=checks), out, runner.limit)
+    job = partial(with_warnings, partial(recorded_run, fresh, scenario, seed, checks=checks))
+    if isinstance(answer := apart(job, out, runner.limit), Lost):
+        return answer
+    for message in answer[1]:
+        warn(message)
+    return answer[0]

@@ -21,7 +21,7 @@ def verify(agent: Name, *, export: Name | None = None) -> Verdict:
     program = _program(fspath(agent))
     verdict = check_program(program, ACTIONS)
     if export is not None:
-        write_file(Path(export, "agent.ispl"), to_ispl(program, ACTIONS))
+        write_file(Path(export, "agent.ispl"), to_ispl(program, ACTIONS), "verify")
     return verdict
 
 

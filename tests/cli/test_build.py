@@ -17,7 +17,7 @@ def test_build_writes_the_files_and_the_counts_of_the_design(garagelab, saloon):
     Path("plan.yaml").write_text(PLAN)
     answer = garagelab("build plan.yaml --out o --light dim --occupancy 0.5 --pedestrians 2 --seed 3 --json")
     assert answer.status == 0
-    assert sorted(path.name for path in Path("o").iterdir()) == ["plan.png", "scenario.json", "scene.glb"]
+    assert sorted(path.name for path in Path("o").glob("[!.]*")) == ["plan.png", "scenario.json", "scene.glb"]
     assert answer.json["cells"][1] == ["entrance", "straight", "straight", "obstacle"]
     assert answer.json["cells"][0] == ["obstacle", "parking_3", "parking_3", "obstacle"]
 

@@ -23,6 +23,7 @@ def test_one_worker_and_two_give_the_same_table_and_its_sums(garagelab):
     assert [row["outcome"] for row in rows("1")] == ["parked", "no_free_bay", "parked"]
     assert list(one.json["agents"]["zones"]["occupancies"]) == ["half-full", "full"]
     assert sorted(path.name for path in Path("2").iterdir()) == [
+        ".garagelab-receipts",
         "episodes.csv",
         "evaluation.json",
         "report.html",
@@ -118,6 +119,7 @@ def test_bad_input_half_way_leaves_the_earlier_results_and_a_changed_suite_start
     write_suite("suite", 2)
     assert ("kept 0 of 2" in garagelab(line).err, len(begun())) == (True, 3)
     assert sorted(path.name for path in Path("o").iterdir()) == [
+        ".garagelab-receipts",
         "episodes.csv",
         "evaluation.json",
         "report.html",

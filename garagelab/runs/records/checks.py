@@ -6,7 +6,7 @@ from itertools import count
 from pathlib import Path
 
 from garagelab.world.errors import InputError
-from garagelab.world.files.writing import staged_folder
+from garagelab.world.files.writing import everything, staged_folder
 from garagelab.world.protocols import Driver
 
 
@@ -27,19 +27,16 @@ def exporting_checks(driver: Driver, folder: Path | None) -> Iterator[Callable[[
         raise InputError(
             "--export-checks", "this agent makes no run-time check", "Use valet, or drop the flag"
         )
-    numbers, written = count(), set()
-    with staged_folder(folder) as stage:
+    # An earlier, longer run's last models would pass for this one's.
+    models = [file for file in folder.glob("*.prism") if file.stem.isdigit()]
+    stale = [file.with_suffix(ending) for file in models for ending in (".prism", ".pta", ".json")]
+    numbers = count()
+    with staged_folder(folder, "export-checks", sweep=everything, stale=stale) as stage:
 
         def export() -> None:
             for model in driver.checks():
                 for name, text in model.files(next(numbers)).items():
                     (stage / name).write_text(text, encoding="utf-8")
-                    written.add(name)
 
         yield export
-    # An earlier, longer run's last models would pass for this one's.
-    for file in list(folder.glob("*.prism")):
-        if file.stem.isdigit() and file.name not in written:
-            for ending in (".prism", ".pta", ".json"):
-                file.with_suffix(ending).unlink(missing_ok=True)
     folder.mkdir(exist_ok=True)  # even if nobody came near

@@ -1,19 +1,22 @@
 """The records that need no driver: the result, the two tables and the scenario."""
 
-import hashlib
+import os
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 from garagelab.runs.result import Result
 from garagelab.world.errors import InputError
+from garagelab.world.files.receipts import is_written_by
 from garagelab.world.files.tables import csv_text
+from garagelab.world.files.writing import staged_folder
 from garagelab.world.garage.scenario import Scenario, load_scenario
 from garagelab.world.geometry import wrap
 from garagelab.world.protocols import Truth
 
 _USUAL = "scenario.json"
 _BESIDE = "driven.json"  # where the usual name holds something else of the user's
-_RECEIPT = ".scenario.sha256"  # of the copy under the usual name, which a later run may replace
+_COMMAND = "drive"
 
 _EGO = ("t", "x", "y", "heading", "speed", "steer")
 _ACTORS = ("t", "id", "kind", "x", "y", "heading", "length", "width")
@@ -24,19 +27,22 @@ def driven_file(folder: Path) -> Path:
     return folder / (_BESIDE if (folder / _BESIDE).exists() else _USUAL)
 
 
+def staged_run(out: Path) -> AbstractContextManager[Path]:
+    """An earlier run's files go, but for its scenario, which may be this one's input."""
+    return staged_folder(out, _COMMAND, sweep=lambda receipt: receipt.place != _USUAL)
+
+
 def keep_scenario(scenario: Scenario, stage: Path, out: Path) -> None:
     """Write to `stage` whatever `out` lacks for `driven_file` to hold this scenario."""
-    usual, copy = out / _USUAL, stage / _BESIDE
-    scenario.save(copy)
-    present = _read(usual)
-    if present is not None and present.model_dump_json() == scenario.model_dump_json():
-        settled = True
-    elif settled := not usual.exists() or (_is_a_copy(usual) and not _only_retasked(present, scenario)):
+    present = _read(out / _USUAL)
+    ours = is_written_by(_COMMAND, out, _USUAL) and not _only_retasked(present, scenario)
+    if settled := ours or not os.path.lexists(out / _USUAL):
         scenario.save(stage / _USUAL)
-        (stage / _RECEIPT).write_bytes(_digest(copy))
+    elif present is not None:
+        settled = present.model_dump_json() == scenario.model_dump_json()
     # One that an earlier run left is brought up to date, as it would win over the usual name.
-    if settled and not (out / _BESIDE).exists():
-        copy.unlink()
+    if not settled or (out / _BESIDE).exists():
+        scenario.save(stage / _BESIDE)
 
 
 def _read(file: Path) -> Scenario | None:
@@ -46,20 +52,11 @@ def _read(file: Path) -> Scenario | None:
         return None
 
 
-def _is_a_copy(file: Path) -> bool:
-    receipt = file.with_name(_RECEIPT)
-    return file.is_file() and receipt.is_file() and receipt.read_bytes() == _digest(file)
-
-
 def _only_retasked(present: Scenario | None, driven: Scenario) -> bool:
     """`--task` changes the task and the start, so the file may be the very one that is being driven."""
     if present is None or present.task == driven.task:
         return False
     return present.model_copy(update={"task": driven.task, "start": driven.start}) == driven
-
-
-def _digest(file: Path) -> bytes:
-    return hashlib.sha256(file.read_bytes()).hexdigest().encode()
 
 
 def write_tables(scenario: Scenario, truths: Sequence[Truth], result: Result, stage: Path, out: Path) -> None:

@@ -22,7 +22,7 @@ from garagelab.runs.progress import Progress, Tell, silent, untold
 from garagelab.runs.result import Result
 from garagelab.runs.runner import Runner, names_of, spec_of
 from garagelab.runs.suites import Generated, Suite, episode, load_suite
-from garagelab.workflows.evaluate.replays import remove_other_replays, replay_failures
+from garagelab.workflows.evaluate.replays import replay_failures
 from garagelab.world.errors import check_count
 from garagelab.world.files.reading import Name
 from garagelab.world.files.writing import staged_folder
@@ -127,7 +127,11 @@ def run_suite(
             seeds[0] - job.suite.seeds(1, 0)[0],
         )
         if out:
-            with staged_folder(out) as stage:
+            # An earlier evaluation's replays would pass for this one's, but one may be the suite.
+            inputs = {Path(source).resolve() for source in job.suite.sources}
+            with staged_folder(
+                out, "evaluate", sweep=lambda earlier: (out / earlier.place).resolve() not in inputs
+            ) as stage:
                 links = replay_failures(
                     evaluation, job.suite, job.runners, seeds, replays, stage, progress, tell
                 )
@@ -138,7 +142,6 @@ def run_suite(
                 }
                 for name, text in files.items():
                     (stage / name).write_text(text, encoding="utf-8")
-            remove_other_replays(out, links.values())
     return evaluation
 
 

@@ -21,7 +21,7 @@ from garagelab.workflows.studies.verdicts import (
     outcome,
     same_figures,
 )
-from garagelab.world.files.writing import staged_folder
+from garagelab.world.files.writing import everything, staged_folder
 from garagelab.world.garage.building import Light
 from garagelab.world.sensors.camera import Camera
 from garagelab.world.sensors.frames import Detector
@@ -38,7 +38,7 @@ def study_light(
     """Write `light.csv`, `frames.csv`, `light.png`, `pictures/`, `scenarios/` and `report.html`."""
     scenes = {(paint, light): lit_car(paint, light) for paint, light in product(PAINTS, LIGHTS)}
     frames = len(_BACKGROUND) * sum(len(scene.moments) for scene in scenes.values())
-    with staged_folder(out) as stage:
+    with staged_folder(out, "study-light", sweep=everything) as stage:
         observer = StudyCamera(detector, stage, seed, frames, progress, camera)
         views = {
             (background, *key): observer.watch(scene, background)[scene.targets[0]]

@@ -14,7 +14,7 @@ from garagelab.workflows.studies.occlusion_verdicts import InRow, occlusion_verd
 from garagelab.workflows.studies.scenes import PLACES, STEP, VEHICLES, aisle, corner, in_a_row, leaving
 from garagelab.workflows.studies.sightings import COLUMNS, StudyCamera, TargetView
 from garagelab.workflows.studies.verdicts import PAPER_ALONE, outcome
-from garagelab.world.files.writing import staged_folder
+from garagelab.world.files.writing import everything, staged_folder
 from garagelab.world.sensors.camera import Camera
 from garagelab.world.sensors.frames import Detector
 
@@ -81,7 +81,7 @@ def study_occlusion(
     """Write `cases.csv`, `alone.csv`, `hidden.csv`, plots, `pictures/`, `scenarios/` and `report.html`."""
     cases = [corner(seed), leaving(seed), aisle(seed)]
     frames = sum(len(scene.moments) for scene in cases) + len(_ALONE + _PAIRS + _TRIOS)
-    with staged_folder(out) as stage:
+    with staged_folder(out, "study-occlusion", sweep=everything) as stage:
         observer = StudyCamera(detector, stage, seed, frames, progress, camera)
         drives = {scene.name: observer.watch(scene)[scene.targets[0]] for scene in cases}
         alone = [_row(observer, sizes)[0] for sizes in _ALONE]

@@ -16,7 +16,7 @@ from garagelab.workflows.studies.sensor_findings import Judged, SensorFindings
 from garagelab.workflows.studies.sensor_report import write_report
 from garagelab.workflows.studies.sensor_runs import PERFECT, Driven, Level, StudyJob
 from garagelab.world.errors import InputError
-from garagelab.world.files.writing import staged_folder
+from garagelab.world.files.writing import everything, staged_folder
 from garagelab.world.garage.scenario import Scenario, free_bays
 
 _Key = tuple[Level, int]  # with a seed
@@ -43,29 +43,24 @@ def study_sensors(
         seed: job.suite.scenario(seed, runner.vehicle) for seed in job.suite.seeds(sweep.episodes, 0)
     }
     bench, (agent,), where = ProverPanel(provers), names_of([runner.spec]), fitted(where, runner.spec.backend)
-    with open_journal(out / JOURNAL, Driven) as journal:
-        with staged_folder(out) as stage:
-            with open_pool(job, where, runner.cargo(), runner.limit) as pool:
-                study = _Study(job, scenarios, pool, journal, bench, stage, progress, tell)
-                runs = study.judged("Ground truth", [(PERFECT, seed) for seed in scenarios])
-                proved = [run.seed for run in runs if run.verdict == "proved"]
-                runs += study.judged(
-                    "Sweep", [(level, seed) for level in sweep.levels()[1:] for seed in proved]
-                )
-            setting = {
-                "parking": next(iter(scenarios.values())).garage.bays[0].kind,
-                "vehicle": runner.vehicle.name,
-                "scanner": runner.spec.scanner,
-            }
-            findings = SensorFindings(
-                agent, setting, sweep, tuple(p.name for p in provers), bench.distinct, runs
-            )
-            for seed, scenario in scenarios.items():
-                scenario.save(stage / "scenarios" / f"{seed}.json")
-            write_report(findings, stage)
-            written = _our_files(stage)
-        for stale in _our_files(out) - written:  # of an earlier study, which would pass for this one's
-            (out / stale).unlink()
+    with (
+        open_journal(out / JOURNAL, Driven) as journal,
+        staged_folder(out, "study-sensors", sweep=everything, stale=_like_ours(out)) as stage,
+    ):
+        with open_pool(job, where, runner.cargo(), runner.limit) as pool:
+            study = _Study(job, scenarios, pool, journal, bench, stage, progress, tell)
+            runs = study.judged("Ground truth", [(PERFECT, seed) for seed in scenarios])
+            proved = [run.seed for run in runs if run.verdict == "proved"]
+            runs += study.judged("Sweep", [(level, seed) for level in sweep.levels()[1:] for seed in proved])
+        setting = {
+            "parking": next(iter(scenarios.values())).garage.bays[0].kind,
+            "vehicle": runner.vehicle.name,
+            "scanner": runner.spec.scanner,
+        }
+        findings = SensorFindings(agent, setting, sweep, tuple(p.name for p in provers), bench.distinct, runs)
+        for seed, scenario in scenarios.items():
+            scenario.save(stage / "scenarios" / f"{seed}.json")
+        write_report(findings, stage)
     return findings
 
 
@@ -126,7 +121,6 @@ def _exact(number: float) -> str:
     return repr(number).removesuffix(".0")
 
 
-def _our_files(folder: Path) -> set[str]:
+def _like_ours(folder: Path) -> list[Path]:
     files = [*folder.glob("*.png"), *folder.glob("proofs/*"), *folder.glob("scenarios/*")]
-    names = (file.relative_to(folder).as_posix() for file in files if file.is_file())
-    return set(filter(_OURS.fullmatch, names))
+    return [file for file in files if file.is_file() and _OURS.fullmatch(file.relative_to(folder).as_posix())]

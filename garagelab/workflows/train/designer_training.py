@@ -131,7 +131,7 @@ class _Training:
         ppo, model = self._learner.ppo, io.BytesIO()
         ppo.save(model, exclude=["lr_schedule"])
         about = self.position.model_dump(include={"designs", "runs"})
-        with deferred_interrupt(), staged_folder(self._out) as stage:
+        with deferred_interrupt(), staged_folder(self._out, folder.COMMAND) as stage:
             (stage / folder.MODEL).write_bytes(model.getvalue())
             (stage / folder.POLICY).write_bytes(to_onnx(ppo.policy, about))
             (stage / _POSITION).write_text(self.position.model_dump_json(indent=1), encoding="utf-8")

@@ -4,7 +4,6 @@ import io
 import json
 import os
 import pickle
-import shutil
 import signal
 import threading
 import zipfile
@@ -24,7 +23,7 @@ from garagelab.workflows.train.learners import ALGORITHMS, Learner
 from garagelab.workflows.train.recipe import FORMAT, FREE_KEYS, Recipe
 from garagelab.world.errors import InputError
 from garagelab.world.files.reading import check_format
-from garagelab.world.files.writing import staged_folder, write_file
+from garagelab.world.files.writing import staged_folder
 from garagelab.world.policy.interface import ZIP_MEMBER
 
 CHECKPOINT, MODEL, POLICY, RECIPE, LOGS = (
@@ -34,6 +33,7 @@ CHECKPOINT, MODEL, POLICY, RECIPE, LOGS = (
     "recipe-used.yaml",
     "tensorboard",
 )
+COMMAND = "train"
 _POSITION, _RECIPE, _REPLAY = "position.json", "recipe.json", "replay.pkl"  # members of a checkpoint
 # A model that names the hindsight buffer cannot be loaded without an environment.
 _NOT_SAVED = ("replay_buffer_class", "replay_buffer_kwargs", "_last_obs", "_last_original_obs")
@@ -49,9 +49,6 @@ def claimed(out: Path) -> Iterator[None]:
     except Timeout:
         raise InputError(out, "a training is running here", "Stop it, or choose another folder") from None
     try:
-        for left_by_a_kill in list(out.glob(".writing-*/*")):
-            if left_by_a_kill.name in (CHECKPOINT, MODEL, POLICY, RECIPE):
-                shutil.rmtree(left_by_a_kill.parent)
         yield
     finally:
         lock.release()
@@ -95,7 +92,7 @@ def load_learner(out: Path, recipe: Recipe, env: VecEnv | None) -> Learner:
 
 
 def save_checkpoint(out: Path, recipe: Recipe, learner: Learner, position: Position) -> None:
-    with staged_folder(out) as stage, (stage / CHECKPOINT).open("w+b") as file:
+    with staged_folder(out, COMMAND) as stage, (stage / CHECKPOINT).open("w+b") as file:
         file.write(_model_zip(recipe, learner))
         with zipfile.ZipFile(file, "a") as archive:
             archive.writestr(_POSITION, position.model_dump_json())
@@ -108,14 +105,16 @@ def save_checkpoint(out: Path, recipe: Recipe, learner: Learner, position: Posit
 
 
 def save_policy(out: Path, recipe: Recipe, learner: Learner, position: Position) -> None:
-    write_file(out / RECIPE, yaml.safe_dump(recipe.written(), sort_keys=False, default_flow_style=None))
-    write_file(out / MODEL, _model_zip(recipe, learner))
     metadata = {
         "recipe": json.dumps(without_folders(recipe)),
         "seed": str(recipe.seed),
         "steps": str(position.steps),
     }
-    write_file(out / POLICY, to_onnx(learner, interface_of(recipe), metadata))
+    with staged_folder(out, COMMAND) as stage:
+        used = yaml.safe_dump(recipe.written(), sort_keys=False, default_flow_style=None)
+        (stage / RECIPE).write_bytes(used.encode())
+        (stage / MODEL).write_bytes(_model_zip(recipe, learner))
+        (stage / POLICY).write_bytes(to_onnx(learner, interface_of(recipe), metadata))
 
 
 def _model_zip(recipe: Recipe, learner: Learner) -> bytes:

@@ -58,7 +58,7 @@ def harden_round(recipe: Recipe, stage: int, agent: str, out: Path, progress: Pr
     runner = Runner(
         RunSpec(agent=agent, vehicle=settings.vehicle, backend=settings.backend, shield=recipe.shield)
     )
-    write_file(out / LEDGER, ledger.model_dump_json(indent=1))
+    write_file(out / LEDGER, ledger.model_dump_json(indent=1), "train")
     for index, name in enumerate(islice(cycle(wanted.plans), wanted.searches), first):
         if index < len(ledger.searches):
             continue
@@ -77,7 +77,7 @@ def harden_round(recipe: Recipe, stage: int, agent: str, out: Path, progress: Pr
             attempt.scenario.save(out / HARD / f"round-{number}" / f"{index:03}-{attempt.index:04}.json")
         done = Searched(round=number, plan=plan.name, runs=len(attempts), failures=len(failed))
         ledger = ledger.model_copy(update={"searches": (*ledger.searches, done)})
-        write_file(out / LEDGER, ledger.model_dump_json(indent=1))
+        write_file(out / LEDGER, ledger.model_dump_json(indent=1), "train")
     progress(f"Searches of round {number}", wanted.searches, wanted.searches)
 
 

@@ -1,7 +1,6 @@
 """Rendering a labelled data set, a garage at a time, and writing its YOLO, COCO and CSV files."""
 
 import json
-import shutil
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -17,12 +16,12 @@ from garagelab.runs.parallel import Lost, Where, open_pool
 from garagelab.runs.progress import Progress, silent
 from garagelab.workflows.vision.dataset_settings import DatasetSettings, RenderJob, Split, gets_label
 from garagelab.workflows.vision.frames import render_frames, sample_frames
-from garagelab.world.errors import InputError
+from garagelab.world.errors import InputError, warn
 from garagelab.world.files.kept import read_kept, refuse_changes
 from garagelab.world.files.model import Model
 from garagelab.world.files.reading import read_mapping
 from garagelab.world.files.tables import csv_text
-from garagelab.world.files.writing import staged_folder, write_file
+from garagelab.world.files.writing import staged_folder, with_warnings, write_file
 from garagelab.world.garage.building import Light, Parking
 from garagelab.world.sensors.camera import Camera
 from garagelab.world.sensors.frames import Box, ObjectClass
@@ -30,6 +29,7 @@ from garagelab.world.sensors.frames import Box, ObjectClass
 CLASSES: tuple[ObjectClass, ...] = get_args(ObjectClass)
 _FACTS = ("visible", "hidden_part", "distance", "lux")
 
+_COMMAND = "dataset"
 _OURS = ("images", "labels", "annotations", "garages", "data.yaml", "objects.csv")
 
 
@@ -150,11 +150,11 @@ def render_dataset(
     for done, _ in enumerate(_render_all(waiting, out, workers), kept + 1):
         progress("Garages", done, len(jobs))
     garages = [_read_record(job, out) for job in jobs]
-    with staged_folder(out) as stage:
+    with staged_folder(out, _COMMAND) as stage:
         for name, text in _label_files(garages):
             (stage / name).parent.mkdir(parents=True, exist_ok=True)
             (stage / name).write_bytes(text.encode())
-    write_file(out / "data.yaml", _data_yaml())
+    write_file(out / "data.yaml", _data_yaml(), _COMMAND)
     splits = {split: _counts([g for g in garages if g.split == split]) for split in get_args(Split)}
     return {"data": str(out / "data.yaml"), "garages_kept": kept, "splits": splits}
 
@@ -163,12 +163,10 @@ def _claim(out: Path, settings: DatasetSettings) -> None:
     path = out / "dataset.json"
     if path.is_file():
         refuse_changes(read_kept(_Manifest, path).settings, settings, out, "a data set")
-        for scratch in out.glob(".writing-*"):  # left by a kill
-            shutil.rmtree(scratch, ignore_errors=True)
     elif theirs := [name for name in _OURS if (out / name).exists()]:
         raise InputError(out, f"it already holds {theirs[0]}, but no dataset.json", "Choose another folder")
     else:
-        write_file(path, _Manifest(settings=settings).model_dump_json(indent=1) + "\n")
+        write_file(path, _Manifest(settings=settings).model_dump_json(indent=1) + "\n", _COMMAND)
 
 
 def _record_path(job: RenderJob, out: Path) -> Path:
@@ -196,19 +194,21 @@ def _render_all(jobs: Sequence[RenderJob], out: Path, workers: int | None) -> It
     render = partial(_render, out=out.resolve())
     yield from map(render, jobs[:1])  # here, so that the kernels compile once
     if rest := jobs[1:]:
-        with open_pool(render, Where(workers)) as pool:
+        with open_pool(partial(with_warnings, render), Where(workers)) as pool:
             for job, result in pool.map(rest):
                 if isinstance(result, Lost):
                     problem = f"{result.tries} workers died while rendering garage {job.seed}"
                     raise InputError(
                         out, problem, "Run it again with fewer --workers, which take less memory"
                     )
+                for message in result[1]:
+                    warn(message)
                 yield None
 
 
 def _render(job: RenderJob, out: Path) -> None:
     sample, images = sample_frames(job.seed, job.frames, job.plan), []
-    with staged_folder(out) as stage:
+    with staged_folder(out, _COMMAND) as stage:
         for number, (capture, labels) in enumerate(render_frames(sample, job.camera)):
             path = _picture_path(job, number, stage)
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -228,7 +228,7 @@ def _render(job: RenderJob, out: Path) -> None:
         split=job.split, seed=job.seed, light=garage.light, parking=parking, images=tuple(images)
     )
     # Staged in `out` itself, where a later run clears away what a kill has left.
-    with staged_folder(out) as stage:
+    with staged_folder(out, _COMMAND) as stage:
         _record_path(job, stage).parent.mkdir()
         _record_path(job, stage).write_bytes(record.model_dump_json().encode())
 

@@ -16,7 +16,7 @@ from garagelab.reports.study_page import PAPER_COLOUR, Shown, Table, plot, save_
 from garagelab.runs.progress import Progress, silent
 from garagelab.world.errors import InputError
 from garagelab.world.files.wording import counted
-from garagelab.world.files.writing import staged_folder
+from garagelab.world.files.writing import SET_ASIDE, everything, staged_folder
 from garagelab.world.sensors.frames import Detection, Detector, ObjectClass, Picture
 
 _ENDINGS = (".jpg", ".jpeg", ".png", ".webp", ".avif", ".bmp", ".gif", ".tif", ".tiff", ".heic", ".heif")
@@ -56,7 +56,7 @@ def list_photos(folder: Path, out: Path) -> list[Path]:
         for file in sorted(folder.rglob("*"))
         if file.suffix.lower() in _ENDINGS
         and file.is_file()
-        and not any(part.startswith(".") for part in file.relative_to(folder).parts)
+        and not any(part.startswith(".") or part == SET_ASIDE for part in file.relative_to(folder).parts)
         and not any(file == report / "confidence.png" or _is_drawn(file, report) for report in reports)
     ]
     if not files:
@@ -85,7 +85,8 @@ def study_photos(folder: Path, detector: Detector, out: Path, progress: Progress
     """Write `photos.csv`, `detections.csv`, `confidence.png`, `pictures/` and `report.html`."""
     files, skipped = list_photos(folder, out), {}
     photos: list[_Photo] = []
-    with staged_folder(out) as stage:
+    drawn = [file for file in out.glob("pictures/*") if _is_drawn(file, out)]
+    with staged_folder(out, "study-photos", sweep=everything, stale=drawn) as stage:
         for number, file in enumerate(files):
             progress("Photographs", number, len(files))
             # A name need not be valid Unicode, and the tables have to be.
@@ -100,12 +101,7 @@ def study_photos(folder: Path, detector: Detector, out: Path, progress: Progress
         if not photos:
             name, why = next(iter(skipped.items()))
             raise InputError(folder, f"no photograph can be read ({name}: {why})", "Save them as JPEG or PNG")
-        result = _write(photos, skipped, detector.name, stage)
-    current = {out / photo.shown.file for photo in photos}
-    for file in set((out / "pictures").iterdir()) - current:
-        if _is_drawn(file, out):  # an earlier study's would pass for this one's
-            file.unlink()
-    return result
+        return _write(photos, skipped, detector.name, stage)
 
 
 def _is_drawn(file: Path, out: Path) -> bool:

@@ -21,6 +21,8 @@ from garagelab.world.files.model import Model
 from garagelab.world.files.writing import staged_folder, write_file
 
 _STATE, _CHECKPOINT, _MODEL, _WORK = "training.json", "checkpoint.pt", "model.pt", "ultralytics"
+_COMMAND = "train"
+_OVERWRITTEN = ("args.yaml", "results.csv", "weights/last.pt", "weights/best.pt")  # by Ultralytics, in _WORK
 
 
 class _State(Model):
@@ -29,7 +31,7 @@ class _State(Model):
     cpu_seconds: float = 0.0  # of the epochs that were kept
 
     def save(self, out: Path) -> None:
-        write_file(out / _STATE, self.model_dump_json(indent=1) + "\n")
+        write_file(out / _STATE, self.model_dump_json(indent=1) + "\n", _COMMAND)
 
 
 def train(
@@ -41,11 +43,12 @@ def train(
     state = _earlier_state(recipe, out, resume)
     splits = None if recipe.data is None else existing_data(path.parent / Path(recipe.data).expanduser())
     start = None if (out / _MODEL).is_file() else _starting_weights(recipe, path, out)
+    _clear_the_way(start, out)
     state.save(out)
     if splits is None:
         render_dataset(recipe.dataset, out / "dataset", progress=progress)
         splits = existing_data(out / "dataset")
-    write_file(out / _WORK / "data.yaml", yaml.safe_dump(splits))
+    write_file(out / _WORK / "data.yaml", yaml.safe_dump(splits), _COMMAND)
     # Some of its progress bars go to standard output whatever it is told.
     with contained(), warnings.catch_warnings(action="ignore"), redirect_stdout(io.StringIO()):
         if not (out / _MODEL).is_file():
@@ -60,7 +63,7 @@ def train(
     )
     result = {"format": 1, "summary": summary, "weights": str(out / _MODEL), **scores}
     result |= {"epochs": recipe.epochs, "cpu_seconds": state.cpu_seconds}
-    write_file(out / "result.json", json.dumps(result, indent=1) + "\n")
+    write_file(out / "result.json", json.dumps(result, indent=1) + "\n", _COMMAND)
     return result
 
 
@@ -93,6 +96,15 @@ def _starting_weights(recipe: YoloRecipe, path: Path, out: Path) -> Path | None:
     return weights.resolve()
 
 
+def _clear_the_way(start: Path | None, out: Path) -> None:
+    """Ultralytics writes over whatever has the names of its working files."""
+    files = [out / _WORK / name for name in _OVERWRITTEN]
+    if start in [file.resolve() for file in files]:
+        raise InputError(out, f"the training would overwrite {start}", "Choose another folder")
+    with staged_folder(out, _COMMAND, stale=[] if (out / _STATE).exists() else files):
+        pass
+
+
 def _network_file(network: YoloNetwork, out: Path) -> Path:
     from ultralytics.nn.tasks import yaml_model_load
 
@@ -100,7 +112,7 @@ def _network_file(network: YoloNetwork, out: Path) -> Path:
     depth, _, most_channels = layers["scales"]["n"]
     layers |= {"scales": {"n": [depth, network.width, most_channels]}, "reg_max": network.box_bins}
     path = out / _WORK / f"{network.base}-own.yaml"  # Ultralytics reads the scale, n, off the name
-    write_file(path, yaml.safe_dump(layers))
+    write_file(path, yaml.safe_dump(layers), _COMMAND)
     return path
 
 
@@ -148,11 +160,13 @@ def _fit(state: _State, start: Path | None, out: Path, progress: Progress) -> _S
         nonlocal state
         state = state.model_copy(update={"cpu_seconds": round(time.process_time() - began, 1)})
         if trainer.epoch + 1 < recipe.epochs:
-            write_file(out / _CHECKPOINT, trainer.last.read_bytes())
+            write_file(out / _CHECKPOINT, trainer.last.read_bytes(), _COMMAND)
         else:
-            with staged_folder(out) as stage:
+            with staged_folder(out, _COMMAND) as stage:
                 strip_optimizer(trainer.last, str(stage / _MODEL))
-            (out / _CHECKPOINT).unlink(missing_ok=True)
+            # Only now, so that a kill leaves one of the two.
+            with staged_folder(out, _COMMAND, sweep=lambda receipt: receipt.place == _CHECKPOINT):
+                pass
         state.save(out)
 
     options = _common(recipe, out) | _options(recipe)

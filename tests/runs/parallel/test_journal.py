@@ -5,6 +5,7 @@ import pytest
 from garagelab.runs.parallel.journal import open_journal
 from garagelab.world.errors import InputError
 from garagelab.world.files.model import Model
+from tests.world.test_setting_aside import room_for
 
 
 class Note(Model):
@@ -57,3 +58,19 @@ def test_two_commands_cannot_share_a_journal(tmp_path):
         with pytest.raises(InputError, match="another command"), open_journal(tmp_path / "journal", Note):
             pass
         assert (tmp_path / "journal").exists()
+
+
+def test_finishing_keeps_what_another_command_has_yet_to_resume(tmp_path):
+    class Count(Model):
+        number: int
+
+    interrupted(tmp_path / "journal", a="one")
+    before = (tmp_path / "journal").read_bytes()
+    with open_journal(tmp_path / "journal", Count) as journal:
+        journal.add("b", Count(number=2))
+    assert {file.name: file.read_bytes() for file in tmp_path.iterdir()} == {"journal": before}
+
+
+def test_a_record_with_no_room_names_the_journal(tmp_path):
+    with pytest.raises(InputError, match="journal: cannot be written"), room_for(100):
+        interrupted(tmp_path / "journal", a="long" * 100)

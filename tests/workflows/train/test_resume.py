@@ -74,8 +74,9 @@ def test_ctrl_c_saves_first(number, run, tmp_path, monkeypatch):
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")
 @pytest.mark.parametrize(
     ("owner", "name", "number"),
-    # A save writes ten members and renames four files. These are all within the second save.
-    [(zipfile.ZipFile, "writestr", 15), (os, "fsync", 2), (os, "replace", 6), (os, "replace", 8)],
+    # A save writes ten members, and renames four files and four lists of receipts. These are all
+    # within the second save.
+    [(zipfile.ZipFile, "writestr", 15), (os, "fsync", 2), (os, "replace", 13), (os, "replace", 15)],
 )
 def test_a_kill_during_a_save_leaves_everything_loadable(owner, name, number, run, tmp_path, monkeypatch):
     recipe, out = {"checkpoint_seconds": 0}, tmp_path / "out"
