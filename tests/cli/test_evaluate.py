@@ -122,8 +122,11 @@ def test_bad_input_half_way_leaves_the_earlier_results_and_a_changed_suite_start
         ".garagelab-receipts",
         "episodes.csv",
         "evaluation.json",
+        "failures",
         "report.html",
+        "set-aside",
     ]
+    assert [path.read_text() for path in (Path("o/set-aside/1/episodes.csv"), earlier[1])] == ["earlier"] * 2
 
 
 def test_bad_arguments_give_one_message(garagelab):

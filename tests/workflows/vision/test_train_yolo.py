@@ -8,7 +8,7 @@ from garagelab.agents.detectors import load_detector
 from garagelab.runs.progress import silent
 from garagelab.workflows.vision.train_yolo import train
 from garagelab.workflows.vision.yolo_recipe import checked_recipe, existing_data
-from garagelab.world.errors import InputError
+from garagelab.world.errors import GaragelabWarning, InputError
 from garagelab.world.files.reading import locate, read_mapping
 
 
@@ -38,6 +38,17 @@ def test_a_bad_recipe_is_refused(data, complaint):
 def test_a_data_sets_download_script_is_not_passed_on(tmp_path):
     (tmp_path / "data.yaml").write_text("{train: ., val: [.], test: ., names: [car], download: print()}")
     assert set(existing_data(tmp_path)) == {"train", "val", "test", "names"}
+
+
+def test_weights_where_ultralytics_writes_its_own_are_set_aside(tmp_path):
+    def stop(stage, done, total):
+        raise KeyboardInterrupt
+
+    (tmp_path / "ultralytics/weights").mkdir(parents=True)
+    (tmp_path / "ultralytics/weights/best.pt").write_text("mine")
+    with pytest.warns(GaragelabWarning, match="best.pt"), pytest.raises(KeyboardInterrupt):
+        train({}, tmp_path / "recipe.yaml", tmp_path, False, None, stop)
+    assert (tmp_path / "set-aside/1/ultralytics/weights/best.pt").read_text() == "mine"
 
 
 @pytest.mark.slow
