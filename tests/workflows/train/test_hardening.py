@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -29,7 +30,7 @@ def searches(monkeypatch):
     asked, scene = [], scenario(aisle(3), ["A04", "A07"])
 
     def search(plan, subject, settings):
-        asked.append((plan.name, subject.files.main.read_bytes(), settings.seed))
+        asked.append((plan.name, Path(subject.spec.agent).read_bytes(), settings.seed))
         for index in range(settings.budget):
             verdict = RunVerdict(outcome="collision", reason="", failure=HIT if index else None)
             yield Attempt(index, scene, "A04", verdict, plan)
