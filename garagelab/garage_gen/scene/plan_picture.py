@@ -1,7 +1,6 @@
 """A scenario drawn from above, with its difficulty if that is asked for."""
 
 import io
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,7 +12,6 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.font_manager import get_font_names
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
@@ -24,6 +22,7 @@ from scipy.spatial import KDTree
 from garagelab.garage_gen.difficulty import BANDS
 from garagelab.garage_gen.difficulty.heat import Heat
 from garagelab.garage_gen.scene.car_shapes import SHAPES
+from garagelab.garage_gen.scene.lettering import lettering, without_font_notices
 from garagelab.garage_gen.scene.markings import lane_area, lane_strokes
 from garagelab.garage_gen.scene.parts import starting_pose
 from garagelab.world.garage.building import Garage
@@ -34,8 +33,8 @@ from garagelab.world.vehicle import Body
 _INK, _FLOOR, _LANE, _BAY_LINE = "#2b313a", "#f3f2ee", "#d5dae0", "#aab0b8"
 _FREE, _FREE_EDGE, _LAMP, _START, _ACTOR = "#a9e8bd", "#1f9d55", "#ffd23f", "#f2761c", "#c2258f"
 _GATES = {"entrance": ("#bcd8f5", "#2f7fd1"), "exit": ("#f3c5c0", "#d1493f")}
-# For a name in letters that matplotlib's own font lacks: those of Linux, Windows and macOS.
-_EAST_ASIAN = {"Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS"}
+_SOFT = "#666e79"
+_LONGEST_NAME = 100  # letters
 _DPI = 130
 _ROOMY = 12.0  # pixels to the metre, from which dots have their full size
 _MARGIN, _HEADER, _FOOTER = 0.4, 0.85, 1.0  # inches
@@ -57,6 +56,7 @@ _WAYSIDE = 2.0  # m to each side of the route that are coloured where there are 
 _BAR = (4.0, 0.13)  # inches
 
 
+@without_font_notices()
 def plan_png(scenario: Scenario, heat: Heat | None = None) -> bytes:
     """The garage with north up, everything in it where it starts, a scale and a legend.
 
@@ -73,9 +73,7 @@ def plan_png(scenario: Scenario, heat: Heat | None = None) -> bytes:
     style: dict[str, Any] = {"frameon": False, "fontsize": 9, "labelcolor": _INK, "markerscale": 1 / dots}
     figure.legend(handles=key, loc="lower center", ncols=6, **style)
     file = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a letter of the name that no font here has
-        figure.savefig(file, format="png", metadata={"Software": None})
+    figure.savefig(file, format="png", metadata={"Software": None, "Title": scenario.garage.name})
     return file.getvalue()
 
 
@@ -97,12 +95,22 @@ def _page(scenario: Scenario, footer: float) -> tuple[Figure, Axes]:
         f"   ·   {len(free_bays(scenario))} of {len(garage.bays)} bays free"
         f"   ·   pillars: {len(garage.pillars)}   ·   lamps: {len(garage.lamps)} ({garage.light})"
     )
-    left = _MARGIN / width
-    fonts = ["sans-serif", *sorted(_EAST_ASIAN & set(get_font_names()))]
-    title = figure.text(left, 1 - 0.42 / height, garage.name, size=16, weight="bold", parse_math=False)
-    title.set(color=_INK, family=fonts)
-    figure.text(left, 1 - 0.7 / height, facts, size=10, color="#666e79")
+    _heading(figure, garage.name, facts)
     return figure, axes
+
+
+def _heading(figure: Figure, name: str, facts: str) -> None:
+    width, height = figure.get_size_inches()
+    left, drawn = _MARGIN / width, lettering(name, _LONGEST_NAME)
+    style: dict[str, Any] = {"color": _INK, "family": drawn.families, "weight": "bold", "parse_math": False}
+    title = figure.text(left, 1 - 0.42 / height, drawn.text or "Garage", size=16, **style)
+    room = (width - 2 * _MARGIN) * _DPI
+    while (needed := title.get_window_extent().width) > room and title.get_fontsize() != 1:
+        title.set_fontsize(0.98 * float(title.get_fontsize()) * room / needed)
+    figure.text(left, 1 - 0.7 / height, facts, size=10, color=_SOFT)
+    if drawn.missing:
+        note = f"To show the whole name, install a font that has {drawn.missing}, such as a Noto font."
+        figure.text(left, 1 - 0.16 / height, note, size=8, color=_SOFT)
 
 
 def _dot_scale(axes: Axes) -> float:

@@ -2,9 +2,14 @@ import io
 
 import numpy as np
 import pytest
+from fontTools.fontBuilder import FontBuilder
+from fontTools.pens.ttGlyphPen import TTGlyphPen
+from matplotlib import get_data_path
+from matplotlib.font_manager import fontManager
 from PIL import Image
 
 from garagelab.garage_gen.difficulty.heat import heat_map
+from garagelab.garage_gen.scene.lettering import lettering
 from garagelab.garage_gen.scene.plan_picture import plan_png
 from garagelab.world.garage.building import Garage
 from garagelab.world.garage.scenario import Scenario
@@ -57,7 +62,61 @@ def test_the_same_scenario_gives_the_same_file_whatever_its_name():
     assert plan_png(scenario) == plan_png(scenario)
 
 
+def named(name):
+    garage = Garage(name=name, walls=(((0, 0), (9, 0), (9, 9)),), pillars=(), bays=())
+    return Scenario(garage=garage, start=(1, 5, 0))
+
+
+@pytest.fixture
+def fonts(monkeypatch):
+    """The files of a machine's fonts. At first it has none but matplotlib's own."""
+    own, files = [font for font in fontManager.ttflist if font.fname.startswith(get_data_path())], []
+    monkeypatch.setattr(fontManager, "ttflist", own)
+    monkeypatch.setattr("garagelab.garage_gen.scene.lettering.findSystemFonts", lambda: files)
+    return files
+
+
+@pytest.mark.filterwarnings("error")  # matplotlib warns of each box that it draws
+@pytest.mark.usefixtures("fonts")
+@pytest.mark.parametrize(
+    ("name", "drawn", "missing"),
+    [
+        ("地下车库 B2 $5 or $6_", "… B2 $5 or $6_", "U+5730 (CJK UNIFIED IDEOGRAPH)"),
+        ("지하 주차장", "", "U+C9C0 (HANGUL SYLLABLE JI)"),
+        ("P1 पार्किंग \N{AUTOMOBILE}\U000e0100", "P1 …", "U+092A (DEVANAGARI LETTER PA)"),
+        ("Гараж\tΩ\nCafe\u0301\x07", "Гараж Ω Café", ""),
+    ],
+)
+def test_letters_that_no_font_has_are_left_out_and_not_drawn_as_boxes(name, drawn, missing):
+    assert lettering(name, 100)[::2] == (drawn, missing)
+    assert Image.open(io.BytesIO(plan_png(named(name)))).text["Title"] == name
+
+
 @pytest.mark.filterwarnings("error")
-def test_a_name_in_any_letters_is_drawn_without_complaint():
-    garage = Garage(name="地下车库 $\\x$", walls=(((0, 0), (9, 0), (9, 9)),), pillars=(), bays=())
-    assert plan_png(Scenario(garage=garage, start=(1, 5, 0))).startswith(b"\x89PNG")
+def test_a_font_that_has_just_been_installed_is_used(fonts, tmp_path, caplog):
+    pen = TTGlyphPen(None)
+    pen.moveTo((0, 0))
+    for corner in ((0, 900), (900, 900), (900, 0)):
+        pen.lineTo(corner)
+    pen.closePath()
+    font, glyphs = FontBuilder(1000), {".notdef": TTGlyphPen(None).glyph(), "block": pen.glyph()}
+    font.setupGlyphOrder(list(glyphs))
+    font.setupCharacterMap({ord("库"): "block"})
+    font.setupGlyf(glyphs)
+    font.setupHorizontalMetrics(dict.fromkeys(glyphs, (1000, 0)))
+    font.setupHorizontalHeader(ascent=900, descent=-100)
+    font.setupNameTable({"familyName": "Blocks", "styleName": "Regular"})
+    font.setupOS2()
+    font.setupPost()
+    font.save(tmp_path / "blocks.ttf")
+    (tmp_path / "damaged.ttf").write_text("no font")
+    fonts += map(str, tmp_path.glob("*.ttf"))
+    heading = pixels(named("库库"))[:60]
+    assert (heading.max(axis=2) < 70).sum() == pytest.approx(2 * (0.9 * 16 * 130 / 72) ** 2, rel=0.15)
+    assert not caplog.records
+
+
+def test_a_long_name_stays_on_the_page():
+    heading = pixels(named("W" * 300))[:60]
+    assert heading[:, -30:].min() == 255
+    assert heading[:, -120:].min() < 150
