@@ -16,6 +16,7 @@ import rich
 import viser
 
 from garagelab.garage_gen.scene.parts import scene_origin
+from garagelab.platform.referee import Contact
 from garagelab.runs.progress import Progress, silent
 from garagelab.workflows.view import viewpoints
 from garagelab.workflows.view.scene import ViewerScene
@@ -23,7 +24,7 @@ from garagelab.workflows.view.viewed import Viewed
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Pose
 
-View = Literal["Walk", "Overview", "Driver's seat", "Chase"]
+View = Literal["Walk", "Overview", "Driver's seat", "Chase", "Contact"]
 
 _JUMP = "<b>Shift-click</b> the floor to stand there."
 _HELP: dict[View, str] = {
@@ -31,6 +32,7 @@ _HELP: dict[View, str] = {
     "Overview": "<b>Drag</b> to turn, <b>right-drag</b> to slide, and <b>scroll</b> to zoom.",
     "Driver's seat": "You ride in the car. While it is paused, <b>drag</b> to look round.",
     "Chase": "You follow the car. While it is paused, <b>drag</b> to turn and <b>scroll</b> to zoom.",
+    "Contact": "Slide the <b>time</b> back to see the approach. <b>Drag</b> to turn, <b>scroll</b> to zoom.",
 }
 _SPEEDS = ("0.25×", "0.5×", "1×", "2×", "4×", "8×")
 _SLIDER_STEP = 0.1  # s
@@ -55,6 +57,15 @@ class Panel:
         self.views = [gui.add_button_group("View", ("Walk", "Overview"))]
         if is_run:
             self.views.append(gui.add_button_group("With the car", ("Driver's seat", "Chase")))
+        self.contacts = [
+            (
+                gui.add_button(
+                    f"Go to the contact at {each.t:.1f} s", hint=f"With {each.other}", color="red"
+                ),
+                each,
+            )
+            for each in (viewed.result.contact_details if viewed.result else ())
+        ]
         self._help = gui.add_html("")
         self.play = gui.add_button("Play", visible=is_run)
         self.time = gui.add_slider("Time (s)", 0.0, max(end, _SLIDER_STEP), _SLIDER_STEP, 0.0, visible=is_run)
@@ -106,6 +117,7 @@ class Viewer:
         self._bounds = np.reshape(self._garage.bounds(), (2, 2))
         self._view: View = "Walk"
         self._place = viewpoints.entrance(viewed)
+        self._at_contact: viewpoints.Viewpoint  # from when one is gone to
         self._t, self._playing, self._slider_at = 0.0, False, 0.0
         # viser calls back on threads of its own; they leave their work here, so nothing needs a lock.
         self._jobs: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
@@ -153,12 +165,25 @@ class Viewer:
             self._seek(0.0)
         self._set_playing(not self._playing)
 
+    def go_to(self, contact: Contact) -> None:
+        """Pause at its time, and look at its place."""
+        self._set_playing(False)
+        self._seek(contact.t)
+        car = self._viewed.at(contact.t).car
+        self._at_contact = viewpoints.contact(contact.point, car, self._viewed.vehicle, self._garage)
+        self._choose("Contact")
+
     def _listen(self) -> None:
         self._server.on_client_connect(lambda client: self._jobs.put(partial(self._aim, client)))
-        self.panel.play.on_click(lambda _: self._jobs.put(self.play_or_pause))
+        self.panel.play.on_click(partial(self._later, self.play_or_pause))
         for buttons in self.panel.views:
             buttons.on_click(lambda e: self._jobs.put(partial(self._choose, cast(View, e.target.value))))
+        for button, contact in self.panel.contacts:
+            button.on_click(partial(self._later, partial(self.go_to, contact)))
         self._server.scene.on_click(modifier="shift")(lambda e: self._jobs.put(partial(self._jump, e)))
+
+    def _later(self, job: Callable[[], None], _event: object) -> None:
+        self._jobs.put(job)
 
     def _set_playing(self, playing: bool) -> None:
         self._playing, self.panel.play.label = playing, "Pause" if playing else "Play"
@@ -216,6 +241,8 @@ class Viewer:
                 return viewpoints.drivers_seat(car, vehicle)
             case "Chase":
                 return viewpoints.chase(car, vehicle, self._garage)
+            case "Contact":
+                return self._at_contact
 
 
 def _start(port: int, stack: ExitStack) -> viser.ViserServer:

@@ -9,7 +9,7 @@ import shapely
 from garagelab.garage_gen.scene.car_shapes import SHAPES
 from garagelab.workflows.view.viewed import Viewed
 from garagelab.world.garage.building import Garage
-from garagelab.world.geometry import Pose, rectangle
+from garagelab.world.geometry import Point, Pose, rectangle
 from garagelab.world.vehicle import Vehicle
 
 _EYE_HEIGHT = 1.65  # m
@@ -63,6 +63,13 @@ def chase(car: Pose, vehicle: Vehicle, garage: Garage) -> Viewpoint:
     """From above the walls, which would be in the way of a camera under the ceiling."""
     eye = (*car.ahead(-1.3 * vehicle.length)[:2], garage.ceiling + 3.5)
     return Viewpoint(eye, (*car.ahead(vehicle.front)[:2], 0.0), near=0.5, zoom=(2.0, 200.0))
+
+
+def contact(point: Point, car: Pose, vehicle: Vehicle, garage: Garage) -> Viewpoint:
+    """From above the walls, and square to the line from the car's middle, so that neither party hides it."""
+    x, y, _ = car.ahead(vehicle.centre_offset)
+    aside = Pose(*point, math.atan2(point[1] - y, point[0] - x) + math.pi / 2).ahead(vehicle.length)
+    return Viewpoint((*aside[:2], garage.ceiling + 4.5), (*point, 0.5), near=0.5, zoom=(2.0, 200.0))
 
 
 def overview(garage: Garage, aspect: float) -> Viewpoint:

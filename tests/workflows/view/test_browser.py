@@ -109,6 +109,9 @@ def test_the_page_draws_the_garage_and_the_slider_moves_the_car_with_nothing_fro
         page.get_by_role("button", name="Play").click()
         page.get_by_role("button", name="Driver's seat").click()
         page.get_by_text("You ride in the car").wait_for()
+        page.get_by_role("button", name="Go to the contact").click()
+        page.get_by_text("to see the approach").wait_for()
+        picture_in_which(page, lambda picture: 60 < abs(car_column(picture) - 288) < 250)
         assert errors == []
     fetched = [address.removeprefix("blob:") for address in addresses if not address.startswith("data:")]
     assert {urlsplit(address).netloc for address in fetched} == {f"127.0.0.1:{answer['port']}"}

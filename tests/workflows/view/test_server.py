@@ -80,6 +80,17 @@ def test_the_replay_plays_pauses_stops_at_the_end_and_starts_again(viewer, crash
     viewer.play_or_pause()
 
 
+def test_going_to_a_contact_pauses_at_its_time_and_looks_at_its_place(viewer, crash):
+    ((button, contact),) = viewer.panel.contacts
+    assert (contact,) == load_subject(crash).result.contact_details
+    assert button.label == f"Go to the contact at {contact.t:.1f} s"
+    slide(viewer, 1.0)
+    viewer.play_or_pause()
+    viewer.go_to(contact)
+    assert (viewer.panel.time.value, viewer.panel.play.label) == (round(contact.t, 1), "Play")
+    assert viewer._viewpoint(1.5).target[:2] == contact.point
+
+
 def test_the_port_is_free_again_afterwards(crash):
     with Viewer(load_subject(crash / "scenario.json"), 0) as viewer:
         assert not viewer.panel.play.visible
