@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from garagelab.reports import evaluation_text as words
+from garagelab.reports.commands import episode_commands
 from garagelab.reports.page import render
 from garagelab.runs.evaluation import Evaluation, Measure, outcomes, rates
 from garagelab.runs.result import Result
@@ -17,7 +18,23 @@ _TICKS = 5  # gaps between them, at the most, give or take the two at the ends
 _MOST_ROWS = 1000  # in a table; episodes.csv has them all
 _COLOURS = ("#5cb8ff", "#ffa94d", "#f783d8", "#4fe0d0", "#e6e06a", "#a99bff", "#e9eef6", "#c9917a")
 
-_Replays = Mapping[tuple[str, int], str]
+
+class Replays(dict[tuple[str, int], str]):
+    """By agent and episode, the relative URL of a run's report."""
+
+    def __init__(self, most: int) -> None:
+        super().__init__()
+        self.most = most  # for an agent
+        self.notes: dict[tuple[str, int], str] = {}  # on those that were chosen
+
+    def note(self, agent: str, n: int, result: Result) -> str:
+        """Why an episode has no replay, or what there is to say of the one that it has."""
+        if (agent, n) in self or (agent, n) in self.notes:
+            return self.notes.get((agent, n), "")
+        if result.lost:
+            return "Not recorded: the run was lost"
+        few = {0: "--replays was 0", 1: "only the worst is"}
+        return f"Not recorded: {few.get(self.most, f'only the worst {self.most} are')}"
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,8 +67,8 @@ def _steps(places: Sequence[float]) -> str:
     return f"M0 100{steps}H100"
 
 
-def evaluation_report(evaluation: Evaluation, replays: _Replays) -> str:
-    """One HTML page. `replays` gives, by agent and episode, the relative URL of a run's report."""
+def evaluation_report(evaluation: Evaluation, replays: Replays) -> str:
+    """One HTML page."""
     results, cases, occupancies = evaluation.results, evaluation.by_case(), evaluation.by_occupancy()
     crossed = {
         f"{case}, {name}": part
@@ -70,7 +87,8 @@ def evaluation_report(evaluation: Evaluation, replays: _Replays) -> str:
         comparisons=[(each, words.differences(evaluation, each)) for each in evaluation.comparisons()],
         splits={title: parts for title, parts in splits.items() if len(parts) > 1},
         has_cases=bool(cases),
-        failures={agent: _failures(evaluation, agent, replays) for agent in results},
+        worst={agent: _worst(evaluation, agent, replays) for agent in results},
+        commands=episode_commands(evaluation),
         replays=replays,
         most_rows=_MOST_ROWS,
         rates=rates,
@@ -88,8 +106,12 @@ def _plot(evaluation: Evaluation, measure: Measure) -> Cumulative:
     return cumulative(values, finest=10.0**-measure.decimals if measure.unit else 1.0)
 
 
-def _failures(evaluation: Evaluation, agent: str, replays: _Replays) -> list[tuple[int, Result]]:
-    failed = ((n, result) for n, result in enumerate(evaluation.results[agent]) if not result.succeeded)
-    return sorted(
-        failed, key=lambda row: ((agent, row[0]) not in replays, not row[1].at_fault, not row[1].contacts)
-    )
+def _worst(evaluation: Evaluation, agent: str, replays: Replays) -> list[tuple[int, Result]]:
+    """Its failures, and then the successes that have a replay."""
+
+    def rank(row: tuple[int, Result]) -> tuple[bool, ...]:
+        n, result = row
+        return result.succeeded, (agent, n) not in replays, not result.at_fault, not result.contacts
+
+    rows = enumerate(evaluation.results[agent])
+    return sorted(((n, each) for n, each in rows if not each.succeeded or (agent, n) in replays), key=rank)

@@ -1,11 +1,12 @@
 """An evaluation's figures in words, and as tables for the terminal."""
 
 from collections.abc import Mapping, Sequence
+from itertools import permutations
 
 from garagelab.runs.evaluation import Comparison, Evaluation, Measure, outcomes, rates
 from garagelab.runs.intervals import Difference, Rate, spread
 from garagelab.runs.result import Result
-from garagelab.world.files.wording import counted
+from garagelab.world.files.wording import counted, listed
 
 _NOTHING = "-"
 
@@ -35,6 +36,61 @@ def differences(evaluation: Evaluation, comparison: Comparison) -> dict[str, tup
         cell = _difference(each, measure.scale, measure.decimals + 1) if each else (_NOTHING, False)
         cells[heading(measure)] = cell
     return cells
+
+
+def conclusion(evaluation: Evaluation) -> tuple[str, str]:
+    """Who did better, and the counts behind that. A lead counts only if its interval leaves out zero."""
+    agents, done = list(evaluation.results), evaluation.done_word.lower()
+    shares = {agent: rates(results) for agent, results in evaluation.results.items()}
+    records = [
+        f"{agent} {done} in {of['done'].count} and was at fault in {of['at_fault'].count or 'none'}"
+        for agent, of in shares.items()
+    ]
+    counts = f"Of {counted(len(evaluation.episodes), 'episode')}, {'; '.join(records)}."
+    if len(agents) == 1:
+        return "", counts
+    ahead: dict[tuple[str, str], list[str]] = {pair: [] for pair in permutations(agents, 2)}
+    sooner: dict[tuple[str, str], float] = {}
+    deeds = {
+        "done": f"{done} more often",
+        "contact": "had fewer contacts",
+        "at_fault": "was at fault less often",
+    }
+    for each in evaluation.comparisons():
+        higher, lower = (each.agent, each.against), (each.against, each.agent)
+        for key, deed in deeds.items():
+            if _is_clear(change := each.rates[key]):
+                ahead[higher if (change.difference > 0) == (key == "done") else lower].append(deed)
+        if (time := each.measures.get("sim_seconds")) and _is_clear(time) and abs(time.difference) >= 0.05:
+            sooner[lower if time.difference > 0 else higher] = abs(time.difference)
+    tie = f"No agent clearly {done} more often or had fewer contacts"
+    for agent in agents:
+        if len(leads := [lead for (a, _), lead in sooner.items() if a == agent]) == len(agents) - 1:
+            by = f"{min(leads):.1f} s" + " or more" * (len(leads) > 1)
+            counts += f" Where both of a pair {done}," if len(leads) > 1 else f" Where both {done},"
+            counts += f" {agent} was faster by {by} on average."
+            tie += f", but {agent} was faster"
+    return _verdict(agents, ahead) or f"{tie}.", counts
+
+
+def _verdict(agents: Sequence[str], ahead: Mapping[tuple[str, str], Sequence[str]]) -> str:
+    """Empty for a tie. `ahead` gives, for two agents, what the first clearly did better than the second."""
+    beaten = {a: [b for b in agents if a != b and ahead[a, b] and not ahead[b, a]] for a in agents}
+    most = max(map(len, beaten.values()))
+    if most:
+        first = next(agent for agent in agents if len(beaten[agent]) == most)
+        best = [agent for agent in agents if beaten[agent] == beaten[first]]
+        rest = [agent for agent in agents if agent not in (*best, *beaten[first])]
+        but = f", but not clearly better than {listed(rest)}" if rest else ""
+        return f"{listed(best)} did better than {listed(beaten[first])}{but}."
+    for (a, b), deeds in ahead.items():
+        if deeds:
+            return f"No agent did better all round: {a} {listed(deeds)}, but {b} {listed(ahead[b, a])}."
+    return ""
+
+
+def _is_clear(each: Difference) -> bool:
+    return each.interval[0] > 0 or each.interval[1] < 0
 
 
 def evaluation_text(evaluation: Evaluation) -> str:
@@ -77,7 +133,7 @@ def _rate(rate: Rate) -> str:
 
 def _difference(each: Difference, scale: float, decimals: int) -> tuple[str, bool]:
     middle, low, high = (f"{value * scale:+z.{decimals}f}" for value in (each.difference, *each.interval))
-    return f"{middle} [{low}, {high}]", each.interval[0] > 0 or each.interval[1] < 0
+    return f"{middle} [{low}, {high}]", _is_clear(each)
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> str:

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from garagelab.reports.nearby import NOUNS, nearest
-from garagelab.reports.page import VERDICTS
+from garagelab.reports.page import VERDICTS, bay_name
 from garagelab.reports.stops import AT_REST, find_stops
 from garagelab.reports.timeline import thought_spans
 from garagelab.runs.result import Moment, Recording, Result
@@ -84,7 +84,9 @@ def _parking(recording: Recording) -> list[KeyMoment]:
     if choices:
         step, bay = max((stretches[-1][0], bay) for bay, stretches in choices.items())
         found.append(
-            KeyMoment(step, "Choosing a bay", f"The agent picks bay {bay}.", bays[bay][:2], on_board=True)
+            KeyMoment(
+                step, "Choosing a bay", f"The agent picks {bay_name(bay)}.", bays[bay][:2], on_board=True
+            )
         )
     if recording.result.bay in bays:
         places = np.array([moment.truth.pose[:2] for moment in moments])
@@ -92,7 +94,7 @@ def _parking(recording: Recording) -> list[KeyMoment]:
         if len(outside):
             step, bay = int(outside[-1]), recording.result.bay
             way = "Reversing" if moments[step].truth.speed < 0 else "Driving forwards"
-            found.append(KeyMoment(step, "The manoeuvre", f"{way} into bay {bay}.", bays[bay][:2]))
+            found.append(KeyMoment(step, "The manoeuvre", f"{way} into {bay_name(bay)}.", bays[bay][:2]))
     return found
 
 

@@ -9,7 +9,7 @@ from garagelab.reports.page import render
 from garagelab.reports.pictures import take_pictures
 from garagelab.reports.replay import replay_data
 from garagelab.reports.stops import find_stops, sentences
-from garagelab.reports.timeline import curves, sort_beliefs, thought_spans, time_ticks
+from garagelab.reports.timeline import curves, first_settled, sort_beliefs, thought_spans, time_ticks
 from garagelab.runs.progress import Progress, silent
 from garagelab.runs.records.mcap import write_mcap
 from garagelab.runs.records.tables import write_tables
@@ -37,6 +37,7 @@ def player_context(recording: Recording) -> dict[str, Any]:
         "scenario": recording.scenario,
         "result": recording.result,
         "times": times,
+        "opens_at": first_settled(moments),
         "ticks": time_ticks(times[-1]),
         "curves": curves(moments),
         "stops": stops,

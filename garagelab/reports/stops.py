@@ -1,20 +1,22 @@
 """Every time that the car stood still, and why."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from garagelab.reports.nearby import NOUNS, Nearby, nearest
 from garagelab.reports.page import VERDICTS
-from garagelab.reports.timeline import spans
+from garagelab.reports.timeline import Span, first_settled, spans
 from garagelab.runs.result import Moment, Recording
 from garagelab.world.files.wording import listed
 from garagelab.world.sensors.frames import PERIOD
 
 AT_REST = 0.05  # m/s
 _SLOW_START = 10  # steps at rest from which the wait before setting off counts as a stop
+_TWITCH = 0.1  # m; two rests with no more than this between them are one stop
+_WAVER = 3  # steps; two demands for rest with no more than this between them are one
 _PATH_END = 0.5  # m from the end of its path, within which the car has run out of it
 _WHEELS_TURNED = 0.1  # rad
 _HIGH_RISK = 0.25
@@ -35,14 +37,14 @@ class Stop:
 def find_stops(recording: Recording) -> list[Stop]:
     """In order of time."""
     moments, found = recording.moments, list[Stop]()
-    resting = spans(("rest",) if abs(m.truth.speed) < AT_REST else () for m in moments)
-    for first, after in resting.get("rest", []):
+    settled = first_settled(moments)
+    for first, after in _rests(moments):
         if first == 0 and after < _SLOW_START:
             continue
         braked = _braking_step(moments, first, recording.result.vehicle.delay)
-        braked = max(braked, found[-1].first if found else 0)  # a twitch can part two stops of one demand
-        reason, held = _reason(recording, braked, first, after)
-        waiting = (m for m in moments[first:after] if abs(m.command.speed) < AT_REST)
+        braked = max(braked, found[-1].after if found else 0)
+        reason, held = _reason(recording, max(braked, settled), first, after)
+        waiting = (m for m in moments[max(first, settled) : after] if abs(m.command.speed) < AT_REST)
         meanwhile = dict.fromkeys(part for m in waiting for part in sentences(_held_by(m)))
         later = tuple(part for part in meanwhile if part not in sentences(reason))
         if after == len(moments) and not held:
@@ -57,6 +59,8 @@ def find_stops(recording: Recording) -> list[Stop]:
 def present_reasons(moments: Sequence[Moment], stops: Sequence[Stop]) -> list[str]:
     """For each step, what the driver says holds it, or failing that, the reason for the stop under way."""
     reasons = [_held_by(moment) for moment in moments]
+    if first_settled(moments):
+        reasons[0] = "Starting up: nothing has been checked yet"
     for stop in stops:
         for step in range(stop.braked, stop.after):
             reasons[step] = reasons[step] or stop.reason
@@ -67,6 +71,21 @@ def sentences(reason: str) -> list[str]:
     return reason.split("; ") if reason else []
 
 
+def _rests(moments: Sequence[Moment]) -> list[Span]:
+    def is_twitch(start: int, end: int) -> bool:
+        return sum(abs(moment.truth.speed) for moment in moments[start:end]) * PERIOD <= _TWITCH
+
+    return _stretches((abs(moment.truth.speed) < AT_REST for moment in moments), is_twitch)
+
+
+def _stretches(holds: Iterable[bool], bridged: Callable[[int, int], bool]) -> list[Span]:
+    """Of steps that hold, joined over the gaps for whose first and following steps `bridged` is true."""
+    joined: list[Span] = []
+    for first, after in spans(("held",) if each else () for each in holds).get("held", []):
+        joined.append((joined.pop()[0] if joined and bridged(joined[-1][1], first) else first, after))
+    return joined
+
+
 def _braking_step(moments: Sequence[Moment], rest: int, delay: float) -> int:
     """Where the last demand for rest began, or with no such demand, the one that began to slow the car.
 
@@ -75,9 +94,11 @@ def _braking_step(moments: Sequence[Moment], rest: int, delay: float) -> int:
     slowing = rest
     while slowing > 0 and abs(moments[slowing - 1].truth.speed) > abs(moments[slowing].truth.speed):
         slowing -= 1
-    slowing = max(slowing - math.ceil(delay / PERIOD), 0)
-    demands = spans(("rest",) if abs(m.command.speed) < AT_REST else () for m in moments[slowing:rest])
-    return slowing + (demands["rest"][-1][0] if demands else 0)
+    lag = math.ceil(delay / PERIOD)
+    slowing = max(slowing - lag, 0)
+    asked = (abs(moment.command.speed) < AT_REST for moment in moments[slowing:rest])
+    starts = [slowing + first for first, _ in _stretches(asked, lambda start, end: end - start <= _WAVER)]
+    return max((start for start in starts if start <= rest - lag), default=slowing)
 
 
 def _reason(recording: Recording, braked: int, first: int, after: int) -> tuple[str, bool]:
@@ -88,7 +109,7 @@ def _reason(recording: Recording, braked: int, first: int, after: int) -> tuple[
     if given := _held_by(moments[braked]):
         return given, True
     before, then = moments[max(first - 1, 0)], moments[min(after, len(moments) - 1)]
-    chores = _planning(moments[braked], moments[first], then)
+    chores = _planning(moments[min(braked, first)], moments[first], then)
     if first > 0 and after < len(moments) and before.truth.speed * then.truth.speed < 0:
         chores.append("changing gear")
     if not chores and (risk := _high_risk(moments[braked])):

@@ -55,6 +55,15 @@ class TimeChart:
         return f"{filled}V{self.depth(0)}H0Z"
 
 
+def first_settled(moments: Sequence[Moment]) -> int:
+    """1 if what held the car in the first step is gone in the second, and otherwise 0.
+
+    An agent starts its checks in its first cycle, and holds the car until they have given an answer.
+    """
+    holds = [moment.thoughts.held_by if moment.thoughts else "" for moment in moments[:2]]
+    return int(len(holds) == 2 and holds[0] not in ("", holds[1]))
+
+
 def curves(moments: Sequence[Moment]) -> list[TimeChart]:
     return [curve for curve in (_speed_curve(moments), _risk_curve(moments)) if curve.lines]
 
@@ -82,6 +91,8 @@ def _safe_speed(moment: Moment) -> float:
 
 def _risk_curve(moments: Sequence[Moment]) -> TimeChart:
     tables = [dict(moment.thoughts.risk) if moment.thoughts else {} for moment in moments]
+    if first_settled(moments):
+        tables[0] = {}
     names = dict.fromkeys(name for table in tables for name in table)
     lines = [Series(name, np.array([table.get(name, math.nan) for table in tables])) for name in names]
     return TimeChart("Risk", lines, -0.08, 1.08, {"100%": 1.0, "50%": 0.5, "0": 0.0}, "%", 100, 0)

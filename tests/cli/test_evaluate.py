@@ -14,7 +14,9 @@ def test_one_worker_and_two_give_the_same_table_and_its_sums(garagelab):
     Path("plan.yaml").write_text(PLAN)
     Path("suite.yaml").write_text("plans: [plan.yaml]\noccupancies: [0.7, 1]\nscenario: {pedestrians: 1}")
     one, two = (
-        garagelab(f"evaluate suite.yaml --agent zones --episodes 3 --workers {n} --out {n} --json")
+        garagelab(
+            f"evaluate suite.yaml --agent zones --episodes 3 --replays 0 --workers {n} --out {n} --json"
+        )
         for n in "12"
     )
     assert (one.status, two.status, one.json) == (0, 0, two.json)

@@ -11,9 +11,10 @@ from garagelab.envs.designer.verdict import RunVerdict
 from garagelab.garage_gen.difficulty import difficulty
 from garagelab.reports.failures.exhibits import Evidence, Exhibit, failure_map
 from garagelab.runs.judging import probe
+from garagelab.runs.parallel import Where
 from garagelab.runs.progress import silent
 from garagelab.runs.search import Finding, SearchSettings, Summary
-from garagelab.workflows.harden.report import write_report
+from garagelab.workflows.harden.report import exhibits, write_report
 from tests.reports.recordings import MARKUP
 from tests.reports.test_replay import CAR, CONTACT, COUNT
 from tests.workflows.harden.scenes import scene, standing, under_test
@@ -21,6 +22,11 @@ from tests.workflows.harden.scenes import scene, standing, under_test
 WATCH = """canvas => {
     window.seen = new Set();
     new MutationObserver(() => seen.add(canvas.dataset.step)).observe(canvas, { attributes: true });
+}"""
+ON_TOP = """thing => {
+    const { x, y, width, height } = thing.getBoundingClientRect();
+    const [whole, middle] = [thing.closest("a, button"), y + height / 2];
+    return [0.1, 0.9].every(share => whole.contains(document.elementFromPoint(x + share * width, middle)));
 }"""
 
 
@@ -72,7 +78,7 @@ def test_a_group_has_its_cause_picture_replay_and_files(show, finding, tmp_path)
     group.locator("input").fill(group.locator("input").get_attribute("max"))
     assert canvas.evaluate(COUNT, CONTACT) > 20
     canvas.evaluate(WATCH)
-    group.locator("button").click()
+    group.locator(".clip button").click()
     page.wait_for_function("seen.has('0') && seen.size > 1")
     expect(group.locator("output")).to_contain_text("m/s")
 
@@ -110,3 +116,23 @@ def test_scenarios_of_a_level_are_listed_with_their_scores(finding, tmp_path, sa
 def test_pins_of_groups_in_one_place_do_not_overlap(finding):
     drawn = failure_map([Exhibit(n, [finding], Evidence("")) for n in range(30)])
     assert min(math.dist(a.at, b.at) for a, b in combinations(drawn.pins, 2)) > 2 * drawn.radius
+
+
+@pytest.mark.parametrize("width", [390, 1440])
+def test_every_pin_is_in_sight_and_nothing_covers_a_focused_button(
+    show, finding, tmp_path, monkeypatch, width
+):
+    monkeypatch.setattr("garagelab.runs.runner.Runner.limit", None)
+    (shown,) = exhibits([[finding]], under_test(), Where(1), silent)
+    west, south, east, north = finding.scenario.garage.bounds()
+    corners = [(west, south), (east, north), (east, south), (west, north)] * 3
+    groups = [[replace(finding, failure=finding.failure.model_copy(update={"place": at}))] for at in corners]
+    many = [Exhibit(n, group, shown.evidence) for n, group in enumerate(groups, 1)]
+    monkeypatch.setattr("garagelab.workflows.harden.report.exhibits", lambda *_: many)
+    page = show(written(tmp_path, groups), width=width)
+    page.locator(".map").scroll_into_view_if_needed()
+    assert page.locator(".map a circle").evaluate_all(f"pins => pins.map({ON_TOP})") == [True] * 12
+    assert page.locator(".map a circle").first.bounding_box()["width"] > 18
+    for button in page.locator(".group button").all():
+        button.evaluate("button => { button.focus(); button.scrollIntoView({ block: 'end' }); }")
+        assert button.evaluate(ON_TOP)

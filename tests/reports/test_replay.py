@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from garagelab.agents.bdi_driver import load_agent
 from garagelab.reports import replay
 from garagelab.reports.run_report import run_report
 from garagelab.world.garage.scenario import Actor
+from tests.aisle import aisle, scenario
 from tests.reports.recordings import MARKUP, Silent, Talkative, Wary, hall, record
 
 PIXELS = """canvas => new Promise(done => requestAnimationFrame(() => done(canvas.toDataURL())))"""
@@ -174,8 +176,8 @@ def test_a_garage_far_from_the_origin_looks_the_same(show, report):
 
 def test_a_contact_is_marked_and_a_silent_driver_has_no_mind(show):
     oncoming = Actor(id="van", kind="vehicle", track=((0, 20, 10), (10, 19, 10)))
-    scenario = hall().model_copy(update={"actors": (oncoming,)})
-    page = show(run_report(record(scenario, Silent(pause=(99, 99)))))
+    scene = hall().model_copy(update={"actors": (oncoming,)})
+    page = show(run_report(record(scene, Silent(pause=(99, 99)))))
     assert page.text_content("h1") == "Collision"
     expect(page.locator(".mind")).to_be_hidden()
     assert page.text_content("#sight").startswith("1 in view")
@@ -200,3 +202,45 @@ def test_a_run_with_too_many_scans_keeps_some_of_them(show, recording, report, m
     thinned = run_report(recording)
     assert len(thinned) < len(report)
     assert show(thinned, "#t=10").text_content("#sight").startswith("3 in view")
+
+
+def test_the_address_follows_every_move(show, report):
+    page = show(report)
+    assert "#" not in page.url
+    moves = [
+        (lambda: page.click(".curve .plot"), "5"),
+        (lambda: page.keyboard.press("ArrowRight"), "6"),
+        (lambda: page.keyboard.press(","), "5.9"),
+        (lambda: page.click("#plans button >> nth=2"), "7"),
+        (lambda: page.click("#stops a"), "4"),
+        (lambda: page.fill("#scrub", "99"), "9.9"),
+        (lambda: page.click("#play"), "10"),
+    ]
+    for move, seconds in moves:
+        move()
+        page.wait_for_function("t => location.hash === `#t=${t}`", arg=seconds)
+    page.evaluate(
+        "for (let n = 0; n < 60; n++) document.getElementById('scrub').oninput({target: {value: n}})"
+    )
+    page.wait_for_function("location.hash === '#t=5.9'")
+
+
+def test_a_link_may_give_the_time_as_the_page_shows_it_and_leads_to_the_player(show, report):
+    page = show(report, "#t=0:06.5", width=390)
+    expect(page.locator("#clock")).to_have_text("0:06.5")
+    expect(page.locator("#clock")).to_be_in_viewport()
+    expect(page.locator("canvas")).to_be_in_viewport(ratio=1)
+    for time, shown in (("3s", "0:03.0"), ("soon", "0:03.0"), ("1:02", "0:10.0"), ("0:00:02", "0:02.0")):
+        page.evaluate(
+            "time => new Promise(done => { onhashchange = done; location.hash = `t=${time}`; })", time
+        )
+        expect(page.locator("#clock")).to_have_text(shown)
+
+
+def test_it_does_not_open_on_what_valet_believes_before_its_first_check(show):
+    page = show(run_report(record(scenario(aisle(2), ["A05"], time_limit=1), load_agent("valet"))))
+    assert "No manoeuvre is safe" not in page.inner_text(".mind")
+    assert page.locator(".risk data").all_text_contents() == ["0%"] * 3
+    page.fill("#scrub", "0")
+    assert page.text_content("#reason").startswith("Starting up")
+    assert page.locator(".risk data").all_text_contents() == ["–"] * 3

@@ -18,6 +18,7 @@ from garagelab.reports.replay import replay_data
 from garagelab.reports.run_report import run_report
 from garagelab.reports.stops import find_stops
 from garagelab.reports.timeline import spans
+from garagelab.runs.suites import load_suite
 from tests.reports.recordings import record
 
 
@@ -69,3 +70,12 @@ def test_fifteen_minutes_of_driving_take_under_eight_megabytes(parking):
     # Run-length deflate gains nothing from a repeat that lies a whole run back.
     moments = list(islice(cycle(parking.moments), 9000))
     assert len(json.dumps(replay_data(replace(parking, moments=moments)))) < 8e6
+
+
+def test_the_bay_of_a_lot_is_not_called_by_its_id(saloon):
+    suite = load_suite("parking-normal")
+    recording = record(suite.scenario(suite.seeds(1, 0)[0], saloon), load_agent("zones"))
+    html = run_report(replace(recording, result=recording.result.model_copy(update={"reason": ""})))
+    assert "<h1>Parked <span>in the given bay</span>" in html
+    assert "into the given bay" in html
+    assert "bay goal" not in html

@@ -105,3 +105,24 @@ def test_the_story_of_leaving_has_the_way_out_and_no_choice_of_bay(recording):
     assert story["Leaving the bay"].startswith("Driving out at")
     assert "Choosing a bay" not in story
     assert "Free bays" not in story["Setting off"]
+
+
+def test_a_driver_that_wavers_while_it_brakes_makes_one_stop_from_where_it_began():
+    cat = {"held_by": "A cat"}
+    script = (0, Command(speed=1.8), {}), (2, HALT, cat), (2.6, GO, {}), (2.7, HALT, cat), (4, GO, {})
+    recording = drive(*script)
+    moving = [abs(moment.truth.speed) > 0.05 for moment in recording.moments[20:40]]
+    assert moving != sorted(moving, reverse=True)  # it twitches after it has come to rest
+    assert [(stop.braked, stop.reason) for stop in find_stops(recording)] == [(20, "A cat")]
+
+
+def test_moving_on_for_a_metre_parts_two_stops():
+    recording = drive((0, GO, {}), (1, HALT, {}), (2.5, GO, {}), (3.5, HALT, {}), (5, GO, {}))
+    assert [stop.braked for stop in find_stops(recording)] == [10, 35]
+
+
+def test_what_held_the_car_in_its_first_cycle_alone_is_not_why_it_waited():
+    (stop,) = find_stops(drive((0, HALT, {"held_by": "Nothing is safe"}), (0.1, HALT, {}), (2, GO, {})))
+    assert (stop.reason, stop.later) == ("Waiting to set off", ())
+    (stop,) = find_stops(drive((0, HALT, {"held_by": "A cat"}), (2, GO, {})))
+    assert stop.reason == "A cat"

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from garagelab.envs.designer.verdict import TIMEOUT, Failure
 from garagelab.reports.failures.moment import Picture
+from garagelab.reports.page import bay_name
 from garagelab.runs.search import Finding
 from garagelab.world.files.wording import counted, listed
 from garagelab.world.garage.scenario import Scenario
@@ -16,6 +17,8 @@ from garagelab.world.geometry import Point
 _FIXED = {"wall": "A wall", "pillar": "A pillar", "parked_car": "A parked car"}
 
 _PIN = 1 / 95  # a pin's radius, as a share of the map's width
+_PHONE_PIN = 1 / 32  # the same on a narrow screen, if so many fit
+_CROWDED = 0.3  # the share of the map that pins may cover there
 _TALLEST = 0.55  # height over width, beyond which the map gets room at its sides
 
 
@@ -50,7 +53,7 @@ class Exhibit:
     @property
     def reduction(self) -> str:
         designed, left = self.findings[0].designed, self.findings[0].scenario
-        sent = f" The car is sent to bay {left.goal}." if left.goal else ""
+        sent = f" The car is sent to {bay_name(left.goal)}." if left.goal else ""
         if _contents(designed) == _contents(left):
             return f"As designed: {_contents(left)}.{sent}"
         return f"Reduced to {_contents(left)}, from {_contents(designed)}.{sent}"
@@ -70,6 +73,7 @@ def _contents(scenario: Scenario) -> str:
 class Pin:
     exhibit: Exhibit
     at: Point
+    on_phone: Point
     places: list[Point]  # of the group's failures
 
 
@@ -80,6 +84,8 @@ class FailureMap:
     box: str
     size: Point
     radius: float
+    phone_radius: float
+    phone_aspect: float  # width over height of the middle of the box, which is all that a narrow screen shows
     outlines: dict[str, str]  # a path for each kind of thing
     pins: list[Pin]
     varies: bool  # whether other scenarios have other walls or bays
@@ -103,15 +109,12 @@ def failure_map(exhibits: Sequence[Exhibit]) -> FailureMap:
     whole = max(width, height / _TALLEST)
     radius, margin = whole * _PIN, 3 * whole * _PIN
     box = min(xs) - (whole - width) / 2 - margin, min(ys) - margin, whole + 2 * margin, height + 2 * margin
-    pins: list[Pin] = []
-    for exhibit, own in zip(exhibits, places, strict=True):
-        free = (
-            at
-            for at in _spiral(own[0], radius)
-            if all(radius <= at[n] - box[n] <= box[n + 2] - radius for n in (0, 1))
-            and all(math.dist(at, pin.at) > 2.1 * radius for pin in pins)
-        )
-        pins.append(Pin(exhibit, next(free, own[0]), own))
+    narrow = min(max(width + 2 * margin, 0.75 * box[3]), box[2])
+    phone_box = box[0] + (box[2] - narrow) / 2, box[1], narrow, box[3]
+    phone_radius = min(narrow * _PHONE_PIN, math.sqrt(_CROWDED * narrow * box[3] / (math.pi * len(places))))
+    firsts = [own[0] for own in places]
+    spots = _spread(firsts, radius, box), _spread(firsts, phone_radius, phone_box)
+    pins = [Pin(*each) for each in zip(exhibits, *spots, places, strict=True)]
     outlines = {
         "gates": path(gate.polygon for gate in garage.gates),
         "bays": path(bay.polygon for bay in garage.bays),
@@ -119,13 +122,28 @@ def failure_map(exhibits: Sequence[Exhibit]) -> FailureMap:
         "pillars": path(garage.pillars),
     }
     varies = any(other.walls != garage.walls for other in garages)
+    sides = " ".join(f"{side:.2f}" for side in box)
     return FailureMap(
-        " ".join(f"{side:.2f}" for side in box), local((east, south)), radius, outlines, pins, varies
+        sides, local((east, south)), radius, phone_radius, narrow / box[3], outlines, pins, varies
     )
+
+
+def _spread(places: Sequence[Point], radius: float, box: Sequence[float]) -> list[Point]:
+    """For each place, a spot near it where a pin is inside the box and clear of the earlier ones."""
+    spots: list[Point] = []
+    for place in places:
+        free = (
+            at
+            for at in _spiral(place, radius)
+            if all(radius <= at[n] - box[n] <= box[n + 2] - radius for n in (0, 1))
+            and all(math.dist(at, spot) > 2.1 * radius for spot in spots)
+        )
+        spots.append(next(free, place))
+    return spots
 
 
 def _spiral(place: Point, radius: float) -> Iterator[Point]:
     """Places for a pin, from just above its failure outwards, each a golden angle on from the last."""
-    for n in range(200):
+    for n in range(2000):
         offset = cmath.rect(radius * math.sqrt(3.0 + 0.6 * n), 2.4 * n - math.pi / 2)
         yield round(place[0] + offset.real, 2), round(place[1] + offset.imag, 2)

@@ -79,6 +79,9 @@ function drawHits(pen, view, sight) {
 }
 
 /** Names go first, so that in a crowd none of them covers anybody. */
+const LETTER_WIDTH = 7.5; // pixels, at the most on average
+const LABEL_HEIGHT = 17; // pixels
+
 function drawActors(pen, view, run, position, sight) {
   const marks = run.scene.actors.map((actor, index) => {
     const state = sight.actors[index];
@@ -90,15 +93,21 @@ function drawActors(pen, view, run, position, sight) {
     return { actor, pose: run.actorAt(index, position), state, length, width, colour };
   });
   const named = view.scale >= 9 ? marks.filter(({ state }) => state !== "far") : [];
-  for (const mark of named) drawActorName(pen, view, mark);
+  const taken = []; // those in view are named first, and a name that would cover another is left out
+  for (const mark of named.toSorted((a, b) => (b.state === "seen") - (a.state === "seen"))) drawActorName(pen, view, mark, taken);
   for (const mark of marks) drawRingedActor(pen, view, mark);
 }
 
-function drawActorName(pen, view, { actor, pose: [x, y, heading], state, length, width, colour }) {
+function drawActorName(pen, view, { actor, pose: [x, y, heading], state, length, width, colour }, taken) {
   const turned = Math.abs(length * Math.sin(heading)) + Math.abs(width * Math.cos(heading));
   const top = y + (actor.kind === "pedestrian" ? width : turned) / 2;
   const note = state === "hidden" ? " · hidden" : "";
-  drawLabel(pen, view, [x, top], actor.id.slice(0, 13) + note, colour, 12);
+  const text = actor.id.slice(0, 13) + note;
+  const half = (LETTER_WIDTH * text.length * view.pixel) / 2;
+  const covers = (other) => Math.abs(other.x - x) < other.half + half && Math.abs(other.top - top) < LABEL_HEIGHT * view.pixel;
+  if (taken.some(covers)) return;
+  taken.push({ x, top, half });
+  drawLabel(pen, view, [x, top], text, colour, 12);
 }
 
 function drawRingedActor(pen, view, { actor, pose, state, length, width, colour }) {

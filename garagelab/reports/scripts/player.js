@@ -5,7 +5,7 @@ const MPH = 0.44704; // m/s
 class Player {
   constructor(run) {
     this.run = run;
-    this.poster = Number(root.host?.dataset.opensAt ?? 0); // the step shown until it is first played
+    this.poster = Number((root.host ?? byId("player")).dataset.opensAt); // the step shown until it is first played
     this.position = this.poster; // a step, with a fraction while playing
     this.playing = false;
     this.stepsASecond = run.last ? run.last / (run.times[run.last] - run.times[0]) : 1;
@@ -18,6 +18,7 @@ class Player {
   seek(position) {
     this.position = clamp(position, 0, this.run.last);
     this.draw();
+    this.address?.update();
   }
 
   /** Pause at a whole step. */
@@ -48,6 +49,7 @@ class Player {
     this.lastFrame = now;
     this.position = Math.min(this.position + seconds * byId("rate").value * this.stepsASecond, this.run.last);
     this.playing = this.position < this.run.last;
+    this.address?.update();
     this.requestFrame();
   }
 
@@ -160,17 +162,50 @@ function connectKeys(player) {
   });
 }
 
-/** An address that ends in #t=12.3 shows that time. */
-function followAddress(player) {
-  const seconds = Number(new URLSearchParams(location.hash.slice(1)).get("t") ?? NaN);
-  if (!Number.isNaN(seconds)) player.stopAt(lastAtMost(player.run.times, seconds + 0.01));
+/** The seconds in "26", "26s", "0:26.0" or "1:02:03", or NaN. */
+function parseTime(text) {
+  const parts = /^\s*((\d+:){0,2}\d*\.?\d+)\s*s?\s*$/.exec(text ?? "")?.[1].split(":");
+  return parts?.reduce((seconds, part) => 60 * seconds + Number(part), 0) ?? NaN;
+}
+
+/** Keeps the page's address, which ends in #t=12.3, and the player at the same time. */
+class Address {
+  constructor(player) {
+    Object.assign(this, { player, recent: 0 });
+    addEventListener("hashchange", () => this.follow());
+    this.follow();
+  }
+
+  follow() {
+    const seconds = parseTime(new URLSearchParams(location.hash.slice(1)).get("t"));
+    if (Number.isNaN(seconds)) return;
+    this.player.stopAt(lastAtMost(this.player.run.times, seconds + 0.01));
+    byId("player").scrollIntoView();
+  }
+
+  /** Browsers refuse more than 100 changes in 10 s, so while the time keeps moving it is written less often. */
+  update() {
+    if (this.player.playing || this.recent >= 40) {
+      this.timer ??= setTimeout(() => this.write(), 250);
+    } else {
+      this.recent++;
+      setTimeout(() => this.recent--, 10_000);
+      this.write();
+    }
+  }
+
+  write() {
+    clearTimeout(this.timer);
+    this.timer = null;
+    const { run, position } = this.player;
+    history.replaceState(null, "", `#t=${Number(run.times[Math.floor(position)].toFixed(2))}`);
+  }
 }
 
 const player = new Player(await loadRun());
 connectButtons(player);
 connectPlots(player);
 connectKeys(player);
-addEventListener("hashchange", () => followAddress(player));
-followAddress(player);
+if (!root.host) player.address = new Address(player); // of several players, none owns the address
 player.draw();
 (root.host ?? document.body).dataset.ready = "true";

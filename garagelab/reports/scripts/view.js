@@ -29,7 +29,8 @@ class View {
         const half = (pixels / 2) * this.pixel;
         const inset = Math.min(0.85 * half, garageSize[axis] / 2);
         const inside = clamp(car[axis], inset, garageSize[axis] - inset);
-        return clamp(inside, car[axis] - 0.6 * half, car[axis] + 0.6 * half);
+        const slack = Math.max(Math.min(0.6 * half, half - 2 * HEADROOM * this.pixel), 0); // clear of the readout
+        return clamp(inside, car[axis] - slack, car[axis] + slack);
       });
     } else if (this.mode === "whole") {
       this.fit = 0.95 * Math.min(this.width / (garageSize[0] + 1), (this.height - HEADROOM) / (garageSize[1] + 1));

@@ -1,12 +1,14 @@
-"""Driving a few of an evaluation's failures again, each with a report of its own."""
+"""Driving each agent's worst episodes again, each with a report of its own."""
 
 import re
 import shutil
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from garagelab.platform.backends import ENGINES
+from garagelab.reports.commands import folder_names
+from garagelab.reports.evaluation_report import Replays
 from garagelab.runs.evaluation import Evaluation
 from garagelab.runs.parallel import Lost
 from garagelab.runs.progress import Progress, Tell
@@ -14,7 +16,14 @@ from garagelab.runs.result import Result
 from garagelab.runs.runner import Runner, lost_reason
 from garagelab.runs.suites import Suite, episode
 
+_STAGE = "Replaying the worst episodes"
 _FOLDER = "failures"
+_SUCCESSES = "worst"  # apart, so that a script may take all in the other folder for failures
+_POOR: dict[str, Callable[[Result], float | None]] = {  # the higher, the worse
+    "least clearance": lambda result: None if result.least_clearance is None else -result.least_clearance,
+    "slowest": lambda result: result.sim_seconds,
+    "furthest off centre": lambda result: result.position_error,
+}
 
 
 def replay_failures(
@@ -26,29 +35,32 @@ def replay_failures(
     out: Path,
     progress: Progress,
     tell: Tell,
-) -> dict[tuple[str, int], str]:
-    """Each report's place in `out`, by agent and episode."""
+) -> Replays:
+    """Up to `most` for each agent: its failures, and then the worst of its successes."""
     from garagelab.workflows.drive import timed_run  # which loads the ray tracer
 
-    agents = zip(evaluation.results, _folders(list(evaluation.results)), runners, strict=True)
-    chosen = [(agent, n) for agent in agents for n in _most_telling(evaluation.results[agent[0]])[:most]]
-    links, shared = {}, Counter(result.seed for result in evaluation.episodes)
-    for count, ((name, folder, runner), n) in enumerate(chosen):
-        progress("Replaying failures", count, len(chosen))
+    agents = zip(evaluation.results, folder_names(list(evaluation.results)), runners, strict=True)
+    chosen = [(agent, *each) for agent in agents for each in _worst(evaluation.results[agent[0]], most)]
+    replays, shared = Replays(most), Counter(result.seed for result in evaluation.episodes)
+    for count, ((name, folder, runner), n, why) in enumerate(chosen):
+        progress(_STAGE, count, len(chosen))
         result = evaluation.results[name][n]
-        place = f"{_FOLDER}/{folder}/{result.seed}" + f"-{n}" * (shared[result.seed] > 1)
+        place = f"{_SUCCESSES if result.succeeded else _FOLDER}/{folder}/{result.seed}"
+        place += f"-{n}" * (shared[result.seed] > 1)
         again = timed_run(runner, *episode(suite, seeds[n], runner), out / place, name=name)
-        progress("Replaying failures", count + 1, len(chosen))
+        progress(_STAGE, count + 1, len(chosen))
         if isinstance(again, Lost):
             shutil.rmtree(out / place, ignore_errors=True)
             tell(f"Episode {n} of {name} has no replay. {lost_reason(again)}")
+            replays.notes[name, n] = f"Not recorded. {lost_reason(again)}"
             continue
         if (again.outcome, again.distance) != (result.outcome, result.distance):
             mend = "Its reset should clear all its state, random generators included."
             mend = "An engine's physics need not repeat exactly." if runner.spec.backend in ENGINES else mend
             tell(f"{name} drove episode {n} differently in the replay. {mend}")
-        links[name, n] = f"{place}/report.html"
-    return links
+            why = "it went differently this time"
+        replays[name, n], replays.notes[name, n] = f"{place}/report.html", why
+    return replays
 
 
 def remove_other_replays(out: Path, links: Iterable[str]) -> None:
@@ -62,8 +74,22 @@ def remove_other_replays(out: Path, links: Iterable[str]) -> None:
                     folder.rmdir()
 
 
-def _most_telling(results: Sequence[Result]) -> list[int]:
-    """The failures: contacts at fault first, and one of each outcome and case before a second of any."""
+def _worst(results: Sequence[Result], most: int) -> list[tuple[int, str]]:
+    """Episodes, each with why it was chosen if it succeeded. Those are taken by each measure in turn."""
+    chosen = dict.fromkeys(_failures(results)[:most], "")
+    queues = {}
+    for why, poorness in _POOR.items():
+        scores = ((poorness(result), n) for n, result in enumerate(results) if result.succeeded)
+        queues[why] = [n for _, n in sorted((-score, n) for score, n in scores if score is not None)]
+    for rank in range(min(most, len(results))):
+        for why, queue in queues.items():
+            if rank < len(queue) and len(chosen) < most:
+                chosen.setdefault(queue[rank], f"next {why}" if rank else why)
+    return list(chosen.items())
+
+
+def _failures(results: Sequence[Result]) -> list[int]:
+    """Contacts at fault first, and one of each outcome and case before a second of any."""
     seen: Counter[object] = Counter()
     ranks = []
     for n, result in enumerate(results):
@@ -72,11 +98,3 @@ def _most_telling(results: Sequence[Result]) -> list[int]:
             seen[kind := (result.outcome, result.case, result.at_fault > 0)] += 1
             ranks.append((seen[kind], not result.at_fault, not result.contacts, n))
     return [rank[-1] for rank in sorted(ranks)]
-
-
-def _folders(names: Sequence[str]) -> list[str]:
-    """Safe in a URL and on any file system, and apart even where case is not told apart."""
-    plain = [re.sub(r"[^A-Za-z0-9_+]+", "-", name).strip("-")[-60:] for name in names]
-    if all(plain) and len({name.lower() for name in plain}) == len(plain):
-        return plain
-    return [f"{n}-{name}" for n, name in enumerate(plain, 1)]
