@@ -6,8 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from garagelab.platform.referee import bay_name
 from garagelab.reports.nearby import NOUNS, nearest
-from garagelab.reports.page import VERDICTS, bay_name
+from garagelab.reports.page import VERDICTS
 from garagelab.reports.stops import AT_REST, find_stops
 from garagelab.reports.timeline import thought_spans
 from garagelab.runs.result import Moment, Recording, Result

@@ -6,7 +6,7 @@ from importlib.resources import files
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from garagelab.garage_gen.scenarios.lots import GOAL
+from garagelab.platform.referee import bay_name
 from garagelab.world.protocols import Outcome
 
 VERDICTS: dict[Outcome, str] = {
@@ -22,11 +22,6 @@ VERDICTS: dict[Outcome, str] = {
 def render(template: str, **context: object) -> str:
     """Fill in a file of `templates/`. Every value is escaped, so users' text stays text."""
     return _environment().get_template(template).render(context)
-
-
-def bay_name(bay: str) -> str:
-    """As it reads in a sentence. The id of the one bay that a lot sends the car to is no name."""
-    return "the given bay" if bay == GOAL else f"bay {bay}"
 
 
 def _clock(seconds: float) -> str:

@@ -100,6 +100,13 @@ def test_no_failures_is_said_plainly_with_the_near_misses(tmp_path):
     assert "<script" not in html
 
 
+def test_contacts_that_were_not_the_car_s_fault_are_shown_apart(show, tmp_path):
+    page = show(written(tmp_path, contacts=2), width=390)
+    assert "Contacts, not at fault2" in page.locator(".figures div").all_text_contents()
+    assert "2 runs ended in a contact that was not the car's fault" in page.inner_text(".remarks")
+    assert page.get_attribute(".remarks a", "href") == "contacts/"
+
+
 def test_scenarios_of_a_level_are_listed_with_their_scores(finding, tmp_path, saloon):
     verdict = RunVerdict(outcome="timeout", reason=MARKUP)
     attempt = type("Attempt", (), {"index": 5, "scenario": finding.designed, "verdict": verdict})

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from garagelab.envs.designer.verdict import TIMEOUT, Failure
+from garagelab.platform.referee import bay_name
 from garagelab.reports.failures.moment import Picture
-from garagelab.reports.page import bay_name
 from garagelab.runs.search import Finding
 from garagelab.world.files.wording import counted, listed
 from garagelab.world.garage.scenario import Scenario

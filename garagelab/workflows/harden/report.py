@@ -17,7 +17,7 @@ from garagelab.runs.progress import Progress
 from garagelab.runs.result import Result
 from garagelab.runs.runner import Runner, lost_reason
 from garagelab.runs.search import RANKING, Attempt, Finding, Summary
-from garagelab.workflows.harden.folder import DESIGNED, SCENARIOS
+from garagelab.workflows.harden.folder import CONTACTS, DESIGNED, SCENARIOS
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.protocols import Truth
 
@@ -56,6 +56,7 @@ def write_report(
         commands={group[0].name: _command(stage, group[0].name, runner) for group in groups},
         folder=SCENARIOS,
         designed=DESIGNED,
+        contacts=CONTACTS,
         names=names or {},
         levels=_scored(levels[:_MOST_ROWS], runner, progress),
         level_count=len(levels),
