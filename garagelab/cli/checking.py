@@ -2,7 +2,7 @@
 
 import sys
 from contextlib import redirect_stdout
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
@@ -12,12 +12,12 @@ from garagelab.cli.console import finish, progress_bars
 
 def check(
     backend: Annotated[
-        Literal["carla", "unity", "embedded"],
-        typer.Argument(metavar="BACKEND", help="carla or unity; embedded gives figures to compare with."),
+        str,
+        typer.Argument(metavar="BACKEND", help="carla, unity, module:factory, or embedded."),
     ],
     as_json: options.Json = False,
 ) -> None:
-    """Test your CARLA or Unity. The car must drive and sense there as it should."""
+    """Test your CARLA, your Unity or a backend of your own. The car must drive and sense there as it should."""
     from garagelab.workflows.check.checks import check_backend, verdict
 
     with redirect_stdout(sys.stderr), progress_bars() as progress:

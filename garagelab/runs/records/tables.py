@@ -10,7 +10,7 @@ from garagelab.world.errors import InputError
 from garagelab.world.files.receipts import is_written_by
 from garagelab.world.files.tables import csv_text
 from garagelab.world.files.writing import staged_folder
-from garagelab.world.garage.scenario import Scenario, load_scenario
+from garagelab.world.garage.scenario import Scenario, read_scenario
 from garagelab.world.geometry import wrap
 from garagelab.world.protocols import Truth
 
@@ -47,7 +47,7 @@ def keep_scenario(scenario: Scenario, stage: Path, out: Path) -> None:
 
 def _read(file: Path) -> Scenario | None:
     try:
-        return load_scenario(file)
+        return read_scenario(file)
     except InputError:
         return None
 

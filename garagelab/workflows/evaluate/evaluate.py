@@ -112,6 +112,7 @@ def run_suite(
     names, first = names_of([runner.spec for runner in job.runners]), job.runners[0]
     for runner in job.runners:
         runner.check()
+    job.suite.check(first.vehicle)
     where = fitted(where, first.spec.backend)
     with (
         open_journal(out / JOURNAL, Result) if out else nullcontext() as journal,
@@ -125,6 +126,7 @@ def run_suite(
             first.perception.used() if first.perception else None,
             job.suite_given,
             seeds[0] - job.suite.seeds(1, 0)[0],
+            [job.suite.identity(seed) for seed in seeds],
         )
         if out:
             # An earlier evaluation's replays would pass for this one's, but one may be the suite.

@@ -18,8 +18,8 @@ from garagelab.runs.parallel.journal import JOURNAL, open_journal
 from garagelab.runs.progress import Progress, Tell, silent, untold
 from garagelab.runs.runner import Runner, spec_of
 from garagelab.runs.search import Attempt, Finding, Method, SearchSettings, Summary, is_contact
-from garagelab.workflows.harden.folder import DESIGNED, PLANS, SCENARIOS, Folder
-from garagelab.workflows.harden.ledger import CONTACTS, Ledger
+from garagelab.workflows.harden.folder import CONTACTS, DESIGNED, PLANS, SCENARIOS, Folder
+from garagelab.workflows.harden.ledger import Ledger
 from garagelab.workflows.harden.reducing import again, from_its_file, reduce_all
 from garagelab.workflows.harden.runs import Order, Runs, open_runs
 from garagelab.workflows.harden.search import check_search, search

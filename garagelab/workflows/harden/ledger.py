@@ -6,12 +6,11 @@ from garagelab.envs.designer.verdict import TIMEOUT, RunVerdict, grouped
 from garagelab.runs.runner import names_of
 from garagelab.runs.search import Attempt, Finding, SearchSettings, Summary, is_contact, is_near_miss
 from garagelab.runs.spec import RunSpec
-from garagelab.workflows.harden.folder import SCENARIOS
+from garagelab.workflows.harden.folder import CONTACTS, SCENARIOS
 from garagelab.workflows.harden.reducing import Reduced
 from garagelab.world.files.tables import csv_text
 from garagelab.world.garage.scenario import Scenario
 
-CONTACTS = "contacts"
 _GRAVITY = {"pedestrian": 0, "vehicle": 1, TIMEOUT: 3}  # as `summary.RANKING` says; fixed things are 2
 _RUN = ("run", "case", "outcome", "reason", "nearness", "unfair", "actors", "parked", "file")
 _FAILURE = ("failure", "manoeuvre", "x", "y", "t", "confirmed", "group")
