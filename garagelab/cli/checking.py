@@ -17,7 +17,7 @@ def check(
     ],
     as_json: options.Json = False,
 ) -> None:
-    """Test your CARLA, your Unity or a backend of your own. The car must drive and sense there as it should."""
+    """Test your CARLA, Unity or own backend. The car must drive and sense there as it should."""
     from garagelab.workflows.check.checks import check_backend, verdict
 
     with redirect_stdout(sys.stderr), progress_bars() as progress:

@@ -1,10 +1,9 @@
 """What every command shows: progress on standard error, and the result on standard output."""
 
 import json
-import sys
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext, redirect_stdout
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import typer
 
 from garagelab.runs.progress import Progress, silent
 from garagelab.world.errors import GaragelabWarning
+from garagelab.world.files.diversion import stdout_diverted
 
 
 @contextmanager
@@ -44,7 +44,7 @@ def calling(as_json: bool, bars: bool = True) -> Iterator[Progress]:
     from garagelab.runs.runner import UnverifiedError
 
     try:
-        with redirect_stdout(sys.stderr), progress_bars() if bars else nullcontext(silent) as progress:
+        with stdout_diverted, progress_bars() if bars else nullcontext(silent) as progress:
             yield progress
     except UnverifiedError as error:
         tell(f"{error.verdict.text()}\n\nNot driving. Correct the program, or pass --unverified.")

@@ -1,6 +1,7 @@
 """One run, with its records and its report."""
 
 from collections.abc import Callable
+from contextlib import closing
 from copy import copy
 from functools import partial
 from os import PathLike
@@ -50,7 +51,7 @@ def drive(
     """
     options.update(backend=backend, vehicle=vehicle, shield=shield, no_map=no_map, unverified=unverified)
     given = None if isinstance(agent, str | PathLike) else agent
-    spec = spec_of("drive", type(given).__name__ if given else agent, options)
+    spec = spec_of("drive", agent if given is None else type(given).__name__, options)
     check_count("drive", "seed", seed or 0, 0)
     if on_car := spec.backend == "car":
         require("car", "can", "cantools", "serial", "velodyne_decoder")
@@ -61,17 +62,28 @@ def drive(
         raise KeywordError(
             "drive", "it is for a real car", "Add --backend car, or drop it", "car" if car else "arm"
         )
-    if given and spec.step_limit:
+    if given is not None and spec.step_limit:
         problem = "a driver object cannot be moved to a process of its own, to be timed there"
         raise KeywordError("drive", problem, "Give module:factory, or drop it", "step_limit")
-    runner, checks = Runner(spec, given), Path(export_checks) if export_checks else None
-    scenario = _load(scenario, runner, seed, tell)
-    if on_car and car and out:
-        from garagelab.workflows.car.drive import drive_car
+    checks, folder = Path(export_checks) if export_checks else None, None if out is None else Path(out)
+    with closing(Runner(spec, given)) as runner:
+        scenario = _load(scenario, runner, seed, tell)
+        if on_car and car and folder:
+            from garagelab.workflows.car.drive import drive_car
 
-        return drive_car(runner, scenario, Path(car), Path(out), arm, tell, checks)
+            return drive_car(runner, scenario, Path(car), folder, arm, tell, checks)
+        return _simulate(runner, scenario, scenario.seed if seed is None else seed, folder, progress, checks)
+
+
+def _simulate(
+    runner: Runner,
+    scenario: Scenario,
+    seed: int,
+    folder: Path | None,
+    progress: Progress,
+    checks: Path | None,
+) -> Result:
     runner.check()
-    seed, folder = scenario.seed if seed is None else seed, None if out is None else Path(out)
     if runner.limit is None:
         return recorded_run(runner, scenario, seed, folder, progress, checks)
     progress(_DRIVING, 0, None)

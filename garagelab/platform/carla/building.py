@@ -1,6 +1,7 @@
 """The garage on a server: roads, floor, walls, pillars, paint and light. Only what has changed is rebuilt."""
 
 import math
+import re
 from collections.abc import Iterator
 from itertools import groupby, islice
 from typing import NamedTuple
@@ -249,5 +250,5 @@ class Building:
 
 
 def _plain(text: str) -> str:
-    """Unreal's copy of a file may differ in its line ends, and in a mark before its first character."""
-    return "".join(text.lstrip("\ufeff").split())
+    """Where its roads and objects lie. The rest may differ by release, and in Unreal's copy."""
+    return "".join(re.findall(r"<(?:geometry|object|cornerLocal) [^>]*>", text))

@@ -99,7 +99,7 @@ class CarDrive:
         # Outside the scratch folder, where it is found if this process is killed.
         log = out / time.strftime("bus-%Y%m%d-%H%M%S.log")
         with (
-            staged_folder(out) as stage,
+            staged_folder(out, "car") as stage,
             exporting_checks(driver, checks) as export,
             ExitStack() as calm,
         ):

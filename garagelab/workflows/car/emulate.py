@@ -63,7 +63,7 @@ class Emulation:
         file = out / "car.yaml"
         if file.is_file() and not read_text(file).startswith(_HEADER):
             raise InputError(file, "this is not the emulator's own car file", "Give another --out")
-        with staged_folder(out) as stage, closing(Adapters()) as adapters:
+        with staged_folder(out, "emulate") as stage, closing(Adapters()) as adapters:
             say("Building the garage...")
             car = Drivetrain(
                 self.vehicle, self.scenario.start, Cab(self.mode), self.watchdog, self.seed, self.control

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
 from functools import reduce
 from operator import or_
@@ -72,7 +72,11 @@ def evaluate(
     runners = [Runner(spec_of("evaluate", agent, options).for_many()) for agent in given]
     seeds, folder = loaded.seeds(episodes, seed), None if out is None else Path(out)
     job = Episodes(loaded, runners, fspath(suite))
-    return _summary(run_suite(job, seeds, Where(workers, ray), folder, progress, replays=replays, tell=tell))
+    with ExitStack() as stack:
+        for runner in runners:
+            stack.callback(runner.close)
+        evaluation = run_suite(job, seeds, Where(workers, ray), folder, progress, replays=replays, tell=tell)
+    return _summary(evaluation)
 
 
 @dataclass(frozen=True)

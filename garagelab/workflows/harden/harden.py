@@ -1,6 +1,7 @@
 """Search, confirm, reduce, group and report."""
 
 from collections.abc import Callable, Iterable
+from contextlib import closing
 from dataclasses import replace
 from itertools import count
 from os import fspath
@@ -67,9 +68,10 @@ def harden(
     runner, where = Runner(spec_of("harden", agent, options).for_many()), Where(workers, ray)
     if isinstance(loaded, MapPlan) and not edit_plan:  # which a map is refused for
         tell(loaded.notes.text())
-    summary = find_failures(
-        loaded, runner, settings, where, Path(out), progress, reduce=not no_reduce, tell=tell
-    )
+    with closing(runner):
+        summary = find_failures(
+            loaded, runner, settings, where, Path(out), progress, reduce=not no_reduce, tell=tell
+        )
     return summary.model_dump(mode="json")
 
 

@@ -1,5 +1,6 @@
 """What the backend builds on a server, and what it senses there."""
 
+import re
 import logging
 import math
 from contextlib import closing
@@ -127,7 +128,8 @@ def test_garages_with_no_junction_share_a_map_and_keep_no_wall_of_the_last(serve
 @pytest.mark.slow
 def test_a_map_that_was_imported_is_used_as_it_is(server, saloon):
     let_go("carla")
-    server.call("standin_import", "Garage/Maps/check", opendrive(SCENE.garage).text.replace("\n", "\r\n"))
+    older = re.sub(r"<speed [^>]*>", "", opendrive(SCENE.garage).text)  # as format 1 exported it
+    server.call("standin_import", "Garage/Maps/check", older.replace("\n", "\r\n"))
     calls = spent(server, lambda: reset(SCENE, saloon))
     assert not {"load_new_episode", "spawn static", "draw_debug_shape", "set_weather_parameters"} & set(calls)
     assert {"load_new_episode", "spawn static"} <= set(spent(server, lambda: reset(yard(), saloon)))
