@@ -90,7 +90,7 @@ def evaluate(
         Path | None,
         typer.Option(metavar="DIR", help="Write a table and a report here, and resume from here."),
     ] = None,
-    replays: Annotated[int, typer.Option(min=0, help="Failures of each agent that get a replay.")] = 3,
+    replays: Annotated[int, typer.Option(min=0, help="Each agent's worst episodes that get a replay.")] = 3,
     seed: Annotated[int, typer.Option(min=0, max=2**40, help="Start this many episodes into the suite.")] = 0,
     as_json: options.Json = False,
 ) -> None:

@@ -98,8 +98,7 @@ def evaluation_text(evaluation: Evaluation) -> str:
     lines = [f"{evaluation.suite}, {counted(count, 'episode')}. In brackets, 95% intervals."]
     if evaluation.perception:
         lines.append(evaluation.perception.sentences())
-    if evaluation.lidar_note:
-        lines.append(evaluation.lidar_note)
+    lines += filter(None, (evaluation.lidar_note, evaluation.repeats_note))
     for agent, own in results.items():
         lines.append(f"{agent}: " + ", ".join(f"{n} {outcome}" for outcome, n in outcomes(own).items()))
     shares = [rates(own) for own in results.values()]

@@ -50,7 +50,7 @@ def written(folder, groups=(), driver=None, levels=(), difficulty=None, **counts
     with pytest.MonkeyPatch.context() as patch:
         if driver is None:  # which saves starting a worker
             patch.setattr("garagelab.runs.runner.Runner.limit", None)
-        write_report(folder, summary, list(groups), driver or under_test(), silent, levels=levels)
+        write_report(folder, folder, summary, list(groups), driver or under_test(), silent, levels=levels)
     return (folder / "report.html").read_text()
 
 

@@ -13,7 +13,7 @@ from scipy.optimize import linear_sum_assignment
 
 from garagelab.platform.embedded.camera import Label, Renderer
 from garagelab.runs.progress import Progress, silent
-from garagelab.workflows.vision.frames import ROOF_CAMERA, DatasetFrame, Sample, sample_frames
+from garagelab.workflows.vision.frames import ROOF_CAMERA, DatasetFrame, LabelledPicture, sample_frames
 from garagelab.world.errors import InputError
 from garagelab.world.files.kept import read_kept, refuse_changes
 from garagelab.world.files.model import Model
@@ -138,7 +138,9 @@ def _take(detector: Detector, renderer: Renderer, camera: Camera, frame: Dataset
     )
 
 
-def _chosen(sample: Sample, camera: Camera, steps: tuple[float, ...]) -> list[tuple[DatasetFrame, float]]:
+def _chosen(
+    sample: LabelledPicture, camera: Camera, steps: tuple[float, ...]
+) -> list[tuple[DatasetFrame, float]]:
     """The richest of each few frames, the first of them followed by the same scene from further on."""
     walls = shapely.STRtree([shapely.Polygon(wall) for wall in sample.scenario.garage.walls])
     first, *rest = (
@@ -157,7 +159,7 @@ def _chosen(sample: Sample, camera: Camera, steps: tuple[float, ...]) -> list[tu
     return [(first, 0.0), *later, *((frame, 0.0) for frame in rest)]
 
 
-def _richness(sample: Sample, camera: Camera, truth: Truth, walls: shapely.STRtree) -> int:
+def _richness(sample: LabelledPicture, camera: Camera, truth: Truth, walls: shapely.STRtree) -> int:
     """Counts what is in the camera's wedge with no wall before it."""
     scenario, eye = sample.scenario, truth.pose.compose(camera.mount)
     places = np.array([car.centre for car in scenario.parked] + truth.actors.tolist())[:, :2]

@@ -52,7 +52,7 @@ def evaluate(
     """Run agents on the same episodes of a suite, and return what the command's `--json` prints.
 
     With `out`, write `evaluation.json`, `episodes.csv`, `report.html`, and that many `replays` of each
-    agent's failures. `backend` and what follows it are run options: the fields of `RunSpec`.
+    agent's worst episodes. `backend` and what follows it are run options: the fields of `RunSpec`.
     """
     given = list(agents) if isinstance(agents, Sequence) and not isinstance(agents, str) else [agents]
     counts = {

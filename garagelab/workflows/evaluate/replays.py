@@ -1,9 +1,8 @@
 """Driving each agent's worst episodes again, each with a report of its own."""
 
-import re
 import shutil
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from garagelab.platform.backends import ENGINES
@@ -61,17 +60,6 @@ def replay_failures(
             why = "it went differently this time"
         replays[name, n], replays.notes[name, n] = f"{place}/report.html", why
     return replays
-
-
-def remove_other_replays(out: Path, links: Iterable[str]) -> None:
-    """An earlier evaluation's would pass for this one's."""
-    kept = {(out / link).parent for link in links}
-    for place in [result.parent for result in out.glob(f"{_FOLDER}/*/*/result.json")]:
-        if re.fullmatch(r"\d+(-\d+)?", place.name) and place not in kept:
-            shutil.rmtree(place)
-            for folder in (place.parent, place.parent.parent):
-                if not any(folder.iterdir()):
-                    folder.rmdir()
 
 
 def _worst(results: Sequence[Result], most: int) -> list[tuple[int, str]]:

@@ -121,7 +121,15 @@ def find_failures(
                 groups = hunt.ledger.groups()
                 names = {a.index: name for a in hunt.levels if (name := hunt.ledger.entries[a.index].name)}
                 write_report(
-                    stage, summary, groups, runner, progress, levels=hunt.levels, names=names, where=where
+                    stage,
+                    out,
+                    summary,
+                    groups,
+                    runner,
+                    progress,
+                    levels=hunt.levels,
+                    names=names,
+                    where=where,
                 )
         folder.finish()
     if strangers := folder.strangers():

@@ -24,12 +24,12 @@ from garagelab.world.protocols import Truth
 _MOST_GROUPS = 200  # with a replay; the rest are only listed
 _MOST_ROWS = 500  # of scenarios at a difficulty
 _STAGE = "Replaying a failure of each group"
-_SCRATCH = ".writing-"  # how `staged_folder` names what it makes in the folder that it is for
 _HERE = Where(1)
 
 
 def write_report(
     stage: Path,
+    out: Path,
     summary: Summary,
     groups: list[list[Finding]],
     runner: Runner,
@@ -41,7 +41,7 @@ def write_report(
 ) -> None:
     """Write `report.html`. `groups` are in order of rank, and the first finding of each is shown.
 
-    `stage` is a scratch folder in the search's own. `names` are those of the files of `levels`, by index,
+    `stage` is the scratch folder for `out`. `names` are those of the files of `levels`, by index,
     where they are not that index in four digits.
     """
     shown = exhibits(groups[:_MOST_GROUPS], runner, where, progress)
@@ -53,7 +53,7 @@ def write_report(
         exhibits=shown,
         map=failure_map(shown) if shown else None,
         others=groups[_MOST_GROUPS:],
-        commands={group[0].name: _command(stage, group[0].name, runner) for group in groups},
+        commands={group[0].name: _command(out, group[0].name, runner) for group in groups},
         folder=SCENARIOS,
         designed=DESIGNED,
         contacts=CONTACTS,
@@ -65,8 +65,7 @@ def write_report(
     (stage / "report.html").write_text(page, encoding="utf-8")
 
 
-def _command(stage: Path, name: str, runner: Runner) -> str:
-    out = next((place.parent for place in (stage, *stage.parents) if place.name.startswith(_SCRATCH)), stage)
+def _command(out: Path, name: str, runner: Runner) -> str:
     out = out.relative_to(Path.cwd()) if out.is_relative_to(Path.cwd()) else out
     return drive_command(out / SCENARIOS / f"{name}.json", runner.spec, name)
 

@@ -44,13 +44,13 @@ class DatasetFrame(NamedTuple):
     headlights: bool
 
 
-class Sample(NamedTuple):
+class LabelledPicture(NamedTuple):
     scenario: Scenario
     vehicle: Vehicle
     frames: tuple[DatasetFrame, ...]
 
 
-def sample_frames(seed: int, count: int, plan: str | None = None) -> Sample:
+def sample_frames(seed: int, count: int, plan: str | None = None) -> LabelledPicture:
     """A garage and `count` moments in it. Asking for more leaves the earlier ones as they were.
 
     Any 12 seeds in a row hold every pairing of light level and kind of parking. A given plan keeps its
@@ -66,10 +66,12 @@ def sample_frames(seed: int, count: int, plan: str | None = None) -> Sample:
     scenario = build_scenario(garage, ScenarioSettings(occupancy=rng.uniform(0.25, 0.95)), seed, vehicle)
     scenario = scenario.model_copy(update={"actors": _actors(garage, rng)})
     sampler = _FrameSampler(scenario, vehicle, rng)
-    return Sample(scenario, vehicle, tuple(sampler.frame() for _ in range(count)))
+    return LabelledPicture(scenario, vehicle, tuple(sampler.frame() for _ in range(count)))
 
 
-def render_frames(sample: Sample, camera: Camera = ROOF_CAMERA) -> Iterator[tuple[Capture, list[Label]]]:
+def render_frames(
+    sample: LabelledPicture, camera: Camera = ROOF_CAMERA
+) -> Iterator[tuple[Capture, list[Label]]]:
     """Each frame, with a label for every object that has a pixel in it."""
     renderer = Renderer(sample.scenario, sample.vehicle)
     for frame in sample.frames:

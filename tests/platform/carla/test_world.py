@@ -1,8 +1,8 @@
 """What the backend builds on a server, and what it senses there."""
 
-import re
 import logging
 import math
+import re
 from contextlib import closing
 
 import carla
