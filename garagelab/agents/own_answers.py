@@ -44,7 +44,10 @@ def plain_command(command: object) -> Command:
 
 
 def plain_thoughts(given: object, last: Thoughts) -> Thoughts:
-    """It shares no array with the driver. Its path is `last`'s own for as long as that is unchanged."""
+    """It shares no array with the driver. Its path is `last`'s own for as long as that is unchanged.
+
+    NaN stands for what the driver does not know: the pose stays as it was, and a place or risk is left out.
+    """
     if not isinstance(given, Thoughts):
         raise UnusableError(f"{type(given).__name__}, not Thoughts")
     path = _field(given, "path", lambda rows: _table(rows, 3), "rows of x, y and heading")
@@ -53,7 +56,7 @@ def plain_thoughts(given: object, last: Thoughts) -> Thoughts:
         for name in ("beliefs", "fired", "doing", "free_bays")
     }
     thoughts = Thoughts(
-        pose=_field(given, "pose", lambda pose: Pose(*map(_coordinate, pose)), "a Pose of finite numbers"),
+        pose=_field(given, "pose", lambda pose: _pose(pose) or last.pose, "a Pose of finite numbers"),
         path=last.path if np.array_equal(path, last.path) else path,
         tracks=_field(given, "tracks", lambda rows: _table(rows, 4), "rows of x, y, vx and vy"),
         chosen_bay=None if given.chosen_bay is None else _field(given, "chosen_bay", _text, "text"),
@@ -103,6 +106,14 @@ def _coordinate(value: object) -> float:
     return number
 
 
+def _is_unknown(value: object) -> bool:
+    return isinstance(value, float | np.floating) and math.isnan(value)
+
+
+def _pose(pose: Any) -> Pose | None:
+    return None if any(map(_is_unknown, pose)) else Pose(*map(_coordinate, pose))
+
+
 def _mount(mount: object) -> Mount:
     if not isinstance(mount, Mount):
         raise TypeError
@@ -110,7 +121,7 @@ def _mount(mount: object) -> Mount:
 
 
 def _speed_limit(value: object) -> float | None:
-    return None if value is None or value == math.inf else _demand(value)
+    return None if value is None or value == math.inf or _is_unknown(value) else _demand(value)
 
 
 def _text(value: object) -> str:
@@ -124,7 +135,8 @@ def _texts(values: Any) -> tuple[str, ...]:
 
 def _risks(risks: Any) -> tuple[tuple[str, float], ...]:
     pairs = () if risks is None else risks.items() if isinstance(risks, Mapping) else risks
-    return tuple((_text(name), min(max(_number(chance), 0.0), 1.0)) for name, chance in pairs)
+    known = ((name, chance) for name, chance in pairs if not _is_unknown(chance))
+    return tuple((_text(name), min(max(_number(chance), 0.0), 1.0)) for name, chance in known)
 
 
 def _table(rows: object, columns: int) -> Floats:
@@ -137,6 +149,7 @@ def _table(rows: object, columns: int) -> Floats:
     table = np.zeros((len(given), columns))
     table[:, : given.shape[1]] = given[:, :columns]
     table[:, 2:][np.isnan(table[:, 2:])] = 0.0
+    table = table[~np.isnan(table).any(axis=1)]
     if not (np.abs(table) <= _FARTHEST).all():
         raise ValueError
     return table

@@ -281,3 +281,16 @@ def test_a_search_goes_on_and_every_driver_is_closed_once(capfd):
     assert capfd.readouterr().out == ""
     made, closed = (Counter(pid for what, pid in calls() if what == kind) for kind in ("made", "closed"))
     assert made == closed
+
+
+def test_what_a_driver_does_not_know_yet_is_left_out_of_its_thoughts_and_is_no_fault(scene):
+    unknown = Thoughts(
+        HERE._replace(x=np.nan),
+        tracks=[[np.nan, 2, 0, 0], [1, 2, 0, 0]],
+        risk=[("on", np.nan), ("stop", 0.5)],
+        safe_speed=np.nan,
+    )
+    run = trace(scene, Contained(Answers(thoughts=lambda: unknown)))
+    kept = run.moments[-1].thoughts
+    assert (run.result.outcome, np.isfinite(kept.pose).all()) == ("timeout", True)
+    assert (kept.tracks.tolist(), kept.risk, kept.safe_speed) == ([[1, 2, 0, 0]], (("stop", 0.5),), None)
