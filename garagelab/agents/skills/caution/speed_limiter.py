@@ -59,7 +59,8 @@ class SpeedLimiter:
         threats = self.threats(halfway, metres, seconds)
         safe, cause = speed_rule.safe_speed(way, direction, speed, wanted, self.outline, car, threats, None)
         bend = curvature_at(min(abs(way[0, 3]) + 0.1, vehicle.max_steer), vehicle.wheelbase)
-        fastest_point = math.sqrt(stopping.fastest_point_squared(vehicle.front, vehicle.width / 2, bend))
+        lever = max(vehicle.front, vehicle.rear_overhang)
+        fastest_point = math.sqrt(stopping.fastest_point_squared(lever, vehicle.width / 2, bend))
         self.speed, self.cause = max(safe, min(stopping.CREEP / fastest_point, wanted)), CAUSES[cause]
         return self.speed
 

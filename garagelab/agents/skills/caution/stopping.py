@@ -2,7 +2,7 @@
 
 from garagelab.world.jit import subroutine
 
-HARMLESS = 0.1  # m/s; a contact at which the car closes no faster than this is not its fault
+HARMLESS = 0.1  # m/s; closing no faster on someone who moves is not a fault, though on what stands it is
 CREEP = 0.09  # m/s, for the fastest point of the car
 CLOSEST = 0.02  # m within which the car comes no nearer at all to something that stands
 _ALONGSIDE = 0.002  # m nearer for each metre moved, which outside `CLOSEST` still counts as passing by

@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 
 from garagelab.agents.bdi_driver import load_agent
-from garagelab.agents.skills.caution import stopping
+from garagelab.agents.skills.caution import speed_rule, stopping
+from garagelab.agents.skills.caution.speed_limiter import SpeedLimiter
 from garagelab.agents.verify.stopping_proof import prove_speed_rule
 from garagelab.garage_gen.build import build_garage, build_scenario
 from garagelab.garage_gen.plans.plan import load_plan
 from garagelab.garage_gen.settings import ScenarioSettings
+from garagelab.platform.contact_kernel import FAULT_SPEED
 from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.runs.loop import run
 from garagelab.world.files.reading import shipped
@@ -116,3 +118,17 @@ def test_a_stale_scan_lowers_the_safe_speed(aisle, saloon):
     fresh, stale = (run(scenario, load_agent("valet"), b(), saloon, 0) for b in (EmbeddedBackend, Stale))
     assert stale.outcome == "timeout"
     assert 0 < stale.distance < 0.9 * fresh.distance
+
+
+def test_the_lemmas_are_about_the_referees_threshold():
+    assert stopping.HARMLESS <= FAULT_SPEED
+
+
+def test_no_corner_of_a_car_with_a_long_tail_creeps_too_fast(saloon, monkeypatch):
+    car = saloon.model_copy(update={"wheelbase": 1.0, "front_overhang": 0.2, "rear_overhang": 3.0})
+    limiter = SpeedLimiter(car, None, SimpleNamespace(scanned=0.0, frame=SimpleNamespace(t=0.0)))
+    monkeypatch.setattr(limiter, "threats", lambda *_: None)
+    monkeypatch.setattr(speed_rule, "safe_speed", lambda *_: (0.0, speed_rule.PERSON))
+    speed = limiter.limit(np.array([[0.0, 0.0, 0.0, car.max_steer]]), 1.0, 0.0, 1.0)
+    radii = np.hypot(*(car.footprint(Pose(0.0, 0.0, 0.0)) - (0.0, car.turning_radius)).T)
+    assert speed * radii.max() / car.turning_radius == pytest.approx(stopping.CREEP)
