@@ -152,3 +152,42 @@ def test_agents_with_one_stem_stay_apart_and_none_may_come_twice():
     assert names_of(specs) == ["a/policy.onnx", "b/policy.onnx", "policy+shield", "zones"]
     with pytest.raises(InputError, match="zones is given 2 times"):
         names_of([*specs, specs[-1]])
+
+
+QUITTER = "tests.test_api:Quitter"
+HERE = {"step_limit": math.inf, "replays": 0}  # so that no process is started
+
+
+@pytest.mark.parametrize("wrong", [{"agent": "zones"}, {"seed": None}, {"replays": None}])
+def test_evaluate_refuses_a_keyword_that_it_cannot_use(wrong):
+    Path("short.yaml").write_text("{lots: {}, episodes: 1}")
+    with pytest.raises(InputError) as caught:
+        garagelab.evaluate("short.yaml", QUITTER, **HERE | wrong)
+    assert [caught.value.place] == list(wrong)
+
+
+def test_resumed_episodes_name_their_files_where_they_now_lie():
+    Path("short.yaml").write_text("{lots: {}, episodes: 1}")
+    Path("a/van.json").write_text(garagelab.load_vehicle("tata-ace").model_dump_json())
+
+    def interrupt(stage, done, total):
+        if done:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        garagelab.evaluate("short.yaml", QUITTER, vehicle="a/van.json", out="out", progress=interrupt, **HERE)
+    Path("a/van.json").rename("b/van.json")
+    told = []
+    summary = garagelab.evaluate(
+        "short.yaml", QUITTER, vehicle="b/van.json", out="out", tell=told.append, **HERE
+    )
+    assert told == ["Resuming: kept 1 of 1 episodes."]
+    assert [agent["spec"]["vehicle"] for agent in summary["agents"].values()] == ["b/van.json"]
+    page = Path("out/report.html").read_text()
+    assert ("--vehicle b/van.json" in page, "a/van.json" in page) == (True, False)
+
+
+def test_leaving_from_other_bays_of_one_garage_makes_other_scenarios():
+    Path("empty.yaml").write_text("{plans: [column-grid], scenario: {occupancy: 0}, episodes: 3}")
+    assert garagelab.evaluate("empty.yaml", QUITTER, **HERE)["distinct_scenarios"] == 1
+    assert "distinct_scenarios" not in garagelab.evaluate("empty.yaml", QUITTER, task="leave", **HERE)

@@ -1,6 +1,7 @@
 """Agents on every episode of a suite, spread over workers, and resumed after an interruption."""
 
 import json
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
@@ -23,7 +24,7 @@ from garagelab.runs.result import Result
 from garagelab.runs.runner import Runner, names_of, spec_of
 from garagelab.runs.suites import Generated, Suite, episode, load_suite
 from garagelab.workflows.evaluate.replays import replay_failures
-from garagelab.world.errors import check_count
+from garagelab.world.errors import KeywordError, check_count
 from garagelab.world.files.reading import Name
 from garagelab.world.files.writing import staged_folder
 from garagelab.world.vehicle import Vehicle
@@ -55,15 +56,12 @@ def evaluate(
     agent's worst episodes. `backend` and what follows it are run options: the fields of `RunSpec`.
     """
     given = list(agents) if isinstance(agents, Sequence) and not isinstance(agents, str) else [agents]
-    counts = {
-        "agents": len(given),
-        "episodes": episodes,
-        "workers": workers,
-        "seed": seed,
-        "replays": replays,
-    }
-    for name, count in counts.items():
-        check_count("evaluate", name, 1 if count is None else count, int(name not in ("seed", "replays")))
+    for name, count in (("agents", len(given)), ("episodes", episodes), ("workers", workers)):
+        check_count("evaluate", name, 1 if count is None else count, 1)
+    check_count("evaluate", "seed", seed, 0)
+    check_count("evaluate", "replays", replays, 0)
+    if "agent" in options:  # a field of the spec, which `agents` would silently overrule
+        raise KeywordError("evaluate", "unknown key", "Did you mean agents?", "agent")
     loaded = load_suite(fspath(suite))
     if is_map(fspath(suite)):
         tell(load_map(fspath(suite)).notes.text())
@@ -99,6 +97,15 @@ class Episodes:
         """For each runner, of everything that decides an episode but its seed."""
         return [fingerprint(self.suite.sources, runner.fingerprint()) for runner in self.runners]
 
+    def identities(self, seeds: Sequence[int]) -> list[str]:
+        """As the suite has them, but that the seed also chooses the bay to leave from."""
+        names, runner = [self.suite.identity(seed) for seed in seeds], self.runners[0]
+        repeats = Counter(names if runner.spec.task == "leave" else ())
+        return [
+            f"{name} {episode(self.suite, seed, runner)[0].start}" if repeats[name] > 1 else name
+            for name, seed in zip(names, seeds, strict=True)
+        ]
+
     def cargo(self) -> Cargo:
         return reduce(or_, (runner.cargo() for runner in self.runners), Cargo(self.suite.sources))
 
@@ -130,7 +137,7 @@ def run_suite(
             first.perception.used() if first.perception else None,
             job.suite_given,
             seeds[0] - job.suite.seeds(1, 0)[0],
-            [job.suite.identity(seed) for seed in seeds],
+            job.identities(seeds),
         )
         if out:
             # An earlier evaluation's replays would pass for this one's, but one may be the suite.
@@ -162,7 +169,9 @@ def _results(
     prints = job.fingerprints()
     entries = {(index, seed): f"{each} {seed}" for seed in seeds for index, each in enumerate(prints)}
     kept = journal.records if journal else {}
-    results = {key: kept[entry] for key, entry in entries.items() if entry in kept}
+    # A file counts by its contents, so the spec that was kept may name it where it no longer lies.
+    specs = [{"spec": runner.spec} for runner in job.runners]
+    results = {key: kept[at].model_copy(update=specs[key[0]]) for key, at in entries.items() if at in kept}
     if kept:
         stale = f" {len(kept) - len(results)} others, run with other inputs, are not used."
         tell(
