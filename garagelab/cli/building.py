@@ -1,14 +1,16 @@
 """The commands that need no driver."""
 
+import threading
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 import garagelab
 from garagelab.cli import options
-from garagelab.cli.console import finish, progress_bars
-from garagelab.world.errors import InputError
+from garagelab.cli.console import finish, progress_bars, tell_of_map
+from garagelab.world.errors import InputError, require
 
 
 def build(
@@ -56,15 +58,73 @@ def path(
 ) -> None:
     """Plan one manoeuvre among obstacles."""
     from garagelab.workflows.path.planning import plan_case
-    from garagelab.world.vehicle import load_vehicle
 
     if not 0 < budget < float("inf"):
         raise InputError("--budget", f"{budget} is not a time", "Give a number of seconds above 0")
     with progress_bars() as progress:
         progress("Planning", 0, None)
-        result = plan_case(case, load_vehicle(vehicle), out, budget)
+        result = plan_case(case, garagelab.load_vehicle(vehicle), out, budget)
         progress("Planning", 1, 1)
     text = f"No path: {result.reason}"
     if result.found:
         text = f"{result.length:.2f} m with {result.gear_changes} gear changes, in {result.seconds:.3f} s."
     finish(result.model_dump(mode="json"), text, as_json, result.found)
+
+
+def export(
+    scenario: options.Scenario,
+    to: Annotated[
+        Literal["gltf", "opendrive", "openscenario", "openscenario-1.0", "lanelet2", "carla"],
+        typer.Option(
+            help="The format. openscenario is 1.2, openscenario-1.0 is for CARLA's scenario_runner, "
+            "and carla is a mesh and a map for CARLA's map import."
+        ),
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write; for carla, a folder.")],
+    vehicle: options.Vehicle = "saloon",
+    as_json: options.Json = False,
+) -> None:
+    """Write a scenario or its garage in another tool's format."""
+    from garagelab.workflows import export as workflow
+
+    with progress_bars() as progress:
+        done = workflow.export(scenario, to, out, garagelab.load_vehicle(vehicle), progress)
+    lines = [f"Wrote {file}" for file in done.files]
+    if any(done.offset):
+        lines.append(
+            "Every x was moved by {:.0f} m and every y by {:.0f} m, to lie near the origin.".format(
+                *done.offset
+            )
+        )
+    finish(done.model_dump(mode="json"), "\n".join(lines), as_json)
+
+
+def view(
+    source: Annotated[
+        Path,
+        typer.Argument(
+            metavar="SCENARIO|RUN", help="A scenario.json, a map, or a folder that `build` or `drive` wrote."
+        ),
+    ],
+    port: Annotated[int, typer.Option(min=0, max=65535, help="On 127.0.0.1; 0 takes any free one.")] = 8080,
+    no_open: Annotated[bool, typer.Option("--no-open", help="Print the address; open no browser.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Walk through a garage, or replay a run, in the browser."""
+    require("view", "viser")
+    import webbrowser
+
+    from garagelab.workflows.view.server import Viewer
+    from garagelab.workflows.view.viewed import load_subject
+
+    subject = load_subject(source)
+    tell_of_map(source)
+    with progress_bars() as progress:
+        viewer = Viewer(subject, port, progress)
+    with suppress(KeyboardInterrupt), viewer:
+        text = f"Showing {source} at {viewer.url}\nPress Ctrl-C to stop."
+        finish({"url": viewer.url, "port": viewer.port} | subject.summary(), text, as_json)
+        if not no_open:
+            # With some browsers, the call returns only when the window is closed.
+            threading.Thread(target=webbrowser.open, args=(viewer.url,), daemon=True).start()
+        viewer.serve()

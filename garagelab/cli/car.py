@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, cast, get_args
 import typer
 
 from garagelab.cli import options
-from garagelab.cli.console import finish
+from garagelab.cli.console import finish, tell
 from garagelab.world.errors import InputError, require
 
 if TYPE_CHECKING:
@@ -24,10 +24,6 @@ CAR_HELP = "The car file, which says how its bus and sensors are reached. `car e
 
 def require_car() -> None:
     require("car", "can", "cantools", "serial", "velodyne_decoder")
-
-
-def say(line: str) -> None:
-    typer.echo(line, err=True)
 
 
 @car.command()
@@ -54,9 +50,7 @@ def emulate(
         ),
     ] = None,
     watchdog: Annotated[float, typer.Option(min=0.04, max=10, help="The controllers', in seconds.")] = 0.1,
-    seed: Annotated[
-        int | None, typer.Option(min=0, max=2**60, help="Of the sensors' noise. Default: the scenario's.")
-    ] = None,
+    seed: options.NoiseSeed = None,
     as_json: options.Json = False,
 ) -> None:
     """Play a car's controllers and LiDAR. It runs in real time, on loopback, and referees one drive."""
@@ -69,7 +63,7 @@ def emulate(
     due, body = _injections(inject or []), load_vehicle(vehicle)
     loaded, lidar = load_for_driving(scenario, body), load_rig(rig).lidar if rig else None
     emulation = Emulation(loaded, body, loaded.seed if seed is None else seed, mode, watchdog, lidar, control)
-    result, injected, lag = emulation.run(out, due, say)
+    result, injected, lag = emulation.run(out, due, tell)
     lines = [f"Referee: {result.reason} {result.distance:.0f} m in {result.sim_seconds:.1f} s."]
     for each in injected:
         heard = each.braked_after is not None

@@ -1,16 +1,15 @@
 """What every command shows: progress on standard error, and the result on standard output."""
 
 import json
-import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cache
 from pathlib import Path
-from typing import Any
 
 import typer
 
 from garagelab.runs.progress import Progress, silent
-from garagelab.world.errors import GaragelabWarning
+from garagelab.world.errors import warnings_to
 from garagelab.world.files.diversion import stdout_diverted
 
 
@@ -53,21 +52,9 @@ def calling(as_json: bool, bars: bool = True) -> Iterator[Progress]:
         raise typer.Exit(1) from None
 
 
-@contextmanager
-def plain_warnings() -> Iterator[None]:
+def plain_warnings() -> AbstractContextManager[None]:
     """Each of ours is shown once, as a line, with no source code."""
-    others, shown = warnings.showwarning, set()
-
-    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
-        if not issubclass(category, GaragelabWarning):
-            others(message, category, *where, **more)
-        elif str(message) not in shown:
-            shown.add(str(message))
-            tell(f"Warning: {message}")
-
-    with warnings.catch_warnings(action="always", category=GaragelabWarning):
-        warnings.showwarning = show
-        yield
+    return warnings_to(cache(lambda message: tell(f"Warning: {message}")))
 
 
 def tell(message: str) -> None:

@@ -38,14 +38,10 @@ def demo(out: options.Out = Path("out/demo"), seed: options.Seed = 4, as_json: o
 
 def drive(
     context: typer.Context,
-    scenario: Annotated[
-        Path, typer.Argument(help="A scenario.json, the folder that `build` wrote, or a map.")
-    ],
+    scenario: options.Scenario,
     out: options.Out,
     agent: options.Agent = options.DEFAULT_AGENT,
-    seed: Annotated[
-        int | None, typer.Option(min=0, max=2**60, help="Of the sensors' noise. Default: the scenario's.")
-    ] = None,
+    seed: options.NoiseSeed = None,
     export_checks: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write every model of the run-time check here.")
     ] = None,

@@ -7,20 +7,7 @@ import sys
 
 import typer
 
-from garagelab.cli import (
-    building,
-    car,
-    checking,
-    driving,
-    exporting,
-    fitting,
-    measuring,
-    seeing,
-    studying,
-    training,
-    verifying,
-    viewing,
-)
+from garagelab.cli import building, car, checking, driving, studying, training
 from garagelab.cli.console import plain_warnings
 from garagelab.cli.options import RunCommand
 from garagelab.runs.spec import flag_of
@@ -42,13 +29,13 @@ for command in (
     training.train,
     driving.evaluate,
     driving.harden,
-    verifying.verify,
+    checking.verify,
     checking.check,
-    seeing.dataset,
-    fitting.fit_camera,
-    viewing.view,
-    exporting.export,
-    measuring.bench,
+    training.dataset,
+    training.fit_camera,
+    building.view,
+    building.export,
+    checking.bench,
 ):
     drives = command in (driving.drive, driving.evaluate, driving.harden)
     app.command(cls=RunCommand if drives else None)(command)

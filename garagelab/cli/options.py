@@ -22,6 +22,10 @@ DEFAULT_AGENT = RunSpec().agent
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**40, help="The same seed gives the same result.")]
+NoiseSeed = Annotated[
+    int | None, typer.Option(min=0, max=2**60, help="Of the sensors' noise. Default: the scenario's.")
+]
+Scenario = Annotated[Path, typer.Argument(help="A scenario.json, the folder that `build` wrote, or a map.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
 Plan = Annotated[
     str, typer.Argument(help="dragon-lake, column-grid, random:SEED, a plan's file or a Lanelet2 .osm map.")

@@ -1,12 +1,13 @@
-"""The command that trains a policy, a designer or a detector."""
+"""The commands that train a network or fit a model, and that render the pictures for it."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import garagelab
 from garagelab.cli import options
-from garagelab.cli.console import finish, progress_bars
+from garagelab.cli.console import finish, progress_bars, tell_of_map
 
 
 def train(
@@ -24,3 +25,64 @@ def train(
         typer.echo("Stopped. Run the same command with --resume to go on.", err=True)
         raise
     finish(report, report["summary"], as_json)
+
+
+def dataset(
+    out: options.Out,
+    plan: Annotated[
+        str | None, typer.Option(help="A plan or a map to take every picture in. Default: random plans.")
+    ] = None,
+    train: Annotated[int | None, typer.Option(help="Garages to train on. Default: 48.")] = None,
+    val: Annotated[int | None, typer.Option(help="Garages to validate on. Default: 4.")] = None,
+    test: Annotated[int | None, typer.Option(help="Garages to test on. Default: 12.")] = None,
+    frames: Annotated[int | None, typer.Option(help="Pictures of each garage. Default: 16.")] = None,
+    width: Annotated[int, typer.Option(min=32, max=4096, help="Of a picture, in pixels.")] = 640,
+    height: Annotated[int, typer.Option(min=32, max=4096, help="Of a picture, in pixels.")] = 480,
+    binning: Annotated[
+        int | None, typer.Option(help="Render the training pictures this many times smaller each way.")
+    ] = None,
+    crop: Annotated[
+        float | None, typer.Option(help="Leave this share off the top and the bottom of training pictures.")
+    ] = None,
+    workers: options.Workers = None,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Render labelled pictures in YOLO and COCO formats. Run it again to resume."""
+    from garagelab.workflows.vision.dataset import render_dataset
+    from garagelab.workflows.vision.dataset_settings import DatasetSettings
+    from garagelab.workflows.vision.frames import ROOF_CAMERA
+
+    camera = options.with_flags(ROOF_CAMERA, {"width": width, "height": height})
+    flags = {"train": train, "val": val, "test": test, "frames": frames, "seed": seed, "plan": plan}
+    settings = options.with_flags(DatasetSettings(camera=camera), flags | {"binning": binning, "crop": crop})
+    tell_of_map(plan)
+    with progress_bars() as progress:
+        result = render_dataset(settings, out, workers, progress)
+    line = "{}: garages {garages}, pictures {images}, vehicles {vehicle}, people {person}"
+    lines = [line.format(split, **counts) for split, counts in result["splits"].items()]
+    finish(result, "\n".join([*lines, f"Data set: {result['data']}"]), as_json)
+
+
+def fit_camera(
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The model's file, ending in .json.")],
+    detector: options.Detector = "yolo",
+    weights: options.Weights = None,
+    rows: options.Rows = None,
+    frames: Annotated[int, typer.Option(min=20, max=100_000, help="Half to fit, and half to check.")] = 400,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Fit the fast camera model to a detector, and check it. Run it again to resume."""
+    from garagelab.agents.detectors import load_detector
+    from garagelab.runs.parallel.fingerprint import weights_digest
+    from garagelab.workflows.camera_fit import refit
+    from garagelab.workflows.camera_fit.survey import SurveySettings
+
+    kept = refit.frames_folder(out)  # a wrong name shows before a model is fetched
+    loaded = load_detector(detector, weights, rows=rows)
+    settings = SurveySettings(detector=loaded.name, weights=weights_digest(weights), rows=rows, seed=seed)
+    with progress_bars() as progress:
+        check = refit.fit_camera(loaded, settings, frames, out, progress)
+    data = {"model": str(out), "detector": loaded.name, "frames": frames, "kept_in": str(kept)}
+    finish(data | check.as_data(), f"{check.as_text()}\nModel: {out}", as_json, check.passed)

@@ -2,11 +2,13 @@
 
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from importlib.util import find_spec
 from numbers import Integral
 from os import PathLike
+from typing import Any
 
 _LONG_WORD = re.compile(r"(?<!\S)(\S{150})\S{4,}(\S{150})")  # longer than any path that a person would read
 
@@ -37,6 +39,22 @@ class GaragelabWarning(UserWarning):
 def warn(message: str) -> None:
     """The commands print it as one line on standard error."""
     warnings.warn(message, GaragelabWarning, stacklevel=2)
+
+
+@contextmanager
+def warnings_to(receive: Callable[[str], object]) -> Iterator[None]:
+    """The text of each of ours goes there. Other warnings are shown as before."""
+    others = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if issubclass(category, GaragelabWarning):
+            receive(str(message))
+        else:
+            others(message, category, *where, **more)
+
+    with warnings.catch_warnings(action="always", category=GaragelabWarning):
+        warnings.showwarning = show
+        yield
 
 
 def check_count(job: str, keyword: str, count: object, least: int) -> None:

@@ -13,13 +13,12 @@ import sys
 import tempfile
 import time
 import traceback
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import IO, TypeVar
 
-from garagelab.world.errors import GaragelabWarning, InputError, warn
+from garagelab.world.errors import InputError, warn, warnings_to
 from garagelab.world.files.receipts import (
     RECEIPTS,
     Provenance,
@@ -90,16 +89,8 @@ def naming_failures(path: Path) -> Iterator[None]:
 
 def with_warnings(job: Callable[[_Given], _Answer], given: _Given) -> tuple[_Answer, list[str]]:
     """For a job that writes from a worker process: its answer, and the warnings for its parent to give."""
-    others, ours = warnings.showwarning, []
-
-    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
-        if issubclass(category, GaragelabWarning):
-            ours.append(str(message))
-        else:
-            others(message, category, *where, **more)
-
-    with warnings.catch_warnings(action="always", category=GaragelabWarning):
-        warnings.showwarning = show
+    ours: list[str] = []
+    with warnings_to(ours.append):
         return job(given), ours
 
 
