@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from garagelab.agents.skills.caution.hiding import Hiding
+from garagelab.agents.skills.caution.hiding import Hiding, Sight
 from garagelab.agents.skills.caution.hiding_kernels import Window
-from garagelab.agents.skills.caution.sight import Sight
 from garagelab.agents.skills.caution.speed_rule import PERSON_RADIUS
 from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.agents.skills.perception.scan import Scan, SeenSpace

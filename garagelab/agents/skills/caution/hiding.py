@@ -1,4 +1,4 @@
-"""Where a person or a vehicle could be, remembering what has been seen to be empty."""
+"""Where a person or a vehicle could be, and the evidence on which floor is taken to be empty."""
 
 import math
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from garagelab.agents.skills.caution import hiding_kernels as kernels
 from garagelab.agents.skills.caution.hiding_kernels import UNITS, Window, rule_out_sparse
+from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.agents.skills.perception.scan import Scan, SeenSpace
 from garagelab.world.geometry import Bools, Floats, Point
 
@@ -66,3 +67,22 @@ class Hiding:
         kernels.draw_structure(self.window, structure, self.certain + _NOISE / 2)
         kernels.draw_surfaces(self.window, points, solid)
         kernels.spread(self.window, *self._queue)
+
+
+class Sight:
+    """That of a planar scanner which hits everybody."""
+
+    def __init__(self, estimator: StateEstimator) -> None:
+        self._estimator = estimator
+
+    @property
+    def t(self) -> float:
+        """Seconds, when the latest of it was measured."""
+        return self._estimator.scanned
+
+    def find_people(self, people: Hiding, scan: Scan, solid: Bools) -> None:
+        people.rule_out(scan.view)
+        people.seed_behind(scan, solid)
+
+    def find_vehicles(self, vehicles: Hiding, scan: Scan) -> None:
+        vehicles.rule_out(scan.view)

@@ -7,8 +7,7 @@ import numpy as np
 from garagelab.agents.skills.caution import hiding_kernels as kernels
 from garagelab.agents.skills.caution import speed_rule, stopping
 from garagelab.agents.skills.caution.boxes import BOX, Boxes, outside_by, sort_bays
-from garagelab.agents.skills.caution.hiding import Hiding
-from garagelab.agents.skills.caution.sight import Sight
+from garagelab.agents.skills.caution.hiding import Hiding, Sight
 from garagelab.agents.skills.caution.speed_rule import PERSON_RADIUS, VEHICLE_RADIUS, BrakingModel, Threats
 from garagelab.agents.skills.control.stanley import STEP
 from garagelab.agents.skills.perception.estimator import StateEstimator
