@@ -19,7 +19,7 @@ from garagelab.platform.embedded.worlds import Worlds
 from garagelab.runs.progress import Progress, silent
 from garagelab.world.errors import InputError
 from garagelab.world.files.model import Model
-from garagelab.world.files.writing import staged_folder
+from garagelab.world.files.writing import naming_failures, staged_folder
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats, Point, Pose
 from garagelab.world.sensors.frames import PERIOD, Lidar
@@ -119,11 +119,8 @@ def export(source: Path, to: Target, out: Path, vehicle: Vehicle, progress: Prog
         for name, content in files.items():
             if (folder / name).exists() and (folder / name).samefile(source):
                 raise InputError(folder / name, "this is the scenario itself", "Give another --out")
-            try:
+            with naming_failures(folder / name):
                 (stage / name).write_bytes(content.encode() if isinstance(content, str) else content)
-            except OSError as error:
-                problem = f"cannot be written ({error.strerror})"
-                raise InputError(folder / name, problem, "Give another --out") from None
     offset = (0.0, 0.0) if to in ("gltf", "lanelet2") else map_offset(scenario.garage)
     return Exported(to=to, files=tuple(folder / name for name in files), offset=offset)
 

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import Field, ValidationInfo, ValidatorFunctionWrapHandler, field_validator
 
 from garagelab.world.files.model import Model
-from garagelab.world.files.reading import check_format, locate, read_mapping
+from garagelab.world.files.reading import locate, read_model
 from garagelab.world.geometry import Floats, Pose, rectangle
 from garagelab.world.motion import radius_at
 from garagelab.world.units import Doubt, Usual, warn_of
@@ -86,8 +86,6 @@ class Vehicle(Model):
 def load_vehicle(name: str | Path = "saloon") -> Vehicle:
     """A shipped vehicle by name, or a YAML or JSON file."""
     path = locate(name, "configs/vehicles", "vehicle")
-    data = read_mapping(path)
-    check_format(data, 1, path)
-    vehicle = Vehicle.checked({"name": path.stem} | data, path)
+    vehicle = read_model(Vehicle, path, name=path.stem)
     warn_of(vehicle.doubts(), path)
     return vehicle

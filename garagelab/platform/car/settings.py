@@ -14,7 +14,7 @@ from garagelab.platform.car.gate_types import Mode
 from garagelab.platform.car.wiring import SHIPPED, Wiring, load_wiring
 from garagelab.world.errors import InputError, nearest_name
 from garagelab.world.files.model import Model
-from garagelab.world.files.reading import check_format, read_mapping
+from garagelab.world.files.reading import read_model
 
 _UDP = re.compile(r"udp://([\w.-]+):(\d{1,5})")
 # How an interface is kept even from acknowledging frames. SocketCAN's is set by `ip link`.
@@ -80,9 +80,7 @@ def udp_address(source: str) -> tuple[str, int] | None:
 def load_setup(path: Path) -> Setup:
     """A car file, or the `car.yaml` in a folder. Paths in it start from its own folder."""
     file = path / "car.yaml" if path.is_dir() else path
-    data = read_mapping(file)
-    check_format(data, 1, file)
-    car = CarFile.checked(data, file)
+    car = read_model(CarFile, file)
 
     def beside(name: str) -> str:
         return str(file.parent / name) if (file.parent / name).is_file() else name

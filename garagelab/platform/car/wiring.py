@@ -9,7 +9,7 @@ from cantools.database.can import Message, Signal
 from garagelab.platform.car.dbc import Dbc, bits_of, flat, multiplexers_of, page_of
 from garagelab.platform.car.signal_map import Seal, SignalMap, named_signals
 from garagelab.world.errors import InputError, nearest_name
-from garagelab.world.files.reading import check_format, locate, read_mapping
+from garagelab.world.files.reading import locate, read_model
 
 SHIPPED = "tata-ace"
 _CONSTANTS = "write.constants"
@@ -35,9 +35,7 @@ def load_wiring(dbc: str | Path = SHIPPED, signal_map: str | Path = SHIPPED) -> 
     """Each is a shipped name or a file."""
     dbc_file = locate(dbc, "assets/dbc", "DBC")
     map_file = locate(signal_map, "configs/signal_maps", "signal map")
-    data = read_mapping(map_file)
-    check_format(data, 1, map_file)
-    mapping = SignalMap.checked(data, map_file)
+    mapping = read_model(SignalMap, map_file)
     wiring = Wiring(Dbc(dbc_file), mapping, map_file, [], [])
     ids: dict[tuple[int, bool], str] = {}
     for name, places in _used(wiring).items():

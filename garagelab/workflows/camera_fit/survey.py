@@ -15,9 +15,9 @@ from garagelab.platform.embedded.camera import Label, Renderer
 from garagelab.runs.progress import Progress, silent
 from garagelab.workflows.vision.frames import ROOF_CAMERA, DatasetFrame, LabelledPicture, sample_frames
 from garagelab.world.errors import InputError
-from garagelab.world.files.kept import read_kept, refuse_changes
+from garagelab.world.files.kept import refuse_changes
 from garagelab.world.files.model import Model
-from garagelab.world.files.reading import read_mapping
+from garagelab.world.files.reading import read_mapping, read_model
 from garagelab.world.files.writing import write_file
 from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, Scenario, load_scenario
 from garagelab.world.geometry import Pose
@@ -98,7 +98,7 @@ def _claim(folder: Path, settings: SurveySettings) -> None:
     path = folder / "survey.json"
     if not path.is_file():
         write_file(path, _Manifest(settings=settings).model_dump_json(indent=1) + "\n")
-    refuse_changes(read_kept(_Manifest, path).settings, settings, folder, "frames")
+    refuse_changes(read_model(_Manifest, path).settings, settings, folder, "frames")
 
 
 def _looks(detector: Detector, camera: Camera, seed: int, count: int, place: Path) -> Iterator[Look]:

@@ -31,8 +31,8 @@ from garagelab.workflows.train.designer_recipe import DesignerRecipe, DesignerSt
 from garagelab.workflows.train.folder import deferred_interrupt
 from garagelab.workflows.train.training import open_log
 from garagelab.world.errors import InputError
-from garagelab.world.files.kept import read_kept
 from garagelab.world.files.model import Model
+from garagelab.world.files.reading import read_model
 from garagelab.world.files.writing import staged_folder
 from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, Scenario
 from garagelab.world.vehicle import Vehicle, load_vehicle
@@ -145,7 +145,7 @@ def _saved_position(out: Path, recipe: DesignerRecipe, resume: bool) -> _Positio
         return _Position(recipe=recipe)
     if not resume:
         raise InputError(out, "there is an earlier training here", "Add --resume, or choose another folder")
-    position = read_kept(_Position, path)
+    position = read_model(_Position, path)
     if changed := [
         key for key, value in position.recipe if key != "workers" and value != getattr(recipe, key)
     ]:

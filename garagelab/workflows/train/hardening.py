@@ -22,8 +22,8 @@ from garagelab.runs.spec import RunSpec
 from garagelab.workflows.harden.search import search
 from garagelab.workflows.train.recipe import FREE_KEYS, Recipe
 from garagelab.world.errors import InputError
-from garagelab.world.files.kept import read_kept
 from garagelab.world.files.model import Model
+from garagelab.world.files.reading import read_model
 from garagelab.world.files.writing import write_file
 from garagelab.world.garage.bay_entries import marker_of
 from garagelab.world.garage.routes import Router
@@ -126,7 +126,7 @@ def read_ledger(out: Path, recipe: Recipe) -> RoundsLog:
     """An empty one for a new training. Refuses a folder whose hard scenarios are not this recipe's."""
     path, written = out / LEDGER, {k: v for k, v in recipe.written().items() if k not in FREE_KEYS}
     if path.exists():
-        ledger = read_kept(RoundsLog, path)
+        ledger = read_model(RoundsLog, path)
         if Recipe.checked(ledger.recipe, path) == Recipe.checked(written, path):
             return ledger
     elif not scenario_files(out / HARD):

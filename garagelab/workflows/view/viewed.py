@@ -15,9 +15,8 @@ from garagelab.garage_gen.scene.parts import starting_pose
 from garagelab.runs.records.tables import driven_file
 from garagelab.runs.result import Result
 from garagelab.world.errors import InputError
-from garagelab.world.files.kept import read_kept
 from garagelab.world.files.limits import RUN_TABLE_BYTES
-from garagelab.world.files.reading import read_text
+from garagelab.world.files.reading import read_model, read_text
 from garagelab.world.garage.scenario import Scenario, free_bays, load_scenario
 from garagelab.world.geometry import Floats, Pose, wrap
 from garagelab.world.vehicle import Vehicle, load_vehicle
@@ -86,7 +85,7 @@ def _load_run(folder: Path) -> Viewed:
     for file in (outcome, ego, actors, source):
         if not file.exists():
             raise InputError(file, "the run lacks this file", _AGAIN)
-    result, scenario = read_kept(Result, outcome), load_scenario(source)
+    result, scenario = read_model(Result, outcome), load_scenario(source)
     steps = _car_steps(ego, result.sim_seconds)
     free = len(free_bays(scenario))
     differs = math.dist(steps[0, 1:3], scenario.start[:2]) > _SAME_START or free != result.free_bays

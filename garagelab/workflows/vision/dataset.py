@@ -17,9 +17,9 @@ from garagelab.runs.progress import Progress, silent
 from garagelab.workflows.vision.dataset_settings import DatasetSettings, RenderJob, Split, gets_label
 from garagelab.workflows.vision.frames import render_frames, sample_frames
 from garagelab.world.errors import InputError, warn
-from garagelab.world.files.kept import read_kept, refuse_changes
+from garagelab.world.files.kept import refuse_changes
 from garagelab.world.files.model import Model
-from garagelab.world.files.reading import read_mapping
+from garagelab.world.files.reading import read_mapping, read_model
 from garagelab.world.files.tables import csv_text
 from garagelab.world.files.writing import staged_folder, with_warnings, write_file
 from garagelab.world.garage.building import Light, Parking
@@ -162,7 +162,7 @@ def render_dataset(
 def _claim(out: Path, settings: DatasetSettings) -> None:
     path = out / "dataset.json"
     if path.is_file():
-        refuse_changes(read_kept(_Manifest, path).settings, settings, out, "a data set")
+        refuse_changes(read_model(_Manifest, path).settings, settings, out, "a data set")
     elif theirs := [name for name in _OURS if (out / name).exists()]:
         raise InputError(out, f"it already holds {theirs[0]}, but no dataset.json", "Choose another folder")
     else:

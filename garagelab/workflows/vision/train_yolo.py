@@ -16,8 +16,9 @@ from garagelab.runs.progress import Progress
 from garagelab.workflows.vision.dataset import render_dataset
 from garagelab.workflows.vision.yolo_recipe import YoloNetwork, YoloRecipe, checked_recipe, existing_data
 from garagelab.world.errors import InputError, require
-from garagelab.world.files.kept import read_kept, refuse_changes
+from garagelab.world.files.kept import refuse_changes
 from garagelab.world.files.model import Model
+from garagelab.world.files.reading import read_model
 from garagelab.world.files.writing import staged_folder, write_file
 
 _STATE, _CHECKPOINT, _MODEL, _WORK = "training.json", "checkpoint.pt", "model.pt", "ultralytics"
@@ -74,7 +75,7 @@ def _earlier_state(recipe: YoloRecipe, out: Path, resume: bool) -> _State:
         return _State(recipe=recipe)
     if not resume:
         raise InputError(out, "it already holds a training run", "Add --resume, or choose another folder")
-    state = read_kept(_State, out / _STATE)
+    state = read_model(_State, out / _STATE)
     refuse_changes(state.recipe, recipe, out, "a training run")
     return state
 

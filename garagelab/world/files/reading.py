@@ -6,11 +6,12 @@ import re
 from itertools import chain
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from garagelab.world.errors import InputError
 from garagelab.world.files.json_text import parse_json
 from garagelab.world.files.limits import FILE_BYTES, NESTING, TYPED_BYTES, Limit
+from garagelab.world.files.model import Model
 from garagelab.world.files.spelling import folded, parse_number
 from garagelab.world.files.yaml_text import parse_yaml
 
@@ -34,6 +35,8 @@ _CODE_PAGES = {
 }
 
 Name = str | PathLike[str]  # of something shipped, or a path
+
+_Kind = TypeVar("_Kind", bound=Model)
 
 PACKAGE = Path(__file__).parents[2]
 
@@ -126,6 +129,13 @@ def read_mapping(path: Path) -> dict[str, Any]:
             raise InputError(path, f"{written} is given twice", "Keep one of the two", "top level")
         mapping[key] = value
     return mapping
+
+
+def read_model(kind: type[_Kind], path: Path, **defaults: object) -> _Kind:
+    """One that a later release wrote is refused as such, and not for its keys."""
+    data = read_mapping(path)
+    check_format(data, kind.model_fields["format"].default, path)
+    return kind.checked(defaults | data, path)
 
 
 def _check_nesting(data: dict[str, Any], path: Path) -> None:

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, Field, NonNegativeFloat, model_validator
 from scipy.ndimage import map_coordinates
 
 from garagelab.world.files.model import Model
-from garagelab.world.files.reading import check_format, locate, read_mapping
+from garagelab.world.files.reading import locate, read_model
 from garagelab.world.files.writing import write_file
 from garagelab.world.geometry import Floats, Ints
 from garagelab.world.sensors.camera import Camera, ObjectClass
@@ -151,6 +151,4 @@ def _indices(given: ArrayLike, names: Sequence[str]) -> Ints:
 def load_camera_model(name: str | Path = "detr") -> CameraModel:
     """A shipped model by name, or a file that `garagelab fit-camera` wrote."""
     path = locate(name, "assets/camera_models", "camera model")
-    data = read_mapping(path)
-    check_format(data, 1, path)
-    return CameraModel.checked(data, path)
+    return read_model(CameraModel, path)

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from garagelab.world.files.model import Model
-from garagelab.world.files.reading import check_format, locate, read_mapping
+from garagelab.world.files.reading import locate, read_model
 from garagelab.world.geometry import Floats
 from garagelab.world.sensors.camera import Camera
 from garagelab.world.vehicle import Vehicle
@@ -153,6 +153,4 @@ def _check_pair(left: RigCamera, right: RigCamera) -> None:
 def load_rig(name: str | Path) -> Rig:
     """A shipped rig by name, or a YAML or JSON file."""
     path = locate(name, "configs/rigs", "rig")
-    data = read_mapping(path)
-    check_format(data, 1, path)
-    return Rig.checked({"name": path.stem} | data, path)
+    return read_model(Rig, path, name=path.stem)
