@@ -198,7 +198,7 @@ def test_check_accepts_these_commands(garagelab, tmp_path, command, write, detai
 )
 def test_check_refuses_what_drive_does(garagelab, tmp_path, saloon, signal_map, settings, flags, words):
     aisle.scenario(aisle.aisle(2), parked=()).save(tmp_path / "s.json")
-    (tmp_path / "quick.yaml").write_text(saloon.model_copy(update={"max_steer_rate": 9.0}).model_dump_json())
+    (tmp_path / "quick.yaml").write_text(saloon.model_copy(update={"max_steer_rate": 4.0}).model_dump_json())
     if signal_map:
         wiring_in(tmp_path, DRIVEN_DBC + PEDAL, signal_map)
         settings = {"dbc": "car.dbc", "map": "map.yaml"}
