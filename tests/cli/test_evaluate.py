@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from garagelab import load_scenario, load_vehicle
+from garagelab.garage_gen.scenarios.hazards.bay_start import standing_in
 from tests.aisle import PLAN, aisle, scenario
 from tests.cli.stand_ins import begun, end_midway, mark, rows, write_drivers, write_suite
 
@@ -108,14 +110,17 @@ def test_an_episode_that_kills_every_worker_is_a_fault_and_is_not_replayed(garag
 def test_bad_input_half_way_leaves_the_earlier_results_and_a_changed_suite_starts_afresh(garagelab):
     write_drivers(".")
     write_suite("suite", 2)
-    Path("suite/1.json").write_text("{")
+    # A sound file, which shows only in its episode that it does not go with the task.
+    second = load_scenario("suite/1.json")
+    start = standing_in(second.garage.bays[0], load_vehicle(), backed_in=False)
+    second.model_copy(update={"start": start}).save(Path("suite/1.json"))
     Path("o/failures/zones/7").mkdir(parents=True)
     earlier = [Path("o/episodes.csv"), Path("o/failures/zones/7/result.json")]
     for path in earlier:
         path.write_text("earlier")
-    line = f"evaluate suite --agent {STAND} --workers 1 --replays 0 --out o --json"
+    line = f"evaluate suite --agent {STAND} --task park --workers 1 --replays 0 --out o --json"
     answers = [garagelab(line) for _ in range(2)]
-    assert [(answer.status, "1.json, line 1" in answer.err) for answer in answers] == [(2, True)] * 2
+    assert [(answer.status, "1.json, start" in answer.err) for answer in answers] == [(2, True)] * 2
     assert ("kept 1 of 2" in answers[1].err, len(begun())) == (True, 1)
     assert [path.read_text() for path in earlier] == ["earlier"] * 2
     write_suite("suite", 2)
