@@ -1,21 +1,27 @@
 """Checking a scenario file before a vehicle drives in it."""
 
+import os
 from pathlib import Path
 
 import numpy as np
 
 from garagelab.garage_gen.build import scenario_at
 from garagelab.garage_gen.layout.clearance import check_lanes
+from garagelab.garage_gen.plans.map_plan import is_map
 from garagelab.world.errors import InputError
 from garagelab.world.garage.doubts import guess_place
-from garagelab.world.garage.scenario import Scenario, warn_of_doubts
+from garagelab.world.garage.scenario import Scenario, read_scenario, warn_of_doubts
 from garagelab.world.vehicle import Vehicle
 
 _OUTSIDE = 200.0  # m from the garage; anything further out is in the wrong unit or frame
 
 
 def load_for_driving(path: Path, vehicle: Vehicle) -> Scenario:
-    scenario = scenario_at(path, vehicle)
+    """A file that is refused gets no warning besides."""
+    if is_map(path):
+        scenario = scenario_at(path, vehicle)
+    else:
+        scenario = read_scenario(path := path / "scenario.json" if os.path.isdir(path) else path)
     check_drivable(scenario, vehicle, path)
     return scenario
 
