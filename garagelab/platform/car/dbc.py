@@ -79,15 +79,32 @@ class Dbc:
     def message(self, name: str, used: Collection[str], whole: bool = False) -> Message:
         """With these signals and their multiplexers. Raises `InputError` if one of those has a flaw.
 
-        `whole` adds every other sound signal. Of messages with one name, the last that will do counts.
+        `whole` adds every other sound signal. Messages with one name must agree on the signals that are used.
         """
-        for entry in reversed(self._entries[name]):
-            written = {self._name(entry, signal): signal for signal in entry.signals}
+        entries = [(e, {self._name(e, signal): signal for signal in e.signals}) for e in self._entries[name]]
+        for signal in used:
+            rivals = [(entry, written) for entry, written in entries if signal in written]
+            meanings = [_meaning(self._message(name, *rival, [signal])) for rival in rivals]
+            for (entry, written), meaning in zip(rivals, meanings, strict=True):
+                if meaning != meanings[0]:
+                    problem = f"{name} is also defined on line {rivals[0][0].line[0]}, and {signal} differs"
+                    line = entry.signals[written[signal]][0][0]
+                    fix = "Remove the definition that is wrong"
+                    raise InputError(self.file, f"{problem} in its id, bits or scale", fix, f"line {line}")
+        for entry, written in reversed(entries):
             if written.keys() >= set(used):
-                break
-        else:
-            problem = f"several messages are called {name}, and none has all of {', '.join(used)}"
-            raise self._flaw(entry.line, problem)
+                return self._message(name, entry, written, used, whole)
+        problem = f"several messages are called {name}, and none has all of {', '.join(used)}"
+        raise self._flaw(entries[0][0].line, problem)
+
+    def _message(
+        self,
+        name: str,
+        entry: _MessageText,
+        written: dict[str, str],
+        used: Iterable[str],
+        whole: bool = False,
+    ) -> Message:
         if not (found := _MESSAGE.match(entry.line[1])):
             raise self._flaw(entry.line, f"the message {name} cannot be read")
         address, length = int(found[1]) & ~_EXTENDED, int(found[3])
@@ -187,6 +204,15 @@ class Dbc:
 
     def _flaw(self, line: tuple[int, str], problem: str) -> InputError:
         return InputError(self.file, problem, "Correct it, or map another signal", f"line {line[0]}")
+
+
+def _meaning(message: Message) -> object:
+    """All that decides which number a frame gives each signal."""
+    signals = [
+        (s.start, s.length, s.byte_order, s.is_signed, s.is_float, s.scale, s.offset, s.multiplexer_ids)
+        for s in message.signals
+    ]
+    return message.frame_id, message.is_extended_frame, signals
 
 
 def bits_of(signal: Signal) -> int:

@@ -81,6 +81,21 @@ def test_a_flaw_in_a_used_signal_is_refused_by_its_line(tmp_path, old, new, word
         wiring_in(tmp_path, DBC.replace(old, new), READS)
 
 
+AGAIN = 'BO_ 256 Motion: 4 CAR\n SG_ Speed : 0|16@1- (0.01,0) [0|0] "" PC\n'
+
+
+@pytest.mark.parametrize(("old", "new"), [("0.01", "0.1"), ("0|16", "8|16"), ("@1-", "@1+"), ("256", "257")])
+def test_two_definitions_of_a_message_may_not_differ_in_a_used_signal(tmp_path, old, new):
+    with pytest.raises(InputError, match=r"line 15: Motion is also defined on line 11, and Speed differs"):
+        wiring_in(tmp_path, DBC + AGAIN.replace(old, new), READS)
+
+
+def test_they_may_differ_in_the_rest(tmp_path):
+    spare = ' SG_ Spare : 0|8@1+ ({},0) [0|0] "" PC\n'
+    mapped = wiring_in(tmp_path, DBC + spare.format(1) + AGAIN + spare.format(2), READS)
+    assert heard(mapped) == {"Motion.Speed": 1.0, "Motion.Wheel": 90.0}
+
+
 def test_read_signals_may_share_bits_and_other_pages_are_no_damage(tmp_path):
     dbc = DBC.replace("Speed :", "Speed m1 :").replace("0|16@1- (0.01", "8|16@1- (0.01")
     mapped = wiring_in(tmp_path, dbc + ' SG_ Page M : 0|8@1+ (1,0) [0|0] "" PC', READS)
