@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from garagelab.agents.own_answers import UnusableError, plain_command, plain_thoughts
-from garagelab.world.files.diversion import stdout_diverted
-from garagelab.world.files.plugins import attempt, described, is_ctrl_c, load_factory, make, printable
+from garagelab.world.files.diversion import WorkingFolder, stdout_diverted
+from garagelab.world.files.plugins import Plugin, described, is_ctrl_c, printable
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import Driver, Explains, Thoughts
 from garagelab.world.sensors.frames import Briefing, Cloud, Command, HeldCloud, Photo, SensorFrame
@@ -26,8 +26,9 @@ _MOST_INTERVENTIONS = 2**31
 
 def load_own_driver(agent: str) -> "Contained":
     """`agent` is `package.module:factory` or `path/to/file.py:factory`."""
-    driver = make(agent, load_factory(agent), ("reset", "step"), _CONTRACT)
-    contained: Contained = attempt(agent, "looking for thoughts()", lambda: Contained(driver))
+    plugin = Plugin(agent)
+    driver = plugin.make(plugin.factory(), ("reset", "step"), _CONTRACT)
+    contained: Contained = plugin.attempt("looking for thoughts()", lambda: Contained(driver, plugin.folder))
     return contained
 
 
@@ -47,9 +48,9 @@ def borrow(driver: Driver) -> Driver:
 class Contained:
     """Gives a driver copies to read, and turns its exceptions and unusable answers into a fault."""
 
-    def __init__(self, driver: Driver, borrowed: bool = False) -> None:
+    def __init__(self, driver: Driver, folder: WorkingFolder | None = None, borrowed: bool = False) -> None:
         """A `borrowed` one is a part of the caller's program: its exceptions and prints are left alone."""
-        self.driver, self._borrowed = driver, borrowed
+        self.driver, self._folder, self._borrowed = driver, folder or WorkingFolder(), borrowed
         self._has_run = self._closed = False
         # A run asks whether a driver has these, so they must be absent when the user's lacks them.
         if callable(getattr(driver, "thoughts", None)):
@@ -99,7 +100,7 @@ class Contained:
         """None once there is a fault."""
         if self._fault:
             return None
-        with nullcontext() if self._borrowed else stdout_diverted:
+        with nullcontext() if self._borrowed else stdout_diverted, self._folder:
             try:
                 return method()
             except UnusableError as error:

@@ -12,7 +12,7 @@ import numpy as np
 from garagelab.platform.base import BaseBackend, running, with_readings
 from garagelab.platform.engine.errors import EngineError
 from garagelab.world.errors import InputError
-from garagelab.world.files.plugins import attempt, load_factory, make
+from garagelab.world.files.plugins import Plugin
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import Backend, Truth, camera_model_of, rig_of
@@ -37,11 +37,12 @@ class OwnBackend(BaseBackend):
     def __init__(
         self, source: str, lidar: Lidar | None, rig: Rig | None, camera_model: "CameraModel | None"
     ) -> None:
-        factory = load_factory(source)
+        self._plugin = Plugin(source)
+        factory = self._plugin.factory()
         takes = _parameters(factory)
         keywords = {key: value for key, value in (("lidar", lidar), ("rig", rig)) if value and key in takes}
-        self.backend: Backend = make(source, partial(factory, **keywords), _METHODS, _CONTRACT)
-        self._source, self._steps, self._actors = source, 0, 0
+        self.backend: Backend = self._plugin.make(partial(factory, **keywords), _METHODS, _CONTRACT)
+        self._steps, self._actors = 0, 0
         own = self._call("lidar", lambda: getattr(self.backend, "lidar", Lidar()))
         if not isinstance(own, Lidar):
             raise InputError(source, f"the backend's lidar is {type(own).__name__}, not a Lidar", _FIX)
@@ -86,11 +87,12 @@ class OwnBackend(BaseBackend):
         )
 
     def _call(self, name: str, action: Callable[[], object]) -> Any:
-        return attempt(self._source, f"the backend's {name}", action, EngineError)
+        return self._plugin.attempt(f"the backend's {name}", action, EngineError)
 
     def _refuse(self, method: str, t: float, problem: str | None) -> None:
         if problem:
-            raise EngineError(self._source, f"at {t:.1f} s, the backend's {method} returned {problem}", _FIX)
+            problem = f"at {t:.1f} s, the backend's {method} returned {problem}"
+            raise EngineError(self._plugin.source, problem, _FIX)
 
 
 def _parameters(factory: Callable[..., object]) -> Mapping[str, object]:

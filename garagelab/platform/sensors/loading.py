@@ -11,7 +11,7 @@ import numpy as np
 
 from garagelab.platform.engine.errors import EngineError
 from garagelab.world.errors import InputError
-from garagelab.world.files.plugins import attempt, load_factory, make, names_factory
+from garagelab.world.files.plugins import Plugin, names_factory
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.protocols import Sensor, Truth
 from garagelab.world.sensors.frames import SensorFrame
@@ -43,39 +43,43 @@ def _load(given: object) -> Sensor:
     if not isinstance(given, str):
         if not all(callable(getattr(given, method, None)) for method in _METHODS):
             raise InputError("sensors", f"{type(given).__name__} is not a sensor", _CONTRACT)
-        return OwnSensor(given, type(given).__name__)  # type: ignore[arg-type]
+        return OwnSensor(given, Plugin(type(given).__name__))  # type: ignore[arg-type]
     if given in SENSORS:
         return resolve_name(SENSORS[given])()  # type: ignore[no-any-return]
     if not names_factory(given):
         fix = f"Give module:factory or file.py:factory, or choose from: {', '.join(SENSORS)}"
         raise InputError("--sensor", f"there is no sensor {given!r}", fix)
-    return OwnSensor(make(given, load_factory(given), _METHODS, _CONTRACT), given)
+    plugin = Plugin(given)
+    return OwnSensor(plugin.make(plugin.factory(), _METHODS, _CONTRACT), plugin)
 
 
 class OwnSensor:
     """It works on copies, so it can change neither the truth nor a frame that has been kept."""
 
-    def __init__(self, sensor: Sensor, source: str) -> None:
-        name = attempt(source, "the sensor's name", lambda: getattr(sensor, "name", None))
+    def __init__(self, sensor: Sensor, plugin: Plugin) -> None:
+        source, name = (
+            plugin.source,
+            plugin.attempt("the sensor's name", lambda: getattr(sensor, "name", None)),
+        )
         if not (isinstance(name, str) and name):
             raise InputError(source, f"the sensor's name is {name!r}", 'Give it one, such as name = "rear"')
         if name in {field.name for field in fields(SensorFrame)}:
             raise InputError(source, f"its name {name!r} is a field of the frame", "Choose another")
-        self.name, self._sensor, self._source = name, sensor, source
+        self.name, self._sensor, self._plugin = name, sensor, plugin
 
     def reset(self, scenario: Scenario, vehicle: Vehicle, seed: int) -> None:
         what = f"the reset of the sensor {self.name!r}"
-        attempt(self._source, what, lambda: self._sensor.reset(scenario, vehicle, seed), EngineError)
+        self._plugin.attempt(what, lambda: self._sensor.reset(scenario, vehicle, seed), EngineError)
 
     def read(self, truth: Truth) -> object:
         what, copy = (
             f"at {truth.t:.1f} s, the sensor {self.name!r}",
             replace(truth, actors=truth.actors.copy()),
         )
-        reading = attempt(self._source, what, lambda: self._sensor.read(copy), EngineError)
+        reading = self._plugin.attempt(what, lambda: self._sensor.read(copy), EngineError)
         if problem := _problem_with(reading):
-            raise EngineError(self._source, f"{what} returned {problem}", _PLAIN)
-        return attempt(self._source, what, lambda: deepcopy(reading), EngineError)
+            raise EngineError(self._plugin.source, f"{what} returned {problem}", _PLAIN)
+        return self._plugin.attempt(what, lambda: deepcopy(reading), EngineError)
 
 
 def _problem_with(value: object, depth: int = 0) -> str | None:

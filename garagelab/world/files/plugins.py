@@ -13,12 +13,13 @@ from types import ModuleType
 from typing import Any
 
 from garagelab.world.errors import InputError, nearest_name
-from garagelab.world.files.diversion import stdout_diverted
+from garagelab.world.files.diversion import WorkingFolder, stdout_diverted
 from garagelab.world.files.reading import PACKAGE
 
 # Control characters, and the surrogates by which Python holds a file name that is not UTF-8.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 _LONGEST_TEXT = 2000  # characters
+_FOLDER_AFTER_IMPORT: dict[ModuleType, str] = {}  # a module runs once, however often its factory is loaded
 
 
 def names_factory(name: str) -> bool:
@@ -26,39 +27,48 @@ def names_factory(name: str) -> bool:
     return bool(where) and factory.isidentifier()
 
 
-def load_factory(source: str) -> Callable[..., Any]:
-    where, _, name = source.rpartition(":")
-    module = attempt(source, f"importing {where}", lambda: _import(where, source))
-    factory = attempt(source, f"looking for {name}", lambda: getattr(module, name, None))
-    if not callable(factory):
-        near = nearest_name(name, (key for key, value in vars(module).items() if callable(value)))
-        fix = f"Did you mean {near}?" if near else "Name a function or a class that takes no argument"
-        raise InputError(source, f"{where} has no function or class {name!r}", fix)
-    return factory  # type: ignore[no-any-return]
+class Plugin:
+    """Every call of the user's code that `source` names goes through it."""
 
+    def __init__(self, source: str) -> None:
+        self.source, self.folder = source, WorkingFolder()
 
-def make(source: str, factory: Callable[[], Any], methods: Sequence[str], contract: str) -> Any:
-    """What the factory returns, which must have these methods. `contract` says so in a sentence."""
-    call = f"{source.rpartition(':')[2]}()"
-    made = attempt(source, call, factory)
-    if isinstance(made, type):
-        raise InputError(source, f"{call} returned the class {made.__name__}", "Return an instance of it")
-    found = attempt(source, f"looking at what {call} made", lambda: [getattr(made, m, None) for m in methods])
-    if missing := [name for name, method in zip(methods, found, strict=True) if not callable(method)]:
-        problem = f"{call} returned {type(made).__name__}, which has no {' or '.join(missing)}"
-        raise InputError(source, problem, contract)
-    return made
+    def factory(self) -> Callable[..., Any]:
+        where, _, name = self.source.rpartition(":")
+        module = self.attempt(f"importing {where}", lambda: _import(where, self.source))
+        self.folder.path = _FOLDER_AFTER_IMPORT.setdefault(module, self.folder.path)
+        factory = self.attempt(f"looking for {name}", lambda: getattr(module, name, None))
+        if not callable(factory):
+            near = nearest_name(name, (key for key, value in vars(module).items() if callable(value)))
+            fix = f"Did you mean {near}?" if near else "Name a function or a class that takes no argument"
+            raise InputError(self.source, f"{where} has no function or class {name!r}", fix)
+        return factory  # type: ignore[no-any-return]
 
+    def make(self, factory: Callable[[], Any], methods: Sequence[str], contract: str) -> Any:
+        """What the factory returns, which must have these methods. `contract` says so in a sentence."""
+        call = f"{self.source.rpartition(':')[2]}()"
+        made = self.attempt(call, factory)
+        if isinstance(made, type):
+            problem = f"{call} returned the class {made.__name__}"
+            raise InputError(self.source, problem, "Return an instance of it")
+        found = self.attempt(
+            f"looking at what {call} made", lambda: [getattr(made, m, None) for m in methods]
+        )
+        if missing := [name for name, method in zip(methods, found, strict=True) if not callable(method)]:
+            problem = f"{call} returned {type(made).__name__}, which has no {' or '.join(missing)}"
+            raise InputError(self.source, problem, contract)
+        return made
 
-def attempt(source: str, what: str, action: Callable[[], Any], failure: type[InputError] = InputError) -> Any:
-    """Run a user's code. Its prints go to standard error, and its exception becomes a `failure`."""
-    with stdout_diverted:
-        try:
-            return action()
-        except BaseException as error:
-            if isinstance(error, InputError) or is_ctrl_c(error):
-                raise
-            raise failure(source, f"{what} raised {described(error)}", "Fix that in your code") from None
+    def attempt(self, what: str, action: Callable[[], Any], failure: type[InputError] = InputError) -> Any:
+        """Its prints go to standard error, and its exception becomes a `failure`."""
+        with stdout_diverted, self.folder:
+            try:
+                return action()
+            except BaseException as error:
+                if isinstance(error, InputError) or is_ctrl_c(error):
+                    raise
+                problem = f"{what} raised {described(error)}"
+                raise failure(self.source, problem, "Fix that in your code") from None
 
 
 def is_ctrl_c(error: BaseException) -> bool:
