@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Literal, Protocol, Self, TypeVar
+from typing import Annotated, Any, Literal, Protocol, Self, TypeVar
 
 from pydantic import Field, model_validator
 
@@ -216,11 +216,11 @@ class Stored:
 
 
 def _digest(scenario: Scenario) -> str:
-    """Unless an actor makes choices, the seed sets only the sensors' noise."""
+    """Without its labels. Unless an actor makes choices, the seed sets only the sensors' noise."""
     chooses = any(actor.waypoints or actor.route for actor in scenario.actors)
-    return hashlib.sha256(
-        scenario.model_dump_json(exclude=None if chooses else {"seed"}).encode()
-    ).hexdigest()
+    idle: dict[str, Any] = {"case": True, "garage": {"name"}, "actors": {"__all__": {"id", "manoeuvre"}}}
+    text = scenario.model_dump_json(exclude=idle if chooses else idle | {"seed": True})
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 @dataclass(frozen=True)
@@ -287,6 +287,9 @@ def load_suite(name: str | Path) -> Suite:
         contents = contents_of(Path(name))
         if suite := _suite_in(contents):
             return suite
+        if contents.hidden and str(name) not in shipped("configs/suites"):
+            problem = f"this folder's only scenarios are hidden: {contents.named(contents.hidden)}"
+            raise InputError(name, problem, "Rename them without the dot, or give one as the suite")
         if contents.others and str(name) not in shipped("configs/suites"):
             problem = f"this folder holds no scenario or recording, only {contents.named(contents.others)}"
             raise InputError(name, problem, "Give a folder with scenarios, as JSON or YAML files")
@@ -320,6 +323,22 @@ def _suite_in(contents: Contents) -> Suite | None:
     used = {*people, *vehicles}
     replace(contents, others=[file for file in contents.others if file not in used]).warn_of_the_rest()
     return Recorded(name, people, vehicles)
+
+
+def check_task(suite: Suite, seeds: Sequence[int], runner: Runner) -> None:
+    """That `--task` fits each file. Building scenarios is slow, so of those it tries one of each kind."""
+    if runner.spec.task is None:
+        return
+    if isinstance(suite, Generated):
+        file = suite.file
+        kinds = file.hazards.period if file.hazards else len(file.occupancies)
+        for seed in seeds[: max(len(file.plans), 1) * max(kinds, 1)]:
+            episode(suite, seed, runner)
+    else:
+        firsts: dict[Path, int] = {}
+        for seed in seeds:
+            firsts.setdefault(suite.file_of(seed) or Path(), seed)
+        _check_each(suite.name, list(firsts), lambda path: episode(suite, firsts[path], runner))
 
 
 def episode(suite: Suite, seed: int, runner: Runner) -> tuple[Scenario, int]:

@@ -97,10 +97,19 @@ def listing(folder):
 
 def test_every_scenario_in_a_folder_and_below_it_is_an_episode(tmp_path, saloon):
     names = ["a.json", "b.yaml", "c.JSON", "summary.json", "z.yml", "night/d.json", "night/rain/e.json"]
-    assert listing(filled(tmp_path, [*names, ".old/f.json", "set-aside/1/g.json"])) == (names, [])
+    assert listing(filled(tmp_path, [*names, ".git/f.json", "set-aside/1/g.json"])) == (names, [])
     (tmp_path / "night/up").symlink_to(tmp_path)
     suite = load_suite(tmp_path)
     assert [suite.scenario(seed, saloon).time_limit for seed in suite.seeds(None, 0)] == [*range(1, 8)]
+
+
+def test_hidden_scenarios_are_named_and_other_hidden_files_are_not(tmp_path):
+    hidden = [".b.json", ".old/deep/c.yaml", ".git/d.json", ".writing-x/staged/scenario.json", "._a.json"]
+    filled(tmp_path, hidden, {".vscode/settings.json": "{ // a comment\n}", ".DS_Store": ""})
+    with pytest.raises(InputError, match=r"only scenarios are hidden: \.b\.json and \.old\."):
+        load_suite(tmp_path)
+    said = "left out what is hidden: .b.json and .old."
+    assert listing(filled(tmp_path, ["a.json"])) == (["a.json"], [said])
 
 
 def test_what_is_left_out_is_named(tmp_path):

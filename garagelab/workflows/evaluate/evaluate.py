@@ -22,8 +22,8 @@ from garagelab.runs.parallel.journal import JOURNAL, Journal, open_journal
 from garagelab.runs.progress import Progress, Tell, silent, untold
 from garagelab.runs.result import Result
 from garagelab.runs.runner import Runner, names_of, spec_of
-from garagelab.runs.suites import Generated, Suite, episode, load_suite
-from garagelab.workflows.evaluate.replays import replay_failures
+from garagelab.runs.suites import Generated, Suite, check_task, episode, load_suite
+from garagelab.workflows.evaluate.replays import replay_failures, warn_of_other_replays
 from garagelab.world.errors import KeywordError, check_count
 from garagelab.world.files.reading import Name
 from garagelab.world.files.writing import staged_folder
@@ -124,6 +124,7 @@ def run_suite(
     for runner in job.runners:
         runner.check()
     job.suite.check(first.vehicle)
+    check_task(job.suite, seeds, first)
     where = fitted(where, first.spec.backend)
     with (
         open_journal(out / JOURNAL, Result) if out else nullcontext() as journal,
@@ -155,6 +156,7 @@ def run_suite(
                 }
                 for name, text in files.items():
                     (stage / name).write_text(text, encoding="utf-8")
+            warn_of_other_replays(out, links)
     return evaluation
 
 

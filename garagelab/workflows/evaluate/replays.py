@@ -14,6 +14,8 @@ from garagelab.runs.progress import Progress, Tell
 from garagelab.runs.result import Result
 from garagelab.runs.runner import Runner, lost_reason
 from garagelab.runs.suites import Suite, episode
+from garagelab.world.errors import warn
+from garagelab.world.files.wording import counted
 
 _STAGE = "Replaying the worst episodes"
 _FOLDER = "failures"
@@ -60,6 +62,17 @@ def replay_failures(
             why = "it went differently this time"
         replays[name, n], replays.notes[name, n] = f"{place}/report.html", why
     return replays
+
+
+def warn_of_other_replays(out: Path, replays: Replays) -> None:
+    """Those with no receipt, such as the first release's, are not swept away. They may be the user's."""
+    ours = {(out / link).parent for link in replays.values()}
+    found = (file.parent for inner in (_FOLDER, _SUCCESSES) for file in out.glob(f"{inner}/*/*/result.json"))
+    if others := sorted(set(found) - ours):
+        kept = counted(len(others), "replay that is", "replays that are")
+        warn(
+            f"{out} still holds {kept} not of this evaluation: {others[0]}{' and more' * (len(others) > 1)}."
+        )
 
 
 def _worst(results: Sequence[Result], most: int) -> list[tuple[int, str]]:

@@ -111,7 +111,7 @@ class Gate(Model):
 class Garage(Model):
     name: str = "garage"
     walls: Many[Polygon]
-    pillars: Many[Polygon]
+    pillars: Many[Polygon] = ()
     bays: Many[Bay]
     lanes: LaneGraph = LaneGraph()
     gates: Many[Gate] = ()

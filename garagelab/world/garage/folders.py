@@ -1,6 +1,8 @@
 """Which of a folder's files are scenarios."""
 
 import os
+import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,6 +15,10 @@ from garagelab.world.units import warn_from_main
 _SUFFIXES = (".json", ".yaml", ".yml")
 _SUITE, _SINGLE, _SET_ASIDE = "scenarios", "scenario.json", "set-aside"
 _MOST_NAMED = 8
+# Our scratch folders, what macOS adds to a copy, and other tools' stores.
+_OF_TOOLS = re.compile(
+    r"\.(writing-.*|_.*|git|hg|svn|jj|dvc|v?env|tox|nox|pixi|.*cache|ipynb_checkpoints|Trash.*)"
+)
 
 # What the commands write beside scenarios, or in a folder of them.
 _RECORDS = {"result.json", "summary.json", "evaluation.json", "journal.jsonl"}
@@ -23,12 +29,13 @@ _OF_A_RUN = {"result.json", "plan.png", "scene.glb"}  # or of a build
 
 @dataclass
 class Contents:
-    """Every file in a folder and below it, but hidden ones, those set aside, and the commands' records."""
+    """What is in a folder and below it, but files set aside, the commands' records and hidden clutter."""
 
     folder: Path
     scenarios: list[Path] = field(default_factory=list)  # a folder's own by name, then its folders'
     others: list[Path] = field(default_factory=list)
     beside: list[Path] = field(default_factory=list)  # files and folders next to a folder `scenarios`
+    hidden: list[Path] = field(default_factory=list)  # scenarios, and folders that hold some
 
     def warn_of_the_rest(self) -> None:
         if self.others:
@@ -37,6 +44,8 @@ class Contents:
         if self.beside:
             why = f"a folder that has `{_SUITE}` stands for that alone"
             warn_from_main(f"{self.folder}: left out {self.named(self.beside)}, since {why}.")
+        if self.hidden:
+            warn_from_main(f"{self.folder}: left out what is hidden: {self.named(self.hidden)}.")
 
     def named(self, paths: list[Path]) -> str:
         """Those that may have been meant as scenarios come first."""
@@ -57,10 +66,11 @@ def contents_of(folder: Path) -> Contents:
 
 def _gather(folder: Path, contents: Contents, seen: set[Path], in_a_run: bool) -> None:
     try:
-        # Hidden names are a killed command's scratch folder, receipts, and what macOS adds to a copy.
-        paths = sorted(path for path in folder.iterdir() if path.name[0] != "." and path.name != _SET_ASIDE)
+        paths = sorted(path for path in folder.iterdir() if path.name != _SET_ASIDE)
     except OSError as error:
         raise InputError(folder, f"cannot be read ({error.strerror})", "Check its permissions") from None
+    contents.hidden += [path for path in paths if path.name[0] == "." and _hides_a_scenario(path)]
+    paths = [path for path in paths if path.name[0] != "."]
     names = {path.name for path in paths}
     is_search, is_run = os.path.isdir(folder / _SUITE), _SINGLE in names and bool(names & _OF_A_RUN)
     if in_a_run and (is_run or (is_search and names & _RECORDS)):  # it was made from that run's scenario
@@ -83,6 +93,18 @@ def _gather(folder: Path, contents: Contents, seen: set[Path], in_a_run: bool) -
             _gather(inner, contents, seen | {inner.resolve()}, in_a_run or is_run)
 
 
+def _hides_a_scenario(path: Path) -> bool:
+    if _OF_TOOLS.fullmatch(path.name):
+        return False
+    with suppress(OSError, InputError):
+        if path.is_dir():
+            inner = (each for each in path.iterdir() if not (each.is_symlink() and each.is_dir()))
+            return any(map(_hides_a_scenario, inner))
+        # An editor's settings, with their comments, would otherwise pass for a broken scenario.
+        return _is_scenario(path) and "garage" in read_text(path).lower()
+    return False
+
+
 def _is_scenario(file: Path) -> bool:
     """A broken one is one too, so that it is reported and not passed over."""
     if file.suffix.lower() not in _SUFFIXES or (file.exists() and not file.is_file()):
@@ -92,7 +114,8 @@ def _is_scenario(file: Path) -> bool:
     except InputError:
         return file.name not in _RECORDS and _was_meant_as_one(file)
     garage = data.get("garage")
-    is_drawn = isinstance(garage, dict) and {"pillars", "bays"} <= {folded(str(key)) for key in garage}
+    keys = {folded(str(key)) for key in garage} if isinstance(garage, dict) else set()
+    is_drawn = "bays" in keys and not keys.isdisjoint(("walls", "pillars"))
     return is_drawn or ("start" in data and not data.keys().isdisjoint(("garage", "parked", "actors")))
 
 
