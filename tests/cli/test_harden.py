@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from garagelab.workflows.harden.folder import Folder
+from garagelab.world.files.writing import write_file
 from garagelab.world.garage.scenario import load_scenario, scenario_files
 from tests.cli.stand_ins import end_midway
 from tests.workflows.harden.test_harden import files
@@ -51,14 +53,12 @@ def test_what_a_search_finds_fails_again_in_evaluate(garagelab):
         ("--backend none", ["--backend", "embedded"]),
         ("--camera-model detr", ["--camera-model", "--perception"]),
         ("--out mine.py/o", ["mine.py", "folder"]),
-        ("--out taken", ["scenarios", "a file is in the way"]),
+        ("--out mine.py", ["mine.py", "a file is in the way"]),
     ],
 )
 def test_bad_input_gives_one_message_and_writes_nothing(garagelab, flags, words):
-    Path("taken").mkdir()
-    Path("taken/scenarios").touch()
     garagelab(f"{LINE} --out o {flags}").assert_bad_input(*words)
-    assert (Path("o").exists(), os.listdir("taken")) == (False, ["scenarios"])
+    assert (Path("o").exists(), Path("mine.py").read_text()) == (False, DRIVER)
 
 
 @pytest.mark.parametrize(("flags", "known"), [("--method best", "cem"), ("--difficulty awful", "extreme")])
@@ -80,3 +80,15 @@ def test_a_search_that_is_ended_keeps_what_it_found_and_resumes(garagelab, name)
     assert ("Resuming" in resumed.err, json.loads(resumed.out)["runs"]) == (True, 18)
     garagelab(f"{line} --workers 1 --out whole")
     assert files("o") == files("whole")
+
+
+@pytest.mark.usefixtures("no_time_limit")
+def test_a_search_keeps_the_earlier_plan_that_it_starts_from(garagelab):
+    earlier = Folder(Path("o"), "earlier")
+    with earlier.writing() as stage:
+        for name in ("0000", "0001", "0099"):
+            write_file(stage / f"plans/{name}.yaml", PLAN)
+    line = LINE.replace("plan.yaml", "o/plans/0000.yaml")
+    assert garagelab(f"{line} --budget 2 --no-reduce --workers 1 --out o").status == 0
+    assert {file.name: file.read_text() for file in Path("o/plans").iterdir()} == {"0000.yaml": PLAN}
+    assert Folder(Path("o"), "next", [Path("o/plans/0000.yaml")]).name_for(0) == "0000-2"

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import warnings
 from pathlib import Path
 
 import pytest
@@ -137,3 +138,105 @@ def test_the_first_releases_search_gives_way_to_another_and_contacts_are_ours_to
         folder.finish()
         files = {file.relative_to("o").as_posix() for file in Path("o").rglob("*") if file.is_file()}
         assert files == {".garagelab-receipts", "summary.json", "contacts/0000.json", f"contacts/{name}.json"}
+
+
+def test_a_search_says_one_thing_of_each_edited_file():
+    shutil.copytree(STORED / "hard", "o")
+    found = next(Path("o/scenarios").glob("*.json"))
+    for file in (found, Path("o/runs.csv")):
+        file.write_text("edited")
+    Path("o/contacts").write_text("mine")
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        folder = Folder(Path("o"), "new")
+        folder.save("contacts", "9999", SHORT)
+        with folder.writing() as stage:
+            (stage / "runs.csv").write_text("new")
+        folder.finish()
+    assert [str(each.message) for each in caught] == [
+        "o/contacts is not known to be this command's, so it was set aside as o/set-aside/1/contacts.",
+        "o/runs.csv has been edited, so it was set aside as o/set-aside/2/runs.csv.",
+        f"{found} is of an earlier run, but was changed, so it stays.",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("line", "mine", "written"),
+    [
+        (EVALUATE, "failures", "failures/zones/0/result.json"),
+        (EVALUATE, "failures/zones", "failures/zones/0/result.json"),
+        (DRIVE, "ego.csv/notes.txt", "ego.csv"),
+    ],
+)
+def test_a_file_or_folder_in_the_way_is_set_aside_and_the_work_kept(garagelab, line, mine, written):
+    Path("o", mine).parent.mkdir(parents=True)
+    Path("o", mine).write_text("mine")
+    (warning,) = warnings_in(garagelab(line))
+    assert "in the way of a" in warning
+    assert (set_aside(), Path("o", written).is_file()) == ({f"1/{mine}"}, True)
+
+
+def test_a_replay_with_no_receipt_is_said_not_to_be_this_evaluations(garagelab):
+    shutil.copytree(STORED / "run", "o/failures/blind/0")
+    assert warnings_in(garagelab(EVALUATE)) == [
+        "Warning: o still holds 1 replay that is not of this evaluation: o/failures/blind/0."
+    ]
+
+
+WANDERER = """
+import os
+from pathlib import Path
+from garagelab import Command
+
+def go(now):
+    if now == "{when}":
+        os.chdir("elsewhere")
+
+go("import")
+
+class Driver:
+    def __init__(self):
+        go("init")
+    def reset(self, briefing):
+        pass
+    def step(self, frame):
+        if frame.t == 0:
+            go("step")
+        Path("trail").touch()
+        return Command()
+"""
+
+
+@pytest.mark.usefixtures("no_time_limit")
+@pytest.mark.parametrize("line", [DRIVE, EVALUATE])
+@pytest.mark.parametrize("when", ["import", "init", "step"])
+def test_a_driver_that_changes_folder_moves_only_itself(garagelab, tmp_path, line, when):
+    Path("elsewhere").mkdir()
+    Path("wanderer.py").write_text(WANDERER.format(when=when))
+    assert warnings_in(garagelab(line.replace("zones", "wanderer.py:Driver"))) == []
+    assert json.loads(next(Path("o").rglob("result.json")).read_text())["outcome"] == "timeout"
+    assert (Path.cwd(), [*Path("elsewhere").iterdir()]) == (tmp_path, [Path("elsewhere/trail")])
+    assert not Path("trail").exists()
+
+
+@pytest.mark.parametrize(
+    "deed",
+    [
+        "sys.stdout.close()",
+        "sys.stderr.close()",
+        "sys.__stdout__.close()",
+        "sys.stdout = io.TextIOWrapper(sys.stdout.buffer)",
+        "sys.stdout = io.TextIOWrapper(sys.stdout.detach())",
+        "sys.stdout = os.fdopen(sys.stdout.fileno(), 'w')",
+    ],
+)
+def test_a_driver_cannot_close_the_commands_streams(garagelab, deed):
+    step = f"if frame.t == 0: {deed}\n        print('still here')"
+    source = WANDERER.replace("import os", "import io, os, sys").replace('Path("trail").touch()', step)
+    Path("closer.py").write_text(source)
+    answer = garagelab("drive s.json --agent closer.py:Driver --out o --json")
+    assert (answer.json["outcome"], Path("o/result.json").exists()) == ("timeout", True)
+
+
+def test_a_sensor_object_is_told_to_come_by_name():
+    with pytest.raises(library.InputError, match=r"sensors: .* Give module:factory"):
+        library.drive(SHORT, sensors=[object()])

@@ -189,6 +189,16 @@ def test_a_pipe_is_not_replaced():
     assert Path("pipe").is_fifo()
 
 
+def test_a_dead_link_and_a_file_called_set_aside_make_way():
+    OUT.mkdir()
+    (OUT / "set-aside").write_text("mine")
+    (OUT / "deep").symlink_to("nowhere")
+    with says("renamed out/set-aside.1|out/deep is a link"):
+        write({"deep/er/a": "new"})
+    assert held() == {"deep/er/a": "new", "set-aside.1": "mine"}
+    assert (OUT / "set-aside/1/deep").is_symlink()
+
+
 def test_damaged_receipts_lose_nothing():
     write({"a": "1"})
     Path("outside").write_text("1")

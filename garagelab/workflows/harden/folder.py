@@ -2,12 +2,13 @@
 
 import itertools
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from garagelab.world.files.receipts import Provenance, Receipt, is_written_by
-from garagelab.world.files.writing import staged_folder
+from garagelab.world.files.writing import blocks_folder, staged_folder
 from garagelab.world.garage.scenario import Scenario
 
 SCENARIOS, DESIGNED, CONTACTS, PLANS = "scenarios", "designed", "contacts", "plans"
@@ -17,12 +18,19 @@ _COMMAND = "harden"
 class Folder:
     """A search's files take names that none of the user's has, so those stay where they are."""
 
-    def __init__(self, path: Path, search: str) -> None:
-        """`search` is a fingerprint. An interrupted search's files stay while that same one goes on."""
+    def __init__(self, path: Path, search: str, inputs: Iterable[Path] = ()) -> None:
+        """`search` is a fingerprint. An interrupted search's files stay while that same one goes on.
+
+        `inputs` count as the user's, though an earlier search may have written them.
+        """
         self._path, self._by = path, f"{_COMMAND} {search}"
-        for inner in (SCENARIOS, DESIGNED, CONTACTS):
+        self._inputs = {file.resolve() for file in inputs}
+        folders = [path / inner for inner in (SCENARIOS, DESIGNED, CONTACTS)]
+        with staged_folder(path, self._by, stale=filter(blocks_folder, folders)):
+            pass
+        for folder in folders:
             # This says now, not after the first find, if it cannot be written.
-            with staged_folder(path / inner):
+            with staged_folder(folder):
                 pass
         self._written: set[str] = set()
 
@@ -39,13 +47,14 @@ class Folder:
     @contextmanager
     def writing(self) -> Iterator[Path]:
         """A scratch folder. Just before the first files move in, those of any other search go."""
-        with staged_folder(self._path, self._by, sweep=None if self._written else self._is_another) as stage:
+        sweep = None if self._written else partial(self._is_another, Provenance())
+        with staged_folder(self._path, self._by, sweep=sweep) as stage:
             yield stage
             self._written.update(file.relative_to(stage).as_posix() for file in stage.rglob("*"))
 
     def finish(self) -> None:
         """Of what searches have written, leave only what this one has."""
-        with staged_folder(self._path, self._by, sweep=lambda receipt: receipt.place not in self._written):
+        with staged_folder(self._path, self._by, sweep=self._is_left_over):
             pass
         (self._path / SCENARIOS).mkdir(exist_ok=True)  # even empty, it says where the suite is
 
@@ -55,8 +64,17 @@ class Folder:
         files = sorted(self._path.glob(f"{SCENARIOS}/[!.]*.json"))
         return [file for file in files if _COMMAND not in known.writers(folder / file.name)]
 
-    def _is_another(self, receipt: Receipt) -> bool:
-        return receipt.by != self._by
+    def _is_another(self, known: Provenance, receipt: Receipt) -> bool:
+        """An edited file waits, as it is not yet known whether it will be in the way or can stay."""
+        is_other = receipt.by != self._by and self._is_left_over(receipt)
+        return is_other and _COMMAND in known.writers(self._path.resolve() / receipt.place)
+
+    def _is_left_over(self, receipt: Receipt) -> bool:
+        return receipt.place not in self._written and not self._is_input(receipt.place)
+
+    def _is_input(self, place: str) -> bool:
+        return Path(os.path.realpath(self._path / place)) in self._inputs
 
     def _is_theirs(self, place: str) -> bool:
-        return os.path.lexists(self._path / place) and not is_written_by(_COMMAND, self._path, place)
+        is_there = os.path.lexists(self._path / place)
+        return is_there and (self._is_input(place) or not is_written_by(_COMMAND, self._path, place))

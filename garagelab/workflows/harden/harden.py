@@ -104,7 +104,7 @@ def find_failures(
             mine = runner.fingerprint()
             kept = sum(key.startswith(mine) for key in journal.records)
             tell(f"Resuming: {kept} of the journal's {len(journal.records)} runs are of this agent and code.")
-        folder = Folder(out, _fingerprint(plan, runner, settings))
+        folder = Folder(out, _fingerprint(plan, runner, settings), [Path(plan.source)])
         with open_runs(runner, where, journal) as runs:
             hunt = _Hunt(runs, folder, runner.tasked, keep_all=settings.difficulty is not None)
             keep = lasting / DESIGNER if settings.learn else None

@@ -6,6 +6,7 @@ else is in its way is set aside, with a warning.
 
 import errno
 import io
+import itertools
 import os
 import re
 import shutil
@@ -92,6 +93,10 @@ def with_warnings(job: Callable[[_Given], _Answer], given: _Given) -> tuple[_Ans
     ours: list[str] = []
     with warnings_to(ours.append):
         return job(given), ours
+
+
+def blocks_folder(path: Path) -> bool:
+    return os.path.lexists(path) and not os.path.isdir(path)
 
 
 def try_lock(file: IO[bytes] | int) -> bool | None:
@@ -244,25 +249,37 @@ class _Commit:
 
     def _check(self) -> None:
         """All that can be foreseen, before anything moves."""
-        for target in (self._folder / place for place in self._places):
+        # With no command, the user named the file itself: `--out FOLDER` is a slip, and /dev/null must stay.
+        for target in (self._folder / place for place in self._places if not self._by):
             if os.path.exists(target) and not (target.is_file() or (target.is_symlink() and target.is_dir())):
                 problem = f"{'a folder' if target.is_dir() else 'a device or pipe'} has this file's name"
                 raise InputError(_final_name(target), problem, "Move it, or write elsewhere")
+        blocked = tuple(f"{place}/" for place in self._in_place_of_folders())
         for parent, place in {os.path.dirname(place): place for place in self._places}.items():
+            if place.startswith(blocked):
+                continue
             _make_folder(self._folder / parent)
             if not os.access(self._folder / parent, os.W_OK):
                 raise _failure(self._folder / place, OSError(errno.EACCES, os.strerror(errno.EACCES)))
+
+    def _in_place_of_folders(self) -> list[str]:
+        """The files and dead links that lie where a folder is needed."""
+        inner = {Path(parent) for parent in set(map(os.path.dirname, self._places))}
+        needed = {folder.as_posix() for parent in inner for folder in (parent, *parent.parents)}
+        return sorted(place for place in needed if blocks_folder(self._root / place))
 
     def _carry_out(self) -> None:
         """From whatever is still staged, so it can be begun again at any point."""
         waiting = [place for place in self._places if (self._stage / place).exists()]
         taken = [place for place in waiting if os.path.lexists(self._root / place)]
-        if not (taken or self._sweep or self._stale) and self._appended():
+        blocking = self._in_place_of_folders()
+        if not (taken or blocking or self._sweep or self._stale) and self._appended():
             self._move_in(waiting)
             return
         known, earlier = Provenance(), read_receipts(self._root)
         stale = [p for p in self._stale if p not in self._new and os.path.lexists(self._root / p)]
         strange = {place: "" for place in stale if not known.writers(self._root / place)}
+        strange |= dict.fromkeys(blocking, "")
         for place in taken:
             if self._command in (writers := known.writers(file := self._root / place)):
                 continue
@@ -270,6 +287,8 @@ class _Commit:
                 strange[place] = max(writers, default="")
             elif is_protected(file):
                 waiting.remove(place)
+        if strange and blocks_folder(self._root / SET_ASIDE):
+            self._make_way_for_set_aside()
         homes = self._homes(strange, known)
         moved = [Receipt(homes[p], by, digest_of(self._root / p)) for p, by in strange.items() if by]
         self._store([*earlier, *self._listed, *moved], bool(self._listed or moved))
@@ -318,12 +337,25 @@ class _Commit:
             homes |= {place: f"{SET_ASIDE}/{number}/{place}" for place in rest}
         return homes
 
+    def _make_way_for_set_aside(self) -> None:
+        file = self._folder / SET_ASIDE
+        names = (file.with_name(f"{SET_ASIDE}.{n}") for n in itertools.count(1))
+        with naming_failures(file):
+            moved = file.rename(next(name for name in names if not os.path.lexists(name)))
+        self._notes[SET_ASIDE] = f"{file} is in the way of a folder, so it was renamed {moved}."
+
     def _set_aside(self, place: str, home: str, by: str, known: Provenance) -> None:
         file, target = self._root / place, self._root / home
         if by:
             why = f"was written by `{by.replace('-', ' ')}`"
+        elif file.is_symlink():
+            why = "is a link"
+        elif (self._stage / place).is_dir():
+            why = "is in the way of a folder"
+        elif not file.is_file():
+            why = f"is {'a folder' if file.is_dir() else 'a device or pipe'} in the way of a file"
         elif is_protected(file):
-            why = "is a link" if file.is_symlink() else "is read-only"
+            why = "is read-only"
         else:
             why = "has been edited" if known.receipts(file) else "is not known to be this command's"
             why = "was saved by something else" if known.writers(file) else why
