@@ -33,8 +33,7 @@ class Replays(dict[tuple[str, int], str]):
             return self.notes.get((agent, n), "")
         if result.lost:
             return "Not recorded: the run was lost"
-        few = {0: "--replays was 0", 1: "only the worst is"}
-        return f"Not recorded: {few.get(self.most, f'only the worst {self.most} are')}"
+        return f"Not recorded: --replays was {self.most}"
 
 
 @dataclass(frozen=True, slots=True)

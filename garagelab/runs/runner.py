@@ -33,6 +33,11 @@ class UnverifiedError(InputError):
 
 def spec_of(job: str, agent: object, options: dict[str, object]) -> RunSpec:
     """From the keywords of a job. What is None was not given."""
+    sensors = options.get("sensors")
+    for sensor in sensors if isinstance(sensors, list | tuple) else [sensors]:
+        if not isinstance(sensor, str | None):
+            problem = "a sensor is given by name here, not as an object"
+            raise KeywordError(job, problem, "Give module:factory, where factory() makes it", "sensors")
     if not isinstance(agent, str) and not hasattr(agent, "__fspath__"):
         problem = f"a {type(agent).__name__} object cannot be sent to workers, or named in their journal"
         raise KeywordError(job, problem, "Give module:factory, where factory() makes the driver", "agent")

@@ -14,7 +14,7 @@ _LONG_WORD = re.compile(r"(?<!\S)(\S{150})\S{4,}(\S{150})")  # longer than any p
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the file, the place in it, and the mend."""
+    """Input that cannot be used. The message names the file, the place in it, and the fix."""
 
     def __init__(self, source: str | PathLike[str], problem: str, mend: str, place: str = "") -> None:
         # All four go to the base class so that the error survives the trip back from a worker process.

@@ -76,7 +76,7 @@ def test_failures_are_replayed_first_and_then_the_worst_that_parked(garagelab):
     links = set(re.findall(r'href="(.*?)">Watch', page))
     assert links == {"failures/zones/1/report.html", f"worst/zones/{closest['seed']}/report.html"}
     assert all(Path("o", link).exists() for link in links)
-    assert (len(parked), page.count("only the worst 2 are")) == (3, 2)
+    assert (len(parked), page.count("Not recorded: --replays was 2")) == (3, 2)
 
 
 def test_each_group_s_command_fails_as_the_search_did_with_its_options(garagelab):

@@ -168,7 +168,7 @@ def test_each_row_has_a_replay_or_says_why_not_and_a_command_to_copy(show, crowd
     assert page.inner_text(".conclusion").startswith("No agent clearly parked more often")
     page.click(".episodes summary >> nth=0")
     table = page.locator(".episodes table").first
-    others = "Not recorded: only the worst is"
+    others = "Not recorded: --replays was 1"
     notes = table.locator(".replay small").all_text_contents()
     assert notes == [others, "slowest", others, "Not recorded: the run was lost"]
     assert page.locator(".failures >> nth=0").locator("td:first-child").all_text_contents() == ["3", "1"]

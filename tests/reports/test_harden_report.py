@@ -13,7 +13,9 @@ from garagelab.reports.failures.exhibits import Evidence, Exhibit, failure_map
 from garagelab.runs.judging import probe
 from garagelab.runs.parallel import Where
 from garagelab.runs.progress import silent
+from garagelab.runs.runner import Runner
 from garagelab.runs.search import Finding, SearchSettings, Summary
+from garagelab.runs.spec import RunSpec
 from garagelab.workflows.harden.report import exhibits, write_report
 from tests.reports.recordings import MARKUP
 from tests.reports.test_replay import CAR, CONTACT, COUNT
@@ -143,3 +145,10 @@ def test_every_pin_is_in_sight_and_nothing_covers_a_focused_button(
     for button in page.locator(".group button").all():
         button.evaluate("button => { button.focus(); button.scrollIntoView({ block: 'end' }); }")
         assert button.evaluate(ON_TOP)
+
+
+def test_the_header_gives_the_run_options_that_are_not_the_default(tmp_path):
+    spec = RunSpec(no_map=True, scanner="sick", faults=("noise=5",))
+    plain, spoilt = written(tmp_path), written(tmp_path, driver=Runner(spec))
+    for fact in ("<dt>Map</dt><dd>none", "<dt>Scanner</dt><dd>sick", "<dt>LiDAR faults</dt><dd>"):
+        assert (fact in plain, fact in spoilt) == (False, True)

@@ -49,6 +49,7 @@ def write_report(
         "harden.html",
         summary=summary,
         runner=runner,
+        conditions=_conditions(runner),
         ranking=RANKING,
         exhibits=shown,
         map=failure_map(shown) if shown else None,
@@ -63,6 +64,18 @@ def write_report(
         parts=Parts.model_fields,
     )
     (stage / "report.html").write_text(page, encoding="utf-8")
+
+
+def _conditions(runner: Runner) -> dict[str, str | None]:
+    """The run options that the findings hold for. One at its default has no text."""
+    spec = runner.spec
+    chosen = spec.model_dump(exclude_defaults=True)
+    return {
+        **{key.capitalize(): chosen.get(key) for key in ("task", "backend", "perception", "rig", "scanner")},
+        "Map": "none" if spec.no_map else None,
+        "Sensors": ", ".join(spec.sensors),
+        "LiDAR faults": "; ".join(runner.faults.phrases()),
+    }
 
 
 def _command(out: Path, name: str, runner: Runner) -> str:

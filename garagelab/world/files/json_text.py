@@ -24,7 +24,7 @@ def parse_json(text: str, path: Path) -> object:
         return json.loads(_strict(text), object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
-        mend = "Mend the syntax there"
+        mend = "Correct the syntax there"
         if "escape" in error.msg:
             mend = "A backslash is an escape: write a path with /"
         elif text[error.pos : error.pos + 1] == "'":

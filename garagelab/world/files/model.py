@@ -53,7 +53,7 @@ def _complaint(model: type[Model], error: ValidationError, source: str | PathLik
     fields = _model_at(model, keys[:-1]).model_fields
     if first["type"] == "extra_forbidden":
         near = nearest_name(keys[-1].lower(), fields)
-        mend = f"Did you mean {near}?" if near else "Remove it or mend its spelling."
+        mend = f"Did you mean {near}?" if near else "Remove it or correct its spelling."
         return InputError(source, "unknown key", f"{mend} The keys are {', '.join(fields)}", place)
     if first["type"] == "invalid_key":
         mend = "Inside { } a comma parts two keys: write numbers with a decimal point"

@@ -21,7 +21,7 @@ def parse_yaml(text: str, path: Path) -> object:
     try:
         return _Loader(_plain(text), path).get_single_data()
     except yaml.MarkedYAMLError as error:
-        problem, mend = f"not valid YAML ({error.problem})", "Mend the syntax there"
+        problem, mend = f"not valid YAML ({error.problem})", "Correct the syntax there"
         if "'\\t'" in str(error.problem):
             problem, mend = "this line is indented with a tab, and others with spaces", "Use spaces here too"
         elif "escape" in str(error.problem):

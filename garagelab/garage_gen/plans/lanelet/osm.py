@@ -116,7 +116,7 @@ def read_elements(path: Path, notes: Notes) -> Elements:
     except ParseError as error:
         place = f"line {error.position[0] + reader.skipped}, column {error.position[1] + 1}"
         problem = f"not valid XML ({ErrorString(error.code)})"
-        raise InputError(path, problem, "Mend the syntax there, or save the map again", place) from None
+        raise InputError(path, problem, "Correct the syntax there, or save the map again", place) from None
     except DefusedXmlException:
         raise InputError(path, "it declares XML entities, which are not read", "Remove its DOCTYPE") from None
     return reader.elements
