@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 # Every extra in pyproject.toml.
 EXTRAS := dev,train,vision,view,cluster,car,carla,unity
 
-.PHONY: demo setup test test-slow lint
+.PHONY: demo setup test test-ci test-slow lint
 
 demo: .venv/.core
 	$(BIN)/garagelab demo --out out/demo

@@ -1,12 +1,12 @@
 """Finding fonts for a name in any script, so that no letter is drawn as a box."""
 
 import logging
-import re
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
+from anyascii import anyascii
 from matplotlib.font_manager import FontProperties, findSystemFonts, fontManager, get_font
 
 _USUAL = "DejaVu Sans"  # which comes with matplotlib
@@ -14,9 +14,9 @@ _BOXES = ("Last Resort", "LastResort", ".LastResort", "Adobe Blank")  # they cla
 
 
 class Lettering(NamedTuple):
-    text: str  # with an ellipsis for letters that no font has; empty if that leaves nothing to read
+    text: str  # with Latin letters for those that no font has; empty if there is nothing to read
     families: list[str]  # that between them have all of it, in bold
-    missing: str  # the first letter that was left out, by its code and its name
+    missing: str  # the first letter that no font has, by its code and its name
 
 
 def lettering(name: str, longest: int) -> Lettering:
@@ -32,8 +32,7 @@ def lettering(name: str, longest: int) -> Lettering:
         if lacking and (found := _letters_of(family, lacking)):
             families.append(family)
             lacking -= found
-    text = "".join("…" if letter in lacking else letter for letter in name if letter not in unseen)
-    text = re.sub("…( ?…)+", "…", text)
+    text = "".join(anyascii(c) if c in lacking else c for c in name if c not in unseen)
     first = next((letter for letter in name if letter in lacking), None)
     return Lettering(text if text.strip("… ") else "", families, _described(first) if first else "")
 

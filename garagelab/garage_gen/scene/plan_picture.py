@@ -109,7 +109,7 @@ def _heading(figure: Figure, name: str, facts: str) -> None:
         title.set_fontsize(0.98 * float(title.get_fontsize()) * room / needed)
     figure.text(left, 1 - 0.7 / height, facts, size=10, color=_SOFT)
     if drawn.missing:
-        note = f"To show the whole name, install a font that has {drawn.missing}, such as a Noto font."
+        note = f"Transliterated. For the name as written, install a font with {drawn.missing}, such as Noto."
         figure.text(left, 1 - 0.16 / height, note, size=8, color=_SOFT)
 
 

@@ -81,13 +81,14 @@ def fonts(monkeypatch):
 @pytest.mark.parametrize(
     ("name", "drawn", "missing"),
     [
-        ("地下车库 B2 $5 or $6_", "… B2 $5 or $6_", "U+5730 (CJK UNIFIED IDEOGRAPH)"),
-        ("지하 주차장", "", "U+C9C0 (HANGUL SYLLABLE JI)"),
-        ("P1 पार्किंग \N{AUTOMOBILE}\U000e0100", "P1 …", "U+092A (DEVANAGARI LETTER PA)"),
+        ("地下车库 B2 $5 or $6_", "DeXiaCheKu B2 $5 or $6_", "U+5730 (CJK UNIFIED IDEOGRAPH)"),
+        ("지하 주차장", "JiHa JuChaJang", "U+C9C0 (HANGUL SYLLABLE JI)"),
+        ("P1 पार्किंग \N{AUTOMOBILE}\U000e0100", "P1 parkimg :red_car:", "U+092A (DEVANAGARI LETTER PA)"),
+        ("\U000f0001\U000f0002", "", "U+F0001 (unnamed)"),
         ("Гараж\tΩ\nCafe\u0301\x07", "Гараж Ω Café", ""),
     ],
 )
-def test_letters_that_no_font_has_are_left_out_and_not_drawn_as_boxes(name, drawn, missing):
+def test_letters_that_no_font_has_are_transliterated_and_not_drawn_as_boxes(name, drawn, missing):
     assert lettering(name, 100)[::2] == (drawn, missing)
     assert Image.open(io.BytesIO(plan_png(named(name)))).text["Title"] == name
 
