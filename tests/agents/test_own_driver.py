@@ -28,6 +28,7 @@ class Mine:
 def own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
+    sys.modules.pop("mine", None)  # which other tests use as a name too
     yield
     sys.modules.pop("mine", None)
 

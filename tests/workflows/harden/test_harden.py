@@ -14,6 +14,7 @@ from garagelab.runs.suites import load_suite
 from garagelab.workflows.evaluate.evaluate import Episodes, run_suite
 from garagelab.workflows.harden import harden as workflow
 from garagelab.world.errors import InputError
+from garagelab.world.files.receipts import RECEIPTS
 from garagelab.world.garage.scenario import load_scenario, scenario_files
 from tests.aisle import LINE, person
 from tests.garage_gen.plans import drawn
@@ -56,8 +57,10 @@ def harden(driver=None, *, out=OUT, workers=1, reduce=True, **settings):
 
 
 def files(folder=OUT):
-    found = (file for file in Path(folder).rglob("*") if file.is_file())
-    return {file.relative_to(folder).as_posix(): file.read_bytes() for file in found}
+    """The report's commands name the folder, so that name is taken out, and the receipts for it too."""
+    found = (file for file in Path(folder).rglob("*") if file.is_file() and file.name != RECEIPTS)
+    named = f" {Path(folder).name}/scenarios/".encode()
+    return {file.relative_to(folder).as_posix(): file.read_bytes().replace(named, b" ") for file in found}
 
 
 def names(folder="scenarios"):
