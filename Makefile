@@ -14,6 +14,13 @@ setup: .venv/.extras
 test: .venv/.extras
 	$(BIN)/pytest --numprocesses 2
 
+# The slow tests that take seconds, not minutes.
+QUICKEST := tests/agents tests/reports tests/runs tests/workflows tests/platform/test_backend_contract.py \
+	tests/cli/test_drive.py tests/cli/test_evaluate.py tests/cli/test_harden.py tests/cli/test_study_sensors.py
+
+test-ci: .venv/.extras
+	$(BIN)/pytest --numprocesses 2 -m slow $(QUICKEST) --ignore tests/agents/verify --ignore tests/agents/vision
+
 test-slow: .venv/.extras
 	$(BIN)/pytest -m slow
 

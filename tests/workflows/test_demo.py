@@ -29,7 +29,7 @@ def test_the_second_process_gets_through_all_its_groups():
         "search._grow",
         "encounters.check_all",
         "optimiser.relax",
-        "light_kernel.shine",
+        "lighting._shine",
         "safe_speed",
     ):
         assert kernel in done.stdout.decode()

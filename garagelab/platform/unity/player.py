@@ -37,8 +37,10 @@ _EDITOR_PORT = 5004  # ML-Agents' own default
 _GRACE = 1.0  # s in which a player may quit by itself; less than a worker is given
 _LONGEST_LINE = 400  # characters that are shown of a line of its log
 _COMPLAINT = re.compile(r"error|exception", re.IGNORECASE)
-# What a sound player logs too: with no graphics card or sound card, and in the names in a stack trace.
-_HARMLESS = re.compile(r"(ERROR|WARNING): Shader|Shader .*Error|FMOD|ALSA|at |[\w.<>`+/]+:[\w.<>`]+ ?\(")
+# What a sound player logs too: with no graphics card or sound card, gRPC's notices, and names in a trace.
+_HARMLESS = re.compile(
+    r"I\d{4} |(ERROR|WARNING): Shader|Shader .*Error|FMOD|ALSA|at |[\w.<>`+/]+:[\w.<>`]+ ?\("
+)
 # Its input ends when we do, even by SIGKILL. A sound player would quit then, but a stalled one would stay.
 _GUARD = "import os, sys; sys.stdin.read(); getattr(os, 'killpg', os.kill)(int(sys.argv[1]), 9)"
 

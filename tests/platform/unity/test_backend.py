@@ -193,7 +193,7 @@ def test_each_worker_of_an_evaluation_has_a_player(tmp_path):
         busy("column-grid", seed).save(folder / f"{index}.json")
     command = [sys.executable, "-m", "garagelab", "evaluate", folder, "--backend", "unity", "--workers", "2"]
     with serving() as executable:
-        subprocess.run([*command, "--out", out], check=True)
+        subprocess.run([*command, "--replays", "0", "--out", out], check=True)
         players = [pid for pid, _ in starts(executable)]
     episodes = csv.DictReader((out / "episodes.csv").read_text().splitlines())
     assert [episode["outcome"] for episode in episodes] == ["parked"] * 4

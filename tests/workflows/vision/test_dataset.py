@@ -172,4 +172,6 @@ def test_a_killed_data_set_resumes_with_other_workers_to_the_same_bytes(tmp_path
     assert 1 <= json.loads(resumed)["garages_kept"] <= 2
     camera = ROOF_CAMERA.model_copy(update={"width": 96, "height": 64})
     render_dataset(DatasetSettings(train=3, val=1, test=1, frames=2, camera=camera), tmp_path / "whole", 1)
+    for mark in (tmp_path / "killed").glob("**/.writing-*/new"):  # an empty file, if killed as it took a lock
+        mark.unlink()
     assert contents(tmp_path / "killed") == contents(tmp_path / "whole")
