@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from garagelab import load_scenario, load_vehicle
-from garagelab.garage_gen.scenarios.hazards.bay_start import standing_in
+from garagelab import load_scenario
+from garagelab.world.geometry import Pose
 from tests.aisle import PLAN, aisle, scenario
 from tests.cli.stand_ins import begun, end_midway, mark, rows, write_drivers, write_suite
 
@@ -107,18 +107,19 @@ def test_an_episode_that_kills_every_worker_is_a_fault_and_is_not_replayed(garag
 
 
 @pytest.mark.usefixtures("no_time_limit")
-def test_bad_input_half_way_leaves_the_earlier_results_and_a_changed_suite_starts_afresh(garagelab):
+def test_bad_input_half_way_leaves_the_earlier_results_and_a_changed_suite_starts_afresh(
+    garagelab, monkeypatch
+):
     write_drivers(".")
     write_suite("suite", 2)
-    # A sound file, which shows only in its episode that it does not go with the task.
-    second = load_scenario("suite/1.json")
-    start = standing_in(second.garage.bays[0], load_vehicle(), backed_in=False)
-    second.model_copy(update={"start": start}).save(Path("suite/1.json"))
+    # As if it were spoilt while the evaluation runs, after the check of all files.
+    monkeypatch.setattr("garagelab.runs.suites.Stored.check", lambda suite, vehicle: None)
+    load_scenario("suite/1.json").model_copy(update={"start": Pose(9e3, 0.0, 0.0)}).save(Path("suite/1.json"))
     Path("o/failures/zones/7").mkdir(parents=True)
     earlier = [Path("o/episodes.csv"), Path("o/failures/zones/7/result.json")]
     for path in earlier:
         path.write_text("earlier")
-    line = f"evaluate suite --agent {STAND} --task park --workers 1 --replays 0 --out o --json"
+    line = f"evaluate suite --agent {STAND} --workers 1 --replays 0 --out o --json"
     answers = [garagelab(line) for _ in range(2)]
     assert [(answer.status, "1.json, start" in answer.err) for answer in answers] == [(2, True)] * 2
     assert ("kept 1 of 2" in answers[1].err, len(begun())) == (True, 1)

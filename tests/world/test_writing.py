@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from garagelab.world.errors import InputError
+from garagelab.world.errors import GaragelabWarning, InputError
 from garagelab.world.files.writing import staged_folder, write_file
 
 
@@ -50,11 +50,17 @@ def test_ctrl_c_between_two_renames_does_not_mix_old_and_new(tmp_path, monkeypat
     assert contents(tmp_path) == {"a": "new", "b": "new"}
 
 
-@pytest.mark.parametrize(("existing", "new"), [("z/inner", "z"), ("z", "z/inner")])
-def test_a_clash_of_file_and_folder_is_found_before_anything_moves(tmp_path, existing, new):
-    for name in ("a", existing):
+def test_a_file_in_the_place_of_a_folder_is_set_aside(tmp_path):
+    write_file(tmp_path / "z", "old")
+    with pytest.warns(GaragelabWarning, match="z is in the way of a folder"):
+        write(tmp_path, ["z/inner"])
+    assert ((tmp_path / "set-aside/1/z").read_text(), (tmp_path / "z/inner").is_file()) == ("old", True)
+
+
+def test_a_folder_with_the_name_of_a_lone_file_is_found_before_anything_moves(tmp_path):
+    for name in ("a", "z/inner"):
         write_file(tmp_path / name, "old")
     before = contents(tmp_path)
     with pytest.raises(InputError, match="folder"):
-        write(tmp_path, ["a", new])
+        write(tmp_path, ["a", "z"])
     assert contents(tmp_path) == before
