@@ -15,6 +15,7 @@ from garagelab.world.garage.building import Garage, Reserved
 from garagelab.world.garage.choices import Parking
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.sensors.camera import ObjectClass as ObjectClass
+from garagelab.world.sensors.free_space import FreeSpace
 from garagelab.world.sensors.rig import PERIOD as PERIOD
 from garagelab.world.sensors.rig import Mount as Mount
 from garagelab.world.sensors.rig import Rig
@@ -192,6 +193,8 @@ class SensorFrame:
     echoes: Mapping[str, Echo] = field(default_factory=dict)
     scans: Mapping[str, Scan] = field(default_factory=dict)
     clouds: Mapping[str, Cloud] = field(default_factory=dict)
+    # By camera, with no ideal scanner: what the network, or its model, has just made of a picture.
+    free_space: Mapping[str, FreeSpace] = field(default_factory=dict)
 
     def returns(self) -> Floats:
         """The ranges and any layers, as rows."""
