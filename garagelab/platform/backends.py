@@ -1,7 +1,9 @@
 """Backends by name: a shipped one, or a user's own."""
 
+import math
 from collections.abc import Callable, Iterable
 from functools import partial
+from numbers import Real
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, get_args
@@ -26,6 +28,7 @@ _BACKENDS = {
     "unity": ("garagelab.platform.unity.backend:UnityBackend", "mlagents_envs"),
 }
 ENGINES = ("carla", "unity")
+CAMERA_RATE = 5.0  # looks a second, by default
 
 
 def open_backend(
@@ -36,17 +39,21 @@ def open_backend(
     scanner: str | None = None,
     sensors: Iterable[str | Sensor] = (),
     ranging: Ranging = "traced",
+    camera_rate: float = CAMERA_RATE,
 ) -> Backend:
     """`name` is a shipped one or `module:factory`. No engine is reached until the first `reset`.
 
     `rig` and `camera_model` may be shipped names or files. With a model, frames carry `detections`.
     `scanner` names a preset to take the default planar LiDAR's place, or is `none`.
-    `ranging` is the form of the rig's ultrasonics and LiDARs: `traced` or `modelled`.
+    `ranging` is the form of the rig's ultrasonics and LiDARs: `traced` or `modelled`. With no scanner,
+    `modelled` also gives frames each camera's `free_space`, `camera_rate` times a second.
     Each of `sensors` is a shipped name, `module:factory` or an object. Frames carry their `readings`.
     """
     make = _factory(name)
     if ranging not in get_args(Ranging):
         raise InputError("--ranging", f"there is no form {ranging!r}", "Give traced or modelled")
+    if not (isinstance(camera_rate, Real) and 0 < camera_rate < math.inf):
+        raise InputError("--camera-rate", f"{camera_rate!r} is not above 0", "Give looks a second, such as 5")
     if isinstance(rig, str | Path):
         rig = load_rig(rig)
     if isinstance(camera_model, str | Path):
@@ -61,6 +68,7 @@ def open_backend(
     backend = make(preset.lidar if preset else None, rig, camera_model)
     if isinstance(backend, BaseBackend):
         backend.ranging = ranging
+        backend.free_space_rate = camera_rate if (scanner, ranging) == (NO_SCANNER, "modelled") else None
     backend = WithScanner(backend, preset) if preset else backend
     backend = WithoutScanner(backend) if scanner == NO_SCANNER else backend
     return WithSensors(backend, mounted) if mounted else backend

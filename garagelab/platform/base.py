@@ -38,6 +38,7 @@ class BaseBackend:
 
     _renders = False  # whether it makes the rig's pictures and the main LiDAR's clouds itself
     ranging: Ranging = "traced"
+    free_space_rate: float | None = None  # looks a second by the modelled camera, if it is wanted
 
     def __init__(
         self, lidar: Lidar | None = None, rig: Rig | None = None, camera_model: "CameraModel | None" = None
@@ -72,6 +73,10 @@ class BaseBackend:
             self._sensors += rig_sensors(
                 self.rig, vehicle, self.camera_model, not self._renders, self.ranging
             )
+        if self.rig and self.rig.cameras and self.free_space_rate:
+            from garagelab.platform.sensors.free_space.sensor import ModelledFreeSpace
+
+            self._sensors.append(ModelledFreeSpace(self.rig, self.free_space_rate))
         for sensor in self._sensors:
             sensor.reset(scenario, vehicle, seed)
 

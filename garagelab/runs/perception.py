@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal
 from pydantic import Field
 
 from garagelab.agents.seeing import Mode
-from garagelab.platform.backends import open_backend
+from garagelab.platform.backends import CAMERA_RATE, open_backend
 from garagelab.platform.faults import Faults, Faulty
 from garagelab.runs.parallel.fingerprint import weights_files
 from garagelab.runs.spec import CAMERA_MODEL, RunSpec
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 Scanner = Literal["planar", "3d", "none"]
 
-RATE = 5.0  # looks a second, by default
+RATE = CAMERA_RATE
 _RIG, _DETECTOR = "roof-camera", "yolo"
 _MODES = {"lidar": "the LiDAR", "camera": "the cameras", "fused": "the LiDAR and the cameras"}
 
@@ -168,19 +168,13 @@ def load_perception(spec: RunSpec) -> Perception | None:
 
 
 def check_without_scanner(driver: Driver) -> None:
-    """Refuse a shipped driver, which would only stop and report that its scans have."""
-    from garagelab.agents.bdi_driver import BdiDriver
+    """Refuse a policy, which would only stop and report that its scans have."""
     from garagelab.agents.rl.driver import PolicyDriver
     from garagelab.agents.shield import Shielded
 
-    for kind, needs in (
-        (Shielded, "the shield finds what is in the car's way"),
-        (BdiDriver, "an agent program's skills localise, map and limit the speed"),
-        (PolicyDriver, "a policy localises and observes"),
-    ):
-        if isinstance(driver, kind):
-            mend = "Drop it, or give a driver of your own that reads the rig, with no shield"
-            raise InputError("--scanner none", f"{needs} by the ideal scanner's ranges", mend)
+    if isinstance(driver.driver if isinstance(driver, Shielded) else driver, PolicyDriver):
+        problem = "a policy localises and observes by the ideal scanner's ranges"
+        raise InputError("--scanner none", problem, "Drop it, or give an agent such as valet")
 
 
 def _refuse_idle(spec: RunSpec, looks: bool, real: bool) -> None:
@@ -191,7 +185,7 @@ def _refuse_idle(spec: RunSpec, looks: bool, real: bool) -> None:
             raise InputError(f"--{name.replace('_', '-')}", problem, "Add --perception camera or fused")
     if spec.ranging and spec.rig is None:
         raise InputError("--ranging", "the car has no rig with ultrasonics or LiDARs", "Add --rig production")
-    if spec.camera_rate and not (looks or spec.aruco):
+    if spec.camera_rate and not (looks or spec.aruco or spec.scanner == "none"):
         raise InputError("--camera-rate", "no camera is used", "Add --perception camera or fused")
     if looks and spec.camera_rate and spec.camera_rate < 1:
         raise InputError("--camera-rate", "tracks would be forgotten between pictures", "Give 1 to 10")
@@ -239,8 +233,10 @@ def backend_for(
     rig, model = (
         (perception.rig, None if perception.real else perception.model) if perception else (None, None)
     )
-    ranging = perception.ranging if perception else "traced"
-    backend = open_backend(name, rig, model, scanner=scanner, sensors=sensors, ranging=ranging)
+    ranging, rate = (perception.ranging, perception.rate) if perception else ("traced", RATE)
+    backend = open_backend(
+        name, rig, model, scanner=scanner, sensors=sensors, ranging=ranging, camera_rate=rate
+    )
     if not (faults and faults.phrases()):
         return backend
     if perception and perception.scanner == "3d" and (faults.own_phrases() or SCANNER in faults.sensors):

@@ -12,7 +12,7 @@ from garagelab.garage_gen.scene.mesh import Mesh, at_height, facets, join, level
 from garagelab.world.garage.bay_entries import entry_frames
 from garagelab.world.garage.building import Garage
 from garagelab.world.garage.paint import Stroke, bay_strokes, lane_area, lane_strokes
-from garagelab.world.geometry import Floats, Point, Pose
+from garagelab.world.geometry import Bools, Floats, Point, Pose
 
 __all__ = ["Stroke", "bay_strokes", "lane_area", "lane_strokes", "line_mesh", "paint_mesh"]
 
@@ -43,24 +43,32 @@ def _reserved(garage: Garage, origin: Point) -> Iterator[Mesh]:
 
 def line_mesh(garage: Garage, origin: Point) -> Mesh:
     """All that is left of the lines and arrows."""
-    strokes = [*bay_strokes(garage), *lane_strokes(garage.lanes)]
-    chance = np.random.default_rng(0)
     pieces: dict[str, list[Floats]] = {}
-    for stroke in strokes:
-        pieces.setdefault(stroke.material, []).append(_worn(stroke, garage.line_wear, chance))
+    for stroke, kept in worn_strokes(garage):
+        pieces.setdefault(stroke.material, []).append(_pieces(stroke, kept))
     return join(facets(at_height(np.vstack(quads) - origin, _HEIGHT), name) for name, quads in pieces.items())
 
 
-def _worn(stroke: Stroke, wear: float, chance: np.random.Generator) -> Floats:
-    """The pieces of a stroke that are left when the share `wear` of it has flaked off in patches."""
+def worn_strokes(garage: Garage) -> Iterator[tuple[Stroke, Bools]]:
+    """Each line and arrow, and which of its flakes (across, along) are left."""
+    chance = np.random.default_rng(0)
+    for stroke in (*bay_strokes(garage), *lane_strokes(garage.lanes)):
+        yield stroke, _flakes(stroke, garage.line_wear, chance)
+
+
+def _flakes(stroke: Stroke, wear: float, chance: np.random.Generator) -> Bools:
+    """The share `wear` of them has come off, in patches."""
     if wear == 0:
-        return stroke.outline()[None]
+        return np.ones((1, 1), bool)
     count = int(np.clip(np.hypot(*np.subtract(stroke.end, stroke.start)) / _CHIP, 1, 500))
     patches = gaussian_filter1d(chance.normal(size=count), 4.0)
     toughness = patches + gaussian_filter1d(chance.normal(size=(_STRIPS, count)), 1.0) / 3
     rank = toughness.argsort(axis=None).argsort().reshape(toughness.shape)
-    changes = np.diff((rank >= round(wear * rank.size)).astype(int), axis=1, prepend=0, append=0)
+    return np.asarray(rank >= round(wear * rank.size))
+
+
+def _pieces(stroke: Stroke, kept: Bools) -> Floats:
+    strips, count = kept.shape
+    changes = np.diff(kept.astype(int), axis=1, prepend=0, append=0)
     (strip, first), (_, last) = np.nonzero(changes == 1), np.nonzero(changes == -1)
-    return stroke.pieces(
-        np.column_stack([first, last]) / count, np.column_stack([strip, strip + 1]) / _STRIPS
-    )
+    return stroke.pieces(np.column_stack([first, last]) / count, np.column_stack([strip, strip + 1]) / strips)

@@ -153,9 +153,7 @@ def test_a_users_driver_stops_by_ultrasonics_alone_unless_they_are_covered(tmp_p
     assert garagelab.Result.model_validate_json(covered.model_dump_json()).faults == covered.faults
 
 
-@pytest.mark.parametrize(
-    ("agent", "said"), [("valet", "program"), ("ppo", "policy"), ("zones+shield", "shield")]
-)
-def test_shipped_drivers_are_refused_without_the_scanner(agent, said):
-    with pytest.raises(InputError, match=f"--scanner none: .*{said}.* by the ideal scanner"):
+@pytest.mark.parametrize("agent", ["ppo", "ppo+shield"])
+def test_a_policy_is_refused_without_the_scanner(agent):
+    with pytest.raises(InputError, match=r"--scanner none: a policy .* by the ideal scanner"):
         garagelab.drive(WALL, agent, rig="production", scanner="none")
