@@ -154,6 +154,11 @@ def readings_unusable(car: Car) -> bool:
     return car.estimator.health.has("unusable")
 
 
+@PERCEPTS.means("a sensor of the rig has failed")
+def sensor_failed(car: Car) -> bool:
+    return bool(car.estimator.health.failed)
+
+
 @PERCEPTS.means("the car is lost")
 def lost(car: Car) -> bool:
     return car.estimator.health.has("lost")

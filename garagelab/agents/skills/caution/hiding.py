@@ -1,16 +1,19 @@
 """Where a person or a vehicle could be, and the evidence on which floor is taken to be empty."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from garagelab.agents.skills.caution import hiding_kernels as kernels
 from garagelab.agents.skills.caution.hiding_kernels import UNITS, Window, rule_out_sparse
+from garagelab.agents.skills.caution.in_view import InView, Sighted
 from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.agents.skills.perception.occupancy import shifted_cells
 from garagelab.agents.skills.perception.scan import Scan, SeenSpace
-from garagelab.world.geometry import Bools, Floats, Point, Pose
+from garagelab.world.geometry import Bools, Floats, Ints, Point, Pose
 
+SIGHT = 13.0  # m within which surfaces matter
 _NOISE = 0.05  # m, of a range and the pose together
 _ASKEW = 0.01  # m, of a ray to its side
 _NONE = np.empty((0, 2))
@@ -88,18 +91,43 @@ class Hiding:
         kernels.measure(self.window, structure, self._thickness, points, solid, remembered, *self._queue)
 
 
+class Survey(NamedTuple):
+    """What one cycle's scans give the speed rule, besides the floor that they clear."""
+
+    seen: Sighted
+    points: Floats  # (n, 2), of every sensor
+    labels: Ints
+    solid: Bools  # which of them nobody passes through
+
+
 class Sight:
     """That of a planar scanner which hits everybody."""
 
     measures_speeds = True  # of those in plain view
 
     def __init__(self, estimator: StateEstimator) -> None:
-        self._estimator = estimator
+        self._estimator, self._in_view = estimator, InView()
 
     @property
     def t(self) -> float:
         """Seconds, when the latest of it was measured."""
         return self._estimator.scanned
+
+    def shift(self, shift: Pose) -> None:
+        self._in_view.shift(shift)
+
+    def survey(self) -> tuple[Scan, Survey]:
+        """The scan that clears floor, as if those in plain view were not there; and what else it shows."""
+        estimator, scan = self._estimator, self._estimator.scan
+        solid = kernels.solid_points(scan.points, scan.labels, estimator.has_map, *scan.eye[:2], SIGHT)
+        if estimator.sparse:  # a ray that was only bridged clears no floor
+            scan = scan._replace(view=estimator.sparse)
+            solid = kernels.well_attested(solid, scan.labels, estimator.has_map)
+        # With no map, a pillar would pass for someone who stands.
+        usable = self.measures_speeds and estimator.has_map and not estimator.sparse
+        seen = self._in_view.update(scan, estimator.scanned, estimator.doubt, usable)
+        survey = Survey(seen, scan.points, scan.labels, solid & ~seen.points)
+        return Scan(scan.t, scan.eye, seen.view, *scan[3:]), survey
 
     def find_people(self, people: Hiding, scan: Scan, solid: Bools) -> None:
         people.rule_out(scan.view)

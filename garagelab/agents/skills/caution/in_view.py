@@ -28,6 +28,7 @@ _ERROR = 0.025  # m, of the way that a middle has come
 _AT_REST = 0.6  # m/s, under which the bound is all noise and lag
 _MOST = 48  # bodies
 _SIDES = 6  # of each
+_UNTOLD = np.empty(0, np.bool_)
 _WALKING, _RIDING = TOP_SPEED["pedestrian"], TOP_SPEED["vehicle"]
 
 # `past` has rows of time, x, y and width, the newest first. `speed` is a bound, or NaN if there is none yet.
@@ -61,14 +62,17 @@ class InView:
         places = self._bodies["past"][..., 1:3]
         places[:] = shift.to_world(places)
 
-    def update(self, scan: Scan, t: float, doubt: float, usable: bool) -> Sighted:
-        """`t` is when the scan was measured. One that is not `usable` loses sight of everybody."""
+    def update(self, scan: Scan, t: float, doubt: float, usable: bool, people: Bools = _UNTOLD) -> Sighted:
+        """`t` is when the scan was measured. One that is not `usable` loses sight of everybody.
+
+        A sensor of a rig says which points are `people`'s, and its view says each range's doubt.
+        """
         if self._last and self._last[0] == t:
             return self._last[1]
         ranges, sides = scan.view.ranges.copy(), np.empty(_MOST * _SIDES, SIDE)
         owned, lost = np.zeros(len(scan.points), np.bool_), np.empty((_MOST, 3))
         self._count, drawn, gone = _sight(
-            scan.points if usable else scan.points[:0], scan.labels, scan.view, t, _ERROR + doubt,
+            scan.points if usable else scan.points[:0], scan.labels, scan.view, t, _ERROR + doubt, people,
             self._bodies[: self._count], self._spare, ranges, sides, owned, lost,
         )  # fmt: skip
         self._bodies, self._spare = self._spare, self._bodies
@@ -82,7 +86,8 @@ def _sight(
     labels: Ints,
     view: SeenSpace,
     t: float,
-    error: float,
+    least_error: float,
+    people: Bools,
     before: _Bodies,
     bodies: _Bodies,
     ranges: Floats,
@@ -106,14 +111,16 @@ def _sight(
         length = math.sqrt((bx - ax) ** 2 + (by - ay) ** 2)
         if count == len(bodies) or b == a or near > _WITHIN or length > LONGEST:
             continue
-        x, y, free = 0.0, 0.0, True
+        x, y, free, person = 0.0, 0.0, True, False
         for i in range(a, b + 1):
             x, y = x + points[i % total, 0] - view.x, y + points[i % total, 1] - view.y
             free &= labels[i % total] == OPEN_FLOOR
+            person |= len(people) > 0 and people[i % total]
         ray = round((math.atan2(ay, ax) - view.heading) / math.tau * rays) + 2 * rays
         right, left = view.ranges[(ray - 1) % rays], view.ranges[(ray + b - a + 1) % rays]
         if not (free and right > near and left > far):
             continue
+        error = least_error + (max(near - view.ranges[ray % rays], 0.0) if len(people) else 0.0)
         x, y = x / (b - a + 1), y / (b - a + 1)
         distance = math.sqrt(x * x + y * y)
         width = distance * (b - a + 1) * math.tau / rays
@@ -130,7 +137,7 @@ def _sight(
                 owned[i % total], ranges[(ray + i - a) % rays] = True, depth
         for other in before:
             other["kept"] |= body["opened"] and other["past"][0, 1] == body["past"][1, 1]
-        if max(length, width + 2 * error) < _THINNEST and body["speed"] < _AT_REST:
+        if max(length, width + 2 * error) < _THINNEST and body["speed"] < _AT_REST and not person:
             continue  # it is nobody, and hides nobody
         top = _RIDING if length > _ON_FOOT or mean > _WALKING + 0.2 else _WALKING
         middle = _furthest(points, a, b)

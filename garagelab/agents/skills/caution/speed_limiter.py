@@ -8,8 +8,9 @@ from garagelab.agents.skills.caution import hiding_kernels as kernels
 from garagelab.agents.skills.caution import pace, speed_rule, stopping
 from garagelab.agents.skills.caution.boxes import BOX, LEAVING, Boxes, outside_by, sort_bays
 from garagelab.agents.skills.caution.hiding import Hiding, Sight
-from garagelab.agents.skills.caution.in_view import LONGEST, InView, Sighted
+from garagelab.agents.skills.caution.in_view import LONGEST, Sighted
 from garagelab.agents.skills.caution.parked_sides import ParkedSides
+from garagelab.agents.skills.caution.rig_sight import RigSight
 from garagelab.agents.skills.caution.speed_rule import PERSON_RADIUS, VEHICLE_RADIUS, BrakingModel, Threats
 from garagelab.agents.skills.control.stanley import STEP
 from garagelab.agents.skills.perception.estimator import StateEstimator
@@ -25,7 +26,6 @@ from garagelab.world.vehicle import Vehicle
 
 # m/s across its axis, of a vehicle that stands: enough for a second at 3 m/s² on a radius of 3.5 m.
 _FROM_REST = 1.3
-_SIGHT = 13.0  # m within which surfaces matter
 _MEMORY = 2.0  # m more of floor that is remembered while scans have gaps, so that they fill in each other's
 _PREVIEW = 35  # rows of the way for which speeds are foreseen
 _QUICKER = 0.5  # m/s above the car's speed up to which they are
@@ -45,13 +45,14 @@ class SpeedLimiter:
     def __init__(
         self, vehicle: Vehicle, garage: Garage | None, estimator: StateEstimator, sight: Sight | None = None
     ) -> None:
-        self._vehicle, self._estimator, self._sight = vehicle, estimator, sight or Sight(estimator)
+        self._vehicle, self._estimator = vehicle, estimator
+        self._sight = RigSight(estimator, vehicle) if estimator.senses else sight or Sight(estimator)
         self._structure = _edges(garage.walls + garage.pillars if garage else ())
         self._parallel = np.array([bay.kind == "parallel" for bay in garage.bays] if garage else [], bool)
         self.outline, self.car = speed_rule.outline_of(vehicle), speed_rule.model_of(vehicle)
         self.people = Hiding(PERSON_RADIUS, TOP_SPEED["pedestrian"], cell=0.1)
         self.vehicles = Hiding(VEHICLE_RADIUS, TOP_SPEED["vehicle"], cell=0.25)
-        self._in_view, self._parked = InView(), ParkedSides()
+        self._parked = ParkedSides()
         self._shifts = len(estimator.shifts)  # that the grids have followed
         self._small: set[int] = set()
         self.begin_cycle(None)
@@ -93,7 +94,7 @@ class SpeedLimiter:
 
     def _follow_jumps(self) -> None:
         for shift in self._estimator.shifts[self._shifts :]:
-            for memory in (self.people, self.vehicles, self._in_view, self._parked):
+            for memory in (self.people, self.vehicles, self._sight, self._parked):
                 memory.shift(shift)
             self._shifts += 1
 
@@ -105,18 +106,9 @@ class SpeedLimiter:
         """To a car that stops within so many metres and seconds. Ask at most once in a cycle."""
         estimator, vehicle, sight = self._estimator, self._vehicle, self._sight
         self._follow_jumps()
-        scan, eye = estimator.scan, estimator.scan.eye
-        solid = kernels.solid_points(scan.points, scan.labels, estimator.has_map, eye.x, eye.y, _SIGHT)
         self.people.sparse = self.vehicles.sparse = estimator.sparse is not None
-        if estimator.sparse:  # a ray that was only bridged clears no floor
-            scan, solid = (
-                scan._replace(view=estimator.sparse),
-                kernels.well_attested(solid, scan.labels, estimator.has_map),
-            )
-        # With no map, a pillar would pass for someone who stands.
-        usable = sight.measures_speeds and estimator.has_map and not estimator.sparse
-        seen = self._in_view.update(scan, estimator.scanned, estimator.doubt, usable)
-        scan, solid = Scan(scan.t, eye, seen.view, *scan[3:]), solid & ~seen.points
+        scan, (seen, points, labels, solid) = sight.survey()
+        eye = scan.eye
         tracked, reaching = _tracked_vehicles(estimator, self._parallel, seen, self._small)
         size = vehicle.length / 2, vehicle.width / 2, vehicle.centre_offset
         near, known, entered = sort_bays(
@@ -143,8 +135,8 @@ class SpeedLimiter:
         sight.find_people(self.people, scan, solid | seen.points)
         if len(entered):
             kernels.rule_out_boxes(self.people.window, entered, 0.1)
-        parked = self._parked.update(scan, solid, estimator.bays)
-        self.people.measure(self._structure, scan.points, solid, parked)
+        parked = self._parked.update(Scan(*scan[:3], points, labels), solid, estimator.bays)
+        self.people.measure(self._structure, points, solid, parked)
 
         # Tracked vehicles and those in bays have boxes of their own, which grow more slowly.
         self.vehicles.advance(sight.t, middle, extent + VEHICLE_RADIUS, seconds, speed_rule.VEHICLE_SLACK)
@@ -153,7 +145,7 @@ class SpeedLimiter:
         kernels.rule_out_boxes(self.vehicles.window, near, 0.5)
         # Without a map, the parked cars' outlines are all that keeps imagined vehicles to the aisles.
         sides = self._structure if estimator.has_map else estimator.traced_sides()
-        self.vehicles.measure(sides, scan.points, solid)
+        self.vehicles.measure(sides, points, solid)
         return Threats(self.people.window, self.vehicles.window, seen.sides, known, entered)
 
 

@@ -17,11 +17,13 @@ from garagelab.agents.skills.perception.fixtures import fixtures_of
 from garagelab.agents.skills.perception.floor_map import BayBoxes
 from garagelab.agents.skills.perception.health import Health, bridged, smoothed
 from garagelab.agents.skills.perception.localisation import Localiser
+from garagelab.agents.skills.perception.looks import Landmarks, sources_of
 from garagelab.agents.skills.perception.misfit import change_between, has_jumped
 from garagelab.agents.skills.perception.occupancy import OccupancyGrid
 from garagelab.agents.skills.perception.outline import beside, outline_of
 from garagelab.agents.skills.perception.range_offset import RangeOffset
 from garagelab.agents.skills.perception.scan import Layer, Scan, SeenSpace, placed, short_of, unpack
+from garagelab.agents.skills.perception.senses import Senses
 from garagelab.agents.skills.perception.tracking import Tracker
 from garagelab.world.garage.choices import Parking
 from garagelab.world.geometry import Floats, Ints, Pose
@@ -67,7 +69,9 @@ class StateEstimator(ABC):
         self.shifts: list[Pose] = []
         self.fixtures = fixtures_of(briefing.garage, briefing.vehicle)
         self.tracker = Tracker()
-        self.health = Health(briefing.vehicle, briefing.lidar)
+        sources = sources_of(briefing)
+        self.senses = Senses(briefing, sources) if sources else None  # None on the ideal scanner
+        self.health = Health(briefing.vehicle, briefing.lidar, planar=not sources)
 
     @property
     def age(self) -> float:
@@ -89,6 +93,32 @@ class StateEstimator(ABC):
 
     def update(self, frame: SensorFrame) -> None:
         """Without a scan that can be trusted, the pose goes by odometry and the last scan's points stand."""
+        if self.senses:
+            self._update_by_rig(frame, self.senses)
+        else:
+            self._update_by_scanner(frame)
+        eye = self._eye()
+        self.pose = eye.ahead(-self._vehicle.centre_offset)
+        self.scan = Scan(self.frame.t, eye, *self.scan[2:])
+
+    def _update_by_rig(self, frame: SensorFrame, senses: Senses) -> None:
+        self.frame = frame = self.health.screen_rig(
+            frame, senses.stopped(self._followed), senses.trouble(self._followed)
+        )
+        odometry = frame.odometry.ahead(self._vehicle.centre_offset)
+        self._trail.append((frame.t, odometry))
+        self._follow_trail(frame.t)
+        fresh, self.health.failed = senses.read(frame, odometry, self._localiser.pose), senses.failed
+        if not fresh or self.health.has("lost"):
+            return
+        if (shift := self._locate_by(senses.landmarks())) and self._looked:
+            self._shift(shift)
+        self.scan = senses.scan(frame.t, self._localiser.pose, self.grid, self._label_from, self._low_from)
+        self.scanned, self._looked = max(sweep.scan.t for sweep in self.scan.sweeps), True
+        self.tracker.update(self.scan)
+        self._learn(self.scan)
+
+    def _update_by_scanner(self, frame: SensorFrame) -> None:
         self.frame, usable = self.health.screen(frame)
         now, stamp = self.frame.t, self.frame.scan_t
         stamp = now if stamp is None else min(stamp, now)
@@ -100,9 +130,6 @@ class StateEstimator(ABC):
             self._look(stamp)
         if self.offset.metres:
             self.frame = replace(self.frame, ranges=self.frame.ranges - self.offset.metres)
-        eye = self._eye()
-        self.pose = eye.ahead(-self._vehicle.centre_offset)
-        self.scan = Scan(self.frame.t, eye, *self.scan[2:])
 
     @abstractmethod
     def label(self, points: Floats) -> Ints:
@@ -111,6 +138,17 @@ class StateEstimator(ABC):
     @abstractmethod
     def _locate(self, local: Floats, ranges: Floats) -> Pose | None:
         """Correct the pose by a scan's points, given in the LiDAR's frame. If it jumps, say by what shift."""
+
+    def _locate_by(self, sighted: Landmarks) -> Pose | None:
+        """The same, by what a rig's sensors show."""
+        return self._locate(sighted.points[sighted.spreads < _ALLOWED], self.scan.view.ranges)
+
+    def _label_from(self, points: Floats, eye: Pose) -> Ints:
+        """As `label`, for a sensor that is not at the car's middle."""
+        return self.label(points)
+
+    def _low_from(self, points: Floats, eye: Pose) -> Ints:
+        return self.label_low(points)
 
     @abstractmethod
     def _learn(self, scan: Scan) -> None:
@@ -188,6 +226,8 @@ class StateEstimator(ABC):
         self.shifts.append(shift)
         self.scan = self.scan.shifted(shift)
         self.tracker.shift(shift)
+        if self.senses:
+            self.senses.shift(shift)
 
     def _eye(self) -> Pose:
         """Where the LiDAR is now."""

@@ -102,7 +102,7 @@ def scatter(ranges: Floats) -> float | None:
 class Health:
     """Each fault is declared on the third bad frame, and lasts while the frames stay bad."""
 
-    def __init__(self, vehicle: Vehicle, lidar: Lidar) -> None:
+    def __init__(self, vehicle: Vehicle, lidar: Lidar, planar: bool = True) -> None:
         self._vehicle, self._lidar = vehicle, lidar
         self._last = SensorFrame(-PERIOD, Pose(0.0, 0.0, 0.0), 0.0, 0.0, np.empty(0))
         self._scan_t = -math.inf
@@ -111,9 +111,9 @@ class Health:
         self._heard = 0.0  # s, when a usable scan last came
         self._patience = 0.0  # s
         self.bridges = False
-        self.planar = not isinstance(
-            lidar, MountedLidar
-        )  # a cloud's outlines shift, and its mount hides some
+        # A cloud's outlines shift, and its mount hides some.
+        self.planar = planar and not isinstance(lidar, MountedLidar)
+        self.failed: list[str] = []  # the sensors of a rig that have fallen silent
         self.quality = Quality(lidar)
 
     def bear_with_gaps(self, seconds: float) -> None:
@@ -152,12 +152,21 @@ class Health:
             usable = usable and len(frame.ranges) - missing >= _FEWEST
             self._heard = repaired.t if usable else self._heard
             fresh = repaired.t - self._heard <= self._patience
+        self._conclude(repaired, spoilt, None if fresh else "The LiDAR's scans have stopped.", trouble)
+        return repaired, usable
+
+    def screen_rig(self, frame: SensorFrame, stopped: bool, trouble: str | None) -> SensorFrame:
+        """The same for a car with no ideal scanner, given what has been found of its rig."""
+        repaired, spoilt = self._repaired(frame)
+        self._conclude(repaired, spoilt, "The rig's readings have stopped." if stopped else None, trouble)
+        return repaired
+
+    def _conclude(self, frame: SensorFrame, spoilt: list[str], stop: str | None, trouble: str | None) -> None:
         if spoilt:
             trouble = f"no valid reading of the {' or '.join(spoilt)}"
-        self.note("no scans", None if fresh else "The LiDAR's scans have stopped.")
+        self.note("no scans", stop)
         self.note("unusable", trouble and f"The readings are unusable: {trouble}.")
-        self._last = repaired
-        return repaired, usable
+        self._last = frame
 
     def _repaired(self, frame: SensorFrame) -> tuple[SensorFrame, list[str]]:
         vehicle, last = self._vehicle, self._last

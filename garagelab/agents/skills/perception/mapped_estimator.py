@@ -18,6 +18,7 @@ from garagelab.agents.skills.perception.floor_map import (
 )
 from garagelab.agents.skills.perception.free_bays import TAKEN, UNSEEN, survey
 from garagelab.agents.skills.perception.localisation import LEVER, Localiser
+from garagelab.agents.skills.perception.looks import Landmarks
 from garagelab.agents.skills.perception.misfit import SIGHT, misfits, pierced
 from garagelab.agents.skills.perception.occupancy import TURNS, OccupancyGrid
 from garagelab.agents.skills.perception.pose_search import search
@@ -115,12 +116,20 @@ class MappedEstimator(StateEstimator):
         self._gathered: list[Floats] = []
 
     def label(self, points: Floats) -> Ints:
-        eye = self._localiser.pose
-        return label_points(self._faces, self.bays, points, eye.x, eye.y)
+        return self._label_from(points, self._localiser.pose)
 
     def label_low(self, points: Floats) -> Ints:
-        eye = self._localiser.pose
+        return self._low_from(points, self._localiser.pose)
+
+    def _label_from(self, points: Floats, eye: Pose) -> Ints:
+        return label_points(self._faces, self.bays, points, eye.x, eye.y)
+
+    def _low_from(self, points: Floats, eye: Pose) -> Ints:
         return label_points(self._low_faces, self.bays, points, eye.x, eye.y)
+
+    def _locate_by(self, sighted: Landmarks) -> Pose | None:
+        self._localiser.correct(sighted.points[sighted.spreads < 0.1], self._faces, self.bays)
+        return None
 
     def _fix(self, readings: Floats) -> bool:
         """The car stands until then, so scans with gaps can fill in each other's."""
@@ -242,7 +251,8 @@ class MappedEstimator(StateEstimator):
     def _learn(self, scan: Scan) -> None:
         if self._since:
             return
-        self._judge(scan)
+        if not scan.sweeps:
+            self._judge(scan)
         if self._parked_cars:
             self._parked_cars.add(scan)
         self.grid.cover(scan.eye, 0.5)  # a map need not enclose the car
@@ -253,7 +263,8 @@ class MappedEstimator(StateEstimator):
         self.grid.add(scan)
         if underfoot is not None:
             self.grid.fill(underfoot)
-        if (scarce or self.grid.scans % SURVEY_EVERY == 0) and self._localiser.spread < _SURVEYS_WITHIN:
+        due = scarce or self.grid.scans % (SURVEY_EVERY - bool(scan.sweeps)) == 0
+        if due and self._localiser.spread < _SURVEYS_WITHIN:
             survey(self.bay_states, self.bays, self.grid, scan.eye, self._vehicle)
 
     def _underfoot(self, eye: Pose) -> Floats:

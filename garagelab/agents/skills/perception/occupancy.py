@@ -1,4 +1,4 @@
-"""What the LiDAR has found occupied or empty, apart from what the map shows."""
+"""The map of evidence: what the sensors have found occupied or empty, apart from what the map shows."""
 
 import math
 from typing import TypeVar
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from garagelab.agents.skills.perception.floor_map import STRUCTURE
-from garagelab.agents.skills.perception.scan import Scan, SeenSpace
+from garagelab.agents.skills.perception.scan import Scan, SeenSpace, Sweep
 from garagelab.world.geometry import Floats, Ints, Pose
 from garagelab.world.jit import kernel
 
@@ -20,6 +20,9 @@ OCCUPIED, EMPTY = 3, -3
 _HIT, _MISS, _SURE = 3, -3, 6
 _STOP_SHORT = 0.2  # m before its end at which a ray stops clearing cells
 TURNS = 4
+_LOWEST_BONNET = 0.65  # m
+_VAGUE = 0.2  # m of spread beyond which a range marks no cell
+_TOP_UNIT, _GRAZE = 0.02, 0.03  # m: of `tops`, and by which a ray may pass over one and yet have met it
 UPRIGHT, LOW, UNDERFOOT = range(3)  # the layers, as a `Scan` has them
 _EVERY_LAYER, ABOVE_THE_TYRES, AT_THE_TYRES = slice(None), slice(UNDERFOOT), slice(UNDERFOOT, None)
 _SPARE = 20.0  # m more than is needed by which a grid grows, so that it seldom has to
@@ -35,6 +38,7 @@ class OccupancyGrid:
         self.west, self.south = west - 2, south - 2
         shape = math.ceil((north - south + 4) / CELL), math.ceil((east - west + 4) / CELL)
         self.layers: Cells = np.zeros((3, *shape), np.int8)
+        self.tops: Cells = np.zeros(shape, np.int8)  # how high what is upright has been seen to reach
         self.scans = 0
         self.layered = False  # whether any scan has had more than what stands upright
 
@@ -44,6 +48,10 @@ class OccupancyGrid:
         return np.asarray(self.layers[UPRIGHT])
 
     def add(self, scan: Scan) -> None:
+        """The sweeps of a merged scan are in the grid already."""
+        if scan.sweeps:
+            self.scans += 1
+            return
         self.clear(scan.view)
         _mark(self.cells, self.west, self.south, scan.eye.x, scan.eye.y, scan.points, scan.labels)
         for index, layer in ((LOW, scan.low), (UNDERFOOT, scan.underfoot)):
@@ -52,6 +60,21 @@ class OccupancyGrid:
                 grid = self.layers[index], self.west, self.south
                 _clear(*grid, *scan.eye, layer.ranges, self.scans % TURNS)
                 _mark(*grid, scan.eye.x, scan.eye.y, layer.points, layer.labels)
+
+    def add_sweep(self, sweep: Sweep) -> None:
+        """What has been seen stays until a ray passes through it, at a height at which it was seen."""
+        look, scan, corner = sweep.look, sweep.scan, (self.west, self.south)
+        _clear_below(self.cells, self.tops, *corner, *scan.view, look.height, look.falls, self.scans % 2)
+        found = scan.points, scan.labels, sweep.spreads, look.tops[sweep.rays]
+        _mark_with_tops(self.cells, self.tops, *corner, scan.eye.x, scan.eye.y, *found)
+        if scan.underfoot and (self.layered or len(scan.underfoot.points)):
+            self.layered, grid = True, (self.layers[UNDERFOOT], *corner)
+            _clear(*grid, *scan.eye, scan.underfoot.ranges, self.scans % TURNS)
+            _mark(*grid, scan.eye.x, scan.eye.y, scan.underfoot.points, scan.underfoot.labels)
+
+    def vacate(self, middle: Pose, half_length: float, half_width: float) -> None:
+        """Nothing stands where the car does, though no sensor can show that."""
+        _vacate(self.cells, self.west, self.south, *middle, half_length - CELL, half_width - CELL)
 
     def clear(self, view: SeenSpace) -> None:
         self.scans += 1
@@ -80,13 +103,14 @@ class OccupancyGrid:
     def cover(self, middle: Pose, reach: float) -> None:
         """Grow, if need be, to hold everything within `reach` of a place."""
         box = (middle.x - reach, middle.y - reach, middle.x + reach, middle.y + reach)
+        self.tops = grown(self.tops, self.west, self.south, CELL, box)[0]
         self.layers, self.west, self.south = grown(self.layers, self.west, self.south, CELL, box)
 
     def shift(self, shift: Pose, middle: Pose) -> None:
         """Move what has lately been seen round a place with a jump of the car's pose."""
         corners = np.add.outer([-REACH - _SPARE, REACH + _SPARE], middle[:2]) - (self.west, self.south)
         (left, low), (right, high) = np.maximum(corners // CELL, 0).astype(int).tolist()
-        for cells in self.layers[:, low:high, left:right]:
+        for cells in (*self.layers[:, low:high, left:right], self.tops[low:high, left:right]):
             if cells.any():
                 cells[:] = shifted_cells(cells, self.west + left * CELL, self.south + low * CELL, CELL, shift)
 
@@ -169,3 +193,73 @@ def _erase(cells: Cells, west: float, south: float, points: Floats) -> None:
         i = min(max(int((points[k, 1] - south) // CELL), 0), rows - 1)
         j = min(max(int((points[k, 0] - west) // CELL), 0), columns - 1)
         cells[i, j] = min(cells[i, j], 0)
+
+
+@kernel
+def _clear_below(
+    cells: Cells,
+    tops: Cells,
+    west: float,
+    south: float,
+    x: float,
+    y: float,
+    heading: float,
+    ranges: Floats,
+    height: float,
+    falls: Floats,
+    first: int,
+) -> None:
+    """`_clear`, for rays that start at a height. Over a bay, one must be low enough to meet any car."""
+    rows, columns = cells.shape
+    for ray in range(first, len(ranges), 2):
+        bearing = heading + ray * math.tau / len(ranges)
+        dx, dy = math.cos(bearing), math.sin(bearing)
+        column, row, z = (x - west) / CELL, (y - south) / CELL, height
+        for _ in range(int(min(ranges[ray], REACH) / CELL - 0.5)):
+            if not (0 <= column < columns and 0 <= row < rows):
+                break
+            i, j = np.uint32(row), np.uint32(column)
+            if z <= (tops[i, j] * _TOP_UNIT + _GRAZE if cells[i, j] > 0 else _LOWEST_BONNET):
+                cells[i, j] = max(cells[i, j] + _MISS, -_SURE)
+            column, row, z = column + dx, row + dy, z - falls[ray] * CELL
+
+
+@kernel
+def _mark_with_tops(
+    cells: Cells,
+    tops: Cells,
+    west: float,
+    south: float,
+    x: float,
+    y: float,
+    points: Floats,
+    labels: Ints,
+    spreads: Floats,
+    heights: Floats,
+) -> None:
+    """A vague point is moved back along its ray, so that its error lies within the thing, not before it."""
+    rows, columns = cells.shape
+    for k in range(len(points)):
+        dx, dy = points[k, 0] - x, points[k, 1] - y
+        distance = math.sqrt(dx * dx + dy * dy)
+        stretch = 1 + 2 * max(spreads[k] - CELL / 4, 0.0) / max(distance, CELL)
+        column, row = (x + dx * stretch - west) / CELL, (y + dy * stretch - south) / CELL
+        wanted = labels[k] != STRUCTURE and spreads[k] < _VAGUE and distance < REACH
+        if wanted and 0 <= column < columns and 0 <= row < rows:
+            i, j, top = int(row), int(column), int(min(heights[k] / _TOP_UNIT, 127.0))
+            tops[i, j] = max(tops[i, j], top) if cells[i, j] > 0 else top
+            cells[i, j] = min(max(cells[i, j], 0) + _HIT, _SURE)
+
+
+@kernel
+def _vacate(
+    cells: Cells, west: float, south: float, x: float, y: float, heading: float, length: float, width: float
+) -> None:
+    rows, columns = cells.shape
+    cos, sin, half = math.cos(heading), math.sin(heading), int((length + width) / CELL)
+    row, column = int((y - south) / CELL), int((x - west) / CELL)
+    for i in range(max(row - half, 0), min(row + half + 1, rows)):
+        for j in range(max(column - half, 0), min(column + half + 1, columns)):
+            dx, dy = west + (j + 0.5) * CELL - x, south + (i + 0.5) * CELL - y
+            if abs(dx * cos + dy * sin) < length and abs(dy * cos - dx * sin) < width:
+                cells[i, j] = -_SURE

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from garagelab.agents.skills.perception.looks import Look
 from garagelab.world.geometry import Bools, Floats, Ints, Pose
 from garagelab.world.jit import inlined, kernel
 
@@ -40,8 +41,9 @@ class Scan(NamedTuple):
     view: SeenSpace
     points: Floats  # (n, 2), of the rays that met something, in order of bearing
     labels: Ints  # of the points, as `label_points` gives them
-    low: Layer | None = None  # what lies or hangs in the body's way, and is no person or vehicle
+    low: Layer | None = None  # what lies or hangs in the body's way; on a rig, what is only remembered
     underfoot: Layer | None = None  # what only the tyres would meet
+    sweeps: "tuple[Sweep, ...]" = ()  # of a rig's sensors, from which it was merged
 
     def shifted(self, shift: Pose) -> "Scan":
         eye, view, points = shift.compose(self.eye), self.view.shifted(shift), shift.to_world(self.points)
@@ -49,7 +51,21 @@ class Scan(NamedTuple):
             layer and layer._replace(points=shift.to_world(layer.points))
             for layer in (self.low, self.underfoot)
         )
-        return Scan(self.t, eye, view, points, self.labels, low, underfoot)
+        sweeps = tuple(sweep.shifted(shift) for sweep in self.sweeps)
+        return Scan(self.t, eye, view, points, self.labels, low, underfoot, sweeps)
+
+
+class Sweep(NamedTuple):
+    """One sensor's look, placed on the map."""
+
+    look: Look
+    scan: Scan  # from that sensor, with each ray of its view shortened by its doubt
+    rays: Ints  # of the scan's points, as are the other two
+    classes: Ints
+    spreads: Floats
+
+    def shifted(self, shift: Pose) -> "Sweep":
+        return self._replace(scan=self.scan.shifted(shift))
 
 
 @kernel

@@ -1,0 +1,112 @@
+"""Each sensor's reading in one form: a view in plan from where it is mounted, and what that is good for."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from garagelab.world.garage.building import Garage
+from garagelab.world.garage.lamplight import floor_lux
+from garagelab.world.geometry import Floats, Ints, Pose
+from garagelab.world.sensors.frames import Briefing, SensorFrame
+from garagelab.world.sensors.free_space import BEARINGS, REACH
+from garagelab.world.sensors.free_space_model import shipped_model
+
+CHILD = 1.0  # m, the height of the smallest person who walks
+
+_LUX_CELL = 4.0  # m
+_LUX_AT = np.array([(x, y) for x in (-6.0, -2.0, 2.0, 6.0) for y in (-6.0, -2.0, 2.0, 6.0)])
+_DARK = 5.0  # lux, assumed with no map
+_ZEROS = np.zeros(BEARINGS)
+
+
+class Look(NamedTuple):
+    """Its arrays have a value for each of the `BEARINGS`, the first of which is the car's heading."""
+
+    sensor: str
+    t: float  # s
+    place: tuple[float, float]  # of the sensor, from the car's middle
+    ranges: Floats  # m over the floor to the first thing in the body's way; inf for none, NaN for no reading
+    spreads: Floats  # m, the standard deviation of each range
+    classes: Ints  # as `FreeSpace` has them; `OBJECT` from a sensor that cannot tell
+    reach: float  # m within which it would show a vehicle
+    sure: float  # m within which it would show a `CHILD` whom nothing hides and who is not under its rays
+    # Its lowest ray starts so high, and falls by so much in a metre. What is lower passes unseen.
+    height: float = 0.0
+    falls: Floats = _ZEROS
+    tops: Floats = _ZEROS  # m, the height up to which each thing is known to reach
+    kerbs: Floats | None = None  # m to the first thing that only the tyres would meet, if it can tell
+    paint: Floats | None = None  # (n, 2), from the car's middle
+
+
+class Landmarks(NamedTuple):
+    """What the car can localise by, from its middle."""
+
+    points: Floats  # (n, 2) that may lie on walls and pillars
+    spreads: Floats  # m, of each
+    paint: Floats  # (m, 2)
+
+
+class Source(Protocol):
+    """The rig's sensors of one kind."""
+
+    @property
+    def rates(self) -> dict[str, float]:
+        """Readings a second at the most, by sensor."""
+
+    def looks(self, frame: SensorFrame, middle: Pose) -> Iterator[Look]:
+        """Of those that have just fired. `middle` is where the car believes itself to be."""
+
+
+class Cameras:
+    """The network marks the floor, so a camera sees whatever stands on it, however low."""
+
+    def __init__(self, briefing: Briefing) -> None:
+        assert briefing.rig is not None
+        vehicle, self._cameras = briefing.vehicle, briefing.rig.views
+        self.rates = {name: camera.rate for name, camera in self._cameras.items()}
+        self._model, self._garage, self._middle = shipped_model(), briefing.garage, vehicle.centre_offset
+        self._mounts = {
+            name: (camera.mount_on(vehicle), camera.height_on(vehicle), camera.pixel_angle)
+            for name, camera in self._cameras.items()
+        }
+        self._sure: dict[tuple[int, int, float], float] = {}
+
+    def looks(self, frame: SensorFrame, middle: Pose) -> Iterator[Look]:
+        for name, seen in frame.free_space.items():
+            if name not in self._mounts or not len(seen.ranges) == len(seen.kerbs) == BEARINGS:
+                continue
+            (x, y, _), height, pixel = self._mounts[name]
+            spreads = self._model.spread(np.fmin(seen.ranges, REACH), height, pixel)
+            yield Look(
+                name,
+                seen.t,
+                (x - self._middle, y),
+                np.asarray(seen.ranges, float),
+                spreads,
+                np.asarray(seen.classes, np.int64),
+                REACH,
+                self._sure_near(middle, pixel),
+                kerbs=np.asarray(seen.kerbs, float),
+                paint=seen.paint - (self._middle, 0.0),
+            )
+
+    def _sure_near(self, middle: Pose, pixel: float) -> float:
+        key = math.floor(middle.x / _LUX_CELL), math.floor(middle.y / _LUX_CELL), pixel
+        if key not in self._sure:
+            lux = _least_lux(self._garage, (np.array(key[:2]) + 0.5) * _LUX_CELL)
+            self._sure[key] = float(self._model.sure_within(CHILD, lux, pixel))
+        return self._sure[key]
+
+
+def _least_lux(garage: Garage | None, place: Floats) -> float:
+    """Round a place, on the side of a person that faces it."""
+    return float(floor_lux(garage, place + _LUX_AT, place).min()) if garage else _DARK
+
+
+def sources_of(briefing: Briefing) -> list[Source]:
+    """None if the car goes by the ideal scanner."""
+    if briefing.has_scanner or briefing.rig is None:
+        return []
+    return [Cameras(briefing)] if briefing.rig.cameras else []

@@ -1,0 +1,130 @@
+"""Sensor fusion for any rig: the latest look of each sensor, placed on the map and merged into one scan."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from garagelab.agents.skills.perception import look_kernels as kernels
+from garagelab.agents.skills.perception.looks import Landmarks, Look, Source
+from garagelab.agents.skills.perception.occupancy import UNDERFOOT, OccupancyGrid
+from garagelab.agents.skills.perception.scan import Layer, Scan, SeenSpace, Sweep, placed
+from garagelab.world.geometry import Floats, Ints, Pose
+from garagelab.world.sensors.frames import PERIOD, Briefing, SensorFrame
+
+Labeller = Callable[[Floats, Pose], Ints]  # of points, as seen from a place
+
+_TRAIL = 30  # frames by which a reading may be late
+_OVERDUE = 0.5  # s by which a sensor may lag behind the others, or two of its periods if that is more
+_SILENCE = 1.0  # s with no look at all, after which the scans have stopped
+_WIDEST_GAP = 6.0  # degrees
+_NO_POINTS = np.empty((0, 2))
+
+
+class Senses:
+    def __init__(self, briefing: Briefing, sources: Sequence[Source]) -> None:
+        assert briefing.rig is not None
+        vehicle, self._sources, self._rays = briefing.vehicle, sources, briefing.lidar.rays
+        self._size = vehicle.length / 2, vehicle.width / 2
+        self._rates = {name: rate for source in sources for name, rate in source.rates.items()}
+        self._echoing = {name: sensor.rate for name, sensor in briefing.rig.ultrasonics.items()}
+        self._heard = dict.fromkeys(self._rates | self._echoing, 0.0)  # s, when each last sent anything
+        self._trail: deque[tuple[float, Pose]] = deque(maxlen=_TRAIL)
+        self._sweeps: dict[str, Sweep] = {}
+        self._fresh: list[tuple[Look, Pose]] = []  # each with where the car's middle was, from where it is
+        self._looked = 0.0  # s, when a look last came
+        self.failed: list[str] = []  # the sensors that have fallen silent
+        self.blind = 0.0  # degrees, the widest sector round the car that no sensor has a reading of
+
+    def read(self, frame: SensorFrame, odometry: Pose, middle: Pose) -> bool:
+        """Whether the frame has a new look. Both poses are of the car's middle."""
+        self._trail.append((frame.t, odometry))
+        self._fresh = []
+        for look in (look for source in self._sources for look in source.looks(frame, middle)):
+            t, then = min(self._trail, key=lambda entry: abs(entry[0] - look.t))
+            last = self._sweeps.get(look.sensor)
+            if abs(t - look.t) <= PERIOD and (last is None or look.t > last.scan.t):
+                self._fresh.append((look._replace(t=min(look.t, frame.t)), odometry.relative(then)))
+                self._heard[look.sensor] = self._looked = frame.t
+        for name in frame.echoes:
+            self._heard[name] = frame.t
+        self.failed = [
+            name
+            for rates, now in ((self._rates, self._looked), (self._echoing, frame.t))
+            for name, rate in rates.items()
+            if (lag := now - self._heard[name]) > _OVERDUE and lag > 2 / rate
+        ]
+        return bool(self._fresh)
+
+    def stopped(self, now: float) -> bool:
+        return now - self._looked > _SILENCE
+
+    def trouble(self, now: float) -> str | None:
+        """Why the car cannot drive on what it has, if so. Slow sensors are given time for a first reading."""
+        waiting = len(self._sweeps) + len(self.failed) < len(self._rates)
+        if self.blind <= _WIDEST_GAP or waiting or self.stopped(now):
+            return None
+        silent = [name for name in self.failed if name in self._rates]
+        cause = f", as nothing comes from {' or '.join(silent)}" * bool(silent)
+        return f"the rig is blind over {self.blind:.0f} degrees{cause}"
+
+    def landmarks(self) -> Landmarks:
+        """Of the new looks."""
+        points, spreads, paint = [], [], [_NO_POINTS]
+        for look, then in self._fresh:
+            eye = then.compose(Pose(*look.place, 0.0))
+            found = kernels.landmarks(look.ranges, look.spreads, look.classes, look.paint is not None, *eye)
+            points.append(found[0])
+            spreads.append(found[1])
+            if look.paint is not None:
+                paint.append(placed(np.ascontiguousarray(look.paint, float), *then))
+        return Landmarks(np.concatenate(points), np.concatenate(spreads), np.concatenate(paint))
+
+    def shift(self, shift: Pose) -> None:
+        self._sweeps = {name: sweep.shifted(shift) for name, sweep in self._sweeps.items()}
+
+    def scan(self, t: float, middle: Pose, grid: OccupancyGrid, label: Labeller, low: Labeller) -> Scan:
+        """Add the new looks to the grid, and give what all the sensors show, as from the car's middle.
+
+        Whatever the grid holds near the car, and no sensor shows now, is in the scan's other layers.
+        """
+        grid.cover(middle, kernels.HELD_WITHIN)
+        for look, then in self._fresh:
+            eye = middle.compose(then).compose(Pose(*look.place, 0.0))
+            self._sweeps[look.sensor] = sweep = _placed(look, eye, label, low)
+            grid.add_sweep(sweep)
+        grid.vacate(middle, *self._size)
+        for name in self.failed:
+            self._sweeps.pop(name, None)
+        sweeps = tuple(self._sweeps.values())
+        eyes = np.array([sweep.scan.eye for sweep in sweeps])
+        views = np.array([sweep.scan.view.ranges for sweep in sweeps])
+        nearest = np.full((kernels.ROWS, self._rays), math.inf)
+        for sweep in sweeps:
+            kernels.draw(nearest, *middle, sweep.scan.points, sweep.scan.labels, sweep.spreads)
+        ranges, points, labels = kernels.merged(nearest, *middle, *self._size, eyes, views)
+        self.blind = kernels.widest_gap(*middle, self._size[0], eyes, views)
+
+        shown = np.array([sweep.look.ranges for sweep in sweeps])
+        held, flat = kernels.held(grid.layers, UNDERFOOT, grid.west, grid.south, *middle[:2], eyes, shown)
+        kerbs = [sweep.scan.underfoot for sweep in sweeps if sweep.scan.underfoot]
+        underfoot = Layer(
+            ranges,
+            np.concatenate([flat, *(each.points for each in kerbs)]),
+            np.concatenate([low(flat, middle), *(each.labels for each in kerbs)]),
+        )
+        hidden = Layer(ranges, held, label(held, middle))
+        return Scan(t, middle, SeenSpace(*middle, ranges), points, labels, hidden, underfoot, sweeps)
+
+
+def _placed(look: Look, eye: Pose, label: Labeller, low: Labeller) -> Sweep:
+    ranges, rays, tries = kernels.unpack_look(look.ranges, look.spreads, look.reach, *eye)
+    classes, spreads = look.classes[rays], look.spreads[rays]
+    labels = kernels.likeliest_labels(label(tries, eye), classes)
+    underfoot = None
+    if look.kerbs is not None:
+        bare, points = kernels.unpack_kerbs(look.kerbs, ranges, *eye)
+        underfoot = Layer(bare, points, low(points, eye) if len(points) else labels[:0])
+    scan = Scan(look.t, eye, SeenSpace(*eye, ranges), tries[: len(rays)], labels, None, underfoot)
+    return Sweep(look, scan, rays, classes, spreads)
