@@ -30,6 +30,7 @@ _MEMORY = 2.0  # m more of floor that is remembered while scans have gaps, so th
 _PREVIEW = 35  # rows of the way for which speeds are foreseen
 _QUICKER = 0.5  # m/s above the car's speed up to which they are
 _SHIFT = 0.45  # s of driving by which the grids then lie further ahead
+_SPARE = 0.25  # m more that the grids cover, if they must serve until a later scan
 _edges = keeps_last(edges)
 CAUSES = {
     speed_rule.NOBODY: "",
@@ -55,6 +56,9 @@ class SpeedLimiter:
         self._parked = ParkedSides()
         self._shifts = len(estimator.shifts)  # that the grids have followed
         self._small: set[int] = set()
+        self._kept: tuple[float, list[float], Threats] | None = (
+            None  # with their scan's time and their middle
+        )
         self.begin_cycle(None)
 
     def begin_cycle(self, bay: int | None) -> None:
@@ -66,7 +70,9 @@ class SpeedLimiter:
 
     def preview(self, way: Floats, direction: float, speed: float, wanted: float) -> Floats:
         """The speeds that the rule is likely to allow at the first rows of a way."""
-        car, speed = self.stale_since(self._estimator.scanned), abs(speed)
+        # Between a slow sensor's readings the rule tightens, so the plan is for the end of that wait.
+        estimator, speed = self._estimator, abs(speed)
+        car = self.stale_since(min(estimator.scanned, estimator.frame.t - estimator.between_scans))
         stop = longest_stop(car, max(speed, min(wanted, speed + _QUICKER)) + 0.1, 0.0)
         self._foreseen = threats = self._threats_along(way, *stop, _SHIFT * speed)
         paces, cause = pace.preview(way[:_PREVIEW], direction, wanted, self.outline, car, threats)
@@ -90,7 +96,15 @@ class SpeedLimiter:
 
     def _threats_along(self, way: Floats, metres: float, seconds: float, shift: float) -> Threats:
         halfway = way[min(round((metres / 2 + shift) / STEP), len(way) - 1)].tolist()
-        return self.threats(Pose(*halfway[:3]), metres, seconds)
+        scanned, spare = self._estimator.scanned, _SPARE * bool(self._estimator.between_scans)
+        if spare and self._kept:
+            # They only overstate the danger, as anyone could be beyond their edges.
+            then, place, threats = self._kept
+            if then == scanned and math.dist(place, halfway[:2]) < 2 * spare:
+                return threats
+        threats = self.threats(Pose(*halfway[:3]), metres + 2 * spare, seconds + spare / 4)
+        self._kept = scanned, halfway[:2], threats
+        return threats
 
     def _follow_jumps(self) -> None:
         for shift in self._estimator.shifts[self._shifts :]:

@@ -59,6 +59,7 @@ class StateEstimator(ABC):
         self.pose = eye.ahead(-self._vehicle.centre_offset)
         self.scan = Scan(0.0, eye, SeenSpace(*eye, 0 * bearings), np.empty((0, 2)), np.empty(0, np.int64))
         self.scanned = 0.0  # s, when the scan's points were measured
+        self.between_scans = 0.0  # s, the age that a rig's scan reached before the last one came
         self.sparse: SeenSpace | None = None  # the rays that were really read, if `scan.view` bridges gaps
         self.offset = RangeOffset()
         self.doubt = 0.0  # m by which a range may be wrong, beyond what the margins allow for
@@ -114,6 +115,7 @@ class StateEstimator(ABC):
         if (shift := self._locate_by(senses.landmarks())) and self._looked:
             self._shift(shift)
         self.scan = senses.scan(frame.t, self._localiser.pose, self.grid, self._label_from, self._low_from)
+        self.between_scans = round(max(frame.t - PERIOD - self.scanned, 0.0), 6)
         self.scanned, self._looked = max(sweep.scan.t for sweep in self.scan.sweeps), True
         self.tracker.update(self.scan)
         self._learn(self.scan)
