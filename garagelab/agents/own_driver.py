@@ -125,6 +125,7 @@ def _own_copy(frame: SensorFrame) -> SensorFrame:
         echoes=dict(frame.echoes),
         scans=deepcopy(dict(frame.scans)),
         clouds={name: _own_cloud(each) for name, each in frame.clouds.items()},
+        free_space=deepcopy(dict(frame.free_space)),
         readings={name: _copied(reading) for name, reading in frame.readings.items()},
     )
 

@@ -67,8 +67,7 @@ def open_backend(
         mounted = load_sensors(sensors)
     backend = make(preset.lidar if preset else None, rig, camera_model)
     if isinstance(backend, BaseBackend):
-        backend.ranging = ranging
-        backend.free_space_rate = camera_rate if (scanner, ranging) == (NO_SCANNER, "modelled") else None
+        backend.choose_form(ranging, camera_rate if (scanner, ranging) == (NO_SCANNER, "modelled") else None)
     backend = WithScanner(backend, preset) if preset else backend
     backend = WithoutScanner(backend) if scanner == NO_SCANNER else backend
     return WithSensors(backend, mounted) if mounted else backend

@@ -55,6 +55,10 @@ class BaseBackend:
     def read_markers(self, wanted: bool) -> None:
         self._wants_markers = wanted
 
+    def choose_form(self, ranging: Ranging, free_space_rate: float | None) -> None:
+        """Of the rig's sensors, from the next reset on."""
+        self.ranging, self.free_space_rate = ranging, free_space_rate
+
     def remount(self, rig: Rig) -> None:
         """The same sensors as they really are, from the next reset on."""
         if self._renders and self.rig and rig.lidar != self.rig.lidar:

@@ -27,7 +27,7 @@ from garagelab.world.geometry import Bools, Floats
 from garagelab.world.protocols import Backend, rig_of
 from garagelab.world.sensors.frames import PERIOD, Command, Lidar, SensorFrame
 from garagelab.world.sensors.rig import SCANNER
-from garagelab.world.vehicle import Vehicle
+from garagelab.world.vehicle import Vehicle, load_vehicle
 
 NO_SCANNER = "none"
 
@@ -238,7 +238,7 @@ class Faulty(Wrapper):
         self._named = by_sensor(faults.sensors, kinds)
         self._scanner = self._named.pop(SCANNER, _HEALTHY)
         self._scanner.refuse(SCANNER, ["tilted"], "it sees at every height")
-        self._begin(0)
+        self._begin(0, load_vehicle())  # which refuses what cannot be simulated
         if self.rig and (real := as_mounted(self.rig, self._named)) != self.rig:
             if not hasattr(backend, "remount"):
                 raise InputError(
@@ -247,15 +247,15 @@ class Faulty(Wrapper):
             backend.remount(real)
 
     def reset(self, scenario: Scenario, vehicle: Vehicle, seed: int) -> SensorFrame:
-        self._begin(seed)
+        self._begin(seed, vehicle)
         return self._spoilt(self._backend.reset(scenario, vehicle, seed))
 
     def step(self, command: Command) -> SensorFrame:
         return self._spoilt(self._backend.step(command))
 
-    def _begin(self, seed: int) -> None:
+    def _begin(self, seed: int, vehicle: Vehicle) -> None:
         self._injector = FaultInjector(self.faults, seed, self._scanner)
-        self._spoiler = Spoiler(self.rig, self._named, seed)
+        self._spoiler = Spoiler(self.rig, self._named, seed, vehicle)
 
     def _spoilt(self, frame: SensorFrame) -> SensorFrame:
         return self._spoiler.spoil(self._injector.inject(frame))

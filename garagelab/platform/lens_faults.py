@@ -34,6 +34,11 @@ def _layers(width: int, height: int, blocked: float, dirty: float, seed: int) ->
     return cover, zoom(dirt, (height / shape[0], width / shape[1]), np.float32, order=1, mode="nearest")
 
 
+@lru_cache(maxsize=16)
+def hidden_pixels(camera: Camera, blocked: float, dirty: float, seed: int) -> NDArray[np.bool_]:
+    return np.asarray(np.maximum(*_layers(camera.width, camera.height, blocked, dirty, seed)) >= _HIDDEN)
+
+
 def spoilt_photo(photo: Photo, camera: Camera, blocked: float, dirty: float, seed: int) -> Photo:
     cover, dirt = _layers(camera.width, camera.height, blocked, dirty, seed)
     colour, thick = photo.colour.astype(np.float32), dirt[..., None]

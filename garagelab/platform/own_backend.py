@@ -118,7 +118,7 @@ def _problem_with_frame(frame: object, t: float, rays: int) -> str | None:
     """A measurement may be NaN, since a sensor can fail."""
     if not isinstance(frame, SensorFrame):
         return f"{type(frame).__name__}, not a SensorFrame"
-    for name in ("pictures", "detections", "readings", "echoes", "scans", "clouds"):
+    for name in ("pictures", "detections", "readings", "echoes", "scans", "clouds", "free_space"):
         if not isinstance(getattr(frame, name), Mapping):
             return f"{name} that are not a mapping"
     shapes: dict[str, tuple[int, ...]] = {

@@ -20,9 +20,11 @@ from garagelab.platform.lens_faults import spoilt_detections, spoilt_photo
 from garagelab.world.errors import InputError, nearest_name
 from garagelab.world.files.model import Model
 from garagelab.world.geometry import Bools, Floats
+from garagelab.world.sensors.camera import Camera, Lens
 from garagelab.world.sensors.frames import PERIOD, Cloud, Scan, SensorFrame
-from garagelab.world.sensors.rangers import PlanarLidar, SpinningLidar, Ultrasonic
+from garagelab.world.sensors.rangers import PlanarLidar, Ranger, SpinningLidar, Ultrasonic
 from garagelab.world.sensors.rig import Rig
+from garagelab.world.vehicle import Vehicle
 
 OPTION = "--fault"
 ROUNDING = 1e-9
@@ -32,7 +34,7 @@ _CAKED = 30.0  # dB that an ultrasonic loses when it is wholly dirty
 _DEAF = 200.0  # dB
 # A rig's keys for its sensors, and the frame's fields for their readings.
 _FIELDS = {
-    "cameras": ("pictures", "detections"),
+    "cameras": ("pictures", "detections", "free_space"),
     "lidar": ("cloud",),
     "lidars": ("clouds",),
     "planar_lidars": ("scans",),
@@ -104,10 +106,7 @@ def as_mounted(rig: Rig, faults: Mapping[str, SensorFault]) -> Rig:
     for name, (kind, sensor) in sensors_of(rig).items():
         if (fault := faults.get(name)) is None:
             continue
-        real = {
-            "yaw": sensor.yaw + math.radians(fault.misaligned),
-            "pitch": sensor.pitch + math.radians(fault.tilted),
-        }
+        real = _turned(sensor, fault)
         if isinstance(sensor, Ultrasonic):  # a cover weakens the whole cone, on the way out and back
             covered = -20 * math.log10(1 - fault.blocked) if fault.blocked < 1 else _DEAF
             real["gain"] = sensor.gain - covered - _CAKED * fault.dirty
@@ -116,6 +115,13 @@ def as_mounted(rig: Rig, faults: Mapping[str, SensorFault]) -> Rig:
             changed if kind == "lidar" else changes.get(kind, getattr(rig, kind)) | {name: changed}
         )
     return rig.model_copy(update=changes)
+
+
+def _turned(sensor: Camera | Ranger, fault: SensorFault) -> dict[str, float]:
+    return {
+        "yaw": sensor.yaw + math.radians(fault.misaligned),
+        "pitch": sensor.pitch + math.radians(fault.tilted),
+    }
 
 
 def lost_to_dirt(ranges: Floats, dirty: float, random: np.random.Generator) -> Bools:
@@ -179,9 +185,10 @@ class _Channel:
     """One sensor's readings in one field of the frame. Each is handed on as a function that gives it."""
 
     def __init__(self, field: str, name: str, sensor: object, fault: SensorFault, seed: int) -> None:
-        if field not in _SPOILT | _ON_LENS:
+        if field not in (*_SPOILT, *_ON_LENS, "free_space"):
             fault.refuse(name, ("blocked", "dirty"), f"that is not simulated for its {field}")
         self._field, self._name, self._sensor, self._fault, self._seed = field, name, sensor, fault, seed
+        self._lens_seed = zlib.crc32(f"{seed} {name}".encode())
         self._on_the_way: deque[tuple[float, Callable[[], object]]] = deque()
 
     def arrival(self, t: float, readings: Mapping[str, object]) -> Callable[[], object] | None:
@@ -197,16 +204,36 @@ class _Channel:
         if not (fault.blocked or fault.dirty):
             return reading
         if self._field in _ON_LENS:
-            seed = zlib.crc32(f"{self._seed} {self._name}".encode())
-            return _ON_LENS[self._field](reading, self._sensor, fault.blocked, fault.dirty, seed)
+            return _ON_LENS[self._field](reading, self._sensor, fault.blocked, fault.dirty, self._lens_seed)
         stream = [self._seed, 0x4653, round(t / PERIOD), zlib.crc32(self._name.encode())]
         return _SPOILT[self._field](reading, self._sensor, fault, partial(np.random.default_rng, stream))
+
+
+class _FreeSpaceChannel(_Channel):
+    """The modelled camera's. It has the same mud as the camera's pictures."""
+
+    def __init__(self, name: str, camera: Camera, fault: SensorFault, seed: int, vehicle: Vehicle) -> None:
+        super().__init__("free_space", name, camera, fault, seed)
+        self._believed, self._real = Lens(camera, vehicle), camera.model_copy(update=_turned(camera, fault))
+        self._vehicle = vehicle
+
+    def _reading(self, t: float, readings: Mapping[str, Any]) -> object:
+        from garagelab.platform.sensors.free_space.faults import misread, smeared
+
+        fault, space = self._fault, readings[self._name]
+        if fault.misaligned or fault.tilted:
+            space = misread(space, self._real, self._believed.camera, self._vehicle)
+        if fault.blocked or fault.dirty:
+            space = smeared(space, self._believed, self._vehicle, fault.blocked, fault.dirty, self._lens_seed)
+        return space
 
 
 class Spoiler:
     """For one run. A name that is not the rig's is that of a sensor with `readings`."""
 
-    def __init__(self, rig: Rig | None, faults: Mapping[str, SensorFault], seed: int) -> None:
+    def __init__(
+        self, rig: Rig | None, faults: Mapping[str, SensorFault], seed: int, vehicle: Vehicle
+    ) -> None:
         self._channels: dict[str, dict[str, _Channel]] = {}
         sensors = sensors_of(rig)
         for name, fault in faults.items():
@@ -214,7 +241,11 @@ class Spoiler:
             if sensor is None:
                 fault.refuse(name, ("misaligned", "tilted"), "its mount is not known")
             for field in _FIELDS.get(kind, ("readings",)):
-                self._channels.setdefault(field, {})[name] = _Channel(field, name, sensor, fault, seed)
+                self._channels.setdefault(field, {})[name] = (
+                    _FreeSpaceChannel(name, sensor, fault, seed, vehicle)
+                    if field == "free_space"
+                    else _Channel(field, name, sensor, fault, seed)
+                )
 
     def spoil(self, frame: SensorFrame) -> SensorFrame:
         changes: dict[str, Any] = {}

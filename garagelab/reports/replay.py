@@ -23,7 +23,8 @@ from garagelab.runs.result import Moment, Recording
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats, frame_of
 from garagelab.world.protocols import Thoughts, Truth
-from garagelab.world.sensors.frames import Lidar, Mount, ScanLayers
+from garagelab.world.sensors.frames import PERIOD, Lidar, Mount, ScanLayers
+from garagelab.world.sensors.free_space import BEARINGS, REACH
 from garagelab.world.sensors.rangers import PlanarLidar, SpinningLidar, Ultrasonic
 from garagelab.world.vehicle import Vehicle
 
@@ -34,6 +35,7 @@ _COARSE = 0.01  # m, rad or m/s: for actors, tracks and paths
 _RANGE_UNIT = 0.05  # m
 _MOST_RANGES = 8_000_000  # 18 minutes of 720 rays; a longer run keeps every second scan, and so on
 _RIG_POINTS = 240  # that are kept of one sweep of a rig's LiDAR
+_PAINT_POINTS = 120  # that are kept of one picture
 _MOST_SWEEPS = 1200  # of a planar one; a 3D one has a fifth of its own kept, or fewer
 _OFF_THE_FLOOR = 0.08  # m
 _PATH_GAP = 0.3  # m between the points that are kept of a path
@@ -216,7 +218,40 @@ def _rig(recording: Recording, origin: Floats) -> dict[str, object]:
             echoes.append([min(metres, sensor.reach + 1) for metres in heard])
         elif isinstance(sensor, PlanarLidar | SpinningLidar):
             lidars.append(_sweeps(name, sensor, moments, vehicle, origin))
-    return {"ultrasonics": cones, "echoes": pack(np.array(echoes), _COARSE), "lidars": lidars}
+    looked = {name for moment in moments for name in moment.frame.free_space}
+    eyes = (
+        {name: each.mount_on(vehicle) for name, each in rig.cameras.items() if name in looked} if rig else {}
+    )
+    cameras = [
+        {"eye": (eye.x - vehicle.centre_offset, eye.y)} | _free_space(name, len(eyes), moments, vehicle)
+        for name, eye in eyes.items()
+    ]
+    return {
+        "ultrasonics": cones,
+        "echoes": pack(np.array(echoes), _COARSE),
+        "lidars": lidars,
+        "cameras": cameras,
+    }
+
+
+def _free_space(name: str, cameras: int, moments: Sequence[Moment], vehicle: Vehicle) -> dict[str, object]:
+    """Ranges are stored as a scan's are, and paint from the car's middle. `taken` is each picture's step."""
+    steps = [n for n, moment in enumerate(moments) if name in moment.frame.free_space]
+    stride = math.ceil(len(steps) * cameras * 2 * BEARINGS / _MOST_RANGES)
+    spaces = [moments[step].frame.free_space[name] for step in steps[::stride]]
+    ranges = np.array(
+        [np.nan_to_num(each.ranges.clip(_RANGE_UNIT, REACH + 2 * _RANGE_UNIT)) for each in spaces]
+    )
+    kerbs = np.array([np.where(each.kerbs < REACH, each.kerbs, 0.0) for each in spaces])
+    paint = [each.paint[:: math.ceil(len(each.paint) / _PAINT_POINTS) or 1] for each in spaces]
+    return {
+        "steps": steps[::stride],
+        "taken": [max(round((each.t - moments[0].truth.t) / PERIOD), 0) for each in spaces],
+        "holds": stride * (math.ceil(np.median(np.diff(steps))) if len(steps) > 1 else 1),
+        "reach": REACH,
+        "ranges": pack(ranges, _RANGE_UNIT),
+        "kerbs": pack(kerbs, _RANGE_UNIT),
+    } | _ragged(paint, 2, np.array([vehicle.centre_offset, 0.0]))
 
 
 def _sweeps(

@@ -72,7 +72,7 @@ def run(
         rig, model = rig_of(backend), camera_model_of(backend)
         briefing = brief(scenario, vehicle, backend.lidar, seed, no_map, rig=rig, camera_model=model)
         if not has_scanner(backend):
-            check_without_scanner(driver)
+            check_without_scanner(driver, rig, vehicle)
             briefing = replace(briefing, has_scanner=False)
         front_end = perception.front_end(briefing) if perception else None
         frame = backend.reset(scenario, vehicle, seed)

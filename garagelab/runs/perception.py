@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal
 from pydantic import Field
 
 from garagelab.agents.seeing import Mode
-from garagelab.platform.backends import CAMERA_RATE, open_backend
+from garagelab.platform.backends import CAMERA_RATE, ENGINES, open_backend
 from garagelab.platform.faults import Faults, Faulty
 from garagelab.runs.parallel.fingerprint import weights_files
 from garagelab.runs.spec import CAMERA_MODEL, RunSpec
@@ -20,6 +20,7 @@ from garagelab.world.sensors.camera import require_ideal
 from garagelab.world.sensors.frames import Briefing, Detector
 from garagelab.world.sensors.rangers import Ranging
 from garagelab.world.sensors.rig import SCANNER, Rig
+from garagelab.world.vehicle import Vehicle
 
 if TYPE_CHECKING:
     from garagelab.agents.vision.front_end import FrontEnd
@@ -46,6 +47,7 @@ class Used(Model):
     ranging: Ranging | None = optional(
         None, description="the form of the rig's ultrasonics and LiDARs, if any"
     )
+    free_space: Ranging | None = optional(None, description="the form of the cameras' free space, if any")
     calibrated_rig: Rig | None = optional(None, description="in full, if it has calibrations")
 
     def sentences(self) -> str:
@@ -55,6 +57,10 @@ class Used(Model):
         if self.ranging == "modelled":
             said.append("The rig's ranges are modelled.")
         pace = f"at up to {self.camera_rate or 0:g} pictures a second"
+        if self.free_space == "modelled":
+            said.append(f"No picture was rendered for free space: the network's model stands in, {pace}.")
+        if self.free_space == "traced":
+            said.append(f"The network found the free space in rendered pictures, {pace}.")
         if self.detector:
             said.append(f"Real detector: {self.detector}, {pace}.")
         if self.camera_model:
@@ -90,25 +96,31 @@ class Perception:
 
     def used(self) -> Used:
         detector, modelled = self.detector(), self.model.detector if self.model else None
+        free_space = self.ranging if self.scanner == "none" and self.rig.cameras else None
         return Used(
             mode=self.mode,
             rig=self.rig.name,
             scanner=self.scanner,
             aruco=self.aruco,
-            camera_rate=self.rate if self.aruco or self.mode != "lidar" else None,
+            camera_rate=self.rate if self.aruco or free_space or self.mode != "lidar" else None,
             detector=detector.name if detector else None,
             camera_model=None if detector else modelled,
             trust=modelled if self.mode == "camera" else None,
             ranging=self.ranging if self.rig.rangers else None,
+            free_space=free_space,
             calibrated_rig=self.rig if any(each.calibration for each in self.rig.cameras.values()) else None,
         )
 
     def check(self, driver: Driver, no_map: bool) -> None:
         """Refuse a driver that would not do as the results say."""
+        from garagelab.agents.bdi_driver import BdiDriver
         from garagelab.agents.rl.driver import PolicyDriver
         from garagelab.agents.shield import Shielded
 
         option, inner = f"--perception {self.mode}", driver.driver if isinstance(driver, Shielded) else driver
+        if isinstance(inner, BdiDriver) and self.mode != "lidar" and self.scanner == "none":
+            problem = "with --scanner none an agent program takes people and vehicles from the free space"
+            raise InputError(option, problem, "Drop one of the two")
         if isinstance(inner, PolicyDriver) and self.mode != "lidar":
             raise InputError(option, "a policy reads the LiDAR", "Drop it, or give an agent such as valet")
         if isinstance(driver, Shielded) and self.mode == "camera":
@@ -146,6 +158,8 @@ def load_perception(spec: RunSpec) -> Perception | None:
     real = looks and (spec.real_detector or spec.camera_model is None)
     _refuse_idle(spec, looks, real)
     rig = _rig(spec, looks)
+    if spec.camera_rate and not (rig and rig.cameras):
+        raise InputError("--camera-rate", "the car has no camera", "Drop it, or give --rig production")
     if rig is None:
         return None
     model = None
@@ -167,14 +181,22 @@ def load_perception(spec: RunSpec) -> Perception | None:
     )
 
 
-def check_without_scanner(driver: Driver) -> None:
-    """Refuse a policy, which would only stop and report that its scans have."""
+def check_without_scanner(driver: Driver, rig: Rig | None, vehicle: Vehicle) -> None:
+    """Refuse a shipped driver that would only stop and report its sensors."""
+    from garagelab.agents.bdi_driver import BdiDriver
     from garagelab.agents.rl.driver import PolicyDriver
     from garagelab.agents.shield import Shielded
 
-    if isinstance(driver.driver if isinstance(driver, Shielded) else driver, PolicyDriver):
+    inner = driver.driver if isinstance(driver, Shielded) else driver
+    if isinstance(inner, PolicyDriver):
         problem = "a policy localises and observes by the ideal scanner's ranges"
         raise InputError("--scanner none", problem, "Drop it, or give an agent such as valet")
+    if isinstance(inner, BdiDriver):
+        from garagelab.platform.sensors.landmarks import check_localises
+
+        check_localises(rig, vehicle)
+    if isinstance(driver, Shielded) and rig is None:
+        raise InputError("--scanner none", "the shield would have no sensor", "Add --rig production")
 
 
 def _refuse_idle(spec: RunSpec, looks: bool, real: bool) -> None:
@@ -184,9 +206,11 @@ def _refuse_idle(spec: RunSpec, looks: bool, real: bool) -> None:
             problem = "with --perception lidar no picture is searched"
             raise InputError(f"--{name.replace('_', '-')}", problem, "Add --perception camera or fused")
     if spec.ranging and spec.rig is None:
-        raise InputError("--ranging", "the car has no rig with ultrasonics or LiDARs", "Add --rig production")
+        raise InputError("--ranging", "the car has no rig", "Add --rig production")
     if spec.camera_rate and not (looks or spec.aruco or spec.scanner == "none"):
-        raise InputError("--camera-rate", "no camera is used", "Add --perception camera or fused")
+        raise InputError(
+            "--camera-rate", "no camera is used", "Add --perception camera or fused, or --scanner none"
+        )
     if looks and spec.camera_rate and spec.camera_rate < 1:
         raise InputError("--camera-rate", "tracks would be forgotten between pictures", "Give 1 to 10")
     if spec.real_detector and spec.camera_model is not None:
@@ -234,6 +258,8 @@ def backend_for(
         (perception.rig, None if perception.real else perception.model) if perception else (None, None)
     )
     ranging, rate = (perception.ranging, perception.rate) if perception else ("traced", RATE)
+    if perception and name in ENGINES and (perception.aruco or perception.real):
+        require_ideal(perception.rig.cameras, "a game engine's backend", "Give --backend embedded")
     backend = open_backend(
         name, rig, model, scanner=scanner, sensors=sensors, ranging=ranging, camera_rate=rate
     )

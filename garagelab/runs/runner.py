@@ -116,7 +116,7 @@ class Runner:
     def check_agent(self) -> None:
         driver = self.driver
         if self.spec.scanner == NO_SCANNER:
-            check_without_scanner(driver)
+            check_without_scanner(driver, self.perception.rig if self.perception else None, self.vehicle)
         if self.perception:
             self.perception.check(driver, self.spec.no_map)
             self.perception.detector()

@@ -82,7 +82,8 @@ class RunSpec(Model):
     )
     ranging: Literal["traced", "modelled"] | None = optional(
         None,
-        description="The form of the rig's ultrasonics and LiDARs: true to the meshes, or fast."
+        description="The form of the rig's ultrasonics and LiDARs and, with --scanner none, of its cameras:"
+        " traced through the meshes and the network, or modelled, which is fast."
         " Default: traced in drive, else modelled.",
     )
     aruco: bool = Field(False, description="Read the bays' markers in the rig's pictures.")

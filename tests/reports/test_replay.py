@@ -11,7 +11,7 @@ from garagelab.reports import replay
 from garagelab.reports.run_report import run_report
 from garagelab.world.garage.actors import Actor
 from tests.aisle import aisle, scenario
-from tests.platform.ranging.ground import recorded
+from tests.platform.ranging.ground import filmed, recorded
 from tests.reports.recordings import MARKUP, Silent, Talkative, Wary, hall, record
 
 PIXELS = """canvas => new Promise(done => requestAnimationFrame(() => done(canvas.toDataURL())))"""
@@ -259,3 +259,13 @@ def test_a_run_with_no_scanner_shows_its_rigs_echoes_and_returns(show, tmp_path)
     pixels(page)
     assert count(page, [0x6B, 0xA8, 0xFF]) > 10
     assert count(page, [0xF5, 0xEF, 0xC0]) > 10
+
+
+def test_the_cameras_free_space_takes_the_place_of_the_scan(show):
+    page = show(run_report(filmed()))
+    assert "Cameras see free floor" in page.text_content(".legend")
+    page.click("#follow")
+    page.fill("#scrub", "5")
+    pixels(page)
+    for colour in ([0x7F, 0xF0, 0xFF], [0xFF, 0xF2, 0x3D], [0xFF, 0x9D, 0x6B]):  # the wall, paint, a kerb
+        assert count(page, colour) > 10

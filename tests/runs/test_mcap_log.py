@@ -17,7 +17,7 @@ from garagelab.workflows import drive
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import Thoughts
-from tests.platform.ranging.ground import recorded
+from tests.platform.ranging.ground import filmed, recorded
 from tests.reports.recordings import Silent, Talkative, hall, record
 
 
@@ -221,3 +221,21 @@ def test_a_rigs_ranges_are_where_its_transforms_put_them(tmp_path):
         ahead = (x > 2.5) & (np.abs(y) < 0.2 * x) & (z > 0.01) & (z < 2.99)
         assert ahead.sum() > 10
         assert x[ahead] == pytest.approx(4, abs=0.002)
+
+
+def test_a_cameras_free_space_is_a_scan_over_the_floor_with_its_classes_and_paint(tmp_path):
+    recording = filmed()
+    write_mcap(recording, tmp_path / "run.mcap")
+    log, frame = read(tmp_path / "run.mcap"), recording.moments[2].frame
+    t, scan = log["/cameras/front/free_space"][1]
+    assert (t, scan.scan_time, scan.angle_increment) == pytest.approx((0.2, 0.2, math.radians(0.75)))
+    assert scan.ranges == pytest.approx(frame.free_space["front"].ranges, nan_ok=True)
+    assert list(scan.intensities) == frame.free_space["front"].classes.tolist()
+    assert log["/cameras/right/kerbs"][1][1].ranges == pytest.approx(frame.free_space["right"].kerbs)
+    at = {link.child_frame_id: link.transform for link in log["/tf_static"][0][1].transforms}[
+        scan.header.frame_id
+    ]
+    assert (at.translation.x, at.translation.z, at.rotation.w) == pytest.approx((3.62, 0, 1))
+    paint = np.frombuffer(bytes(log["/cameras/left/paint"][1][1].data), "<f4").reshape(-1, 3)
+    assert len(paint) > 20
+    assert paint[:, :2] == pytest.approx(frame.free_space["left"].paint, abs=1e-5)

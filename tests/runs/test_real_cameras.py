@@ -49,7 +49,7 @@ def test_the_camera_model_and_the_engines_refuse_it(tmp_path, what):
     for use in (
         lambda: garagelab.open_backend("embedded", file, "detr"),
         lambda: load_perception(RunSpec(rig=file, perception="camera", detector="yolo")),
-        lambda: UnityBackend(None, garagelab.load_rig(file)),
+        lambda: UnityBackend(None, garagelab.load_rig(file)).choose_form("traced", None),
     ):
         with pytest.raises(InputError, match=rf"cameras\.eye: it has {what}"):
             use()

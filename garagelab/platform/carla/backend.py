@@ -113,7 +113,7 @@ class CarlaBackend(EngineBackend):
     def _begin(self, scenario: Scenario, vehicle: Vehicle, orders: Orders) -> Reading:
         self._lease, self.collisions = self._lease or _borrow(self), ()
         with self._lease.session() as session:
-            return session.begin(scenario, vehicle, self.lidar, self.rig, orders)
+            return session.begin(scenario, vehicle, self.lidar, self._rendered, orders)
 
     def _advance(self, orders: Orders) -> Reading:
         assert self._lease

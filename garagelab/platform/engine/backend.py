@@ -19,12 +19,13 @@ from garagelab.platform.engine.shadow import Shadow
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.protocols import Truth
 from garagelab.world.sensors.camera import require_ideal
-from garagelab.world.sensors.frames import PERIOD, Command, Lidar, Photo, ScanLayers, SensorFrame
+from garagelab.world.sensors.frames import PERIOD, Command, Photo, ScanLayers, SensorFrame
+from garagelab.world.sensors.rangers import Ranging
 from garagelab.world.sensors.rig import Rig
 from garagelab.world.vehicle import Vehicle
 
 if TYPE_CHECKING:
-    from garagelab.world.sensors.camera_model import CameraModel
+    pass
 
 Value = TypeVar("Value")
 
@@ -124,12 +125,23 @@ class EngineBackend(BaseBackend, ABC):
 
     _renders = True
     _run: _Run | None = None
+    _rendered: Rig | None = None
 
-    def __init__(
-        self, lidar: Lidar | None = None, rig: Rig | None = None, camera_model: "CameraModel | None" = None
-    ) -> None:
-        require_ideal(rig.cameras if rig else {}, "a game engine's backend", "Give --backend embedded")
-        super().__init__(lidar, rig, camera_model)
+    def choose_form(self, ranging: Ranging, free_space_rate: float | None) -> None:
+        super().choose_form(ranging, free_space_rate)
+        self._check_cameras()
+
+    def _check_cameras(self) -> None:
+        if self.rig and self.ranging == "traced":
+            mend = "Give --backend embedded, or --ranging modelled, in which that camera takes no pictures"
+            require_ideal(self.rig.cameras, "a game engine's backend", mend)
+
+    def _rendered_rig(self) -> Rig | None:
+        """What the engine mounts: it has only ideal cameras, and modelled ones need no pictures."""
+        if self.rig is None:
+            return None
+        cameras = {name: each for name, each in self.rig.cameras.items() if not each.peculiarity()}
+        return self.rig.model_copy(update={"cameras": cameras})
 
     @abstractmethod
     def _begin(self, scenario: Scenario, vehicle: Vehicle, orders: Orders) -> Reading:
@@ -153,6 +165,8 @@ class EngineBackend(BaseBackend, ABC):
         """Give up whatever this process keeps between runs, so that another process can have it."""
 
     def reset(self, scenario: Scenario, vehicle: Vehicle, seed: int) -> SensorFrame:
+        self._check_cameras()
+        self._rendered = self._rendered_rig()
         shadow, start = Shadow(scenario, vehicle, seed, self.lidar), CarState(scenario.start, 0.0, 0.0)
         self._reset_sensors(scenario, vehicle, seed)
         orders = self._orders(0.0, Command(), start, shadow)
@@ -191,7 +205,7 @@ class EngineBackend(BaseBackend, ABC):
             raise
 
     def _orders(self, t: float, command: Command, model: CarState, shadow: Shadow) -> Orders:
-        cameras = self.rig.cameras_due(t) if self.rig else ()
+        cameras = self._rendered.cameras_due(t) if self._rendered else ()
         return Orders(t, command, model, shadow.actors, self._mount, cameras, shadow.objects, shadow.room)
 
     def _frame(self, run: _Run, orders: Orders, reading: Reading) -> SensorFrame:

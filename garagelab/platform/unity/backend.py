@@ -32,13 +32,13 @@ class UnityBackend(EngineBackend):
 
     def _begin(self, scenario: Scenario, vehicle: Vehicle, orders: Orders) -> Reading:
         self._end()
-        cameras = bool(self.rig and self.rig.cameras)
+        cameras = bool(self._rendered and self._rendered.cameras)
         self._player = take_player(graphics=cameras)
         self._release = weakref.finalize(self, give_back, self._player)
         version = self._player.version
         if things := beyond(version, scenario):
             raise self._player.too_old_for(things)
-        self._script = Script(scenario, vehicle, self.lidar, self.rig, self._seed, version)
+        self._script = Script(scenario, vehicle, self.lidar, self._rendered, self._seed, version)
         seen = cameras or not self._player.address.executable
         start, held = self._script.start(orders, seen), dict(self._player.layers)
         layers = missing_layers(scenario, seen, held, version)

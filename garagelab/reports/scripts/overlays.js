@@ -11,6 +11,8 @@ function drawFrame(pen, view, run, scenery, position, sight) {
   const objects = run.objectsAt(position);
   drawStanding(pen, view, objects);
   drawRig(pen, view, run, position);
+  if (sight.paint) drawDots(pen, view, sight.paint, COLOURS.paint);
+  if (sight.kerbs) drawDots(pen, view, sight.kerbs, COLOURS.kerb);
   drawPlannedPath(pen, view, run, step);
   drawTrail(pen, view, run, position);
   for (const { kind, polygon } of run.scene.gates) drawLabel(pen, view, middleOf(polygon), kind, "#9fd8c8", 0);

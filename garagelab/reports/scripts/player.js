@@ -73,7 +73,7 @@ class Player {
     const notes = (run.speeds[step] < -0.02 ? " · reversing" : "") + (run.signals[step] ? " · signalling" : "");
     byId("speed").textContent = `${(speed / MPH).toFixed(1)} mph · ${speed.toFixed(2)} m/s${notes}`;
     const count = (state) => this.sight.actors.filter((other) => other === state).length;
-    if (run.lidar && run.scene.actors.length) {
+    if (this.sight.centre && run.scene.actors.length) {
       byId("sight").textContent = `${count("seen")} in view · ${count("hidden")} hidden · ${count("far")} out of reach`;
     }
     byId("clock").textContent = clockText(run.times[step]);

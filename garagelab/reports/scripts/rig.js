@@ -1,15 +1,21 @@
-// What the rig's ultrasonics and LiDARs reported, drawn from where the driver was told that they are.
+// What the rig's sensors reported, drawn from where the driver was told that they are.
 
 const ECHO_HOLDS = 5; // steps for which a reading is shown, if no other comes
 const CLOUD_HOLDS = 15;
 
 /** The inverse of `_rig` in replay.py. */
-async function loadRig({ ultrasonics, echoes, lidars }) {
+async function loadRig({ ultrasonics, echoes, lidars, cameras }) {
   const ranges = ultrasonics.length ? await unpack(echoes) : [];
   const withPoints = async (lidar) => ({ ...lidar, pointsOf: await unpackRagged(lidar) });
+  const withRanges = async (camera) => ({
+    ...(await withPoints(camera)),
+    ranges: await unpack(camera.ranges),
+    kerbs: await unpack(camera.kerbs),
+  });
   return {
     ultrasonics: ultrasonics.map((sensor, index) => ({ ...sensor, ranges: ranges[index] })),
     lidars: await Promise.all(lidars.map(withPoints)),
+    cameras: await Promise.all(cameras.map(withRanges)),
   };
 }
 
@@ -18,6 +24,21 @@ function rigHitsAt(run, step) {
   return run.rig.lidars.flatMap(({ steps, stride, pointsOf }) => {
     const index = lastAtMost(steps, step);
     return index >= 0 && step - steps[index] <= stride + CLOUD_HOLDS ? pointsOf(index) : [];
+  });
+}
+
+/** What each camera last said, on the floor plan: the outline of the free floor, where that ends, kerbs and paint. */
+function freeSpacesAt(run, step) {
+  return run.rig.cameras.flatMap(({ eye, steps, taken, holds, reach, ranges, kerbs, pointsOf }) => {
+    const index = lastAtMost(steps, step);
+    if (index < 0 || step - steps[index] > holds) return [];
+    const [x, y, heading] = run.centreAt(Math.min(taken[index], step));
+    const [cos, sin] = [Math.cos(heading), Math.sin(heading)];
+    const placed = ([u, v]) => [x + cos * u - sin * v, y + sin * u + cos * v];
+    const pointAt = (range, ray) => ahead([...placed(eye), heading + (TAU * ray) / ranges[index].length], Math.min(range, reach));
+    const met = (row) => Array.from(row, pointAt).filter((_, ray) => row[ray] > 0 && row[ray] <= reach);
+    const outline = Array.from(ranges[index], pointAt);
+    return [{ outline, hits: met(ranges[index]), kerbs: met(kerbs[index]), paint: pointsOf(index).map(placed) }];
   });
 }
 

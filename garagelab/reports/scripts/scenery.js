@@ -2,7 +2,7 @@
 
 const pageStyle = getComputedStyle(document.documentElement);
 const COLOURS = Object.fromEntries(
-  ["page", "lidar", "echo", "rig", "trail", "path", "free", "chosen", "seen", "unseen", "track", "camera", "contact", "held"].map((name) => [
+  ["page", "lidar", "echo", "rig", "kerb", "paint", "trail", "path", "free", "chosen", "seen", "unseen", "track", "camera", "contact", "held"].map((name) => [
     name,
     pageStyle.getPropertyValue(`--${name}`).trim(),
   ]),
@@ -99,20 +99,24 @@ class Scenery {
   }
 
   drawLight(pen, view, sight) {
-    if (!sight.outline) return;
+    if (!sight.centre) return;
+    const outlines = sight.outlines ?? [sight.outline];
     const glow = pen.createRadialGradient(...sight.centre, 0, ...sight.centre, sight.reach);
     glow.addColorStop(0, "#a8ecff59");
     glow.addColorStop(1, "#7fdcff14");
-    fillPath(pen, pathThrough([sight.outline]), glow);
-    fillPath(pen, pathThrough([view.corners(), sight.outline]), "#0b0f16a0", "evenodd");
+    fillPath(pen, pathThrough(outlines), glow);
+    pen.save(); // outlines may overlap, so the shade is cut down by one after another
+    for (const outline of outlines.slice(1)) pen.clip(pathThrough([view.corners(), outline]), "evenodd");
+    fillPath(pen, pathThrough([view.corners(), ...outlines.slice(0, 1)]), "#0b0f16a0", "evenodd");
+    pen.restore();
   }
 
   /** A parked car is bright if a ray met it. */
   drawSolids(pen, view, sight) {
     for (const car of this.scene.parked) {
       if (!view.shows(car.pose, car.size[0])) continue;
-      const near = sight.outline && Math.hypot(car.pose[0] - sight.centre[0], car.pose[1] - sight.centre[1]) < sight.reach + car.size[0];
-      const seen = !sight.outline || (near && sight.hits.some((hit) => liesOn(car, car.pose, hit, sight.slack)));
+      const near = sight.centre && Math.hypot(car.pose[0] - sight.centre[0], car.pose[1] - sight.centre[1]) < sight.reach + car.size[0];
+      const seen = !sight.centre || (near && sight.hits.some((hit) => liesOn(car, car.pose, hit, sight.slack)));
       at(pen, car.pose, () => {
         drawCarBody(pen, car);
         box(pen, seen ? "#0b0f1626" : "#171d27a0", 0, 0, car.size[0] + 0.06, car.size[1] + 0.06, 0.25 * car.size[1]);

@@ -61,6 +61,17 @@ class FreeSpaceModel(Model):
         return np.full(np.shape(lux), min(height / (20 * pixel_angle), 12.0))
 
 
+_ALWAYS = (10.0,) + (0.0,) * (len(THING_CUES) - 1)
+# It reports all that is in view, exactly, and paint wherever a third of it is left.
+FLAWLESS = FreeSpaceModel(
+    foot_error=0.0,
+    least_error=0.0,
+    finding=dict.fromkeys(FreeSpaceModel().finding, _ALWAYS),
+    paint=(700.0, 0.0, 0.0, 0.0, 1000.0, 0.0),
+    paint_error=0.0,
+)
+
+
 @cache
 def shipped_model() -> FreeSpaceModel:
     return FreeSpaceModel()

@@ -69,3 +69,14 @@ def recorded(folder):
     )
     spec = RunSpec(rig=folder / "rig.json", scanner="none", ranging="modelled", faults="front-left:late=0.2")
     return Runner(spec, driver).record(ground([wall_at(4.0)], time_limit=2))
+
+
+def filmed():
+    """Two seconds past a bay and a kerb towards a wall, by the modelled cameras of `production`."""
+    scenario = ground([wall_at(6.0)], time_limit=2, **thing("wheel_stop", 1.0, -2.0))
+    bays = [{"id": "a", "polygon": block(-2, 2, 0.5, 7)}]
+    scenario = Scenario.model_validate(
+        scenario.model_dump() | {"garage": scenario.garage.model_dump() | {"bays": bays}}
+    )
+    driver = SimpleNamespace(reset=lambda briefing: None, step=lambda frame: Command(1.0))
+    return Runner(RunSpec(rig="production", scanner="none", ranging="modelled"), driver).record(scenario)

@@ -16,7 +16,6 @@ from garagelab.world.geometry import Floats, Pose, edges
 from garagelab.world.memo import keeps_last
 from garagelab.world.sensors.camera import class_of
 from garagelab.world.sensors.free_space import KERB, OBJECT, PERSON, STRUCTURE, VEHICLE
-from garagelab.world.vehicle import Vehicle
 
 # Over a rectangle or, if it is `round`, the ellipse in that. A piece of a wall's or a pillar's face has no
 # width, and its solid on its left. `kind` is one of the `CLASSES`, or `UNRANGED`.
@@ -30,6 +29,8 @@ DOT_PITCH = 0.12  # m
 LUX_PITCH = 1.5  # m
 _FACE = 2.0  # m, the longest piece of a wall that is found or missed as one
 _AROUND = 9  # dots
+# The network goes by what a thing looks like, and not by what the car that carries it would clear.
+_LOW, _LOW_TOP = {"kerb": KERB, "wheel_stop": KERB, "speed_bump": UNRANGED}, 0.25  # m
 
 
 class Scene(NamedTuple):
@@ -41,15 +42,15 @@ class Scene(NamedTuple):
     south: float
 
 
-def scene_of(scenario: Scenario, vehicle: Vehicle) -> Scene:
+def scene_of(scenario: Scenario) -> Scene:
     things = [_thing(car.centre, car.size, VEHICLE) for car in scenario.parked]
     for actor in scenario.actors:
-        kind, on_foot = PERSON if class_of(actor) == "person" else VEHICLE, actor.figure in ("adult", "child")
-        things.append(_thing(Pose(0.0, 0.0, 0.0), actor.dimensions, kind, is_round=on_foot))
+        kind, (length, width, height) = PERSON if class_of(actor) == "person" else VEHICLE, actor.dimensions
+        size = (max(length, width), max(length, width), height) if actor.is_round else actor.dimensions
+        things.append(_thing(Pose(0.0, 0.0, 0.0), size, kind, is_round=actor.is_round))
     for each in scenario.all_objects:
-        part = vehicle.meets(each.kind, each.underside, each.underside + each.dimensions[2])
-        kind = {"body": OBJECT, "tyres": KERB, None: UNRANGED}[part]
-        things.append(_thing(each.centre, each.dimensions, kind, each.underside, each.kind == "bollard"))
+        kind = _LOW.get(each.kind, OBJECT) if each.underside + each.dimensions[2] <= _LOW_TOP else OBJECT
+        things.append(_thing(each.centre, each.dimensions, kind, each.underside))
     faces, *rest = _building(scenario.garage)
     return Scene(np.concatenate([np.array(things, THING), faces], dtype=THING), *rest)  # type: ignore[arg-type]
 

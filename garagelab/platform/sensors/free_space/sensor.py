@@ -33,7 +33,7 @@ class Stage:
     def __init__(
         self, cameras: Mapping[str, Camera], scenario: Scenario, vehicle: Vehicle, seed: int
     ) -> None:
-        self.scene = scene_of(scenario, vehicle)
+        self.scene = scene_of(scenario)
         self.canvas, self.eyes = canvas_for(self.scene), _eyes(cameras, vehicle, seed)
         self.lines = np.array([sightlines(camera, vehicle) for camera in cameras.values()])
         first_actor, self._places = len(scenario.parked), places_of(self.scene.things)

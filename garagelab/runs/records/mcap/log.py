@@ -46,7 +46,9 @@ def write_mcap(recording: Recording, path: Path) -> None:
         if fixed := [each for each in scenario.all_objects if not each.moves]:
             drawn = markers.objects(fixed, [each.place for each in fixed])
             bag.post(first, "/objects/fixed", messages.marker_array(first, drawn))
-        rig = RigTopics(recording.rig, vehicle) if recording.rig else None
+        used = recording.result.perception
+        looks = used.camera_rate if used and used.free_space else None
+        rig = RigTopics(recording.rig, vehicle, looks) if recording.rig else None
         for topic, message in rig.mounts(first) if rig else ():
             bag.post(first, topic, message)
         before, moving = None, scenario.moving_objects

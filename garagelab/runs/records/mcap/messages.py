@@ -5,7 +5,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from garagelab.runs.records.mcap.cdr import CdrWriter, Message
 from garagelab.world.geometry import Floats, Pose
@@ -199,14 +199,21 @@ def mounts(t: float, links: Mapping[str, Sequence[float]]) -> Message:
 
 
 def laser_scan(
-    t: float, frame: str, ranges: Floats, bearings: Floats, period: float, nearest: float, reach: float
+    t: float,
+    frame: str,
+    ranges: Floats,
+    bearings: Floats,
+    period: float,
+    nearest: float,
+    reach: float,
+    intensities: ArrayLike = (),
 ) -> Message:
     packer = CdrWriter()
     packer.header(t, frame)
     packer.singles(bearings[0], bearings[-1], bearings[1] - bearings[0], 0.0, period, nearest, reach)
-    packer.ints(len(ranges))
-    packer.raw(ranges.astype("<f4").tobytes(), 4)
-    packer.ints(0)  # intensities
+    for values in (np.asarray(ranges, "<f4"), np.asarray(intensities, "<f4")):
+        packer.ints(len(values))
+        packer.raw(values.tobytes(), 4)
     return packer.message("sensor_msgs/LaserScan")
 
 

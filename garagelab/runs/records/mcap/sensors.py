@@ -1,8 +1,10 @@
 """The topics of a rig's sensors."""
 
+import math
 import re
 from collections.abc import Iterator
 
+import numpy as np
 from scipy.spatial.transform import Rotation
 
 from garagelab.runs.records.mcap import messages
@@ -10,6 +12,7 @@ from garagelab.runs.records.mcap.cdr import Message
 from garagelab.world.geometry import Floats
 from garagelab.world.sensors.camera import Lens
 from garagelab.world.sensors.frames import Mount, SensorFrame
+from garagelab.world.sensors.free_space import REACH, FreeSpace, bearings
 from garagelab.world.sensors.rangers import Ranger, SpinningLidar
 from garagelab.world.sensors.rig import Rig
 from garagelab.world.vehicle import Vehicle
@@ -22,8 +25,9 @@ _CLOUD_EVERY = 0.95  # s at the least, as a VLP-16's clouds would be 200 MB a mi
 class RigTopics:
     """Give it every frame, in order."""
 
-    def __init__(self, rig: Rig, vehicle: Vehicle) -> None:
-        self._rig, self._vehicle = rig, vehicle
+    def __init__(self, rig: Rig, vehicle: Vehicle, looks: float | None = None) -> None:
+        """`looks` is how many times a second the cameras give their free space, if they do."""
+        self._rig, self._vehicle, self._looks = rig, vehicle, looks
         self._logged: dict[str, float] = {}  # s, of each LiDAR's last cloud
 
     def mounts(self, t: float) -> Posts:
@@ -35,6 +39,9 @@ class RigTopics:
         for name, camera in rig.cameras.items():
             frame = f"{_ros(name)}_optical"
             fixed[frame] = Lens(camera, vehicle).placement()
+            if self._looks:
+                fixed[_floor(name)] = np.eye(4)
+                fixed[_floor(name)][:2, 3] = fixed[frame][:2, 3]
             yield f"/cameras/{_ros(name)}/camera_info", messages.camera_info(t, frame, camera)
         if fixed:
             yield "/tf_static", _links(t, fixed)
@@ -48,6 +55,9 @@ class RigTopics:
             if lidar := rig.planar_lidars.get(name):
                 limits = lidar.bearings(), 1 / lidar.rate, lidar.nearest, lidar.reach
                 yield f"/scans/{_ros(name)}", messages.laser_scan(scan.t, _frame(name), scan.ranges, *limits)
+        for name, space in frame.free_space.items():
+            if name in rig.cameras:
+                yield from _free_space(name, space, 1 / min(self._looks or math.inf, rig.cameras[name].rate))
         if rig.lidar and frame.cloud:
             clouds["lidar"] = frame.cloud
         if rig.lidar and _slides(rig.lidar):
@@ -61,6 +71,14 @@ class RigTopics:
             if name not in self._logged or cloud.t - self._logged[name] >= _CLOUD_EVERY:
                 self._logged[name] = cloud.t
                 yield f"/clouds/{_ros(name)}", messages.point_cloud(cloud.t, _frame(name), cloud.points)
+
+
+def _free_space(name: str, space: FreeSpace, period: float) -> Posts:
+    topic, frame, limits = f"/cameras/{_ros(name)}", _floor(name), (bearings(), period, 0.0, REACH)
+    yield f"{topic}/free_space", messages.laser_scan(space.t, frame, space.ranges, *limits, space.classes)
+    yield f"{topic}/kerbs", messages.laser_scan(space.t, frame, space.kerbs, *limits)
+    points = np.pad(space.paint, ((0, 0), (0, 1))).astype(np.float32)
+    yield f"{topic}/paint", messages.point_cloud(space.t, "base_link", points)
 
 
 def _links(t: float, placements: dict[str, Floats]) -> Message:
@@ -78,6 +96,10 @@ def _ros(name: str) -> str:
     return re.sub(
         r"^(?![A-Za-z])", "camera_", re.sub(r"[^A-Za-z0-9]+", "_", name)
     )  # a camera may have any name
+
+
+def _floor(name: str) -> str:
+    return f"{_ros(name)}_floor"
 
 
 def _frame(name: str) -> str:
