@@ -22,6 +22,7 @@ from garagelab.world.jit import inlined, kernel, subroutine
 _X, _Y, _HEADING, _SCALE, _BIAS = range(5)  # the state
 _STATES = 5
 _UNMOVED = np.eye(_STATES)
+WORK = (_STATES + 2, _STATES)  # the shape of what holds the prior's covariance, its state, and scratch
 
 # Standard deviations.
 HAND_OVER = (0.3, 0.3, 0.03)  # m, m, rad: of the pose that the car is told
@@ -32,7 +33,7 @@ _AT_REST = np.diag([3e-4, 3e-4, 5e-5, 0.0, 0.0]) ** 2  # the same, gained in a s
 _SLIP = 0.015  # rad, gained over a turn of one radian
 _POINT = 0.05  # m, of a point from its face; generous, because neighbouring points err together
 
-_SURE = 0.16  # m of spread in a point's place up to which the nearest face is taken to be its own
+SURE = 0.16  # m of spread in a point's place up to which the nearest face is taken to be its own
 _ADRIFT = 0.11  # m of it from which some points may be too far from theirs
 _RULED_OUT = 4.5  # standard deviations
 LEVER = 20.0  # m at which an error of heading is compared with one of position
@@ -54,7 +55,7 @@ class Localiser:
         self.state = np.array([*guess, 0.0, 0.0])
         self.covariance = np.diag(np.square([*(HAND_OVER if on_given_map else _OWN_FRAME), *_CALIBRATION]))
         self.matched = 0  # points of the last scan that lay on a face
-        self._sure = _SURE if on_given_map else math.inf
+        self._sure = SURE if on_given_map else math.inf
 
     @property
     def pose(self) -> Pose:
@@ -136,15 +137,12 @@ def _correct(
             # It must be placed well enough to be on that face and no other.
             ux, uy = along_x[f], along_y[f]
             along = (state[_X] + dx - face_x[f]) * ux + (state[_Y] + dy - face_y[f]) * uy
-            sliding = _spread(covariance, ux, uy, uy * dx - ux * dy)
+            sliding = spread_of(covariance, ux, uy, uy * dx - ux * dy)
             past_an_end = sliding > sure and min(along, length[f] - along) <= 3 * sliding
-            if past_an_end or _spread(covariance, uy, -ux, -ux * dx - uy * dy) > sure:
+            if past_an_end or spread_of(covariance, uy, -ux, -ux * dx - uy * dy) > sure:
                 face[i] = NO_FACE
-    work, matched = np.empty((_STATES + 2, _STATES)), 0  # the prior's covariance, its state, and scratch
-    for row in range(_STATES):
-        work[_STATES, row] = state[row]
-        for column in range(_STATES):
-            work[row, column] = covariance[row, column]
+    work, matched = np.empty(WORK), 0
+    keep_prior(state, covariance, work)
     for gate in _GATES:
         x, y, heading, matched = state[_X], state[_Y], state[_HEADING], 0
         cos, sin = math.cos(heading), math.sin(heading)
@@ -163,18 +161,46 @@ def _correct(
                 xx, xy, xh, xr = xx + nx * nx, xy + nx * ny, xh + nx * turning, xr + nx * off
                 yy, yh, yr = yy + ny * ny, yh + ny * turning, yr + ny * off
                 hh, hr = hh + turning * turning, hr + turning * off
-        for row in range(_STATES):
-            state[row] = work[_STATES, row]
-            for column in range(_STATES):
-                covariance[row, column] = work[row, column]
-        # Eliminated in turn, the normal equations are three independent measurements.
-        xx += _TINY
-        _update(state, covariance, work, (1.0, xy / xx, xh / xx), (x, y, heading), xr / xx, xx)
-        yy, yh, yr = max(yy - xy * xy / xx, _TINY), yh - xy * xh / xx, yr - xy * xr / xx
-        _update(state, covariance, work, (0.0, 1.0, yh / yy), (x, y, heading), yr / yy, yy)
-        hh, hr = max(hh - xh * xh / xx - yh * yh / yy, _TINY), hr - xh * xr / xx - yh * yr / yy
-        _update(state, covariance, work, (0.0, 0.0, 1.0), (x, y, heading), hr / hh, hh)
+        absorb(state, covariance, work, (xx, xy, xh, yy, yh, hh), (xr, yr, hr), (0.0, 0.0))
     return matched, in_bays
+
+
+@subroutine
+def keep_prior(state: Floats, covariance: Floats, work: Floats) -> None:
+    for row in range(_STATES):
+        work[_STATES, row] = state[row]
+        for column in range(_STATES):
+            work[row, column] = covariance[row, column]
+
+
+@subroutine
+def absorb(
+    state: Floats,
+    covariance: Floats,
+    work: Floats,
+    normal: tuple[float, float, float, float, float, float],
+    residuals: Triple,
+    shared: tuple[float, float],
+) -> None:
+    """Update the prior that `work` keeps by normal equations, which were taken about the present state.
+
+    `normal` is their upper triangle. `shared` are the variances of the errors of place and of heading that
+    all the points have in common, which no number of points reduces.
+    """
+    about = state[_X], state[_Y], state[_HEADING]
+    (xx, xy, xh, yy, yh, hh), (xr, yr, hr) = normal, residuals
+    for row in range(_STATES):
+        state[row] = work[_STATES, row]
+        for column in range(_STATES):
+            covariance[row, column] = work[row, column]
+    # Eliminated in turn, the normal equations are three independent measurements.
+    xx += _TINY
+    across = shared[0] * (1 + (xy / xx) ** 2)
+    _update(state, covariance, work, (1.0, xy / xx, xh / xx), about, xr / xx, 1 / xx + across)
+    yy, yh, yr = max(yy - xy * xy / xx, _TINY), yh - xy * xh / xx, yr - xy * xr / xx
+    _update(state, covariance, work, (0.0, 1.0, yh / yy), about, yr / yy, 1 / yy + shared[0])
+    hh, hr = max(hh - xh * xh / xx - yh * yh / yy, _TINY), hr - xh * xr / xx - yh * yr / yy
+    _update(state, covariance, work, (0.0, 0.0, 1.0), about, hr / hh, 1 / hh + shared[1])
 
 
 @subroutine
@@ -185,10 +211,9 @@ def _update(
     slope: Triple,
     about: Triple,
     residual: float,
-    weight: float,
+    variance: float,
 ) -> None:
     """By a measurement that has that residual at the pose `about`. The last row of `work` is scratch."""
-    variance = 1 / weight
     for row in range(_STATES):
         work[-1, row] = (
             covariance[row, _X] * slope[0]
@@ -205,7 +230,7 @@ def _update(
 
 
 @inlined
-def _spread(covariance: Floats, x: float, y: float, heading: float) -> float:
+def spread_of(covariance: Floats, x: float, y: float, heading: float) -> float:
     own = (
         x * x * covariance[_X, _X]
         + y * y * covariance[_Y, _Y]

@@ -8,7 +8,7 @@ import numpy as np
 
 from garagelab.world.garage.building import Garage
 from garagelab.world.garage.lamplight import floor_lux
-from garagelab.world.geometry import Floats, Ints, Pose
+from garagelab.world.geometry import Bools, Floats, Ints, Pose
 from garagelab.world.sensors.frames import Briefing, SensorFrame
 from garagelab.world.sensors.free_space import BEARINGS, REACH
 from garagelab.world.sensors.free_space_model import shipped_model
@@ -46,6 +46,7 @@ class Landmarks(NamedTuple):
     points: Floats  # (n, 2) that may lie on walls and pillars
     spreads: Floats  # m, of each
     paint: Floats  # (m, 2)
+    classed: Bools  # for each point, whether its sensor calls it structure, and not merely something upright
 
 
 class Source(Protocol):

@@ -19,9 +19,11 @@ from garagelab.agents.skills.perception.floor_map import (
 from garagelab.agents.skills.perception.free_bays import TAKEN, UNSEEN, survey
 from garagelab.agents.skills.perception.localisation import LEVER, Localiser
 from garagelab.agents.skills.perception.looks import Landmarks
+from garagelab.agents.skills.perception.mark_matching import MarkMatcher
+from garagelab.agents.skills.perception.marks import painted_lines
 from garagelab.agents.skills.perception.misfit import SIGHT, misfits, pierced
 from garagelab.agents.skills.perception.occupancy import TURNS, OccupancyGrid
-from garagelab.agents.skills.perception.pose_search import search
+from garagelab.agents.skills.perception.pose_search import Found, search
 from garagelab.agents.skills.perception.scan import Scan, SeenSpace, placed, unpack
 from garagelab.agents.skills.perception.wall_map import WallMap
 from garagelab.world.garage.bay_entries import entry_frames
@@ -93,6 +95,9 @@ def _indexed(
     return frames, boxes_of(frames, [bay.kind for bay in garage.bays]), faces_of(garage, fixed.upright), low
 
 
+_painted = keeps_last(painted_lines)
+
+
 class MappedEstimator(StateEstimator):
     has_map = True
 
@@ -105,6 +110,7 @@ class MappedEstimator(StateEstimator):
         self.grid = OccupancyGrid(garage.bounds())
         eye = start_guess.ahead(briefing.vehicle.centre_offset)
         super().__init__(briefing, Localiser(eye, on_given_map=True))
+        self._marks = MarkMatcher(self._faces, _painted(garage), self.bays) if self.senses else None
         self._parked_cars: _ScanOdometry | None = None
         self._since = 0.0
         self._to_search = self._to_retry = 0.0  # m
@@ -128,8 +134,23 @@ class MappedEstimator(StateEstimator):
         return label_points(self._low_faces, self.bays, points, eye.x, eye.y)
 
     def _locate_by(self, sighted: Landmarks) -> Pose | None:
-        self._localiser.correct(sighted.points[sighted.spreads < 0.1], self._faces, self.bays)
-        return None
+        assert self._marks is not None
+        marks, before = self._marks, self._localiser.pose
+        marks.see(sighted)
+        marks.correct(self._localiser)
+        self._unplaced = marks.tally.unplaced
+        if prior := self._prior():
+            found, unsure = marks.search(prior), self._localiser
+            self._rest_after(found)
+            self._settle(found, prior)
+            if self._localiser is not unsure:
+                marks.correct(self._localiser)
+        self._localiser = marks.try_pose(self._localiser)
+        if marks.belied and self._unsettled and self._retrials:  # the search chose the wrong place
+            self._to_retry = 0.0
+        lost = "The car is lost: the paint and the pillars do not fit the map." if marks.belied else None
+        self.health.note("lost", lost)
+        return self._jump_from(before)
 
     def _fix(self, readings: Floats) -> bool:
         """The car stands until then, so scans with gaps can fill in each other's."""
@@ -169,6 +190,8 @@ class MappedEstimator(StateEstimator):
             self._localiser.move(motion, seconds)
             if self._parked_cars:
                 self._parked_cars.move(motion, seconds)
+        if self._marks:
+            self._marks.move(motion, seconds)
         self._to_search -= abs(motion.x) + _WAITING * seconds
         if self._unsettled:
             self._unsettled.move(motion, seconds)
@@ -198,6 +221,9 @@ class MappedEstimator(StateEstimator):
         if not self._parked_cars and self._localiser.spread > _ADRIFT:
             # Between two bare walls, only the parked cars say how far the car has come.
             self._parked_cars = _ScanOdometry(self._localiser.pose)
+        return self._jump_from(before)
+
+    def _jump_from(self, before: Pose) -> Pose | None:
         after = self._localiser.pose
         if math.dist(before[:2], after[:2]) + LEVER * abs(wrap(after.heading - before.heading)) < _JUMP:
             return None
@@ -210,20 +236,27 @@ class MappedEstimator(StateEstimator):
         """
         movers = self._localiser.pose.to_local(self._movers())
         found = search(self._faces, self.bays, prior.pose, prior.covariance[:3, :3], local, ranges, movers)
-        self._to_search = min(max(_SEARCH_EVERY[0], found.work / _WORK_A_METRE), _SEARCH_EVERY[1])
+        self._rest_after(found)
         eye, points = found.best, placed(local, *found.best)
         labels = label_points(self._faces, self.bays, points, eye.x, eye.y)
         scan = Scan(self.frame.t, eye, SeenSpace(*eye, ranges), points, labels)
         # In a wide uncertainty, the pose that fits may be one that was never looked at closely.
         is_best = found.resolved or prior.spread < _ANOTHER_PLACE
         self._excused = not misfits(self._faces, scan, lambda: eye.to_world(movers), SIGHT * is_best)
-        if self._excused and found.estimate:
+        if self._excused:
+            self._settle(found, prior)
+        return eye
+
+    def _rest_after(self, found: Found) -> None:
+        self._to_search = min(max(_SEARCH_EVERY[0], found.work / _WORK_A_METRE), _SEARCH_EVERY[1])
+
+    def _settle(self, found: Found, prior: Localiser) -> None:
+        if found.estimate:
             settled = prior.settled(*found.estimate)
             if prior is not self._unsettled or settled.rules_out(self._localiser.pose):
                 self._localiser = settled
             if not self._unsettled and prior.spread > _ANOTHER_PLACE:
                 self._unsettled, self._retrials, self._to_retry = prior, _RETRIALS, _RETRY_EVERY
-        return eye
 
     def _prior(self) -> Localiser | None:
         """The uncertainty that is to be searched now, if any."""

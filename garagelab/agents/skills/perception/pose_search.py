@@ -1,6 +1,7 @@
 """Finding the pose anywhere within its uncertainty, by branch and bound on how well a scan fits the map."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,13 @@ class Found(NamedTuple):
     work: int  # points that were placed
 
 
+class Evidence(NamedTuple):
+    """Points, and the faces that they may lie on."""
+
+    faces: Faces
+    rows: Floats  # x, y, range, what the point gains on a face and in a bay, and m off a face that are free
+
+
 class _Cells(NamedTuple):
     middles: Floats  # (n, 3), in standard deviations along the axes of the uncertainty
     size: Floats  # (3,), likewise
@@ -73,7 +81,18 @@ def search(
     uncertainty stays as wide as they lie. Parked cars can hide every wall and pillar, so they are evidence
     too: they stand in bays.
     """
-    problem = _Problem(faces, bays, guess, covariance, _evidence(local, ranges, movers), ranges)
+    return search_by([Evidence(faces, _evidence(local, ranges, movers))], bays, guess, covariance, ranges)
+
+
+def search_by(
+    evidence: Sequence[Evidence],
+    bays: BayBoxes,
+    guess: Pose,
+    covariance: Floats,
+    ranges: Floats | None = None,
+) -> Found:
+    """As `search`, by any evidence. Rays of those `ranges` must not pass through the faces of the first."""
+    problem = _Problem(evidence, bays, guess, covariance, ranges)
     if (coarse := problem.lattice()) is None:
         return Found(guess, False, None, 0)
     greedy = problem.traced(problem.descend(coarse, -math.inf, _BEAM)[0].best(_BEAM))
@@ -91,14 +110,24 @@ def likeliest(
     faces: Faces, bays: BayBoxes, guess: Pose, covariance: Floats, local: Floats, ranges: Floats
 ) -> Pose:
     """The greedy descent alone, which says nothing of rivals."""
-    problem = _Problem(faces, bays, guess, covariance, _evidence(local, ranges, None), ranges)
+    return likeliest_by([Evidence(faces, _evidence(local, ranges, None))], bays, guess, covariance)
+
+
+def likeliest_by(evidence: Sequence[Evidence], bays: BayBoxes, guess: Pose, covariance: Floats) -> Pose:
+    problem = _Problem(evidence, bays, guess, covariance, None)
     return (
         problem.best(problem.descend(coarse, -math.inf, _BEAM)[0]) if (coarse := problem.lattice()) else guess
     )
 
 
+def support(
+    evidence: Sequence[Evidence], bays: BayBoxes, poses: Floats, shift: float = 0.0, turn: float = 0.0
+) -> Floats:
+    """The most log-likelihood that it can give from within `shift` m and `turn` rad of each pose (n, 3)."""
+    return np.asarray(sum(_fit(faces, bays, rows, poses, shift, turn) for faces, rows in evidence))
+
+
 def _evidence(local: Floats, ranges: Floats, movers: Floats | None) -> Floats:
-    """Rows of x, y, range, and what the point gains on a face and in a bay."""
     width, piece, wide = outline_of(local, len(ranges))
     if movers is not None:
         width = width * ~np.isin(piece, piece[beside(local, movers)])
@@ -120,17 +149,22 @@ def _evidence(local: Floats, ranges: Floats, movers: Floats | None) -> Floats:
     on_face *= np.minimum(_PER_POINT * total(np.ones(len(local))) / total(on_face), 1.0)
     # What is partly hidden may be a glimpse of a parked car, however narrow.
     in_bay = (wide | (total(hidden) > 0.5)) * on_face * np.minimum(_PARKED / total(on_face), 2 / 3)
-    return np.column_stack([local, distance, on_face, in_bay])[on_face > 0]
+    return np.column_stack([local, distance, on_face, in_bay, np.full(len(local), _NOISE)])[on_face > 0]
 
 
 class _Problem:
     def __init__(
-        self, faces: Faces, bays: BayBoxes, guess: Pose, covariance: Floats, evidence: Floats, ranges: Floats
+        self,
+        evidence: Sequence[Evidence],
+        bays: BayBoxes,
+        guess: Pose,
+        covariance: Floats,
+        ranges: Floats | None,
     ) -> None:
-        self._faces, self._bays, self._guess = faces, bays, np.array(guess)
+        self._bays, self._guess = bays, np.array(guess)
         self._evidence, self._ranges = evidence, ranges
-        self.work = 0
-        lever = np.array([1.0, 1.0, evidence[:, 2].max(initial=1.0)])
+        self._points, self.work = sum(len(rows) for _, rows in evidence), 0
+        lever = np.array([1.0, 1.0, max(rows[:, 2].max(initial=1.0) for _, rows in evidence)])
         variances, axes = np.linalg.eigh(covariance * np.outer(lever, lever))
         self._metres = np.sqrt(np.maximum(variances, 1e-12))  # by which points move along each axis
         self._axes = (axes * self._metres).T / lever
@@ -144,7 +178,7 @@ class _Problem:
     def lattice(self) -> _Cells | None:
         """None if there is nothing to go by, or too much to search."""
         counts = np.ceil(2 * _REACH * self._metres / _COARSEST).astype(int)
-        if not len(self._evidence) or counts.prod() > _MOST_AT_FIRST:
+        if not self._points or counts.prod() > _MOST_AT_FIRST:
             return None
         size = 2 * _REACH / counts
         middles = (np.indices(counts).reshape(3, -1).T + 0.5) * size - _REACH
@@ -165,6 +199,8 @@ class _Problem:
     def traced(self, cells: _Cells) -> _Cells:
         """Less the faces that rays would have passed through. Neighbours share the result."""
         cells = cells.best(len(cells.score))
+        if self._ranges is None:
+            return cells
         blocks = np.round(cells.middles * self._metres / (2 * _FINEST)).astype(int)
         _, firsts, block = np.unique(blocks @ (1, 1 << 20, 1 << 40), return_index=True, return_inverse=True)
         loss, best = np.full(len(firsts), math.inf), -math.inf
@@ -172,7 +208,7 @@ class _Problem:
             if cells.score[k] < best - _HOPELESS:
                 break
             view = SeenSpace(*Pose(*self.poses(cells.middles[k]).tolist()), self._ranges)
-            loss[block[k]] = _PIERCED * pierced(self._faces, view)[1]
+            loss[block[k]] = _PIERCED * pierced(self._evidence[0].faces, view)[1]
             best = max(best, cells.score[k] - loss[block[k]])
         self.work += int(np.count_nonzero(loss < math.inf)) * _TRACING
         return cells._replace(score=cells.score - np.where(loss < math.inf, loss, loss.min())[block])
@@ -205,14 +241,13 @@ class _Problem:
     def _scored(self, middles: Floats, size: Floats) -> _Cells:
         half = self._axes * size[:, None] / 2
         shift, turn = math.sqrt((half[:, :2] ** 2).sum()), float(np.abs(half[:, 2]).sum())
-        fit = _fit(self._faces, self._bays, self._evidence, self.poses(middles), shift, turn)
-        self.work += len(middles) * len(self._evidence)
+        fit = support(self._evidence, self._bays, self.poses(middles), shift, turn)
+        self.work += len(middles) * self._points
         return _Cells(middles, size, fit - 0.5 * (middles**2).sum(axis=1))
 
 
 @kernel
 def _fit(faces: Faces, bays: BayBoxes, evidence: Floats, poses: Floats, shift: float, turn: float) -> Floats:
-    """The most that the points can gain from within `shift` metres and `turn` radians of each pose."""
     fit = np.empty(len(poses))
     for k in range(len(poses)):
         x, y, cos, sin, total = poses[k, 0], poses[k, 1], math.cos(poses[k, 2]), math.sin(poses[k, 2]), 0.0
@@ -222,7 +257,7 @@ def _fit(faces: Faces, bays: BayBoxes, evidence: Floats, poses: Floats, shift: f
             face, distance = nearest_face(faces, px, py, x, y)
             gain = 0.0
             if face >= 0:
-                gain = evidence[i, 3] * min(1.0 - (distance - slack - _NOISE) / _FADE, 1.0)
+                gain = evidence[i, 3] * min(1.0 - (distance - slack - evidence[i, 5]) / _FADE, 1.0)
             if gain < evidence[i, 4]:
                 bay, depth = bay_at(bays, px, py)
                 if bay >= 0:

@@ -71,15 +71,16 @@ class Senses:
 
     def landmarks(self) -> Landmarks:
         """Of the new looks."""
-        points, spreads, paint = [], [], [_NO_POINTS]
+        points, spreads, paint, classed = [], [], [_NO_POINTS], []
         for look, then in self._fresh:
             eye = then.compose(Pose(*look.place, 0.0))
             found = kernels.landmarks(look.ranges, look.spreads, look.classes, look.paint is not None, *eye)
             points.append(found[0])
             spreads.append(found[1])
+            classed.append(np.full(len(found[1]), look.paint is not None))
             if look.paint is not None:
                 paint.append(placed(np.ascontiguousarray(look.paint, float), *then))
-        return Landmarks(np.concatenate(points), np.concatenate(spreads), np.concatenate(paint))
+        return Landmarks(*map(np.concatenate, (points, spreads, paint, classed)))
 
     def shift(self, shift: Pose) -> None:
         self._sweeps = {name: sweep.shifted(shift) for name, sweep in self._sweeps.items()}
