@@ -17,6 +17,7 @@ from garagelab.world.jit import kernel
 from garagelab.world.sensors.free_space import PERSON, VEHICLE
 from garagelab.world.vehicle import Vehicle
 
+_JITTER = 0.035  # m more than on the ideal scanner by which a body's middle may seem to move
 _SAME_BODY = 0.25  # m between two sensors' points
 _NOBODY = np.empty((0, 3))
 
@@ -55,7 +56,7 @@ class RigSight(Sight):
             people = classes == PERSON
             flat = kernels.solid_points(own.points, own.labels, has_map, *own.eye[:2], SIGHT)
             solids.append((flat | ((classes == VEHICLE) & (own.labels >= 0))) & ~people)
-            sighted.append(self._in_view_of[look.sensor].update(own, own.t, 0.0, has_map, people))
+            sighted.append(self._in_view_of[look.sensor].update(own, own.t, _JITTER, has_map, people))
         points = np.concatenate([sweep.scan.points for sweep in scan.sweeps])
         owned, solid = np.concatenate([each.points for each in sighted]), np.concatenate(solids)
         if owned.any():  # one sensor answers for a body of which another sees only a part
