@@ -20,6 +20,8 @@ OCCUPIED, EMPTY = 3, -3
 _HIT, _MISS, _SURE = 3, -3, 6
 _STOP_SHORT = 0.2  # m before its end at which a ray stops clearing cells
 TURNS = 4
+_SETTLED = 15  # what five looks of a rig's sensor make of a cell, and five more must undo
+_PASSED, _MOST_PASSED = 64, 4096  # added to a cell while one look is entered, so that it counts once
 _LOWEST_BONNET = 0.65  # m
 _VAGUE = 0.2  # m of spread beyond which a range marks no cell
 _TOP_UNIT, _GRAZE = 0.02, 0.03  # m: of `tops`, and by which a ray may pass over one and yet have met it
@@ -211,6 +213,7 @@ def _clear_below(
 ) -> None:
     """`_clear`, for rays that start at a height. Over a bay, one must be low enough to meet any car."""
     rows, columns = cells.shape
+    passed, count = np.empty((_MOST_PASSED, 2), np.uint32), 0
     for ray in range(first, len(ranges), 2):
         bearing = heading + ray * math.tau / len(ranges)
         dx, dy = math.cos(bearing), math.sin(bearing)
@@ -219,9 +222,14 @@ def _clear_below(
             if not (0 <= column < columns and 0 <= row < rows):
                 break
             i, j = np.uint32(row), np.uint32(column)
-            if z <= (tops[i, j] * _TOP_UNIT + _GRAZE if cells[i, j] > 0 else _LOWEST_BONNET):
-                cells[i, j] = max(cells[i, j] + _MISS, -_SURE)
+            if cells[i, j] <= 0:
+                cells[i, j] = max(cells[i, j] + _MISS * (z <= _LOWEST_BONNET), -_SURE)
+            elif cells[i, j] < _PASSED and z <= tops[i, j] * _TOP_UNIT + _GRAZE and count < _MOST_PASSED:
+                passed[count, 0], passed[count, 1], count = i, j, count + 1
+                cells[i, j] += _PASSED
             column, row, z = column + dx, row + dy, z - falls[ray] * CELL
+    for k in range(count):  # a look that misses a thing does so with all its rays, so they count once
+        cells[passed[k, 0], passed[k, 1]] += _MISS - _PASSED
 
 
 @kernel
@@ -239,6 +247,7 @@ def _mark_with_tops(
 ) -> None:
     """A vague point is moved back along its ray, so that its error lies within the thing, not before it."""
     rows, columns = cells.shape
+    marked, count = np.empty((len(points) + 1, 2), np.uint32), 0
     for k in range(len(points)):
         dx, dy = points[k, 0] - x, points[k, 1] - y
         distance = math.sqrt(dx * dx + dy * dy)
@@ -248,7 +257,10 @@ def _mark_with_tops(
         if wanted and 0 <= column < columns and 0 <= row < rows:
             i, j, top = int(row), int(column), int(min(heights[k] / _TOP_UNIT, 127.0))
             tops[i, j] = max(tops[i, j], top) if cells[i, j] > 0 else top
-            cells[i, j] = min(max(cells[i, j], 0) + _HIT, _SURE)
+            marked[count, 0], marked[count, 1], count = i, j, count + (cells[i, j] < _PASSED)
+            cells[i, j] = max(cells[i, j], 0) % _PASSED + _PASSED
+    for k in range(count):
+        cells[marked[k, 0], marked[k, 1]] = min(cells[marked[k, 0], marked[k, 1]] - _PASSED + _HIT, _SETTLED)
 
 
 @kernel
