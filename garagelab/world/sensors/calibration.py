@@ -102,7 +102,7 @@ class Calibration(Model):
     def pixels(self, points: Floats) -> tuple[Floats, Bools]:
         """Of points (3, n), as (2, n), and which are within the model's reach. The rest are on its rim."""
         x, y, z = points
-        aside, widest = np.hypot(x, y), _curve(self)[0][-1]
+        aside, widest = np.sqrt(x * x + y * y), _curve(self)[0][-1]
         angle = np.arctan2(aside, z)
         seen, angle = (angle <= widest) & ((aside > 0) | (z > 0)), np.minimum(angle, widest)
         towards = np.array([x, y]) / np.where(aside > 0, aside, 1.0)
