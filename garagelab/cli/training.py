@@ -17,7 +17,7 @@ def train(
     seed: Annotated[int | None, typer.Option(min=0, max=2**40, help="Default: the recipe's.")] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Train a driving policy, a designer or a detector by a recipe."""
+    """Train a driving policy, a designer, a detector or the free-space network by a recipe."""
     try:
         with progress_bars() as progress:
             report = garagelab.train(recipe, out=out, resume=resume, seed=seed, progress=progress)

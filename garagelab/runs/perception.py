@@ -92,7 +92,16 @@ class Perception:
         from garagelab.agents.vision.front_end import FrontEnd
 
         briefing, clouds = replace(briefing, camera_model=self.model), self.scanner == "3d"
-        return FrontEnd(briefing, self.mode, self.detector(), self.rate, aruco=self.aruco, from_clouds=clouds)
+        floor = self.scanner == "none" and self.ranging == "traced" and bool(self.rig.cameras)
+        return FrontEnd(
+            briefing,
+            self.mode,
+            self.detector(),
+            self.rate,
+            aruco=self.aruco,
+            from_clouds=clouds,
+            free_space=floor,
+        )
 
     def used(self) -> Used:
         detector, modelled = self.detector(), self.model.detector if self.model else None

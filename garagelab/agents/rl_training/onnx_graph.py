@@ -9,7 +9,9 @@ from onnx import TensorProto, helper, numpy_helper
 
 _OPSET, _IR_VERSION = 17, 8  # both of ONNX 1.12, so that older runtimes read the file
 
-Tensors = Mapping[str, tuple[int, Sequence[int]]]  # by name: the type, and the shape after the batch axis
+Tensors = Mapping[
+    str, tuple[int, Sequence[int | str]]
+]  # by name: the type, and the shape after the batch axis
 
 
 class Graph:

@@ -1,4 +1,4 @@
-"""Between a rig's raw readings and any driver: ranges, odometry, detections and markers."""
+"""Between a rig's raw readings and any driver: ranges, odometry, detections, free space and markers."""
 
 import math
 from collections.abc import Container
@@ -7,6 +7,7 @@ from dataclasses import fields, replace
 from garagelab.agents.seeing import Mode, SeeingBriefing
 from garagelab.agents.skills.perception.blind_ring import MountedLidar
 from garagelab.agents.vision.clouds import Flattener
+from garagelab.agents.vision.floor_network import FreeSpaceNetwork
 from garagelab.agents.vision.markers import MarkerReader
 from garagelab.agents.vision.odometry import CloudOdometry
 from garagelab.agents.vision.sightings import Detections
@@ -57,8 +58,16 @@ class FrontEnd:
         *,
         aruco: bool = False,
         from_clouds: bool = False,
+        free_space: bool = False,
     ) -> None:
-        """With no `detector` the backend's own detections stand. `rate` is looks a second, by each camera."""
+        """With no `detector` the backend's own detections stand. `rate` is looks a second, by each camera.
+
+        With `free_space`, the network finds it in the pictures.
+        """
+        self._floor = None
+        if free_space:
+            cameras = rig_with(briefing, "cameras").cameras
+            self._floor = FreeSpaceNetwork(cameras, briefing.vehicle), Clock(briefing, rate)
         self._detections = None if mode == "lidar" else DetectionSource(briefing, detector, rate)
         self._markers = (MarkerReader(briefing), Clock(briefing, rate)) if aruco else None
         self._clouds = (Flattener(briefing), CloudOdometry(briefing)) if from_clouds else None
@@ -76,6 +85,12 @@ class FrontEnd:
             frame = replace(frame, odometry=odometry.update(frame), ranges=ranges, scan_t=scan_t, layers=None)
         if self._detections:
             frame = replace(frame, detections=self._detections.look(frame))
+        if self._floor:
+            network, clock = self._floor
+            due = clock.due(frame.t, frame.pictures)
+            frame = replace(
+                frame, free_space={name: network.read(name, frame.pictures[name]) for name in due}
+            )
         if self._markers:
             reader, clock = self._markers
             pictures = {name: frame.pictures[name] for name in clock.due(frame.t, frame.pictures)}

@@ -7,12 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.ndimage import map_coordinates
 from scipy.sparse import csr_array
 
+from garagelab.agents.vision.cylinder import STEP, behind_body, bilinear, rows_at
+from garagelab.agents.vision.floor_marks import Marks
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Bools, Floats, Ints
 from garagelab.world.sensors.camera import Lens
 from garagelab.world.sensors.frames import Photo, Picture
+from garagelab.world.sensors.free_space import BEARINGS, BLIND
 from garagelab.world.sensors.rig import Rig
 from garagelab.world.vehicle import Vehicle
 
@@ -20,7 +24,6 @@ _MOST_CELLS = 4_000_000
 _FEATHER = 0.04  # share of a picture's width over which it fades in from its edge
 _SEAM = 6  # power of the pixels on a cell that gives a camera's weight there; more makes seams narrower
 _BLENDED = 0.05  # share of a cell from which a camera's brightness there is compared with another's
-_SKIN = 0.03  # m by which a camera may be within the car's footprint and yet count as on it
 _MOST_GAIN = 2.0
 
 
@@ -79,6 +82,18 @@ class SurroundView:
         colour = (total / np.where(seen, weight, 1) + 0.5).clip(0, 255).T.astype(np.uint8, "C")
         return TopView(colour.reshape(*self.shape, 3), seen.reshape(self.shape))
 
+    def classes(self, marks: Mapping[str, Marks]) -> Ints:
+        """Which of the `CLASSES` each cell is, by the cameras' marks; `BLIND` where none sees it."""
+        total = np.zeros((BLIND + 1, math.prod(self.shape)))
+        total[BLIND] = 1e-40
+        for name in self._look_ups.keys() & marks.keys():
+            (eye, columns, _, chances), (_, cells, weights, _) = marks[name], self._look_ups[name]
+            x, y = (self.metres(np.column_stack(np.divmod(cells, self.shape[1])[::-1])) - eye[:2]).T
+            at = rows_at(np.hypot(x, y), eye[2]) - 0.5, (np.arctan2(y, x) / STEP - columns[0]) % BEARINGS
+            found = np.array([map_coordinates(each, at, float, order=1) for each in chances[:BLIND]])
+            total[:BLIND, cells] += np.where(found.sum(axis=0) > 0.5, found * weights, 0.0)
+        return np.asarray(total.argmax(axis=0).reshape(self.shape))
+
     def _sampled(self, name: str, photo: Photo) -> NDArray[np.float32]:
         rows, columns = (look_up := self._look_ups[name]).shape
         if photo.colour.shape != (rows, columns, 3):
@@ -104,35 +119,18 @@ def _look_up(lens: Lens, places: Floats, vehicle: Vehicle) -> _LookUp:
     width, height = lens.camera.width, lens.camera.height
     pixels = lens.pixels(places, 0.0)
     inset = np.minimum(pixels, (width - 1, height - 1) - pixels).min(axis=1)
-    cells = np.flatnonzero((inset > 0) & ~_behind_body(lens.eye, places, vehicle))
+    under = (2 * np.abs(places - (vehicle.centre_offset, 0)) <= (vehicle.length, vehicle.width)).all(axis=1)
+    hidden = under | behind_body(lens.eye, np.pad(places, ((0, 0), (0, 1))), vehicle)
+    cells = np.flatnonzero((inset > 0) & ~hidden)
     pixels, offsets = pixels[cells], places[cells] - lens.eye[:2]
     # The floor's solid angle from the eye: the camera that has most pixels on a cell counts for most.
     detail = lens.eye[2] / ((offsets**2).sum(axis=1) + lens.eye[2] ** 2) ** 1.5
     fade = np.minimum(inset[cells] / (_FEATHER * width), 1.0)
     weights = np.maximum((detail * fade) ** (_SEAM / 2), 1e-30).astype(np.float32)
-    (left, top), (u, v) = pixels.astype(np.int64).T, (pixels % 1).T
-    taps = (top * width + left)[:, None] + (0, 1, width, width + 1)
-    shares = np.column_stack([(1 - u) * (1 - v), u * (1 - v), (1 - u) * v, u * v]).astype(np.float32)
+    taps, shares = bilinear(pixels, width)
     starts = 4 * np.arange(len(cells) + 1)
     samples = csr_array((shares.ravel(), taps.ravel(), starts), shape=(len(cells), width * height))
     return _LookUp((height, width), cells, weights, samples)
-
-
-def _behind_body(eye: Floats, places: Floats, vehicle: Vehicle) -> Bools:
-    """Whether the line from the eye to the floor there passes through the box round the car."""
-    half = vehicle.width / 2
-    low, high = (
-        np.array([-vehicle.rear_overhang, -half, -1.0]),
-        np.array([vehicle.front, half, vehicle.height]),
-    )
-    under = ((places >= low[:2]) & (places <= high[:2])).all(axis=1)
-    low, high = low + _SKIN, high - _SKIN
-    if (eye > low).all() and (eye < high).all():  # over the bonnet or behind glass, with the body below it
-        high[2] = 0.8 * eye[2]
-    rays = np.column_stack([places, np.zeros(len(places))]) - eye + 1e-12
-    ends = (low - eye) / rays, (high - eye) / rays
-    enters, leaves = np.minimum(*ends).max(axis=1), np.maximum(*ends).min(axis=1)
-    return np.asarray(under | (np.maximum(enters, 0) < np.minimum(leaves, 1)))
 
 
 def _overlaps(look_ups: Mapping[str, _LookUp], count: int) -> dict[tuple[str, str], tuple[Ints, Ints]]:

@@ -59,6 +59,14 @@ def _detector(
     return train_yolo.train(data, path, out, resume, seed, progress)
 
 
+def _free_space(
+    data: dict[str, Any], path: Path, out: Path, resume: bool, seed: int | None, progress: Progress
+) -> dict[str, Any]:
+    from garagelab.workflows.vision import train_free_space
+
+    return train_free_space.train(data, path, out, resume, seed, progress)
+
+
 def _designer(
     data: dict[str, Any], path: Path, out: Path, resume: bool, seed: int | None, progress: Progress
 ) -> dict[str, Any]:
@@ -71,4 +79,10 @@ def _designer(
     return train_designer(recipe, out, resume, progress)
 
 
-_TRAINERS: dict[str, Trainer] = {"ppo": _policy, "sac_her": _policy, "yolo": _detector, "designer": _designer}
+_TRAINERS: dict[str, Trainer] = {
+    "ppo": _policy,
+    "sac_her": _policy,
+    "yolo": _detector,
+    "designer": _designer,
+    "free_space": _free_space,
+}

@@ -2,10 +2,10 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, Literal, TypeVar, get_args
 
 import numpy as np
 import PIL.Image
@@ -28,6 +28,8 @@ from garagelab.world.sensors.frames import Box, ObjectClass
 
 CLASSES: tuple[ObjectClass, ...] = get_args(ObjectClass)
 _FACTS = ("visible", "hidden_part", "distance", "lux")
+
+Job = TypeVar("Job", RenderJob, int)  # a garage to render, or its seed
 
 _COMMAND = "dataset"
 _OURS = ("images", "labels", "annotations", "garages", "data.yaml", "objects.csv")
@@ -147,7 +149,9 @@ def render_dataset(
     waiting = [job for job in jobs if not _is_done(job, out)]
     kept = len(jobs) - len(waiting)
     progress("Garages", kept, len(jobs))
-    for done, _ in enumerate(_render_all(waiting, out, workers), kept + 1):
+    for done, _ in enumerate(
+        render_all(partial(_render, out=out.resolve()), waiting, out, workers), kept + 1
+    ):
         progress("Garages", done, len(jobs))
     garages = [_read_record(job, out) for job in jobs]
     with staged_folder(out, _COMMAND) as stage:
@@ -190,14 +194,20 @@ def _is_done(job: RenderJob, out: Path) -> bool:
     return all(_picture_path(job, number, out).is_file() for number in range(job.frames))
 
 
-def _render_all(jobs: Sequence[RenderJob], out: Path, workers: int | None) -> Iterator[None]:
-    render = partial(_render, out=out.resolve())
-    yield from map(render, jobs[:1])  # here, so that the kernels compile once
+def render_all(
+    render: Callable[[Job], object], jobs: Sequence[Job], out: Path, workers: int | None
+) -> Iterator[None]:
+    """Yields as each garage is done."""
+    for job in jobs[:1]:  # here, so that the kernels compile once
+        render(job)
+        yield None
     if rest := jobs[1:]:
         with open_pool(partial(with_warnings, render), Where(workers)) as pool:
             for job, result in pool.map(rest):
                 if isinstance(result, Lost):
-                    problem = f"{result.tries} workers died while rendering garage {job.seed}"
+                    problem = (
+                        f"{result.tries} workers died while rendering garage {getattr(job, 'seed', job)}"
+                    )
                     raise InputError(
                         out, problem, "Run it again with fewer --workers, which take less memory"
                     )

@@ -79,14 +79,14 @@ def sample_frames(seed: int, count: int, plan: str | None = None, varied: bool =
     own bays and pillars. Unless `varied`, all people are standing adults and no objects are added.
     """
     rng, vehicle = np.random.default_rng([seed, _STREAM]), load_vehicle()
-    bays, settings = int(rng.integers(*_BAYS)), _garage_settings(seed, rng)
+    bays, settings = int(rng.integers(*_BAYS)), garage_settings(seed, rng)
     if plan is None:
         garage = build_garage(random_plan(seed, bays), settings, vehicle)
     else:
         looks = settings.model_dump(include={"light", "line_wear"})
         garage = build_garage(load_any_plan(plan).with_settings(**looks), None, vehicle)
     scenario = build_scenario(garage, ScenarioSettings(occupancy=rng.uniform(0.25, 0.95)), seed, vehicle)
-    scenario = scenario.model_copy(update={"actors": _actors(garage, rng)})
+    scenario = scenario.model_copy(update={"actors": any_actors(garage, rng)})
     more = np.random.default_rng([seed, _STREAM, 1])
     if varied:
         kinds = (FIGURES[index] for index in more.choice(range(1, len(FIGURES)), _OTHERS, replace=False))
@@ -132,7 +132,7 @@ def render_frames(
         yield capture, renderer.labels(camera, frame.truth, capture)
 
 
-def _garage_settings(seed: int, rng: np.random.Generator) -> GarageSettings:
+def garage_settings(seed: int, rng: np.random.Generator) -> GarageSettings:
     lights, kinds = get_args(Light), get_args(Parking)
     return GarageSettings(
         light=lights[seed % len(lights)],
@@ -144,7 +144,7 @@ def _garage_settings(seed: int, rng: np.random.Generator) -> GarageSettings:
     )
 
 
-def _actors(garage: Garage, rng: np.random.Generator) -> tuple[Actor, ...]:
+def any_actors(garage: Garage, rng: np.random.Generator) -> tuple[Actor, ...]:
     """Only their looks count: each frame places them anew."""
     track = ((0.0, *garage.lanes.nodes[0]),)
     people = []

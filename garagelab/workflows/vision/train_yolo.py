@@ -6,7 +6,7 @@ import time
 import warnings
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import yaml
 
@@ -14,25 +14,17 @@ from garagelab.agents.detectors.contained import contained
 from garagelab.agents.detectors.yolo import find_weights, load_model
 from garagelab.runs.progress import Progress
 from garagelab.workflows.vision.dataset import render_dataset
+from garagelab.workflows.vision.training_state import CHECKPOINT, STATE, TrainingState
 from garagelab.workflows.vision.yolo_recipe import YoloNetwork, YoloRecipe, checked_recipe, existing_data
 from garagelab.world.errors import InputError, require
-from garagelab.world.files.kept import refuse_changes
-from garagelab.world.files.model import Model
-from garagelab.world.files.reading import read_model
 from garagelab.world.files.writing import staged_folder, write_file
 
-_STATE, _CHECKPOINT, _MODEL, _WORK = "training.json", "checkpoint.pt", "model.pt", "ultralytics"
+_MODEL, _WORK = "model.pt", "ultralytics"
 _COMMAND = "train"
 _OVERWRITTEN = ("args.yaml", "results.csv", "weights/last.pt", "weights/best.pt")  # by Ultralytics, in _WORK
 
 
-class _State(Model):
-    format: Literal[1] = 1
-    recipe: YoloRecipe
-    cpu_seconds: float = 0.0  # of the epochs that were kept
-
-    def save(self, out: Path) -> None:
-        write_file(out / _STATE, self.model_dump_json(indent=1) + "\n", _COMMAND)
+_State = TrainingState[YoloRecipe]
 
 
 def train(
@@ -41,7 +33,7 @@ def train(
     """Write `model.pt` and `result.json`. `data` is what the recipe's file, `path`, holds."""
     recipe = checked_recipe(data, path, seed)
     require("vision", "torch", "ultralytics")
-    state = _earlier_state(recipe, out, resume)
+    state = _State(recipe=recipe).earlier(out, resume, _MODEL)
     splits = None if recipe.data is None else existing_data(path.parent / Path(recipe.data).expanduser())
     start = None if (out / _MODEL).is_file() else _starting_weights(recipe, path, out)
     _clear_the_way(start, out)
@@ -68,22 +60,10 @@ def train(
     return result
 
 
-def _earlier_state(recipe: YoloRecipe, out: Path, resume: bool) -> _State:
-    if not any((out / name).exists() for name in (_CHECKPOINT, _MODEL)):
-        if resume and not (out / _STATE).is_file():
-            raise InputError(out, "there is no training to resume here", "Leave out --resume")
-        return _State(recipe=recipe)
-    if not resume:
-        raise InputError(out, "it already holds a training run", "Add --resume, or choose another folder")
-    state = read_model(_State, out / _STATE)
-    refuse_changes(state.recipe, recipe, out, "a training run")
-    return state
-
-
 def _starting_weights(recipe: YoloRecipe, path: Path, out: Path) -> Path | None:
     """Loaded once here, so that a bad file shows before the data set is rendered."""
-    if (out / _CHECKPOINT).is_file():
-        weights = out / _CHECKPOINT
+    if (out / CHECKPOINT).is_file():
+        weights = out / CHECKPOINT
     elif recipe.weights is None:
         return None
     else:
@@ -102,7 +82,7 @@ def _clear_the_way(start: Path | None, out: Path) -> None:
     files = [out / _WORK / name for name in _OVERWRITTEN]
     if start in [file.resolve() for file in files]:
         raise InputError(out, f"the training would overwrite {start}", "Choose another folder")
-    with staged_folder(out, _COMMAND, stale=[] if (out / _STATE).exists() else files):
+    with staged_folder(out, _COMMAND, stale=[] if (out / STATE).exists() else files):
         pass
 
 
@@ -161,18 +141,18 @@ def _fit(state: _State, start: Path | None, out: Path, progress: Progress) -> _S
         nonlocal state
         state = state.model_copy(update={"cpu_seconds": round(time.process_time() - began, 1)})
         if trainer.epoch + 1 < recipe.epochs:
-            write_file(out / _CHECKPOINT, trainer.last.read_bytes(), _COMMAND)
+            write_file(out / CHECKPOINT, trainer.last.read_bytes(), _COMMAND)
         else:
             with staged_folder(out, _COMMAND) as stage:
                 strip_optimizer(trainer.last, str(stage / _MODEL))
             # Only now, so that a kill leaves one of the two.
-            with staged_folder(out, _COMMAND, sweep=lambda receipt: receipt.place == _CHECKPOINT):
+            with staged_folder(out, _COMMAND, sweep=lambda receipt: receipt.place == CHECKPOINT):
                 pass
         state.save(out)
 
     options = _common(recipe, out) | _options(recipe)
     options["model"] = str(start or _network_file(recipe.network, out))
-    options["resume"] = (out / _CHECKPOINT).is_file() and str(start)
+    options["resume"] = (out / CHECKPOINT).is_file() and str(start)
     trainer: Any = DetectionTrainer(overrides=options)
     trainer.final_eval = lambda: None  # it would validate a second time
     trainer.add_callback("on_train_batch_end", stepped)

@@ -1,0 +1,121 @@
+"""From the chance of each class in each cell of a cylinder to ranges and painted lines."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from garagelab.agents.vision.cylinder import ROWS, STEP, floor_ranges, rows_at
+from garagelab.world.geometry import Bools, Floats, Ints
+from garagelab.world.sensors.free_space import (
+    BEARINGS,
+    BLIND,
+    FLOOR,
+    KERB,
+    OBJECT,
+    PAINT,
+    PERSON,
+    REACH,
+    FreeSpace,
+)
+
+_BODIES = slice(PERSON, OBJECT + 1)  # the classes that the car's body would meet
+_TALL, _LOW = 3, 2  # rows that a body and a kerb fill at the least, even at the end of the reach
+_NAMING = 8  # rows above a foot that say what it is
+
+_PAINT_REACH = 7.0  # m
+_PAINT_HEIGHT = 0.006  # m, as it is drawn
+_TRACE = 0.15  # share of a cell from which it is part of a line; a far one fills no cell
+_WIDTHS = (0.03, 0.26)  # m of paint across a line or an arrow's shaft, even on the slant
+_SPACING = 0.14  # m, of the squares that give one point each
+
+
+class Marks(NamedTuple):
+    """The first three are those of a `Cylinder`."""
+
+    eye: Floats
+    columns: Ints
+    visible: Bools
+    chances: NDArray[np.float32]  # (`CLASSES`, rows, columns); at an edge, each one's share of the cell
+
+
+def free_space_of(marks: Marks, t: float) -> FreeSpace:
+    (_, _, height), columns, visible, chances = marks
+    each = np.arange(len(columns))
+    lowest = np.where(visible.any(axis=0), visible.argmax(axis=0), ROWS - 1)
+    below = np.arange(ROWS)[:, None] < lowest
+    bodies, blind = chances[_BODIES] * visible, np.where(visible, chances[BLIND], ~below)
+    foot = _first_edge(bodies.sum(axis=0) + blind, _TALL)
+    above = np.minimum(np.rint(foot).astype(int) + np.arange(_NAMING)[:, None], ROWS - 1), each
+    classes = PERSON + bodies[:, *above].sum(axis=1).argmax(axis=0)
+    classes[blind[above][:_TALL].mean(axis=0) > 0.5] = BLIND
+    ranges = floor_ranges(np.maximum(foot, lowest), height)
+    classes[ranges > REACH] = FLOOR
+    classes[lowest >= rows_at(REACH, height)] = BLIND
+    ranges = np.select([classes == BLIND, classes == FLOOR], [np.nan, np.inf], ranges)
+    kerbs = floor_ranges(np.maximum(_first_edge(chances[KERB] * visible, _LOW), lowest), height)
+    kerbs[~(kerbs < np.minimum(ranges, REACH))] = np.inf
+
+    found = FreeSpace(
+        t, np.full(BEARINGS, np.nan), np.full(BEARINGS, BLIND), np.full(BEARINGS, np.inf), _paint(marks)
+    )
+    for whole, part in ((found.ranges, ranges), (found.classes, classes), (found.kerbs, kerbs)):
+        whole[columns] = part
+    return found
+
+
+def _first_edge(shares: Floats, least: int) -> Floats:
+    """The row, and the part of one, at which each column first fills for `least` rows; `ROWS` for never."""
+    padded, each = np.pad(shares, ((1, least), (0, 0))), np.arange(shares.shape[1])
+    onward = np.mean([padded[1 + n : 1 + n + ROWS] for n in range(least)], axis=0)
+    filled = (shares > 0.5) & (onward > 0.5)
+    row = filled.argmax(axis=0)
+    return np.where(filled.any(axis=0), row + 1 - padded[row, each] - padded[row + 1, each], ROWS).clip(0)
+
+
+class _Runs(NamedTuple):
+    """For each painted cell, the unbroken run of them along one axis that it is in."""
+
+    cells: Ints
+    metres: Floats  # of paint
+    middles: Floats  # in cells along the axis
+    whole: Bools  # whether both its ends are seen
+
+
+def _paint(marks: Marks) -> Floats:
+    """A cut through a line has its middle on the line's. The shorter is taken, along a row or a column."""
+    eye, bearings, visible, chances = marks
+    height = eye[2] - _PAINT_HEIGHT
+    count = min(int(rows_at(_PAINT_REACH, height)) + 3, int(rows_at(np.inf, height)) - 1)
+    seen = (visible & (chances[FLOOR] + chances[PAINT] > 0.5))[:count]
+    shares = np.where(seen & (chances[PAINT, :count] > _TRACE), chances[PAINT, :count], 0.0)
+    rows, columns = np.nonzero(shares)
+    edges = floor_ranges(np.arange(count + 1), height)
+    deep, wide = np.diff(edges)[:, None], (edges[1:] + edges[:-1])[:, None] / 2 * STEP
+    up = _runs(shares.T, (shares * deep).T, seen.T, (columns, rows))
+    across = _runs(shares, shares * wide, seen, (rows, columns))
+    upward, width = up.cells <= across.cells, np.minimum(up.metres, across.metres)
+    ranges = floor_ranges(np.where(upward, up.middles, rows + 0.5), height)
+    angles = (bearings[0] + np.where(upward, columns + 0.5, across.middles) - 0.5) * STEP
+    kept = np.where(upward, up.whole, across.whole) & (width < _WIDTHS[1]) & (ranges < _PAINT_REACH)
+    kept &= np.where(upward, up.metres, across.metres) > _WIDTHS[0]
+    points = eye[:2] + (ranges * np.array([np.cos(angles), np.sin(angles)])).T[kept]
+    _, square, counts = np.unique(
+        np.floor(points / _SPACING) @ (1, 1j), return_inverse=True, return_counts=True
+    )
+    return np.column_stack([np.bincount(square, values) / counts for values in points.T])
+
+
+def _runs(shares: Floats, metres: Floats, seen: Bools, at: tuple[Ints, Ints]) -> _Runs:
+    """Along the second axis."""
+    on, open_ = np.pad(shares > 0, ((0, 0), (1, 1))), np.pad(seen, ((0, 0), (1, 1)))
+    painted = on[:, 1:-1]
+    run = (painted & ~on[:, :-2]).cumsum().reshape(shares.shape)
+
+    def total(values: Floats | Bools) -> Floats:
+        return np.asarray(np.bincount(run[painted], values[painted])[run[at]])
+
+    middles = total(shares * (np.arange(shares.shape[1]) + 0.5)) / total(shares)
+    return _Runs(
+        total(painted).astype(int), total(metres), middles, total(~(open_[:, :-2] & open_[:, 2:])) == 0
+    )
