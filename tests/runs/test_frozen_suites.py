@@ -1,6 +1,6 @@
 """A shipped suite never changes unnoticed.
 
-To pin the suites as they now are: python -m tests.workflows.test_frozen_suites
+To pin the suites as they now are: python -m tests.runs.test_frozen_suites
 """
 
 import hashlib
@@ -16,7 +16,12 @@ from garagelab.world.vehicle import load_vehicle
 
 PINS = Path(__file__).with_name("frozen_suites.json")
 SUITES = list(shipped("configs/suites"))
-COSTLY = {"no-map", "occlusion", "random"}  # of these, the quick run checks the first scenario alone
+COSTLY = {
+    "no-map",
+    "occlusion",
+    "random",
+    "small-and-low",
+}  # of these, the quick run checks the first scenario alone
 EPISODES = (0, 1, 2, 7, 14)
 
 

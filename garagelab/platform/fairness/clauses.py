@@ -31,6 +31,7 @@ Clause = Literal[
 
 # The limits are stated again here, so that a slip in the simulator's cannot pass for fair.
 _FROM_THE_CAR = 5.0  # m
+_BY_THE_CAR, _ON_THE_FLOOR = 0.25, 4.0  # m and s, for someone who sits, crouches or lies still
 _TOP_SPEED = {"pedestrian": 2.5, "vehicle": 4.5}  # m/s
 _TOP_ACCELERATION = 2.0  # m/s², of a person who has stood in the open
 _STOOD = 0.5  # s, after which someone counts as standing
@@ -62,7 +63,11 @@ class Breach:
 
 
 def _near_the_start(history: ActorHistory, timeline: Timeline, static: StaticScene) -> list[Breach]:
+    """Someone who is on the floor, and stays there, comes as no more of a surprise than a box does."""
     gap = shapely.distance(static.cars(timeline.car[:1]), history.cores[:1]) - history.radius
+    stays = not (history.speeds[timeline.times <= _ON_THE_FLOOR].any() or history.actor.self_driven)
+    if history.actor.posture != "standing" and stays and gap[0] >= _BY_THE_CAR:
+        return []
     return _first("start", history, timeline, gap < _FROM_THE_CAR, f"starts {gap[0]:.2f} m from the car")
 
 

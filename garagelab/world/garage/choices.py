@@ -4,3 +4,4 @@ from typing import Literal
 
 Light = Literal["bright", "clear", "moderate", "dim"]
 Parking = Literal["square", "parallel", "angled"]
+Phase = Literal["cruise", "manoeuvre", "leave"]  # along the lanes, into a bay, or out of one

@@ -23,6 +23,7 @@ from garagelab.world.files.reading import check_format, read_mapping
 from garagelab.world.files.writing import write_file
 from garagelab.world.garage.actors import Actor, Colour, Size
 from garagelab.world.garage.building import Bay, Garage, Gate
+from garagelab.world.garage.choices import Phase
 from garagelab.world.garage.doubts import garage_doubts, place_doubts, refused_unit, stray_car_doubts
 from garagelab.world.garage.folders import contents_of
 from garagelab.world.garage.objects import USUAL, Object, Prism
@@ -66,6 +67,8 @@ class Scenario(Model):
     time_limit: float | None = Field(None, gt=0, description="s; if absent, set by the length of the lanes")
     task: Task = "park"
     case: str | None = Field(None, description="what kind of scenario it is; results are counted by it")
+    hazard: str | None = optional(None, description="the name of the hazard that it was made for")
+    phase: Phase | None = optional(None, description="what the car is doing when it meets that")
     goal: str | None = Field(None, description="the id of the one bay to park in; if absent, any free bay")
     any_bay_if_taken: bool = optional(False, description="whether another bay will do, if the goal is taken")
     vehicle: Vehicle | None = optional(None, description="what it is meant for; a run may name another")

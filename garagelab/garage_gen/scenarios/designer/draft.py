@@ -17,10 +17,10 @@ from garagelab.garage_gen.scenarios.designer.decisions import (
     pick,
 )
 from garagelab.garage_gen.scenarios.designer.layout import PAST_THE_HAZARD, Layout
-from garagelab.garage_gen.scenarios.hazards.library import (
+from garagelab.garage_gen.scenarios.hazards.acts import (
+    Act,
     ActorCourse,
     FromSideRoad,
-    Hazard,
     PullOut,
     StepOut,
     Timing,
@@ -75,7 +75,7 @@ class Draft(Site):
         tracks = [np.array(actor.track)[:, 1:] for actor in self.actors if actor.kind == "vehicle"]
         return any(shapely.LineString(track).dwithin(shapely.LineString(way), _APART) for track in tracks)
 
-    def add(self, manoeuvre: str, spot: Spot, hazard: Hazard, course: ActorCourse, timing: Timing) -> bool:
+    def add(self, manoeuvre: str, spot: Spot, hazard: Act, course: ActorCourse, timing: Timing) -> bool:
         """Unless it leaves no fair start or no bay."""
         actor = hazard.actor(course, timing)
         if actor.kind == "pedestrian":

@@ -1,4 +1,5 @@
-"""Somebody who is hidden until late, on a collision course with the car.
+"""What happens to a car in a garage: `library` names the hazards, and `hazard` says what one is.
 
-`library` has the hazards. The suites draw their parameters in `cases`, and the designer decides them.
+A hazard is staged in a `situation`, which is a garage full of cars and the `course` of the car through it.
+`cases` draws the `occlusion` suite from the same `acts` that the library uses.
 """

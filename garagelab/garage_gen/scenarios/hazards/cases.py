@@ -14,17 +14,17 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field, field_validator
 
-from garagelab.garage_gen.scenarios.hazards.bay_start import standing_in
-from garagelab.garage_gen.scenarios.hazards.library import (
+from garagelab.garage_gen.scenarios.hazards.acts import (
+    Act,
     DrivePast,
     FromSideRoad,
-    Hazard,
     PullOut,
     SlowAhead,
     StepOut,
     Timing,
     WalkPast,
 )
+from garagelab.garage_gen.scenarios.hazards.bay_start import standing_in
 from garagelab.garage_gen.scenarios.hazards.site import COVER_DEPTH, KEEPING_RIGHT, Site, Spot
 from garagelab.garage_gen.scenarios.hazards.streets import Straight, Streets
 from garagelab.garage_gen.scenarios.parked import BODIES, park_cars
@@ -189,7 +189,7 @@ def _turn(road: Straight, onto: Straight) -> float:
 
 def _coming(
     oncoming: bool, streets: Streets, road: Straight, side: Straight, body: Body, rng: Generator
-) -> tuple[Hazard, Timing] | None:
+) -> tuple[Act, Timing] | None:
     onward = [
         other
         for other in streets.leading_from(road.nodes[-1])
@@ -205,7 +205,7 @@ def _coming(
 
 def _ahead(
     streets: Streets, road: Straight, side: Straight, body: Body, rng: Generator
-) -> tuple[Hazard, Timing] | None:
+) -> tuple[Act, Timing] | None:
     if (line := streets.way_out(side.nodes)) is None:
         return None
     start = side.at(rng.uniform(*_PAST_THE_CORNER), rng.uniform(-1.2, -0.4))
@@ -240,14 +240,14 @@ def _leave(who: str, site: Site, occupancy: float, rng: Generator) -> Scenario |
     return site.scenario(start, task="leave")
 
 
-def _driving_past(site: Site, spot: Spot, rng: Generator) -> Hazard | None:
+def _driving_past(site: Site, spot: Spot, rng: Generator) -> Act | None:
     body, line = BODIES[rng.integers(len(BODIES))], site.streets.way_out(spot.road.nodes)
     return (
         None if line is None else DrivePast(spot, site.vehicle.width, body, line, rng.uniform(*_VEHICLE_FROM))
     )
 
 
-def _walking_past(site: Site, spot: Spot, rng: Generator) -> Hazard | None:
+def _walking_past(site: Site, spot: Spot, rng: Generator) -> Act | None:
     if WalkPast.refuge(site, spot) is None:
         return None
     left = spot.side * (spot.road.width / 2 - rng.uniform(*_PERSON_PASSES))

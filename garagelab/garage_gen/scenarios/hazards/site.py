@@ -49,12 +49,12 @@ class Site:
     def __init__(self, streets: Streets, cars: Iterable[ParkedCar], vehicle: Vehicle) -> None:
         self.streets, self.garage, self.vehicle = streets, streets.garage, vehicle
         self.actors: tuple[Actor, ...] = ()
-        self._cars = dict(enumerate(cars))  # by the bay's index
+        self.cars = dict(enumerate(cars))  # by the bay's index
         self._solids: shapely.STRtree | None = None
 
     def copy(self) -> Self:
         other = copy.copy(self)
-        other._cars = dict(self._cars)
+        other.cars = dict(self.cars)
         return other
 
     def park(self, bay: int, body: Body, away_from: Point) -> None:
@@ -63,18 +63,18 @@ class Site:
         body, size = fitting(self.garage.bays[bay], body, SIZES[body])
         aside = math.copysign((width - size[1]) / 2 - _FROM_THE_LINE, -middle.to_local(away_from)[1])
         centre = middle.compose(Pose(0.0, aside, 0.0))
-        self._cars[bay] = self._cars[bay].model_copy(update={"centre": centre, "size": size, "body": body})
+        self.cars[bay] = self.cars[bay].model_copy(update={"centre": centre, "size": size, "body": body})
         self._solids = None
 
     def vacate(self, *bays: int) -> None:
         for bay in bays:
-            self._cars.pop(bay, None)
+            self.cars.pop(bay, None)
         self._solids = None
 
     @property
     def solids(self) -> shapely.STRtree:
         if self._solids is None:
-            self._solids = shapely.STRtree([*self.streets.structure, *car_boxes(self._cars.values())])
+            self._solids = shapely.STRtree([*self.streets.structure, *car_boxes(self.cars.values())])
         return self._solids
 
     def hides(self, place: Point, eyes: Iterable[Point]) -> bool:
@@ -89,5 +89,5 @@ class Site:
 
     def scenario(self, start: Pose, **fields: Any) -> Scenario:
         fields = {"garage": self.garage, "time_limit": _SECONDS} | fields
-        parked = clear_of_objects(tuple(self._cars.values()), self.garage)
+        parked = clear_of_objects(tuple(self.cars.values()), self.garage)
         return under_the_roof(Scenario(start=start, parked=parked, actors=self.actors, **fields))

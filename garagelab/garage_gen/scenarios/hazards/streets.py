@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -13,6 +14,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from garagelab.garage_gen.scenarios.solids import shapes
+from garagelab.world.garage.bay_entries import entry_frames
 from garagelab.world.garage.building import Garage, LaneGraph
 from garagelab.world.garage.drive_line import SPACING, drive_line
 from garagelab.world.geometry import Floats, Ints, Point, Pose, wrap
@@ -35,6 +37,14 @@ class Straight:
 
     def at(self, x: float, y: float = 0.0) -> Pose:
         return self.frame.compose(Pose(x, y, 0.0))
+
+
+class Mouth(NamedTuple):
+    """A bay as seen from its lane."""
+
+    pose: Pose  # the middle of its edge on the lane, facing into it
+    depth: float
+    width: float
 
 
 class Streets:
@@ -69,6 +79,28 @@ class Streets:
         """The pillars, and then the walls and the objects that stand in a person's way."""
         objects = [prism.outline for prism in self.garage.prisms(under=0.0) if prism.bars_people]
         return list(shapes([*self.garage.pillars, *self.garage.walls, *objects]))
+
+    @cached_property
+    def building(self) -> list[shapely.Polygon]:
+        """The pillars and the walls."""
+        return self.structure[: len(self.garage.pillars) + len(self.garage.walls)]
+
+    @cached_property
+    def pillars(self) -> shapely.STRtree:
+        return shapely.STRtree(self.structure[: len(self.garage.pillars)])
+
+    @cached_property
+    def bays(self) -> shapely.STRtree:
+        return shapely.STRtree(shapes([bay.polygon for bay in self.garage.bays]))
+
+    @cached_property
+    def mouths(self) -> list[Mouth]:
+        found = []
+        for bay, (middle, depth, width) in zip(self.garage.bays, entry_frames(self.garage), strict=True):
+            if bay.kind == "parallel":  # its lane is on its left
+                middle, depth, width = middle.compose(Pose(0.0, 0.0, -math.pi / 2)), width, depth
+            found.append(Mouth(middle.ahead(-depth / 2), depth, width))
+        return found
 
     def leading_from(self, node: int) -> list[Straight]:
         return [straight for straight in self.straights if straight.nodes[0] == node]

@@ -48,7 +48,7 @@ _CLEAR_OF_IT = 1  # m to each side of a spur in which that speed holds too
 _EASING = 0.9  # m/s², to and from those speeds
 _OUTSIDE, _QUEUE = 12, 8  # m beyond a gate at which a car is gone, and m for each that stands there
 
-_Leg = tuple[int, float, float]  # gear, metres and rad turned
+Leg = tuple[int, float, float]  # gear, metres and rad turned
 
 
 class Errand(NamedTuple):
@@ -139,7 +139,7 @@ def _spurs(
         beside, ways = Pose(*rail[at]), []
         for stand in stands:
             for legs in _legs(stand, beside, bay.kind == "parallel", radius_of(actor), shunts=leaves):
-                way_out = _driven(stand.ahead(-AXLE_SHARE * length), legs)
+                way_out = driven(stand.ahead(-AXLE_SHARE * length), legs)
                 ahead, aside = beside.to_local(way_out[-1, :2])
                 changes = np.count_nonzero(np.diff([gear for gear, _, _ in legs]))
                 ways.append((abs(aside) + _GEAR_CHANGE * changes, at + round(ahead * POSES_A_METRE), way_out))
@@ -150,11 +150,11 @@ def _spurs(
                     yield _Spur(key, first, last, way_out)
 
 
-def _legs(stand: Pose, beside: Pose, parallel: bool, radius: float, shunts: bool) -> Iterator[list[_Leg]]:
+def _legs(stand: Pose, beside: Pose, parallel: bool, radius: float, shunts: bool) -> Iterator[list[Leg]]:
     """Ways from standing in a bay to facing along the aisle."""
     ahead, left, turn = stand.relative(beside)
 
-    def arc(gear: int, angle: float) -> _Leg:
+    def arc(gear: int, angle: float) -> Leg:
         return gear, abs(angle) * radius, angle
 
     if parallel and abs(turn) < 0.3:
@@ -169,7 +169,7 @@ def _legs(stand: Pose, beside: Pose, parallel: bool, radius: float, shunts: bool
                 yield [(gear, straight, 0.0), arc(gear, share * turn), arc(1, (1 - share) * turn)]
 
 
-def _driven(start: Pose, legs: list[_Leg]) -> Floats:
+def driven(start: Pose, legs: list[Leg]) -> Floats:
     counts = [math.ceil(metres * POSES_A_METRE) for _, metres, _ in legs]
     steps, turns = np.repeat(
         [(g * m / n, t / n) for (g, m, t), n in zip(legs, counts, strict=True)], counts, 0
@@ -230,7 +230,7 @@ def _limits(poses: Floats, spur: Bools) -> Floats:
 def _run_out(errand: Errand, cars: int) -> Errand:
     """Straight on through the gate, far enough for that many to stand outside."""
     metres = _OUTSIDE + _QUEUE * cars
-    more = _driven(Pose(*errand.poses[-1]), [(1, metres, 0.0)])[1:]
+    more = driven(Pose(*errand.poses[-1]), [(1, metres, 0.0)])[1:]
     gone, none = np.arange(len(more)) >= _OUTSIDE * POSES_A_METRE, np.zeros(len(more))
     added = (more, gone, none + errand.limits.max(), none, none > 0, gone)
     columns = (np.concatenate(pair) for pair in zip(errand[:6], added, strict=True))

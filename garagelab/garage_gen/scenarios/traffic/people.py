@@ -22,7 +22,7 @@ from garagelab.world.garage.actors import SIZES, Actor, ActorShape
 from garagelab.world.garage.scenario import ParkedCar, Scenario, free_bays
 from garagelab.world.geometry import Floats, Point, Pose
 
-_COATS = ("#c0392b", "#e67e22", "#d4ac0d", "#27ae60", "#2471a3", "#7d3c98", "#d7dbdd", "#34495e", "#b9770e")
+COATS = ("#c0392b", "#e67e22", "#d4ac0d", "#27ae60", "#2471a3", "#7d3c98", "#d7dbdd", "#34495e", "#b9770e")
 _ACROSS, _HEIGHTS = (0.44, 0.54), (1.55, 1.92)  # m, of an adult
 _SPEEDS: dict[ActorShape, tuple[float, float]] = {  # m/s
     "adult": (0.9, 1.6),
@@ -49,7 +49,7 @@ def person(shape: ActorShape, rng: np.random.Generator, **keys: Any) -> Actor:
         across, height = (rng.uniform(*pair) for pair in (_ACROSS, _HEIGHTS))
         scale = (1.0, 1.0) if shape == "adult" else (0.7, 0.66)
         size = (round(across * scale[0], 2), round(across * scale[0], 2), round(height * scale[1], 2))
-    own = {"colour": _COATS[rng.integers(len(_COATS))], "acceleration": round(rng.uniform(*_ACCELERATION), 2)}
+    own = {"colour": COATS[rng.integers(len(COATS))], "acceleration": round(rng.uniform(*_ACCELERATION), 2)}
     return Actor.model_validate({"id": "person", "shape": shape, "size": size} | own | keys)
 
 
@@ -76,7 +76,7 @@ class Crowd:
             walk = walk_from(spot, spots, from_home, self._solids, rng)
             if len(walk) > 1 and self._has_room(walk[0][:2], ROOM):
                 across, height = round(rng.uniform(*_ACROSS), 2), round(rng.uniform(*_HEIGHTS), 2)
-                looks = {"size": (across, across, height), "colour": _COATS[rng.integers(len(_COATS))]}
+                looks = {"size": (across, across, height), "colour": COATS[rng.integers(len(COATS))]}
                 keys = _along(walk) | looks | {"speed": pace("adult", rng)}
                 self._people.append(Actor(id="person", kind="pedestrian", **keys))
             if len(self._people) == count:

@@ -110,7 +110,8 @@ def _keep_time(
             move_to(me, knots, me.station + min(step, free))
             facing, me.heading = me.heading, facing
             face(me, facing)
-            me.late = me.station < due - 1e-9
+            # One who has come round the car to a place past their time must gather speed from there too.
+            me.late = me.station < due - 1e-9 or (me.acceleration > 0.0 and me.station > due + 1e-9)
             return
     elif not _rejoin(me, knots, zones, kinds, me.goal):
         return

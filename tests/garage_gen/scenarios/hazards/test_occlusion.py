@@ -5,8 +5,8 @@ import pytest
 import shapely
 
 from garagelab.garage_gen.loading import load_scenario
+from garagelab.garage_gen.scenarios.hazards.acts import can_walk
 from garagelab.garage_gen.scenarios.hazards.cases import CASES
-from garagelab.garage_gen.scenarios.hazards.library import can_walk
 from garagelab.platform.embedded.backend import EmbeddedBackend
 from garagelab.platform.fairness import check_scenario
 from garagelab.platform.referee import Referee

@@ -1,0 +1,87 @@
+"""A suite's scenarios from the library, with the places and the parameters drawn by chance.
+
+The order of the draws is part of a suite's definition: changing it changes every scenario.
+"""
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import Annotated, cast
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from garagelab.garage_gen.scenarios.hazards.courses import BAYS, PHASES, Move
+from garagelab.garage_gen.scenarios.hazards.library import HAZARDS, with_hazard
+from garagelab.garage_gen.scenarios.hazards.situation import situations
+from garagelab.garage_gen.settings import GarageSettings, PillarPlacement
+from garagelab.world.errors import InputError, nearest_name
+from garagelab.world.files.model import Model
+from garagelab.world.garage.building import Garage
+from garagelab.world.garage.choices import Light, Parking
+from garagelab.world.garage.scenario import Scenario
+from garagelab.world.vehicle import Vehicle
+
+_GARAGES, _COURSES, _PLACES = 40, 6, 4  # that are tried: for a scenario, in a garage, and on a course
+
+_Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class LibraryMix(Model):
+    """The garage's settings are drawn from the lists: a value that is listed twice comes twice as often."""
+
+    cases: tuple[str, ...] = Field(min_length=1, description="each as MOVE/HAZARD, taken in turn")
+    occupancy: tuple[_Share, _Share] = Field((0.6, 0.9), description="its range, away from the car's course")
+    parking: tuple[Parking, ...] = Field(("square",), min_length=1)
+    light: tuple[Light, ...] = Field(("clear",), min_length=1)
+    pillar_size: tuple[Annotated[float, Field(ge=0.2, le=1.5)], ...] = Field((0.5,), min_length=1)
+    pillar_placement: tuple[PillarPlacement, ...] = Field(("front",), min_length=1)
+
+    @field_validator("cases")
+    @classmethod
+    def _cases_exist(cls, cases: tuple[str, ...]) -> tuple[str, ...]:
+        for move, _, name in (case.partition("/") for case in cases):
+            if move not in PHASES:
+                raise ValueError(f"a case starts with one of {', '.join(PHASES)} and a /, not with {move!r}")
+            if name not in HAZARDS:
+                near = nearest_name(name, HAZARDS)
+                raise ValueError(f"there is no hazard {name!r}" + f" (the nearest is {near})" * bool(near))
+            if move not in HAZARDS[name].moves:
+                raise ValueError(f"{name} happens in {', '.join(HAZARDS[name].moves)}, but not in {move}")
+        return cases
+
+    @property
+    def period(self) -> int:
+        return len(self.cases)
+
+    def case(self, seed: int) -> str:
+        return self.cases[seed % self.period]
+
+    def scenarios(
+        self,
+        seed: int,
+        vehicle: Vehicle,
+        base: GarageSettings,
+        build: Callable[[GarageSettings, int], Garage],
+    ) -> Iterator[Scenario]:
+        """Of the seed's case, until one is found fair. `build` is told which try it is."""
+        word, _, name = self.case(seed).partition("/")
+        move, hazard, refusals = cast(Move, word), HAZARDS[name], []
+        lists = self.model_dump(include={"parking", "light", "pillar_size", "pillar_placement"})
+        lists["parking"] = [kind for kind in self.parking if kind in BAYS[move]] or self.parking
+        for attempt in range(_GARAGES):
+            rng = np.random.default_rng([seed, attempt, 0x11B])
+            drawn = {key: each[rng.integers(len(each))] for key, each in lists.items()}
+            try:
+                garage = build(base.model_copy(update=drawn), attempt)
+            except InputError as error:  # this plan has no room for what was drawn
+                refusals.append(error)
+                continue
+            occupancy = rng.uniform(min(self.occupancy), max(self.occupancy))
+            for situation in islice(situations(garage, move, vehicle, seed, occupancy), _COURSES):
+                places = hazard.places(situation)
+                for index in rng.permutation(len(places))[:_PLACES].tolist():
+                    shares = rng.random(len(hazard.parameters)).tolist()
+                    if staged := with_hazard(situation, hazard, places[index], shares):
+                        yield staged.finished()
+        if len(refusals) == _GARAGES:
+            raise refusals[0]

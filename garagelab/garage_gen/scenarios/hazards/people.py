@@ -1,0 +1,173 @@
+"""People who come into the car's way, and people who are in it already."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import shapely
+
+from garagelab.garage_gen.scenarios.hazards.courses import PHASES, Move
+from garagelab.garage_gen.scenarios.hazards.cover import Cover, gaps, hide
+from garagelab.garage_gen.scenarios.hazards.hazard import Parameter, Place, Values
+from garagelab.garage_gen.scenarios.hazards.positions import MOVES, POSITION, Where, position, positions
+from garagelab.garage_gen.scenarios.hazards.situation import Situation
+from garagelab.garage_gen.scenarios.hazards.walking import ROOM, Track, line_of, passes, walk, way_off
+from garagelab.garage_gen.scenarios.traffic.people import COATS
+from garagelab.world.garage.actors import SIZES, TOP_ACCELERATION, Actor, ActorShape, Cue, Posture
+from garagelab.world.geometry import Point, Pose, rectangle
+
+Who = Literal["adult", "child"]
+
+# s by which they are in the middle of the car's way before its bumper is due there.
+LEAD = Parameter("lead", 0.1, 0.9)
+_SPEED = Parameter("speed", 1.4, 2.45, usual=1.4)  # m/s; Euro NCAP's child goes at 1.4
+_PAUSE = Parameter("pause", 0.0, 2.0, usual=0.0)  # s for which they stop there
+_DEPTH = Parameter("depth", 1.0, 2.6)  # m into the gap at which they wait
+_STAYS = Parameter("stays", 6.0, 8.0)  # s, if they are to leave: from the start, or on a cruise from `_NEAR`
+_HEIGHT = Parameter("height", 0.6, 1.05)  # m: the nearest of `_LOW` is taken
+
+_LOW: tuple[tuple[ActorShape, Posture], ...] = (
+    ("child", "sitting"),
+    ("child", "crouching"),
+    ("adult", "sitting"),
+    ("adult", "crouching"),
+)
+_LEAST_PAUSE = 0.5  # s
+_PAST = 1.4  # m that they keep on for, beyond the middle of the car's way
+_WIDE = {"cruise": 3.5, "manoeuvre": 1.2, "leave": 1.5}  # m to either side in which the car is watched for
+_NEAR = 9.0  # m from a cruising car at which someone who is in its way starts to think of leaving
+_LEAVING = 1.2  # m/s
+_IN_THE_OPEN = (2.0, 3.0, 4.0, 5.5, 7.0)  # m from the car's way at which someone may wait to cross it
+
+
+def cue_at(situation: Situation, index: int, seconds: float) -> Cue:
+    """So many seconds before the bumper is due at a pose of the course, at whatever speed the car goes."""
+    course, seconds = situation.course, round(max(seconds, 0.0), 2)
+    line = course.bumper(index).to_world([(0.0, side * _WIDE[course.phase]) for side in (-1, 1)])
+    return Cue(line=line.round(3).tolist(), seconds=(seconds, seconds))
+
+
+def _person(situation: Situation, shape: ActorShape, track: Track, **keys: Any) -> Actor:
+    coat = COATS[(situation.seed + len(situation.actors)) % len(COATS)]
+    keys |= {"id": shape, "shape": shape, "track": track, "colour": coat, "acceleration": TOP_ACCELERATION}
+    return Actor.model_validate(keys)
+
+
+def _cross(situation: Situation, who: Who, first: list[Point], index: int, values: Values) -> bool:
+    """From these points, through the car's way at a pose of its course, and off into a bay."""
+    radius, middle = SIZES[who, "standing"][0] / 2, situation.course.bumper(index)[:2]
+    past = Pose(*middle, math.atan2(middle[1] - first[-1][1], middle[0] - first[-1][0])).ahead(_PAST)[:2]
+    if not situation.may_start(situation.course.start, shapely.Point(first[0]), radius):
+        return False
+    ways = (way_off(situation, [*first, middle, *more], radius, index) for more in ([past], []))
+    if (points := next(filter(None, ways), None)) is None:
+        return False
+    if values["pause"] < _LEAST_PAUSE:
+        track = walk(points, values["speed"])
+    else:
+        track = walk([*first, middle], values["speed"])
+        track += walk(points[len(first) :], values["speed"], track[-1][0] + values["pause"])
+    cue = cue_at(situation, index, passes(track, middle) + values["lead"])
+    situation.add(_person(situation, who, track, cue=cue))
+    return situation.is_clear(line_of(track), radius + ROOM / 2)
+
+
+@dataclass(frozen=True)
+class FromCover:
+    """Someone waits out of sight, and then walks or runs across the car's way, in which they may stop."""
+
+    name: str
+    who: Who
+    cover: Cover
+    moves: tuple[Move, ...] = tuple(PHASES)
+    parameters = (_SPEED, LEAD, _PAUSE, _DEPTH)
+
+    def places(self, situation: Situation) -> list[Place]:
+        return list(gaps(situation, self.cover))
+
+    def stage(self, situation: Situation, place: Place, values: Values) -> bool:
+        width, _, height = SIZES[self.who, "standing"]
+        if (way := hide(situation, place, self.cover, width / 2, height, values["depth"])) is None:
+            return False
+        outline = shapely.get_coordinates(shapely.Point(way[0]).buffer(width / 2, quad_segs=2)).tolist()
+        return _cross(situation, self.who, list(way), place.index, values) and situation.keeps_hidden(
+            outline, height, place.index
+        )
+
+
+@dataclass(frozen=True)
+class Crosses:
+    """Someone stands in the open, and then crosses the car's way: behind it, if it reverses."""
+
+    name: str
+    who: Who
+    moves: tuple[Move, ...] = tuple(PHASES)
+    parameters = (_SPEED, LEAD, _PAUSE)
+
+    def places(self, situation: Situation) -> list[Place]:
+        course, found = situation.course, []
+        for index in course.sure[:: 6 if course.move == "cruise" else 2]:
+            # At a bay, they come along the lane.
+            ahead = course.bumper(index)
+            ahead = ahead if course.move == "cruise" else ahead._replace(heading=course.road.frame.heading)
+            for side in (-1, 1):
+                turn = side * math.pi / 2 if course.move == "cruise" else math.pi * (side > 0)
+                for pose in (ahead.compose(Pose(0, 0, turn)).ahead(metres) for metres in _IN_THE_OPEN):
+                    point = shapely.Point(pose[:2])
+                    aside = not shapely.dwithin(course.swept, point, 0.8) and situation.is_clear(point, 0.35)
+                    if aside and situation.may_start(course.start, point, 0.25):
+                        found.append(Place(index, pose, int(np.sign(course.bumper(index).relative(pose).y))))
+                        break
+        return found
+
+    def stage(self, situation: Situation, place: Place, values: Values) -> bool:
+        return _cross(situation, self.who, [place.pose[:2]], place.index, values)
+
+
+@dataclass(frozen=True)
+class Stays:
+    """A child stands in the car's way, or someone sits or crouches there.
+
+    If the car has a way round they may stay for good. Else they leave after a while, in the same posture.
+    """
+
+    name: str
+    where: Where
+    low: bool
+
+    @property
+    def moves(self) -> tuple[Move, ...]:
+        return MOVES[self.where]
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (*POSITION[self.where], _STAYS, *[_HEIGHT] * self.low)
+
+    def places(self, situation: Situation) -> list[Place]:
+        start, found = situation.course.start, positions(situation.course, self.where)
+        return [p for p in found if self.low or situation.may_start(start, shapely.Point(p.pose[:2]), 0.2)]
+
+    def stage(self, situation: Situation, place: Place, values: Values) -> bool:
+        course = situation.course
+        figure: tuple[ActorShape, Posture] = ("child", "standing")
+        shape, posture = (
+            min(_LOW, key=lambda low: abs(SIZES[low][2] - values["height"])) if self.low else figure
+        )
+        radius = SIZES[shape, posture][0] / 2
+        if (pose := position(situation, self.where, place, values, radius)) is None:
+            return False
+        if not (self.low or situation.may_start(course.start, shapely.Point(pose[:2]), radius)):
+            return False
+        track, cue = [(0.0, round(pose.x, 4), round(pose.y, 4))], None
+        room = rectangle(pose, 2 * radius + 0.6, 2 * radius + 0.6)
+        may_stay = course.move == "cruise" or (self.where, course.move) == ("corner", "back-out")
+        if not (may_stay and situation.has_a_way_round(room, place.index)):
+            out = [course.mouth.compose(Pose(-0.6, course.mouth.relative(pose).y, 0.0))[:2]]
+            first = [pose[:2], *out * (self.where == "bay")]
+            if (points := way_off(situation, first, radius, place.index)) is None:
+                return False
+            track += walk(points, _LEAVING, values["stays"])
+            cue = Cue(line=(track[0][1:], track[0][1:]), metres=_NEAR) if course.move == "cruise" else None
+        situation.add(_person(situation, shape, track, posture=posture, cue=cue))
+        return True

@@ -1,0 +1,89 @@
+"""Finding the suite that a name means, and its episodes."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from garagelab.garage_gen.loading import CASES
+from garagelab.garage_gen.plans.map_plan import is_map, load_map
+from garagelab.garage_gen.plans.plan import plan_files
+from garagelab.garage_gen.scenarios.walks import PEOPLE, VEHICLE
+from garagelab.runs.runner import Runner
+from garagelab.runs.suites.generated import Generated, SuiteFile
+from garagelab.runs.suites.stored import Recorded, Stored
+from garagelab.runs.suites.suite import Suite, check_each
+from garagelab.world.errors import InputError
+from garagelab.world.files.reading import check_format, locate, read_mapping, shipped
+from garagelab.world.garage.folders import Contents, contents_of, holds_a_scenario
+from garagelab.world.garage.scenario import Scenario
+
+
+def load_suite(name: str | Path) -> Suite:
+    """A shipped suite by name, a suite, scenario or map file, or a folder of scenarios or recordings."""
+    if Path(name).is_dir():
+        contents = contents_of(Path(name))
+        if suite := _suite_in(contents):
+            return suite
+        if contents.hidden and str(name) not in shipped("configs/suites"):
+            problem = f"this folder's only scenarios are hidden: {contents.named(contents.hidden)}"
+            raise InputError(name, problem, "Rename them without the dot, or give one as the suite")
+        if contents.others and str(name) not in shipped("configs/suites"):
+            problem = f"this folder holds no scenario or recording, only {contents.named(contents.others)}"
+            raise InputError(name, problem, "Give a folder with scenarios, as JSON or YAML files")
+    if is_map(name):
+        load_map(name)  # so that a bad one shows now
+        return Generated(Path(name), SuiteFile(plans=(str(name),)), {str(name): (Path(name),)})
+    if not os.path.isfile(name) and str(name) in (*(cases := shipped(CASES)), "cases"):
+        return Stored(str(name), tuple(file for case, file in cases.items() if str(name) in (case, "cases")))
+    path = locate(name, "configs/suites", "suite, or folder with scenarios")
+    data = read_mapping(path)
+    if holds_a_scenario(data):
+        return Stored(path.stem, (path,))
+    if "s" in data:
+        raise InputError(
+            path, "this is a plan, not a suite", f"Write a suite file with `plans: [{path.name}]`"
+        )
+    check_format(data, 1, path)
+    file = SuiteFile.checked(data, path)
+    # One beside the suite wins over one in the working directory.
+    places = ((plan, folder / plan) for plan in file.plans for folder in (Path(), path.parent))
+    return Generated(path, file, {plan: files for plan, place in places if (files := plan_files(place))})
+
+
+def _suite_in(contents: Contents) -> Suite | None:
+    name = contents.folder.resolve().name
+    if contents.scenarios:
+        contents.warn_of_the_rest()
+        return Stored(name, tuple(contents.scenarios))
+    tables = [file for file in contents.others if file.suffix.lower() == ".csv"]
+    people, vehicles = (tuple(file for file in tables if who in file.name) for who in (PEOPLE, VEHICLE))
+    if not people:
+        return None
+    used = {*people, *vehicles}
+    replace(contents, others=[file for file in contents.others if file not in used]).warn_of_the_rest()
+    return Recorded(name, people, vehicles)
+
+
+def check_task(suite: Suite, seeds: Sequence[int], runner: Runner) -> None:
+    """That `--task` fits each file. Building scenarios is slow, so of those it tries one of each kind."""
+    if runner.spec.task is None:
+        return
+    if isinstance(suite, Generated):
+        file = suite.file
+        mix = file.hazards or file.library
+        kinds = mix.period if mix else len(file.clutter.cases if file.clutter else file.occupancies)
+        for seed in seeds[: max(len(file.plans), 1) * max(kinds, 1)]:
+            episode(suite, seed, runner)
+    else:
+        firsts: dict[Path, int] = {}
+        for seed in seeds:
+            firsts.setdefault(suite.file_of(seed) or Path(), seed)
+        check_each(suite.name, list(firsts), lambda path: episode(suite, firsts[path], runner))
+
+
+def episode(suite: Suite, seed: int, runner: Runner) -> tuple[Scenario, int]:
+    """Its scenario, and the seed of its noise. A stored scenario's first is the run that `drive` makes."""
+    scenario = suite.scenario(seed, runner.vehicle)
+    noise = scenario.seed if isinstance(suite, Stored) and suite.is_first(seed) else seed
+    return runner.tasked(scenario, noise, str(suite.file_of(seed) or suite.name)), noise

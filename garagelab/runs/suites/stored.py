@@ -1,0 +1,129 @@
+"""Suites of files: scenarios, or recordings of people."""
+
+import hashlib
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from garagelab.garage_gen.loading import check_fit, read_any
+from garagelab.garage_gen.scenarios.short import files_named
+from garagelab.runs.suites.suite import MOST_NAMED, check_each
+from garagelab.world.errors import InputError, warn
+from garagelab.world.files.reading import read_bytes, read_mapping
+from garagelab.world.files.wording import counted
+from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, Scenario
+from garagelab.world.units import sentences
+from garagelab.world.vehicle import Vehicle
+
+_TIMINGS = (0.0, -1.0, 1.0, -2.0, 2.0)  # s by which the car comes after the middle of a recorded crowd
+
+
+@dataclass(frozen=True)
+class Stored:
+    """Scenario files. Beyond one episode each, they come round again with other sensor noise."""
+
+    name: str
+    files: tuple[Path, ...]
+    own_vehicles: bool = False  # whether a file that names a vehicle keeps it
+    _identities: dict[Path, str] = field(default_factory=dict, compare=False)
+
+    @cached_property
+    def sources(self) -> tuple[Path, ...]:
+        named: list[Path] = []
+        for file in self.files:
+            with suppress(InputError):  # `check` says what is wrong with it
+                named += files_named(read_mapping(file), file)
+        return self.files + tuple(dict.fromkeys(named))
+
+    def file_of(self, seed: int) -> Path:
+        return self.files[seed % len(self.files)]
+
+    def seeds(self, episodes: int | None, offset: int) -> Sequence[int]:
+        return _rounds(len(self.files), episodes, offset)
+
+    def is_first(self, seed: int) -> bool:
+        """Whether this is the first time round."""
+        return seed in self.seeds(None, 0)
+
+    def scenario(self, seed: int, vehicle: Vehicle) -> Scenario:
+        return self._read(self.file_of(seed), vehicle)
+
+    def _read(self, file: Path, vehicle: Vehicle) -> Scenario:
+        scenario = read_any(file, None if self.own_vehicles else vehicle)
+        check_fit(scenario, scenario.vehicle or vehicle, file)
+        return scenario
+
+    def check(self, vehicle: Vehicle) -> None:
+        doubts: list[str] = []
+
+        def read(file: Path) -> None:
+            scenario = self._read(file, vehicle)
+            self._identities[file] = _digest(scenario)
+            doubts.extend(sentences(scenario.doubts(), file))
+
+        check_each(self.name, self.files, read)
+        for doubt in doubts[:MOST_NAMED]:
+            warn(doubt)
+        if more := doubts[MOST_NAMED:]:
+            warn(
+                f"{self.name}: {counted(len(more), 'more value')} may be wrong. `drive FILE` names a file's."
+            )
+
+    def identity(self, seed: int) -> str:
+        if (file := self.file_of(seed)) not in self._identities:
+            self._identities[file] = _digest(read_any(file))
+        return self._identities[file]
+
+
+def _digest(scenario: Scenario) -> str:
+    """Without its labels. Unless an actor makes choices, the seed sets only the sensors' noise."""
+    chooses = any(actor.waypoints or actor.route for actor in scenario.actors)
+    idle: dict[str, Any] = {"garage": {"name"}, "actors": {"__all__": {"id", "manoeuvre"}}}
+    idle |= dict.fromkeys(("case", "hazard", "phase"), True)
+    text = scenario.model_dump_json(exclude=idle if chooses else idle | {"seed": True})
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """Recordings of people, each replayed with several timings."""
+
+    name: str
+    files: tuple[Path, ...]
+    companions: tuple[Path, ...] = ()  # the recorded vehicles' tracks
+
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        return self.files + self.companions
+
+    def file_of(self, seed: int) -> Path:
+        return self.files[seed % len(self.files)]
+
+    def seeds(self, episodes: int | None, offset: int) -> Sequence[int]:
+        return _rounds(len(self.files) * len(_TIMINGS), episodes, offset)
+
+    def scenario(self, seed: int, vehicle: Vehicle) -> Scenario:
+        timing = _TIMINGS[seed // len(self.files) % len(_TIMINGS)]
+        return _replayed(self.file_of(seed), timing, vehicle, seed)
+
+    def check(self, vehicle: Vehicle) -> None:
+        check_each(self.name, self.files, lambda file: _replayed(file, 0.0, vehicle, 0))
+
+    def identity(self, seed: int) -> str:
+        """Every timing has the same people, who walk the same way."""
+        return hashlib.sha256(read_bytes(self.file_of(seed))).hexdigest()
+
+
+def _replayed(file: Path, timing: float, vehicle: Vehicle, seed: int) -> Scenario:
+    # Imported here because its smoothing filter takes a while to load.
+    from garagelab.garage_gen.scenarios.recorded_people import recorded_scenario
+
+    return recorded_scenario(file, timing, vehicle, seed)
+
+
+def _rounds(count: int, episodes: int | None, offset: int) -> range:
+    first = FIRST_EVALUATION_SEED * count + offset
+    return range(first, first + (episodes or count))
