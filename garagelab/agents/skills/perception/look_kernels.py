@@ -15,8 +15,9 @@ from garagelab.world.sensors.free_space import BEARINGS, PERSON
 
 _WALL = free_space.STRUCTURE
 _STEP = math.tau / BEARINGS
+_COS, _SIN = np.cos(free_space.bearings()), np.sin(free_space.bearings())
 _SURELY, _ALLOWED = 3.0, 0.05  # standard deviations in a range's error, and the metres that margins allow for
-_TRIES = (0.0, 1.5, 3.0, -1.5, -3.0)  # standard deviations along its ray at which a point is labelled
+_TRIES = (0.0, 1.5, 3.0, -2.0)  # standard deviations along its ray at which a point is labelled
 _VAGUE = 0.3  # m of spread beyond which a point is left out of the merged scan
 _JOINED = 0.35  # m between neighbouring points of one surface
 _KERBS_WITHIN = 5.0  # m
@@ -46,10 +47,10 @@ def unpack_look(
             ranges[ray] = max(min(readings[ray], reach) - doubt_of(spreads[ray]), 1e-3)
             if readings[ray] <= reach:
                 rays[count], count = ray, count + 1
-    tries = np.empty((len(_TRIES) * count, 2))
+    tries, east, north = np.empty((len(_TRIES) * count, 2)), math.cos(heading), math.sin(heading)
     for i in range(count):
         ray = rays[i]
-        cos, sin = math.cos(heading + ray * _STEP), math.sin(heading + ray * _STEP)
+        cos, sin = east * _COS[ray] - north * _SIN[ray], north * _COS[ray] + east * _SIN[ray]
         for k in range(len(_TRIES)):
             metres = readings[ray] + _TRIES[k] * spreads[ray]
             tries[k * count + i, 0], tries[k * count + i, 1] = x + metres * cos, y + metres * sin
@@ -147,23 +148,29 @@ def merged(
     rays = nearest.shape[1]
     ranges, points, labels = np.empty(rays), np.empty((rays, 2)), np.empty(rays, np.int64)
     count, look, shown = 0, 0, 0.0
+    east, north, turn = math.cos(heading), math.sin(heading), math.tau / rays
+    step_cos, step_sin, cos, sin = (
+        math.cos(turn),
+        math.sin(turn),
+        math.cos(heading - turn),
+        math.sin(heading - turn),
+    )
     for ray in range(rays):
-        turn = ray * math.tau / rays
-        cos, sin, end = math.cos(heading + turn), math.sin(heading + turn), math.inf
+        cos, sin, end = cos * step_cos - sin * step_sin, sin * step_cos + cos * step_sin, math.inf
         if nearest[_RANGE, ray] < math.inf:
             metres = nearest[_RANGE, ray]
             points[count, 0], points[count, 1] = x + metres * cos, y + metres * sin
             labels[count], count = int(nearest[_LABEL, ray]), count + 1
             end = metres - doubt_of(nearest[_SPREAD, ray])
-        if ray % 2 == 0:  # the looks have no more rays than that
-            along, across = max(abs(math.cos(turn)), 1e-9), max(abs(math.sin(turn)), 1e-9)
+        if ray % 3 == 0:  # between them, only a shadow too thin to matter is passed over
+            along, across = abs(cos * east + sin * north) + 1e-9, abs(sin * east - cos * north) + 1e-9
             shown, tried = min((half_length + _PACE) / along, (half_width + _PACE) / across), 0
             while tried < len(eyes) and shown < end + _PACE:
                 towards, distance = _towards(eyes, look, x + shown * cos, y + shown * sin)
                 if views[look, towards] > distance - _PACE:
-                    shown, tried = shown + _PACE * (1 + (distance > 3) + (distance > 6)), 0
+                    shown, tried = shown + _PACE * (1 + (distance > 2) + (distance > 5)), 0
                 else:
-                    look, tried = (look + 1) % len(eyes), tried + 1
+                    look, tried = (look + 1) * (look + 1 < len(eyes)), tried + 1
         ranges[ray] = max(end if end < shown + _PACE / 2 else shown - 2 * _PACE, 1e-3)
     return ranges, points[:count], labels[:count]
 
@@ -198,18 +205,21 @@ def held(
     half, (_, rows, columns) = int(HELD_WITHIN / CELL), layers.shape
     row, column = int((y - south) / CELL), int((x - west) / CELL)
     found, counts = np.empty((2, 4 * half * half, 2)), np.zeros(2, np.int64)
-    for layer in range(underfoot + 1):
+    for layer in range(len(layers)):
         flat = int(layer == underfoot)
         for i in range(max(row - half, 0), min(row + half, rows)):
-            for j in range(max(column - half, 0), min(column + half, columns)):
-                if layers[layer, np.uint32(i), np.uint32(j)] < OCCUPIED:
+            cells, wide = layers[layer, i], int(math.sqrt(half * half - (i - row) ** 2))
+            for j in range(np.uint32(max(column - wide, 0)), np.uint32(min(column + wide, columns))):
+                if cells[j] < OCCUPIED:
                     continue
                 east, north, shown = west + (j + 0.5) * CELL, south + (i + 0.5) * CELL, False
                 for look in range(0 if flat else len(eyes)):
                     ray, distance = _towards(eyes, look, east, north)
                     aside = min(int(CELL / _STEP / max(distance, CELL)) + 1, 12)
-                    for other in range(ray - aside, ray + aside + 1):
-                        shown |= abs(readings[look, other % BEARINGS] - distance) < _SHOWN
+                    for other in (ray, ray - aside, ray + aside - BEARINGS):
+                        shown |= abs(readings[look, other] - distance) < _SHOWN
+                    if shown:
+                        break
                 if not shown and counts[flat] < found.shape[1]:
                     found[flat, counts[flat], 0], found[flat, counts[flat], 1] = east, north
                     counts[flat] += 1

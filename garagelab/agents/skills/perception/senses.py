@@ -42,7 +42,8 @@ class Senses:
         self._trail.append((frame.t, odometry))
         self._fresh = []
         for look in (look for source in self._sources for look in source.looks(frame, middle)):
-            t, then = min(self._trail, key=lambda entry: abs(entry[0] - look.t))
+            late = (frame.t - look.t) / PERIOD + 0.5
+            t, then = self._trail[-1 - int(late) if 0 <= late < len(self._trail) else -1]
             last = self._sweeps.get(look.sensor)
             if abs(t - look.t) <= PERIOD and (last is None or look.t > last.scan.t):
                 self._fresh.append((look._replace(t=min(look.t, frame.t)), odometry.relative(then)))
@@ -108,12 +109,15 @@ class Senses:
         self.blind = kernels.widest_gap(*middle, self._size[0], eyes, views)
 
         shown = np.array([sweep.look.ranges for sweep in sweeps])
-        held, flat = kernels.held(grid.layers, UNDERFOOT, grid.west, grid.south, *middle[:2], eyes, shown)
+        layers = grid.layers if grid.layered else grid.layers[:1]
+        held, flat = kernels.held(layers, UNDERFOOT, grid.west, grid.south, *middle[:2], eyes, shown)
         kerbs = [sweep.scan.underfoot for sweep in sweeps if sweep.scan.underfoot]
         underfoot = Layer(
             ranges,
             np.concatenate([flat, *(each.points for each in kerbs)]),
-            np.concatenate([low(flat, middle), *(each.labels for each in kerbs)]),
+            np.concatenate(
+                [low(flat, middle) if len(flat) else labels[:0], *(each.labels for each in kerbs)]
+            ),
         )
         hidden = Layer(ranges, held, label(held, middle))
         return Scan(t, middle, SeenSpace(*middle, ranges), points, labels, hidden, underfoot, sweeps)

@@ -1,10 +1,12 @@
 """The modelled form: a kernel's rays, against convex pieces."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from garagelab.platform.records import places_of
 from garagelab.platform.sensors.ranging.bodies import Thing, driven_thing, tabled, things_of
@@ -26,6 +28,7 @@ class Fans(NamedTuple):
     directions: Singles
     slopes: Floats
     starts: Indices
+    wedges: Floats
     places: Ints  # (sensors, rays): where each of the given rays is among all the sorted ones
     nearness: Singles
     owner: Indices
@@ -49,11 +52,12 @@ def fans_of(rays: Rays, vehicle: Vehicle) -> Fans:
     )
     ends = np.column_stack([starts[0, :, 0], starts[0, :, -1] - 1])
     directions = np.take_along_axis(rays.directions, order[..., None], axis=1).swapaxes(1, 2)
-    sorted_rays: tuple[Floats, Singles, Floats, Indices] = (
+    sorted_rays: tuple[Floats, Singles, Floats, Indices, Floats] = (
         np.ascontiguousarray(rays.eyes, float),
         np.ascontiguousarray(directions, np.float32),
         np.ascontiguousarray(np.take_along_axis(slope, rising, axis=1)[:, ends]),
         starts,
+        _wedges(x + 1j * y),
     )
     nearness, owner = np.full(x.shape, 1 / rays.reach, np.float32), np.full(x.shape, _NOTHING, np.int32)
     if not rays.through_car:
@@ -62,6 +66,14 @@ def fans_of(rays: Rays, vehicle: Vehicle) -> Fans:
         cast(bodies, pieces, planes, (0.0, 0.0, 0.0), rays.reach, *sorted_rays, nearness, cosine, owner)
     places = np.argsort(order) + count * np.arange(sensors)[:, None]
     return Fans(*sorted_rays, places, nearness, np.where(owner < 0, _NOTHING, _OWN).astype(np.int32))
+
+
+def _wedges(plan: NDArray[np.complex128]) -> Floats:
+    """The outward normals of the sides of each fan (sensors, rays) that spans under half a turn."""
+    axis = np.angle(plan.sum(axis=1))[:, None]
+    aside = np.angle(plan * np.exp(-1j * axis))
+    sides = axis + np.column_stack([aside.min(axis=1) - math.pi / 2, aside.max(axis=1) + math.pi / 2])
+    return np.stack([np.cos(sides), np.sin(sides)], axis=-1) * (np.ptp(aside, axis=1) < 3)[:, None, None]
 
 
 class Solids:

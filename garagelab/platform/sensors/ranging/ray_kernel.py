@@ -49,6 +49,7 @@ def cast(
     directions: Singles,
     slopes: Floats,
     starts: Indices,
+    wedges: Floats,
     nearness: Singles,
     cosine: Singles,
     owner: Indices,
@@ -57,6 +58,7 @@ def cast(
 
     `directions` are (sensors, 3, rays), in the frame of a car at `pose`. The rays of a band and a sector are
     from `starts[sensor, band, sector]` to the next, and `slopes[sensor, band]` are their least and greatest.
+    `wedges` are (sensors, 2, 2): in plan, two normals from which all of a sensor's rays point away; or zeros.
     """
     chosen, room = np.empty(nearness.shape[1], np.uint32), np.empty((6, nearness.shape[1]), np.float32)
     east, north, heading = pose
@@ -73,6 +75,9 @@ def cast(
         for sensor in range(len(eyes)):
             dx, dy = eyes[sensor, 0] - x, eyes[sensor, 1] - y
             if dx * dx + dy * dy > (reach + body.bound) ** 2:
+                continue
+            first = wedges[sensor, 0, 0] * dx + wedges[sensor, 0, 1] * dy
+            if min(first, wedges[sensor, 1, 0] * dx + wedges[sensor, 1, 1] * dy) < -body.bound:
                 continue
             seen = (cos * dx + sin * dy, cos * dy - sin * dx, eyes[sensor, 2] - body.base, cos, sin)
             for number in range(body.first_piece, body.end_piece):
