@@ -22,7 +22,9 @@ Who = Literal["adult", "child"]
 # s by which they are in the middle of the car's way before its bumper is due there.
 LEAD = Parameter("lead", 0.1, 0.9)
 _SPEED = Parameter("speed", 1.4, 2.45, usual=1.4)  # m/s; Euro NCAP's child goes at 1.4
-_PAUSE = Parameter("pause", 0.0, 2.0, usual=0.0)  # s for which they stop there
+_PAUSE = Parameter("pause", 0.0, 2.0, usual=0.0)  # s for which they stop there, on a cruise
+# At a bay the car is due only roughly, since its speed changes. They stop for so many s, and twice that.
+_AT_A_BAY = 2.0
 _DEPTH = Parameter("depth", 1.0, 2.6)  # m into the gap at which they wait
 _STAYS = Parameter("stays", 6.0, 8.0)  # s, if they are to leave: from the start, or on a cruise from `_NEAR`
 _HEIGHT = Parameter("height", 0.6, 1.05)  # m: the nearest of `_LOW` is taken
@@ -37,6 +39,7 @@ _LEAST_PAUSE = 0.5  # s
 _PAST = 1.4  # m that they keep on for, beyond the middle of the car's way
 _WIDE = {"cruise": 3.5, "manoeuvre": 1.2, "leave": 1.5}  # m to either side in which the car is watched for
 _NEAR = 9.0  # m from a cruising car at which someone who is in its way starts to think of leaving
+_SET_OFF = 0.3  # m out of its bay, by which the car has given its cue
 _LEAVING = 1.2  # m/s
 _IN_THE_OPEN = (2.0, 3.0, 4.0, 5.5, 7.0)  # m from the car's way at which someone may wait to cross it
 
@@ -45,7 +48,9 @@ def cue_at(situation: Situation, index: int, seconds: float) -> Cue:
     """So many seconds before the bumper is due at a pose of the course, at whatever speed the car goes."""
     course, seconds = situation.course, round(max(seconds, 0.0), 2)
     line = course.bumper(index).to_world([(0.0, side * _WIDE[course.phase]) for side in (-1, 1)])
-    return Cue(line=line.round(3).tolist(), seconds=(seconds, seconds))
+    # A car that creeps out of a bay will soon be faster.
+    metres = course.stations[index] - _SET_OFF if course.phase == "leave" else 0.0
+    return Cue(line=line.round(3).tolist(), metres=round(max(metres, 0.3), 2), seconds=(seconds, seconds))
 
 
 def _person(situation: Situation, shape: ActorShape, track: Track, **keys: Any) -> Actor:
@@ -63,11 +68,12 @@ def _cross(situation: Situation, who: Who, first: list[Point], index: int, value
     ways = (way_off(situation, [*first, middle, *more], radius, index) for more in ([past], []))
     if (points := next(filter(None, ways), None)) is None:
         return False
-    if values["pause"] < _LEAST_PAUSE:
+    pause = values["pause"] if situation.course.move == "cruise" else _AT_A_BAY + 2 * values["pause"]
+    if pause < _LEAST_PAUSE:
         track = walk(points, values["speed"])
     else:
         track = walk([*first, middle], values["speed"])
-        track += walk(points[len(first) :], values["speed"], track[-1][0] + values["pause"])
+        track += walk(points[len(first) :], values["speed"], track[-1][0] + pause)
     cue = cue_at(situation, index, passes(track, middle) + values["lead"])
     situation.add(_person(situation, who, track, cue=cue))
     return situation.is_clear(line_of(track), radius + ROOM / 2)

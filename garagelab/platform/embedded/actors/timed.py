@@ -110,8 +110,14 @@ def _keep_time(
             move_to(me, knots, me.station + min(step, free))
             facing, me.heading = me.heading, facing
             face(me, facing)
-            # One who has come round the car to a place past their time must gather speed from there too.
-            me.late = me.station < due - 1e-9 or (me.acceleration > 0.0 and me.station > due + 1e-9)
+            me.late = me.station < due - 1e-9
+            if me.acceleration > 0.0 and me.station > due + 1e-9:  # round the car, and so past a pause
+                leg = leg_at(me, knots, me.station, False)
+                a, b = knots[leg], knots[min(leg + 1, me.end_knot - 1)]
+                me.clock_starts -= (
+                    a.t + (b.t - a.t) * (me.station - a.station) / (b.station - a.station + 1e-300) - t
+                )
+                me.late = True
             return
     elif not _rejoin(me, knots, zones, kinds, me.goal):
         return
