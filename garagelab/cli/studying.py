@@ -177,5 +177,42 @@ def sensors(
     finish(findings.summary(), text, as_json, findings.sound)
 
 
+@study.command(cls=options.RunCommand)
+def paint(
+    context: typer.Context,
+    out: options.Out,
+    agent: options.Agent = options.DEFAULT_AGENT,
+    wears: Annotated[
+        str, typer.Option(metavar="SHARE,SHARE", help="Of the paint that has worn off.")
+    ] = "0,0.25,0.5,0.75,0.9,1",
+    lights: Annotated[
+        str, typer.Option(metavar="LEVEL,LEVEL", help="Each with every wear.")
+    ] = "bright,clear,moderate,dim",
+    garages: Annotated[int, typer.Option(metavar="N", help="Surveyed for bays in each condition.")] = 8,
+    metres: Annotated[float, typer.Option(metavar="M", help="Driven in each survey.")] = 40.0,
+    episodes: Annotated[int, typer.Option(metavar="N", help="Runs to park in each condition.")] = 8,
+    workers: options.Workers = None,
+    ray: options.Ray = None,
+    seed: Annotated[int, typer.Option(min=0, max=2**40, help="Start at this evaluation seed.")] = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Bays found, localisation and parking, against wear and light. Run it again to resume.
+
+    The car has the rig production unless --rig names another, and no ideal scanner.
+    """
+    from garagelab.runs.parallel import Where
+    from garagelab.runs.runner import Runner, spec_of
+    from garagelab.workflows.studies.paint import PaintRange, study_paint
+    from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED
+
+    flags = {"wears": _items(wears), "lights": _items(lights), "garages": garages, "metres": metres}
+    first = PaintRange(first_seed=FIRST_EVALUATION_SEED + seed)
+    sweep = options.with_flags(first, flags | {"episodes": episodes})
+    with calling(as_json) as progress:
+        spec = spec_of("study paint", agent, {"rig": "production", "scanner": "none"} | context.obj)
+        result = study_paint(Runner(spec.for_many()), sweep, Where(workers, ray), out, progress, tell)
+    finish(result, f"{result['summary']}\nReport: {out / 'report.html'}", as_json)
+
+
 def _items(text: str) -> list[str]:
     return text.replace(",", " ").split()

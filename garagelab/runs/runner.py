@@ -147,6 +147,11 @@ class Runner:
         other.faults = read_faults(other.spec.faults)
         return other
 
+    def with_map(self) -> "Runner":
+        other = copy(self)
+        other.spec = self.spec.model_copy(update={"no_map": False})
+        return other
+
     def vehicle_in(self, scenario: Scenario) -> Vehicle:
         """The scenario's own, unless the spec names one."""
         return scenario.vehicle if scenario.vehicle and self.spec.vehicle is None else self.vehicle
