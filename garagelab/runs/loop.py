@@ -68,12 +68,12 @@ def run(
     with closing(backend):
         if perception:
             perception.check(driver, no_map)
-        _ask_for_markers(backend, no_map and not (perception and perception.aruco))
         rig, model = rig_of(backend), camera_model_of(backend)
         briefing = brief(scenario, vehicle, backend.lidar, seed, no_map, rig=rig, camera_model=model)
         if not has_scanner(backend):
             check_without_scanner(driver, rig, vehicle)
             briefing = replace(briefing, has_scanner=False)
+        _ask_for_markers(backend, no_map and not (briefing.sees_paint or (perception and perception.aruco)))
         front_end = perception.front_end(briefing) if perception else None
         frame = backend.reset(scenario, vehicle, seed)
         driver.reset(front_end.briefing if front_end else briefing)

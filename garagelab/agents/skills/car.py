@@ -13,6 +13,7 @@ from garagelab.agents.skills.line import LinePlanner
 from garagelab.agents.skills.manoeuvre import Path
 from garagelab.agents.skills.mapless.estimator import MaplessEstimator
 from garagelab.agents.skills.mapless.explorer import Explorer
+from garagelab.agents.skills.mapless.painted import PaintedEstimator
 from garagelab.agents.skills.navigation.bay_watch import BayWatch
 from garagelab.agents.skills.navigation.given_bay import GivenBay
 from garagelab.agents.skills.navigation.lane_navigator import LaneNavigator
@@ -149,7 +150,8 @@ class Car(SensingCar):
 
 def _estimator_for(briefing: Briefing) -> StateEstimator:
     if briefing.garage is None:
-        return MaplessEstimator(briefing)
+        aruco = isinstance(briefing, SeeingBriefing) and briefing.aruco
+        return (PaintedEstimator if briefing.sees_paint and not aruco else MaplessEstimator)(briefing)
     if briefing.start_guess is None:
         raise ValueError("a briefing with a map must say where on it the car starts")
     return MappedEstimator(briefing, briefing.garage, briefing.start_guess)

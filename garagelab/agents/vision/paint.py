@@ -69,6 +69,7 @@ class PaintReader:
         self._sides: Floats = np.empty((0, 4))
         self._tracks: list[_Track] = []
         self._named = 0
+        self.fits = 0  # how often lines and bays have been fitted
 
     def update(self, frame: SensorFrame, pose: Pose | None = None) -> list[PaintedBay]:
         """Give it every frame, and the rear axle's pose if a better one than odometry is known.
@@ -89,7 +90,7 @@ class PaintReader:
         metres, seconds = self._driven - self._fitted_at[0], frame.t - self._fitted_at[1]
         if not self._new or (metres < _FIT_EVERY[0] and seconds < _FIT_EVERY[1]):
             return []
-        self._fitted_at = self._driven, frame.t
+        self._fitted_at, self.fits = (self._driven, frame.t), self.fits + 1
         return [self._bay(track) for track in self._fit() if track.sightings >= _SEEN]
 
     @property

@@ -14,7 +14,7 @@ from garagelab.world.geometry import Bools, Floats, Pose, wrap
 _MOUTHS = (2.1, 4.1), (6.0, 9.6)  # m across: of a square or angled bay, and of a parallel one
 _USUAL = 5.0, 2.4  # m deep, likewise, until the back line is seen
 _DEEPEST = (4.4, 8.3), (1.9, 4.1)  # m, likewise, between which the back line is sought
-_LEAST_PAINTED = 0.25, 0.45  # share of the mouth, likewise
+_LEAST_PAINTED = 0.25, 0.3  # share of the mouth, likewise
 _ALONG, _STEP = 0.04, 0.2  # m: cells across a line that is sought, and along it
 _BAND = 0.1  # m to either side of a line
 _SIDE = 0.2, 2.6  # m behind the mouth, between which a side line is sought
@@ -25,7 +25,7 @@ _BARRED = 0.65  # share of its width from which a line across it shows that it i
 _WORN = 2.6  # m beyond a segment's ends to which the mouth that it is part of may go
 _OPEN_SIDE = 3.5  # m of each side line that must show where no mouth is painted
 _LANE = 0.7, 6.5  # m in front of a mouth, between which the car must have been
-_IN_SIGHT = 5.5  # m from the car's middle to a mouth's end: further back, only odometry's error would be new
+_IN_SIGHT = 7.0  # m from the car's middle to a mouth's ends: further back, only odometry's error would be new
 _ASKEW = math.radians(20)
 
 
@@ -132,11 +132,12 @@ def _along(frame: Pose, length: float, closed: bool, paint: Paint, trail: Floats
         parallel = across > _MOUTHS[0][1]
         if not _MOUTHS[parallel][0] <= across <= _MOUTHS[parallel][1]:
             continue
-        if (shown[peaks[first + 1 : last]] > _RIVAL * shorter).any():
+        if (shown[peaks[first + 1 : last]] > _RIVAL * (min(shorter, 1.0) if parallel else shorter)).any():
             continue
         middle = ((left + right + 1) / 2) * _ALONG - half
         mouth = frame.compose(Pose(0.0, middle, 0.0))
-        in_sight = math.dist(mouth[:2], trail[-1, :2]) < _IN_SIGHT + across / 2
+        ahead, left, _ = mouth.relative(Pose(*trail[-1]))
+        in_sight = math.hypot(ahead, abs(left) + across / 2) < max(_IN_SIGHT, 0.85 * across)
         if in_sight and abs(middle) < (length + across) / 2 - 0.3:
             fit = _fitted(mouth, across, closed, paint._replace(points=paint.points - (0.0, middle)), trail)
             if fit and _faces(fit.mouth, fit.across, trail):

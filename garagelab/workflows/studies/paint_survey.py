@@ -68,8 +68,13 @@ class _Row(NamedTuple):
 
 
 def true_bays(garage: Garage) -> list[PaintedBay]:
-    frames = zip(garage.bays, entry_frames(garage), strict=True)
-    return [PaintedBay(bay.id, *frame, bay.kind, True) for bay, frame in frames]
+    """In the garage's frame. A parallel bay's mouth is its long side that is nearer to a lane."""
+    network, bays = Network(garage.lanes), []
+    for bay, (centre, length, width) in zip(garage.bays, entry_frames(garage), strict=True):
+        ways = [centre, centre.compose(Pose(0.0, 0.0, math.pi))][: 1 + (bay.kind == "parallel")]
+        way = min(ways, key=lambda way: network.project(way.to_world((0.0, width / 2)))[1].min())
+        bays.append(PaintedBay(bay.id, way, length, width, bay.kind, True))
+    return bays
 
 
 def scored(scenario: Scenario, reported: list[PaintedBay], path: Floats) -> list[Sighted]:

@@ -156,6 +156,11 @@ class Briefing:
     reserved: Mapping[str, Reserved] = field(default_factory=dict)  # what a marker's id says of its bay
     has_scanner: bool = True  # without the ideal scanner, `lidar` means nothing and `ranges` is empty
 
+    @property
+    def sees_paint(self) -> bool:
+        """Whether frames have `free_space`. There is then no marker sensor."""
+        return not self.has_scanner and bool(self.rig and self.rig.cameras)
+
 
 def rig_with(briefing: Briefing, part: str) -> Rig:
     """The briefing's rig, which must have `cameras`, `stereo` or `lidar`."""

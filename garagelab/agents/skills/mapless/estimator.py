@@ -113,7 +113,7 @@ class MaplessEstimator(StateEstimator):
         self._reserved = briefing.reserved
         self._weights: list[float] = []
         self._sighted: list[float] = []  # s
-        self.grid = OccupancyGrid((0.0, 0.0, 0.0, 0.0))
+        self.grid = OccupancyGrid((0.0, 0.0, 0.0, 0.0), with_structure=True)
         self.floor = OccupancyGrid((0.0, 0.0, 0.0, 0.0))  # negative wherever it has ever been seen empty
         self.outline = WallMap()
         eye = Pose(briefing.vehicle.centre_offset, 0.0, 0.0)
@@ -153,7 +153,9 @@ class MaplessEstimator(StateEstimator):
             grid.cover(scan.eye, REACH + _LONGEST_BAY / 2 + 5.0)
         self.grid.add(scan._replace(labels=np.zeros_like(scan.labels)))
         self.floor.clear(scan.view)
+        self._find_bays(scan)
 
+    def _find_bays(self, scan: Scan) -> None:
         known, pose = len(self.bay_ids), self._eye().ahead(-self._vehicle.centre_offset)
         for marker in filter(_is_legible, self.frame.markers):
             self._sight(marker, pose, self.frame.t)

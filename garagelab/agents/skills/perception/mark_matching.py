@@ -62,8 +62,9 @@ def _marks_of(sighted: Landmarks) -> Floats:
 class MarkMatcher:
     """Cameras see only a few metres, so a search goes by the looks of the last ten, joined by odometry."""
 
-    def __init__(self, faces: Faces, lines: Faces, bays: BayBoxes) -> None:
-        self._faces, self._lines, self._bays = faces, lines, bays
+    def __init__(self, faces: Faces, lines: Faces, bays: BayBoxes, has_ends: bool = True) -> None:
+        self._has_ends = has_ends
+        self._faces, self.lines, self._bays = faces, lines, bays
         self._odometry, self._driven = Pose(0.0, 0.0, 0.0), 0.0
         self._used_at = -math.inf  # m driven
         self._looks: deque[tuple[float, Pose, Floats]] = deque(maxlen=_GATHERED)
@@ -129,7 +130,11 @@ class MarkMatcher:
         return localiser
 
     def _matched(self, state: Floats, covariance: Floats, news: float) -> Tally:
-        return Tally(*correct_by(self._faces, self._lines, self._bays, self._marks, state, covariance, news))
+        return Tally(
+            *correct_by(
+                self._faces, self.lines, self._bays, self._marks, state, covariance, news, self._has_ends
+            )
+        )
 
     def _fit_nothing(self, pose: Pose) -> bool:
         tally = self._matched(np.array([*pose, 0.0, 0.0]), np.zeros((5, 5)), 0.0)
@@ -156,4 +161,4 @@ class MarkMatcher:
         in_bay = gains * _PARKED * (marks[:, KIND] == UPRIGHT)
         rows = np.column_stack([places, np.hypot(*places.T), gains, in_bay, spreads])
         used = gains > 0
-        return [Evidence(self._faces, rows[used & ~painted]), Evidence(self._lines, rows[used & painted])]
+        return [Evidence(self._faces, rows[used & ~painted]), Evidence(self.lines, rows[used & painted])]

@@ -38,6 +38,10 @@ def painted_lines(garage: Garage) -> Faces:
     """The middle of each stroke, as two faces back to back."""
     strokes = [*bay_strokes(garage), *lane_strokes(garage.lanes)]
     sides = np.reshape([(*stroke.start, *stroke.end) for stroke in strokes], (-1, 4)).astype(float)
+    return both_sides(sides)
+
+
+def both_sides(sides: Floats) -> Faces:
     return faces_along(np.vstack([sides, sides[:, [2, 3, 0, 1]]]))
 
 
@@ -74,11 +78,19 @@ def thinned(marks: Floats) -> Floats:
 
 @kernel
 def correct_by(
-    faces: Faces, lines: Faces, bays: BayBoxes, marks: Floats, state: Floats, covariance: Floats, news: float
+    faces: Faces,
+    lines: Faces,
+    bays: BayBoxes,
+    marks: Floats,
+    state: Floats,
+    covariance: Floats,
+    news: float,
+    has_ends: bool,
 ) -> tuple[int, int, int]:
     """Move the pose so that the marks lie on their faces and lines, and give a `Tally`.
 
-    `news` is the share of the look's errors that earlier looks did not have.
+    `news` is the share of the look's errors that earlier looks did not have. Lines that the car has drawn
+    itself end only where its view did.
     """
     # A constraint: the mark, a line's normal and offset, and the spreads of the mark and of the prior.
     rows, count = np.empty((2 * len(marks), 7)), 0
@@ -125,7 +137,7 @@ def correct_by(
         matched, unplaced = matched + (not stray), unplaced + stray
         # Paint may have worn away short of a line's end, but cannot lie beyond it.
         past = along - min(max(along, 0.0), length)
-        for k in range(1 + (past != 0 and sliding <= SURE and not (stray and sliding < spread))):
+        for k in range(1 + (has_ends and past != 0 and sliding <= SURE and not (stray and sliding < spread))):
             nx, ny = (ux, uy) if k else (uy, -ux)
             rows[count, 0], rows[count, 1], rows[count, 2], rows[count, 3] = marks[i, 0], marks[i, 1], nx, ny
             rows[count, 4] = x0 * nx + y0 * ny + (along - past) * k

@@ -35,7 +35,8 @@ Box = tuple[float, float, float, float]  # west, south, east, north
 
 
 class OccupancyGrid:
-    def __init__(self, bounds: Box) -> None:
+    def __init__(self, bounds: Box, with_structure: bool = False) -> None:
+        self._with_structure = with_structure  # as there is no map to show it
         west, south, east, north = bounds
         self.west, self.south = west - 2, south - 2
         shape = math.ceil((north - south + 4) / CELL), math.ceil((east - west + 4) / CELL)
@@ -67,7 +68,12 @@ class OccupancyGrid:
         """What has been seen stays until a ray passes through it, at a height at which it was seen."""
         look, scan, corner = sweep.look, sweep.scan, (self.west, self.south)
         _clear_below(self.cells, self.tops, *corner, *scan.view, look.height, look.falls, self.scans % 2)
-        found = scan.points, scan.labels, sweep.spreads, look.tops[sweep.rays]
+        found = (
+            scan.points,
+            0 * scan.labels if self._with_structure else scan.labels,
+            sweep.spreads,
+            look.tops[sweep.rays],
+        )
         _mark_with_tops(self.cells, self.tops, *corner, scan.eye.x, scan.eye.y, *found)
         if scan.underfoot and (self.layered or len(scan.underfoot.points)):
             self.layered, grid = True, (self.layers[UNDERFOOT], *corner)
