@@ -1,0 +1,65 @@
+"""The occupancy grid as a map of evidence, with height and memory."""
+
+import numpy as np
+import pytest
+
+from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
+from garagelab.agents.skills.perception.look_kernels import eroded
+from garagelab.agents.skills.perception.looks import Look
+from garagelab.agents.skills.perception.occupancy import OccupancyGrid
+from garagelab.agents.skills.perception.senses import _placed
+from garagelab.world.geometry import Pose
+from garagelab.world.sensors.free_space import BEARINGS, OBJECT
+
+AROUND = (4.5, -0.5, 5.5, 0.5)
+
+
+def look_from(grid, x, thing=False, height=0.0, fall=0.0, top=0.0):
+    """Eastwards, at something 0.3 m wide at x = 5."""
+    ranges, each = np.full(BEARINGS, np.inf), np.ones(BEARINGS)
+    if thing:
+        aside = int(0.15 / (5.05 - x) * BEARINGS / (2 * np.pi))
+        ranges[np.arange(-aside, aside + 1)] = 5.05 - x
+    classes = np.full(BEARINGS, OBJECT)
+    look = Look("any", 0, (0, 0), ranges, 0.01 * each, classes, 12.0, 12.0, height, fall * each, top * each)
+
+    def label(points, eye):
+        return np.full(len(points), OPEN_FLOOR)
+
+    grid.add_sweep(_placed(look, Pose(float(x), 0.0, 0.0), label, label))
+    grid.scans += 1
+
+
+@pytest.fixture
+def grid():
+    return OccupancyGrid((-10, -10, 10, 10))
+
+
+def test_what_passes_under_the_beams_stays_until_a_ray_is_low_enough(grid):
+    roof = {"height": 1.7, "fall": 0.27}
+    look_from(grid, 0, True, top=0.5, **roof)
+    seen = len(grid.occupied(AROUND))
+    for _ in range(20):
+        look_from(grid, 2, **roof)
+    assert len(grid.occupied(AROUND)) == seen > 0
+    for _ in range(2):
+        look_from(grid, 0, **roof)
+    assert not len(grid.occupied(AROUND))
+
+
+def test_what_has_stood_in_view_outlasts_a_few_misses(grid):
+    for _ in range(6):
+        look_from(grid, 4, True)
+    for _ in range(4):
+        look_from(grid, 4)
+        assert len(grid.occupied(AROUND))
+    look_from(grid, 4)
+    assert not len(grid.occupied(AROUND))
+
+
+def test_an_old_view_shrinks_round_what_ended_its_rays():
+    ranges = np.full(BEARINGS, 10.0)
+    ranges[0] = 2.0
+    left = eroded(ranges, 1.0)
+    assert left[[0, 30, -30]].tolist() == [1.0] * 3
+    assert left[60] == 9.0
