@@ -1,6 +1,7 @@
 """The `study` commands."""
 
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Literal
@@ -116,16 +117,51 @@ def rig(
         ),
     ] = None,
     vehicle: options.Vehicle = "saloon",
+    suite: Annotated[
+        str | None,
+        typer.Option("--suite", metavar="SUITE", help="Drive it on each rig, and on the ideal scanner."),
+    ] = None,
+    episodes: Annotated[
+        int | None, typer.Option(min=1, max=10**6, metavar="N", help="Of the suite. Default: all.")
+    ] = None,
+    agent: Annotated[
+        str | None, typer.Option("--agent", metavar="AGENT", help=options.AGENT_HELP, show_default="valet")
+    ] = None,
+    target: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Of episodes that a rig must do.", show_default="0.95"),
+    ] = None,
+    prices: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--price",
+            metavar="KIND=PRICE",
+            help="Of one ultrasonic, camera, planar-lidar or lidar, for rigs that state no price. Repeat it.",
+        ),
+    ] = None,
+    seed: Annotated[int | None, typer.Option(min=0, max=2**40, help="Start at this episode.")] = None,
+    workers: options.Workers = None,
+    ray: options.Ray = None,
     as_json: options.Json = False,
 ) -> None:
-    """Draw where a rig cannot see a child, a cone or a kerb."""
+    """Draw where a rig cannot see a child, a cone or a kerb. With --suite, find the cheapest that parks."""
+    from garagelab.runs.parallel import Where
     from garagelab.workflows.studies.rig import study_rig
+    from garagelab.workflows.studies.rig_trials import Prices, Trials, compare_rigs
+    from garagelab.world.errors import InputError
     from garagelab.world.sensors.rig import load_rig
     from garagelab.world.vehicle import load_vehicle
 
-    loaded, car = [load_rig(name) for name in rigs or ["production"]], load_vehicle(vehicle)
-    with progress_bars() as progress:
-        result = study_rig(loaded, car, out, progress)
+    flags = {"episodes": episodes, "agent": agent, "target": target, "seed": seed}
+    for name, value in (flags | {"price": prices or None, "ray": ray}).items():
+        if suite is None and value is not None:
+            raise InputError(f"--{name}", "without a suite nothing is driven", "Add --suite, or drop it")
+    asked = options.with_flags(Trials(suite=suite or "", prices=Prices.given(prices or ())), flags)
+    names, where = rigs or ["production"], Where(workers, ray)
+    loaded, car = [load_rig(name) for name in names], load_vehicle(vehicle)
+    with calling(as_json) as progress:
+        compare = partial(compare_rigs, names, car, asked, where, out, progress, tell)
+        result = study_rig(loaded, car, out, progress, compare=None if suite is None else compare)
     finish(result, f"{result['summary']}\nReport: {out / 'report.html'}", as_json)
 
 

@@ -147,7 +147,7 @@ class Perception:
             real = name, [weights] if isinstance(weights, Path) else [weights, *weights_files(weights)], rows
         model = self.model.model_dump() if self.model else None
         return (
-            self.rig.model_dump(),
+            self.rig.model_dump(exclude={"price"}),
             self.mode,
             real,
             model,

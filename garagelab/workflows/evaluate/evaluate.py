@@ -62,24 +62,30 @@ def evaluate(
     check_count("evaluate", "replays", replays, 0)
     if "agent" in options:  # a field of the spec, which `agents` would silently overrule
         raise KeywordError("evaluate", "unknown key", "Did you mean agents?", "agent")
-    loaded = load_suite(fspath(suite))
+    options.update(backend=backend, vehicle=vehicle, no_map=no_map, unverified=unverified)
+    job = episodes_of(fspath(suite), given, options)
     if is_map(fspath(suite)):
         tell(load_map(fspath(suite)).notes.text())
-    no_map = no_map or (isinstance(loaded, Generated) and loaded.file.no_map)
-    options.update(backend=backend, vehicle=vehicle, no_map=no_map, unverified=unverified)
-    runners = [Runner(spec_of("evaluate", agent, options).for_many()) for agent in given]
-    if isinstance(loaded, Stored | Generated):
-        loaded = replace(loaded, own_vehicles=vehicle is None)
-    if isinstance(loaded, Stored):
-        for runner in runners:
-            runner.checks_fairness = True
-    seeds, folder = loaded.seeds(episodes, seed), None if out is None else Path(out)
-    job = Episodes(loaded, runners, fspath(suite))
+    seeds, folder = job.suite.seeds(episodes, seed), None if out is None else Path(out)
     with ExitStack() as stack:
-        for runner in runners:
+        for runner in job.runners:
             stack.callback(runner.close)
         evaluation = run_suite(job, seeds, Where(workers, ray), folder, progress, replays=replays, tell=tell)
     return _summary(evaluation)
+
+
+def episodes_of(suite: str, agents: Sequence[Name], options: dict[str, object]) -> "Episodes":
+    """With the run options that the suite itself asks for."""
+    loaded = load_suite(suite)
+    if isinstance(loaded, Generated) and loaded.file.no_map:
+        options = options | {"no_map": True}
+    runners = [Runner(spec_of("evaluate", agent, options).for_many()) for agent in agents]
+    if isinstance(loaded, Stored | Generated):
+        loaded = replace(loaded, own_vehicles=options["vehicle"] is None)
+    if isinstance(loaded, Stored):
+        for runner in runners:
+            runner.checks_fairness = True
+    return Episodes(loaded, runners, suite)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
-"""Where a rig cannot see a child, a cone or a kerb."""
+"""Where a rig cannot see a child, a cone or a kerb, and how it does on a suite."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from garagelab.platform.sensors.bodywork import check_mounts, warn_of_mounts
 from garagelab.platform.sensors.coverage import PIXELS, RETURNS, Spots, sightings, spots_for, targets
 from garagelab.reports.study_page import Table, plot, write_report
 from garagelab.runs.progress import Progress, silent
+from garagelab.workflows.studies.rig_trials import Comparison
 from garagelab.world.errors import InputError
 from garagelab.world.files.writing import everything, staged_folder
 from garagelab.world.geometry import Bools, Pose
@@ -68,8 +69,12 @@ def study_rig(
     progress: Progress = silent,
     margin: float = MARGIN,
     cell: float = CELL,
+    compare: Callable[[], Comparison] | None = None,
 ) -> dict[str, Any]:
-    """Write `coverage.csv`, `report.html`, and `coverage-N.png` for each rig."""
+    """Write `coverage.csv`, `report.html`, and `coverage-N.png` for each rig.
+
+    `compare` is called once the rigs have been checked. What it finds leads the report, and is `rigs.csv`.
+    """
     for name, count in Counter(rig.name for rig in rigs).items():
         if count > 1:
             raise InputError("--rig", f"{count} rigs are named {name}", "Give each once, under its own name")
@@ -78,6 +83,7 @@ def study_rig(
         warn_of_mounts(rig, vehicle)
     things, found = targets(), list[Coverage]()
     with staged_folder(out, "study-rig", sweep=everything) as stage:
+        comparison = compare() if compare else None
         for number, rig in enumerate(rigs, start=1):
             kinds = {name: _KINDS.get(kind, "LiDARs") for name, (kind, _) in sensors_of(rig).items()}
             for name, target in things.items():
@@ -92,10 +98,16 @@ def study_rig(
         table, summary = _table(figures, margin), _summary(figures, vehicle)
         table.save(stage / "coverage.csv")
         rules = {"returns": RETURNS, "pixels": PIXELS, "names": [rig.name for rig in rigs]}
-        write_report(
-            stage, "study_rig.html", "Blind spots", f"the {vehicle.name}", summary, table=table, **rules
-        )
-    return {"vehicle": vehicle.name, "summary": summary, "coverage": figures}
+        title, finding, compared = "Blind spots", summary, {}
+        if comparison:
+            comparison.table().save(stage / "rigs.csv")
+            comparison.draw(stage / "rigs.png")
+            title, finding = "Rigs compared", comparison.lines()[0]
+            compared = {"comparison": comparison.summary()}
+        context = rules | {"table": table, "blind": summary, "comparison": None} | compared
+        write_report(stage, "study_rig.html", title, f"the {vehicle.name}", finding, **context)
+    lines = [summary, *(comparison.lines() if comparison else ())]
+    return {"vehicle": vehicle.name, "summary": "\n".join(lines), "coverage": figures, **compared}
 
 
 def _table(figures: Sequence[Mapping[str, Any]], margin: float) -> Table:

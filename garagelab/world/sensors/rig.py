@@ -50,6 +50,7 @@ class Rig(Model):
 
     format: Literal[1] = 1
     name: str = "rig"
+    price: float | None = optional(None, ge=0, description="of the whole rig, in any one currency")
     cameras: dict[str, RigCamera] = Field(default_factory=dict, description="each under its name")
     stereo: Stereo | None = None
     lidar: SpinningLidar | None = Field(None, description="the main 3D LiDAR: level, and seeing all round")
