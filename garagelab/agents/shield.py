@@ -18,7 +18,7 @@ from garagelab.world.files.reading import shipped
 from garagelab.world.geometry import Floats
 from garagelab.world.jit import kernel
 from garagelab.world.motion import along_chord, turn_over
-from garagelab.world.protocols import Driver, Explains, Thoughts
+from garagelab.world.protocols import Assisted, Driver, Explains, Thoughts
 from garagelab.world.sensors.frames import Briefing, Command, Lidar, SensorFrame
 
 # With these, two rays meet a person 10 m away, the LiDAR covers all that can reach the car before it stops,
@@ -108,6 +108,10 @@ class Shielded:
     @property
     def interventions(self) -> int:
         return self.shield.interventions
+
+    @property
+    def driven_by_valet(self) -> float:
+        return self.driver.driven_by_valet if isinstance(self.driver, Assisted) else 0.0
 
     def reset(self, briefing: Briefing) -> None:
         self.shield.reset(briefing)

@@ -103,16 +103,39 @@ def evaluate(
 
 def harden(
     context: typer.Context,
-    plan: options.Plan,
+    plan: Annotated[
+        str,
+        typer.Argument(
+            help="dragon-lake, column-grid, random:SEED, lots, a plan's file, an .osm map or a scenario."
+        ),
+    ],
     out: options.Out,
     agent: options.Agent = options.DEFAULT_AGENT,
     method: Annotated[
-        Literal["rl", "cem", "random"],
-        typer.Option(help="The learned designer, the cross-entropy method or random sampling."),
+        str,
+        typer.Option(
+            "--method",
+            metavar="METHOD",
+            help="rl, the learned designer; cem, the cross-entropy method; random; or module:factory.",
+        ),
     ] = "rl",
     budget: Annotated[
-        int, typer.Option(metavar="RUNS", help="Scenarios to try. Confirming and reducing take more runs.")
+        int, typer.Option(metavar="RUNS", help="Scenarios to try. Explaining and reducing take more runs.")
     ] = 200,
+    hazard: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Search for this alone, such as car-pulls-out or pillar."),
+    ] = None,
+    phase: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="cruise, manoeuvre or leave. Default: manoeuvre for a parking policy."
+        ),
+    ] = None,
+    cause: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="occlusion, light, paint, height, sensor_fault, space or none."),
+    ] = None,
     difficulty: Annotated[
         Literal["easy", "medium", "hard", "extreme"] | None,
         typer.Option(help="Design scenarios of this level, and keep them all."),
@@ -130,7 +153,7 @@ def harden(
     ray: options.Ray = None,
     as_json: options.Json = False,
 ) -> None:
-    """Search a plan for the scenarios in which an agent fails."""
+    """Search a plan for the ways in which an agent fails, and find the cause of each."""
     from garagelab.runs.search import Summary
 
     with calling(as_json) as progress:

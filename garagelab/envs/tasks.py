@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from garagelab.garage_gen.scenarios.goals import open_to, start_in_aisle
+from garagelab.garage_gen.scenarios.goals import aisle_before, open_to, start_in_aisle
 from garagelab.garage_gen.scenarios.lots import SECONDS
 from garagelab.garage_gen.scenarios.solids import obstacles, solids_of
 from garagelab.world.garage.bay_entries import entry_frames
@@ -88,7 +88,7 @@ def _from_aisle(
     solids = shapely.STRtree([*solids_of(scene).geometries, *obstacles(scene.all_objects, vehicle)])
     actors = np.array([actor.track[0][1:] for actor in scene.actors]).reshape(-1, 2)
     for bay, entry in goals:
-        before, width, either_way = router.aisle(entry) or _assumed_aisle(entry)
+        before, width, either_way = aisle_before(entry, router)
         ways = (before, before.compose(Pose(0.0, 0.0, math.pi * either_way)))
         wanted = max(math.ceil(_STARTS / len(goals)), _STARTS_A_GOAL)
         for _ in range(_TRIES):
@@ -102,11 +102,3 @@ def _from_aisle(
                     yield ParkingTask(index, start, bay, entry, _NO_ROUTE, SECONDS)
             if not wanted:
                 break
-
-
-def _assumed_aisle(entry: BayMarker) -> tuple[Pose, float, bool]:
-    """In a garage with no lanes. Starts that do not fit are dropped."""
-    width = 6.0
-    if entry.kind == "parallel":
-        return entry.centre.compose(Pose(0.0, (entry.width + width) / 2, 0.0)), width, False
-    return entry.centre.compose(Pose(-(entry.length + width) / 2, 0.0, math.pi / 2)), width, True

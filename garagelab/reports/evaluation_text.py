@@ -97,7 +97,12 @@ def _is_clear(each: Difference) -> bool:
 
 def remarks(evaluation: Evaluation) -> list[str]:
     """A line for each agent and each of `REMARKS` that applies to any of its episodes."""
-    lines = []
+    lines = [
+        f"Not {agent} alone: valet drove for it in {counted(len(shares), 'episode')}, "
+        f"and for {percent(round(sum(shares) / len(shares), 3))} of the way in those."
+        for agent, own in evaluation.results.items()
+        if (shares := [result.driven_by_valet for result in own if result.driven_by_valet])
+    ]
     for (agent, own), (key, title) in product(evaluation.results.items(), REMARKS.items()):
         if marked := {n: result for n, result in enumerate(own) if getattr(result, key)}:
             names = [PurePath(evaluation.files.get(n, f"episode {n}")).name for n in marked]

@@ -9,6 +9,8 @@ from garagelab.envs.designer.verdict import TIMEOUT, Failure, RunVerdict
 from garagelab.garage_gen.scenarios.solids import boxes
 from garagelab.platform.contact_kernel import FAULT_SPEED, REST_SPEED
 from garagelab.platform.fairness import check_run, check_scenario
+from garagelab.runs.causes.diagnosis import diagnose
+from garagelab.runs.causes.failed_run import FailedRun
 from garagelab.runs.result import Result
 from garagelab.runs.runner import Runner
 from garagelab.world.garage.actors import Actor
@@ -19,7 +21,7 @@ from garagelab.world.vehicle import Vehicle
 _WITHIN = 8.0  # m between centres, beyond which nobody is near
 _SECONDS = 1.5  # to cover the gap, at which nearness is 1/e
 
-REFERENCE = "valet"  # running out of time is a failure only where this agent parks
+REFERENCE = "valet"  # a failure is avoidable, and running out of time is one at all, where this agent parks
 
 
 def nearness(scenario: Scenario, vehicle: Vehicle, truths: Sequence[Truth]) -> float:
@@ -51,19 +53,46 @@ def nearness(scenario: Scenario, vehicle: Vehicle, truths: Sequence[Truth]) -> f
 
 def judge(runner: Runner, scenario: Scenario, seconds: float | None = None) -> RunVerdict:
     """With `seconds`, the run is cut short then, and only a contact can be a failure."""
+    return _judged(runner, scenario, seconds)[0]
+
+
+def diagnosed(runner: Runner, scenario: Scenario, seconds: float | None = None) -> RunVerdict:
+    """The same with a failure's mechanism, which takes a few short runs more."""
+    verdict, truths = _judged(runner, scenario, seconds)
+    if verdict.failure is None:
+        return verdict
+    run = FailedRun(scenario, runner.vehicle_in(scenario), verdict.failure, truths)
+    return verdict.model_copy(update={"diagnosis": diagnose(runner, run)})
+
+
+def explained(runner: Runner, scenario: Scenario, seconds: float | None = None) -> RunVerdict:
+    """And with whether it is avoidable, which takes a whole run of `valet`."""
+    verdict = diagnosed(runner, scenario, seconds)
+    if verdict.failure is None or verdict.diagnosis is None:
+        return verdict
+    avoidable = verdict.failure.kind == TIMEOUT or _reference_parks(runner, scenario)
+    return verdict.model_copy(
+        update={"diagnosis": verdict.diagnosis.model_copy(update={"avoidable": avoidable})}
+    )
+
+
+def _judged(runner: Runner, scenario: Scenario, seconds: float | None) -> tuple[RunVerdict, list[Truth]]:
     failure, result, truths = _suspect(runner, scenario, seconds)
     if failure and failure.kind == TIMEOUT and not _reference_parks(runner, scenario):
         failure = None
     unfair = check_scenario(scenario, runner.vehicle)
     if failure:
         unfair += check_run(scenario, runner.vehicle, truths)
-    return RunVerdict(
+    verdict = RunVerdict(
         outcome=result.outcome,
         reason=result.reason,
         failure=None if unfair else failure,
         nearness=nearness(scenario, runner.vehicle, truths),
         unfair=tuple(f"{breach.clause}: {breach}" for breach in unfair),
+        uncued=result.uncued,
+        driven_by_valet=result.driven_by_valet,
     )
+    return verdict, truths
 
 
 def probe(runner: Runner, scenario: Scenario, seconds: float | None = None) -> RunVerdict:

@@ -16,6 +16,7 @@ from garagelab.world.errors import InputError
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.protocols import (
+    Assisted,
     Backend,
     Driver,
     Explains,
@@ -102,6 +103,7 @@ def run(
         log,
         ending,
         interventions=driver.interventions if isinstance(driver, Guarded) else None,
+        driven_by_valet=round(driver.driven_by_valet, 3) if isinstance(driver, Assisted) else 0.0,
         perception=perception.used() if perception else None,
         scanner=getattr(backend, "scanner", None),
         faults=getattr(backend, "faults", None),

@@ -50,6 +50,11 @@ _MOST_SAID = 3  # breaches, in a remark
 _UNKNOWN_ON_A_CAR = ("contacts", "at_fault", "free_bays")  # null in the file
 
 
+def valet_note(share: float) -> str:
+    much = "all" if share == 1 else f"{min(max(share, 0.01), 0.99):.0%}"
+    return f"Not the policy alone: valet drove {much} of the way for it."
+
+
 class Result(Model):
     """What `result.json` holds."""
 
@@ -70,6 +75,7 @@ class Result(Model):
     task: Task = "park"
     case: str | None = Field(None, description="the scenario's")
     interventions: int | None = Field(None, description="steps in which a shield changed the command")
+    driven_by_valet: float = optional(0.0, description="share of the way on which it drove for a policy")
     position_error: float | None = Field(
         None, description="m from the car's middle to that of the bay that it parked in, or the given bay"
     )
@@ -131,7 +137,7 @@ class Result(Model):
     @property
     def remarks(self) -> list[str]:
         """A line on each thing that a reader must know before trusting the outcome."""
-        lines = []
+        lines = [valet_note(self.driven_by_valet)] if self.driven_by_valet else []
         if self.uncued:
             why = "the car never reached the cue, so this run did not test it"
             lines.append(f"Not staged: {listed(self.uncued)} never set off: {why}.")

@@ -28,6 +28,7 @@ from garagelab.workflows.verify import speed_rule_lemmas, verify
 from garagelab.world.errors import InputError
 from garagelab.world.files.reading import shipped
 from garagelab.world.files.writing import everything, staged_folder
+from garagelab.world.garage.mechanisms import Mechanism
 
 _PLAN, _NAIVE, _VERIFIED = "dragon-lake", "zones", "valet"
 _SEARCH = SearchSettings(budget=8)
@@ -109,7 +110,15 @@ def _groups(search: Path) -> list[list[Finding]]:
             failure = Failure(
                 kind=row["failure"], manoeuvre=row["manoeuvre"], other=None, place=place, t=float(row["t"])
             )
-            groups.setdefault(int(row["group"]), []).append(Finding(file.stem, scenario, scenario, failure))
+            groups.setdefault(int(row["group"]), []).append(
+                Finding(
+                    file.stem,
+                    scenario,
+                    scenario,
+                    failure,
+                    Mechanism(**{key: row[key] for key in Mechanism.model_fields}),
+                )
+            )
     return [groups[rank] for rank in sorted(groups)]
 
 

@@ -97,6 +97,15 @@ class Guarded(Protocol):
         """In how many steps since the reset the shield has changed the driver's command."""
 
 
+@runtime_checkable
+class Assisted(Protocol):
+    """A policy, for which `valet` drives where it cannot."""
+
+    @property
+    def driven_by_valet(self) -> float:
+        """The share of the way since the reset."""
+
+
 @dataclass(frozen=True, slots=True)
 class Thoughts:
     """What a driver had in mind at one step, for the report."""

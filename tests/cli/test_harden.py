@@ -2,7 +2,10 @@ import json
 import os
 from pathlib import Path
 
+import numpy as np
+import onnx
 import pytest
+from onnx import helper, numpy_helper
 
 from garagelab.garage_gen.loading import load_scenario
 from garagelab.workflows.harden.folder import Folder
@@ -28,6 +31,20 @@ class Blind:
 LINE = "harden plan.yaml --agent mine.py:Blind --method random"
 
 
+def constant_policy(file):
+    """Full speed and full lock."""
+    weights = [
+        numpy_helper.from_array(np.zeros((83, 2), "f"), "W"),
+        numpy_helper.from_array(np.ones(2, "f"), "b"),
+    ]
+    ends = [
+        [helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, ["n", n])]
+        for name, n in (("o", 83), ("a", 2))
+    ]
+    graph = helper.make_graph([helper.make_node("Gemm", ["o", "W", "b"], ["a"])], "junk", *ends, weights)
+    onnx.save(helper.make_model(graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=8), file)
+
+
 @pytest.fixture(autouse=True)
 def _inputs(garagelab):
     Path("plan.yaml").write_text(PLAN)
@@ -48,6 +65,14 @@ def test_what_a_search_finds_fails_again_in_evaluate(garagelab):
     ("flags", "words"),
     [
         ("--budget 0", ["--budget", "1"]),
+        ("--hazard car-pulls-up", ["--hazard", "Did you mean car-pulls-out?", "pillar"]),
+        ("--phase parking", ["--phase", "cruise, manoeuvre, leave"]),
+        ("--cause rain", ["--cause", "occlusion", "sensor_fault"]),
+        ("--cause Light", ["--cause", "no camera", "--rig"]),
+        ("--cause sensor-fault", ["healthy", "--fault"]),
+        ("--hazard pillar --cause occlusion", ["--hazard pillar goes with manoeuvre or leave"]),
+        ("--phase manoeuvre --task leave", ["no phase suits"]),
+        ("--method mine.py:Blind", ["has no weights"]),
         ("--step-limit nan", ["--step-limit"]),
         ("--agent nobody", ["nobody", "valet"]),
         ("--agent mine.py:Blnd", ["Did you mean Blind"]),
@@ -60,6 +85,21 @@ def test_what_a_search_finds_fails_again_in_evaluate(garagelab):
 def test_bad_input_gives_one_message_and_writes_nothing(garagelab, flags, words):
     garagelab(f"{LINE} --out o {flags}").assert_bad_input(*words)
     assert (Path("o").exists(), Path("mine.py").read_text()) == (False, DRIVER)
+
+
+@pytest.mark.usefixtures("no_time_limit")
+def test_a_parking_policy_is_searched_where_it_drives_and_valets_help_is_told(garagelab):
+    constant_policy(Path("junk.onnx"))
+    line = "harden plan.yaml --agent junk.onnx --budget 2 --no-reduce --workers 1 --out o"
+    answer = garagelab(f"{line} --json")
+    assert (answer.json["failures"], answer.json["driven_by_valet"]) == (2, 0)
+    assert {(each["phase"], each["cause"]) for each in answer.json["mechanisms"]} == {("manoeuvre", "none")}
+    assert "searched in its manoeuvre" in answer.err
+    Path("far.yaml").write_text("plan: plan.yaml\ntime_limit: 3\n")
+    assert "valet drove all of the way" in garagelab("drive far.yaml --agent junk.onnx --out d").out
+    assert (
+        "valet drove for it in 1 episode" in garagelab("evaluate far.yaml --agent junk.onnx --workers 1").out
+    )
 
 
 @pytest.mark.parametrize(("flags", "known"), [("--method best", "cem"), ("--difficulty awful", "extreme")])

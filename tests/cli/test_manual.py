@@ -75,6 +75,7 @@ READERS_FILES = {
     "crossing.yaml": lambda path: example("guide-cases.md", "# A child runs", path),
     "lenses.yaml": lambda path: example("cameras.md", "# lenses.yaml", path),
     "creeper.py": lambda path: example("ranging.md", "# creeper.py", path),
+    "vans.py": lambda path: example("designer.md", "# vans.py", path),
     "mine.py": lambda path: example("drivers.md", "# mine.py", path),
 }
 

@@ -9,6 +9,7 @@ from garagelab.envs.designer.verdict import Failure
 from garagelab.reports import demo_report
 from garagelab.reports.failures.exhibits import Evidence, Exhibit
 from garagelab.runs.search import Finding, SearchSettings, Summary
+from garagelab.world.garage.mechanisms import Mechanism
 from tests.reports.recordings import Silent, hall, record
 
 
@@ -17,7 +18,8 @@ def html(recording, tmp_path, monkeypatch):
     """Of a story that goes wrong: a lemma fails, and the second agent does not park either."""
     monkeypatch.setattr(demo_report, "_COVER_WIDTH", 64)
     failure = Failure(kind="timeout", manoeuvre="stands", other=None, place=(12, 10), t=10)
-    exhibit = Exhibit(1, [Finding("0000", hall(), hall(), failure)], Evidence("It dawdled."))
+    mechanism = Mechanism(hazard="timeout", phase="cruise", cause="none")
+    exhibit = Exhibit(1, [Finding("0000", hall(), hall(), failure, mechanism)], Evidence("It dawdled."))
     checks = dict.fromkeys(["consistent", "stable", "one_motion"], True)
     story = demo_report.Story(
         garage={"bays": 2, "pillars": 1, "lamps": 0},

@@ -14,13 +14,16 @@ from garagelab.runs.judging import probe
 from garagelab.runs.parallel import Where
 from garagelab.runs.progress import silent
 from garagelab.runs.runner import Runner
-from garagelab.runs.search import Finding, SearchSettings, Summary
+from garagelab.runs.search import Finding, Found, SearchSettings, Summary, Tried
 from garagelab.runs.spec import RunSpec
 from garagelab.workflows.harden.report import exhibits, write_report
+from garagelab.world.garage.mechanisms import Mechanism
 from tests.reports.recordings import MARKUP
 from tests.reports.test_replay import CAR, CONTACT, COUNT
+from tests.runs import test_causes
 from tests.workflows.harden.scenes import scene, standing, under_test
 
+WAITS = Mechanism(hazard="person-waits", phase="cruise", cause="none")
 WATCH = """canvas => {
     window.seen = new Set();
     new MutationObserver(() => seen.add(canvas.dataset.step)).observe(canvas, { attributes: true });
@@ -36,7 +39,7 @@ ON_TOP = """thing => {
 def finding():
     scenario = scene(standing(14, id="w" + MARKUP))
     designed = scene(standing(14, id="w" + MARKUP), standing(20, 2, id="other"))
-    return Finding("00 07", designed, scenario, probe(under_test(), scenario).failure)
+    return Finding("00 07", designed, scenario, probe(under_test(), scenario).failure, WAITS)
 
 
 def written(folder, groups=(), driver=None, levels=(), difficulty=None, **counts):
@@ -83,6 +86,35 @@ def test_a_group_has_its_cause_picture_replay_and_files(show, finding, tmp_path)
     group.locator(".clip button").click()
     page.wait_for_function("seen.has('0') && seen.size > 1")
     expect(group.locator("output")).to_contain_text("m/s")
+
+
+def test_a_failure_is_shown_beside_the_run_that_puts_it_right_and_the_table_has_what_was_not(
+    show, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("garagelab.runs.runner.Runner.limit", None)
+    driver, hidden = test_causes.runner(test_causes.Looker), test_causes.hall("van")
+    mechanism = Mechanism(hazard="person-steps-out", phase="cruise", cause="occlusion")
+    found = Finding("0001", hidden, hidden, probe(driver, hidden).failure, mechanism, avoidable=True)
+    tried = Tried(hazard="person-steps-out", phase="cruise", runs=9, experiments={"occlusion": 4})
+    counts = {
+        "mechanisms": (Found(**dict(mechanism), failures=1),),
+        "tried": (tried, Tried(hazard="pillar", phase="leave", runs=0)),
+        "driven_by_valet": 0.4,
+    }
+    page = show(written(tmp_path, [[found]], driver, **counts))
+    assert page.inner_text("h1") == "1 mechanism behind 1 failure in 9 runs"
+    assert "valet drove 40% of the way" in page.inner_text(".remarks")
+    assert "A person steps out as the car drives along, hidden by cover" in page.inner_text("#group-1 h3")
+    assert "With the cover transparent, it stopped and stayed" in page.inner_text("#group-1 .cause")
+    for n, touches in enumerate((True, False)):
+        clip = page.locator(".clip").nth(n)
+        canvas = clip.locator("canvas[data-step]")
+        canvas.wait_for()
+        clip.locator("input").fill(clip.locator("input").get_attribute("max"))
+        assert (canvas.evaluate(COUNT, CAR) > 100, canvas.evaluate(COUNT, CONTACT) > 20) == (True, touches)
+    rows = [row.split("\t")[:4] for row in page.locator("#tried tbody tr").all_inner_texts()]
+    assert [row[:3] for row in rows] == [["person-steps-out", "cruise", "9"], ["pillar", "leave", "never"]]
+    assert rows[0][3] == "1 of 4"
 
 
 @pytest.mark.slow

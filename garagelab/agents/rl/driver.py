@@ -17,20 +17,37 @@ class _ExplainingDriver(Driver, Explains, Protocol):
     pass
 
 
+class _SharingDriver(_ExplainingDriver, Protocol):
+    @property
+    def policy_drives(self) -> bool: ...
+
+
 class PolicyDriver:
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
-        self._with_valet: _ExplainingDriver | None = None
+        self._with_valet: _SharingDriver | None = None
 
     def reset(self, briefing: Briefing) -> None:
         self._briefing = briefing
         self._driver: _ExplainingDriver | None = None
+        self._way = {
+            True: 0.0,
+            False: 0.0,
+        }  # in proportion to the metres with the policy at the wheel, and not
+
+    @property
+    def driven_by_valet(self) -> float:
+        return self._way[False] / (sum(self._way.values()) or 1.0)
 
     def step(self, frame: SensorFrame) -> Command:
         if self._driver is None:
             self._driver = self._choose(frame)
             self._driver.reset(self._briefing)
-        return self._driver.step(frame)
+        command = self._driver.step(frame)
+        if command.speed:
+            shared = self._with_valet if self._driver is self._with_valet else None
+            self._way[shared is None or shared.policy_drives] += abs(frame.speed)
+        return command
 
     def thoughts(self) -> Thoughts:
         return self._driver.thoughts() if self._driver else Thoughts(self._briefing.start_guess or _ORIGIN)

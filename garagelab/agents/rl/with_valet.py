@@ -61,8 +61,12 @@ class _WithValet(BdiDriver):
         self._shown: Floats = _NO_PATH  # as the path, while it does
         self._policy_drove = False  # in the last step that was explained
 
+    @property
+    def policy_drives(self) -> bool:
+        return self._controller is not None
+
     def thoughts(self) -> Thoughts:
-        thoughts, drives = super().thoughts(), self._controller is not None
+        thoughts, drives = super().thoughts(), self.policy_drives
         if drives != self._policy_drove:
             change = "Hand over to the policy" if drives else "Take the car back"
             thoughts, self._policy_drove = replace(thoughts, fired=(*thoughts.fired, change)), drives

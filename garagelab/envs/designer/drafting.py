@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from garagelab.envs.designer.campaign import Campaign
 from garagelab.garage_gen.difficulty import Level
-from garagelab.garage_gen.plans.map_plan import AnyPlan
 from garagelab.garage_gen.scenarios.designer.decisions import MANOEUVRES, MOST_OPTIONS, Decision
-from garagelab.garage_gen.scenarios.designer.design import Design, design
+from garagelab.garage_gen.scenarios.designer.design import Design
+from garagelab.garage_gen.scenarios.designer.focus import Focus
+from garagelab.garage_gen.scenarios.designer.grounds import Ground
 from garagelab.garage_gen.scenarios.designer.plan_edits import EDITS
 from garagelab.world.vehicle import Vehicle
 
@@ -35,6 +36,7 @@ COLUMNS = (
 ROWS = 1 + MOST_OPTIONS
 _INDEX = {name: index for index, name in enumerate(COLUMNS)}
 _PRESENT, _FIRST = ([_INDEX[prefix + name] for name in _HAZARD] for prefix in ("", "first "))
+_ANYTHING = Focus()
 
 
 class Drafting:
@@ -42,15 +44,16 @@ class Drafting:
 
     def __init__(
         self,
-        plan: AnyPlan,
+        plan: Ground,
         vehicle: Vehicle,
         seed: int,
         campaign: Campaign,
         level: Level | None,
         edit_plan: bool,
+        focus: Focus = _ANYTHING,
     ) -> None:
         self.design: Design | None = None
-        self._steps, self._campaign = design(plan, vehicle, seed, edit_plan), campaign
+        self._steps, self._campaign = focus.design(plan, vehicle, seed, edit_plan), campaign
         self._draft = np.zeros(len(COLUMNS), np.float32)
         self._draft[_INDEX[f"wants {level or 'failures'}"]] = 1.0
         self.traits: list[Mapping[str, float]] = []  # of each option of the present decision
@@ -68,12 +71,16 @@ class Drafting:
         except StopIteration as end:
             self.design, self.traits = end.value, []
 
+    def options(self) -> list[dict[str, float]]:
+        """The traits of each, as plain numbers."""
+        return [{name: float(value) for name, value in traits.items()} for traits in self.traits]
+
     def observation(self) -> Observation:
         """The draft, then the draft as each option would leave it, and rows of zeros for the rest."""
         rows = np.zeros((ROWS, len(COLUMNS)), np.float32)
         rows[: 1 + len(self.traits)] = [self._draft, *map(self._after, self.traits)]
         if self.traits:
-            rows[: 1 + len(self.traits), [0, _INDEX[f"decides {self.decision.name}"]]] = 1.0
+            rows[: 1 + len(self.traits), [0, _INDEX.get(f"decides {self.decision.name}", 0)]] = 1.0
         return rows.ravel()
 
     def _offer(self, decision: Decision) -> None:
@@ -91,5 +98,6 @@ class Drafting:
             draft[_FIRST] = draft[_PRESENT]
         if not traits.keys().isdisjoint(MANOEUVRES):
             draft[_PRESENT] = 0.0
-        draft[[_INDEX[name] for name in traits]] = list(traits.values())
+        known = [name for name in traits if name in _INDEX]  # a trained designer makes no bays
+        draft[[_INDEX[name] for name in known]] = [traits[name] for name in known]
         return draft

@@ -16,6 +16,7 @@ from garagelab.world.geometry import Floats
 # designer's training plans. That was by the estimate of failure on which the designer is pre-trained.
 _ELITE, _LEAST_SPREAD = 8, 0.1
 _EXPLORING = 0.03  # share of the choices that are left to chance, so that no option is lost for good
+_EXPLORING_IF_SPARSE = 0.5
 
 _Trait = tuple[str, str, str]  # the actor's manoeuvre, a decision, and the name of a trait
 
@@ -24,6 +25,8 @@ class DesignStep(NamedTuple):
     observation: Observation
     chosen: int
     traits: dict[_Trait, float]  # of the chosen option, where the options differed in them
+    decision: str
+    option: dict[str, float]  # all its traits
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,8 +48,9 @@ def play(drafting: Drafting, chooser: Chooser, rng: np.random.Generator) -> Epis
         observation = drafting.observation()
         weights = chooser.weights(drafting, observation)
         chosen = int(np.argmax(weights + rng.gumbel(size=len(weights))))
+        traits = {key: x[chosen] for key, x in _columns(drafting).items()}
         steps.append(
-            DesignStep(observation, chosen, {key: x[chosen] for key, x in _columns(drafting).items()})
+            DesignStep(observation, chosen, traits, drafting.decision.name, drafting.options()[chosen])
         )
         drafting.choose(chosen)
     return Episode(drafting.design, steps)
@@ -69,7 +73,9 @@ class CrossEntropy:
     better than forgetting all but the last batch.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, sparse: bool = False) -> None:
+        """Where rewards are `sparse`, it learns only from designs that paid, and leaves more to chance."""
+        self._sparse, self._exploring = sparse, _EXPLORING_IF_SPARSE if sparse else _EXPLORING
         self._elite: list[tuple[float, Episode]] = []
         self._fit: dict[_Trait, tuple[float, float]] = {}  # the mean and the variance
 
@@ -78,11 +84,11 @@ class CrossEntropy:
         for key, values in _columns(drafting).items():
             mean, variance = self._fit.get(key, (0.0, np.inf))
             total -= (values - mean) ** 2 / (2 * variance)
-        return np.asarray(np.log((1 - _EXPLORING) * softmax(total) + _EXPLORING / len(total)))
+        return np.asarray(np.log((1 - self._exploring) * softmax(total) + self._exploring / len(total)))
 
     def learn(self, episodes: Sequence[Episode], rewards: Sequence[float]) -> None:
         ranked = sorted([*zip(rewards, episodes, strict=True), *self._elite], key=lambda pair: -pair[0])
-        self._elite = ranked[:_ELITE]
+        self._elite = [pair for pair in ranked[:_ELITE] if pair[0] > 0 or not self._sparse]
         chosen: dict[_Trait, list[float]] = defaultdict(list)
         for step in (step for _, episode in self._elite for step in episode.steps):
             for key, value in step.traits.items():

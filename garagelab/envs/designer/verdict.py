@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable
 
 from pydantic import Field
 
-from garagelab.world.files.model import Model
+from garagelab.world.files.model import Model, optional
+from garagelab.world.garage.mechanisms import Cause, Mechanism
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Point
 from garagelab.world.protocols import Outcome
@@ -28,6 +29,12 @@ class Failure(Model):
         return same and math.dist(self.place, other.place) <= ALIKE_WITHIN
 
 
+class Diagnosis(Model):
+    mechanism: Mechanism
+    tried: tuple[Cause, ...] = Field((), description="the experiments that were run, in order")
+    avoidable: bool | None = optional(None, description="absent where it was not asked")
+
+
 class RunVerdict(Model):
     outcome: Outcome
     reason: str = Field(description="the outcome in a sentence")
@@ -36,6 +43,9 @@ class RunVerdict(Model):
     unfair: tuple[str, ...] = Field(
         (), description="what the fairness check found, which rules a failure out"
     )
+    diagnosis: Diagnosis | None = optional(None, description="of the failure, if one was asked for")
+    uncued: tuple[str, ...] = optional((), description="the ids of those whose cue never came")
+    driven_by_valet: float = optional(0.0, description="share of the way on which it drove for a policy")
 
 
 Judge = Callable[[Scenario], RunVerdict]

@@ -7,12 +7,15 @@ import shapely
 
 from garagelab.garage_gen.scenarios.solids import boxes, obstacles
 from garagelab.world.garage.building import Bay
+from garagelab.world.garage.routes import Router
 from garagelab.world.garage.scenario import Scenario, free_bays
 from garagelab.world.geometry import Pose
+from garagelab.world.sensors.frames import BayMarker
 from garagelab.world.vehicle import Vehicle
 
-_STARTS = (-7.0, 3.0)  # m along the aisle from the bay's mouth to the middle of the car, as it faces
-_START_ASKEW = math.radians(8)
+STARTS = (-7.0, 3.0)  # m along the aisle from the bay's mouth to the middle of the car, as it faces
+START_ASKEW = math.radians(8)
+_AISLE = 6.0  # m wide
 _START_MARGIN = 0.35  # m from the car to the aisle's edge
 
 
@@ -41,9 +44,23 @@ def with_goal(scenario: Scenario, seed: int, vehicle: Vehicle | None = None) -> 
     )
 
 
+def aisle_before(entry: BayMarker, router: Router) -> tuple[Pose, float, bool]:
+    """As `Router.aisle`. Where there are no lanes one is assumed, and starts in it may not fit."""
+    if found := router.aisle(entry):
+        return found
+    if entry.kind == "parallel":
+        return entry.centre.compose(Pose(0.0, (entry.width + _AISLE) / 2, 0.0)), _AISLE, False
+    return entry.centre.compose(Pose(-(entry.length + _AISLE) / 2, 0.0, math.pi / 2)), _AISLE, True
+
+
+def room_in_aisle(aisle: float, vehicle: Vehicle, askew: float) -> float:
+    """Metres to either side of the middle at which a car may start."""
+    return max((aisle - vehicle.width - vehicle.length * abs(askew)) / 2 - _START_MARGIN, 0.0)
+
+
 def start_in_aisle(before: Pose, aisle: float, vehicle: Vehicle, random: np.random.Generator) -> Pose:
     """A rear axle's pose near `before`, the middle of an aisle of that width in front of a bay."""
-    askew = random.uniform(-_START_ASKEW, _START_ASKEW)
-    room = max((aisle - vehicle.width - vehicle.length * abs(askew)) / 2 - _START_MARGIN, 0.0)
-    middle = Pose(random.uniform(*_STARTS), random.uniform(-room, room), askew)
+    askew = random.uniform(-START_ASKEW, START_ASKEW)
+    room = room_in_aisle(aisle, vehicle, askew)
+    middle = Pose(random.uniform(*STARTS), random.uniform(-room, room), askew)
     return before.compose(middle).ahead(-vehicle.centre_offset)

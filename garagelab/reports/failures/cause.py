@@ -1,4 +1,4 @@
-"""Why a run failed, in one sentence."""
+"""How a run failed, in one sentence."""
 
 import numpy as np
 

@@ -117,6 +117,12 @@ class Encounter:
             np.hypot(*np.diff(places, axis=0).T).sum() + abs(truth.speed) * (self.failure.t - truth.t)
         )
 
+    def places(self, step: int, steps: range) -> Floats:
+        """The car's way in these steps and, if an actor was hit, where that was at `step` and at the end."""
+        if self.culprit is None:
+            return self.centres[steps]
+        return np.vstack([self.centres[steps], self.place_of(self.culprit, step), self.failure.place])
+
     def place_of(self, index: int, step: int) -> Point:
         x, y, _ = self.truths[step].actors[index].tolist()
         return x, y

@@ -1,4 +1,4 @@
-"""Groups of failures as a page shows them: each by itself, and all as pins on a map."""
+"""Mechanisms as a page shows them: each by itself, and all as pins on a map."""
 
 import cmath
 import math
@@ -6,22 +6,15 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from garagelab.envs.designer.verdict import TIMEOUT, Failure
+from garagelab.envs.designer.verdict import Failure
 from garagelab.platform.referee import bay_name
-from garagelab.reports.failures.encounter import noun_of
 from garagelab.reports.failures.moment import Picture
+from garagelab.reports.failures.rerun import Rerun
 from garagelab.runs.search import Finding
 from garagelab.world.files.wording import counted, listed
+from garagelab.world.garage.mechanisms import Mechanism
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Point
-
-_FIXED = {
-    "wall": "A wall",
-    "pillar": "A pillar",
-    "parked_car": "A parked car",
-    "beam": "A beam",
-    "object": "An object",
-}
 
 _PIN = 1 / 95  # a pin's radius, as a share of the map's width
 _PHONE_PIN = 1 / 32  # the same on a narrow screen, if so many fit
@@ -36,6 +29,8 @@ class Evidence:
     cause: str
     picture: Picture | None = None
     clip: dict[str, object] | None = None
+    rerun: Rerun | None = None
+    in_vain: tuple[str, ...] = ()  # what was put right without taking the failure away
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,15 +45,15 @@ class Exhibit:
 
     @property
     def title(self) -> str:
-        kind, manoeuvre = self.failure.kind, self.failure.manoeuvre
-        if kind == TIMEOUT:
-            return "Out of time"
-        if kind in _FIXED:
-            return f"{_FIXED[kind]} is hit"
-        actors = (actor for actor in self.findings[0].scenario.actors if actor.id == self.failure.other)
-        if (shaped := next((actor for actor in actors if actor.figure != "car"), None)) is not None:
-            return f"{noun_of(shaped).capitalize()} {manoeuvre}"
-        return f"{'A person' if kind == 'pedestrian' else 'A vehicle'} {manoeuvre}"
+        return self.mechanism.title
+
+    @property
+    def mechanism(self) -> Mechanism:
+        return self.findings[0].mechanism
+
+    @property
+    def avoidable(self) -> int:
+        return sum(finding.avoidable for finding in self.findings)
 
     @property
     def reduction(self) -> str:
@@ -85,7 +80,7 @@ class Pin:
     exhibit: Exhibit
     at: Point
     on_phone: Point
-    places: list[Point]  # of the group's failures
+    places: list[Point]  # of the mechanism's failures
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,7 @@
 """The moment that shows best what went wrong: a picture of it, and a clip of the seconds round it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from garagelab.reports.failures.encounter import Encounter
 from garagelab.reports.nearby import cropped
 from garagelab.reports.pictures import data_url, with_gaits
 from garagelab.reports.replay import motion_data, pack
-from garagelab.world.geometry import Point
+from garagelab.world.geometry import Floats, Point, Polygon
 
 _LENS = Camera(
     width=560, height=315, field_of_view=math.radians(80), exposure="auto", antialiasing=2, noise=False
@@ -91,27 +92,41 @@ def _subject(seen: Encounter, step: int) -> Point:
     return seen.place_of(seen.culprit, step)
 
 
-def clip_data(seen: Encounter, step: int) -> dict[str, object]:
-    """It opens at `step`."""
-    steps = range(max(step - _BEFORE, 0), min(step + _AFTER + 1, len(seen.truths)))
-    places = seen.centres[steps]
-    if seen.culprit is not None:
-        places = np.vstack([places, seen.place_of(seen.culprit, step), seen.failure.place])
+def steps_round(seen: Encounter, step: int) -> range:
+    return range(max(step - _BEFORE, 0), min(step + _AFTER + 1, len(seen.truths)))
+
+
+def view_of(places: Floats) -> shapely.Polygon:
+    """The part of the floor that a clip shows, for these places (n, 2) to be well inside it."""
     low, high = places.min(axis=0) - _MARGIN, places.max(axis=0) + _MARGIN
     height = max((high - low)[0] / _ASPECT, (high - low)[1], _LEAST_HEIGHT)
     middle, half = (low + high) / 2, np.array([_ASPECT, 1]) * height / 2
-    scenario = cropped(seen.scenario, shapely.box(*(middle - half), *(middle + half)))
-    origin = np.array(seen.scenario.garage.bounds()[:2])
+    (west, south), (east, north) = middle - half, middle + half
+    return shapely.box(float(west), float(south), float(east), float(north))
+
+
+def clip_data(seen: Encounter, step: int) -> dict[str, object]:
+    """Of the failure. It opens at `step`."""
+    steps, failure = steps_round(seen, step), seen.failure
+    point = np.subtract(failure.place, seen.scenario.garage.bounds()[:2]).round(2).tolist()
+    contacts = [] if failure.kind == TIMEOUT else [{"t": failure.t, "point": point, "other": failure.other}]
+    return clip_of(seen, steps, step, view_of(seen.places(step, steps))) | {"contacts": contacts}
+
+
+def clip_of(
+    seen: Encounter, steps: range, opens: int, view: shapely.Polygon, outlines: Sequence[Polygon] = ()
+) -> dict[str, object]:
+    """`outlines` are drawn dashed."""
+    scenario, bounds = cropped(seen.scenario, view), seen.scenario.garage.bounds()
     shares = [[seen.sighting(index, n).share for n in steps] for index in range(len(scenario.actors))]
-    data = motion_data(scenario, seen.vehicle, [seen.truths[n] for n in steps], seen.scenario.garage.bounds())
-    contact = {
-        "t": seen.failure.t,
-        "point": (seen.failure.place - origin).round(2).tolist(),
-        "other": seen.failure.other,
-    }
-    return data | {
+    origin, (_, south, _, north) = np.array(bounds[:2]), view.bounds
+    return motion_data(scenario, seen.vehicle, [seen.truths[n] for n in steps], bounds) | {
         "inView": pack((np.reshape(shares, (-1, len(steps))) > 0).astype(np.float64), 1),
-        "contacts": [] if seen.failure.kind == TIMEOUT else [contact],
-        "view": {"centre": (middle - origin).round(2).tolist(), "height": round(height, 2)},
-        "opensAt": step - steps[0],
+        "contacts": [],
+        "outlines": [(each - origin).round(2).tolist() for each in outlines],
+        "view": {
+            "centre": (view.centroid.coords[0] - origin).round(2).tolist(),
+            "height": round(north - south, 2),
+        },
+        "opensAt": opens - steps[0],
     }

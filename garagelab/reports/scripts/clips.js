@@ -87,6 +87,7 @@ class Clip {
     scenery.drawFloor(pen, view);
     scenery.drawLight(pen, view, sight);
     scenery.drawSolids(pen, view, sight);
+    strokePath(pen, pathThrough(run.outlines), "#7fe0c0", 1.5 * view.pixel, [5 * view.pixel, 4 * view.pixel]);
     const objects = run.objectsAt(position);
     drawStanding(pen, view, objects);
     drawTrail(pen, view, run, position);

@@ -11,7 +11,8 @@ from garagelab.world.files.receipts import Provenance, Receipt, is_written_by
 from garagelab.world.files.writing import blocks_folder, staged_folder
 from garagelab.world.garage.scenario import Scenario
 
-SCENARIOS, DESIGNED, CONTACTS, PLANS = "scenarios", "designed", "contacts", "plans"
+SCENARIOS, DESIGNED, CONTACTS, OTHERS, PLANS = "scenarios", "designed", "contacts", "others", "plans"
+_OF_SCENARIOS = (SCENARIOS, DESIGNED, CONTACTS, OTHERS)
 _COMMAND = "harden"
 
 
@@ -25,7 +26,7 @@ class Folder:
         """
         self._path, self._by = path, f"{_COMMAND} {search}"
         self._inputs = {file.resolve() for file in inputs}
-        folders = [path / inner for inner in (SCENARIOS, DESIGNED, CONTACTS)]
+        folders = [path / inner for inner in _OF_SCENARIOS]
         with staged_folder(path, self._by, stale=filter(blocks_folder, folders)):
             pass
         for folder in folders:
@@ -37,7 +38,7 @@ class Folder:
     def name_for(self, index: int) -> str:
         """For a run's files, where none of the user's has that name."""
         names = (f"{index:04d}" + f"-{n}" * (n > 1) for n in itertools.count(1))
-        places = [f"{inner}/{{}}.json" for inner in (SCENARIOS, DESIGNED, CONTACTS)] + [f"{PLANS}/{{}}.yaml"]
+        places = [f"{inner}/{{}}.json" for inner in _OF_SCENARIOS] + [f"{PLANS}/{{}}.yaml"]
         return next(name for name in names if not any(self._is_theirs(p.format(name)) for p in places))
 
     def save(self, folder: str, name: str, scenario: Scenario) -> None:

@@ -1,4 +1,4 @@
-"""Search, confirm, reduce, group and report."""
+"""Search, explain, confirm, reduce and report."""
 
 from collections.abc import Callable, Iterable
 from contextlib import closing
@@ -11,22 +11,29 @@ from typing import Any
 from garagelab.envs.designer.trained import designer_file
 from garagelab.envs.designer.verdict import RunVerdict
 from garagelab.garage_gen.difficulty import Level
-from garagelab.garage_gen.plans.map_plan import AnyPlan, MapPlan, load_any_plan
+from garagelab.garage_gen.loading import check_fit, checked_object
+from garagelab.garage_gen.plans.grid import Plan
+from garagelab.garage_gen.plans.map_plan import MapPlan
+from garagelab.garage_gen.scenarios.designer.grounds import GivenScenario, Ground, Lots, load_ground
 from garagelab.runs.parallel import Where
 from garagelab.runs.parallel.engines import fitted, telling_what_is_kept
 from garagelab.runs.parallel.fingerprint import fingerprint
 from garagelab.runs.parallel.journal import JOURNAL, open_journal
 from garagelab.runs.progress import Progress, Tell, silent, untold
 from garagelab.runs.runner import Runner, spec_of
-from garagelab.runs.search import Attempt, Finding, Method, SearchSettings, Summary, is_contact
-from garagelab.workflows.harden.folder import CONTACTS, DESIGNED, PLANS, SCENARIOS, Folder
+from garagelab.runs.search import Attempt, Finding, SearchSettings, Summary, is_contact
+from garagelab.runs.user_code import user_code
+from garagelab.workflows.harden.folder import CONTACTS, DESIGNED, OTHERS, PLANS, SCENARIOS, Folder
 from garagelab.workflows.harden.ledger import Ledger
+from garagelab.workflows.harden.narrowing import is_parking_policy, known_names, narrowed
 from garagelab.workflows.harden.reducing import again, from_its_file, reduce_all
 from garagelab.workflows.harden.runs import Order, Runs, open_runs
 from garagelab.workflows.harden.search import check_search, search
 from garagelab.world.errors import check_count
 from garagelab.world.files.reading import Name
 from garagelab.world.files.writing import staged_folder
+from garagelab.world.garage.choices import Phase
+from garagelab.world.garage.mechanisms import Cause
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.vehicle import Vehicle
 
@@ -34,12 +41,15 @@ DESIGNER = "designer"  # the folder of one that was trained further
 
 
 def harden(
-    plan: Name,
+    plan: Name | Scenario,
     agent: Name = "valet",
     *,
     out: Name,
-    method: Method = "rl",
+    method: str = "rl",
     budget: int = 200,
+    hazard: str | None = None,
+    phase: Phase | None = None,
+    cause: Cause | None = None,
     difficulty: Level | None = None,
     edit_plan: bool = False,
     learn: bool = False,
@@ -55,17 +65,20 @@ def harden(
     unverified: bool = False,
     **options: object,
 ) -> dict[str, Any]:
-    """Search a plan for the scenarios in which an agent fails, and return what `summary.json` holds.
+    """Search a plan or a scenario for the ways in which an agent fails, and return what `summary.json` holds.
 
     `backend` and what follows it are run options: the fields of `RunSpec`.
     """
     check_count("harden", "workers", 1 if workers is None else workers, 1)
     asked = {"method": method, "budget": budget, "seed": seed, "difficulty": difficulty}
     designing = {"edit_plan": edit_plan, "learn": learn, "designer": designer and fspath(designer)}
-    settings = SearchSettings.from_keywords(asked | designing, "harden")
-    loaded = load_any_plan(fspath(plan))
+    narrowing = {"hazard": hazard, "phase": phase, "cause": cause}
+    settings = SearchSettings.from_keywords(asked | designing | known_names(narrowing), "harden")
     options.update(backend=backend, vehicle=vehicle, unverified=unverified)
     runner, where = Runner(spec_of("harden", agent, options).for_many()), Where(workers, ray)
+    loaded = _load(plan, runner)
+    if isinstance(loaded, GivenScenario) and loaded.scenario.vehicle and vehicle is None:
+        runner = Runner(spec_of("harden", agent, options | {"vehicle": loaded.scenario.vehicle}).for_many())
     if isinstance(loaded, MapPlan) and not edit_plan:  # which a map is refused for
         tell(loaded.notes.text())
     with closing(runner):
@@ -75,8 +88,21 @@ def harden(
     return summary.model_dump(mode="json")
 
 
+def _load(plan: Name | Scenario, runner: Runner) -> Ground:
+    vehicle = None if runner.spec.vehicle is None else runner.vehicle
+    if isinstance(plan, Scenario):
+        ground: Ground = GivenScenario.of(
+            checked_object(plan, "the scenario", vehicle), plan.garage.name, "the scenario"
+        )
+    else:
+        ground = load_ground(plan, vehicle)
+    if isinstance(ground, GivenScenario):
+        check_fit(ground.scenario, runner.vehicle_in(ground.scenario), ground.source)
+    return ground
+
+
 def find_failures(
-    plan: AnyPlan,
+    plan: Ground,
     runner: Runner,
     settings: SearchSettings,
     where: Where,
@@ -91,8 +117,14 @@ def find_failures(
 
     Scenarios of a difficulty that was asked for are not reduced, as that would change it.
     """
+    parks_only = is_parking_policy(runner)
     runner.check()
+    asked, settings = settings, narrowed(settings, plan, runner, parks_only)
     check_search(plan, runner.vehicle, settings)
+    if settings.phase != asked.phase and parks_only and not isinstance(plan, Lots):
+        tell("A parking policy is searched in its manoeuvre. With --phase cruise, valet drives for it.")
+    if settings.method != asked.method:
+        tell("The learned designer makes no bays, so the cross-entropy method chooses them.")
     where = fitted(where, runner.spec.backend)
     # A trained designer gets no receipt: it is dear, and the next search here may start from it.
     with (
@@ -106,7 +138,7 @@ def find_failures(
             tell(f"Resuming: {kept} of the journal's {len(journal.records)} runs are of this agent and code.")
         folder = Folder(out, _fingerprint(plan, runner, settings), [Path(plan.source)])
         with open_runs(runner, where, journal) as runs:
-            hunt = _Hunt(runs, folder, runner.tasked, keep_all=settings.difficulty is not None)
+            hunt = _Hunt(runs, folder, runner.tasked, settings)
             keep = lasting / DESIGNER if settings.learn else None
             hunt.follow(search(plan, runner.vehicle, settings, hunt.judge, progress, keep))
             if reduce and settings.difficulty is None:
@@ -118,7 +150,7 @@ def find_failures(
             if report:
                 from garagelab.workflows.harden.report import write_report  # which loads the ray tracer
 
-                groups = hunt.ledger.groups()
+                groups = hunt.ledger.mechanisms()
                 names = {a.index: name for a in hunt.levels if (name := hunt.ledger.entries[a.index].name)}
                 write_report(
                     stage,
@@ -143,10 +175,10 @@ class _Hunt:
     """Confirms and writes what one batch has found before the next is run, so that a kill loses little."""
 
     def __init__(
-        self, runs: Runs, folder: Folder, tasked: Callable[[Scenario], Scenario], keep_all: bool
+        self, runs: Runs, folder: Folder, tasked: Callable[[Scenario], Scenario], settings: SearchSettings
     ) -> None:
-        self._tasked = tasked
-        self._runs, self._folder, self._keep_all = runs, folder, keep_all
+        self._tasked, self._wants = tasked, settings.wants
+        self._runs, self._folder, self._keep_all = runs, folder, settings.difficulty is not None
         self._unconfirmed: list[Attempt] = []
         self._confirmed: list[Attempt] = []
         self.levels: list[Attempt] = []
@@ -154,13 +186,15 @@ class _Hunt:
 
     def judge(self, scenarios: list[Scenario]) -> list[RunVerdict]:
         self._confirm()
-        return self._runs.judge([self._tasked(scenario) for scenario in scenarios])
+        return self._runs.carry_out([Order(self._tasked(each), None, "explain") for each in scenarios])
 
     def follow(self, attempts: Iterable[Attempt]) -> None:
         for designed in attempts:
             attempt = replace(designed, scenario=self._tasked(designed.scenario))
             entry = self.ledger.add(attempt)
-            if attempt.verdict.failure:
+            if not self._wants(attempt.verdict):
+                entry.other = self._write(attempt, OTHERS)
+            elif attempt.verdict.failure:
                 self._unconfirmed.append(attempt)
             if self._keep_all and not attempt.verdict.unfair:
                 self.levels.append(attempt)
@@ -184,11 +218,15 @@ class _Hunt:
         attempts, self._unconfirmed = self._unconfirmed, []
         orders = [Order(from_its_file(attempt.scenario), None, "confirm") for attempt in attempts]
         for attempt, verdict in zip(attempts, self._runs.carry_out(orders), strict=True):
+            found = attempt.verdict.diagnosis
             assert attempt.verdict.failure is not None
+            assert found is not None
             if failure := again(attempt.verdict.failure, verdict):
                 entry, scenario = self.ledger.entries[attempt.index], attempt.scenario
                 entry.name = entry.name or self._write(attempt, DESIGNED, SCENARIOS)
-                entry.finding = Finding(entry.name, scenario, scenario, failure)
+                entry.finding = Finding(
+                    entry.name, scenario, scenario, failure, found.mechanism, bool(found.avoidable)
+                )
                 self._confirmed.append(attempt)
 
     def _write(self, attempt: Attempt, *places: str) -> str:
@@ -201,8 +239,11 @@ class _Hunt:
         return name
 
 
-def _fingerprint(plan: AnyPlan, runner: Runner, settings: SearchSettings) -> str:
-    drawn = (plan.digest,) if isinstance(plan, MapPlan) else (plan.S, plan.R, plan.C)
-    layout = *drawn, plan.settings.model_dump(), *(each.model_dump() for each in getattr(plan, "objects", ()))
-    designer = settings.designer and designer_file(settings.designer)
-    return fingerprint(layout, runner.fingerprint(), settings.model_dump(), designer)
+def _fingerprint(plan: Ground, runner: Runner, settings: SearchSettings) -> str:
+    layout: list[object] = [plan.name if isinstance(plan, Lots) else getattr(plan, "digest", None)]
+    if isinstance(plan, Plan):
+        layout = [plan.S, plan.R, plan.C, *(each.model_dump() for each in plan.objects)]
+    if isinstance(plan, Plan | MapPlan):
+        layout.append(plan.settings.model_dump())
+    chooser = settings.designer and designer_file(settings.designer), user_code(settings.method).key()
+    return fingerprint(layout, runner.fingerprint(), settings.model_dump(), chooser)

@@ -45,6 +45,13 @@ def again(failure: Failure, verdict: RunVerdict) -> Failure | None:
     return verdict.failure if verdict.failure and verdict.failure.is_like(failure) else None
 
 
+def _recurs(designed: RunVerdict, verdict: RunVerdict) -> Failure | None:
+    """The same, but not if it was found to have another mechanism."""
+    assert designed.failure is not None
+    mechanisms = {each.diagnosis.mechanism for each in (designed, verdict) if each.diagnosis}
+    return again(designed.failure, verdict) if len(mechanisms) < 2 else None
+
+
 def reduce_all(
     attempts: Sequence[Attempt], runs: Runs, tick: Callable[[], None]
 ) -> Iterator[tuple[Attempt, Reduced]]:
@@ -61,16 +68,16 @@ def reduce_all(
 
 
 def reduction(attempt: Attempt) -> Asking[Reduced]:
-    """Trial runs skip the fairness check, unless the result then turns out to be unfair."""
+    """Trial runs skip the fairness check and the experiments, unless the result then fails either."""
     designed, failure, spent = attempt.scenario, attempt.verdict.failure, 0
     assert failure is not None
-    for purpose in ("probe", "judge"):
-        trials = _Trials(designed, failure, purpose)
+    for purpose in ("probe", "diagnose"):
+        trials = _Trials(designed, attempt.verdict, purpose)
         yield from trials.send_to(attempt.bay)
         scenario = trials.scenario((yield from fewest(trials.count, trials.fails)))
-        verdict = yield Order(from_its_file(scenario), None, "confirm")
+        verdict = yield Order(from_its_file(scenario), None, "diagnose")
         spent += trials.runs + 1
-        if found := again(failure, verdict):
+        if found := _recurs(attempt.verdict, verdict):
             return Reduced(scenario, found, spent, not trials.cut_short)
     return Reduced(designed, failure, spent)
 
@@ -104,8 +111,10 @@ def _thinned(kept: Things, fails: Callable[[Things], Asking[bool]]) -> Asking[Th
 class _Trials:
     """Runs of a scenario with only some of its things."""
 
-    def __init__(self, scenario: Scenario, failure: Failure, purpose: Purpose) -> None:
-        self._whole, self._failure, self._purpose = scenario, failure, purpose
+    def __init__(self, scenario: Scenario, verdict: RunVerdict, purpose: Purpose) -> None:
+        failure = verdict.failure
+        assert failure is not None
+        self._whole, self._verdict, self._failure, self._purpose = scenario, verdict, failure, purpose
         things: list[Actor | ParkedCar] = [*scenario.actors, *scenario.parked]
         self._things = sorted(things, key=self._remoteness)
         self._seconds = None if failure.kind == TIMEOUT else math.ceil(failure.t + _MARGIN)
@@ -136,7 +145,7 @@ class _Trials:
 
     def _run(self, scenario: Scenario) -> Asking[bool]:
         self.runs += 1
-        return again(self._failure, (yield Order(scenario, self._seconds, self._purpose))) is not None
+        return _recurs(self._verdict, (yield Order(scenario, self._seconds, self._purpose))) is not None
 
     def _could_fail(self, things: Things) -> bool:
         """It takes no run to see that what is not there cannot be hit."""

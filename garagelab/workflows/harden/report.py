@@ -11,19 +11,23 @@ from garagelab.reports.failures.cause import cause
 from garagelab.reports.failures.encounter import Encounter
 from garagelab.reports.failures.exhibits import Evidence, Exhibit, failure_map
 from garagelab.reports.failures.moment import clip_data, take_picture, telling_step
+from garagelab.reports.failures.rerun import PUT_RIGHT, rerun_of
 from garagelab.reports.page import render
+from garagelab.runs.causes.diagnosis import is_put_right, seconds_for
+from garagelab.runs.causes.experiments import experiments, ruled_out
+from garagelab.runs.causes.failed_run import FailedRun
 from garagelab.runs.parallel import Lost, Where, open_pool
 from garagelab.runs.progress import Progress
 from garagelab.runs.result import Result
 from garagelab.runs.runner import Runner, lost_reason
 from garagelab.runs.search import RANKING, Attempt, Finding, Summary
-from garagelab.workflows.harden.folder import CONTACTS, DESIGNED, SCENARIOS
+from garagelab.workflows.harden.folder import CONTACTS, DESIGNED, OTHERS, SCENARIOS
+from garagelab.world.garage.mechanisms import CAUSES, Cause
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.protocols import Truth
 
-_MOST_GROUPS = 200  # with a replay; the rest are only listed
 _MOST_ROWS = 500  # of scenarios at a difficulty
-_STAGE = "Replaying a failure of each group"
+_STAGE = "Replaying a failure of each mechanism"
 _HERE = Where(1)
 
 
@@ -39,12 +43,12 @@ def write_report(
     names: Mapping[int, str] | None = None,
     where: Where = _HERE,
 ) -> None:
-    """Write `report.html`. `groups` are in order of rank, and the first finding of each is shown.
+    """Write `report.html`. `groups` are the mechanisms, ranked. The first finding of each is shown.
 
     `stage` is the scratch folder for `out`. `names` are those of the files of `levels`, by index,
     where they are not that index in four digits.
     """
-    shown = exhibits(groups[:_MOST_GROUPS], runner, where, progress)
+    shown = exhibits(groups, runner, where, progress)
     page = render(
         "harden.html",
         summary=summary,
@@ -53,7 +57,12 @@ def write_report(
         ranking=RANKING,
         exhibits=shown,
         map=failure_map(shown) if shown else None,
-        others=groups[_MOST_GROUPS:],
+        others=OTHERS,
+        causes=CAUSES,
+        ruled_out=ruled_out(runner),
+        found={
+            (each.hazard, each.phase, each.cause): (n, each) for n, each in enumerate(summary.mechanisms, 1)
+        },
         commands={group[0].name: _command(out, group[0].name, runner) for group in groups},
         folder=SCENARIOS,
         designed=DESIGNED,
@@ -96,13 +105,16 @@ def _scored(
 def exhibits(
     groups: Sequence[Sequence[Finding]], runner: Runner, where: Where, progress: Progress
 ) -> list[Exhibit]:
-    """The first failure of each group is driven once more, by workers that its driver cannot take down."""
+    """The first of each is driven again, and put right, by workers that its driver cannot take down."""
     found: dict[int, Evidence] = {}
     if groups:
         progress(_STAGE, 0, len(groups))
-        keys = [(n, group[0].scenario, group[0].failure) for n, group in enumerate(groups)]
+        keys = [
+            (n, group[0].scenario, group[0].failure, group[0].mechanism.cause)
+            for n, group in enumerate(groups)
+        ]
         with open_pool(_Replay(runner), where, runner.cargo(), runner.limit) as pool:
-            for (n, _, _), answer in pool.map(keys):
+            for (n, *_), answer in pool.map(keys):
                 found[n] = _otherwise(lost_reason(answer)) if isinstance(answer, Lost) else answer
                 progress(_STAGE, len(found), len(groups))
     return [Exhibit(n + 1, group, found[n]) for n, group in enumerate(groups)]
@@ -112,15 +124,26 @@ def exhibits(
 class _Replay:
     runner: Runner
 
-    def __call__(self, key: tuple[int, Scenario, Failure]) -> Evidence:
-        _, scenario, failure = key
+    def __call__(self, key: tuple[int, Scenario, Failure, Cause]) -> Evidence:
+        _, scenario, failure, needs = key
         result = self.runner.run(scenario, truths=(truths := list[Truth]()))
         again = _repeat(failure, result)
         if again is None:
             return _otherwise(result.reason)
         seen = Encounter(scenario, self.runner.vehicle, truths, again)
         step = telling_step(seen)
-        return Evidence(cause(seen), take_picture(seen, step), clip_data(seen, step))
+        run, rerun, in_vain = FailedRun(scenario, self.runner.vehicle, again, truths), None, []
+        for experiment in experiments(self.runner, run):
+            if experiment.cause == needs:
+                ran = experiment.run(self.runner, seconds_for(run))
+                rerun = (
+                    rerun_of(seen, step, run, experiment, *ran)
+                    if is_put_right(run, experiment, *ran)
+                    else None
+                )
+                break
+            in_vain.append(PUT_RIGHT[experiment.cause])
+        return Evidence(cause(seen), take_picture(seen, step), clip_data(seen, step), rerun, tuple(in_vain))
 
 
 def _repeat(failure: Failure, result: Result) -> Failure | None:

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from garagelab.envs.designer.verdict import RunVerdict
-from garagelab.runs.judging import judge, probe
+from garagelab.runs.judging import diagnosed, explained, judge, probe
 from garagelab.runs.parallel import Lost, Pool, Where, open_pool
 from garagelab.runs.parallel.journal import Journal
 from garagelab.runs.runner import Runner, lost_reason
 from garagelab.world.garage.scenario import Scenario
 
-Purpose = Literal["judge", "confirm", "probe"]
+Purpose = Literal["judge", "confirm", "probe", "diagnose", "explain"]
 
 
 class Order(NamedTuple):
@@ -33,7 +33,9 @@ class _Job:
 
     def __call__(self, key: _Key) -> RunVerdict:
         scenario, seconds, purpose = key[1]
-        return (probe if purpose == "probe" else judge)(self.runner, scenario, seconds)
+        return {"probe": probe, "diagnose": diagnosed, "explain": explained}.get(purpose, judge)(
+            self.runner, scenario, seconds
+        )
 
 
 class Runs:

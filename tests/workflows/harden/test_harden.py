@@ -79,6 +79,12 @@ def test_failures_are_confirmed_reduced_ranked_and_make_a_suite(saloon):
     assert counts == (6, 4, 3, 1, 1)
     assert json.loads((OUT / "summary.json").read_text())["failures"] == 4
     assert column("group") == ["3", "2", "1", "", "", "1"]
+    assert json.loads((OUT / "summary.json").read_text())["mechanisms"] == [
+        {"hazard": "person-waits", "phase": "cruise", "cause": "none", "failures": 3},
+        {"hazard": "wall", "phase": "cruise", "cause": "none", "failures": 1},
+    ]
+    assert ("by 2 mechanisms" in summary.text(), "distinct" in summary.text()) == (True, False)
+    assert column("hazard") == ["wall", "person-waits", "person-waits", "", "", "person-waits"]
     assert names() == names("designed") == ["0000", "0001", "0002", "0005"]
     assert load_scenario(OUT / "designed/0002.json") == DESIGNS[2]
     left = [load_scenario(file) for file in scenario_files(OUT)]
@@ -99,6 +105,25 @@ def test_a_contact_that_is_not_the_cars_fault_is_counted_and_kept_outside_the_su
     assert [cell.lower() for cell in column("contact")] == ["true", "false", "false"]
     assert load_scenario(OUT / "contacts/0000.json") == into_its_side
     assert load_suite(OUT).sources == (OUT / "scenarios/0001.json",)
+
+
+def test_failures_that_were_not_asked_for_are_kept_outside_the_suite():
+    summary = harden(cause="occlusion", seed=1, budget=2)
+    assert (summary.failures, summary.others, summary.unconfirmed, summary.mechanisms) == (0, 2, 0, ())
+    assert (names(), column("file")) == ([], ["others/0000.json", "others/0001.json"])
+    assert "other kinds than were asked for: 2" in summary.text()
+
+
+def test_a_hazard_whose_cue_never_came_was_not_tried(monkeypatch):
+    def search(*arguments):
+        walks = person((0, 20, LINE + 3), (2, 20.2, LINE + 3)) | {"manoeuvre": "steps out"}
+        designs = [scene(walks | {"cue": {"line": [(x, 5), (x, 11)]}}, seconds=3) for x in (7, 20)]
+        for n, verdict in enumerate(arguments[3](designs)):
+            yield Attempt(n, designs[n], FREE, verdict, hazards=("person-steps-out",))
+
+    monkeypatch.setattr(workflow, "search", search)
+    runs = {(row.hazard, row.phase): row.runs for row in harden().tried}
+    assert (runs.pop(("person-steps-out", "cruise")), set(runs.values())) == (1, {0})
 
 
 def test_a_difficulty_keeps_every_fair_scenario_as_designed():

@@ -2,10 +2,12 @@ import random
 
 import pytest
 
-from garagelab.envs.designer.verdict import Failure, RunVerdict
+from garagelab.envs.designer.verdict import Diagnosis, Failure, RunVerdict
 from garagelab.runs.search import Attempt
 from garagelab.workflows.harden import reducing
 from garagelab.workflows.harden.reducing import fewest, reduction
+from garagelab.workflows.harden.runs import Order
+from garagelab.world.garage.mechanisms import Mechanism
 from tests.workflows.harden.scenes import FREE, scene, standing
 
 HIT = Failure(kind="pedestrian", manoeuvre="waits", other="walker", place=(12, 7), t=5)
@@ -59,7 +61,7 @@ def test_a_hazard_and_the_car_that_hides_it_are_found_in_a_few_short_runs_and_on
     result, asked = reduced(lambda order, cars: "B03" in cars and HIT)
     assert ([actor.id for actor in result.scenario.actors], bays(result.scenario)) == (["walker"], {"B03"})
     assert (result.scenario.goal, result.minimal, result.runs) == (FREE, True, len(asked))
-    assert [order[1:] for order in asked] == [(8, "probe")] * (len(asked) - 1) + [(None, "confirm")]
+    assert [order[1:] for order in asked] == [(8, "probe")] * (len(asked) - 1) + [(None, "diagnose")]
     assert len(asked) < 8
 
 
@@ -72,8 +74,20 @@ def test_a_goal_that_loses_the_failure_is_not_kept_and_another_failure_does_not_
 def test_an_unfair_result_is_reduced_again_with_the_check_and_one_that_never_repeats_is_left():
     result, _ = reduced(lambda order, cars: (order.purpose == "probe" or "A02" in cars) and HIT)
     assert (bays(result.scenario), result.minimal) == ({"A02"}, True)
-    result, _ = reduced(lambda order, cars: order.purpose != "confirm" and HIT)
+    result, _ = reduced(lambda order, cars: order.seconds and HIT)
     assert (result.scenario, result.minimal) == (DESIGNED, False)
+
+
+def test_what_the_cause_needs_stays_though_the_failure_would_do_without_it():
+    def verdict(order):
+        cause = "occlusion" if "B03" in bays(order.scenario) else "none"
+        found = Diagnosis(mechanism=Mechanism(hazard="person-waits", phase="cruise", cause=cause))
+        return RunVerdict(
+            outcome="collision", reason="", failure=HIT, diagnosis=None if order.purpose == "probe" else found
+        )
+
+    result, _ = answered(reduction(Attempt(0, DESIGNED, FREE, verdict(Order(DESIGNED)))), verdict)
+    assert (bays(result.scenario), result.minimal) == ({"B03"}, True)
 
 
 def test_a_reduction_that_is_cut_short_says_so(monkeypatch):

@@ -6,8 +6,8 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from garagelab.garage_gen.build import build_garage
-from garagelab.garage_gen.plans.map_plan import AnyPlan, MapPlan
+from garagelab.garage_gen.plans.grid import Plan
+from garagelab.garage_gen.plans.map_plan import AnyPlan
 from garagelab.garage_gen.scenarios.designer.decisions import (
     MOST_OPTIONS,
     STEPS_OUT,
@@ -19,19 +19,22 @@ from garagelab.garage_gen.scenarios.designer.decisions import (
     some,
 )
 from garagelab.garage_gen.scenarios.designer.draft import HAZARDS, Draft
+from garagelab.garage_gen.scenarios.designer.grounds import KEPT, GivenScenario, Ground, full_house, garage_of
 from garagelab.garage_gen.scenarios.designer.layout import LEAST_RUN_UP, PAST_THE_HAZARD, Layout
 from garagelab.garage_gen.scenarios.designer.plan_edits import editable, edited
 from garagelab.garage_gen.scenarios.hazards.site import Spot
-from garagelab.garage_gen.scenarios.parked import BODIES, park_cars
+from garagelab.garage_gen.scenarios.parked import BODIES
 from garagelab.garage_gen.settings import PillarPlacement
 from garagelab.world.errors import InputError
 from garagelab.world.garage.building import Garage
 from garagelab.world.garage.choices import Light
+from garagelab.world.garage.mechanisms import hazard_of
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.vehicle import Vehicle
 
 _PILLAR_SIZES = (0.5, 0.8, 1.1)  # m
 _PILLAR_PLACES: tuple[PillarPlacement, ...] = ("front", "middle", "back")
+PILLARS = tuple((size, place) for size in _PILLAR_SIZES for place in _PILLAR_PLACES)
 _LIGHTS: tuple[Light, ...] = ("dim", "moderate", "clear", "bright")
 _FREE_SHARES = (0.15, 0.35, 0.6)  # of the bays beyond the first free one
 _TRIES = 8  # spots for one manoeuvre, before it is given up
@@ -39,36 +42,43 @@ _SECOND_WITHIN = 8.0  # m past the first hazard
 _DARK = 8.0  # m round a hazard, in which lamps may be out
 _NEIGHBOURS = 0.2  # m between two bays
 _NARROW = 5.0  # m of one-way lane
-_KEPT = 1024  # garages
 
 
 @dataclass(frozen=True, slots=True)
 class Design:
     scenario: Scenario
     bay: str  # the nearest free one
-    plan: AnyPlan  # as edited, with the pillars and the light among its settings
+    plan: Ground  # as edited, with the pillars and the light among its settings
+    hazards: tuple[str, ...] = ()  # that it stages; those of its actors come first, in their order
+    hidden: bool = False  # whether its actors are out of the car's sight when they set off
 
 
-def design(plan: AnyPlan, vehicle: Vehicle, seed: int, edit_plan: bool = False) -> Steps[Design]:
+def design(
+    plan: AnyPlan | GivenScenario, vehicle: Vehicle, seed: int, edit_plan: bool = False
+) -> Steps[Design]:
     """The seed decides which spots are offered, and what is not decided, such as the cars far away."""
     rng = np.random.default_rng([seed, 0xDE51])
     for base in ((yield from edited(editable(plan), vehicle, rng)), plan) if edit_plan else (plan,):
-        pillars = [(size, place) for size in _PILLAR_SIZES for place in _PILLAR_PLACES]
-        if fixed := isinstance(base, MapPlan):  # a map's pillars stay as they are
+        pillars = list(PILLARS)
+        if fixed := not isinstance(base, Plan):  # those of a map or a scenario stay as they are
             del pillars[1:]
         while pillars:
-            size, place = pillars[0] if fixed else (yield from ask("pillars", pillars, _describe_pillars))
+            size, place = pillars[0] if fixed else (yield from ask("pillars", pillars, describe_pillars))
             pillars.remove((size, place))
-            built = base.with_settings(pillar_size=size, pillar_placement=place, light="clear")
-            if draft := (yield from _first_hazard(_layout(built, vehicle), rng)):
+            built = base
+            if not isinstance(built, GivenScenario):
+                built = built.with_settings(pillar_size=size, pillar_placement=place, light="clear")
+            if draft := (yield from _first_hazard(built, _layout(built, vehicle), rng)):
                 draft = yield from _another_person(draft, rng)
-                built = built.with_settings(light=(yield from pick("light", _LIGHTS)))
-                garage = yield from _lamps(_garage(built, vehicle), draft)
+                if not isinstance(built, GivenScenario):
+                    built = built.with_settings(light=(yield from pick("light", _LIGHTS)))
+                garage = yield from _lamps(garage_of(built, vehicle), draft)
                 bay = yield from _free_bays(draft, rng)
                 scenario = draft.scenario(
                     draft.start, garage=garage, seed=seed, case=draft.actors[0].manoeuvre
                 )
-                return Design(scenario, garage.bays[bay].id, built)
+                hazards = tuple(map(hazard_of, draft.actors))
+                return Design(scenario, garage.bays[bay].id, built, hazards, not draft.in_sight)
     raise InputError(
         plan.source,
         "it has no place to hide anything",
@@ -77,18 +87,13 @@ def design(plan: AnyPlan, vehicle: Vehicle, seed: int, edit_plan: bool = False) 
     )
 
 
-@lru_cache(_KEPT)
-def _garage(plan: AnyPlan, vehicle: Vehicle) -> Garage:
-    return build_garage(plan, vehicle=vehicle)
+@lru_cache(KEPT // len(_LIGHTS))
+def _layout(plan: AnyPlan | GivenScenario, vehicle: Vehicle) -> Layout:
+    return Layout(garage_of(plan, vehicle), vehicle, winding=not isinstance(plan, Plan))
 
 
-@lru_cache(_KEPT // len(_LIGHTS))
-def _layout(plan: AnyPlan, vehicle: Vehicle) -> Layout:
-    return Layout(_garage(plan, vehicle), vehicle, winding=isinstance(plan, MapPlan))
-
-
-def _first_hazard(layout: Layout, rng: np.random.Generator) -> Steps[Draft | None]:
-    cars, manoeuvres = park_cars(layout.garage.bays, 1.0, rng), list(layout.spots)
+def _first_hazard(ground: Ground, layout: Layout, rng: np.random.Generator) -> Steps[Draft | None]:
+    cars, manoeuvres = full_house(ground, layout.garage, rng), list(layout.spots)
     while manoeuvres:
         manoeuvre = yield from ask("hazard", manoeuvres, lambda m: Option({m: 1.0}, m, layout.places[m]))
         manoeuvres.remove(manoeuvre)
@@ -151,7 +156,7 @@ def _free_bays(draft: Draft, rng: np.random.Generator) -> Steps[int]:
     return first
 
 
-def _describe_pillars(pillars: tuple[float, PillarPlacement]) -> Option:
+def describe_pillars(pillars: tuple[float, PillarPlacement]) -> Option:
     size, place = pillars
     return Option(
         {
@@ -182,7 +187,9 @@ def _describe_spot(layout: Layout, manoeuvre: str, spot: Spot) -> Option:
     return Option(traits, manoeuvre, np.array([spot.place]))
 
 
-def random_design(plan: AnyPlan, vehicle: Vehicle, seed: int, edit_plan: bool = False) -> Design:
+def random_design(
+    plan: AnyPlan | GivenScenario, vehicle: Vehicle, seed: int, edit_plan: bool = False
+) -> Design:
     """Every option of every decision is as likely as any other."""
     steps, rng = design(plan, vehicle, seed, edit_plan), np.random.default_rng(seed)
     decision = next(steps)

@@ -69,6 +69,7 @@ class Draft(Site):
             self.start = Pose(x, y, wrap(heading))
         self.claimed: frozenset[int] = frozenset()  # bays on which an actor's way depends
         self.last_hazard = spot.station
+        self.in_sight = False  # whether the car sees some actor at its cue
 
     def crosses_a_vehicle(self, way: Floats) -> bool:
         """Actors have cues of their own, so only ways that never meet are sure to keep them apart."""
@@ -78,8 +79,9 @@ class Draft(Site):
     def add(self, manoeuvre: str, spot: Spot, hazard: Act, course: ActorCourse, timing: Timing) -> bool:
         """Unless it leaves no fair start or no bay."""
         actor = hazard.actor(course, timing)
+        seen = self._sees_waiting(actor)
         if actor.kind == "pedestrian":
-            actor = hazard.actor(course, timing._replace(seen=self._sees_waiting(actor)))
+            actor = hazard.actor(course, timing._replace(seen=seen))
             actor = actor.model_copy(update={"acceleration": TOP_ACCELERATION})
         if actor.kind == "vehicle":
             way = boxes(course.path, *actor.dimensions[:2])
@@ -94,6 +96,7 @@ class Draft(Site):
         beside = self.layout.bays.query(way, "dwithin", _CLAIMED[actor.kind])[1].tolist()
         self.claimed |= {*beside, *(bay for bay in (spot.before, spot.bay) if bay is not None)}
         self.last_hazard = max(self.last_hazard, course.station)
+        self.in_sight |= seen
         name = f"{actor.id}-{len(self.actors) + 1}"
         self.actors += (actor.model_copy(update={"id": name, "manoeuvre": manoeuvre}),)
         return bool(self.may_be_free().any())
@@ -108,13 +111,13 @@ class Draft(Site):
         beyond[list(self.claimed)] = False
         return np.asarray(beyond & self.layout.large_enough)
 
-    def _sees_waiting(self, person: Actor) -> bool:
+    def _sees_waiting(self, actor: Actor) -> bool:
         """Whether the car, keeping right or to the middle at a usual speed, sees them at their cue."""
-        assert person.cue
-        station = self.road.frame.to_local(person.cue.line[0])[0]
-        nose = station - max(person.cue.metres, _USUAL_SPEED * sum(person.cue.seconds) / 2)
+        assert actor.cue
+        station = self.road.frame.to_local(actor.cue.line[0])[0]
+        nose = station - max(actor.cue.metres, _USUAL_SPEED * sum(actor.cue.seconds) / 2)
         middles = (self.road.at(nose - self.vehicle.length / 2, y)[:2] for y in (KEEPING_RIGHT, 0.0))
-        sights = (shapely.LineString([middle, person.track[0][1:]]) for middle in middles)
+        sights = (shapely.LineString([middle, actor.track[0][1:]]) for middle in middles)
         return any(not self.solids.query(sight, "intersects").size for sight in sights)
 
     def _strays(self, poses: Floats, bay: int | None) -> bool:

@@ -9,8 +9,9 @@ import numpy as np
 
 from garagelab.garage_gen.build import build_garage
 from garagelab.garage_gen.plans.grid import LANE, OBSTACLE, PARKING, Cell, Plan, beside, runs
-from garagelab.garage_gen.plans.map_plan import AnyPlan, MapPlan
+from garagelab.garage_gen.plans.map_plan import MapPlan
 from garagelab.garage_gen.scenarios.designer.decisions import MOST_OPTIONS, Option, Steps, ask, some
+from garagelab.garage_gen.scenarios.designer.grounds import Ground
 from garagelab.world.errors import InputError
 from garagelab.world.vehicle import Vehicle
 
@@ -26,9 +27,10 @@ class _Edit(NamedTuple):
     apply: Callable[[], Plan]
 
 
-def editable(plan: AnyPlan) -> Plan:
-    if isinstance(plan, MapPlan):
-        problem = "a Lanelet2 map cannot be edited: only an S/R/C plan has rows and columns to change"
+def editable(plan: Ground) -> Plan:
+    if not isinstance(plan, Plan):
+        what = "a Lanelet2 map" if isinstance(plan, MapPlan) else "this"
+        problem = f"{what} cannot be edited: only an S/R/C plan has rows and columns to change"
         raise InputError(plan.source, problem, "Leave out --edit-plan, or `edit_plan`")
     return plan
 

@@ -1,0 +1,1 @@
+"""What a failure needs, found by running it again with one thing put right."""
