@@ -136,8 +136,8 @@ def _along(frame: Pose, length: float, closed: bool, paint: Paint, trail: Floats
             continue
         middle = ((left + right + 1) / 2) * _ALONG - half
         mouth = frame.compose(Pose(0.0, middle, 0.0))
-        ahead, left, _ = mouth.relative(Pose(*trail[-1]))
-        in_sight = math.hypot(ahead, abs(left) + across / 2) < max(_IN_SIGHT, 0.85 * across)
+        ahead, aside, _ = mouth.relative(Pose(*trail[-1]))
+        in_sight = math.hypot(ahead, abs(aside) + across / 2) < max(_IN_SIGHT, 0.85 * across)
         if in_sight and abs(middle) < (length + across) / 2 - 0.3:
             fit = _fitted(mouth, across, closed, paint._replace(points=paint.points - (0.0, middle)), trail)
             if fit and _faces(fit.mouth, fit.across, trail):

@@ -10,11 +10,12 @@ from garagelab.agents.skills.caution.boxes import BOX
 from garagelab.agents.skills.caution.hiding import SIGHT, Hiding, Sight, Survey
 from garagelab.agents.skills.caution.in_view import SIDE, InView, Sighted
 from garagelab.agents.skills.perception.estimator import StateEstimator
+from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
 from garagelab.agents.skills.perception.look_kernels import eroded
 from garagelab.agents.skills.perception.scan import Scan, SeenSpace, Sweep
 from garagelab.world.geometry import Bools, Floats, Pose
 from garagelab.world.jit import kernel
-from garagelab.world.sensors.free_space import PERSON, VEHICLE
+from garagelab.world.sensors.free_space import PERSON, STRUCTURE, VEHICLE
 from garagelab.world.vehicle import Vehicle
 
 _JITTER = 0.035  # m more than on the ideal scanner by which a body's middle may seem to move
@@ -55,6 +56,8 @@ class RigSight(Sight):
         for look, own, _, classes, _ in scan.sweeps:
             people = classes == PERSON
             flat = kernels.solid_points(own.points, own.labels, has_map, *own.eye[:2], SIGHT)
+            if not has_map:  # a camera's outlines are seldom flat, but it says what they are
+                flat |= ((classes == VEHICLE) | (classes == STRUCTURE)) & (own.labels != OPEN_FLOOR)
             solids.append((flat | ((classes == VEHICLE) & (own.labels >= 0))) & ~people)
             sighted.append(self._in_view_of[look.sensor].update(own, own.t, _JITTER, has_map, people))
         points = np.concatenate([sweep.scan.points for sweep in scan.sweeps])

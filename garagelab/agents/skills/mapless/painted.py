@@ -12,7 +12,7 @@ from garagelab.agents.skills.perception.mark_matching import MarkMatcher
 from garagelab.agents.skills.perception.marks import both_sides
 from garagelab.agents.skills.perception.scan import Scan
 from garagelab.agents.vision.paint import PaintedBay, PaintReader
-from garagelab.world.geometry import Floats, Pose
+from garagelab.world.geometry import Floats, Ints, Pose
 from garagelab.world.sensors.frames import Briefing
 
 _SAME_BAY = 1.2  # m between the middles of two sightings of one bay: under half of a width
@@ -55,6 +55,11 @@ class PaintedEstimator(MaplessEstimator):
         self._marks = MarkMatcher(_NO_FACES, _NO_FACES, _NO_BAYS, has_ends=False)
         self._indices: dict[str, int] = {}  # by the reader's ids
         self._fits = 0
+
+    def label(self, points: Floats) -> Ints:
+        """What stands in a bay is that bay's, as on a map."""
+        in_bays = self.label_low(points)
+        return np.where(in_bays >= 0, in_bays, super().label(points))
 
     def is_open(self, bay: int) -> bool:
         _, length, width = self.bay_frames[bay]
