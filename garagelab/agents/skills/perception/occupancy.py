@@ -23,7 +23,9 @@ TURNS = 4
 _SETTLED = 15  # what five looks of a rig's sensor make of a cell, and five more must undo
 _PASSED, _MOST_PASSED = 64, 4096  # added to a cell while one look is entered, so that it counts once
 _LOWEST_BONNET = 0.65  # m
-_VAGUE = 0.2  # m of spread beyond which a range marks no cell
+_EXACT, _VAGUE = 0.08, 0.2  # m of spread beyond which a range marks a cell only for a while, and not at all
+_GLIMPSED, _FADING = 5, 4  # such a cell, which no sum of hits gives
+_FADES_EVERY = 5  # scans
 _TOP_UNIT, _GRAZE = 0.02, 0.03  # m: of `tops`, and by which a ray may pass over one and yet have met it
 UPRIGHT, LOW, UNDERFOOT = range(3)  # the layers, as a `Scan` has them
 _EVERY_LAYER, ABOVE_THE_TYRES, AT_THE_TYRES = slice(None), slice(UNDERFOOT), slice(UNDERFOOT, None)
@@ -54,6 +56,10 @@ class OccupancyGrid:
         """The sweeps of a merged scan are in the grid already."""
         if scan.sweeps:
             self.scans += 1
+            if self.scans % _FADES_EVERY == 0:
+                corners = np.add.outer([-REACH, REACH], scan.eye[:2]) - (self.west, self.south)
+                (left, low), (right, high) = np.maximum(corners // CELL, 0).astype(int).tolist()
+                _fade(self.cells[low:high, left:right])
             return
         self.clear(scan.view)
         _mark(self.cells, self.west, self.south, scan.eye.x, scan.eye.y, scan.points, scan.labels)
@@ -263,10 +269,20 @@ def _mark_with_tops(
         if wanted and 0 <= column < columns and 0 <= row < rows:
             i, j, top = int(row), int(column), int(min(heights[k] / _TOP_UNIT, 127.0))
             tops[i, j] = max(tops[i, j], top) if cells[i, j] > 0 else top
-            marked[count, 0], marked[count, 1], count = i, j, count + (cells[i, j] < _PASSED)
-            cells[i, j] = max(cells[i, j], 0) % _PASSED + _PASSED
+            if spreads[k] > _EXACT:
+                cells[i, j] = cells[i, j] if cells[i, j] >= _SURE else _GLIMPSED
+            elif cells[i, j] < _PASSED:
+                marked[count, 0], marked[count, 1], count = i, j, count + 1
+                cells[i, j] = max(cells[i, j], 0) // _HIT * _HIT + _PASSED
     for k in range(count):
         cells[marked[k, 0], marked[k, 1]] = min(cells[marked[k, 0], marked[k, 1]] - _PASSED + _HIT, _SETTLED)
+
+
+@kernel
+def _fade(cells: Cells) -> None:
+    for i in range(cells.shape[0]):
+        for j in range(cells.shape[1]):
+            cells[i, j] = _FADING if cells[i, j] == _GLIMPSED else cells[i, j] * (cells[i, j] != _FADING)
 
 
 @kernel
