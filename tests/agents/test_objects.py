@@ -8,9 +8,6 @@ import pytest
 from garagelab.agents.bdi_driver import load_agent
 from garagelab.agents.shield import Shielded
 from garagelab.agents.skills.navigation.open_lanes import open_lanes
-from garagelab.agents.skills.perception.blind_ring import UnderTheBeams
-from garagelab.agents.skills.perception.scan import Scan, SeenSpace
-from garagelab.agents.skills.perception.tracking import Track
 from garagelab.garage_gen.build import build_garage
 from garagelab.garage_gen.settings import GarageSettings
 from garagelab.platform.embedded.backend import EmbeddedBackend
@@ -231,19 +228,6 @@ def test_a_given_bay_that_is_taken_is_soon_reported(agent):
 def test_it_does_not_turn_against_the_arrows_for_a_bay_beside_the_gate(saloon):
     result = drive(load_suite("clutter").scenario(47, saloon)).result
     assert (result.outcome, result.contacts, result.wrong_way) == ("parked", 0, 0)
-
-
-def test_what_fades_under_the_beams_is_remembered_until_it_would_show_again():
-    def scan(t, x):
-        return Scan(t, Pose(x, 0, 0), SeenSpace(x, 0, 0, np.full(360, 30.0)), np.empty((0, 2)), np.empty(0))
-
-    points, memory = np.array([(9.8, -0.1), (9.8, 0.1)]), UnderTheBeams(6.0)
-    child = Track(1, "person", Pose(10, 0, 0), points, seen=0.0)
-    child.outlines.extend([points] * 5)
-    assert not len(memory.add_to(scan(0.1, 5.5), [child]).low.points)
-    assert len(memory.add_to(scan(0.2, 5.7), [child]).low.points)
-    assert len(memory.add_to(scan(60.0, 7.0), []).low.points)
-    assert not len(memory.add_to(scan(70.0, 4.0), []).low.points)
 
 
 def test_it_gives_up_a_given_bay_that_its_body_would_fit_and_its_mirrors_do_not():

@@ -28,6 +28,18 @@ def keep_watch(car: Car) -> bool:
 
 
 @ACTIONS.means(
+    "Where the rig cannot see a child, go on at up to {heard:m/s} with ultrasonics and {deaf:m/s} without",
+    at_once=True,
+    succeeds=True,
+)
+def go_on_blind(car: Car, heard: float, deaf: float) -> bool:
+    """It follows the sentence that turns the speed rule on."""
+    if car.speed_limiter and car.speed_limiter.ring:
+        car.speed_limiter.ring.speeds = heard, deaf
+    return True
+
+
+@ACTIONS.means(
     "Expect a {kind:person|vehicle} to keep going {keep:number}, slow {slow:number}, stop {stop:number},"
     " hurry {hurry:number} and turn {turn:number}",
     check=lambda kind, **probabilities: behaviour_problem(probabilities),

@@ -5,7 +5,6 @@ from collections.abc import Container
 from dataclasses import fields, replace
 
 from garagelab.agents.seeing import Mode, SeeingBriefing
-from garagelab.agents.skills.perception.blind_ring import MountedLidar
 from garagelab.agents.vision.clouds import Flattener
 from garagelab.agents.vision.floor_network import FreeSpaceNetwork
 from garagelab.agents.vision.markers import MarkerReader
@@ -72,8 +71,7 @@ class FrontEnd:
         self._markers = (MarkerReader(briefing), Clock(briefing, rate)) if aruco else None
         self._clouds = (Flattener(briefing), CloudOdometry(briefing)) if from_clouds else None
         if self._clouds:
-            lidar = MountedLidar(**briefing.lidar.model_dump(), ring=self._clouds[0].ring)
-            briefing = replace(briefing, lidar=lidar)
+            briefing = replace(briefing, from_clouds=True)
         given = {each.name: getattr(briefing, each.name) for each in fields(Briefing)}
         self.briefing = SeeingBriefing(**given, mode=mode, from_pictures=detector is not None, aruco=aruco)
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from garagelab.agents.skills.perception.blind_ring import MountedLidar
 from garagelab.agents.vision.clouds import Flattener
 from garagelab.agents.vision.odometry import CloudOdometry
 from garagelab.platform.briefing import brief
@@ -57,7 +56,7 @@ def car_briefing(
     goal = marker_of(scenario.garage, scenario.goal) if scenario.goal else None
     return replace(
         briefing,
-        lidar=MountedLidar(**briefing.lidar.model_dump(), ring=Flattener(briefing).ring),
+        from_clouds=True,
         start_guess=None if no_map else scenario.start,
         goal=goal and goal._replace(centre=scenario.start.relative(goal.centre)),
     )

@@ -155,6 +155,7 @@ class Briefing:
     any_bay_if_taken: bool = False  # whether another bay will do, if the goal is taken
     reserved: Mapping[str, Reserved] = field(default_factory=dict)  # what a marker's id says of its bay
     has_scanner: bool = True  # without the ideal scanner, `lidar` means nothing and `ranges` is empty
+    from_clouds: bool = False  # whether `ranges` are flattened from the main LiDAR, and so miss what is low
 
     @property
     def sees_paint(self) -> bool:

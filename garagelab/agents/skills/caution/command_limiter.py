@@ -16,6 +16,7 @@ from garagelab.agents.skills.caution.speed_rule import (
     safe_speed,
 )
 from garagelab.agents.skills.control.room import in_the_way_of
+from garagelab.agents.skills.control.stanley import STEP
 from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.jit import kernel
@@ -25,6 +26,7 @@ from garagelab.world.sensors.frames import PERIOD, Briefing
 _KEPT = 0.35  # s for which one scan's threats may serve
 _SAME_SURFACE = 0.15  # m between the points of neighbouring rays
 _CLOSE = 0.06  # m from the car within which a point is remembered
+_RING_ROWS = 12  # poses along its arc at which the floor must have been seen
 _REMEMBERED = 15  # scans
 _FAR = 0.1  # m more within which points are looked at, for the margin that grows with speed
 
@@ -53,11 +55,19 @@ class CommandLimiter:
 
     def allow(self, speed: float, steer: float, bay: int | None) -> tuple[float, float, str]:
         """The speed and steering to send, and why they are not those asked for. `bay` is the one to enter."""
+        why, ring = "", self._limiter.ring
+        if ring and speed:
+            step, pose = math.copysign(STEP, speed), self._estimator.pose
+            turn = turn_over(step, steer, self._vehicle.wheelbase)
+            way = np.array([along_arc(*pose, k * step, k * turn) for k in range(_RING_ROWS)])
+            most, reason = ring.along(way, speed)
+            if most[0] < abs(speed):
+                speed, why = math.copysign(most[0], speed) + 0.0, reason
         allowed, cause = self._check(float(speed), float(steer), bay)
         if allowed is None:
             allowed, steer = 0.0, self.steer
         self._sent[:-1, :2], self._sent[-1, :2] = self._sent[1:, :2], (allowed, steer)
-        return allowed, steer, CAUSES[cause]
+        return allowed, steer, CAUSES[cause] or why
 
     def _check(self, speed: float, steer: float, bay: int | None) -> tuple[float | None, int]:
         if speed == 0 and steer == self.steer:

@@ -11,6 +11,7 @@ from garagelab.agents.skills.caution.hiding import Hiding, Sight
 from garagelab.agents.skills.caution.in_view import LONGEST, Sighted
 from garagelab.agents.skills.caution.parked_sides import ParkedSides
 from garagelab.agents.skills.caution.rig_sight import RigSight
+from garagelab.agents.skills.caution.ring_speeds import RingSpeeds
 from garagelab.agents.skills.caution.speed_rule import PERSON_RADIUS, VEHICLE_RADIUS, BrakingModel, Threats
 from garagelab.agents.skills.control.stanley import STEP
 from garagelab.agents.skills.perception.estimator import StateEstimator
@@ -47,7 +48,10 @@ class SpeedLimiter:
         self, vehicle: Vehicle, garage: Garage | None, estimator: StateEstimator, sight: Sight | None = None
     ) -> None:
         self._vehicle, self._estimator = vehicle, estimator
-        self._sight = RigSight(estimator, vehicle) if estimator.senses else sight or Sight(estimator)
+        self.ring = RingSpeeds(estimator, vehicle) if estimator.senses and estimator.senses.ring else None
+        self._sight = (
+            RigSight(estimator, vehicle, self.ring) if estimator.senses else sight or Sight(estimator)
+        )
         self._structure = _edges(garage.walls + garage.pillars if garage else ())
         self._parallel = np.array([bay.kind == "parallel" for bay in garage.bays] if garage else [], bool)
         self.outline, self.car = speed_rule.outline_of(vehicle), speed_rule.model_of(vehicle)
@@ -76,8 +80,12 @@ class SpeedLimiter:
         stop = longest_stop(car, max(speed, min(wanted, speed + _QUICKER)) + 0.1, 0.0)
         self._foreseen = threats = self._threats_along(way, *stop, _SHIFT * speed)
         paces, cause = pace.preview(way[:_PREVIEW], direction, wanted, self.outline, car, threats)
+        why = CAUSES[cause]
+        if self.ring:
+            most, reason = self.ring.along(way[: len(paces)], direction)
+            paces, why = np.minimum(paces, most), reason if most[0] < paces[0] else why
         if paces[0] < min(wanted, speed + _QUICKER / 2):
-            self.speed, self.cause = float(paces[0]), CAUSES[cause]
+            self.speed, self.cause = float(paces[0]), why
         return paces
 
     def limit(self, way: Floats, direction: float, speed: float, wanted: float) -> float:
@@ -90,8 +98,11 @@ class SpeedLimiter:
         lever = max(vehicle.front, vehicle.rear_overhang)
         fastest_point = math.sqrt(stopping.fastest_point_squared(lever, vehicle.width / 2, bend))
         allowed = max(safe, min(stopping.CREEP / fastest_point, wanted))
-        if cause or not self.cause:
-            self.speed, self.cause = allowed, CAUSES[cause]
+        why = CAUSES[cause]
+        if self.ring and (ring := self.ring.along(way[:_PREVIEW], direction))[0][0] < allowed:
+            allowed, why = float(ring[0][0]), ring[1]
+        if why or not self.cause:
+            self.speed, self.cause = allowed, why
         return allowed
 
     def _threats_along(self, way: Floats, metres: float, seconds: float, shift: float) -> Threats:

@@ -1,62 +1,147 @@
-"""Living with ranges from a 3D LiDAR on the roof, under whose beams low things pass as it comes near."""
+"""Who has gone under the beams of a LiDAR that is mounted high, and has not come out."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
-from pydantic import Field
 
-from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR, STRUCTURE
-from garagelab.agents.skills.perception.scan import Layer, Scan
+from garagelab.agents.skills.perception.occupancy import OccupancyGrid
+from garagelab.agents.skills.perception.scan import Scan, Sweep, seen_through
 from garagelab.agents.skills.perception.tracking import Track
-from garagelab.world.geometry import Floats, Pose
-from garagelab.world.sensors.frames import Lidar
+from garagelab.world.garage.actors import TOP_SPEED
+from garagelab.world.geometry import Floats, Point, Pose
 
-_STANDING = 0.5  # m/s: as the beams climb a thing, its middle seems to move a little
-_FEWEST_SCANS = 5  # that must have shown it
-_BACK_IN_VIEW = 1.0  # m further off than it was last seen, from where the beams would show it again
-
-
-class MountedLidar(Lidar):
-    """Ranges that are flattened from such a LiDAR. Its mount hides some directions when it leans."""
-
-    ring: float = Field(ge=0, description="m within which its lowest beam is above the floor")
-
-
-def without_shifting_outlines(scan: Scan, ring: float) -> Scan:
-    """For the tracker, which would take the beams' climb up a parked car for movement."""
-    near = np.hypot(*(scan.points - scan.eye[:2]).T) < ring
-    return scan._replace(labels=np.where(near & (scan.labels >= 0), STRUCTURE, scan.labels))
+_WATCHED = 9.0  # m within which what moves may leave cells that no ray can clear
+_LEFT, _WALKING = 0.5, 0.3  # m from where it stood, and m/s, from which a thing has really moved
+_SETTLED = 1.0  # s for which it must stand for that place to be a new one
+_GONE = 0.15  # s out of sight
+_TRAIL, _BODY = 0.15, 0.6  # m round an outline's points, and round a small body's middle
+_SMALLEST = 0.45  # m up to which a beam meets anyone who sits
+_ALIKE = 0.2  # m between two heights of one body
+_STRAYS = 3.5  # m that someone who stood under the beams may go before they show
+_BEHIND = 3.0  # m that the car must go for someone to be left behind
 
 
-class UnderTheBeams:
-    """What stood on open floor and faded from the scans as the car came near is taken to be there still."""
+@dataclass(slots=True)
+class _Followed:
+    home: Point  # where it last stood
+    born: float  # s
+    came_out: bool  # whether it first showed at the ring's edge, and is yet to be told who it is
+    left: bool = False
+    under: bool = False
 
-    def __init__(self, ring: float) -> None:
-        self._ring, self._t = ring, 0.0
-        self._held: dict[int, tuple[Floats, float]] = {}  # by track: its points, and metres to it at the time
 
-    def add_to(self, scan: Scan, tracks: list[Track]) -> Scan:
-        """The scan, with those things as its low layer. The tracks are as the scan before left them."""
+@dataclass(slots=True)
+class Unseen:
+    place: Point  # where they last showed
+    t: float  # s
+    top: float  # m
+    car: Point  # where its middle was
+
+
+class BlindRing:
+    """The grid keeps what stood still. This takes out of it what has moved on, and counts those who walk."""
+
+    def __init__(self) -> None:
+        self._followed: dict[int, _Followed] = {}
+        self._stood: list[Unseen] = []
+        self.missing: list[Unseen] = []  # they were moving, so they may be anywhere in the ring
+
+    def shift(self, shift: Pose) -> None:
+        def moved(point: Point) -> Point:
+            return shift.compose(Pose(*point, 0.0))[:2]
+
+        for each in self._followed.values():
+            each.home = moved(each.home)
+        for unseen in self._stood + self.missing:
+            unseen.place, unseen.car = moved(unseen.place), moved(unseen.car)
+
+    def lose(self, place: Point, scan: Scan) -> None:
+        """Someone who was only heard has fallen silent there."""
+        known = any(math.dist(each.place, place) < 2 * _BODY for each in self.missing)
+        if not known and _lowest(scan.sweeps, place) > _SMALLEST:
+            self.missing.append(Unseen(place, scan.t, math.inf, scan.eye[:2]))
+
+    def update(self, scan: Scan, tracks: list[Track], grid: OccupancyGrid) -> None:
+        car, before, self._followed = scan.eye[:2], self._followed, {}
         for track in tracks:
-            distance = math.dist(track.centre[:2], scan.eye[:2])
-            stands = (
-                track.kind != "vehicle" and track.speed < _STANDING and len(track.outlines) >= _FEWEST_SCANS
+            if math.dist(track.centre[:2], car) > _WATCHED:
+                continue
+            followed = before.get(track.id) or _Followed(
+                track.centre[:2], scan.t, _at_edge(track, scan, grid)
             )
-            if track.seen >= self._t:
-                self._held.pop(track.id, None)
-            elif stands and distance < self._ring and _range_towards(scan, track.centre) > distance:
-                self._held.setdefault(track.id, (np.vstack(track.outlines), distance))
-        self._t = scan.t
-        self._held = {
-            key: (points, then)
-            for key, (points, then) in self._held.items()
-            if math.dist(points.mean(axis=0), scan.eye[:2]) < then + _BACK_IN_VIEW
-        }
-        points = np.vstack([np.empty((0, 2)), *(points for points, _ in self._held.values())])
-        return scan._replace(low=Layer(scan.view.ranges, points, np.full(len(points), OPEN_FLOOR)))
+            self._followed[track.id] = followed
+            if track.seen == scan.t:
+                self._follow(track, followed, grid)
+            elif (
+                scan.t - track.seen > _GONE and not followed.under and _went_under(track, scan, tracks, grid)
+            ):
+                followed.under, top = True, grid.top_at(track.points)
+                walking = followed.left and track.moving and track.speed > _WALKING
+                (self.missing if walking else self._stood).append(Unseen(track.centre[:2], scan.t, top, car))
+                if walking:
+                    grid.forget(track.points, _TRAIL)
+                else:
+                    grid.hold(track.points, top)
+        if self.missing or self._stood:
+            self.missing = [each for each in self.missing if math.dist(each.car, car) < _BEHIND]
+            self._stood = [each for each in self._stood if math.dist(each.place, car) < _WATCHED]
+
+    def _follow(self, track: Track, followed: _Followed, grid: OccupancyGrid) -> None:
+        place = track.centre[:2]
+        if (followed.under or followed.came_out) and self.missing:
+            nearest = min(self.missing, key=lambda each: math.dist(each.place, place))
+            reach = TOP_SPEED["pedestrian"] * (track.seen - nearest.t + _GONE) + 2 * _BODY
+            known = followed.under or followed.born >= nearest.t - _GONE
+            if known and math.dist(nearest.place, place) < reach:
+                self.missing.remove(nearest)
+                followed.came_out = False
+        if self._stood:
+            self._stood = [each for each in self._stood if math.dist(each.place, place) > _BODY / 2]
+        followed.under = False
+        if track.seen - track.moved > _SETTLED:
+            followed.home, followed.left = place, False
+        elif track.moving and track.speed > _WALKING and math.dist(place, followed.home) > _LEFT:
+            outlines = list(track.outlines)[-2 if followed.left else 0 : -1]
+            if outlines:
+                grid.forget(np.concatenate(outlines), _TRAIL)
+            if not followed.left and track.kind != "vehicle":
+                self._set_off(track, followed, grid)
+            followed.left = True
+
+    def _set_off(self, track: Track, followed: _Followed, grid: OccupancyGrid) -> None:
+        """No beam may reach what is left of them: their knees, or all of one who stood in the ring."""
+        places, top = [followed.home], grid.top_at(track.points)
+        for each in self._stood if followed.came_out else ():
+            away = math.dist(each.place, followed.home) < min(
+                math.dist(each.place, track.centre[:2]), _STRAYS
+            )
+            if away and abs(top - each.top) < _ALIKE:
+                self._stood.remove(each)
+                places.append(each.place)
+                break
+        followed.came_out = False
+        grid.forget(np.array(places), _BODY)
 
 
-def _range_towards(scan: Scan, place: Pose) -> float:
-    ahead, left, _ = scan.eye.relative(place)
-    rays = len(scan.view.ranges)
-    return float(scan.view.ranges[round(math.atan2(left, ahead) / math.tau * rays) % rays])
+def _lowest(sweeps: tuple[Sweep, ...], place: Point) -> float:
+    """Metres above which some sensor sees at a place."""
+    return min(float(sweep.lowest_over(np.array([place]))[0]) for sweep in sweeps)
+
+
+def _at_edge(track: Track, scan: Scan, grid: OccupancyGrid) -> bool:
+    """Whether it barely reaches the lowest beam, where that beam could miss somebody."""
+    lowest = _lowest(scan.sweeps, track.centre[:2])
+    return (
+        track.kind != "vehicle"
+        and lowest > _SMALLEST - _ALIKE
+        and grid.top_at(track.points) < lowest + _ALIKE
+    )
+
+
+def _went_under(track: Track, scan: Scan, tracks: list[Track], grid: OccupancyGrid) -> bool:
+    """As against behind something, or into another's track."""
+    last: Floats = track.points.mean(axis=0)[None]
+    merged = any(each.seen == scan.t and math.dist(each.centre[:2], last[0]) < _BODY for each in tracks)
+    in_the_open = any(seen_through(sweep.scan.view, last)[0] for sweep in scan.sweeps)
+    return in_the_open and not merged and _at_edge(track, scan, grid)

@@ -8,22 +8,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from garagelab.agents.skills.perception.blind_ring import (
-    MountedLidar,
-    UnderTheBeams,
-    without_shifting_outlines,
-)
 from garagelab.agents.skills.perception.fixtures import fixtures_of
 from garagelab.agents.skills.perception.floor_map import BayBoxes
 from garagelab.agents.skills.perception.health import Health, bridged, smoothed
 from garagelab.agents.skills.perception.localisation import Localiser
-from garagelab.agents.skills.perception.looks import Landmarks, sources_of
+from garagelab.agents.skills.perception.looks import Landmarks
 from garagelab.agents.skills.perception.misfit import change_between, has_jumped
 from garagelab.agents.skills.perception.occupancy import OccupancyGrid
 from garagelab.agents.skills.perception.outline import beside, outline_of
 from garagelab.agents.skills.perception.range_offset import RangeOffset
 from garagelab.agents.skills.perception.scan import Layer, Scan, SeenSpace, placed, short_of, unpack
-from garagelab.agents.skills.perception.senses import Senses
+from garagelab.agents.skills.perception.senses import Senses, sources_of
 from garagelab.agents.skills.perception.tracking import Tracker
 from garagelab.world.garage.choices import Parking
 from garagelab.world.geometry import Floats, Ints, Pose
@@ -50,8 +45,6 @@ class StateEstimator(ABC):
 
     def __init__(self, briefing: Briefing, localiser: Localiser) -> None:
         self._vehicle, self._reach = briefing.vehicle, briefing.lidar.reach
-        self._ring = briefing.lidar.ring if isinstance(briefing.lidar, MountedLidar) else 0.0
-        self._under_the_beams = UnderTheBeams(self._ring)
         bearings = briefing.lidar.bearings()
         self._rays = np.column_stack([np.cos(bearings), np.sin(bearings)])
         self._localiser, eye = localiser, localiser.pose
@@ -114,10 +107,14 @@ class StateEstimator(ABC):
             return
         if (shift := self._locate_by(senses.landmarks())) and self._looked:
             self._shift(shift)
-        self.scan = senses.scan(frame.t, self._localiser.pose, self.grid, self._label_from, self._low_from)
+        self.scan = senses.scan(
+            frame.t, self._localiser.pose, self.grid, self._label_from, self._low_from, self.bay_states
+        )
         self.between_scans = round(max(frame.t - PERIOD - self.scanned, 0.0), 6)
         self.scanned, self._looked = max(sweep.scan.t for sweep in self.scan.sweeps), True
         self.tracker.update(self.scan)
+        if senses.ring:
+            senses.ring.update(self.scan, self.tracker.tracks, self.grid)
         self._learn(self.scan)
 
     def _update_by_scanner(self, frame: SensorFrame) -> None:
@@ -169,9 +166,8 @@ class StateEstimator(ABC):
 
     @property
     def _layered(self) -> bool:
-        """Ranges that are flattened from a cloud have no layers, whatever else came in the frame."""
         layers, rays = self.frame.layers, len(self._rays)
-        return layers is not None and self.health.planar and len(layers.body) == len(layers.upright) == rays
+        return layers is not None and len(layers.body) == len(layers.upright) == rays
 
     @property
     def _upright(self) -> Floats:
@@ -180,8 +176,6 @@ class StateEstimator(ABC):
         return np.where(ranges > 0, layers.upright, ranges) if layers and self._layered else ranges
 
     def _with_layers(self, scan: Scan) -> Scan:
-        if self._ring:
-            return self._under_the_beams.add_to(scan, self.tracker.tracks)
         if not self._layered:
             return scan
         returns = self.frame.returns() - self.offset.metres
@@ -239,8 +233,6 @@ class StateEstimator(ABC):
 
     def _readings(self) -> Floats:
         """The frame's ranges, with the offset and what can be of the noise taken out."""
-        if not self.health.planar:
-            return self.frame.ranges
         before, quality = self.offset.metres, self.health.quality
         self._calibrate()
         if abs(self.offset.metres - before) > _REDRAW:
@@ -273,5 +265,5 @@ class StateEstimator(ABC):
         else:
             self.scan, self.scanned, self._looked = scan, stamp, True
             self.sparse = SeenSpace(*eye, ranges) if gaps else None
-            self.tracker.update(without_shifting_outlines(scan, self._ring) if self._ring else scan)
+            self.tracker.update(scan)
             self._learn(scan)

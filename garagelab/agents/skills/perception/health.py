@@ -8,10 +8,9 @@ from typing import Literal
 import numpy as np
 from scipy.ndimage import median_filter
 
-from garagelab.agents.skills.perception.blind_ring import MountedLidar
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.motion import dead_reckon
-from garagelab.world.sensors.frames import PERIOD, Lidar, Mount, SensorFrame
+from garagelab.world.sensors.frames import PERIOD, Lidar, SensorFrame
 from garagelab.world.vehicle import Vehicle
 
 MEMORY = 60.0  # s for which missing readings are remembered
@@ -31,7 +30,7 @@ _BRIDGED = 2  # frames in a row that the car may drive through on its last good 
 _MOST_MISSING = 0.25  # share of a scan's rays
 _WIDEST_GAP = math.radians(6)  # of rays in a row with no reading: a person 5 m away could hide in more
 _RECOVERY = 0.5  # of a bad frame that each good one makes up for, so that a flickering sensor is a fault
-_MOST_HIDDEN = 0.9  # share of the rays that a slid or tilted mount may leave without a reading
+
 _FEWEST = 12  # readings that are worth a look
 
 _NARROWEST = 0.5  # m across, of anything that matters
@@ -111,8 +110,7 @@ class Health:
         self._heard = 0.0  # s, when a usable scan last came
         self._patience = 0.0  # s
         self.bridges = False
-        # A cloud's outlines shift, and its mount hides some.
-        self.planar = planar and not isinstance(lidar, MountedLidar)
+        self.planar = planar  # whether the car goes by the ideal scanner
         self.failed: list[str] = []  # the sensors of a rig that have fallen silent
         self.quality = Quality(lidar)
 
@@ -143,7 +141,7 @@ class Health:
         fresh = self._is_fresh(repaired)
         missing, longest = _gaps(frame.ranges) if fresh else (0, 0)
         trouble = self._scan_trouble(frame, missing, longest) if fresh else None
-        if fresh and len(frame.ranges) == self._lidar.rays and self.planar:
+        if fresh and len(frame.ranges) == self._lidar.rays:
             self.quality.add(frame.ranges, missing)
         elif not fresh:
             self.quality.add_none()
@@ -208,8 +206,7 @@ class Health:
         rays, ranges = self._lidar.rays, frame.ranges
         if len(ranges) != rays:
             return f"a scan has {len(ranges)} ranges, not {rays}"
-        leans = not self.planar and frame.mount not in (None, Mount())
-        if self.bridges or (leans and missing <= _MOST_HIDDEN * rays):
+        if self.bridges:
             return None  # the speed rule takes those directions to be hidden
         if missing > _MOST_MISSING * rays:
             return f"{missing} of the LiDAR's {rays} ranges are NaN or not positive"

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR, STRUCTURE
 from garagelab.agents.skills.perception.occupancy import CELL, OCCUPIED
-from garagelab.agents.skills.perception.scan import bearing
+from garagelab.agents.skills.perception.scan import SeenSpace, bearing, ray_towards
 from garagelab.world.geometry import Floats, Ints
 from garagelab.world.jit import inlined, kernel, subroutine
 from garagelab.world.sensors import free_space
@@ -236,3 +236,19 @@ def eroded(ranges: Floats, metres: float) -> Floats:
             for other in range(ray - aside, ray + aside + 1):
                 left[other % rays] = min(left[other % rays], max(ranges[ray] - metres, 0.0))
     return left
+
+
+@kernel
+def shaded(view: SeenSpace, points: Floats) -> Floats:
+    """The ranges of a view, cut short at cells over which its rays have passed."""
+    ranges, rays = view.ranges.copy(), len(view.ranges)
+    for i in range(len(points)):
+        dx, dy = points[i, 0] - view.x, points[i, 1] - view.y
+        distance = math.sqrt(dx * dx + dy * dy)
+        ray, aside = (
+            ray_towards(view, dx, dy, 0.5),
+            int(0.7 * CELL / max(distance, 0.5) * rays / math.tau + 0.5),
+        )
+        for other in range(ray - aside, ray + aside + 1):
+            ranges[other % rays] = min(ranges[other % rays], distance)
+    return ranges

@@ -14,6 +14,7 @@ from garagelab.world.sensors.free_space import BEARINGS, REACH
 from garagelab.world.sensors.free_space_model import shipped_model
 
 CHILD = 1.0  # m, the height of the smallest person who walks
+SITTING = 0.6  # m, of the smallest who sits
 
 _LUX_CELL = 4.0  # m
 _LUX_AT = np.array([(x, y) for x in (-6.0, -2.0, 2.0, 6.0) for y in (-6.0, -2.0, 2.0, 6.0)])
@@ -38,6 +39,9 @@ class Look(NamedTuple):
     tops: Floats = _ZEROS  # m, the height up to which each thing is known to reach
     kerbs: Floats | None = None  # m to the first thing that only the tyres would meet, if it can tell
     paint: Floats | None = None  # (n, 2), from the car's middle
+    spacing: float = 0.0  # rad from one of its beams to the next above
+    ends: Floats | None = None  # m beyond which it shows nothing, if that may be short of its reach
+    low: Floats | None = None  # (n, 3) from the floor under it: returns from what it sees over
 
 
 class Landmarks(NamedTuple):
@@ -104,10 +108,3 @@ class Cameras:
 def _least_lux(garage: Garage | None, place: Floats) -> float:
     """Round a place, on the side of a person that faces it."""
     return float(floor_lux(garage, place + _LUX_AT, place).min()) if garage else _DARK
-
-
-def sources_of(briefing: Briefing) -> list[Source]:
-    """None if the car goes by the ideal scanner."""
-    if briefing.has_scanner or briefing.rig is None:
-        return []
-    return [Cameras(briefing)] if briefing.rig.cameras else []

@@ -16,7 +16,7 @@ from garagelab.agents.skills.perception.floor_map import (
     faces_round,
     label_points,
 )
-from garagelab.agents.skills.perception.free_bays import TAKEN, UNSEEN, survey
+from garagelab.agents.skills.perception.free_bays import UNSEEN, survey
 from garagelab.agents.skills.perception.localisation import LEVER, Localiser
 from garagelab.agents.skills.perception.looks import Landmarks
 from garagelab.agents.skills.perception.mark_matching import MarkMatcher
@@ -165,8 +165,7 @@ class MappedEstimator(StateEstimator):
 
         guess = self._localiser.pose
         found = self._search(*sweep(0.0), self._localiser)
-        if self.health.planar:
-            self.offset.begin(self._faces, self.bays, sweep, guess, found)
+        self.offset.begin(self._faces, self.bays, sweep, guess, found)
         if self.offset.metres:
             self._localiser = Localiser(guess, on_given_map=True)
             self._search(*sweep(self.offset.metres), self._localiser)
@@ -289,19 +288,10 @@ class MappedEstimator(StateEstimator):
         if self._parked_cars:
             self._parked_cars.add(scan)
         self.grid.cover(scan.eye, 0.5)  # a map need not enclose the car
-        underfoot = self._underfoot(scan.eye) if self._ring else None
         scarce = self.health.bridges and self.health.quality.share < _SCARCE
         for _ in range(TURNS - 1 if scarce else 0):
             self.grid.clear(scan.view)
         self.grid.add(scan)
-        if underfoot is not None:
-            self.grid.fill(underfoot)
         due = scarce or self.grid.scans % (SURVEY_EVERY - bool(scan.sweeps)) == 0
         if due and self._localiser.spread < _SURVEYS_WITHIN:
             survey(self.bay_states, self.bays, self.grid, scan.eye, self._vehicle)
-
-    def _underfoot(self, eye: Pose) -> Floats:
-        """The cells of parked cars in the blind ring: a ray over a bonnet does not show that it has gone."""
-        ring = self._ring
-        cells = self.grid.occupied((eye.x - ring, eye.y - ring, eye.x + ring, eye.y + ring))
-        return np.asarray(cells[np.isin(self.label(cells), np.flatnonzero(self.bay_states == TAKEN))])

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from garagelab.agents.skills.perception.floor_map import STRUCTURE
-from garagelab.agents.skills.perception.scan import Scan, SeenSpace, Sweep
+from garagelab.agents.skills.perception.looks import SITTING
+from garagelab.agents.skills.perception.scan import Scan, SeenSpace, Sweep, ray_towards
 from garagelab.world.geometry import Floats, Ints, Pose
-from garagelab.world.jit import kernel
+from garagelab.world.jit import inlined, kernel
 
 CELL = 0.1  # m
 REACH = 18.0  # m; further out, neighbouring rays skip cells
@@ -22,11 +23,12 @@ _STOP_SHORT = 0.2  # m before its end at which a ray stops clearing cells
 TURNS = 4
 _SETTLED = 15  # what five looks of a rig's sensor make of a cell, and five more must undo
 _PASSED, _MOST_PASSED = 64, 4096  # added to a cell while one look is entered, so that it counts once
-_LOWEST_BONNET = 0.65  # m
 _EXACT, _VAGUE = 0.08, 0.2  # m of spread beyond which a range marks a cell only for a while, and not at all
 _GLIMPSED, _FADING = 5, 4  # such a cell, which no sum of hits gives
 _FADES_EVERY = 5  # scans
-_TOP_UNIT, _GRAZE = 0.02, 0.03  # m: of `tops`, and by which a ray may pass over one and yet have met it
+_SMALLEST = SITTING - 0.05  # m up to which a ray would meet any car, and anyone who sits
+_LOW_REACH = 10.0  # m
+_TOP_UNIT, _GRAZE = 0.02, 0.04  # m: of `tops`, and by which a ray must be under one to be sure to meet it
 UPRIGHT, LOW, UNDERFOOT = range(3)  # the layers, as a `Scan` has them
 _EVERY_LAYER, ABOVE_THE_TYRES, AT_THE_TYRES = slice(None), slice(UNDERFOOT), slice(UNDERFOOT, None)
 _SPARE = 20.0  # m more than is needed by which a grid grows, so that it seldom has to
@@ -43,7 +45,7 @@ class OccupancyGrid:
         self.west, self.south = west - 2, south - 2
         shape = math.ceil((north - south + 4) / CELL), math.ceil((east - west + 4) / CELL)
         self.layers: Cells = np.zeros((3, *shape), np.int8)
-        self.tops: Cells = np.zeros(shape, np.int8)  # how high what is upright has been seen to reach
+        self.tops: Cells = np.zeros((3, *shape), np.int8)  # how high each thing has been seen to reach
         self.scans = 0
         self.layered = False  # whether any scan has had more than what stands upright
 
@@ -73,18 +75,51 @@ class OccupancyGrid:
     def add_sweep(self, sweep: Sweep) -> None:
         """What has been seen stays until a ray passes through it, at a height at which it was seen."""
         look, scan, corner = sweep.look, sweep.scan, (self.west, self.south)
-        _clear_below(self.cells, self.tops, *corner, *scan.view, look.height, look.falls, self.scans % 2)
+        tops = self.tops[UPRIGHT]
+        _clear_below(self.cells, tops, *corner, *scan.view, look.height, look.falls, self.scans % 2)
         found = (
             scan.points,
             0 * scan.labels if self._with_structure else scan.labels,
             sweep.spreads,
             look.tops[sweep.rays],
         )
-        _mark_with_tops(self.cells, self.tops, *corner, scan.eye.x, scan.eye.y, *found)
+        _mark_with_tops(self.cells, tops, *corner, scan.eye.x, scan.eye.y, *found)
         if scan.underfoot and (self.layered or len(scan.underfoot.points)):
             self.layered, grid = True, (self.layers[UNDERFOOT], *corner)
             _clear(*grid, *scan.eye, scan.underfoot.ranges, self.scans % TURNS)
             _mark(*grid, scan.eye.x, scan.eye.y, scan.underfoot.points, scan.underfoot.labels)
+
+    def add_low(self, sweep: Sweep, points: Floats, labels: Ints, clearance: float) -> None:
+        """What a LiDAR sees over: its look's `low`, placed and labelled. The tyres meet what is lowest."""
+        look, view, corner = sweep.look, sweep.scan.view, (self.west, self.south)
+        assert look.low is not None
+        if self.layered:
+            layer, rays = LOW + self.scans % 2, (view, look.height, look.falls, look.spacing)
+            _clear_between(self.layers[layer], self.tops[layer], *corner, *rays)
+        if len(points):
+            self.layered |= _mark_low(self.layers, self.tops, *corner, points, labels, look.low, clearance)
+
+    def values_at(self, points: Floats) -> Cells:
+        """Of the upright layer, at points (n, 2)."""
+        return np.asarray(self.cells[self._cells_at(points)])
+
+    def top_at(self, points: Floats) -> float:
+        """Metres that anything upright was last seen to reach at points (n, 2)."""
+        return float(self.tops[UPRIGHT][self._cells_at(points)].max()) * _TOP_UNIT
+
+    def hold(self, points: Floats, top: float, layer: int = UPRIGHT) -> None:
+        """Something so high is at points (n, 2)."""
+        at = layer, *self._cells_at(points)
+        self.layers[at], self.tops[at] = _SETTLED, round(top / _TOP_UNIT)
+        self.layered |= layer != UPRIGHT
+
+    def forget(self, points: Floats, radius: float, layers: slice = _EVERY_LAYER) -> None:
+        """Whatever has marked the cells round points (n, 2)."""
+        _forget(self.layers[layers], self.west, self.south, points, radius)
+
+    def _cells_at(self, points: Floats) -> tuple[Ints, Ints]:
+        columns, rows = ((points - (self.west, self.south)) // CELL).astype(int).T
+        return rows.clip(0, self.cells.shape[0] - 1), columns.clip(0, self.cells.shape[1] - 1)
 
     def vacate(self, middle: Pose, half_length: float, half_width: float) -> None:
         """Nothing stands where the car does, though no sensor can show that."""
@@ -124,7 +159,7 @@ class OccupancyGrid:
         """Move what has lately been seen round a place with a jump of the car's pose."""
         corners = np.add.outer([-REACH - _SPARE, REACH + _SPARE], middle[:2]) - (self.west, self.south)
         (left, low), (right, high) = np.maximum(corners // CELL, 0).astype(int).tolist()
-        for cells in (*self.layers[:, low:high, left:right], self.tops[low:high, left:right]):
+        for cells in (*self.layers[:, low:high, left:right], *self.tops[:, low:high, left:right]):
             if cells.any():
                 cells[:] = shifted_cells(cells, self.west + left * CELL, self.south + low * CELL, CELL, shift)
 
@@ -210,6 +245,76 @@ def _erase(cells: Cells, west: float, south: float, points: Floats) -> None:
 
 
 @kernel
+def _forget(layers: Cells, west: float, south: float, points: Floats, radius: float) -> None:
+    count, rows, columns = layers.shape
+    for k in range(len(points)):
+        x, y, reach = (points[k, 0] - west) / CELL, (points[k, 1] - south) / CELL, radius / CELL
+        for i in range(max(int(y - reach), 0), min(int(y + reach) + 1, rows)):
+            for j in range(max(int(x - reach), 0), min(int(x + reach) + 1, columns)):
+                for layer in range(count * ((j + 0.5 - x) ** 2 + (i + 0.5 - y) ** 2 <= reach * reach)):
+                    layers[layer, i, j] = min(layers[layer, i, j], 0)
+
+
+@inlined
+def _meets(z: float, top: int) -> bool:
+    return z <= max(top * _TOP_UNIT - _GRAZE, 0.0)
+
+
+@kernel
+def _clear_between(
+    cells: Cells,
+    tops: Cells,
+    west: float,
+    south: float,
+    view: SeenSpace,
+    height: float,
+    falls: Floats,
+    spacing: float,
+) -> None:
+    """For low things, which also pass between two beams where the lowest has met the floor."""
+    half, (rows, columns) = int(_LOW_REACH / CELL), cells.shape
+    row, column = int((view.y - south) / CELL), int((view.x - west) / CELL)
+    first, end = np.uint32(max(column - half, 0)), np.uint32(max(min(column + half, columns), 0))
+    for i in range(max(row - half, 0), min(row + half, rows)):
+        line, most = cells[i], np.int8(0)
+        for j in range(first, end):
+            most = max(most, line[j])
+        for j in range(first, end if most else first):
+            if line[j] > 0:
+                dx, dy = west + (j + 0.5) * CELL - view.x, south + (i + 0.5) * CELL - view.y
+                ray, metres = ray_towards(view, dx, dy, 0.5), math.sqrt(dx * dx + dy * dy)
+                z = height - falls[ray] * metres
+                z = z % (spacing * metres) if z < -_GRAZE and spacing else z
+                if metres < view.ranges[ray] and _meets(z, tops[i, j]):
+                    line[j] = max(line[j] + 2 * _MISS, 0)
+
+
+@kernel
+def _mark_low(
+    layers: Cells,
+    tops: Cells,
+    west: float,
+    south: float,
+    points: Floats,
+    labels: Ints,
+    low: Floats,
+    clearance: float,
+) -> bool:
+    """Whether any point was marked."""
+    marked, (_, rows, columns) = False, layers.shape
+    for k in range(len(points)):
+        column, row = (points[k, 0] - west) / CELL, (points[k, 1] - south) / CELL
+        if labels[k] != STRUCTURE and 0 <= column < columns and 0 <= row < rows:
+            at, top = (
+                (LOW if low[k, 2] > clearance else UNDERFOOT, int(row), int(column)),
+                int(low[k, 2] / _TOP_UNIT),
+            )
+            tops[at] = max(tops[at], top) if layers[at] > 0 else top
+            layers[at], marked = min(layers[at] + _HIT, _SETTLED) if layers[at] > 0 else _HIT, True
+    return marked
+
+
+@kernel
 def _clear_below(
     cells: Cells,
     tops: Cells,
@@ -235,8 +340,8 @@ def _clear_below(
                 break
             i, j = np.uint32(row), np.uint32(column)
             if cells[i, j] <= 0:
-                cells[i, j] = max(cells[i, j] + _MISS * (z <= _LOWEST_BONNET), -_SURE)
-            elif cells[i, j] < _PASSED and z <= tops[i, j] * _TOP_UNIT + _GRAZE and count < _MOST_PASSED:
+                cells[i, j] = max(cells[i, j] + _MISS * (z <= _SMALLEST), -_SURE)
+            elif cells[i, j] < _PASSED and _meets(z, tops[i, j]) and count < _MOST_PASSED:
                 passed[count, 0], passed[count, 1], count = i, j, count + 1
                 cells[i, j] += _PASSED
             column, row, z = column + dx, row + dy, z - falls[ray] * CELL

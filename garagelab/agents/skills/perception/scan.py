@@ -67,6 +67,10 @@ class Sweep(NamedTuple):
     def shifted(self, shift: Pose) -> "Sweep":
         return self._replace(scan=self.scan.shifted(shift))
 
+    def lowest_over(self, points: Floats) -> Floats:
+        """The height of its lowest ray at each point, were nothing in the way; inf with no reading."""
+        return _lowest_over(self.scan.view, self.look.height, self.look.falls, points)
+
 
 @kernel
 def unpack(readings: Floats, rays: Floats, reach: float) -> tuple[Floats, Floats]:
@@ -141,3 +145,13 @@ def seen_through(view: SeenSpace, points: Floats) -> Bools:
     for i in range(len(points)):
         through[i] = sees_through(view, points[i, 0], points[i, 1])
     return through
+
+
+@kernel
+def _lowest_over(view: SeenSpace, height: float, falls: Floats, points: Floats) -> Floats:
+    heights = np.empty(len(points))
+    for i in range(len(points)):
+        dx, dy = points[i, 0] - view.x, points[i, 1] - view.y
+        ray = ray_towards(view, dx, dy, 0.5)
+        heights[i] = height - falls[ray] * math.sqrt(dx * dx + dy * dy) if view.ranges[ray] > 0 else math.inf
+    return heights

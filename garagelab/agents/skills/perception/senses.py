@@ -3,12 +3,18 @@
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from garagelab.agents.skills.perception import look_kernels as kernels
-from garagelab.agents.skills.perception.looks import Landmarks, Look, Source
-from garagelab.agents.skills.perception.occupancy import UNDERFOOT, OccupancyGrid
+from garagelab.agents.skills.perception.blind_ring import BlindRing
+from garagelab.agents.skills.perception.echoes import Echoes
+from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR, STRUCTURE
+from garagelab.agents.skills.perception.free_bays import FREE
+from garagelab.agents.skills.perception.lidars import Lidars
+from garagelab.agents.skills.perception.looks import SITTING, Cameras, Landmarks, Look, Source
+from garagelab.agents.skills.perception.occupancy import CELL, LOW, OCCUPIED, UNDERFOOT, OccupancyGrid
 from garagelab.agents.skills.perception.scan import Layer, Scan, SeenSpace, Sweep, placed
 from garagelab.world.geometry import Floats, Ints, Pose
 from garagelab.world.sensors.frames import PERIOD, Briefing, SensorFrame
@@ -18,8 +24,19 @@ Labeller = Callable[[Floats, Pose], Ints]  # of points, as seen from a place
 _TRAIL = 30  # frames by which a reading may be late
 _OVERDUE = 0.5  # s by which a sensor may lag behind the others, or two of its periods if that is more
 _SILENCE = 1.0  # s with no look at all, after which the scans have stopped
+_MISSING = 20.0  # s for which the car waits for someone to come out from under the beams
 _WIDEST_GAP = 6.0  # degrees
+_START = Pose(0.0, 0.0, 0.0)
 _NO_POINTS = np.empty((0, 2))
+
+
+def sources_of(briefing: Briefing) -> list[Source]:
+    """None if the car goes by the ideal scanner."""
+    rig = briefing.rig
+    if rig is None or (briefing.has_scanner and not briefing.from_clouds):
+        return []
+    cameras: list[Source] = [Cameras(briefing)] if rig.cameras and not briefing.from_clouds else []
+    return cameras + ([Lidars(briefing)] if rig.lidar or rig.lidars or rig.planar_lidars else [])
 
 
 class Senses:
@@ -34,22 +51,26 @@ class Senses:
         self._sweeps: dict[str, Sweep] = {}
         self._fresh: list[tuple[Look, Pose]] = []  # each with where the car's middle was, from where it is
         self._looked = 0.0  # s, when a look last came
+        self._clearance, self._odometry = vehicle.ground_clearance, Pose(0.0, 0.0, 0.0)
+        self.echoes = Echoes(briefing.rig.ultrasonics, vehicle) if self._echoing else None
+        self.ring = BlindRing() if any(isinstance(source, Lidars) for source in sources) else None
         self.failed: list[str] = []  # the sensors that have fallen silent
         self.blind = 0.0  # degrees, the widest sector round the car that no sensor has a reading of
 
     def read(self, frame: SensorFrame, odometry: Pose, middle: Pose) -> bool:
         """Whether the frame has a new look. Both poses are of the car's middle."""
         self._trail.append((frame.t, odometry))
-        self._fresh = []
+        self._fresh, self._odometry = [], odometry
         for look in (look for source in self._sources for look in source.looks(frame, middle)):
-            late = (frame.t - look.t) / PERIOD + 0.5
-            t, then = self._trail[-1 - int(late) if 0 <= late < len(self._trail) else -1]
+            t, then = self._trail_at(look.t)
             last = self._sweeps.get(look.sensor)
             if abs(t - look.t) <= PERIOD and (last is None or look.t > last.scan.t):
                 self._fresh.append((look._replace(t=min(look.t, frame.t)), odometry.relative(then)))
                 self._heard[look.sensor] = self._looked = frame.t
-        for name in frame.echoes:
+        for name, echo in frame.echoes.items():
             self._heard[name] = frame.t
+            if self.echoes:
+                self.echoes.hear(name, echo, odometry if echo.t == frame.t else self._trail_at(echo.t)[1])
         self.failed = [
             name
             for rates, now in ((self._rates, self._looked), (self._echoing, frame.t))
@@ -58,11 +79,22 @@ class Senses:
         ]
         return bool(self._fresh)
 
+    def _trail_at(self, t: float) -> tuple[float, Pose]:
+        late = (self._trail[-1][0] - t) / PERIOD + 0.5
+        return self._trail[-1 - int(late) if 0 <= late < len(self._trail) else -1]
+
+    @property
+    def hears(self) -> bool:
+        """Whether it has ultrasonics, and all of them work."""
+        return bool(self._echoing) and not any(name in self._echoing for name in self.failed)
+
     def stopped(self, now: float) -> bool:
         return now - self._looked > _SILENCE
 
     def trouble(self, now: float) -> str | None:
         """Why the car cannot drive on what it has, if so. Slow sensors are given time for a first reading."""
+        if self.ring and self.ring.missing and not self.hears and now - self.ring.missing[0].t > _MISSING:
+            return "someone small has gone under the LiDAR's beams, and has not been seen to come out"
         waiting = len(self._sweeps) + len(self.failed) < len(self._rates)
         if self.blind <= _WIDEST_GAP or waiting or self.stopped(now):
             return None
@@ -85,17 +117,27 @@ class Senses:
 
     def shift(self, shift: Pose) -> None:
         self._sweeps = {name: sweep.shifted(shift) for name, sweep in self._sweeps.items()}
+        for memory in filter(None, (self.echoes, self.ring)):
+            memory.shift(shift)
 
-    def scan(self, t: float, middle: Pose, grid: OccupancyGrid, label: Labeller, low: Labeller) -> Scan:
+    def scan(
+        self, t: float, middle: Pose, grid: OccupancyGrid, label: Labeller, low: Labeller, bays: Ints
+    ) -> Scan:
         """Add the new looks to the grid, and give what all the sensors show, as from the car's middle.
 
-        Whatever the grid holds near the car, and no sensor shows now, is in the scan's other layers.
+        Whatever the grid holds near the car, and no sensor shows now, is in the scan's other layers, as are
+        the arcs of echoes. `bays` are their states.
         """
         grid.cover(middle, kernels.HELD_WITHIN)
+        if self.echoes and len(self.echoes.points):
+            grid.forget(self.echoes.points, CELL, slice(LOW, LOW + 1))
         for look, then in self._fresh:
             eye = middle.compose(then).compose(Pose(*look.place, 0.0))
             self._sweeps[look.sensor] = sweep = _placed(look, eye, label, low)
             grid.add_sweep(sweep)
+            if look.low is not None:
+                points = placed(np.ascontiguousarray(look.low[:, :2]), *eye)
+                grid.add_low(sweep, points, low(points, eye), self._clearance)
         grid.vacate(middle, *self._size)
         for name in self.failed:
             self._sweeps.pop(name, None)
@@ -120,11 +162,51 @@ class Senses:
             ),
         )
         hidden = Layer(ranges, held, label(held, middle))
-        return Scan(t, middle, SeenSpace(*middle, ranges), points, labels, hidden, underfoot, sweeps)
+        scan = Scan(t, middle, SeenSpace(*middle, ranges), points, labels, hidden, underfoot, sweeps)
+        if self.ring:
+            scan = _behind_what_is_held(scan, hidden, grid)
+        if self.echoes:
+            known, origin = (
+                np.concatenate([points, held, flat]),
+                middle.compose(self._odometry.relative(_START)),
+            )
+            self.echoes.update(t, origin, known, partial(_explains, label, low, bays), sweeps)
+            for place in self.echoes.faded.tolist() if self.ring else ():
+                self.ring.lose(tuple(place), scan)
+            if len(arcs := self.echoes.points):
+                grid.hold(arcs, SITTING, LOW)
+                labels = np.concatenate([hidden.labels, np.full(len(arcs), OPEN_FLOOR)])
+                scan = scan._replace(low=Layer(ranges, np.concatenate([held, arcs]), labels))
+        return scan
+
+
+def _behind_what_is_held(scan: Scan, held: Layer, grid: OccupancyGrid) -> Scan:
+    """A ray that passes over a bonnet does not show that the car has gone, nor the floor behind it."""
+    upright = grid.values_at(held.points) >= OCCUPIED
+    parked, sweeps = held.points[upright & (held.labels >= 0)], []
+    for sweep in scan.sweeps:
+        if sweep.look.height:
+            view = SeenSpace(*sweep.scan.eye, kernels.shaded(sweep.scan.view, parked))
+            sweep = sweep._replace(scan=sweep.scan._replace(view=view))
+        sweeps.append(sweep)
+    view = SeenSpace(*scan.eye, kernels.shaded(scan.view, held.points[upright]))
+    return scan._replace(view=view, sweeps=tuple(sweeps))
+
+
+def _explains(label: Labeller, low: Labeller, bays: Ints, tried: Floats, sensor: Pose) -> bool:
+    """Whether an arc meets what the map shows, or lies well within a bay in which a car may be parked."""
+    points = np.concatenate([*tried, [sensor[:2]]])
+    labels = label(points, sensor)
+    found = set(labels[tried.shape[1] : -1].tolist()) - {OPEN_FLOOR, int(labels[-1])}
+    if STRUCTURE in labels[:-1] or any(bays[bay] != FREE for bay in found):
+        return True
+    return STRUCTURE in low(points[:-1], sensor)
 
 
 def _placed(look: Look, eye: Pose, label: Labeller, low: Labeller) -> Sweep:
     ranges, rays, tries = kernels.unpack_look(look.ranges, look.spreads, look.reach, *eye)
+    if look.ends is not None:
+        ranges = np.minimum(ranges, look.ends)
     classes, spreads = look.classes[rays], look.spreads[rays]
     labels = kernels.likeliest_labels(label(tries, eye), classes)
     underfoot = None

@@ -30,13 +30,20 @@ def points_of(
 ) -> Singles:
     """(n, 3) in the LiDAR's frame, column by column. Some may lie on the car itself."""
     on_rail = lidar.rail.travel or lidar.rail.tilt
-    ranges = caster.cast(rays_of(lidar, vehicle, truth.mount if on_rail else Mount()), truth).distance[0]
+    rays = rays_of(lidar, vehicle, truth.mount if on_rail else Mount())
+    ranges = np.minimum(caster.cast(rays, truth).distance[0], _to_ground(rays))
     ranges += np.float32(lidar.noise) * _normals(len(ranges))[random.integers(_SHIFTS) :][: len(ranges)]
     heard = np.flatnonzero((ranges >= lidar.nearest) & (ranges <= lidar.reach))
     points, ranges = _beams(lidar).take(heard, axis=0), ranges.take(heard)
     for axis in range(3):  # several times quicker than broadcasting over rows of three
         points[:, axis] *= ranges
     return points
+
+
+@lru_cache(maxsize=32)
+def _to_ground(rays: Rays) -> Singles:
+    """It goes on beyond the garage's floor."""
+    return np.asarray(rays.eyes[0, 2] / np.maximum(-rays.directions[0, :, 2], 1e-9), np.float32)
 
 
 @lru_cache(maxsize=16)
