@@ -8,6 +8,7 @@ import typer
 import garagelab
 from garagelab.cli import options
 from garagelab.cli.console import finish, progress_bars, tell_of_map
+from garagelab.world.errors import InputError
 
 
 def train(
@@ -69,7 +70,9 @@ def dataset(
 
 def fit_camera(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The model's file, ending in .json.")],
-    detector: options.Detector = "yolo",
+    detector: Annotated[
+        str, typer.Option(metavar="NAME", help="yolo, detr or ensemble; or free-space, for that network.")
+    ] = "yolo",
     weights: options.Weights = None,
     rows: options.Rows = None,
     frames: Annotated[int, typer.Option(min=20, max=100_000, help="Half to fit, and half to check.")] = 400,
@@ -83,9 +86,21 @@ def fit_camera(
     from garagelab.workflows.camera_fit.survey import SurveySettings
 
     kept = refit.frames_folder(out)  # a wrong name shows before a model is fetched
-    loaded = load_detector(detector, weights, rows=rows)
-    settings = SurveySettings(detector=loaded.name, weights=weights_digest(weights), rows=rows, seed=seed)
-    with progress_bars() as progress:
-        check = refit.fit_camera(loaded, settings, frames, out, progress)
-    data = {"model": str(out), "detector": loaded.name, "frames": frames, "kept_in": str(kept)}
+    check: refit.Check | refit.floor_check.FreeSpaceCheck
+    if detector == "free-space":
+        from garagelab.agents.vision.floor_network import SHIPPED
+
+        if rows is not None:
+            raise InputError("--rows", "the network for free space has rows of its own", "Drop it")
+        with progress_bars() as progress:
+            check = refit.fit_free_space(
+                SHIPPED if weights is None else Path(weights), seed, frames, out, progress
+            )
+    else:
+        loaded = load_detector(detector, weights, rows=rows)
+        detector = loaded.name
+        settings = SurveySettings(detector=detector, weights=weights_digest(weights), rows=rows, seed=seed)
+        with progress_bars() as progress:
+            check = refit.fit_camera(loaded, settings, frames, out, progress)
+    data = {"model": str(out), "detector": detector, "frames": frames, "kept_in": str(kept)}
     finish(data | check.as_data(), f"{check.as_text()}\nModel: {out}", as_json, check.passed)

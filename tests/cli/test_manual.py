@@ -23,6 +23,7 @@ LESS = {
     "evaluate": "--episodes 1 --workers 1",
     "harden": "--budget 4 --workers 1 --no-reduce",
     "dataset": "--train 1 --val 1 --test 1 --frames 1 --workers 1",
+    "fit-camera --detector free-space": "--frames 40",
     "fit-camera": "--frames 20",
     "study sensors": "--episodes 1 --workers 1 --shares 0.8",
     "view": "--port 0 --no-open",

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from garagelab.agents.vision.cylinder import ROWS, STEP, floor_ranges, rows_at
 from garagelab.world.geometry import Bools, Floats, Ints
+from garagelab.world.sensors.cylinder import ROWS, STEP, floor_ranges, rows_at
 from garagelab.world.sensors.free_space import (
     BEARINGS,
     BLIND,

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from garagelab.agents.rl.onnx_policy import open_session
-from garagelab.agents.vision.cylinder import ROWS, cylinder_of, floor_ranges
 from garagelab.agents.vision.floor_marks import Marks, free_space_of
 from garagelab.world.errors import InputError
 from garagelab.world.sensors.camera import Camera
+from garagelab.world.sensors.cylinder import ROWS, cylinder_of, floor_ranges
 from garagelab.world.sensors.frames import Photo
 from garagelab.world.sensors.free_space import FreeSpace
 from garagelab.world.vehicle import Vehicle

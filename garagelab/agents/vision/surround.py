@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import map_coordinates
 from scipy.sparse import csr_array
 
-from garagelab.agents.vision.cylinder import STEP, behind_body, bilinear, rows_at
 from garagelab.agents.vision.floor_marks import Marks
 from garagelab.world.errors import InputError
 from garagelab.world.geometry import Bools, Floats, Ints
 from garagelab.world.sensors.camera import Lens
+from garagelab.world.sensors.cylinder import STEP, behind_body, bilinear, rows_at
 from garagelab.world.sensors.frames import Photo, Picture
 from garagelab.world.sensors.free_space import BEARINGS, BLIND
 from garagelab.world.sensors.rig import Rig

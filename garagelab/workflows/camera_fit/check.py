@@ -4,7 +4,7 @@ The model is told only where things stand. Its boxes are matched to the renderer
 are, and the labels decide the bins.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise, product
 from typing import Any, NamedTuple
 
@@ -20,8 +20,8 @@ from garagelab.world.vehicle import load_vehicle
 
 TOLERANCE = 0.1  # of a detection rate
 ENOUGH = 100  # objects in a bin, under which chance alone often makes a gap of that size
-_VISIBLE = (0.0, 0.2, 0.7, None)
-_LUX = (0.0, 30.0, 75.0, None)
+VISIBLE = (0.0, 0.2, 0.7, None)
+LUX = (0.0, 30.0, 75.0, None)
 _REPEATS = 8  # of the model's draws
 
 Span = tuple[float, float | None]  # from the first, and below the second if there is one
@@ -31,6 +31,12 @@ class DetectionRates(NamedTuple):
     objects: int
     real: float | None  # the share of them that the detector found
     model: float | None
+
+    @classmethod
+    def of(cls, chosen: Bools, real: Floats | Bools, model: Floats) -> "DetectionRates":
+        if not chosen.any():
+            return cls(0, None, None)
+        return cls(int(chosen.sum()), *(round(float(hits[chosen].mean()), 4) for hits in (real, model)))
 
     @property
     def gap(self) -> float:
@@ -49,7 +55,7 @@ class Check(NamedTuple):
 
     @property
     def passed(self) -> bool:
-        return bool(self.judged) and all(abs(rates.gap) <= TOLERANCE for rates in self.judged)
+        return all_within(self.bins.values())
 
     def as_data(self) -> dict[str, Any]:
         return {
@@ -63,16 +69,26 @@ class Check(NamedTuple):
 
     def as_text(self) -> str:
         lines = [f"{'visible':<12}{'lux':<10}{'objects':>8}{'detector':>10}{'model':>8}{'gap':>7}"]
-        lines += [_row(f"{_span(v):<12}{_span(lux)}", rates) for (v, lux), rates in self.bins.items()]
-        lines += [_row(f"{kind}, all", rates) for kind, rates in self.classes.items()]
-        within = sum(abs(rates.gap) <= TOLERANCE for rates in self.judged)
-        lines.append(
-            f"On {self.frames} unseen frames, the model is within {100 * TOLERANCE:g} points in {within} "
-            f"of the {len(self.judged)} bins that have {ENOUGH} objects or more."
-        )
-        if thin := len(self.bins) - len(self.judged):
-            lines.append(f"Bins with too few to judge: {thin}. Run it again with more --frames.")
-        return "\n".join(lines)
+        lines += [
+            rates_row(f"{span_text(v):<12}{span_text(lux)}", rates) for (v, lux), rates in self.bins.items()
+        ]
+        lines += [rates_row(f"{kind}, all", rates) for kind, rates in self.classes.items()]
+        return "\n".join([*lines, *verdict(list(self.bins.values()), self.frames)])
+
+
+def all_within(bins: Iterable[DetectionRates]) -> bool:
+    gaps = [abs(rates.gap) for rates in bins if rates.objects >= ENOUGH]
+    return bool(gaps) and max(gaps) <= TOLERANCE
+
+
+def verdict(bins: Sequence[DetectionRates], frames: int) -> Iterator[str]:
+    close = [abs(rates.gap) <= TOLERANCE for rates in bins if rates.objects >= ENOUGH]
+    yield (
+        f"On {frames} unseen frames, the model is within {100 * TOLERANCE:g} points in {sum(close)} "
+        f"of the {len(close)} bins that have {ENOUGH} objects or more."
+    )
+    if thin := len(bins) - len(close):
+        yield f"Bins with too few to judge: {thin}. Run it again with more --frames."
 
 
 def check_model(model: CameraModel, visits: Sequence[Visit], seed: int = 0) -> Check:
@@ -82,15 +98,11 @@ def check_model(model: CameraModel, visits: Sequence[Visit], seed: int = 0) -> C
     modelled = np.mean([list(_modelled(model, visits, seed, repeat)) for repeat in range(_REPEATS)], axis=0)
 
     def rates(chosen: Bools) -> DetectionRates:
-        if not chosen.any():
-            return DetectionRates(0, None, None)
-        return DetectionRates(
-            int(chosen.sum()), *(round(float(hits[chosen].mean()), 4) for hits in (real, modelled))
-        )
+        return DetectionRates.of(chosen, real, modelled)
 
     bins = {
-        (seen, light): rates(_within(visible, seen) & _within(lux, light))
-        for seen, light in product(_spans(_VISIBLE), _spans(_LUX))
+        (seen, light): rates(within(visible, seen) & within(lux, light))
+        for seen, light in product(spans(VISIBLE), spans(LUX))
     }
     stray = (sum(len(look.detections) for look in looks) - float(real.sum())) / len(looks)
     return Check(bins, {name: rates(kind == n) for n, name in enumerate(KINDS)}, len(looks), round(stray, 2))
@@ -109,19 +121,19 @@ def _hits(look: Look, detections: Sequence[Detection]) -> list[bool]:
     return [box is not None for box in matched(look.labels, detections)]
 
 
-def _spans(edges: Sequence[float | None]) -> list[Span]:
+def spans(edges: Sequence[float | None]) -> list[Span]:
     return [(low or 0.0, high) for low, high in pairwise(edges)]
 
 
-def _within(values: Floats, span: Span) -> Bools:
+def within(values: Floats, span: Span) -> Bools:
     return (values >= span[0]) & (values < (span[1] or np.inf))
 
 
-def _span(span: Span) -> str:
+def span_text(span: Span) -> str:
     return f"{span[0]:g} up" if span[1] is None else f"{span[0]:g} to {span[1]:g}"
 
 
-def _row(name: str, rates: DetectionRates) -> str:
+def rates_row(name: str, rates: DetectionRates) -> str:
     if not rates.objects:
         return f"{name:<22}{0:>8}"
     return f"{name:<22}{rates.objects:>8}{rates.real:>10.1%}{rates.model:>8.1%}{100 * rates.gap:>+7.1f}"

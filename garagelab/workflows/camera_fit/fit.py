@@ -138,11 +138,15 @@ def _or_else(some: list[Hit], more: list[Hit]) -> list[Hit]:
 
 
 def _persistence(visits: Sequence[Visit], weights: Floats) -> Persistence:
+    return persistence_of([correlation(*_outcomes_after(step, visits, weights)) for step in STEPS], STEPS)
+
+
+def persistence_of(correlations: Sequence[float], steps: Sequence[float]) -> Persistence:
     """Through the correlations after a short step and a long one."""
-    short, long = (correlation(*_outcomes_after(step, visits, weights)) for step in STEPS)
-    fading = math.log(max(short, 0.01) / max(long, 0.01)) / (STEPS[1] - STEPS[0])
+    short, long = correlations
+    fading = math.log(max(short, 0.01) / max(long, 0.01)) / (steps[1] - steps[0])
     reach = 1 / max(fading, 1 / _FARTHEST)
-    share = min(short * math.exp(STEPS[0] / reach), _MOST_ALIKE)
+    share = min(short * math.exp(steps[0] / reach), _MOST_ALIKE)
     return Persistence(share=round(share, 3), reach=round(reach, 2))
 
 

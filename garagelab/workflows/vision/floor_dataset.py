@@ -9,13 +9,13 @@ from zipfile import BadZipFile
 import numpy as np
 from numpy.typing import NDArray
 
-from garagelab.agents.vision.cylinder import cylinder_of
 from garagelab.platform.embedded.camera import Renderer
 from garagelab.platform.lens_faults import spoilt_photo
 from garagelab.workflows.vision.floor_frames import sample_visit
 from garagelab.workflows.vision.floor_labels import FloorLabels
 from garagelab.world.errors import InputError
 from garagelab.world.files.writing import staged_folder
+from garagelab.world.sensors.cylinder import cylinder_of
 from garagelab.world.sensors.frames import Photo
 from garagelab.world.sensors.free_space import BLIND
 

@@ -10,11 +10,11 @@ from scipy.ndimage import maximum_filter
 from torch import Tensor
 from torch.nn import functional
 
-from garagelab.agents.vision.cylinder import ROWS, rows_at
 from garagelab.agents.vision.floor_network import features
 from garagelab.workflows.vision.floor_dataset import Example
 from garagelab.workflows.vision.floor_model import FloorModel, Muon
 from garagelab.workflows.vision.floor_recipe import FreeSpaceRecipe
+from garagelab.world.sensors.cylinder import ROWS, rows_at
 from garagelab.world.sensors.free_space import BLIND, KERB, OBJECT, PAINT, PERSON, REACH
 
 _CROP = 128  # columns

@@ -76,6 +76,11 @@ def sample_visit(seed: int, count: int) -> Visit:
     return Visit(scenario, vehicle, rng.random() < 0.65, tuple(map(sampler.moment, cameras)))
 
 
+def has_own_plan(seed: int) -> bool:
+    """Whether its garage is on a random plan, and not on a shipped one, which other seeds share."""
+    return _PLANS[seed % len(_PLANS)] is None
+
+
 def _garage(seed: int, rng: np.random.Generator) -> Garage:
     def sometimes(chance: float, most: float) -> float:
         return round(rng.uniform(0, most), 2) if rng.random() < chance else 0.0

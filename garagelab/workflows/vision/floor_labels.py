@@ -4,7 +4,6 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from garagelab.agents.vision.cylinder import ROWS, STEP, Cylinder, rows_at
 from garagelab.garage_gen.scene.materials import material_index
 from garagelab.platform.embedded.camera import Renderer
 from garagelab.world.garage.actors import Actor
@@ -12,6 +11,7 @@ from garagelab.world.garage.paint import lane_strokes
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats, Pose, rectangle
 from garagelab.world.protocols import Truth
+from garagelab.world.sensors.cylinder import ROWS, STEP, Cylinder, rows_at
 from garagelab.world.sensors.free_space import BLIND, FLOOR, KERB, OBJECT, PAINT, PERSON, STRUCTURE, VEHICLE
 
 # Places in a cell (up, across) that get a label each, so that an edge is known to a quarter of a row.

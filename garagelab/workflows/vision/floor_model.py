@@ -11,8 +11,8 @@ from torch.nn import functional
 from torch.nn.utils import fuse_conv_bn_eval
 
 from garagelab.agents.rl_training.onnx_graph import Graph
-from garagelab.agents.vision.cylinder import ROWS
 from garagelab.agents.vision.floor_network import CHANNELS, INPUT, OUTPUT
+from garagelab.world.sensors.cylinder import ROWS
 from garagelab.world.sensors.free_space import CLASSES
 
 V = TypeVar("V", Tensor, str)  # values, or their name in a graph

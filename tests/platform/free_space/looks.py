@@ -3,25 +3,41 @@
 import numpy as np
 
 from garagelab import load_rig, load_vehicle, open_backend
-from garagelab.platform.sensors.free_space.sensor import ModelledFreeSpace
+from garagelab.platform.sensors.free_space.sensor import ModelledCameras
 from garagelab.world.sensors.camera import Lens
 from garagelab.world.sensors.free_space import bearings
-from garagelab.world.sensors.free_space_model import FLAWLESS
+from garagelab.world.sensors.free_space_model import SCORES, THINGS, FreeSpaceModel
 
 PRODUCTION, SALOON = load_rig("production"), load_vehicle()
 
 
+def model_with(finding=(10, 0, 0, 0, 0, 0), holes=0.0, **changes):
+    """Unless told otherwise it reports all that is in view, exactly, and paint wherever a third is left."""
+    things = {
+        name: {"finding": finding, "bands": [{"errors": SCORES.tolist(), "told": told, "holes": holes}] * 3}
+        for name, told in zip(THINGS, np.eye(len(THINGS)).tolist(), strict=True)
+    }
+    exact = dict.fromkeys(("pictures", "least_error", "foot_error", "dimness", "shared", "slip", "spill"), 0)
+    exact |= {"paint": (700, 0, 0, 0, 1000, 0, 0), "paint_spread": {"least": 0, "pixels": 0}}
+    exact |= {"network": "", "run": 6, "closed": (), "things": things}
+    exact |= {name: {"chance": (-9, 0), "sample": ()} for name in ("phantoms", "strays")}
+    lasting = dict.fromkeys(("misses", "errors"), {"share": 0.9, "reach": 1.0})  # noqa: RUF024
+    return FreeSpaceModel.model_validate(exact | lasting | changes)
+
+
+FLAWLESS = model_with()
+
+
 def mounted(scenario, model=FLAWLESS, rig=PRODUCTION, seed=0):
-    """The sensor, and the truth at the start."""
-    backend, sensor = open_backend("embedded"), ModelledFreeSpace(rig, 10, model)
+    """The cameras, and the truth at the start."""
+    backend = open_backend("embedded")
     backend.reset(scenario, SALOON, 0)
-    sensor.reset(scenario, SALOON, seed)
-    return sensor, backend.truth()
+    return ModelledCameras(model, rig.cameras, scenario, SALOON, seed), backend.truth()
 
 
 def looked(scenario, model=FLAWLESS, rig=PRODUCTION, seed=0):
-    sensor, truth = mounted(scenario, model, rig, seed)
-    return sensor.look(truth)
+    cameras, truth = mounted(scenario, model, rig, seed)
+    return cameras.look(truth)
 
 
 def ends(space, name="front"):

@@ -6,9 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from garagelab.platform.lens_faults import hidden_pixels
-from garagelab.platform.sensors.free_space.sightlines import floor_samples, sightlines
+from garagelab.platform.sensors.free_space.sightlines import sightlines
 from garagelab.world.geometry import Bools, Floats
 from garagelab.world.sensors.camera import Camera, Lens
+from garagelab.world.sensors.cylinder import ROWS, cylinder_of, floor_ranges
 from garagelab.world.sensors.free_space import BEARINGS, BLIND, FLOOR, REACH, STRUCTURE, FreeSpace, bearings
 from garagelab.world.vehicle import Vehicle
 
@@ -57,12 +58,14 @@ def _blinded(space: FreeSpace, blind: Bools) -> FreeSpace:
 
 @lru_cache(maxsize=16)
 def _hidden_from(camera: Camera, vehicle: Vehicle, blocked: float, dirty: float, seed: int) -> Floats:
-    lens, lines = Lens(camera, vehicle), sightlines(camera, vehicle)
-    ranges, places = floor_samples(lens)
-    hidden = _is_hidden(lens, places.reshape(-1, 2), blocked, dirty, seed).reshape(BEARINGS, -1)
-    return np.asarray(
-        np.where(hidden & (ranges >= lines["near"][:, None]), ranges - 1e-6, np.inf).min(axis=1)
+    """Metres on each bearing. A single row of the cylinder that is hidden does not stop the network."""
+    cylinder, metres = cylinder_of(camera, vehicle), np.full(BEARINGS, np.inf)
+    hidden = cylinder.resample(hidden_pixels(camera, blocked, dirty, seed))[..., 0] > 0.5
+    ranges = floor_ranges(np.arange(ROWS - 1), cylinder.eye[2])[:, None]
+    metres[cylinder.columns] = np.where(hidden[:-1] & hidden[1:] & (ranges < REACH), ranges, np.inf).min(
+        axis=0
     )
+    return metres
 
 
 def _is_hidden(lens: Lens, places: Floats, blocked: float, dirty: float, seed: int) -> Bools:

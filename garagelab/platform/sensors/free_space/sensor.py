@@ -1,52 +1,61 @@
 """The modelled camera as a sensor."""
 
 import math
-import zlib
 from collections.abc import Mapping
 
 import numpy as np
+from scipy.special import ndtri
 
-from garagelab.platform.embedded.chance import seeded
-from garagelab.platform.records import Records, places_of, table
-from garagelab.platform.sensors.free_space.error_kernel import Readings, Tables, look
-from garagelab.platform.sensors.free_space.scene import scene_of
-from garagelab.platform.sensors.free_space.sight_kernel import EYE, canvas_for
-from garagelab.platform.sensors.free_space.sightlines import sightlines
+from garagelab.platform.sensors.free_space.error_kernel import BAND, PHANTOM, Haunting, Readings, Tables, look
+from garagelab.platform.sensors.free_space.stage import Stage
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.jit import Pinned
+from garagelab.world.memo import keeps_last
 from garagelab.world.protocols import Truth
-from garagelab.world.sensors.camera import Camera, Lens
+from garagelab.world.sensors.camera import Camera
 from garagelab.world.sensors.free_space import BEARINGS, CLASSES, FreeSpace
-from garagelab.world.sensors.free_space_model import THING_CUES, FreeSpaceModel, shipped_model
+from garagelab.world.sensors.free_space_model import (
+    BANDS,
+    THING_CUES,
+    FreeSpaceModel,
+    Phantoms,
+    shipped_model,
+)
 from garagelab.world.sensors.rangers import PERIOD
 from garagelab.world.sensors.rig import Rig
 from garagelab.world.vehicle import Vehicle
 
-_STREAM = 0x4653
+_STRAYS = 256  # points of paint that a picture has room for, besides the true ones
 
 _look = Pinned(look)
 
 
-class Stage:
-    """A scenario and some cameras, as the kernels take them. One thread may use it at a time."""
-
+class ModelledCameras:
     def __init__(
-        self, cameras: Mapping[str, Camera], scenario: Scenario, vehicle: Vehicle, seed: int
+        self,
+        model: FreeSpaceModel,
+        cameras: Mapping[str, Camera],
+        scenario: Scenario,
+        vehicle: Vehicle,
+        seed: int,
     ) -> None:
-        self.scene = scene_of(scenario)
-        self.canvas, self.eyes = canvas_for(self.scene), _eyes(cameras, vehicle, seed)
-        self.lines = np.array([sightlines(camera, vehicle) for camera in cameras.values()])
-        first_actor, self._places = len(scenario.parked), places_of(self.scene.things)
-        self._actors = slice(first_actor, first_actor + len(scenario.actors))
-        self._moving = self._actors.stop + np.flatnonzero([each.moves for each in scenario.all_objects])
-        self._starts = self._places[self._moving]
+        self._names, self._tables, self._stage = (
+            list(cameras),
+            _tables(model),
+            Stage(cameras, scenario, vehicle, seed),
+        )
+        self._paint = np.empty((len(cameras), len(self._stage.scene.dots) + _STRAYS, 2))
 
-    def move(self, truth: Truth) -> tuple[float, float, float]:
-        """Returns the car's pose, in the type that the kernels are compiled for."""
-        self._places[self._actors, :3] = truth.actors
-        if len(self._moving):
-            self._places[self._moving] = truth.objects if len(truth.objects) else self._starts
-        return float(truth.pose[0]), float(truth.pose[1]), float(truth.pose[2])
+    def look(self, truth: Truth) -> dict[str, FreeSpace]:
+        stage, shape = self._stage, (len(self._names), BEARINGS)
+        ranges, classes, kerbs = np.empty(shape), np.empty(shape, np.int64), np.empty(shape)
+        out = Readings(ranges, classes, kerbs, self._paint, np.empty(shape[0], np.int64))
+        pose, step = stage.move(truth), round(truth.t / PERIOD)
+        _look(stage.scene, self._tables, stage.eyes, stage.lines, stage.canvas, pose, step, out)
+        return {
+            name: FreeSpace(truth.t, ranges[row], classes[row], kerbs[row], self._paint[row, :dots].copy())
+            for row, (name, dots) in enumerate(zip(self._names, out.dots.tolist(), strict=True))
+        }
 
 
 class ModelledFreeSpace:
@@ -54,16 +63,12 @@ class ModelledFreeSpace:
 
     name = "free_space"
 
-    def __init__(self, rig: Rig, rate: float, model: FreeSpaceModel | None = None) -> None:
-        self._rig, self._cameras, self._rate = rig, rig.views, rate
-        self._tables = _tables(model or shipped_model())
+    def __init__(self, rig: Rig, rate: float) -> None:
+        self._rig, self._rate = rig, rate
 
     def reset(self, scenario: Scenario, vehicle: Vehicle, seed: int) -> None:
-        self._stage, self._ticks = (
-            Stage(self._cameras, scenario, vehicle, seed),
-            dict.fromkeys(self._cameras, -1),
-        )
-        self._paint = np.empty((len(self._cameras), len(self._stage.scene.dots), 2))
+        self._cameras = ModelledCameras(shipped_model(), self._rig.views, scenario, vehicle, seed)
+        self._ticks = dict.fromkeys(self._rig.views, -1)
 
     def read(self, truth: Truth) -> dict[str, FreeSpace] | None:
         tick = math.floor(truth.t * self._rate + 1e-6)
@@ -71,29 +76,39 @@ class ModelledFreeSpace:
             return None
         due = [name for name in self._rig.cameras_due(truth.t) if self._ticks.get(name, tick) < tick]
         self._ticks.update(dict.fromkeys(due, tick))
-        return {name: each for name, each in self.look(truth).items() if name in due} if due else None
-
-    def look(self, truth: Truth) -> dict[str, FreeSpace]:
-        """With every camera, whether it is due or not."""
-        stage, shape = self._stage, (len(self._cameras), BEARINGS)
-        ranges, classes, kerbs = np.empty(shape), np.empty(shape, np.int64), np.empty(shape)
-        out = Readings(ranges, classes, kerbs, self._paint, np.empty(shape[0], np.int64))
-        pose, step = stage.move(truth), round(truth.t / PERIOD)
-        _look(stage.scene, self._tables, stage.eyes, stage.lines, stage.canvas, pose, step, out)
-        return {
-            name: FreeSpace(truth.t, ranges[row], classes[row], kerbs[row], self._paint[row, :dots].copy())
-            for row, (name, dots) in enumerate(zip(self._cameras, out.dots.tolist(), strict=True))
-        }
+        return (
+            {name: each for name, each in self._cameras.look(truth).items() if name in due} if due else None
+        )
 
 
-def _eyes(cameras: Mapping[str, Camera], vehicle: Vehicle, seed: int) -> Records:
-    ahead, left, z = np.transpose([Lens(camera, vehicle).eye for camera in cameras.values()])
-    streams = [int(seeded(seed, _STREAM, zlib.crc32(name.encode()))) >> 1 for name in cameras]
-    angles = [camera.pixel_angle for camera in cameras.values()]
-    return table(EYE, ahead=ahead, left=left, z=z, pixel_angle=angles, stream=streams)
-
-
+@keeps_last
 def _tables(model: FreeSpaceModel) -> Tables:
-    finding = [model.finding.get(name, (0.0,) * len(THING_CUES)) for name in CLASSES]
-    numbers = (float(getattr(model, name)) for name in Tables._fields[2:])
-    return Tables(np.array(finding, float), np.array(model.paint, float), *numbers)
+    finding, bands = np.zeros((len(CLASSES), len(THING_CUES))), np.zeros((len(CLASSES), len(BANDS) + 1), BAND)
+    for name, thing in model.things.items():
+        finding[CLASSES.index(name)] = thing.finding
+        for row, band in zip(bands[CLASSES.index(name)], thing.bands, strict=True):
+            told = np.cumsum(band.told)
+            row["errors"], row["told"], row["holes"] = band.errors, ndtri(told / told[-1]), ndtri(band.holes)
+
+    def pair(first: float, second: float) -> tuple[float, float]:
+        return float(first), float(second)  # any other type would be misread
+
+    def haunting(phantoms: Phantoms) -> Haunting:
+        sample = [(each.range, CLASSES.index(each.kind), each.size) for each in phantoms.sample]
+        return Haunting(np.array(sample, PHANTOM), pair(*phantoms.chance))
+
+    return Tables(
+        finding,
+        bands,
+        np.array(model.paint, float),
+        ndtri(np.array(model.closed, float)),
+        haunting(model.phantoms),
+        haunting(model.strays),
+        pair(model.least_error, model.foot_error),
+        pair(model.paint_spread.least, model.paint_spread.pixels),
+        pair(model.misses.share, model.misses.reach),
+        pair(model.errors.share, model.errors.reach),
+        *pair(model.dimness, model.shared),
+        *pair(ndtri(model.slip), ndtri(model.spill)),
+        model.run,
+    )

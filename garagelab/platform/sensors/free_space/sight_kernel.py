@@ -9,27 +9,36 @@ from garagelab.platform.records import Record, Records, record_type
 from garagelab.platform.sensors.free_space.scene import LUX_PITCH, UNRANGED, Scene
 from garagelab.platform.shapes import clamp, norm
 from garagelab.world.geometry import Ints
-from garagelab.world.jit import inlined, subroutine
+from garagelab.world.jit import inlined, kernel, subroutine
 from garagelab.world.sensors.free_space import BEARINGS, KERB, REACH
-from garagelab.world.sensors.free_space_model import PAINT_CUES, THING_CUES, paint_cues, thing_cues
+from garagelab.world.sensors.free_space_model import (
+    PAINT_CUES,
+    THING_CUES,
+    light_cue,
+    paint_cues,
+    pixel_depth,
+    thing_cues,
+)
 
 STANDS = 0.6  # m: what hangs higher has no foot, and is not ranged
 PAINT_REACH = 7.0  # m
 
 # A camera's place in the car's frame, and then in the world, with the car's heading.
-EYE = record_type("ahead left z pixel_angle x y heading cos sin", "stream")
+EYE = record_type("ahead left z pixel_angle x y heading cos sin", "stream step")
 # A thing on a bearing: where its footprint begins, and where the floor behind it is seen again.
 LAYER = record_type("range shade", "sight")
 # A thing in reach. It spans `columns` bearings. On `shown` of them it is the first, at `range` on average.
-SIGHT = record_type("range lux shift", "thing columns shown told", "found", cues=("f8", len(THING_CUES)))
-# A dot of paint in view, from the eye in the car's axes.
-MARK = record_type("x y range lux", "dot", cues=("f8", len(PAINT_CUES)))
+SIGHT = record_type(
+    "range lux shift scale", "thing kind columns shown told", "found", cues=("f8", len(THING_CUES))
+)
+# A dot of paint in view, from the eye, and its line's direction, in the car's axes.
+MARK = record_type("x y cos sin range lux", "dot", cues=("f8", len(PAINT_CUES)))
 
 _LAYERS = 8
-_STEP = math.tau / BEARINGS
+STEP = math.tau / BEARINGS
 
-subroutine(thing_cues)
-subroutine(paint_cues)
+for _function in (thing_cues, paint_cues, light_cue, pixel_depth):
+    inlined(_function)
 
 
 class Canvas(NamedTuple):
@@ -42,6 +51,17 @@ class Canvas(NamedTuple):
 def canvas_for(scene: Scene) -> Canvas:
     layers, depths = np.zeros((BEARINGS, _LAYERS), LAYER), np.zeros(BEARINGS, np.int64)
     return Canvas(layers, depths, np.zeros(len(scene.things), SIGHT), np.zeros(len(scene.dots), MARK))
+
+
+@kernel
+def find_all(
+    scene: Scene, eyes: Records, lines: Records, canvas: Canvas, pose: tuple[float, float, float]
+) -> tuple[int, int, float]:
+    """For the first of the eyes: how many sights and marks, and the lux under it."""
+    eye = eyes[0]
+    place(eye, pose[0], pose[1], pose[2])
+    sights = find_things(scene, eye, lines, canvas)
+    return sights, find_paint(scene, eye, lines, canvas), lux_at(scene, eye.x, eye.y)
 
 
 @subroutine
@@ -62,7 +82,7 @@ def find_things(scene: Scene, eye: Record, lines: Records, canvas: Canvas) -> in
         near = (thing.x - eye.x) ** 2 + (thing.y - eye.y) ** 2 < (REACH + thing.bound) ** 2
         if near and thing.kind != UNRANGED and thing.base < STANDS:
             sight = canvas.sights[count]
-            sight.thing, sight.shown, sight.range = index, 0, 0.0
+            sight.thing, sight.kind, sight.shown, sight.range = index, thing.kind, 0, 0.0
             sight.columns = _draw(thing, count, eye, lines, canvas)
             count += sight.columns > 0
     for column in range(BEARINGS):
@@ -70,7 +90,7 @@ def find_things(scene: Scene, eye: Record, lines: Records, canvas: Canvas) -> in
             layer = canvas.layers[column, depth]
             sight = canvas.sights[layer.sight]
             sight.shown, sight.range = sight.shown + 1, sight.range + layer.range
-            if scene.things[sight.thing].kind != KERB:
+            if sight.kind != KERB:
                 break
     for number in range(count):
         _describe(scene, eye, canvas.sights[number])
@@ -88,7 +108,7 @@ def _draw(thing: Record, sight: int, eye: Record, lines: Records, canvas: Canvas
         return 0
     first, end, apart, columns = 0, BEARINGS, norm(x, y), 0
     if apart > thing.bound:
-        middle, half = math.atan2(y, x) / _STEP + BEARINGS, math.asin(thing.bound / apart) / _STEP
+        middle, half = math.atan2(y, x) / STEP + BEARINGS, math.asin(thing.bound / apart) / STEP
         first, end = math.ceil(middle - half), int(middle + half) + 1
     over = 1 - (thing.base + thing.height) / eye.z  # share of the way to the floor, on a ray over its top
     for turn in range(first, end):
@@ -149,7 +169,7 @@ def _describe(scene: Scene, eye: Record, sight: Record) -> None:
     tall = math.atan2(thing.base + thing.height - eye.z, sight.range) - math.atan2(
         thing.base - eye.z, sight.range
     )
-    cues = thing_cues(shown * _STEP, tall, eye.pixel_angle, sight.range, shown / sight.columns, sight.lux)
+    cues = thing_cues(shown * STEP, tall, eye.pixel_angle, sight.range, shown / sight.columns, sight.lux)
     for number in range(len(cues)):
         sight.cues[number] = cues[number]
 
@@ -181,9 +201,11 @@ def find_paint(scene: Scene, eye: Record, lines: Records, canvas: Canvas) -> int
                 north * eye.cos - east * eye.sin,
                 norm(east, north),
             )
-            if metres < PAINT_REACH and _shows(lines, canvas, x, y, metres):
+            if metres < PAINT_REACH and shows(lines, canvas, x, y, metres):
                 mark, count = canvas.marks[count], count + 1
                 mark.x, mark.y, mark.range, mark.dot = x, y, metres, index
+                mark.cos = stroke.cos * eye.cos + stroke.sin * eye.sin
+                mark.sin = stroke.sin * eye.cos - stroke.cos * eye.sin
                 mark.lux = lux_at(scene, dot.x, dot.y)
                 # A line that lies across the view is foreshortened, and one that runs along it is not.
                 along, slant = (east * stroke.cos + north * stroke.sin) / metres, norm(metres, eye.z)
@@ -195,8 +217,8 @@ def find_paint(scene: Scene, eye: Record, lines: Records, canvas: Canvas) -> int
 
 
 @inlined
-def _shows(lines: Records, canvas: Canvas, x: float, y: float, metres: float) -> bool:
-    column = int(math.atan2(y, x) / _STEP + BEARINGS + 0.5) % BEARINGS
+def shows(lines: Records, canvas: Canvas, x: float, y: float, metres: float) -> bool:
+    column = int(math.atan2(y, x) / STEP + BEARINGS + 0.5) % BEARINGS
     if not lines[column].near < metres < lines[column].far:
         return False
     for depth in range(canvas.depths[column]):

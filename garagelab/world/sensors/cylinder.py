@@ -5,7 +5,7 @@ upright, and a row lies at one range over the floor, whatever the lens and howev
 """
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -59,7 +59,6 @@ class Cylinder:
         count = min(max(round((last - first) / STRIDE), 1) * STRIDE, BEARINGS)
         self.columns = (self.columns[0] + (first + last - count) // 2 + np.arange(count)) % BEARINGS
         self.visible = self._visible()  # in the picture, and not behind the car's own body
-        self._samples = self._look_up()
 
     def rays(self, up: float = 0.5, across: float = 0.5) -> Floats:
         """Unit vectors (`ROWS`, columns, 3) in the car's frame, through this place in each cell."""
@@ -86,7 +85,8 @@ class Cylinder:
         ends = self.eye + 100 * rays.reshape(-1, 3)
         return np.asarray(inside & ~behind_body(self.eye, ends, self._vehicle)).reshape(ROWS, -1)
 
-    def _look_up(self) -> csr_array:
+    @cached_property
+    def _samples(self) -> csr_array:
         width, height, cells = self.camera.width, self.camera.height, np.flatnonzero(self.visible)
         middles = self._pixels(self.rays())[cells]
         pixels = np.stack([self._pixels(self.rays(*tap))[cells] for tap in _TAPS], axis=1)
