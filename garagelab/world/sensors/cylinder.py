@@ -82,8 +82,9 @@ class Cylinder:
         rays = self.rays()
         pixels, last = self._pixels(rays), (self.camera.width - 1, self.camera.height - 1)
         inside = ((pixels >= 0) & (pixels <= last)).all(axis=1)
-        ends = self.eye + 100 * rays.reshape(-1, 3)
-        return np.asarray(inside & ~behind_body(self.eye, ends, self._vehicle)).reshape(ROWS, -1)
+        if self.camera.shows_car:
+            inside &= ~behind_body(self.eye, self.eye + 100 * rays.reshape(-1, 3), self._vehicle)
+        return np.asarray(inside).reshape(ROWS, -1)
 
     @cached_property
     def _samples(self) -> csr_array:

@@ -90,11 +90,14 @@ def survey(weights: Path, seed: int, pictures: int, folder: Path, progress: Prog
 
 
 def kept_pictures(seed: int, folder: Path) -> tuple[Shots, list[NDArray[np.uint8]]]:
-    """They are rendered unless the folder holds them whole."""
+    """They are rendered unless the folder holds them whole, and on the same cylinders."""
     places, pictures = folder / f"floor-{seed}.json", folder / f"floor-{seed}.npz"
     try:
         kept, members = read_model(Shots, places), read_archive(pictures, "")
-        return kept, [np.load(io.BytesIO(members[f"arr_{n}.npy"])) for n in range(len(kept.shots))]
+        unrolled = [np.load(io.BytesIO(members[f"arr_{n}.npy"])) for n in range(len(kept.shots))]
+        cylinders = (cylinder_of(shot.camera, kept.vehicle) for shot in kept.shots)
+        if all(np.array_equal(a[..., 3] > 0, b.visible) for a, b in zip(unrolled, cylinders, strict=True)):
+            return kept, unrolled
     except (InputError, KeyError):
         pass
     scenario, vehicle, markers, moments = sample_visit(seed, PICTURES_A_GARAGE)
