@@ -3,8 +3,9 @@
 import os
 from pathlib import Path
 
+from garagelab.agents.process.command import command_name, refuse_command
 from garagelab.world.errors import InputError, warn
-from garagelab.world.files.plugins import names_factory
+from garagelab.world.files.plugins import EXEC, names_factory
 from garagelab.world.files.reading import PACKAGE, shipped
 from garagelab.world.protocols import Driver
 
@@ -12,12 +13,15 @@ _POLICIES = (".onnx", ".zip")
 _OTHER_NETWORKS = (".pt", ".pth", ".pkl", ".ckpt", ".safetensors", ".h5")
 
 
-def load_driver(agent: str | Path, shield: bool = False, *, quiet: bool = False) -> Driver:
-    """A shipped agent, a program, a policy (.onnx or .zip), or `module:factory`.
+def load_driver(
+    agent: str | Path, shield: bool = False, *, quiet: bool = False, step_limit: float | None = None
+) -> Driver:
+    """A shipped agent, a program, a policy (.onnx or .zip), `module:factory` or `exec:COMMAND`.
 
     Unless `quiet`, it warns of what was assumed about a policy, or found beside it.
+    `step_limit` is the seconds that a process has for each answer.
     """
-    driver = _load(str(agent), quiet)
+    driver = _load(str(agent), quiet, step_limit)
     if shield:
         from garagelab.agents.shield import Shielded
 
@@ -27,16 +31,20 @@ def load_driver(agent: str | Path, shield: bool = False, *, quiet: bool = False)
 
 def driver_name(agent: str) -> str:
     """What reports call it."""
-    return Path(agent).stem
+    return command_name(agent) if agent.startswith(EXEC) else Path(agent).stem
 
 
 def is_program(agent: str | Path) -> bool:
-    """Whether it is an agent program, which can be verified, and not a policy or Python code."""
+    """Whether it is an agent program, which can be verified, and not a policy, Python code or a process."""
     file = _file_of(str(agent))
     return file is not None and file.suffix.lower() not in _POLICIES
 
 
-def _load(agent: str, quiet: bool) -> Driver:
+def _load(agent: str, quiet: bool, step_limit: float | None) -> Driver:
+    if agent.startswith(EXEC):
+        from garagelab.agents.process.driver import ProcessDriver
+
+        return ProcessDriver(agent, step_limit, quiet)
     file = _file_of(agent)
     if file is None:
         from garagelab.agents.own_driver import load_own_driver
@@ -62,14 +70,19 @@ def _load(agent: str, quiet: bool) -> Driver:
 
 
 def _file_of(agent: str) -> Path | None:
-    """None for `module:factory`. A file of the user's wins over a shipped one."""
+    """None for `module:factory` and a command. A file of the user's wins over a shipped one."""
+    if agent.startswith(EXEC):
+        return None
     path = Path(agent)
     if os.path.isfile(path):  # which, unlike the method, is false for a name too long to be a file's
         if path.suffix.lower() == ".py":
-            raise InputError(agent, "this names no factory", f"Write {agent}:NAME, where NAME() is a driver")
+            fix = f'Write {agent}:NAME, where NAME() is a driver, or "{EXEC}python3 {agent}" for a process'
+            raise InputError(agent, "this names no factory", fix)
         if path.suffix.lower() in _OTHER_NETWORKS:
             fix = "Export it to ONNX, or load it in a Python driver and give module:factory"
             raise InputError(agent, f"a {path.suffix} file cannot be run as a policy", fix)
+        if path.suffix.lower() != ".sej":
+            refuse_command(agent)
         return path
     policies = sorted((PACKAGE / "assets/policies").glob("*.onnx"))
     names = shipped("assets/agents") | {file.stem: file for file in policies}
@@ -79,5 +92,7 @@ def _file_of(agent: str) -> Path | None:
         return None
     if os.path.isfile(path / "policy.onnx"):
         raise InputError(agent, "this is a folder", f"Give the policy in it: {path / 'policy.onnx'}")
-    fix = f"Give the path of a .sej, .onnx or .zip file, module:factory, or one of: {', '.join(names)}"
+    refuse_command(agent)
+    kinds = f"the path of a .sej, .onnx or .zip file, module:factory, {EXEC}COMMAND"
+    fix = f"Give {kinds}, or one of: {', '.join(names)}"
     raise InputError(agent, "no such agent", fix)

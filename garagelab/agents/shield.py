@@ -101,7 +101,7 @@ class Shielded:
 
     def __init__(self, driver: Driver) -> None:
         self.driver, self.shield = driver, Shield()
-        self._explains = driver if isinstance(driver, Explains) else None
+        self._explains: Explains | None = None
         self._thoughts: Thoughts | None = None
         self._goal: str | None = None
 
@@ -116,6 +116,7 @@ class Shielded:
     def reset(self, briefing: Briefing) -> None:
         self.shield.reset(briefing)
         self.driver.reset(briefing)
+        self._explains = self.driver if isinstance(self.driver, Explains) else None  # a process has just said
         self._thoughts, self._goal = None, self.shield.bay
 
     def step(self, frame: SensorFrame) -> Command:

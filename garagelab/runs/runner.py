@@ -8,6 +8,7 @@ from operator import or_
 
 from garagelab.agents.drivers import driver_name, is_program, load_driver
 from garagelab.agents.own_driver import Contained, borrow
+from garagelab.agents.process.driver import ProcessDriver
 from garagelab.agents.verify.design.verdict import Verdict
 from garagelab.garage_gen.scenarios.hazards.bay_start import with_task
 from garagelab.platform.fairness import check_case
@@ -19,8 +20,9 @@ from garagelab.runs.parallel.fingerprint import fingerprint, own_fingerprint
 from garagelab.runs.perception import backend_for, check_without_scanner, load_perception
 from garagelab.runs.result import Moment, Recording, Result, Unfair
 from garagelab.runs.spec import SHIELDED, RunSpec
-from garagelab.runs.user_code import user_code
+from garagelab.runs.user_code import user_agent, user_code
 from garagelab.world.errors import InputError, KeywordError
+from garagelab.world.files.plugins import EXEC
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.protocols import Backend, Driver, Truth, rig_of
 from garagelab.world.vehicle import Vehicle, load_vehicle
@@ -62,7 +64,7 @@ class Runner:
         car = "saloon" if spec.vehicle is None else spec.vehicle
         self.vehicle = load_vehicle(car) if isinstance(car, str) else Vehicle.checked(car, "vehicle")
         self.perception, self.faults = load_perception(spec), read_faults(spec.faults)
-        self._agent = user_code(spec.agent if driver is None else "", files_too=True)
+        self._agent = user_agent(spec.agent if driver is None else "")
         self._backend, self._sensors = user_code(spec.backend), [*map(user_code, spec.sensors)]
 
     def __getstate__(self) -> dict[str, object]:
@@ -77,15 +79,21 @@ class Runner:
 
     @property
     def limit(self) -> float | None:
-        """None but for a Python driver: the others count their work, so load does not change results."""
+        """For a pool to keep, and None but for a Python driver.
+
+        A process's is kept by its own driver. The others count their work, so load does not change results.
+        """
         return self.spec.step_limit if self._agent.is_python else None
 
     @cached_property
     def driver(self) -> Driver:
         if self._given is not None:
             driver = borrow(self._given)
-        elif isinstance(driver := load_driver(self._agent.name, quiet=self._is_copy), Contained):
-            self._close_driver = close_with(self, driver.close)
+        else:
+            self._agent.prepare()
+            driver = load_driver(self._agent.name, quiet=self._is_copy, step_limit=self.spec.step_limit)
+            if isinstance(driver, Contained | ProcessDriver):
+                self._close_driver = close_with(self, driver.close)
         if self.spec.shield:
             from garagelab.agents.shield import Shielded
 
@@ -224,7 +232,7 @@ class Runner:
             "overrides_vehicle": self.spec.vehicle is not None,
             "faults": self.faults.model_dump(),
             "perception": self.perception and self.perception.key(),
-            "step_limit": self.limit,
+            "step_limit": self.spec.step_limit if self.spec.agent.startswith(EXEC) else self.limit,
         }
         idle = {"unverified", "rig", "weights", "camera_model", "trust"}  # or part of the perception's key
         return fingerprint(own_fingerprint(), self.spec.model_dump(exclude=idle) | loaded)

@@ -13,6 +13,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 from pydantic import BaseModel, Field, field_validator, model_validator
 
 from garagelab.world.files.model import Model, optional
+from garagelab.world.files.plugins import EXEC
 
 SHIELDED = "+shield"  # after an AGENT
 STEP_LIMIT = 20.0  # s
@@ -36,8 +37,8 @@ class RunSpec(Model):
     step_limit: Annotated[float | None, AsFlag("SECONDS")] = Field(
         None,
         ge=0.1,
-        description="A Python driver whose reset or step takes longer has hung, which costs it that run."
-        f" Default: none in drive, else {STEP_LIMIT:g}. inf lifts it.",
+        description="A Python driver or a process whose reset or step takes longer has hung, which costs it"
+        f" that run. Default: {STEP_LIMIT:g}, but none for a Python driver in drive. inf lifts it.",
     )
     vehicle: Annotated[str | dict[str, Any] | None, AsFlag("VEHICLE")] = Field(
         None,
@@ -107,6 +108,8 @@ class RunSpec(Model):
         plain = {key: _plain(value) for key, value in given.items()}
         if isinstance(agent := plain.get("agent"), str) and agent.endswith(SHIELDED):
             plain |= {"agent": agent.removesuffix(SHIELDED), "shield": True}
+        if isinstance(agent, str) and agent.startswith(EXEC):
+            plain.setdefault("step_limit", STEP_LIMIT)
         return plain
 
     @field_validator("sensors", "faults", mode="before")

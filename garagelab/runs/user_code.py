@@ -2,14 +2,17 @@
 
 import ast
 import os
+import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from garagelab.agents.process.command import program_of, words_of
 from garagelab.agents.rl.companions import companions_of
 from garagelab.runs.parallel import Cargo
+from garagelab.world.files.plugins import EXEC
 from garagelab.world.files.reading import PACKAGE
 
 
@@ -39,13 +42,106 @@ class UserCode:
     def cargo(self) -> Cargo:
         return Cargo(tuple(filter(None, (self.main, *self.beside))), self.modules)
 
+    def prepare(self) -> None:
+        """Before it is loaded, on whichever machine."""
 
-def user_code(given: str, files_too: bool = False) -> UserCode:
-    """`files_too` where a file that is not Python may be given: a program or a policy."""
-    if files_too and os.path.isfile(file := Path(given)):
+
+@dataclass(frozen=True)
+class UserCommand(UserCode):
+    """`exec:COMMAND`. Its `modules` are the files that it names under the current folder, of any kind."""
+
+    words: tuple[tuple[str, Path | None], ...] = ()  # each as its text, and any file of `beside` that ends it
+    installed: tuple[Path, ...] = ()  # programs that are taken to be on every node, such as an interpreter
+    executables: tuple[Path, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return EXEC + shlex.join(f"{text}{file or ''}" for text, file in self.words)
+
+    @property
+    def is_python(self) -> bool:
+        return False
+
+    def key(self) -> object:
+        return self.words, self.installed, self.beside, self.modules
+
+    def prepare(self) -> None:
+        """A copy on a cluster has lost its mode."""
+        for file in self.executables:
+            with suppress(OSError):
+                if not os.access(file, os.X_OK):
+                    file.chmod(0o755)
+
+
+def user_agent(given: str) -> UserCode:
+    """Besides Python, an AGENT may be a command, or the file of a program or a policy."""
+    if given.startswith(EXEC):
+        return _user_command(given)
+    if os.path.isfile(file := Path(given)):
         weights = file.with_name(f"{file.name}.data")  # where torch's ONNX export puts them
         saved = companions_of(file).files if file.suffix.lower() == ".zip" else ()
         return UserCode(given, file, beside=(weights,) if os.path.isfile(weights) else saved)
+    return user_code(given)
+
+
+def _user_command(given: str) -> UserCommand:
+    """It is made of every file that it names, and of what those that are Python import."""
+    texts, words = words_of(given), list[tuple[str, Path | None]]()
+    files, installed, modules = list[Path](), list[Path](), dict[str, Path]()
+    for before, word in zip([None, *texts], texts, strict=False):
+        option = word[: word.find("=") + 1] if not _is_file(word) else ""  # as in --config=FILE
+        path = (before is None and program_of(word)) or word.removeprefix(option)
+        if not _is_file(path):
+            words.append((word, None))
+            modules |= user_code(f"{word}.__main__:_").modules if before == "-m" else {}
+            files += [Path(inner) for inner in _inner_words(word) if _is_file(inner) and _is_local(inner)]
+        elif _is_installed(path):
+            words.append(
+                (word if before is None and os.sep not in word else option + os.path.abspath(path), None)
+            )
+            installed.append(Path(path))
+        else:
+            words.append((word, None) if _is_local(path) else (option, Path(os.path.abspath(path))))
+            files.append(words[-1][1] or Path(path))
+    for script in [file for file in files if file.suffix == ".py"]:
+        files += _reached(script.parent, [script]).values()
+    modules |= {file.as_posix(): file for file in files if _is_local(str(file))}
+    beside = tuple(file for file in files if not _is_local(str(file)))
+    return UserCommand(
+        given,
+        beside=beside,
+        modules=modules,
+        words=tuple(words),
+        installed=tuple(installed),
+        executables=tuple(file for file in files if os.access(file, os.X_OK)),
+    )
+
+
+def _inner_words(word: str) -> list[str]:
+    """Of what may be a script for `sh -c`."""
+    lexer = shlex.shlex(word, posix=True, punctuation_chars=True)
+    lexer.whitespace_split = True
+    with suppress(ValueError):
+        words = list(lexer)
+        return [word for before, word in zip(["", *words], words, strict=False) if ">" not in before]
+    return []
+
+
+def _is_file(path: str) -> bool:
+    return os.path.isfile(path) and os.access(path, os.R_OK)
+
+
+def _is_local(path: str) -> bool:
+    return not os.path.isabs(path) and os.pardir not in Path(path).parts
+
+
+def _is_installed(program: str) -> bool:
+    """In the `bin` of a system, a virtual environment or the like, without whose `lib` a copy is useless."""
+    folder = Path(os.path.abspath(program)).parent
+    return folder.name in ("bin", "sbin") and os.path.isdir(folder.with_name("lib"))
+
+
+def user_code(given: str) -> UserCode:
     where, colon, factory = given.rpartition(":")
     if (file := Path(where)).suffix == ".py" and os.path.isfile(file):
         beside = _reached(file.resolve().parent, [file.resolve()])

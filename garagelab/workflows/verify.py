@@ -37,6 +37,6 @@ def speed_rule_lemmas(agent: str | Path) -> dict[str, bool]:
 
 def _program(agent: str | Path) -> Program:
     if not is_program(agent):
-        problem = "only an agent program can be verified, and this is a policy or Python code"
+        problem = "only an agent program can be verified, and this is a policy, Python code or a process"
         raise InputError(agent, problem, "Drive it with --shield to put verified rules before the wheels")
     return load_agent(agent).program

@@ -79,7 +79,9 @@ class CarDrive:
     def __post_init__(self) -> None:
         perception = self.runner.perception
         if not isinstance(self.runner.driver, BdiDriver | Shielded):
-            problem = "nothing verifies a policy or Python code, so it may not drive a car by itself"
+            problem = (
+                "nothing verifies a policy, Python code or a process, so it may not drive a car by itself"
+            )
             raise InputError("--agent", problem, "Add --shield")
         if perception and perception.mode != "lidar" and not perception.real:
             raise InputError("--camera-model", "only a simulator can use one", "Give a real --detector")

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from garagelab.agents.drivers import load_driver
 from garagelab.envs.designer.trained import Trained, designer_file
@@ -13,6 +13,7 @@ from garagelab.garage_gen.scenarios.designer.design import random_design
 from garagelab.garage_gen.scenarios.designer.plan_edits import editable
 from garagelab.world.errors import InputError
 from garagelab.world.files.model import Model
+from garagelab.world.files.plugins import EXEC
 from garagelab.world.files.reading import check_format
 from garagelab.world.garage.choices import Parking
 from garagelab.world.vehicle import load_vehicle
@@ -30,6 +31,13 @@ class DesignerStage(Model):
     seconds: float | None = Field(None, gt=0, description="after which a run is cut short")
     learning_rate: float = Field(0.001, gt=0, le=1)
     entropy: float = Field(0.02, ge=0, description="the weight of the bonus for keeping options open")
+
+    @field_validator("agent")
+    @classmethod
+    def _is_no_command(cls, agent: str | None) -> str | None:
+        if agent and agent.startswith(EXEC):
+            raise ValueError("a file never names a command to run, so it should be another kind of agent")
+        return agent
 
 
 class DesignerRecipe(Model):

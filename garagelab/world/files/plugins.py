@@ -16,6 +16,8 @@ from garagelab.world.errors import InputError, nearest_name
 from garagelab.world.files.diversion import WorkingFolder, stdout_diverted
 from garagelab.world.files.reading import PACKAGE
 
+EXEC = "exec:"  # before an AGENT that is a command to run
+
 # Control characters, and the surrogates by which Python holds a file name that is not UTF-8.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 _LONGEST_TEXT = 2000  # characters

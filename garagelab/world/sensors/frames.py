@@ -223,3 +223,10 @@ class Command:
     claim: Claim = "driving"  # the driver's own view; only the referee can say that it parked
     reason: str = ""  # for a fault
     mount: Mount | None = None  # where the 3D LiDAR is to go; None leaves the last demand standing
+
+
+@dataclass(frozen=True, slots=True)
+class Breakdown(Command):
+    """The answer made for a driver that has crashed or talks nonsense: an error, not a safe stop."""
+
+    claim: Claim = "fault"

@@ -1,0 +1,1 @@
+"""A process as the driver: `exec:COMMAND`. docs/process.md gives the protocol."""
