@@ -18,7 +18,7 @@ from garagelab.agents.skills.vocabulary import ACTIONS, PERCEPTS
 from garagelab.agents.verify.runtime import CheckedModel, checked_models
 from garagelab.world.files.reading import locate, shipped
 from garagelab.world.protocols import Thoughts
-from garagelab.world.sensors.frames import Briefing, Command, SensorFrame
+from garagelab.world.sensors.frames import Breakdown, Briefing, Command, SensorFrame
 
 Skill = Callable[..., Feedback]
 
@@ -80,7 +80,7 @@ class BdiDriver(BoundProgram):
             self._reasoner.cycle()
         except ReasoningError as error:
             steer = self._car.estimator.frame.steer
-            return Command(steer=steer, claim="fault", reason=f"{self.program.source}: {error}")
+            return Breakdown(steer=steer, reason=f"{self.program.source}: {error}")
         for plan in self._reasoner.adopted:
             if plan.line in self._motion_plans:
                 self._motion_plan = plan

@@ -16,7 +16,7 @@ from garagelab.world.files.diversion import WorkingFolder, stdout_diverted
 from garagelab.world.files.plugins import Plugin, described, is_ctrl_c, printable
 from garagelab.world.geometry import Pose
 from garagelab.world.protocols import Driver, Explains, Thoughts
-from garagelab.world.sensors.frames import Briefing, Cloud, Command, HeldCloud, Photo, SensorFrame
+from garagelab.world.sensors.frames import Breakdown, Briefing, Cloud, Command, HeldCloud, Photo, SensorFrame
 
 Value = TypeVar("Value")
 
@@ -70,7 +70,7 @@ class Contained:
         own = _own_copy(frame)
         command = self._call("step", lambda: self._answer(own))
         if command is None:
-            return Command(steer=self._steer, claim="fault", reason=self._fault)
+            return Breakdown(steer=self._steer, reason=self._fault)
         self._steer = command.steer
         return command
 

@@ -11,6 +11,10 @@ from garagelab.cli.car import CAR_HELP
 from garagelab.cli.console import calling, finish, progress_bars, tell
 
 _AGENTS_HELP = f"{options.AGENT_HELP} Repeat it to compare agents; AGENT+shield shields that one."
+_FAULT_KINDS = {
+    "safe_stop": "A safe stop: the driver gave up, and brought the car to rest.",
+    "error": "An error of the driver, not a safe stop.",
+}
 
 
 def demo(out: options.Out = Path("out/demo"), seed: options.Seed = 4, as_json: options.Json = False) -> None:
@@ -57,6 +61,8 @@ def drive(
     report = out / "report.html"
     lines = [
         f"{result.reason} {result.distance:.0f} m in {result.sim_seconds:.1f} s.",
+        result.fault_kind and _FAULT_KINDS[result.fault_kind],
+        result.expectations and not result.broken and "Every expectation held.",
         *result.remarks,
         result.ride_note,
         result.car and result.car.note,
@@ -66,7 +72,8 @@ def drive(
         not result.lost and f"Report: {report}",
     ]
     data = result.model_dump(mode="json") | {"report": None if result.lost else str(report)}
-    finish(data, "\n".join(str(line) for line in lines if line), as_json, result.done)
+    passed = (result.done or result.ended_as_expected) and not result.broken
+    finish(data, "\n".join(str(line) for line in lines if line), as_json, passed)
 
 
 def evaluate(

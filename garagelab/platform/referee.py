@@ -1,6 +1,7 @@
 """The one judge of every run, on any backend: contacts, fault, clearance and being parked."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -15,6 +16,7 @@ from garagelab.platform.scenery import IN_VIEW, UNDERFOOT, bay_tables, build_sce
 from garagelab.world.files.wording import listed
 from garagelab.world.garage.actors import Actor
 from garagelab.world.garage.building import Bay
+from garagelab.world.garage.objects import Prism
 from garagelab.world.garage.scenario import Scenario, bays_open_to, free_bays
 from garagelab.world.geometry import Point, rectangle, wrap
 from garagelab.world.protocols import Truth
@@ -55,7 +57,7 @@ class Referee:
         if scenario.any_bay_if_taken:
             bay = next(bay for bay in scenario.garage.bays if bay.id == scenario.goal)
             self._goal = shapely.Polygon(bay.polygon)
-        self._movers = _movers(scenario, vehicle)
+        self._movers = movers_of(scenario, vehicle)
         places, actors = places_of(self._movers), len(scenario.actors)
         self._actor_poses, self._object_places = places[:actors, :3], places[actors:]
         self._course = Course(scenario, vehicle)
@@ -211,21 +213,24 @@ class Referee:
     def _note(self, body: int, t: float, point: Point, at_fault: bool) -> None:
         if body not in self._met:
             self._met.add(body)
-            self.contacts.append(Contact(t, *self._name(body), point, at_fault))
+            name = body_name(self._scenario, self._scenario.prisms(self._vehicle.headroom), body)
+            self.contacts.append(Contact(t, *name, point, at_fault))
 
-    def _name(self, body: int) -> tuple[str, ContactKind]:
-        walls, pillars = len(self._scenario.garage.walls), len(self._scenario.garage.pillars)
-        if body < 0:
-            mover = (self._scenario.actors + self._scenario.moving_objects)[-1 - body]
-            return mover.id, mover.kind if isinstance(mover, Actor) else "object"
-        if body < walls:
-            return f"wall {body}", "wall"
-        if body < walls + pillars:
-            return f"pillar {body - walls}", "pillar"
-        if body < walls + pillars + len(parked := self._scenario.parked):
-            return _car_in(parked[body - walls - pillars].bay), "parked_car"
-        prism = self._scenario.prisms(self._vehicle.headroom)[body - walls - pillars - len(parked)]
-        return prism.name, "beam" if prism.kind == "beam" else "object"
+
+def body_name(scenario: Scenario, prisms: Sequence[Prism], body: int) -> tuple[str, ContactKind]:
+    """Of a body as the kernels number them. `prisms` are the scenario's, under the car's roof."""
+    walls, pillars = len(scenario.garage.walls), len(scenario.garage.pillars)
+    if body < 0:
+        mover = (scenario.actors + scenario.moving_objects)[-1 - body]
+        return mover.id, mover.kind if isinstance(mover, Actor) else "object"
+    if body < walls:
+        return f"wall {body}", "wall"
+    if body < walls + pillars:
+        return f"pillar {body - walls}", "pillar"
+    if body < walls + pillars + len(parked := scenario.parked):
+        return _car_in(parked[body - walls - pillars].bay), "parked_car"
+    prism = prisms[body - walls - pillars - len(parked)]
+    return prism.name, "beam" if prism.kind == "beam" else "object"
 
 
 def bay_name(bay: str) -> str:
@@ -244,7 +249,7 @@ def _bodies_round(edges: Records, x: float, y: float) -> list[int]:
     return [int(body) for body in np.flatnonzero(np.bincount(crossed["body"]) % 2)]
 
 
-def _movers(scenario: Scenario, vehicle: Vehicle) -> Records:
+def movers_of(scenario: Scenario, vehicle: Vehicle) -> Records:
     """The actors, then the moving objects."""
     actors, objects = scenario.actors, scenario.moving_objects
     movers = np.zeros(len(actors) + len(objects), MOVER)

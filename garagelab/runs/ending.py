@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from garagelab.platform.referee import Referee, bay_name
-from garagelab.runs.result import Result
+from garagelab.runs.expectations import held_to
+from garagelab.runs.result import FaultKind, Result
 from garagelab.runs.ride import MOVING, Ride
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Pose, wrap
 from garagelab.world.protocols import Outcome, Truth
-from garagelab.world.sensors.frames import Command, Task
+from garagelab.world.sensors.frames import Breakdown, Command, Task
 from garagelab.world.vehicle import Vehicle
 
 _CLAIM_STANDS = 2.0  # s that the referee is given to agree that the car has parked
@@ -22,6 +23,7 @@ class Log:
     gear_changes: int = 0
     gear: float = 0.0
     claimed_for: float = 0.0  # s for which the driver has said that it is done
+    gave_up: bool = False  # whether its last command was a fault of its own choosing
     last: Truth | None = None
     ride: Ride = field(default_factory=Ride)
 
@@ -29,10 +31,15 @@ class Log:
         last, self.last = self.last or truth, truth
         self.distance += math.dist(last.pose[:2], truth.pose[:2])
         self.claimed_for = 0.0 if command.claim == "driving" else self.claimed_for + truth.t - last.t
+        self.gave_up = command.claim == "fault" and not isinstance(command, Breakdown)
         self.ride.add(truth)
         if abs(truth.speed) > MOVING:
             self.gear_changes += self.gear * truth.speed < 0
             self.gear = truth.speed
+
+    def fault_kind(self, outcome: Outcome) -> FaultKind | None:
+        at_rest = self.last is not None and abs(self.last.speed) <= MOVING
+        return None if outcome != "fault" else "safe_stop" if self.gave_up and at_rest else "error"
 
 
 def ending_of(
@@ -81,6 +88,7 @@ def verdict(
     return Result(
         **_setting(scenario, vehicle, seed) | log.ride.smoothness(),
         outcome=ending[0],
+        fault_kind=log.fault_kind(ending[0]),
         reason=ending[1],
         bay=bay,
         contacts=len(referee.contacts),
@@ -102,9 +110,10 @@ def verdict(
 
 def lost_run(scenario: Scenario, vehicle: Vehicle, seed: int, reason: str) -> Result:
     """The fault that stands for a run of which nothing came back."""
-    return Result(
+    result = Result(
         **_setting(scenario, vehicle, seed),
         outcome="fault",
+        fault_kind="error",
         reason=reason,
         bay=None,
         contacts=0,
@@ -116,6 +125,7 @@ def lost_run(scenario: Scenario, vehicle: Vehicle, seed: int, reason: str) -> Re
         least_clearance=None,
         lost=True,
     )
+    return held_to(scenario, result)
 
 
 def _setting(scenario: Scenario, vehicle: Vehicle, seed: int) -> dict[str, Any]:

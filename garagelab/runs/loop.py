@@ -10,6 +10,7 @@ from garagelab.platform.briefing import brief
 from garagelab.platform.faults import has_scanner
 from garagelab.platform.referee import Referee
 from garagelab.runs.ending import Log, ending_of, verdict
+from garagelab.runs.expectations import held_to, needs_truths
 from garagelab.runs.perception import Perception, check_without_scanner
 from garagelab.runs.result import Moment, Result
 from garagelab.world.errors import InputError
@@ -66,6 +67,7 @@ def run(
     With `perception`, the backend must be `backend_for` it.
     """
     referee, log, limit = Referee(scenario, vehicle), Log(), scenario.seconds_allowed
+    truths = [] if truths is None and needs_truths(scenario.expect) else truths
     with closing(backend):
         if perception:
             perception.check(driver, no_map)
@@ -95,7 +97,7 @@ def run(
             if ending := ending_of(referee, truth, command, log, limit, scenario.task):
                 break
             frame = backend.step(command)
-    return verdict(
+    result = verdict(
         scenario,
         vehicle,
         seed,
@@ -108,6 +110,7 @@ def run(
         scanner=getattr(backend, "scanner", None),
         faults=getattr(backend, "faults", None),
     )
+    return held_to(scenario, result, truths or ())
 
 
 def _ask_for_markers(backend: Backend, wanted: bool) -> None:

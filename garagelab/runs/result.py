@@ -1,5 +1,6 @@
 """What a run leaves: its result and, if it was watched, every moment of it."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
@@ -46,6 +47,30 @@ class Unfair(Model):
         return cls(clause=breach.clause, who=breach.who, t=round(breach.t, 3), sentence=str(breach))
 
 
+class Check(Model):
+    """How a run, or a suite, met one expectation."""
+
+    key: str = Field(description="as in `expect`, such as min_clearance.person; or `staged` or `error`")
+    held: bool
+    value: float | None = optional(None, description="what was measured")
+    limit: float | None = optional(None)
+    margin: float | None = optional(None, description="in the limit's unit; negative if it is broken")
+    t: float | None = optional(None, description="s into the run, if one moment decides it")
+    sentence: str
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.sentence}"
+
+    @property
+    def robustness(self) -> float:
+        """The margin as a share of the limit, unless that is 0. With none: infinite, or -1 if broken."""
+        if self.margin is None:
+            return math.inf if self.held else -1.0
+        return self.margin / (self.limit or 1.0)
+
+
+FaultKind = Literal["safe_stop", "error"]
+
 _MOST_SAID = 3  # breaches, in a remark
 _UNKNOWN_ON_A_CAR = ("contacts", "at_fault", "free_bays")  # null in the file
 
@@ -60,6 +85,10 @@ class Result(Model):
 
     format: Literal[1] = 1
     outcome: Outcome
+    fault_kind: FaultKind | None = Field(
+        None,
+        description="whether the driver gave up and came to rest, or crashed, hung or claimed a falsehood",
+    )
     reason: str = Field(description="the outcome in a sentence")
     bay: str | None
     contacts: int
@@ -93,6 +122,7 @@ class Result(Model):
     )
     uncued: tuple[str, ...] = optional((), description="those of them whose cue never came")
     unfair: tuple[Unfair, ...] | None = optional(None, description="absent where it was not checked")
+    expectations: tuple[Check, ...] = optional((), description="absent if the scenario has no `expect`")
     wrong_way: float = Field(0.0, description="m driven against one-way lanes")
     any_bay_if_taken: bool = optional(
         False, description="whether another bay would do, if the given one was taken"
@@ -135,9 +165,8 @@ class Result(Model):
         )
 
     @property
-    def remarks(self) -> list[str]:
-        """A line on each thing that a reader must know before trusting the outcome."""
-        lines = [valet_note(self.driven_by_valet)] if self.driven_by_valet else []
+    def staging_notes(self) -> list[str]:
+        lines = []
         if self.uncued:
             why = "the car never reached the cue, so this run did not test it"
             lines.append(f"Not staged: {listed(self.uncued)} never set off: {why}.")
@@ -146,6 +175,15 @@ class Result(Model):
             lines.append(
                 f"Not staged: {listed(held)} {why}. `scripted: true` forces an actor along its track."
             )
+        return lines
+
+    @property
+    def remarks(self) -> list[str]:
+        """A line on each thing that a reader must know before trusting the outcome."""
+        lines = [f"Broken expectation, {check}" for check in self.broken if check.key != "staged"]
+        unstaged = "Broken expectation, staged: " * any(check.key == "staged" for check in self.broken)
+        lines += [valet_note(self.driven_by_valet)] if self.driven_by_valet else []
+        lines += [unstaged + note for note in self.staging_notes]
         if self.unfair:
             said = [f"{each.sentence} (clause: {each.clause})" for each in self.unfair[:_MOST_SAID]]
             said += [f"and {len(self.unfair) - _MOST_SAID} more"] * (len(self.unfair) > _MOST_SAID)
@@ -153,6 +191,30 @@ class Result(Model):
         if self.wrong_way:
             lines.append(f"Wrong way: the car drove {self.wrong_way:g} m against one-way lanes.")
         return lines + ["Bay taken: a car is parked in the given bay."] * self.goal_taken
+
+    @property
+    def ending(self) -> str:
+        """The outcome, with a fault as its kind."""
+        return self.fault_kind or self.outcome
+
+    @property
+    def broken(self) -> list[Check]:
+        return [check for check in self.expectations if not check.held]
+
+    @property
+    def robustness(self) -> float:
+        """The least of its expectations': negative just when one is broken, and infinite with none."""
+        return min((check.robustness for check in self.expectations), default=math.inf)
+
+    @property
+    def ended_as_expected(self) -> bool:
+        return any(check.key == "outcome" and check.held for check in self.expectations)
+
+    def reworded(self, old: str, new: str) -> Self:
+        checks = [c.model_copy(update={"sentence": c.sentence.replace(old, new)}) for c in self.expectations]
+        return self.model_copy(
+            update={"reason": self.reason.replace(old, new), "expectations": tuple(checks)}
+        )
 
     @property
     def done(self) -> bool:

@@ -9,7 +9,7 @@ import shapely
 
 from garagelab.garage_gen.scenarios.solids import obstacles, solids_of
 from garagelab.world.garage.scenario import Scenario
-from garagelab.world.geometry import Pose, rectangle
+from garagelab.world.geometry import Floats, Pose, rectangle
 from garagelab.world.protocols import Truth
 from garagelab.world.vehicle import Vehicle
 
@@ -61,6 +61,11 @@ class Ride:
             return 0
         fixed = shapely.STRtree([*solids_of(scenario).geometries, *obstacles(scenario.all_objects, vehicle)])
         return sum(not _had_a_reason(scenario, vehicle, fixed, *stop) for stop in self._stops)
+
+
+def accelerations(times: Floats, speeds: Floats) -> Floats:
+    """m/s² along the car, over the half second up to each moment."""
+    return np.asarray((speeds - np.interp(times - _WINDOW, times, speeds)) / _WINDOW)
 
 
 def _had_a_reason(

@@ -197,11 +197,11 @@ class Runner:
             truths=truths,
         )
         # The reason has to read the same on every machine.
-        file, reason = self._agent.main, result.reason
-        reason = reason.replace(str(file), file.name) if file and result.outcome == "fault" else reason
+        if (file := self._agent.main) and result.outcome == "fault":
+            result = result.reworded(str(file), file.name)
         breaches = check_case(scenario, vehicle, truths or ()) if self.checks_fairness else None
         unfair = None if breaches is None else tuple(map(Unfair.of, breaches))
-        return result.model_copy(update={"reason": reason, "spec": self.spec, "unfair": unfair})
+        return result.model_copy(update={"spec": self.spec, "unfair": unfair})
 
     def record(
         self, scenario: Scenario, seed: int | None = None, watch: Callable[[Moment], None] = lambda _: None

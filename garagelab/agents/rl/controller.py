@@ -8,7 +8,7 @@ from garagelab.world.errors import InputError
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.policy.interface import PICTURE, POLICY_CAMERA
 from garagelab.world.policy.observation import Observer
-from garagelab.world.sensors.frames import BayMarker, Briefing, Command, SensorFrame
+from garagelab.world.sensors.frames import BayMarker, Breakdown, Briefing, Command, SensorFrame
 
 DOING = "Let the policy drive"  # in the report, beside a program's actions
 
@@ -43,7 +43,7 @@ class PolicyController:
             return self._fault(f"{policy.source.name} answered {action.tolist()}, which is not an action.")
 
     def _fault(self, reason: str) -> Command:
-        return Command(steer=self._last.steer, claim="fault", reason=reason)
+        return Breakdown(steer=self._last.steer, reason=reason)
 
 
 def _picture_in(frame: SensorFrame, policy: Policy) -> NDArray[np.uint8]:

@@ -73,6 +73,7 @@ class Belief:
         return Result.model_validate(
             {
                 "outcome": ending[0],
+                "fault_kind": self._log.fault_kind(ending[0]),
                 "reason": ending[1],
                 "bay": self._bay() if ending[0] == "parked" else None,
                 "contact_details": (),

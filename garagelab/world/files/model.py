@@ -102,7 +102,7 @@ def _models_in(annotation: object) -> Iterator[type[Model]]:
 
 def _truths_read_as_numbers(read: object, written: object, *location: str | int) -> Iterator[_Location]:
     """pydantic takes `pedestrians: yes` for one pedestrian."""
-    if isinstance(written, bool) and not isinstance(read, bool):
+    if isinstance(written, bool) and not isinstance(read, bool | Model | None):
         yield location
     elif isinstance(written, dict) and isinstance(read, Model):
         for key, value in written.items():

@@ -25,6 +25,7 @@ from garagelab.world.garage.actors import Actor, Colour, Size
 from garagelab.world.garage.building import Bay, Garage, Gate
 from garagelab.world.garage.choices import Phase
 from garagelab.world.garage.doubts import garage_doubts, place_doubts, refused_unit, stray_car_doubts
+from garagelab.world.garage.expectations import Expect
 from garagelab.world.garage.folders import contents_of
 from garagelab.world.garage.objects import USUAL, Object, Prism
 from garagelab.world.geometry import Floats, Point, Pose, rectangle
@@ -72,6 +73,7 @@ class Scenario(Model):
     goal: str | None = Field(None, description="the id of the one bay to park in; if absent, any free bay")
     any_bay_if_taken: bool = optional(False, description="whether another bay will do, if the goal is taken")
     vehicle: Vehicle | None = optional(None, description="what it is meant for; a run may name another")
+    expect: Expect | None = optional(None, description="what must hold of a run")
 
     @field_validator("garage", mode="wrap")
     @classmethod
@@ -148,6 +150,19 @@ class Scenario(Model):
                 raise ValueError("a goal is a bay to park in, but the task is to leave")
             if all(bay.id != self.goal for bay in self.garage.bays):
                 raise ValueError(f"the goal is the bay {self.goal!r}, {self._unknown(self.goal)}")
+        return self
+
+    @model_validator(mode="after")
+    def _expects_what_it_has(self) -> Self:
+        expect = self.expect or Expect()
+        for name in expect.bay or ():
+            if all(bay.id != name for bay in self.garage.bays):
+                raise ValueError(f"expect.bay names the bay {name!r}, {self._unknown(name)}")
+        if expect.must_stop and (name := expect.must_stop.near or ""):
+            ids = [each.id for each in (*self.actors, *self.all_objects)]
+            if name not in ids:
+                near = f" (the nearest is {near})" if (near := nearest_name(name, ids)) else ""
+                raise ValueError(f"expect.must_stop.near is {name!r}, the id of no actor or object{near}")
         return self
 
     def _unknown(self, bay: str) -> str:

@@ -25,6 +25,7 @@ from garagelab.world.files.reading import shipped
 from garagelab.world.files.spelling import folded, with_folded_keys
 from garagelab.world.garage.actors import ERRANDS, Actor
 from garagelab.world.garage.building import Garage
+from garagelab.world.garage.expectations import Expect
 from garagelab.world.garage.misplaced import core_of, shares_a_place
 from garagelab.world.garage.objects import Object
 from garagelab.world.garage.scenario import ParkedCar, Scenario
@@ -55,6 +56,7 @@ class ShortScenario(BuildSettings):
     actors: Many[Keys] = ()
     time_limit: float | None = Field(None, gt=0, description="s")
     case: str | None = Field(None, description="results are counted by it")
+    expect: Expect | None = Field(None, description="what must hold of a run")
 
 
 def is_shorthand(data: Keys) -> bool:
@@ -112,7 +114,13 @@ def expand(data: Keys, file: Path, vehicle: Vehicle | None = None) -> Scenario:
         built = build_scenario(garage, still, short.seed, car)
     start = built.start if short.start is None else adding.start(short.start, car)
     keys = short.model_dump(include={"seed", "task", "goal", "any_bay_if_taken", "time_limit", "case"})
-    keys |= {"start": start, "vehicle": own and car, "objects": objects, "actors": actors}
+    keys |= {
+        "start": start,
+        "vehicle": own and car,
+        "objects": objects,
+        "actors": actors,
+        "expect": short.expect,
+    }
     added = Scenario.checked(keys | {"garage": garage, "parked": list(cars.values())}, file)
     free = {adding.bay(bay, f"free[{n}]") for n, bay in enumerate(short.free)}
     for bay in sorted(free & cars.keys()):
