@@ -19,6 +19,7 @@ _CELL = 0.1  # m
 _VAGUEST = 0.2  # m of spread in a point's place
 _KEPT = 14.0  # m driven for which paint is remembered: odometry drifts
 _GHOST = 0.25, 0.1  # m from a cell within which those with less than this share of its weight are its blur
+_SPECK = 3  # points that must have fallen so near to a cell
 _FIT_EVERY = 0.8, 2.0  # m and s
 _POSES = 20  # frames for which the pose is kept, for a picture that is late
 _NEARLY = 0.8  # share of the most paint that a bay has shown, from which a new fit replaces the last
@@ -64,7 +65,7 @@ class PaintReader:
         self._trail: deque[tuple[float, Pose]] = deque()
         self._pose, self._driven = Pose(0.0, 0.0, 0.0), 0.0
         self._fitted_at = (-math.inf, -math.inf)  # m and s
-        self._cells: Floats = np.empty((0, 4))  # x, y, weight, and m driven when it was first seen
+        self._cells: Floats = np.empty((0, 5))  # x, y, weight, m driven when it was seen, and points
         self._new: list[Floats] = []
         self._sides: Floats = np.empty((0, 4))
         self._tracks: list[_Track] = []
@@ -121,17 +122,20 @@ class PaintReader:
         sharp = spreads < _VAGUEST  # which NaN is not
         pose = min(self._poses, key=lambda then: abs(then[0] - t))[1]
         ages = np.full(np.count_nonzero(sharp), self._driven)
-        self._new.append(np.column_stack([pose.to_world(paint[sharp]), spreads[sharp] ** -2, ages]))
+        self._new.append(
+            np.column_stack([pose.to_world(paint[sharp]), spreads[sharp] ** -2, ages, np.ones_like(ages)])
+        )
 
     def _merged(self) -> Floats:
-        """The cells, with the new points in them, less those that are only the blur of sharper ones."""
+        """The cells, with the new points in them, less specks and what is only the blur of sharper ones."""
         rows = np.vstack([self._cells[self._cells[:, 3] > self._driven - _KEPT], *self._new])
         _, cell = np.unique((rows[:, :2] // _CELL).astype(np.int64) @ (1, 1 << 30), return_inverse=True)
-        weights = np.bincount(cell, rows[:, 2])
+        weights, counts = np.bincount(cell, rows[:, 2]), np.bincount(cell, rows[:, 4])
         x, y, driven = (np.bincount(cell, rows[:, 2] * rows[:, k]) / weights for k in (0, 1, 3))
-        self._cells, self._new = np.column_stack([x, y, weights, driven]), []
+        self._cells, self._new = np.column_stack([x, y, weights, driven, counts]), []
         one, other = KDTree(self._cells[:, :2]).query_pairs(_GHOST[0], output_type="ndarray").T
-        sharp = np.ones(len(weights), bool)
+        round_it = np.bincount(np.append(one, other), counts[np.append(other, one)], len(counts))
+        sharp = counts + round_it >= _SPECK
         sharp[one[weights[one] < _GHOST[1] * weights[other]]] = False
         sharp[other[weights[other] < _GHOST[1] * weights[one]]] = False
         return np.asarray(self._cells[sharp])

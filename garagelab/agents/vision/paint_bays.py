@@ -18,8 +18,11 @@ _LEAST_PAINTED = 0.25, 0.3  # share of the mouth, likewise
 _ALONG, _STEP = 0.04, 0.2  # m: cells across a line that is sought, and along it
 _BAND = 0.1  # m to either side of a line
 _SIDE = 0.2, 2.6  # m behind the mouth, between which a side line is sought
+_JOINED, _WHOLE = (0.15, 0.55), (0.2, 4.6)  # m likewise, of its start and of all of it
 _BEFORE = -1.6, -0.3  # m likewise, where one that went on would show that this is no mouth
+_THRESHOLD = -0.9, -0.26  # m likewise, where a line across would be the real mouth, and this a marker
 _STUB = 0.4  # m of a side line that must show: cars hide the rest
+_CLEAR = 1.5  # m of one that must show if its start does not
 _RIVAL = 0.6  # share of the shorter side line from which a line between the two divides the bay
 _BARRED = 0.65  # share of its width from which a line across it shows that it is none; a marker is less
 _WORN = 2.6  # m beyond a segment's ends to which the mouth that it is part of may go
@@ -125,14 +128,22 @@ def _along(frame: Pose, length: float, closed: bool, paint: Paint, trail: Floats
     paint, half = paint.seen_from(frame), length / 2 + (_WORN if closed else 0.3)
     depth, aside = paint.points.T
     paint = paint.only((abs(aside) < half + _BAND) & (depth > _BEFORE[0]) & (depth < _DEEPEST[0][1]))
-    shown = _profile(paint.points[paint.may_run(0.0)], (-half, half), _SIDE)
+    lengthwise = paint.points[paint.may_run(0.0)]
+    joined, shown, whole = (
+        _profile(lengthwise, (-half, half), depths) for depths in (_JOINED, _SIDE, _WHOLE)
+    )
     peaks = _peaks(shown, _STUB)
     for (first, right), (last, left) in combinations(enumerate(peaks), 2):
-        across, shorter = (left - right) * _ALONG, min(shown[right], shown[left])
-        parallel = across > _MOUTHS[0][1]
-        if not _MOUTHS[parallel][0] <= across <= _MOUTHS[parallel][1]:
+        across, between = (left - right) * _ALONG, peaks[first + 1 : last]
+        parallel, shorter = across > _MOUTHS[0][1], min(shown[right], shown[left])
+        if not _MOUTHS[parallel][0] <= across <= _MOUTHS[parallel][1] or shorter < _STUB * (1 + parallel):
             continue
-        if (shown[peaks[first + 1 : last]] > _RIVAL * (min(shorter, 1.0) if parallel else shorter)).any():
+        # An arrow's head and a marker's edge are short, and stand clear of the mouth.
+        if not (joined[right] or joined[left] or shorter >= _CLEAR):
+            continue
+        if parallel and (shown[between] >= np.where(joined[between], _STUB, _CLEAR)).any():
+            continue
+        if (whole[between] > _RIVAL * min(whole[right], whole[left]) + _CLEAR * parallel).any():
             continue
         middle = ((left + right + 1) / 2) * _ALONG - half
         mouth = frame.compose(Pose(0.0, middle, 0.0))
@@ -156,7 +167,10 @@ def _fitted(mouth: Pose, across: float, closed: bool, paint: Paint, trail: Float
     before = [_metres(depth[on & (depth < _BEFORE[1])]) for on in on_sides]
     if min(before) >= _STUB:
         return None
-    barred = _profile(paint.points[crosswise, ::-1], (0.4, _DEEPEST[parallel][0] - 0.2), (-half, half))
+    bars = paint.points[crosswise, ::-1]
+    if _profile(bars, _THRESHOLD, (_STEP - half, half - _STEP)).max() > max(_RIVAL * painted, 0.4 * across):
+        return None
+    barred = _profile(bars, (0.4, _DEEPEST[parallel][0] - 0.2), (-half, half))
     if barred.max() > max(painted, _BARRED * across):
         return None
     # Least squares, for a small turn that all three lines share.
@@ -177,7 +191,7 @@ def _fitted(mouth: Pose, across: float, closed: bool, paint: Paint, trail: Float
     found = mouth.compose(Pose(front, (left + right) / 2, turn))
 
     stubs = [_metres(depth[on & (depth < _SIDE[1])]) for on, *_ in lines[:2]]
-    back = _profile(paint.points[crosswise, ::-1], _DEEPEST[parallel], (_STEP - half, half - _STEP))
+    back = _profile(bars, _DEEPEST[parallel], (_STEP - half, half - _STEP))
     backs = _peaks(back, 0.4 * across)
     deep = _DEEPEST[parallel][0] + (backs[0] + 0.5) * _ALONG - front if backs else None
     passing = trail[np.argmin(np.hypot(*(trail[:, :2] - found[:2]).T)), 2] - found.heading
