@@ -245,7 +245,9 @@ def paint(
     first = PaintRange(first_seed=FIRST_EVALUATION_SEED + seed)
     sweep = options.with_flags(first, flags | {"episodes": episodes})
     with calling(as_json) as progress:
-        spec = spec_of("study paint", agent, {"rig": "production", "scanner": "none"} | context.obj)
+        source = context.get_parameter_source("scanner")
+        scanner = {} if source and source.name == "COMMANDLINE" else {"scanner": "none"}
+        spec = spec_of("study paint", agent, {"rig": "production"} | context.obj | scanner)
         result = study_paint(Runner(spec.for_many()), sweep, Where(workers, ray), out, progress, tell)
     finish(result, f"{result['summary']}\nReport: {out / 'report.html'}", as_json)
 

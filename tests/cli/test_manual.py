@@ -26,6 +26,7 @@ LESS = {
     "fit-camera --detector free-space": "--frames 40",
     "fit-camera": "--frames 20",
     "study sensors": "--episodes 1 --workers 1 --shares 0.8",
+    "study paint": "--garages 1 --metres 10 --episodes 0 --wears 0 --lights clear --workers 1",
     "view": "--port 0 --no-open",
 }
 # Status 1 is right for these: 20 frames are too few to judge a fit, and the others do not park.

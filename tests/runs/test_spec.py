@@ -102,7 +102,7 @@ def test_every_option_is_keyed_on_and_its_flags_give_it_back(option):
     )
 
 
-@pytest.mark.parametrize("path", ["drive", "evaluate", "harden", "study sensors"])
+@pytest.mark.parametrize("path", ["drive", "evaluate", "harden", "study sensors", "study paint"])
 def test_every_command_that_drives_has_every_option(path):
     command = typer.main.get_command(app)
     for word in path.split():

@@ -84,7 +84,7 @@ class MarkMatcher:
             self._looks.append((self._driven, self._odometry, marks))
 
     def search(self, prior: Localiser) -> Found:
-        found = search_by(self._evidence(True), self._bays, prior.pose, prior.covariance[:3, :3])
+        found = search_by(self._evidence(self._gathered()), self._bays, prior.pose, prior.covariance[:3, :3])
         if prior.spread > _TRIED_WITHIN:
             self.belied = found.resolved and self._fit_nothing(found.best)
         return found
@@ -92,7 +92,7 @@ class MarkMatcher:
     def correct(self, localiser: Localiser) -> None:
         """The same view gives the same errors, so a car that stands learns little from looking again."""
         news = min((self._driven - self._used_at) / _NEW_VIEW + _NEW_AT_REST, 1.0)
-        self.tally = self._matched(localiser.state, localiser.covariance, news)
+        self.tally = self._matched(self._marks, localiser.state, localiser.covariance, news)
         localiser.matched = self.tally.matched
         self._used_at = self._driven if localiser.matched else self._used_at
 
@@ -110,7 +110,7 @@ class MarkMatcher:
             return localiser
         if self._to_trial > 0 and not self.belied and share < self._excused + _WORSE:
             return localiser
-        pose, covariance, evidence = localiser.pose, localiser.covariance[:3, :3], self._evidence(False)
+        pose, covariance, evidence = localiser.pose, localiser.covariance[:3, :3], self._evidence(self._marks)
         own = likeliest_by(evidence, self._bays, pose, covariance)
         near, far = (
             likeliest_by(evidence, self._bays, pose, covariance + more) for more in (_SLIP, _ELSEWHERE)
@@ -129,24 +129,27 @@ class MarkMatcher:
         self._to_trial, self._excused = self._between_trials, share
         return localiser
 
-    def _matched(self, state: Floats, covariance: Floats, news: float) -> Tally:
-        return Tally(
-            *correct_by(
-                self._faces, self.lines, self._bays, self._marks, state, covariance, news, self._has_ends
-            )
-        )
+    def _matched(self, marks: Floats, state: Floats, covariance: Floats, news: float) -> Tally:
+        maps = self._faces, self.lines, self._bays
+        return Tally(*correct_by(*maps, marks, state, covariance, news, self._has_ends))
 
     def _fit_nothing(self, pose: Pose) -> bool:
-        tally = self._matched(np.array([*pose, 0.0, 0.0]), np.zeros((5, 5)), 0.0)
-        return tally.stray > max(_STRAY[0] / PITCH, _STRAY[1] * (tally.stray + tally.matched))
+        """Where there are only pillars, one look shows too little to tell."""
+        for marks in (self._marks, self._gathered()):
+            matched, _, stray = self._matched(marks, np.array([*pose, 0.0, 0.0]), np.zeros((5, 5)), 0.0)
+            if stray > max(_STRAY[0] / PITCH, _STRAY[1] * (stray + matched)):
+                return True
+        return False
 
-    def _evidence(self, gathered: bool) -> list[Evidence]:
+    def _gathered(self) -> Floats:
         looks = [self._marks]
-        for driven, odometry, marks in self._looks if gathered else ():
+        for driven, odometry, marks in self._looks:
             looks.append(moved := marks.copy())
             moved[:, :2] = self._odometry.relative(odometry).to_world(marks[:, :2])
             moved[:, SPREAD] += _STALE * (self._driven - driven)
-        marks = thinned(np.vstack(looks))
+        return thinned(np.vstack(looks))
+
+    def _evidence(self, marks: Floats) -> list[Evidence]:
         places, spreads, painted = marks[:, :2], marks[:, SPREAD], marks[:, KIND] == PAINT
         gains = _PER_MARK * np.minimum(_SHARP / spreads, 1.0)
         if len(standing := places[~painted]):
