@@ -37,6 +37,8 @@ def short_recipe(name):
     recipe = read_mapping(shipped("configs/recipes")[name])
     if recipe["algorithm"] == "yolo":
         return recipe | {"epochs": 1, "dataset": {"train": 1, "val": 1, "test": 1, "frames": 2}}
+    if recipe["algorithm"] == "free_space":
+        return recipe | {"garages": 1, "test_garages": 1, "frames": 1, "steps": 2}
     if recipe["algorithm"] == "designer":
         stages = [stage | {"rounds": 1, "designs": 2, "level_designs": 0} for stage in recipe["stages"]]
         return recipe | {"random_plans": 1, "workers": 1, "stages": stages}

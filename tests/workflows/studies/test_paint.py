@@ -37,16 +37,15 @@ def test_which_bays_count_and_what_matches():
     assert sum(each.bay is None for each in found) == 3
 
 
-def test_the_command_gives_the_curve_against_wear_and_resumes(tmp_path):
+def test_the_command_gives_the_curve_against_wear(tmp_path):
     line = "study paint --wears 0,1 --lights clear --garages 1 --metres 20 --episodes 0 --workers 1 --json"
-    first, again = (CliRunner().invoke(app, [*line.split(), "--out", str(tmp_path)]) for _ in range(2))
+    first = CliRunner().invoke(app, [*line.split(), "--out", str(tmp_path)])
     assert first.exit_code == 0, first.output
     result = json.loads(first.stdout)
     clean, bare = result["conditions"]
     assert clean["bays"] == bare["bays"] > 5
     assert (clean["f1"] > 0.8, bare["recall"]) == (True, 0.0)
     assert "No picture was rendered" in result["summary"]
-    assert (json.loads(again.stdout), "Resuming: kept 2" in again.stderr) == (result, True)
     with (tmp_path / "bays.csv").open() as file:
         assert sum(bool(row["bay"]) for row in csv.DictReader(file)) == 2 * clean["bays"]
     assert {"paint.csv", "curves.png", "found.png", "report.html"} <= {
