@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Protocol
@@ -23,6 +23,7 @@ from garagelab.agents.skills.navigation.bay_candidates import BayCandidates
 from garagelab.agents.skills.navigation.berths import berths, overruns
 from garagelab.agents.skills.navigation.fluent import CREEPING, FluentPlanner
 from garagelab.agents.skills.navigation.given_bay import GivenBay, Way
+from garagelab.agents.skills.navigation.unseen_floor import UnseenFloor
 from garagelab.agents.skills.navigation.way_in import LABORIOUS, TOO_CLOSE, WayIn, gaps_ahead
 from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.agents.skills.perception.tracking import Track
@@ -83,7 +84,7 @@ class Navigator(ABC):
             path_tracker,
             hindrances,
         )
-        self.candidates = candidates
+        self.candidates, self._unseen = candidates, UnseenFloor(estimator, vehicle)
         self.bay: int | None = None  # the chosen one
         self.given: GivenBay | None = None  # if there is just one to choose
         self._reviewed = self._heeded = 0.0  # s
@@ -360,6 +361,7 @@ class Navigator(ABC):
         if not goals or query in self._failed:
             return False
         obstacles, settings = self._obstacles_round(ends), _SKETCH
+        wary = [] if bays or self.bay is not None else self._unseen.ways_off(obstacles)
         if fluent := self._fluent:
             if bays:
                 aims = [fluent.into(bay, goal) for bay, goal in zip(bays, goals, strict=True)]
@@ -367,11 +369,15 @@ class Navigator(ABC):
                 aims = fluent.onto(goals, drives_on, self.candidates.occupied_by(pose))
             hurried = bays and not self.given and abs(self._estimator.frame.speed) > CREEPING
             attempts = _ON_THE_MOVE if hurried else _SKETCHES
-            sketch = self._widest(partial(fluent.sketch, aims, obstacles), attempts)
+            sketch = _first(fluent.sketch(aims, each, attempts[0]) for each in wary)
+            sketch = sketch or self._widest(partial(fluent.sketch, aims, obstacles), attempts)
             path, settings = (sketch.smoothed(), sketch.settings) if sketch else (None, settings)
         else:
             attempts = [_ROOMY, *_ATTEMPTS] if self.roomy else _ATTEMPTS
-            path = self._widest(partial(plan_manoeuvre, pose, goals, obstacles, self._vehicle), attempts)
+            path = _first(plan_manoeuvre(pose, goals, each, self._vehicle, attempts[0]) for each in wary)
+            path = path or self._widest(
+                partial(plan_manoeuvre, pose, goals, obstacles, self._vehicle), attempts
+            )
         if path is None:
             self._failed[query] = now
             return False
@@ -394,6 +400,8 @@ class Navigator(ABC):
                 self._way_in = WayIn(
                     fluent, self._estimator, self._path_tracker, self.bay, goals[reached], settings
                 )
+        if abs(self._estimator.frame.speed) <= CREEPING and (longer := self._unseen.with_a_look_first(path)):
+            self._path_tracker.follow(longer)
         self._planned_round = [(track, track.centre) for track in self.nearby()]
         return True
 
@@ -411,7 +419,11 @@ class Navigator(ABC):
         """What is found with the widest margin that will do."""
         if self.given and self.bay is not None:
             return self.given.plan(attempt, attempts[0], hasty=self._fluent is not None)
-        return next(filter(None, map(attempt, attempts)), None)
+        return _first(map(attempt, attempts))
+
+
+def _first(ways: Iterable[Way | None]) -> Way | None:
+    return next(filter(None, ways), None)
 
 
 def rejoined(line: Floats, pose: Pose) -> Floats:

@@ -12,7 +12,9 @@ from garagelab.world.garage.actors import TOP_SPEED
 from garagelab.world.geometry import Floats, Point, Pose
 
 _WATCHED = 9.0  # m within which what moves may leave cells that no ray can clear
-_LEFT, _WALKING = 0.5, 0.3  # m from where it stood, and m/s, from which a thing has really moved
+# A thing has really moved if it is so far from where it stood. As the car moves, the beams climb it.
+_LEFT, _CLIMBED = 0.15, 0.35  # m; and as much more as the car has moved, up to this
+_WALKING = 0.3  # m/s
 _SETTLED = 1.0  # s for which it must stand for that place to be a new one
 _GONE = 0.15  # s out of sight
 _TRAIL, _BODY = 0.15, 0.6  # m round an outline's points, and round a small body's middle
@@ -25,7 +27,9 @@ _BEHIND = 3.0  # m that the car must go for someone to be left behind
 @dataclass(slots=True)
 class _Followed:
     home: Point  # where it last stood
+    car: Point  # where its middle was then
     born: float  # s
+    homed: float  # s
     came_out: bool  # whether it first showed at the ring's edge, and is yet to be told who it is
     left: bool = False
     under: bool = False
@@ -52,12 +56,20 @@ class BlindRing:
             return shift.compose(Pose(*point, 0.0))[:2]
 
         for each in self._followed.values():
-            each.home = moved(each.home)
+            each.home, each.car = moved(each.home), moved(each.car)
         for unseen in self._stood + self.missing:
             unseen.place, unseen.car = moved(unseen.place), moved(unseen.car)
 
-    def lose(self, place: Point, scan: Scan) -> None:
-        """Someone who was only heard has fallen silent there."""
+    @property
+    def standing(self) -> list[Point]:
+        """The places of those who kept still as they went under."""
+        return [each.place for each in self._stood]
+
+    def lose(self, place: Point, scan: Scan, grid: OccupancyGrid) -> None:
+        """Someone who was heard there has fallen silent."""
+        for each in [each for each in self._stood if each.place == place]:
+            self._stood.remove(each)
+            grid.forget(np.array([each.place]), _BODY)
         known = any(math.dist(each.place, place) < 2 * _BODY for each in self.missing)
         if not known and _lowest(scan.sweeps, place) > _SMALLEST:
             self.missing.append(Unseen(place, scan.t, math.inf, scan.eye[:2]))
@@ -68,26 +80,26 @@ class BlindRing:
             if math.dist(track.centre[:2], car) > _WATCHED:
                 continue
             followed = before.get(track.id) or _Followed(
-                track.centre[:2], scan.t, _at_edge(track, scan, grid)
+                track.centre[:2], car, scan.t, scan.t, _at_edge(track, scan, grid)
             )
             self._followed[track.id] = followed
             if track.seen == scan.t:
-                self._follow(track, followed, grid)
+                self._follow(track, followed, car, grid)
             elif (
                 scan.t - track.seen > _GONE and not followed.under and _went_under(track, scan, tracks, grid)
             ):
                 followed.under, top = True, grid.top_at(track.points)
-                walking = followed.left and track.moving and track.speed > _WALKING
+                walking = followed.left and track.speed > _WALKING
                 (self.missing if walking else self._stood).append(Unseen(track.centre[:2], scan.t, top, car))
                 if walking:
-                    grid.forget(track.points, _TRAIL)
+                    grid.forget(np.concatenate(track.outlines), _TRAIL)
                 else:
                     grid.hold(track.points, top)
         if self.missing or self._stood:
             self.missing = [each for each in self.missing if math.dist(each.car, car) < _BEHIND]
             self._stood = [each for each in self._stood if math.dist(each.place, car) < _WATCHED]
 
-    def _follow(self, track: Track, followed: _Followed, grid: OccupancyGrid) -> None:
+    def _follow(self, track: Track, followed: _Followed, car: Point, grid: OccupancyGrid) -> None:
         place = track.centre[:2]
         if (followed.under or followed.came_out) and self.missing:
             nearest = min(self.missing, key=lambda each: math.dist(each.place, place))
@@ -99,9 +111,12 @@ class BlindRing:
         if self._stood:
             self._stood = [each for each in self._stood if math.dist(each.place, place) > _BODY / 2]
         followed.under = False
-        if track.seen - track.moved > _SETTLED:
-            followed.home, followed.left = place, False
-        elif track.moving and track.speed > _WALKING and math.dist(place, followed.home) > _LEFT:
+        # Its own cells may hide from the tracker that something small has moved.
+        moves = track.speed > _WALKING and (track.moving or track.kind == "person")
+        if not moves and track.seen - followed.homed > _SETTLED:
+            followed.home, followed.car, followed.homed, followed.left = place, car, track.seen, False
+        elif moves and math.dist(place, followed.home) > _LEFT + min(math.dist(car, followed.car), _CLIMBED):
+            followed.homed = track.seen
             outlines = list(track.outlines)[-2 if followed.left else 0 : -1]
             if outlines:
                 grid.forget(np.concatenate(outlines), _TRAIL)

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from garagelab.agents.skills.perception.scan import Sweep, seen_through
-from garagelab.world.geometry import Bools, Floats, Pose
+from garagelab.world.geometry import Bools, Floats, Point, Pose
 from garagelab.world.jit import kernel
 from garagelab.world.sensors.frames import Echo
 from garagelab.world.sensors.rangers import Ultrasonic
@@ -22,6 +23,7 @@ _WIDER = 0.15  # rad beyond its cone at which a thing may explain a sensor's ech
 _PITCH = 0.07  # m between an arc's points
 _DEPTHS = np.array([0.0, _SAME * 0.75])  # m before an arc at which the map is asked
 _FOLLOWS, _QUIET = 0.55, 0.95  # s within which an echo is of the last one's cause, and of silence that counts
+_STILL = 0.04  # m
 _FLOOR_SEEN = 0.3  # m up to which a ray must be high, to show that nobody is there
 _NO_POINTS = np.empty((0, 2))
 
@@ -53,6 +55,9 @@ class Echoes:
             self._mounts[name] = Pose(x - vehicle.centre_offset, y, math.atan2(left, ahead))
         self._pending: dict[str, tuple[float, Pose]] = {}  # the nearest since the last scan, and the odometry
         self._arcs: list[_Arc] = []
+        self._witnesses: dict[
+            tuple[str, Point], tuple[Pose, float, float]
+        ] = {}  # where and when each heard it
         self.points = _NO_POINTS  # of all the arcs
         self.faded = _NO_POINTS  # the middles of those that have just fallen silent
 
@@ -66,11 +71,23 @@ class Echoes:
             arc.points = shift.to_world(arc.points)
 
     def update(
-        self, t: float, origin: Pose, known: Floats, explains: Explainer, sweeps: tuple[Sweep, ...]
+        self,
+        t: float,
+        origin: Pose,
+        known: Floats,
+        standing: list[Point],
+        explains: Explainer,
+        sweeps: tuple[Sweep, ...],
     ) -> None:
         """`origin` is the odometry's, on the map. `known` are the points of what is seen or remembered."""
         pending, self._pending, self.faded = self._pending, {}, _NO_POINTS
         strange = {}
+        if standing or self._witnesses:
+            self._listen_for(
+                standing,
+                t,
+                {name: self._ping(name, each[0], origin.compose(each[1])) for name, each in pending.items()},
+            )
         for name, (metres, then) in pending.items():
             if metres < _HEEDED:
                 ping = self._ping(name, metres, origin.compose(then))
@@ -88,6 +105,21 @@ class Echoes:
             points = _narrowed(points, others, list(pings.values()), sweeps)
             self._arcs.append(_Arc(name, points, ping.metres, t, t))
         self.points = np.concatenate([_NO_POINTS, *(arc.points for arc in self._arcs)])
+
+    def _listen_for(self, standing: list[Point], t: float, pings: dict[str, _Ping]) -> None:
+        """Someone under the beams has gone if a sensor that heard them steadily, and has not moved, stops."""
+        before, self._witnesses = self._witnesses, {}
+        for (name, ping), place in product(pings.items(), standing):
+            metres, aside = (float(each[0]) for each in _polar(np.array([place]), *ping.eye))
+            eye, first, last = before.get((name, place), (ping.eye, math.inf, -math.inf))
+            if aside > ping.half_cone or math.dist(eye[:2], ping.eye[:2]) > _STILL:
+                continue
+            if ping.metres < metres + _SAME:
+                first, last = first if t - last < _FOLLOWS else t, t
+            if last - first > _QUIET and t - last > 2 * _QUIET:
+                self.faded = np.vstack([self.faded, place])
+            elif first < math.inf:
+                self._witnesses[name, place] = eye, first, last
 
     def _ping(self, name: str, metres: float, middle: Pose) -> _Ping:
         sensor = self._sensors[name]

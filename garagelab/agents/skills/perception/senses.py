@@ -170,9 +170,11 @@ class Senses:
                 np.concatenate([points, held, flat]),
                 middle.compose(self._odometry.relative(_START)),
             )
-            self.echoes.update(t, origin, known, partial(_explains, label, low, bays), sweeps)
-            for place in self.echoes.faded.tolist() if self.ring else ():
-                self.ring.lose(tuple(place), scan)
+            standing = self.ring.standing if self.ring else []
+            self.echoes.update(t, origin, known, standing, partial(_explains, label, low, bays), sweeps)
+            for x, y in self.echoes.faded.tolist():
+                if self.ring:
+                    self.ring.lose((x, y), scan, grid)
             if len(arcs := self.echoes.points):
                 grid.hold(arcs, SITTING, LOW)
                 labels = np.concatenate([hidden.labels, np.full(len(arcs), OPEN_FLOOR)])
