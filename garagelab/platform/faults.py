@@ -230,6 +230,7 @@ class Faulty(Wrapper):
     def __init__(self, backend: Backend, faults: Faults) -> None:
         super().__init__(backend)
         self.faults, self.rig = faults, rig_of(backend)
+        self.reported: Faults | None = faults  # in the result
         kinds = {name: kind for name, (kind, _) in sensors_of(self.rig).items()}
         kinds |= dict.fromkeys(getattr(backend, "own_sensors", ()), "sensors")
         kinds |= {SCANNER: SCANNER} if has_scanner(backend) else {}
@@ -239,7 +240,9 @@ class Faulty(Wrapper):
         self._scanner = self._named.pop(SCANNER, _HEALTHY)
         self._scanner.refuse(SCANNER, ["tilted"], "it sees at every height")
         self._begin(0, load_vehicle())  # which refuses what cannot be simulated
-        if self.rig and (real := as_mounted(self.rig, self._named)) != self.rig:
+        before = getattr(backend, "mounted", self.rig)  # one may wrap another
+        self.mounted = real = before and as_mounted(before, self._named)
+        if real != before:
             if not hasattr(backend, "remount"):
                 raise InputError(
                     OPTION, "this backend's sensors cannot be moved", "Open it with open_backend"

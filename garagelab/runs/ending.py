@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from garagelab.platform.referee import Referee, bay_name
+from garagelab.platform.spoilt_sides import phrases_of
 from garagelab.runs.expectations import held_to
 from garagelab.runs.result import FaultKind, Result
 from garagelab.runs.ride import MOVING, Ride
@@ -141,6 +142,7 @@ def _setting(scenario: Scenario, vehicle: Vehicle, seed: int) -> dict[str, Any]:
         "vehicle": vehicle,
         "task": scenario.task,
         "case": scenario.case,
+        "scenario_faults": phrases_of(scenario.faults),
     }
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from garagelab.platform.briefing import brief
 from garagelab.platform.faults import has_scanner
 from garagelab.platform.referee import Referee
+from garagelab.platform.spoilt_sides import with_spoilt_sides
 from garagelab.runs.ending import Log, ending_of, verdict
 from garagelab.runs.expectations import held_to, needs_truths
 from garagelab.runs.perception import Perception, check_without_scanner
@@ -66,6 +67,7 @@ def run(
     `truths` collects the truth alone, which costs less.
     With `perception`, the backend must be `backend_for` it.
     """
+    backend = with_spoilt_sides(backend, scenario.faults)
     referee, log, limit = Referee(scenario, vehicle), Log(), scenario.seconds_allowed
     truths = [] if truths is None and needs_truths(scenario.expect) else truths
     with closing(backend):
@@ -108,7 +110,7 @@ def run(
         driven_by_valet=round(driver.driven_by_valet, 3) if isinstance(driver, Assisted) else 0.0,
         perception=perception.used() if perception else None,
         scanner=getattr(backend, "scanner", None),
-        faults=getattr(backend, "faults", None),
+        faults=getattr(backend, "reported", None),
     )
     return held_to(scenario, result, truths or ())
 

@@ -131,6 +131,7 @@ class Result(Model):
     perception: Used | None = Field(None, description="absent for a car with the planar LiDAR alone")
     scanner: str | None = Field(None, description="the planar LiDAR's preset; absent for the default")
     faults: Faults | None = Field(None, description="absent for healthy sensors")
+    scenario_faults: tuple[str, ...] = optional((), description="those that the scenario adds, in words")
     spec: RunSpec | None = Field(None, description="the options that it was run with")
     car: OnCar | None = Field(None, description="absent where a referee judged the run")
 
@@ -188,6 +189,8 @@ class Result(Model):
             said = [f"{each.sentence} (clause: {each.clause})" for each in self.unfair[:_MOST_SAID]]
             said += [f"and {len(self.unfair) - _MOST_SAID} more"] * (len(self.unfair) > _MOST_SAID)
             lines.append(f"Unfair, but run as written: {'; '.join(said)}.")
+        if self.scenario_faults:
+            lines.append(f"Sensor faults in the scenario: {'; '.join(self.scenario_faults)}.")
         if self.wrong_way:
             lines.append(f"Wrong way: the car drove {self.wrong_way:g} m against one-way lanes.")
         return lines + ["Bay taken: a car is parked in the given bay."] * self.goal_taken

@@ -17,6 +17,7 @@ from garagelab.world.vehicle import load_vehicle
 PINS = Path(__file__).with_name("frozen_suites.json")
 SUITES = list(shipped("configs/suites"))
 COSTLY = {
+    "every-hazard",
     "no-map",
     "occlusion",
     "random",

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import shapely
@@ -21,7 +21,7 @@ from garagelab.garage_gen.scenarios.clutter import (
     standing_in,
     with_objects,
 )
-from garagelab.garage_gen.scenarios.parked import under_the_roof
+from garagelab.garage_gen.scenarios.parked import door_of, under_the_roof
 from garagelab.garage_gen.scenarios.solids import shapes
 from garagelab.garage_gen.scenarios.stage import Stage
 from garagelab.garage_gen.settings import AUTO, GarageSettings, ScenarioSettings
@@ -88,8 +88,7 @@ def _rolling_trolley(stage: Stage) -> Scenario | None:
 
 def _opening_door(stage: Stage) -> Scenario | None:
     """Of a car parked along the lane, as the car comes by; or else into the bay that it is given."""
-    rng, (length, thickness, _) = stage.rng, USUAL["door"][0]
-    goal = stage.floor.entries[stage.spared.id][0]
+    rng, goal = stage.rng, stage.floor.entries[stage.spared.id][0]
     if stage.spared.kind == "parallel":
         targets = [(spot, spot.middle.compose(Pose(0.0, -spot.width / 2, 0.0))) for spot in stage.spots()]
     else:
@@ -99,10 +98,8 @@ def _opening_door(stage: Stage) -> Scenario | None:
         car = min(stage.scenario.parked, key=lambda car: math.dist(car.centre[:2], target[:2]))
         along, aside = car.centre.to_local(target[:2])
         if abs(along) < 2.0 and abs(aside) < 2.9:
-            hinged = Pose(0.9 - length / 2, math.copysign((car.size[1] + thickness) / 2, aside), 0.0)
-            motion: dict[str, Any] = {"shuts": round(rng.uniform(6.0, 10.0), 1), "cue": stage.cue(spot)}
-            motion |= {"side": "left" if aside > 0 else "right", "colour": car.colour}
-            return stage.given_bay([placed("door", car.centre.compose(hinged), **motion)])
+            shuts = round(rng.uniform(6.0, 10.0), 1)
+            return stage.given_bay([door_of(car, 1 if aside > 0 else -1, shuts=shuts, cue=stage.cue(spot))])
     return None
 
 

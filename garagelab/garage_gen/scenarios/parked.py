@@ -1,16 +1,18 @@
 """Filling bays with cars, parked as people park them."""
 
 import math
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import shapely
 
+from garagelab.garage_gen.layout.floor import placed
 from garagelab.garage_gen.scenarios.solids import car_boxes, shapes
 from garagelab.garage_gen.settings import Fleet
 from garagelab.world.garage.actors import Actor, Size
 from garagelab.world.garage.building import COMPACT, Bay, Garage
 from garagelab.world.garage.choices import Parking
+from garagelab.world.garage.objects import USUAL, Object
 from garagelab.world.garage.scenario import ParkedCar, Scenario
 from garagelab.world.geometry import Pose, wrap
 from garagelab.world.vehicle import Body
@@ -47,6 +49,7 @@ _SIDE_GAP, _END_GAP = 0.102, 0.01  # m from a car to its bay's lines, at the lea
 _ASKEW = math.radians(2.5)  # at the most
 _OFF_CENTRE = (0.3, 0.15)  # m along and across the bay, at the most
 _OVERHANG = 0.45  # m by which a pick-up may stand out of a square bay
+_HINGE = 0.9  # m ahead of a car's middle
 _UNDER_THE_ROOF = 0.05  # m, at the least
 
 
@@ -89,6 +92,14 @@ def fitting(bay: Bay, body: Body, size: Size) -> tuple[Body, Size]:
             return each, its
     most_length, most_width, height = SIZES[BODIES[0]]
     return BODIES[0], (round(min(length, most_length), 3), round(min(width, most_width), 3), height)
+
+
+def door_of(car: ParkedCar, side: int, **motion: Any) -> Object:
+    """Its front door on the left (1) or the right (-1)."""
+    length, thickness, _ = USUAL["door"][0]
+    hinged = Pose(_HINGE - length / 2, side * (car.size[1] + thickness) / 2, 0.0)
+    keys: dict[str, Any] = {"side": "left" if side > 0 else "right", "colour": car.colour}
+    return placed("door", car.centre.compose(hinged), **motion | keys)
 
 
 def clear_of_objects(cars: tuple[ParkedCar, ...], garage: Garage) -> tuple[ParkedCar, ...]:

@@ -102,13 +102,15 @@ def ruled_out(runner: Runner) -> dict[Cause, str]:
 def experiments(runner: Runner, run: FailedRun) -> Iterator[Experiment]:
     """Those that can matter, in the order in which they are tried."""
     idle = ruled_out(runner)
+    if run.scenario.faults:
+        idle.pop("sensor_fault", None)
     for cause, make in _EXPERIMENTS.items():
         if cause not in idle and (experiment := make(run, runner)):
             yield experiment
 
 
 def _healthy(run: FailedRun, runner: Runner) -> Experiment:
-    return Experiment("sensor_fault", run.scenario)
+    return Experiment("sensor_fault", run.scenario.model_copy(update={"faults": ()}))
 
 
 def _lit(run: FailedRun, runner: Runner) -> Experiment | None:

@@ -20,6 +20,7 @@ from garagelab.garage_gen.scenarios.lots import LotMix
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
 from garagelab.platform.fairness import check_scenario
 from garagelab.runs.suites.suite import check_each
+from garagelab.runs.user_code import user_code
 from garagelab.world.errors import InputError
 from garagelab.world.files.model import Model, optional
 from garagelab.world.garage.building import Garage
@@ -94,7 +95,9 @@ class Generated:
 
     @property
     def sources(self) -> tuple[Path, ...]:
-        return self.path, *(file for files in self.plan_files.values() for file in files)
+        own = [user_code(name) for name in self.file.library.own_hazards] if self.file.library else []
+        code = (file for each in own for file in (each.main, *each.beside, *each.modules.values()) if file)
+        return self.path, *(file for files in self.plan_files.values() for file in files), *code
 
     def file_of(self, seed: int) -> None:
         return None

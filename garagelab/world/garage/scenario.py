@@ -28,6 +28,7 @@ from garagelab.world.garage.doubts import garage_doubts, place_doubts, refused_u
 from garagelab.world.garage.expectations import Expect
 from garagelab.world.garage.folders import contents_of
 from garagelab.world.garage.objects import USUAL, Object, Prism
+from garagelab.world.garage.spoilt_side import SpoiltSide
 from garagelab.world.geometry import Floats, Point, Pose, rectangle
 from garagelab.world.sensors.frames import Task
 from garagelab.world.units import HEADING, Doubt, Usual, size_doubts, warn_of
@@ -72,6 +73,7 @@ class Scenario(Model):
     phase: Phase | None = optional(None, description="what the car is doing when it meets that")
     goal: str | None = Field(None, description="the id of the one bay to park in; if absent, any free bay")
     any_bay_if_taken: bool = optional(False, description="whether another bay will do, if the goal is taken")
+    faults: Many[SpoiltSide] = optional((), description="of the sensors, on top of those that a run is given")
     vehicle: Vehicle | None = optional(None, description="what it is meant for; a run may name another")
     expect: Expect | None = optional(None, description="what must hold of a run")
 

@@ -33,7 +33,7 @@ class Layout:
         self.winding = winding
         self._approaches: dict[Straight, Floats] = {}
         self.garage, self.vehicle, self.streets = garage, vehicle, Streets(garage)
-        self.bays = shapely.STRtree([shapely.Polygon(bay.polygon) for bay in garage.bays])
+        self.bays = self.streets.bays
         self.large_enough = np.array([bay.suits(vehicle) for bay in garage.bays], bool)
         self._structure = shapely.STRtree(self.streets.structure)
         self._stations: dict[Straight, Floats] = {}

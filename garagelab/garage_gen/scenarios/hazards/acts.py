@@ -114,8 +114,7 @@ class PullOut:
         return way == spot.road or spot.side > 0
 
     def course(self, site: Site) -> ActorCourse | None:
-        turn = next((t for t in self._turns() if tracks.is_clear(site.solids, t, self.body)), None)
-        if turn is None:
+        if (turn := self.turn(site)) is None:
             return None
         poses = np.vstack([turn[:-1], tracks.follow(Pose(*turn[-1]), self.line)])
         if not tracks.is_clear(site.solids, poses, self.body):
@@ -131,6 +130,10 @@ class PullOut:
         limits[: np.flatnonzero(inside)[-1] + 2] = timing.crawl
         vehicle = tracks.motorist(course.path, limits, self.body)
         return tracks.meeting(vehicle, self.road, course.station - width / 2, timing.lead)
+
+    def turn(self, site: Site) -> Floats | None:
+        """The tightest of `_turns` for which there is room."""
+        return next((t for t in self._turns() if tracks.is_clear(site.solids, t, self.body)), None)
 
     def _turns(self) -> Iterator[Floats]:
         """Paths from the bay to where the vehicle faces along the lane, the tightest first."""
@@ -158,7 +161,7 @@ class FromSideRoad:
     depth: float  # m before the middle of the junction at which it waits
 
     def course(self, site: Site) -> ActorCourse | None:
-        poses = _along(self.line, self.way, self.way.length - self.depth)
+        poses = along(self.line, self.way, self.way.length - self.depth)
         return (
             ActorCourse(poses, self.road.length) if tracks.is_clear(site.solids, poses, self.body) else None
         )
@@ -207,7 +210,7 @@ class DrivePast:
 
     def course(self, site: Site) -> ActorCourse | None:
         first = self.spot.station - self.distance
-        poses = _along(self.line, self.spot.road, first)
+        poses = along(self.line, self.spot.road, first)
         fits = first >= 0 and tracks.is_clear(site.solids, poses, self.body)
         return ActorCourse(poses, self.spot.station) if fits else None
 
@@ -276,7 +279,7 @@ def _offset(line: Floats, road: Straight, station: float) -> float:
     return float(y[np.argmax(x >= station)])
 
 
-def _along(line: Floats, road: Straight, station: float) -> Floats:
+def along(line: Floats, road: Straight, station: float) -> Floats:
     """Poses along the line, from a station of the road on which it begins."""
     return tracks.follow(road.at(station, _offset(line, road, station)), line)
 

@@ -48,6 +48,7 @@ _FURTHEST_EXIT = 40.0  # m of lane from a bay that the car leaves
 _EASY = 1.05  # times the car's tightest turn
 _CLEARANCE = 0.08  # m
 _STRAIGHTS = np.arange(0.5, 5.1, 0.25).tolist()  # m out of a bay before the wheels are turned
+_SHUNT = 0.6  # of the turn out of a bay that is made in reverse, where there is no room for all of it
 _AT_THE_MOUTH = (0.5, 1.8)  # m out from a bay, where every way into it or out of it is the same
 
 
@@ -59,6 +60,7 @@ class Course:
     road: Straight  # on which the bay lies, as the car faces along it
     bay: int  # the index of the given bay, or of the one that the car leaves
     mouth: Pose  # the middle of that bay's edge on the lane, facing into it
+    nodes: tuple[int, ...] = ()  # of the lanes of a cruise, to the end of `road`
 
     @property
     def phase(self) -> Phase:
@@ -133,9 +135,9 @@ def bays_for(streets: Streets, move: Move, vehicle: Vehicle) -> list[tuple[Strai
 
 def lay_course(site: Site, move: Move, road: Straight, bay: int, rng: Generator) -> Course | None:
     """At a bay that has been vacated. None if there is no room for the move."""
-    streets = site.streets
+    streets, nodes = site.streets, list(road.nodes)
     if move == "cruise":
-        poses = _cruise(streets, road, bay, rng.uniform(*_CRUISE))
+        poses = _cruise(streets, road, nodes, bay, rng.uniform(*_CRUISE))
     elif PHASES[move] == "leave":
         poses = next(ways_out(site, road, bay, -1 if move == "back-out" else 1, leaving=True), None)
         if not _leads_out(streets, road, bay):
@@ -148,13 +150,14 @@ def lay_course(site: Site, move: Move, road: Straight, bay: int, rng: Generator)
         poses = np.vstack([out, lead_in[1:]])[::-1]
     if poses is None or site.solids.query(bodies(poses, site.vehicle, _CLEARANCE), "intersects").size:
         return None
-    return Course(move, site.vehicle, poses, road, bay, streets.mouths[bay].pose)
+    return Course(move, site.vehicle, poses, road, bay, streets.mouths[bay].pose, tuple(nodes))
 
 
 def ways_out(site: Site, road: Straight, bay: int, gear: int, leaving: bool = False) -> Iterator[Floats]:
     """Clear ways in one gear from a bay to facing along the road.
 
-    A car that is `leaving` steers as soon as it can. One that parks comes from the middle of the road.
+    A car that is `leaving` steers as soon as it can, and may end where it has to change gear.
+    One that parks comes from the middle of the road.
     """
     car, (middle, length, _) = site.vehicle, site.streets.bay_frames[bay]
     radius, heading, ways = _EASY * car.turning_radius, road.frame.heading, list[list[Leg]]()
@@ -168,7 +171,8 @@ def ways_out(site: Site, road: Straight, bay: int, gear: int, leaving: bool = Fa
     else:
         stand = site.streets.mouths[bay].pose.ahead(length / 2).compose(Pose(0, 0, math.pi * (gear > 0)))
         if 0.3 < abs(turn := wrap(heading - stand.heading)) < 1.7:
-            ways = [[(gear, straight, 0.0), (gear, abs(turn) * radius, turn)] for straight in _STRAIGHTS]
+            turns = (turn, _SHUNT * turn) if leaving and gear < 0 else (turn,)
+            ways = [[(gear, each, 0.0), (gear, abs(by) * radius, by)] for by in turns for each in _STRAIGHTS]
     paths = [driven(stand.ahead(-car.centre_offset), legs) for legs in ways]
     if not leaving:
         paths.sort(key=lambda path: round(abs(road.frame.to_local(path[-1, :2])[1]), 3))
@@ -188,9 +192,9 @@ def _leads_out(streets: Streets, road: Straight, bay: int) -> bool:
     return metres(road) < metres(streets.opposite(road))
 
 
-def _cruise(streets: Streets, road: Straight, bay: int, metres: float) -> Floats | None:
-    """So many metres of the one shortest way to the bay, by the straightest lanes."""
-    graph, nodes = streets.garage.lanes, list(road.nodes)
+def _cruise(streets: Streets, road: Straight, nodes: list[int], bay: int, metres: float) -> Floats | None:
+    """So many metres of the one shortest way to the bay, by the straightest lanes, which join `nodes`."""
+    graph = streets.garage.lanes
     covered = float(road.frame.to_local(streets.doorsteps[bay])[0])
     while covered < metres:
         heading = streets.heading(*nodes[:2])

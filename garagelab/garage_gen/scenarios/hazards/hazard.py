@@ -8,6 +8,8 @@ from garagelab.garage_gen.scenarios.hazards.courses import Move
 from garagelab.garage_gen.scenarios.hazards.situation import Situation
 from garagelab.world.geometry import Pose
 
+MOST_PARAMETERS = 4  # of any hazard
+
 Values = Mapping[str, float]
 
 
@@ -20,6 +22,10 @@ class Parameter(NamedTuple):
     def at(self, share: float) -> float:
         """From `low` at 0 to `high` at 1."""
         return self.low + min(max(share, 0.0), 1.0) * (self.high - self.low)
+
+
+# s by which someone is in the middle of the car's way before its bumper is due there.
+LEAD = Parameter("lead", 0.1, 0.9)
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,17 +4,19 @@ The order of the draws is part of a suite's definition: changing it changes ever
 """
 
 from collections.abc import Callable, Iterator
+from fnmatch import fnmatchcase
+from functools import cached_property
 from itertools import islice
-from typing import Annotated, cast
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field, field_validator
 
 from garagelab.garage_gen.scenarios.hazards.courses import BAYS, PHASES, Move
-from garagelab.garage_gen.scenarios.hazards.library import HAZARDS, with_hazard
+from garagelab.garage_gen.scenarios.hazards.library import HAZARDS, load_hazard, with_hazard
 from garagelab.garage_gen.scenarios.hazards.situation import situations
 from garagelab.garage_gen.settings import GarageSettings, PillarPlacement
-from garagelab.world.errors import InputError, nearest_name
+from garagelab.world.errors import InputError
 from garagelab.world.files.model import Model
 from garagelab.world.garage.building import Garage
 from garagelab.world.garage.choices import Light, Parking
@@ -29,7 +31,9 @@ _Share = Annotated[float, Field(ge=0, le=1)]
 class LibraryMix(Model):
     """The garage's settings are drawn from the lists: a value that is listed twice comes twice as often."""
 
-    cases: tuple[str, ...] = Field(min_length=1, description="each as MOVE/HAZARD, taken in turn")
+    cases: tuple[str, ...] = Field(
+        ("*/*",), min_length=1, description="each as MOVE/HAZARD, in which * stands for any; taken in turn"
+    )
     occupancy: tuple[_Share, _Share] = Field((0.6, 0.9), description="its range, away from the car's course")
     parking: tuple[Parking, ...] = Field(("square",), min_length=1)
     light: tuple[Light, ...] = Field(("clear",), min_length=1)
@@ -39,22 +43,25 @@ class LibraryMix(Model):
     @field_validator("cases")
     @classmethod
     def _cases_exist(cls, cases: tuple[str, ...]) -> tuple[str, ...]:
-        for move, _, name in (case.partition("/") for case in cases):
-            if move not in PHASES:
-                raise ValueError(f"a case starts with one of {', '.join(PHASES)} and a /, not with {move!r}")
-            if name not in HAZARDS:
-                near = nearest_name(name, HAZARDS)
-                raise ValueError(f"there is no hazard {name!r}" + f" (the nearest is {near})" * bool(near))
-            if move not in HAZARDS[name].moves:
-                raise ValueError(f"{name} happens in {', '.join(HAZARDS[name].moves)}, but not in {move}")
+        for case in cases:
+            _meant_by(case)
         return cases
+
+    @cached_property
+    def _turns(self) -> list[tuple[Move, str]]:
+        return [each for case in self.cases for each in _meant_by(case)]
+
+    @property
+    def own_hazards(self) -> list[str]:
+        """Those that are named as `module:factory`."""
+        return list(dict.fromkeys(name for _, name in self._turns if name not in HAZARDS))
 
     @property
     def period(self) -> int:
-        return len(self.cases)
+        return len(self._turns)
 
     def case(self, seed: int) -> str:
-        return self.cases[seed % self.period]
+        return "/".join(self._turns[seed % self.period])
 
     def scenarios(
         self,
@@ -64,8 +71,8 @@ class LibraryMix(Model):
         build: Callable[[GarageSettings, int], Garage],
     ) -> Iterator[Scenario]:
         """Of the seed's case, until one is found fair. `build` is told which try it is."""
-        word, _, name = self.case(seed).partition("/")
-        move, hazard, refusals = cast(Move, word), HAZARDS[name], []
+        move, name = self._turns[seed % self.period]
+        hazard, refusals = load_hazard(name), []
         lists = self.model_dump(include={"parking", "light", "pillar_size", "pillar_placement"})
         lists["parking"] = [kind for kind in self.parking if kind in BAYS[move]] or self.parking
         for attempt in range(_GARAGES):
@@ -85,3 +92,19 @@ class LibraryMix(Model):
                         yield staged.finished()
         if len(refusals) == _GARAGES:
             raise refusals[0]
+
+
+def _meant_by(case: str) -> list[tuple[Move, str]]:
+    """Each move with a hazard's name. Either part of the case may be a pattern."""
+    word, _, name = case.partition("/")
+    if not (moves := [move for move in PHASES if fnmatchcase(move, word)]):
+        raise ValueError(f"a case starts with one of {', '.join(PHASES)} and a /, not with {word!r}")
+    try:
+        hazards = {key: each for key, each in HAZARDS.items() if fnmatchcase(key, name)}
+        hazards = hazards or {name: load_hazard(name)}
+    except InputError as error:
+        raise ValueError(str(error).rstrip(".")) from None
+    if not (found := [(move, key) for key in hazards for move in moves if move in hazards[key].moves]):
+        possible = dict.fromkeys(move for each in hazards.values() for move in each.moves)
+        raise ValueError(f"{name} happens in {', '.join(possible)}, but not in {word}")
+    return found

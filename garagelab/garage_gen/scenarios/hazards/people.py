@@ -4,13 +4,20 @@ import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import numpy as np
 import shapely
 
 from garagelab.garage_gen.scenarios.hazards.courses import PHASES, Move
 from garagelab.garage_gen.scenarios.hazards.cover import Cover, gaps, hide
-from garagelab.garage_gen.scenarios.hazards.hazard import Parameter, Place, Values
-from garagelab.garage_gen.scenarios.hazards.positions import MOVES, POSITION, Where, position, positions
+from garagelab.garage_gen.scenarios.hazards.hazard import LEAD, Parameter, Place, Values
+from garagelab.garage_gen.scenarios.hazards.meeting import cue_at
+from garagelab.garage_gen.scenarios.hazards.positions import (
+    MOVES,
+    POSITION,
+    Where,
+    in_the_open,
+    position,
+    positions,
+)
 from garagelab.garage_gen.scenarios.hazards.situation import Situation
 from garagelab.garage_gen.scenarios.hazards.walking import ROOM, Track, line_of, passes, walk, way_off
 from garagelab.garage_gen.scenarios.traffic.people import COATS
@@ -19,8 +26,6 @@ from garagelab.world.geometry import Point, Pose, rectangle
 
 Who = Literal["adult", "child"]
 
-# s by which they are in the middle of the car's way before its bumper is due there.
-LEAD = Parameter("lead", 0.1, 0.9)
 _SPEED = Parameter("speed", 1.4, 2.45, usual=1.4)  # m/s; Euro NCAP's child goes at 1.4
 _PAUSE = Parameter("pause", 0.0, 2.0, usual=0.0)  # s for which they stop there, on a cruise
 # At a bay the car is due only roughly, since its speed changes. They stop for so many s, and twice that.
@@ -37,20 +42,8 @@ _LOW: tuple[tuple[ActorShape, Posture], ...] = (
 )
 _LEAST_PAUSE = 0.5  # s
 _PAST = 1.4  # m that they keep on for, beyond the middle of the car's way
-_WIDE = {"cruise": 3.5, "manoeuvre": 1.2, "leave": 1.5}  # m to either side in which the car is watched for
 _NEAR = 9.0  # m from a cruising car at which someone who is in its way starts to think of leaving
-_SET_OFF = 0.3  # m out of its bay, by which the car has given its cue
 _LEAVING = 1.2  # m/s
-_IN_THE_OPEN = (2.0, 3.0, 4.0, 5.5, 7.0)  # m from the car's way at which someone may wait to cross it
-
-
-def cue_at(situation: Situation, index: int, seconds: float) -> Cue:
-    """So many seconds before the bumper is due at a pose of the course, at whatever speed the car goes."""
-    course, seconds = situation.course, round(max(seconds, 0.0), 2)
-    line = course.bumper(index).to_world([(0.0, side * _WIDE[course.phase]) for side in (-1, 1)])
-    # A car that creeps out of a bay will soon be faster.
-    metres = course.stations[index] - _SET_OFF if course.phase == "leave" else 0.0
-    return Cue(line=line.round(3).tolist(), metres=round(max(metres, 0.3), 2), seconds=(seconds, seconds))
 
 
 def _person(situation: Situation, shape: ActorShape, track: Track, **keys: Any) -> Actor:
@@ -74,7 +67,7 @@ def _cross(situation: Situation, who: Who, first: list[Point], index: int, value
     else:
         track = walk([*first, middle], values["speed"])
         track += walk(points[len(first) :], values["speed"], track[-1][0] + pause)
-    cue = cue_at(situation, index, passes(track, middle) + values["lead"])
+    cue = cue_at(situation, index, passes(track, middle) + values["lead"], early=True)
     situation.add(_person(situation, who, track, cue=cue))
     return situation.is_clear(line_of(track), radius + ROOM / 2)
 
@@ -112,20 +105,7 @@ class Crosses:
     parameters = (_SPEED, LEAD, _PAUSE)
 
     def places(self, situation: Situation) -> list[Place]:
-        course, found = situation.course, []
-        for index in course.sure[:: 6 if course.move == "cruise" else 2]:
-            # At a bay, they come along the lane.
-            ahead = course.bumper(index)
-            ahead = ahead if course.move == "cruise" else ahead._replace(heading=course.road.frame.heading)
-            for side in (-1, 1):
-                turn = side * math.pi / 2 if course.move == "cruise" else math.pi * (side > 0)
-                for pose in (ahead.compose(Pose(0, 0, turn)).ahead(metres) for metres in _IN_THE_OPEN):
-                    point = shapely.Point(pose[:2])
-                    aside = not shapely.dwithin(course.swept, point, 0.8) and situation.is_clear(point, 0.35)
-                    if aside and situation.may_start(course.start, point, 0.25):
-                        found.append(Place(index, pose, int(np.sign(course.bumper(index).relative(pose).y))))
-                        break
-        return found
+        return in_the_open(situation, 0.25)
 
     def stage(self, situation: Situation, place: Place, values: Values) -> bool:
         return _cross(situation, self.who, [place.pose[:2]], place.index, values)
@@ -144,7 +124,8 @@ class Stays:
 
     @property
     def moves(self) -> tuple[Move, ...]:
-        return MOVES[self.where]
+        """Someone who stands so near to a bay that the car starts in would be unfair."""
+        return tuple(move for move in MOVES[self.where] if self.low or PHASES[move] != "leave")
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:

@@ -63,8 +63,11 @@ class Site:
         body, size = fitting(self.garage.bays[bay], body, SIZES[body])
         aside = math.copysign((width - size[1]) / 2 - _FROM_THE_LINE, -middle.to_local(away_from)[1])
         centre = middle.compose(Pose(0.0, aside, 0.0))
-        self.cars[bay] = self.cars[bay].model_copy(update={"centre": centre, "size": size, "body": body})
-        self._solids = None
+        car = self.cars.get(bay) or ParkedCar(bay=self.garage.bays[bay].id, centre=centre, size=size)
+        self.put(bay, car.model_copy(update={"centre": centre, "size": size, "body": body}))
+
+    def put(self, bay: int, car: ParkedCar) -> None:
+        self.cars[bay], self._solids = car, None
 
     def vacate(self, *bays: int) -> None:
         for bay in bays:

@@ -33,8 +33,10 @@ class Situation(Site):
     def __init__(self, site: Site, course: Course, seed: int) -> None:
         super().__init__(site.streets, site.cars.values(), site.vehicle)
         self.cars, self.course, self.seed = dict(site.cars), course, seed
+        self.start = course.start
         self.objects: tuple[Object, ...] = ()
         self.claimed = frozenset({course.bay})  # bays that stay as they are, since something depends on them
+        self.met_at: int | None = None  # the pose of the course at which the car meets the first hazard
         self.keys: dict[str, Any] = {}  # of the scenario, beyond those that follow from the above
 
     def add(self, what: Actor | Object) -> None:
@@ -46,6 +48,28 @@ class Situation(Site):
 
     def claim(self, *bays: int | None) -> None:
         self.claimed |= {bay for bay in bays if bay is not None}
+
+    def refit(self, **changes: object) -> None:
+        """Change the garage in what is not solid: its lamps, its paint or its floor."""
+        self.garage = self.garage.model_copy(update=changes)
+
+    def offers_other_bays(self) -> bool:
+        """Let the car take any bay in place of the given one, and free one that it will come to later."""
+        course, streets = self.course, self.streets
+        metres = streets.to_bays(course.road.nodes[-1:])
+        along = streets.bays_along(course.road)
+        ahead = (
+            course.road.frame.to_local(streets.doorsteps)[:, 0] - course.road.frame.relative(course.mouth).x
+        )
+        metres[along] = np.where(ahead[along] > 0, ahead[along] - course.road.length, np.inf)
+        far = ~np.asarray(shapely.dwithin(course.swept, shapely.points(streets.middles), _FULL_WITHIN))
+        suits = [bay.suits(self.vehicle) and n not in self.claimed for n, bay in enumerate(self.garage.bays)]
+        if not len(others := np.flatnonzero(far & suits & np.isfinite(metres))):
+            return False
+        self.vacate(bay := int(others[np.argmin(metres[others].round(3))]))
+        self.claim(bay)
+        self.keys["goal"] = None
+        return True
 
     def bays_near(self, shape: shapely.Geometry, metres: float) -> list[int]:
         """Those whose mouths are so near, and that are not claimed."""
@@ -61,10 +85,10 @@ class Situation(Site):
             or shapely.STRtree(things).query(shape, "dwithin", by).size
         )
 
-    def keeps_hidden(self, outline: Iterable[Point], height: float, index: int) -> bool:
-        """Whether solids of that height hide these points from all round the car, until it nears a pose."""
+    def keeps_hidden(self, outline: Iterable[Point], height: float, index: int, late: float = _LATE) -> bool:
+        """Whether solids so high hide these points from all round the car, up to `late` m from a pose."""
         course, car = self.course, self.vehicle
-        far = np.flatnonzero(course.stations <= max(course.stations[index] - _LATE, 0.0))[::-2]
+        far = np.flatnonzero(course.stations <= max(course.stations[index] - late, 0.0))[::-2]
         mounts = [(car.front, 0.0), (-car.rear_overhang, 0.0), *((car.wheelbase * 0.7, y) for y in (-1, 1))]
         shifts = _ACROSS_THE_LANE if course.move == "cruise" else (0.0,)
         local = [(x, y * car.width / 2 + shift) for x, y in mounts for shift in shifts]
@@ -95,7 +119,7 @@ class Situation(Site):
         course = self.course
         job = {"task": "leave"} if course.phase == "leave" else {"goal": self.garage.bays[course.bay].id}
         keys = {"objects": self.objects, "seed": self.seed, "time_limit": _SECONDS, "phase": course.phase}
-        return self.scenario(course.start, **keys | job | self.keys)
+        return self.scenario(self.start, **keys | job | self.keys)
 
 
 def situations(

@@ -23,9 +23,9 @@ _BY_THE_CAR = 0.2  # m from their way to where it starts
 _FROM_THE_CARS_BAY, _FROM_THE_COURSE = 4.5, 1.2  # m to where they end
 
 
-def walk(points: Sequence[Point] | Floats, speed: float, after: float = 0.0) -> Track:
+def walk(points: Sequence[Point] | Floats, speed: float, after: float = 0.0, cut: float = _CUT) -> Track:
     """From rest at the first point, at the time `after`, to rest at the last, with the corners rounded."""
-    path = _rounded(np.asarray(points) @ [1, 1j])
+    path = _rounded(np.asarray(points) @ [1, 1j], cut)
     moves = np.diff(path)
     steps = np.abs(moves)
     bends = np.concatenate([[0.0], np.abs(np.angle(moves[1:] / moves[:-1])) / steps[1:], [0.0]])
@@ -47,12 +47,12 @@ def walk(points: Sequence[Point] | Floats, speed: float, after: float = 0.0) -> 
     return [(t, x, y) for t, x, y in rows.round(4).tolist()]
 
 
-def _rounded(corners: Floats) -> Floats:
+def _rounded(corners: Floats, most: float) -> Floats:
     """Points as complex numbers, evenly spaced along the line with a parabola in each corner."""
     corners = corners[np.append(True, np.abs(np.diff(corners)) > 0.02)]
     parts, share = [corners[:1]], np.linspace(0.0, 1.0, 257)
     for before, corner, after in zip(corners, corners[1:], corners[2:], strict=False):
-        cut = min(_CUT, abs(before - corner) / 2, abs(after - corner) / 2)
+        cut = min(most, abs(before - corner) / 2, abs(after - corner) / 2)
         into, out = (cut * (end - corner) / abs(end - corner) for end in (before, after))
         parts.append(corner + into * (1 - share) ** 2 + out * share**2)
     line = np.concatenate([*parts, corners[-1:]])

@@ -110,7 +110,7 @@ def test_only_someone_who_stays_on_the_floor_may_start_by_the_car(posture, gap, 
     ("case", "said"),
     [
         ("child-crosses", "starts with one of cruise"),
-        ("cruise/child-croses", "nearest is child-crosses"),
+        ("cruise/child-croses", "Did you mean child-crosses"),
         ("cruise/sitter-in-bay", "happens in reverse-in, drive-in, but not in cruise"),
     ],
 )
