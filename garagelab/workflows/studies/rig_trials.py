@@ -189,7 +189,7 @@ def compare_rigs(
             if options and (reason := _refusal(job.runners[0])):
                 return job.suite.name, trial._replace(refused=reason)
 
-            def named(what: str, done: int, total: int) -> None:
+            def named(what: str, done: float, total: float | None) -> None:
                 progress(f"{what} on {trial.name}", done, total)
 
             seeds = job.suite.seeds(asked.episodes, asked.seed)

@@ -71,7 +71,7 @@ def _closer(situation: Situation, bay: int, mouth: Pose, side: int, metres: floa
         if situation.is_clear(shapely.Polygon(car.footprint()), _FROM_A_SOLID):
             situation.put(bay, car)
             situation.claim(bay)
-            return nearest - shift < metres + 0.1
+            return bool(nearest - shift < metres + 0.1)
     situation.put(bay, before)
     return False
 

@@ -196,7 +196,7 @@ class RoundTheCorner:
         metres -= metres[np.argmax(gaps < gaps.min() + 0.1)]
         shifted = line @ [1, 1j] + 1j * ahead / np.abs(ahead) * values["cut"] * np.exp(-((metres / 5.0) ** 2))
         line, first = np.column_stack([shifted.real, shifted.imag]), int(np.argmax(metres >= -12.0))
-        poses = tracks.follow(Pose(*line[first], float(np.angle(ahead[first]))), line[first:])
+        poses = tracks.follow(Pose._make([*line[first], np.angle(ahead[first])]), line[first:])
         if not tracks.is_clear(situation.solids, poses, body):
             return False
         actor = tracks.motorist(poses, values["speed"], body)
