@@ -1,5 +1,6 @@
 """The commands that put a driver in a car. Each takes the run options, through `options.RunCommand`."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -97,15 +98,39 @@ def evaluate(
         Path | None,
         typer.Option(metavar="DIR", help="Write a table and a report here, and resume from here."),
     ] = None,
-    replays: Annotated[int, typer.Option(min=0, help="Each agent's worst episodes that get a replay.")] = 3,
+    replays: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            help="Each agent's worst episodes that get a replay."
+            " Default: 3, or one for each case that fails, up to 10.",
+        ),
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, max=2**40, help="Start this many episodes into the suite.")] = 0,
+    noise: Annotated[
+        int,
+        typer.Option(min=0, metavar="N", help="The same episodes, with the Nth other draw of sensor noise."),
+    ] = 0,
+    baseline: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Fail on what is worse than in this earlier --out.")
+    ] = None,
+    junit: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the verdicts as JUnit XML.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Run agents on a suite, and compare them. All get the same episodes."""
+    """Run agents on a suite, and compare them. All get the same episodes.
+
+    The status is 1 if an expectation is broken, or something is worse than in the baseline.
+    """
     given = options.keywords(context, agents=agents or options.DEFAULT_AGENT)
     with calling(as_json) as progress:
         summary = garagelab.evaluate(**given, progress=progress, tell=tell)
-    finish(summary, summary["summary"] + (f"\n\nReport: {out / 'report.html'}" if out else ""), as_json)
+    text = summary["summary"]
+    if out:  # the summary is stored in that folder, so its paths start there
+        text = re.sub(r"(?m)^( +Replay: )(\S+\.html)$", lambda found: f"{found[1]}{out / found[2]}", text)
+        text += f"\n\nReport: {out / 'report.html'}"
+    finish(summary, text, as_json, summary["passed"])
 
 
 def harden(

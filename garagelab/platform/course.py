@@ -4,17 +4,22 @@ It rests on the truth alone, so it holds on any backend.
 """
 
 import numpy as np
+import shapely
 
 from garagelab.garage_gen.scenarios.solids import courses_of
 from garagelab.world.garage.actors import Actor, Cue
+from garagelab.world.garage.objects import Object
 from garagelab.world.garage.one_way import metres_against
 from garagelab.world.garage.scenario import Scenario
-from garagelab.world.geometry import Bools, Floats
+from garagelab.world.geometry import Bools, Floats, Pose, rectangle
 from garagelab.world.protocols import Truth
 from garagelab.world.sensors.frames import PERIOD
 from garagelab.world.vehicle import Vehicle
 
 _OFF_TRACK = 0.1  # m
+# m that an actor must have come, and its gap to the car, for the car to have stopped for it.
+_COME, _MET = 0.5, 2.0
+_STANDING, _LATELY = 0.05, 10  # m/s, and the steps in which it may have been what the actor gave way to
 
 
 class Course:
@@ -38,15 +43,12 @@ class Course:
             return ()
         scenario, car, courses = self._scenario, np.array(self._car), courses_of(self._scenario)
         actors, objects = np.array(self._actors), np.array(self._objects)
-        parts = [
-            (actor.id, actor.cue, np.array(actor.track), actors[:, n])
+        parts: list[tuple[Actor | Object, Floats, Floats]] = [
+            (actor, np.array(actor.track), actors[:, n])
             for n, actor in enumerate(scenario.actors[index] for index in self._timed)
         ]
-        parts += [
-            (each.id, each.cue, courses[each.id], objects[:, n])
-            for n, each in enumerate(scenario.moving_objects)
-        ]
-        return tuple(name for name, cue, track, went in parts if not self._played(car, cue, track, went))
+        parts += [(each, courses[each.id], objects[:, n]) for n, each in enumerate(scenario.moving_objects)]
+        return tuple(who.id for who, track, went in parts if not self._played(car, who, track, went))
 
     def uncued(self) -> tuple[str, ...]:
         """Those of `not_staged` whose cue has not come."""
@@ -57,8 +59,8 @@ class Course:
         car = np.array(self._car).reshape(-1, 5) if any(cues.values()) else np.empty((0, 5))
         return tuple(name for name, cue in cues.items() if cue and not self._near(cue, car).any())
 
-    def _played(self, car: Floats, cue: Cue | None, track: Floats, went: Floats) -> bool:
-        t, starts = car[:, 0], [0.0]
+    def _played(self, car: Floats, who: Actor | Object, track: Floats, went: Floats) -> bool:
+        t, starts, cue, kept = car[:, 0], [0.0], who.cue, 0
         if cue:
             if not (near := self._near(cue, car)).any():
                 return False
@@ -67,9 +69,23 @@ class Course:
         for start in starts:
             clock = np.maximum(t - start, 0.0)
             x, y = (np.interp(clock, track[:, 0], track[:, axis]) for axis in (1, 2))
-            if np.hypot(went[:, 0] - x, went[:, 1] - y).max() <= _OFF_TRACK:
+            if not (off := np.hypot(went[:, 0] - x, went[:, 1] - y) > _OFF_TRACK).any():
                 return True
-        return False
+            kept = max(kept, int(off.argmax()))
+        return isinstance(who, Actor) and self._stopped_for(who, car[: kept + 1], went[: kept + 1])
+
+    def _stopped_for(self, actor: Actor, car: Floats, went: Floats) -> bool:
+        """Whether it kept to its track up to a car that came to rest meanwhile. Then it played its part."""
+        come = np.hypot(*(went[:, :2] - went[0, :2]).T)
+        moving = np.abs(car[:, 4]) > _STANDING
+        if (
+            come.max() < _COME
+            or moving[-_LATELY:].all()
+            or not moving[max((come > 0).argmax() - 1, 0) :].any()
+        ):
+            return False
+        body = shapely.Polygon(rectangle(Pose(*went[-1]), *actor.dimensions[:2]))
+        return bool(body.dwithin(shapely.Polygon(self._vehicle.footprint(Pose(*car[-1, 1:4]))), _MET))
 
     def _near(self, cue: Cue, car: Floats) -> Bools:
         """At each step, whether the middle of the nose or the tail is near enough to start the clock."""

@@ -32,6 +32,7 @@ def episode_commands(evaluation: Evaluation) -> dict[tuple[str, int], str]:
                 commands[agent, n] = drive_command(file, result.spec, f"{folder}-{place}", result.seed)
             else:
                 words = ["--seed", str(place), "--episodes", "1", "--workers", "1"]
+                words += ["--noise", str(evaluation.noise)] if evaluation.noise else []
                 words += ["--step-limit", "inf"] if result.spec.step_limit is None else []
                 suite = evaluation.suite_given or evaluation.suite
                 commands[agent, n] = _line("evaluate", suite, result.spec, words, f"{folder}-{place}")

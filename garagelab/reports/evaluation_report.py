@@ -8,8 +8,10 @@ import numpy as np
 
 from garagelab.reports import evaluation_text as words
 from garagelab.reports.commands import episode_commands
+from garagelab.reports.evaluation_verdict import findings, headline
 from garagelab.reports.page import render
-from garagelab.runs.evaluation import Evaluation, Measure, outcomes, rates
+from garagelab.runs.acceptance import Acceptance
+from garagelab.runs.evaluation import Evaluation, Measure, endings, rates
 from garagelab.runs.result import Result
 
 _MOST_STEPS = 200  # of a curve, which keeps the page small however many episodes there are
@@ -66,8 +68,9 @@ def _steps(places: Sequence[float]) -> str:
     return f"M0 100{steps}H100"
 
 
-def evaluation_report(evaluation: Evaluation, replays: Replays) -> str:
+def evaluation_report(evaluation: Evaluation, replays: Replays, acceptance: Acceptance | None = None) -> str:
     """One HTML page."""
+    acceptance = acceptance or Acceptance(evaluation)
     results, cases, occupancies = evaluation.results, evaluation.by_case(), evaluation.by_occupancy()
     crossed = {
         f"{case}, {name}": part
@@ -91,7 +94,10 @@ def evaluation_report(evaluation: Evaluation, replays: Replays) -> str:
         replays=replays,
         most_rows=_MOST_ROWS,
         rates=rates,
-        outcomes=outcomes,
+        outcomes=endings,
+        acceptance=acceptance,
+        headline=headline(acceptance),
+        findings=[each for agent in results for each in findings(acceptance, agent)],
         words=words,
         enumerate=enumerate,
     )
@@ -110,7 +116,7 @@ def _worst(evaluation: Evaluation, agent: str, replays: Replays) -> list[tuple[i
 
     def rank(row: tuple[int, Result]) -> tuple[bool, ...]:
         n, result = row
-        return result.succeeded, (agent, n) not in replays, not result.at_fault, not result.contacts
+        return result.passed, (agent, n) not in replays, not result.at_fault, not result.contacts
 
     rows = enumerate(evaluation.results[agent])
-    return sorted(((n, each) for n, each in rows if not each.succeeded or (agent, n) in replays), key=rank)
+    return sorted(((n, each) for n, each in rows if not each.passed or (agent, n) in replays), key=rank)

@@ -7,10 +7,9 @@ from pathlib import PurePath
 from garagelab.runs.evaluation import REMARKS, Comparison, Evaluation, Measure, outcomes, rates
 from garagelab.runs.intervals import Difference, Rate, spread
 from garagelab.runs.result import Result
-from garagelab.world.files.wording import counted, listed
+from garagelab.world.files.wording import counted, listed, some
 
 _NOTHING = "-"
-_MOST_NAMED = 3  # episodes, in a remark
 
 
 def percent(share: float) -> str:
@@ -32,7 +31,7 @@ def median(measure: Measure, results: Sequence[Result]) -> str:
 def differences(evaluation: Evaluation, comparison: Comparison) -> dict[str, tuple[str, bool]]:
     """By title: the difference with its interval, and whether that leaves out zero."""
     titles = evaluation.event_titles
-    cells = {f"{titles[key]}, points": _difference(each, 100, 1) for key, each in comparison.rates.items()}
+    cells = {f"{titles[key]}, points": _difference(comparison.rates[key], 100, 1) for key in titles}
     for measure in evaluation.measures():
         each = comparison.measures.get(measure.key)
         cell = _difference(each, measure.scale, measure.decimals + 1) if each else (_NOTHING, False)
@@ -57,6 +56,7 @@ def conclusion(evaluation: Evaluation) -> tuple[str, str]:
         "done": f"{done} more often",
         "contact": "had fewer contacts",
         "at_fault": "was at fault less often",
+        "error": "ended in fewer errors",
     }
     for each in evaluation.comparisons():
         higher, lower = (each.agent, each.against), (each.against, each.agent)
@@ -106,10 +106,8 @@ def remarks(evaluation: Evaluation) -> list[str]:
     for (agent, own), (key, title) in product(evaluation.results.items(), REMARKS.items()):
         if marked := {n: result for n, result in enumerate(own) if getattr(result, key)}:
             names = [PurePath(evaluation.files.get(n, f"episode {n}")).name for n in marked]
-            names = list(dict.fromkeys(names))
-            names[_MOST_NAMED:] = [f"{len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED)
             whose = f" of {agent}" if len(evaluation.results) > 1 else ""
-            line = f"{title}: {counted(len(marked), 'episode')}{whose} ({listed(names)})."
+            line = f"{title}: {counted(len(marked), 'episode')}{whose} ({some(list(dict.fromkeys(names)))})."
             lines.append(line + _explained(key, list(marked.values())))
     return lines
 

@@ -31,7 +31,7 @@ def verdict_of(result: Result) -> str:
     """On a car, a fault need not be the driver's, and nobody confirms a success."""
     if result.car and result.outcome in ("fault", "parked", "left"):
         return {"fault": "Fault", "parked": "Believes it parked", "left": "Believes it left"}[result.outcome]
-    return VERDICTS[result.outcome]
+    return VERDICTS[result.ending]
 
 
 def key_moments(recording: Recording) -> list[KeyMoment]:

@@ -7,15 +7,16 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from garagelab.platform.referee import bay_name
-from garagelab.world.protocols import Outcome
 
-VERDICTS: dict[Outcome, str] = {
+VERDICTS: dict[str, str] = {
     "parked": "Parked",
     "left": "Left",
     "collision": "Collision",
     "timeout": "Out of time",
     "no_free_bay": "No free bay",
     "fault": "Driver fault",
+    "safe_stop": "Safe stop",
+    "error": "Driver error",
 }
 
 

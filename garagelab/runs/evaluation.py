@@ -4,13 +4,17 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from itertools import combinations
+from pathlib import PurePosixPath
 
 from garagelab.runs.intervals import Difference, Rate, mean_difference, rate, rate_difference, spread
 from garagelab.runs.perception import Used
 from garagelab.runs.result import Result
 from garagelab.world.files.tables import csv_text
 from garagelab.world.files.wording import counted
+
+NOISE_STEP = 10**12  # that each step of --noise adds to the seed of the sensors' noise
 
 _COLUMNS = (
     "seed",
@@ -31,6 +35,7 @@ _COLUMNS = (
     "reason",
 )
 _RIDE = ("creeping", "needless_stops", "peak_jerk")
+_JUDGED = ("fault_kind", "broken", "robustness", "scenario_digest", "expect_digest")
 _OCCUPANCIES = ("empty", "sparse", "half-full", "crowded", "full")
 _LEVELS = {"normal": "1", "complex": "2", "extreme": "3"}  # so that cases sort from easy to hard
 
@@ -39,6 +44,8 @@ EVENTS: dict[str, Callable[[Result], bool]] = {
     "done": lambda result: result.done,
     "contact": lambda result: result.contacts > 0,
     "at_fault": lambda result: result.at_fault > 0,
+    "safe_stop": lambda result: result.fault_kind == "safe_stop",
+    "error": lambda result: result.fault_kind == "error",
 }
 
 
@@ -102,7 +109,7 @@ class Sample(list[Result]):
         self.scenarios = scenarios
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Evaluation:
     suite: str
     results: Mapping[str, Sequence[Result]]  # by agent; each has the same episodes, at least one, in order
@@ -111,6 +118,8 @@ class Evaluation:
     suite_given: str = ""  # the SUITE as it was typed
     offset: int = 0  # episodes into the suite at which it began
     scenarios: Sequence[str] = ()  # each episode's `Suite.identity`; if empty, all are distinct
+    noise: int = 0  # which draw of the sensors' noise
+    digests: Sequence[tuple[str, str]] = ()  # each episode's `Suite.digests`
 
     def __post_init__(self) -> None:
         samples = {agent: Sample(results, self.scenarios) for agent, results in self.results.items()}
@@ -155,7 +164,17 @@ class Evaluation:
 
     @property
     def event_titles(self) -> dict[str, str]:
-        return {"done": self.done_word, "contact": "Any contact", "at_fault": "At-fault contact"}
+        """Those of faults only where there was one."""
+        kinds = {result.fault_kind for results in self.results.values() for result in results}
+        faults = {"safe_stop": "Safe stop", "error": "Driver error"}
+        usual = {"done": self.done_word, "contact": "Any contact", "at_fault": "At-fault contact"}
+        return usual | {kind: title for kind, title in faults.items() if kind in kinds}
+
+    @cached_property
+    def case_names(self) -> list[str]:
+        """Of each episode: its file, or else its `case`, or else the suite."""
+        files = short_names(self.files.values())
+        return [files.get(self.files.get(n, "")) or r.case or self.suite for n, r in enumerate(self.episodes)]
 
     def measures(self) -> list[Measure]:
         """Those that some agent has."""
@@ -188,6 +207,7 @@ class Evaluation:
         used = {"perception": self.perception.model_dump()} if self.perception else {}
         return {
             "suite": self.suite,
+            **({"noise": self.noise} if self.noise else {}),
             **used,
             **self._measured.model_dump(include={"scanner", "faults"}),
             **_counts(everyone),
@@ -200,10 +220,11 @@ class Evaluation:
         rows = (
             [n, agent, *(getattr(result, key) for key in _COLUMNS), self.files.get(n), *_remark_cells(result)]
             + [getattr(result, key) for key in _RIDE]
+            + [*_judged_cells(result), *(self.digests[n] if self.digests else ("", ""))]
             for agent, results in self.results.items()
             for n, result in enumerate(results)
         )
-        return csv_text(("episode", "agent", *_COLUMNS, "file", *REMARKS, *_RIDE), rows)
+        return csv_text(("episode", "agent", *_COLUMNS, "file", *REMARKS, *_RIDE, *_JUDGED), rows)
 
     def _split(self, name_of: Callable[[Result], str | None]) -> dict[str, "Evaluation"]:
         members: dict[str, list[int]] = {}
@@ -245,6 +266,29 @@ def outcomes(results: Sequence[Result]) -> dict[str, int]:
     return dict(Counter(result.outcome for result in results).most_common())
 
 
+def endings(results: Sequence[Result]) -> dict[str, int]:
+    """The same, with each fault as its kind."""
+    return dict(Counter(result.ending for result in results).most_common())
+
+
+def short_names(files: Iterable[str]) -> dict[str, str]:
+    """Each with as few of its folders as tell it from the others."""
+    parts, names, depth = {file: PurePosixPath(file).parts for file in files}, dict[str, str](), 0
+    while parts:
+        depth += 1
+        tails = Counter(each[-depth:] for each in parts.values())
+        names |= {
+            f: "/".join(p[-depth:]) for f, p in parts.items() if tails[p[-depth:]] == 1 or depth > len(p)
+        }
+        parts = {file: each for file, each in parts.items() if file not in names}
+    return names
+
+
+def _judged_cells(result: Result) -> tuple[object, ...]:
+    robustness = result.robustness if math.isfinite(result.robustness) else None
+    return result.fault_kind, "; ".join(check.key for check in result.broken), robustness
+
+
 def _remark_cells(result: Result) -> tuple[object, ...]:
     clauses = dict.fromkeys(each.clause for each in result.unfair or ())
     return "; ".join(result.not_staged), "; ".join(clauses), result.wrong_way, int(result.goal_taken)
@@ -264,6 +308,8 @@ def _counts(results: Sequence[Result]) -> dict[str, object]:
         "contacts": sum(result.contacts for result in results),
         "at_fault": sum(result.at_fault for result in results),
         "outcomes": outcomes(results),
+        "safe_stops": sum(result.fault_kind == "safe_stop" for result in results),
+        "errors": sum(result.fault_kind == "error" for result in results),
         **{key: sum(bool(getattr(result, key)) for result in results) for key in REMARKS},
     }
 

@@ -103,7 +103,7 @@ class _Run:
         result, wanted = self._result, self._expect.outcome
         if wanted:
             but = "" if self._ended_as_named else f", not {listed(wanted).replace(' and ', ' or ')}"
-            said = f"The outcome was {result.ending}{but}. {result.reason}"
+            said = f"The outcome was {result.ending}" + (f"{but}. {result.reason}" if but else ".")
             yield Check(key="outcome", held=self._ended_as_named, sentence=said)
         elif result.fault_kind == "error":
             yield Check(key="error", held=False, sentence=f"The run ended in an error. {result.reason}")
@@ -133,18 +133,18 @@ class _Run:
             gaps = np.where(self._step_speeds > MOVING, gaps, FAR) if moving else gaps
             step, gap = int(gaps.argmin()), round(float(gaps.min()), 4)
             t, car = round(float(self._times[step]), 3), "The moving car" if moving else "The car"
-            if gap < FAR:
-                near = f"{_shown(gap, limit)} m of {self._gauge.nearest(bodies, step).name} at {t:.1f} s"
+            if who := self._gauge.nearest(bodies, step).name if gap < FAR else None:
+                near = f"{_shown(gap, limit)} m of {who} at {t:.1f} s"
                 said = f"{car} came within {near}; at least {limit:g} m is expected."
             else:
                 said = f"{car} came near no {kind.replace('anything', 'thing').replace('_', ' ')}."
             name = key if kind == "anything" else f"{key}.{kind}"
-            yield _check(name, said, gap, limit, gap - limit, t if gap < FAR else None)
+            yield _check(name, said, gap, limit, gap - limit, t if who else None, who)
 
     @cached_property
     def _step_speeds(self) -> Floats:
         """The higher of the speeds at a step's two ends."""
-        return np.maximum(self._speeds, np.append(self._speeds[:1], self._speeds[:-1]))
+        return np.asarray(np.maximum(self._speeds, np.append(self._speeds[:1], self._speeds[:-1])))
 
     def _speed_near_people(self, near: SpeedNear) -> Check:
         """A moment's margin is the speed or the distance that is to spare, whichever is more."""
@@ -160,7 +160,7 @@ class _Run:
             f"The car drove at {_shown(speed, near.speed)} m/s, {gaps[step]:.2f} m from {who}, at {t:.1f} s;"
             f" at most {near.speed:g} m/s is expected within {near.within:g} m."
         )
-        return _check(key, said, speed, near.speed, margin, round(t, 3))
+        return _check(key, said, speed, near.speed, margin, round(t, 3), who)
 
     def _peak(self, key: str, subject: str, values: Floats, unit: str) -> Check:
         t, peak = float(self._times[values.argmax()]), round(float(values.max()), 4)
@@ -243,9 +243,19 @@ def _at_most(key: str, subject: str, value: float, limit: float, unit: str, more
     return _check(key, said, value, limit, limit - value)
 
 
-def _check(key: str, said: str, value: float, limit: float, margin: float, t: float | None = None) -> Check:
+def _check(
+    key: str,
+    said: str,
+    value: float,
+    limit: float,
+    margin: float,
+    t: float | None = None,
+    other: str | None = None,
+) -> Check:
     margin = round(margin, 9) + 0.0
-    return Check(key=key, held=margin >= 0, value=value, limit=limit, margin=margin, t=t, sentence=said)
+    return Check(
+        key=key, held=margin >= 0, value=value, limit=limit, margin=margin, t=t, other=other, sentence=said
+    )
 
 
 def _shown(value: float, limit: float) -> str:

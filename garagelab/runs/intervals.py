@@ -57,6 +57,14 @@ def rate(events: Sequence[bool], clusters: Clusters = ()) -> Rate:
     )
 
 
+def rate_bound(events: Sequence[bool], clusters: Clusters, confidence: float, upper: bool) -> float:
+    """Clopper and Pearson's, on one side."""
+    size = _effective_size(len(events), clusters)
+    count = size * sum(event != upper for event in events) / len(events)
+    least = float(stats.beta.ppf(1 - confidence, count, size - count + 1)) if count else 0.0
+    return 1 - least if upper else least
+
+
 def rate_difference(first: Sequence[bool], second: Sequence[bool], clusters: Clusters = ()) -> Difference:
     """Newcombe's interval for paired data, which joins the two Wilson intervals, and McNemar's exact test.
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from garagelab.envs.designer.verdict import TIMEOUT, Failure, RunVerdict
+from garagelab.envs.designer.verdict import EXPECTATION, TIMEOUT, Failure, RunVerdict
 from garagelab.garage_gen.scenarios.solids import boxes
 from garagelab.platform.contact_kernel import FAULT_SPEED, REST_SPEED
 from garagelab.platform.fairness import check_run, check_scenario
@@ -61,7 +61,7 @@ def diagnosed(runner: Runner, scenario: Scenario, seconds: float | None = None) 
     verdict, truths = _judged(runner, scenario, seconds)
     if verdict.failure is None:
         return verdict
-    run = FailedRun(scenario, runner.vehicle_in(scenario), verdict.failure, truths)
+    run = FailedRun(scenario, runner.vehicle_in(scenario), verdict.failure, up_to(verdict.failure, truths))
     return verdict.model_copy(update={"diagnosis": diagnose(runner, run)})
 
 
@@ -70,7 +70,7 @@ def explained(runner: Runner, scenario: Scenario, seconds: float | None = None) 
     verdict = diagnosed(runner, scenario, seconds)
     if verdict.failure is None or verdict.diagnosis is None:
         return verdict
-    avoidable = verdict.failure.kind == TIMEOUT or _reference_parks(runner, scenario)
+    avoidable = verdict.failure.kind == TIMEOUT or _reference_parks(runner, scenario, verdict.failure)
     return verdict.model_copy(
         update={"diagnosis": verdict.diagnosis.model_copy(update={"avoidable": avoidable})}
     )
@@ -106,17 +106,37 @@ def _suspect(
 ) -> tuple[Failure | None, Result, list[Truth]]:
     cut, truths = {"time_limit": min(seconds, scenario.seconds_allowed)} if seconds else {}, list[Truth]()
     result = runner.run(scenario.model_copy(update=cut), truths=truths)
-    failure = _contact(scenario, result)
-    if result.outcome == "timeout" and seconds is None:
+    failure = _contact(scenario, result) or (None if seconds else breach_in(scenario, result, truths))
+    if result.outcome == "timeout" and seconds is None and not failure:
         place, t = truths[-1].pose[:2], result.sim_seconds
         failure = Failure(kind=TIMEOUT, manoeuvre="stands", other=None, place=place, t=t)
     return failure, result, truths
 
 
-def _reference_parks(runner: Runner, scenario: Scenario) -> bool:
-    """With the map and the ideal scanner, whatever the driver under test has."""
-    reference = runner.with_ideal(REFERENCE)
-    return reference.fingerprint() != runner.fingerprint() and reference.run(scenario).done
+def breach_in(scenario: Scenario, result: Result, truths: Sequence[Truth]) -> Failure | None:
+    """The first broken expectation. Of a run that is out of time, which is judged apart, only a moment's."""
+    checks = [c for c in result.broken if c.key != "staged" and (c.other or result.outcome != "timeout")]
+    if not checks:
+        return None
+    t, check = min(
+        ((result.sim_seconds if c.t is None else c.t, c) for c in checks), key=lambda each: each[0]
+    )
+    other = next((actor.id for actor in scenario.actors if actor.id == check.other), None)
+    place = min(truths, key=lambda truth: abs(truth.t - t)).pose.ahead(result.vehicle.centre_offset)[:2]
+    return Failure(kind=EXPECTATION, manoeuvre=check.key, other=other, place=place, t=t)
+
+
+def up_to(failure: Failure, truths: Sequence[Truth]) -> list[Truth]:
+    """A run goes on after it has broken an expectation."""
+    return [truth for truth in truths if failure.kind != EXPECTATION or truth.t <= failure.t + 1e-3]
+
+
+def _reference_parks(runner: Runner, scenario: Scenario, failure: Failure | None = None) -> bool:
+    """With the map and the ideal scanner, whatever the driver under test has, and without that failure."""
+    if (reference := runner.with_ideal(REFERENCE)).fingerprint() == runner.fingerprint():
+        return False
+    result = reference.run(scenario)
+    return result.done and not (failure and any(check.key == failure.manoeuvre for check in result.broken))
 
 
 def manoeuvre_of(actor: Actor) -> str:

@@ -56,6 +56,7 @@ class Check(Model):
     limit: float | None = optional(None)
     margin: float | None = optional(None, description="in the limit's unit; negative if it is broken")
     t: float | None = optional(None, description="s into the run, if one moment decides it")
+    other: str | None = optional(None, description="what the car was near then")
     sentence: str
 
     def __str__(self) -> str:
@@ -212,6 +213,11 @@ class Result(Model):
     @property
     def ended_as_expected(self) -> bool:
         return any(check.key == "outcome" and check.held for check in self.expectations)
+
+    @property
+    def passed(self) -> bool:
+        """Whether it ended well, or as its expectations say, and broke none of them."""
+        return (self.succeeded or self.ended_as_expected) and not self.broken
 
     def reworded(self, old: str, new: str) -> Self:
         checks = [c.model_copy(update={"sentence": c.sentence.replace(old, new)}) for c in self.expectations]

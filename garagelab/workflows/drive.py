@@ -73,6 +73,8 @@ def drive(
         if on_car and car and folder:
             from garagelab.workflows.car.drive import drive_car
 
+            if scenario.expect:
+                warn("A real car has no referee, so the scenario's `expect` is not judged.")
             return drive_car(runner, scenario, Path(car), folder, arm, tell, checks)
         return _simulate(runner, scenario, scenario.seed if seed is None else seed, folder, progress, checks)
 

@@ -188,3 +188,11 @@ def test_a_mistake_is_named(tmp_path, text, said):
     with pytest.raises(InputError) as error:
         load_scenario(file)
     assert said in str(error.value)
+
+
+def test_an_actor_that_goes_round_a_car_that_stopped_for_it_was_staged():
+    oncoming = [motorist((0, 30, MIDDLE), (12, 0, MIDDLE))]
+    run, _ = drive({}, pausing(4, 99), actors=oncoming, time_limit=12)
+    assert run.actors[-1, 0, 0] > 5  # far behind its time
+    assert run.result.not_staged == ()
+    assert broken({}, pausing(0, 99), actors=oncoming, time_limit=12) == ["staged"]

@@ -159,7 +159,7 @@ QUITTER = "tests.test_api:Quitter"
 HERE = {"step_limit": math.inf, "replays": 0}  # so that no process is started
 
 
-@pytest.mark.parametrize("wrong", [{"agent": "zones"}, {"seed": None}, {"replays": None}])
+@pytest.mark.parametrize("wrong", [{"agent": "zones"}, {"seed": None}, {"replays": -1}])
 def test_evaluate_refuses_a_keyword_that_it_cannot_use(wrong):
     Path("short.yaml").write_text("{lots: {}, episodes: 1}")
     with pytest.raises(InputError) as caught:

@@ -13,12 +13,13 @@ from garagelab.world.protocols import Outcome
 
 ALIKE_WITHIN = 5.0  # m
 TIMEOUT = "timeout"  # the kind of a failure that is no contact
+EXPECTATION = "expectation"  # that of a broken one, whose key is the failure's `manoeuvre`
 
 
 class Failure(Model):
-    """An at-fault contact, or running out of time where `valet` parks."""
+    """An at-fault contact, a broken expectation, or running out of time where `valet` parks."""
 
-    kind: str = Field(description="what was hit, as the referee calls it, or 'timeout'")
+    kind: str = Field(description="what was hit, as the referee calls it; 'timeout' or 'expectation'")
     manoeuvre: str = Field(description="what that was doing, such as 'steps out'; 'stands' if it is fixed")
     other: str | None = Field(description="the actor's id, or the referee's name for a fixed thing")
     place: Point = Field(description="of the contact, or of the car when time ran out")

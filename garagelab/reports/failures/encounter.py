@@ -46,7 +46,11 @@ class Encounter:
         self.scenario, self.vehicle, self.truths, self.failure = scenario, vehicle, truths, failure
         self.last = max(n for n, truth in enumerate(truths) if n == 0 or truth.t <= failure.t + 1e-6)
         self.centres = np.array([truth.pose.ahead(vehicle.centre_offset)[:2] for truth in truths])
-        ids = [actor.id for actor in scenario.actors] if failure.kind in ("pedestrian", "vehicle") else []
+        ids = (
+            [actor.id for actor in scenario.actors]
+            if failure.kind in ("pedestrian", "vehicle", "expectation")
+            else []
+        )
         self.culprit = ids.index(failure.other) if failure.other in ids else None
         garage = scenario.garage
         self._tree = solids_of(scenario)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from garagelab.envs.designer.verdict import TIMEOUT
+from garagelab.envs.designer.verdict import EXPECTATION, TIMEOUT
 from garagelab.platform.embedded.camera import Camera, Renderer
 from garagelab.reports.failures.cause import STUCK_FOR
 from garagelab.reports.failures.encounter import Encounter
@@ -58,7 +58,7 @@ def take_picture(seen: Encounter, step: int, width: int = _LENS.width) -> Pictur
     scenario = cropped(seen.scenario, shapely.Point(truth.pose[:2]).buffer(_DRAWN_WITHIN))
     camera = _aimed(seen, step).model_copy(update={"width": width, "height": width * 9 // 16})
     capture = Renderer(scenario, seen.vehicle).capture(camera, truth, show_car=True)
-    if failure.kind == TIMEOUT:
+    if failure.kind in (TIMEOUT, EXPECTATION):
         caption = f"From the car, {truth.t:.0f} s into the run"
     else:
         caption = f"From the car, {failure.t - truth.t:.1f} s before the contact"
@@ -85,7 +85,7 @@ def _aimed(seen: Encounter, step: int) -> Camera:
 
 
 def _subject(seen: Encounter, step: int) -> Point:
-    if seen.failure.kind == TIMEOUT:
+    if seen.failure.kind == TIMEOUT or (seen.failure.kind == EXPECTATION and seen.culprit is None):
         return seen.truths[step].pose.ahead(10.0)[:2]
     if seen.culprit is None:
         return seen.failure.place
@@ -109,7 +109,11 @@ def clip_data(seen: Encounter, step: int) -> dict[str, object]:
     """Of the failure. It opens at `step`."""
     steps, failure = steps_round(seen, step), seen.failure
     point = np.subtract(failure.place, seen.scenario.garage.bounds()[:2]).round(2).tolist()
-    contacts = [] if failure.kind == TIMEOUT else [{"t": failure.t, "point": point, "other": failure.other}]
+    contacts = (
+        []
+        if failure.kind in (TIMEOUT, EXPECTATION)
+        else [{"t": failure.t, "point": point, "other": failure.other}]
+    )
     return clip_of(seen, steps, step, view_of(seen.places(step, steps))) | {"contacts": contacts}
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from garagelab.envs.designer.verdict import TIMEOUT, Diagnosis
+from garagelab.envs.designer.verdict import EXPECTATION, TIMEOUT, Diagnosis
 from garagelab.garage_gen.scenarios.solids import boxes
 from garagelab.runs.causes.experiments import Experiment, experiments
 from garagelab.runs.causes.failed_run import FailedRun
@@ -40,7 +40,11 @@ def diagnose(runner: Runner, run: FailedRun) -> Diagnosis:
 
 def seconds_for(run: FailedRun) -> float | None:
     """For which an experiment is run; None for to its end."""
-    return run.failure.t + _LONGER if run.phase == "cruise" and run.failure.kind != TIMEOUT else None
+    return (
+        run.failure.t + _LONGER
+        if run.phase == "cruise" and run.failure.kind not in (TIMEOUT, EXPECTATION)
+        else None
+    )
 
 
 def is_put_right(run: FailedRun, experiment: Experiment, result: Result, truths: Sequence[Truth]) -> bool:
@@ -48,6 +52,9 @@ def is_put_right(run: FailedRun, experiment: Experiment, result: Result, truths:
     hit, failure = run.hit, run.failure
     if failure.kind == TIMEOUT:
         return result.done
+    if failure.kind == EXPECTATION:
+        held = all(check.key != failure.manoeuvre for check in result.broken)
+        return result.done and held and failure.other not in result.uncued
     middles = np.array([truth.pose.ahead(run.vehicle.centre_offset) for truth in truths])
     away = shapely.distance(
         boxes(middles, run.vehicle.length, run.vehicle.width), shapely.Point(failure.place)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -19,11 +19,13 @@ from garagelab.garage_gen.scenarios.hazards.mix import LibraryMix
 from garagelab.garage_gen.scenarios.lots import LotMix
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
 from garagelab.platform.fairness import check_scenario
-from garagelab.runs.suites.suite import check_each
+from garagelab.runs.suites.suite import check_each, digest, expect_digest, expected
 from garagelab.runs.user_code import user_code
 from garagelab.world.errors import InputError
 from garagelab.world.files.model import Model, optional
+from garagelab.world.files.reading import read_bytes
 from garagelab.world.garage.building import Garage
+from garagelab.world.garage.expectations import SuiteExpect
 from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, Scenario
 from garagelab.world.vehicle import Vehicle, load_vehicle
 
@@ -52,13 +54,21 @@ class SuiteFile(Model):
     everyday: EverydayMix | None = optional(None, description="in place of plans, its own sites and company")
     first_seed: int = optional(FIRST_EVALUATION_SEED, ge=0, description="lower it for episodes to tune on")
     given_bay: bool = Field(False, description="whether each episode names the one bay to park in")
+    expect: SuiteExpect | None = optional(None, description="what must hold of its episodes")
 
     @model_validator(mode="after")
     def _one_source_of_garages(self) -> Self:
         if not (self.plans or self.lots or self.everyday):
             raise ValueError("it names no garage: give `plans`, a list of at least one, or `lots`")
         for key in (key for key in ("lots", "everyday") if getattr(self, key)):
-            if others := self.model_fields_set - {"format", "episodes", "first_seed", "no_map", key}:
+            if others := self.model_fields_set - {
+                "format",
+                "episodes",
+                "first_seed",
+                "no_map",
+                "expect",
+                key,
+            }:
                 raise ValueError(f"`{key}` sets the whole scenario, so leave out `{min(others)}`")
         return self
 
@@ -98,6 +108,21 @@ class Generated:
         own = [user_code(name) for name in self.file.library.own_hazards] if self.file.library else []
         code = (file for each in own for file in (each.main, *each.beside, *each.modules.values()) if file)
         return self.path, *(file for files in self.plan_files.values() for file in files), *code
+
+    @property
+    def expect(self) -> SuiteExpect | None:
+        return self.file.expect
+
+    @cached_property
+    def _digests(self) -> tuple[str, str]:
+        """The user's plans count by their contents, wherever they lie."""
+        plans = [b"".join(map(read_bytes, self.plan_files.get(plan, ()))) or plan for plan in self.file.plans]
+        idle = {"plans", "episodes", "first_seed", "no_map", "expect"}
+        settings = self.file.model_dump_json(exclude=idle, exclude_defaults=True)
+        return digest(settings, *plans), expect_digest(expected(None, self.expect))
+
+    def digests(self, seed: int) -> tuple[str, str]:
+        return self._digests
 
     def file_of(self, seed: int) -> None:
         return None

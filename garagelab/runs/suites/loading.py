@@ -9,10 +9,11 @@ from garagelab.garage_gen.loading import CASES
 from garagelab.garage_gen.plans.map_plan import is_map, load_map
 from garagelab.garage_gen.plans.plan import plan_files
 from garagelab.garage_gen.scenarios.walks import PEOPLE, VEHICLE
+from garagelab.runs.evaluation import NOISE_STEP
 from garagelab.runs.runner import Runner
 from garagelab.runs.suites.generated import Generated, SuiteFile
-from garagelab.runs.suites.stored import Recorded, Stored
-from garagelab.runs.suites.suite import Suite, check_each
+from garagelab.runs.suites.stored import CasesFile, Recorded, Stored
+from garagelab.runs.suites.suite import Suite, check_each, expecting
 from garagelab.world.errors import InputError
 from garagelab.world.files.reading import check_format, locate, read_mapping, shipped
 from garagelab.world.garage.folders import Contents, contents_of, holds_a_scenario
@@ -45,10 +46,47 @@ def load_suite(name: str | Path) -> Suite:
             path, "this is a plan, not a suite", f"Write a suite file with `plans: [{path.name}]`"
         )
     check_format(data, 1, path)
+    if "cases" in data:
+        return _listed(CasesFile.checked(data, path), path)
+    if "based_on" in data:
+        base = str(data.pop("based_on"))
+        if base not in (suites := shipped("configs/suites")):
+            raise InputError(
+                path, f"no shipped suite is called {base}", f"Take one of {', '.join(suites)}", "based_on"
+            )
+        data = read_mapping(suites[base]) | data
+        if "cases" in data:
+            return _listed(CasesFile.checked(data, path), path, suites[base].parent)
     file = SuiteFile.checked(data, path)
     # One beside the suite wins over one in the working directory.
     places = ((plan, folder / plan) for plan in file.plans for folder in (Path(), path.parent))
     return Generated(path, file, {plan: files for plan, place in places if (files := plan_files(place))})
+
+
+def _listed(suite: CasesFile, path: Path, folder: Path | None = None) -> Stored:
+    """`folder` is where its paths start, if not beside it."""
+    files, cases = list[Path](), shipped(CASES)
+    for n, name in enumerate(suite.cases):
+        place = (folder or path.parent) / name
+        if os.path.isdir(place):
+            contents = contents_of(place)
+            replace(
+                contents, others=[each for each in contents.others if each.resolve() != path.resolve()]
+            ).warn_of_the_rest()
+            found = contents.scenarios
+        else:
+            found = (
+                [place]
+                if os.path.lexists(place)
+                else [f for case, f in cases.items() if name in (case, "cases")]
+            )
+        if not found:
+            problem = f"{place} holds no scenario" if os.path.isdir(place) else f"there is no {place}"
+            mend = "Give a folder or a file, by its path from this file, or a shipped case"
+            raise InputError(path, problem, mend, f"cases[{n}]")
+        files += found
+    unique = tuple({file.resolve(): file for file in files}.values())
+    return Stored(path.stem, unique, expect=suite.expect, repeats=suite.repeats, listed_in=(path,))
 
 
 def _suite_in(contents: Contents) -> Suite | None:
@@ -82,8 +120,12 @@ def check_task(suite: Suite, seeds: Sequence[int], runner: Runner) -> None:
         check_each(suite.name, list(firsts), lambda path: episode(suite, firsts[path], runner))
 
 
-def episode(suite: Suite, seed: int, runner: Runner) -> tuple[Scenario, int]:
-    """Its scenario, and the seed of its noise. A stored scenario's first is the run that `drive` makes."""
-    scenario = suite.scenario(seed, runner.vehicle)
+def episode(suite: Suite, seed: int, runner: Runner, draw: int = 0) -> tuple[Scenario, int]:
+    """Its scenario, and the seed of its noise. A stored scenario's first is the run that `drive` makes.
+
+    Another `draw` changes the noise alone.
+    """
+    source = str(suite.file_of(seed) or suite.name)
+    scenario = expecting(suite.scenario(seed, runner.vehicle), suite.expect, source)
     noise = scenario.seed if isinstance(suite, Stored) and suite.is_first(seed) else seed
-    return runner.tasked(scenario, noise, str(suite.file_of(seed) or suite.name)), noise
+    return runner.tasked(scenario, noise, source), noise + draw * NOISE_STEP

@@ -6,19 +6,37 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
 
 from garagelab.garage_gen.loading import check_fit, read_any
 from garagelab.garage_gen.scenarios.short import files_named
-from garagelab.runs.suites.suite import MOST_NAMED, check_each
+from garagelab.runs.suites.suite import MOST_NAMED, check_each, digest, expect_digest, expected, expecting
 from garagelab.world.errors import InputError, warn
+from garagelab.world.files.model import Model
 from garagelab.world.files.reading import read_bytes, read_mapping
 from garagelab.world.files.wording import counted
+from garagelab.world.garage.expectations import Expect, SuiteExpect
 from garagelab.world.garage.scenario import FIRST_EVALUATION_SEED, Scenario
 from garagelab.world.units import sentences
 from garagelab.world.vehicle import Vehicle
 
 _TIMINGS = (0.0, -1.0, 1.0, -2.0, 2.0)  # s by which the car comes after the middle of a recorded crowd
+
+
+class CasesFile(Model):
+    """A suite file that lists scenarios."""
+
+    format: Literal[1] = 1
+    cases: tuple[str, ...] = Field(min_length=1, description="folders, files and shipped cases")
+    repeats: int = Field(1, gt=0, le=100_000, description="runs of each, with other sensor noise")
+    expect: SuiteExpect | None = Field(None, description="what must hold of its episodes")
+
+    @field_validator("cases", mode="before")
+    @classmethod
+    def _listed(cls, given: object) -> object:
+        return [given] if isinstance(given, str) else given
 
 
 @dataclass(frozen=True)
@@ -28,6 +46,10 @@ class Stored:
     name: str
     files: tuple[Path, ...]
     own_vehicles: bool = False  # whether a file that names a vehicle keeps it
+    expect: SuiteExpect | None = None
+    repeats: int = 1
+    listed_in: tuple[Path, ...] = ()  # the suite's own file, if it has one
+    _expects: dict[Path, Expect | None] = field(default_factory=dict, compare=False)
     _identities: dict[Path, str] = field(default_factory=dict, compare=False)
 
     @cached_property
@@ -36,17 +58,17 @@ class Stored:
         for file in self.files:
             with suppress(InputError):  # `check` says what is wrong with it
                 named += files_named(read_mapping(file), file)
-        return self.files + tuple(dict.fromkeys(named))
+        return self.files + tuple(dict.fromkeys(named)) + self.listed_in
 
     def file_of(self, seed: int) -> Path:
         return self.files[seed % len(self.files)]
 
     def seeds(self, episodes: int | None, offset: int) -> Sequence[int]:
-        return _rounds(len(self.files), episodes, offset)
+        return _rounds(len(self.files), episodes or self.repeats * len(self.files), offset)
 
     def is_first(self, seed: int) -> bool:
         """Whether this is the first time round."""
-        return seed in self.seeds(None, 0)
+        return seed in self.seeds(len(self.files), 0)
 
     def scenario(self, seed: int, vehicle: Vehicle) -> Scenario:
         return self._read(self.file_of(seed), vehicle)
@@ -62,6 +84,7 @@ class Stored:
         def read(file: Path) -> None:
             scenario = self._read(file, vehicle)
             self._identities[file] = _digest(scenario)
+            self._expects[file] = expecting(scenario, self.expect, file).expect
             doubts.extend(sentences(scenario.doubts(), file))
 
         check_each(self.name, self.files, read)
@@ -76,6 +99,11 @@ class Stored:
         if (file := self.file_of(seed)) not in self._identities:
             self._identities[file] = _digest(read_any(file))
         return self._identities[file]
+
+    def digests(self, seed: int) -> tuple[str, str]:
+        if (file := self.file_of(seed)) not in self._expects:
+            self._expects[file] = expected(read_any(file).expect, self.expect)
+        return digest(self.identity(seed)), expect_digest(self._expects[file])
 
 
 def _digest(scenario: Scenario) -> str:
@@ -94,6 +122,7 @@ class Recorded:
     name: str
     files: tuple[Path, ...]
     companions: tuple[Path, ...] = ()  # the recorded vehicles' tracks
+    expect: SuiteExpect | None = None
 
     @property
     def sources(self) -> tuple[Path, ...]:
@@ -115,6 +144,9 @@ class Recorded:
     def identity(self, seed: int) -> str:
         """Every timing has the same people, who walk the same way."""
         return hashlib.sha256(read_bytes(self.file_of(seed))).hexdigest()
+
+    def digests(self, seed: int) -> tuple[str, str]:
+        return digest(self.identity(seed)), expect_digest(expected(None, self.expect))
 
 
 def _replayed(file: Path, timing: float, vehicle: Vehicle, seed: int) -> Scenario:

@@ -1,10 +1,12 @@
 """What every kind of suite does."""
 
+import hashlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Protocol, TypeVar
 
 from garagelab.world.errors import InputError
+from garagelab.world.garage.expectations import Expect, SuiteExpect
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.vehicle import Vehicle
 
@@ -21,6 +23,9 @@ class Suite(Protocol):
     def sources(self) -> tuple[Path, ...]:
         """Every file that its scenarios are made from, but the shipped plans."""
 
+    @property
+    def expect(self) -> SuiteExpect | None: ...
+
     def file_of(self, seed: int) -> Path | None:
         """The file that holds this episode's scenario, if one does."""
 
@@ -34,6 +39,33 @@ class Suite(Protocol):
 
     def identity(self, seed: int) -> str:
         """The same for episodes that repeat one scenario, and so are no independent samples."""
+
+    def digests(self, seed: int) -> tuple[str, str]:
+        """Of what makes its scenario, but a seed, and of what is expected in it. For baselines."""
+
+
+def digest(*parts: str | bytes) -> str:
+    """It begins with a letter, so that no spreadsheet takes it for a number."""
+    texts = (part.encode() if isinstance(part, str) else part for part in parts)
+    return "x" + hashlib.sha256(b"\0".join(texts)).hexdigest()[:12]
+
+
+def expected(own: Expect | None, suite: SuiteExpect | None) -> Expect | None:
+    """Of an episode, from those of its scenario and its suite."""
+    return own if suite is None else (own or Expect()).over(suite)
+
+
+def expect_digest(expect: Expect | None) -> str:
+    return "" if expect is None else digest(expect.model_dump_json())
+
+
+def expecting(scenario: Scenario, suite: SuiteExpect | None, source: str | Path) -> Scenario:
+    if suite is None:
+        return scenario
+    scenario = scenario.model_copy(update={"expect": expected(scenario.expect, suite)})
+    if problem := scenario.unknown_in_expect():
+        raise InputError(source, f"the suite's {problem}", "Move it to the cases that it is meant for")
+    return scenario
 
 
 def check_each(suite: str | Path, files: Sequence[_File], read: Callable[[_File], object]) -> None:

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -12,8 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from garagelab.garage_gen.plans.map_plan import is_map, load_map
-from garagelab.reports.evaluation_report import evaluation_report
+from garagelab.reports.evaluation_report import Replays, evaluation_report
 from garagelab.reports.evaluation_text import evaluation_text
+from garagelab.reports.evaluation_verdict import verdict_text
+from garagelab.reports.junit import junit_xml
+from garagelab.runs.acceptance import Acceptance
+from garagelab.runs.baseline.comparison import compare
+from garagelab.runs.baseline.pairing import check_shared, option_notes
+from garagelab.runs.baseline.stored import Baseline, read_baseline
 from garagelab.runs.evaluation import Evaluation
 from garagelab.runs.parallel import Cargo, Lost, Where, open_pool
 from garagelab.runs.parallel.engines import fitted, telling_what_is_kept
@@ -26,9 +32,10 @@ from garagelab.runs.suites import Generated, Stored, Suite, check_task, episode,
 from garagelab.workflows.evaluate.replays import replay_failures, warn_of_other_replays
 from garagelab.world.errors import KeywordError, check_count
 from garagelab.world.files.reading import Name
-from garagelab.world.files.writing import staged_folder
+from garagelab.world.files.writing import staged_folder, write_file
 from garagelab.world.vehicle import Vehicle
 
+MOST_NOISE = 1_000_000  # which keeps a seed within 63 bits
 _Key = tuple[int, int]  # a runner's index and a seed
 
 
@@ -39,7 +46,10 @@ def evaluate(
     out: Name | None = None,
     episodes: int | None = None,
     seed: int = 0,
-    replays: int = 3,
+    noise: int = 0,
+    baseline: Name | None = None,
+    junit: Name | None = None,
+    replays: int | None = None,
     workers: int | None = 1,
     ray: str | None = None,
     progress: Progress = silent,
@@ -53,25 +63,47 @@ def evaluate(
     """Run agents on the same episodes of a suite, and return what the command's `--json` prints.
 
     With `out`, write `evaluation.json`, `episodes.csv`, `report.html`, and that many `replays` of each
-    agent's worst episodes. `backend` and what follows it are run options: the fields of `RunSpec`.
+    agent's worst episodes. `passed` is false if an expectation is broken, or something is worse than in the
+    folder `baseline`. `backend` and what follows it are run options: the fields of `RunSpec`.
     """
     given = list(agents) if isinstance(agents, Sequence) and not isinstance(agents, str) else [agents]
     for name, count in (("agents", len(given)), ("episodes", episodes), ("workers", workers)):
         check_count("evaluate", name, 1 if count is None else count, 1)
     check_count("evaluate", "seed", seed, 0)
-    check_count("evaluate", "replays", replays, 0)
+    check_count("evaluate", "replays", replays or 0, 0)
+    check_count("evaluate", "noise", noise, 0)
+    if noise > MOST_NOISE:
+        raise KeywordError("evaluate", "it is too large", f"Give at most {MOST_NOISE}", "noise")
     if "agent" in options:  # a field of the spec, which `agents` would silently overrule
         raise KeywordError("evaluate", "unknown key", "Did you mean agents?", "agent")
     options.update(backend=backend, vehicle=vehicle, no_map=no_map, unverified=unverified)
-    job = episodes_of(fspath(suite), given, options)
+    job = replace(episodes_of(fspath(suite), given, options), noise=noise)
     if is_map(fspath(suite)):
         tell(load_map(fspath(suite)).notes.text())
     seeds, folder = job.suite.seeds(episodes, seed), None if out is None else Path(out)
+    stored = None if baseline is None else read_baseline(Path(baseline))
+    if stored and folder and stored.folder.resolve() == folder.resolve():
+        problem = "it is also the folder to write to, so a worse run would become the baseline"
+        raise KeywordError("evaluate", problem, "Write to another folder", "baseline")
+    if junit is not None:
+        _check_writable(Path(junit))
     with ExitStack() as stack:
         for runner in job.runners:
             stack.callback(runner.close)
-        evaluation = run_suite(job, seeds, Where(workers, ray), folder, progress, replays=replays, tell=tell)
-    return _summary(evaluation)
+        acceptance, links = _judged(job, seeds, Where(workers, ray), folder, progress, replays, tell, stored)
+    if junit is not None:
+        places = {key: Path(folder or "", link).as_posix() for key, link in links.items()}
+        write_file(Path(junit), junit_xml(acceptance, places), "junit")
+    return _summary(acceptance, links)
+
+
+def _check_writable(file: Path) -> None:
+    if file.is_dir():
+        raise KeywordError(
+            "evaluate", f"{file} is a folder", f"Give a file, such as {file / 'junit.xml'}", "junit"
+        )
+    with staged_folder(file.parent):
+        pass
 
 
 def episodes_of(suite: str, agents: Sequence[Name], options: dict[str, object]) -> "Episodes":
@@ -95,18 +127,20 @@ class Episodes:
     suite: Suite
     runners: Sequence[Runner]
     suite_given: str = ""
+    noise: int = 0
 
     def __call__(self, key: _Key) -> Result:
         runner = self.runners[key[0]]
-        return runner.run(*episode(self.suite, key[1], runner))
+        return runner.run(*episode(self.suite, key[1], runner, self.noise))
 
     def lost(self, key: _Key, lost: Lost) -> Result:
         runner = self.runners[key[0]]
-        return runner.lost(*episode(self.suite, key[1], runner), lost)
+        return runner.lost(*episode(self.suite, key[1], runner, self.noise), lost)
 
     def fingerprints(self) -> list[str]:
         """For each runner, of everything that decides an episode but its seed."""
-        return [fingerprint(self.suite.sources, runner.fingerprint()) for runner in self.runners]
+        draw = (self.noise,) if self.noise else ()
+        return [fingerprint(self.suite.sources, runner.fingerprint(), *draw) for runner in self.runners]
 
     def identities(self, seeds: Sequence[int]) -> list[str]:
         """As the suite has them, but that the seed also chooses the bay to leave from."""
@@ -131,11 +165,32 @@ def run_suite(
     replays: int = 3,
     tell: Tell = untold,
 ) -> Evaluation:
+    return _judged(job, seeds, where, out, progress, replays, tell)[0].evaluation
+
+
+def _judged(
+    job: Episodes,
+    seeds: Sequence[int],
+    where: Where,
+    out: Path | None,
+    progress: Progress,
+    replays: int | None,
+    tell: Tell,
+    baseline: Baseline | None = None,
+) -> tuple[Acceptance, Mapping[tuple[str, int], str]]:
+    """With the replays' places in `out`."""
     names, first = names_of([runner.spec for runner in job.runners]), job.runners[0]
     for runner in job.runners:
         runner.check()
     job.suite.check(first.vehicle)
     check_task(job.suite, seeds, first)
+    sources = {n: file.as_posix() for n, seed in enumerate(seeds) if (file := job.suite.file_of(seed))}
+    digests, links = [job.suite.digests(seed) for seed in seeds], Replays(0)
+    if baseline:
+        for name, runner in zip(names, job.runners, strict=True):
+            option_notes(baseline, name, runner.spec)
+        paths = [sources.get(n, "") for n in range(len(seeds))]
+        check_shared(baseline, job.suite.name, paths, seeds, [each for each, _ in digests])
     where = fitted(where, first.spec.backend)
     with (
         open_journal(out / JOURNAL, Result) if out else nullcontext() as journal,
@@ -145,11 +200,17 @@ def run_suite(
         evaluation = Evaluation(
             job.suite.name,
             {name: [results[index, seed] for seed in seeds] for index, name in enumerate(names)},
-            {n: file.as_posix() for n, seed in enumerate(seeds) if (file := job.suite.file_of(seed))},
+            sources,
             first.perception.used() if first.perception else None,
             job.suite_given,
             seeds[0] - job.suite.seeds(1, 0)[0],
             job.identities(seeds),
+            job.noise,
+            digests,
+        )
+        regressions = compare(baseline, evaluation) if baseline else {}
+        acceptance = Acceptance(
+            evaluation, job.suite.expect, baseline.folder.as_posix() if baseline else "", regressions
         )
         if out:
             # An earlier evaluation's replays would pass for this one's, but one may be the suite.
@@ -158,17 +219,17 @@ def run_suite(
                 out, "evaluate", sweep=lambda earlier: (out / earlier.place).resolve() not in inputs
             ) as stage:
                 links = replay_failures(
-                    evaluation, job.suite, job.runners, seeds, replays, stage, progress, tell
+                    acceptance, job.suite, job.runners, seeds, replays, stage, progress, tell
                 )
                 files = {
-                    "evaluation.json": json.dumps(_summary(evaluation), indent=2) + "\n",
+                    "evaluation.json": json.dumps(_summary(acceptance, links), indent=2) + "\n",
                     "episodes.csv": evaluation.table(),
-                    "report.html": evaluation_report(evaluation, links),
+                    "report.html": evaluation_report(evaluation, links, acceptance),
                 }
                 for name, text in files.items():
                     (stage / name).write_text(text, encoding="utf-8")
             warn_of_other_replays(out, links)
-    return evaluation
+    return acceptance, links
 
 
 def _results(
@@ -202,5 +263,9 @@ def _results(
     return results
 
 
-def _summary(evaluation: Evaluation) -> dict[str, Any]:
-    return {"format": 1, **evaluation.summary(), "summary": evaluation_text(evaluation)}
+def _summary(acceptance: Acceptance, replays: Mapping[tuple[str, int], str]) -> dict[str, Any]:
+    evaluation = acceptance.evaluation
+    text = evaluation_text(evaluation) + (
+        f"\n\n{verdict_text(acceptance, replays)}" if acceptance.is_asked else ""
+    )
+    return {"format": 1, **evaluation.summary(), **acceptance.summary(replays), "summary": text}

@@ -8,7 +8,7 @@ from pathlib import Path
 from garagelab.platform.backends import ENGINES
 from garagelab.reports.commands import folder_names
 from garagelab.reports.evaluation_report import Replays
-from garagelab.runs.evaluation import Evaluation
+from garagelab.runs.acceptance import Acceptance
 from garagelab.runs.parallel import Lost
 from garagelab.runs.progress import Progress, Tell
 from garagelab.runs.result import Result
@@ -17,6 +17,7 @@ from garagelab.runs.suites import Suite, episode
 from garagelab.world.errors import warn
 from garagelab.world.files.wording import counted
 
+REPLAYS, _MOST_CASES = 3, 10
 _STAGE = "Replaying the worst episodes"
 _FOLDER = "failures"
 _SUCCESSES = "worst"  # apart, so that a script may take all in the other folder for failures
@@ -28,27 +29,37 @@ _POOR: dict[str, Callable[[Result], float | None]] = {  # the higher, the worse
 
 
 def replay_failures(
-    evaluation: Evaluation,
+    acceptance: Acceptance,
     suite: Suite,
     runners: Sequence[Runner],
     seeds: Sequence[int],
-    most: int,
+    asked: int | None,
     out: Path,
     progress: Progress,
     tell: Tell,
 ) -> Replays:
-    """Up to `most` for each agent: its failures, and then the worst of its successes."""
+    """Up to `asked` for each agent: its failures, and then the worst of its successes.
+
+    By default there are more if they are needed to show each case that failed the evaluation.
+    """
     from garagelab.workflows.drive import timed_run  # which loads the ray tracer
 
+    evaluation, most = acceptance.evaluation, REPLAYS if asked is None else asked
+
+    def worst(agent: str) -> list[tuple[int, str]]:
+        results = evaluation.results[agent]
+        first = [n for n in acceptance.exhibits(agent) if not results[n].lost]
+        return _worst(results, max(most, min(len(first), _MOST_CASES)) if asked is None else most, first)
+
     agents = zip(evaluation.results, folder_names(list(evaluation.results)), runners, strict=True)
-    chosen = [(agent, *each) for agent in agents for each in _worst(evaluation.results[agent[0]], most)]
+    chosen = [(agent, *each) for agent in agents for each in worst(agent[0])]
     replays, shared = Replays(most), Counter(result.seed for result in evaluation.episodes)
     for count, ((name, folder, runner), n, why) in enumerate(chosen):
         progress(_STAGE, count, len(chosen))
         result = evaluation.results[name][n]
-        place = f"{_SUCCESSES if result.succeeded else _FOLDER}/{folder}/{result.seed}"
+        place = f"{_SUCCESSES if result.passed else _FOLDER}/{folder}/{result.seed}"
         place += f"-{n}" * (shared[result.seed] > 1)
-        again = timed_run(runner, *episode(suite, seeds[n], runner), out / place, name=name)
+        again = timed_run(runner, *episode(suite, seeds[n], runner, evaluation.noise), out / place, name=name)
         progress(_STAGE, count + 1, len(chosen))
         if isinstance(again, Lost):
             shutil.rmtree(out / place, ignore_errors=True)
@@ -75,12 +86,13 @@ def warn_of_other_replays(out: Path, replays: Replays) -> None:
         )
 
 
-def _worst(results: Sequence[Result], most: int) -> list[tuple[int, str]]:
+def _worst(results: Sequence[Result], most: int, first: Sequence[int] = ()) -> list[tuple[int, str]]:
     """Episodes, each with why it was chosen if it succeeded. Those are taken by each measure in turn."""
-    chosen = dict.fromkeys(_failures(results)[:most], "")
+    leading = list(dict.fromkeys([*first, *_failures(results)]))[:most]
+    chosen = {n: "worse than the baseline" * results[n].passed for n in leading}
     queues = {}
     for why, poorness in _POOR.items():
-        scores = ((poorness(result), n) for n, result in enumerate(results) if result.succeeded)
+        scores = ((poorness(result), n) for n, result in enumerate(results) if result.passed)
         queues[why] = [n for _, n in sorted((-score, n) for score, n in scores if score is not None)]
     for rank in range(min(most, len(results))):
         for why, queue in queues.items():
@@ -95,7 +107,7 @@ def _failures(results: Sequence[Result]) -> list[int]:
     ranks = []
     for n, result in enumerate(results):
         # The replay of an episode that killed its workers would only do so again.
-        if not result.succeeded and not result.lost:
+        if not result.passed and not result.lost:
             seen[kind := (result.outcome, result.case, result.at_fault > 0)] += 1
             ranks.append((seen[kind], not result.at_fault, not result.contacts, n))
     return [rank[-1] for rank in sorted(ranks)]

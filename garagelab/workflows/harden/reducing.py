@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from garagelab.envs.designer.verdict import TIMEOUT, Failure, RunVerdict
+from garagelab.envs.designer.verdict import EXPECTATION, TIMEOUT, Failure, RunVerdict
 from garagelab.runs.judging import manoeuvre_of
 from garagelab.runs.search import Attempt
 from garagelab.workflows.harden.runs import Order, Purpose, Runs
@@ -117,7 +117,7 @@ class _Trials:
         self._whole, self._verdict, self._failure, self._purpose = scenario, verdict, failure, purpose
         things: list[Actor | ParkedCar] = [*scenario.actors, *scenario.parked]
         self._things = sorted(things, key=self._remoteness)
-        self._seconds = None if failure.kind == TIMEOUT else math.ceil(failure.t + _MARGIN)
+        self._seconds = None if failure.kind in (TIMEOUT, EXPECTATION) else math.ceil(failure.t + _MARGIN)
         self._known: dict[Things, bool] = {}
         self.count, self.runs, self.cut_short = len(self._things), 0, False
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from garagelab.envs.designer.verdict import TIMEOUT, Failure
+from garagelab.envs.designer.verdict import EXPECTATION, TIMEOUT, Failure
 from garagelab.garage_gen.difficulty import Difficulty, Parts, difficulty
 from garagelab.reports.commands import drive_command
 from garagelab.reports.failures.cause import cause
@@ -16,6 +16,7 @@ from garagelab.reports.page import render
 from garagelab.runs.causes.diagnosis import is_put_right, seconds_for
 from garagelab.runs.causes.experiments import experiments, ruled_out
 from garagelab.runs.causes.failed_run import FailedRun
+from garagelab.runs.judging import breach_in, up_to
 from garagelab.runs.parallel import Lost, Where, open_pool
 from garagelab.runs.progress import Progress
 from garagelab.runs.result import Result
@@ -127,9 +128,14 @@ class _Replay:
     def __call__(self, key: tuple[int, Scenario, Failure, Cause]) -> Evidence:
         _, scenario, failure, needs = key
         result = self.runner.run(scenario, truths=(truths := list[Truth]()))
-        again = _repeat(failure, result)
+        is_breach = failure.kind == EXPECTATION
+        again = breach_in(scenario, result, truths) if is_breach else _repeat(failure, result)
         if again is None:
             return _otherwise(result.reason)
+        truths = up_to(again, truths)
+        said = next(
+            (f"Broken expectation, {c}" for c in result.broken if is_breach and c.key == again.manoeuvre), ""
+        )
         seen = Encounter(scenario, self.runner.vehicle, truths, again)
         step = telling_step(seen)
         run, rerun, in_vain = FailedRun(scenario, self.runner.vehicle, again, truths), None, []
@@ -143,7 +149,9 @@ class _Replay:
                 )
                 break
             in_vain.append(PUT_RIGHT[experiment.cause])
-        return Evidence(cause(seen), take_picture(seen, step), clip_data(seen, step), rerun, tuple(in_vain))
+        return Evidence(
+            said or cause(seen), take_picture(seen, step), clip_data(seen, step), rerun, tuple(in_vain)
+        )
 
 
 def _repeat(failure: Failure, result: Result) -> Failure | None:

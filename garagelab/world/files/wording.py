@@ -10,3 +10,8 @@ def counted(number: int, noun: str, plural: str | None = None) -> str:
 def listed(words: Sequence[str]) -> str:
     """As in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def some(names: Sequence[str], most: int = 3) -> str:
+    """As in "a, b, c and 4 more"."""
+    return listed([*names[:most], *[f"{len(names) - most} more"] * (len(names) > most)])

@@ -135,6 +135,14 @@ class Expect(_Limits):
             given[key] = own
         return Expect(**given)
 
+    def anywhere(self, parks: bool) -> "Expect":
+        """Those that still make sense with another start and another bay, where getting there is right."""
+        idle = {"must_stop", "bay", *(() if parks else ("max_position_error", "max_heading_error"))}
+        kept = self.model_dump(exclude=idle) | {"allow_not_staged": True}
+        if self.outcome:
+            kept["outcome"] = tuple(dict.fromkeys(("parked" if parks else "left", *self.outcome)))
+        return Expect(**kept)
+
 
 class Rates(_Limits):
     """Shares of a suite's episodes."""

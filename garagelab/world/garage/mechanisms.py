@@ -41,6 +41,7 @@ class Mechanism(Model):
         words = self.hazard.replace("-", " ")
         article = "An" if words.startswith(tuple("aeiou")) else "A"
         what = "Time runs out" if self.hazard == "timeout" else f"{article} {words}"
+        what += " is broken" * (self.hazard == "expectation")
         what += " is hit" * (self.hazard in _THINGS)
         return f"{what} as the car {_DOING[self.phase]}, {_WHY[self.cause]}"
 

@@ -156,16 +156,21 @@ class Scenario(Model):
 
     @model_validator(mode="after")
     def _expects_what_it_has(self) -> Self:
+        if problem := self.expect and self.unknown_in_expect():
+            raise ValueError(problem)
+        return self
+
+    def unknown_in_expect(self) -> str | None:
         expect = self.expect or Expect()
         for name in expect.bay or ():
             if all(bay.id != name for bay in self.garage.bays):
-                raise ValueError(f"expect.bay names the bay {name!r}, {self._unknown(name)}")
+                return f"expect.bay names the bay {name!r}, {self._unknown(name)}"
         if expect.must_stop and (name := expect.must_stop.near or ""):
             ids = [each.id for each in (*self.actors, *self.all_objects)]
             if name not in ids:
                 near = f" (the nearest is {near})" if (near := nearest_name(name, ids)) else ""
-                raise ValueError(f"expect.must_stop.near is {name!r}, the id of no actor or object{near}")
-        return self
+                return f"expect.must_stop.near is {name!r}, the id of no actor or object{near}"
+        return None
 
     def _unknown(self, bay: str) -> str:
         near = nearest_name(bay.upper(), (each.id for each in self.garage.bays))

@@ -103,6 +103,7 @@ def with_what_was_given(designed: Scenario, given: Scenario) -> Scenario:
         "actors": (*added, *given.actors),
         "objects": given.objects,
         "vehicle": given.vehicle,
+        "expect": given.expect and given.expect.anywhere(parks=designed.task == "park"),
     }
     return designed.model_copy(update=changes)
 

@@ -1,0 +1,1 @@
+"""Comparing an evaluation with a stored one."""
