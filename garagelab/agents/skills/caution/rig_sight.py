@@ -85,7 +85,9 @@ class RigSight(Sight):
         """What is held in a lane counts as someone who stands."""
         assert scan.low is not None
         points = scan.low.points[scan.low.labels == OPEN_FLOOR]
-        points = points[self._estimator.grid.values_at(points) >= OCCUPIED] if len(points) else points
+        if not len(points):
+            return np.empty(0, SIDE)
+        points = points[self._estimator.grid.values_at(points) >= OCCUPIED]
         places = {(round(x / _BODY), round(y / _BODY)): (x, y) for x, y in points.tolist()}
         return np.array(
             [(*place, 0.0, 0.0, _STIRRING, TOP_SPEED["pedestrian"]) for place in places.values()], SIDE

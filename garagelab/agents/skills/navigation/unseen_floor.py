@@ -20,7 +20,7 @@ from garagelab.agents.skills.perception.occupancy import CELL
 from garagelab.world.geometry import Bools, Floats, Pose
 from garagelab.world.vehicle import Vehicle
 
-_WITHIN = 5.0  # m from the start
+_WITHIN = 4.6  # m from the start
 _HEIGHTS = (SITTING, 0.7, 0.9)  # m, of those who sit or crouch: the taller, the less floor hides them
 _SHOWS = 0.05  # m of someone that a beam must meet
 _BESIDE = 0.3  # m from the car's straight way within which it can keep off nothing
@@ -28,13 +28,12 @@ _BY_THE_BUMPER = 0.35  # m of the flank's leading end
 _FEWEST = 8  # cells that are worth a look
 _LONGEST, _SPARE = 8.0, 0.4  # m of a run to look, and that it keeps from anything
 _MOSTLY = 0.6  # share of the cells that a run must show
-_RUNS = 2
 
 
 class UnseenFloor:
     def __init__(self, estimator: StateEstimator, vehicle: Vehicle) -> None:
         self._estimator, self._vehicle = estimator, vehicle
-        self._start, self._runs = estimator.scan.eye, 0
+        self._start, self._looked = estimator.scan.eye, False
 
     def ways_off(self, obstacles: Floats) -> list[Floats]:
         """Those segments (m, 4) with less and less of the floor added, to be tried before they are alone."""
@@ -53,7 +52,7 @@ class UnseenFloor:
         """After the shortest straight run, out and back, that shows the floor which its flanks will sweep."""
         cells = self._cells()
         if (
-            self._runs >= _RUNS
+            self._looked
             or not len(cells)
             or len(cells := cells[self._swept_by_a_flank(path, cells)]) < _FEWEST
         ):
@@ -70,7 +69,7 @@ class UnseenFloor:
                 runs.append((-round(float(shown.mean()), 2), metres, gear))
         if not runs or -min(runs)[0] < _MOSTLY:
             return None
-        (_, metres, gear), self._runs = min(runs), self._runs + 1
+        (_, metres, gear), self._looked = min(runs), True
         run = sample(start, [Leg(0.0, gear * metres), Leg(0.0, -gear * metres)], 0.0)
         return joined(Path(run.poses, run.direction, run.curvature, 0.0, True), path)
 

@@ -13,7 +13,8 @@ from garagelab.world.geometry import Floats, Point, Pose
 
 _WATCHED = 9.0  # m within which what moves may leave cells that no ray can clear
 # A thing has really moved if it is so far from where it stood. As the car moves, the beams climb it.
-_LEFT, _CLIMBED = 0.15, 0.35  # m; and as much more as the car has moved, up to this
+_LEFT = 0.15  # m, and as much more as the car has moved, up to:
+_CLIMBED, _SKIMMED = 0.35, 1.5  # m; the latter if the lowest beam may be sliding along its top
 _WALKING = 0.3  # m/s
 _SETTLED = 1.0  # s for which it must stand for that place to be a new one
 _GONE = 0.15  # s out of sight
@@ -84,7 +85,7 @@ class BlindRing:
             )
             self._followed[track.id] = followed
             if track.seen == scan.t:
-                self._follow(track, followed, car, grid)
+                self._follow(track, followed, scan, grid)
             elif (
                 scan.t - track.seen > _GONE and not followed.under and _went_under(track, scan, tracks, grid)
             ):
@@ -99,8 +100,8 @@ class BlindRing:
             self.missing = [each for each in self.missing if math.dist(each.car, car) < _BEHIND]
             self._stood = [each for each in self._stood if math.dist(each.place, car) < _WATCHED]
 
-    def _follow(self, track: Track, followed: _Followed, car: Point, grid: OccupancyGrid) -> None:
-        place = track.centre[:2]
+    def _follow(self, track: Track, followed: _Followed, scan: Scan, grid: OccupancyGrid) -> None:
+        place, car = track.centre[:2], scan.eye[:2]
         if (followed.under or followed.came_out) and self.missing:
             nearest = min(self.missing, key=lambda each: math.dist(each.place, place))
             reach = TOP_SPEED["pedestrian"] * (track.seen - nearest.t + _GONE) + 2 * _BODY
@@ -115,7 +116,7 @@ class BlindRing:
         moves = track.speed > _WALKING and (track.moving or track.kind == "person")
         if not moves and track.seen - followed.homed > _SETTLED:
             followed.home, followed.car, followed.homed, followed.left = place, car, track.seen, False
-        elif moves and math.dist(place, followed.home) > _LEFT + min(math.dist(car, followed.car), _CLIMBED):
+        elif moves and (followed.left or _has_left(track, followed, scan, grid)):
             followed.homed = track.seen
             outlines = list(track.outlines)[-2 if followed.left else 0 : -1]
             if outlines:
@@ -142,6 +143,15 @@ class BlindRing:
 def _lowest(sweeps: tuple[Sweep, ...], place: Point) -> float:
     """Metres above which some sensor sees at a place."""
     return min(float(sweep.lowest_over(np.array([place]))[0]) for sweep in sweeps)
+
+
+def _has_left(track: Track, followed: _Followed, scan: Scan, grid: OccupancyGrid) -> bool:
+    """A beam's spot moves along the line of sight, and no further than the car has."""
+    sight = Pose(*followed.home, math.atan2(followed.home[1] - scan.eye.y, followed.home[0] - scan.eye.x))
+    along, across, _ = sight.relative(track.centre)
+    driven, skims = math.dist(scan.eye[:2], followed.car), _at_edge(track, scan, grid)
+    climbed = _LEFT + min(driven, _CLIMBED)
+    return abs(across) > climbed or abs(along) > (_LEFT + min(driven, _SKIMMED) if skims else climbed)
 
 
 def _at_edge(track: Track, scan: Scan, grid: OccupancyGrid) -> bool:

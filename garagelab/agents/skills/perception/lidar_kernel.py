@@ -17,6 +17,8 @@ _FACE = 0.08  # m behind the nearest return within which others are averaged wit
 _ABOVE = 0.15  # m behind it within which they say how high it reaches
 _LOW_WITHIN = 10.0  # m; further off, most low things lie between two beams
 _SKIN, _HEADROOM = 0.1, 0.03  # m round the car that count as the car, and over it that are in its way
+_SUNK, _FEWEST, _EVERY = 0.04, 10, 11  # m under the floor, returns that must be there, and those sampled
+_MOST_TILT = 0.05  # rad
 _TO_RAYS = BEARINGS / math.tau
 
 
@@ -44,6 +46,35 @@ def _bearing(dx: float, dy: float) -> float:
     angle = ratio * (0.999866 + square * (square * angle - 0.3302995))
     angle = math.pi / 2 - angle if abs(dy) > abs(dx) else angle
     return math.copysign(math.pi - angle if dx < 0 else angle, dy)
+
+
+def levelled(points: NDArray[np.float32], placement: Floats) -> Floats:
+    """If returns lie under the floor, as when the car pitches, the placement that puts them on it."""
+    near = _near_the_floor(points, placement)
+    if not len(near):
+        return placement
+    plane, metres = np.zeros(2), np.hypot(near[:, 0], near[:, 1])
+    for over in (0.4, 0.2, 0.1, 0.05, 0.03):  # of the most tilt: what stands on the floor is ever less of it
+        on = near[near[:, 2] - near[:, :2] @ plane < over * _MOST_TILT * metres + _SUNK / 2]
+        plane = np.linalg.solve(on[:, :2].T @ on[:, :2] + np.eye(2), on[:, :2].T @ on[:, 2])
+    placement = placement.copy()
+    placement[2, :3] -= plane @ placement[:2, :3]
+    return placement
+
+
+@kernel
+def _near_the_floor(points: NDArray[np.float32], placement: Floats) -> Floats:
+    """A sample (n, 3) of those that may be on it, from under the sensor; none if too few are under it."""
+    near, count, sunk = np.empty((len(points) // _EVERY + 1, 3)), 0, 0
+    for i in range(0, len(points), _EVERY):
+        for axis in range(3):
+            row = placement[axis]
+            near[count, axis] = row[0] * points[i, 0] + row[1] * points[i, 1] + row[2] * points[i, 2]
+        near[count, 2] += placement[2, 3]
+        metres = math.sqrt(near[count, 0] ** 2 + near[count, 1] ** 2)
+        if metres < 2 * _LOW_WITHIN and abs(near[count, 2]) < _MOST_TILT * metres:
+            sunk, count = sunk + (near[count, 2] < -_SUNK), count + 1
+    return near[: count * (sunk >= _FEWEST)]
 
 
 @kernel

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from garagelab.agents.skills.perception.lidar_kernel import Body, Optics, sort_returns
+from garagelab.agents.skills.perception.lidar_kernel import Body, Optics, levelled, sort_returns
 from garagelab.agents.skills.perception.looks import CHILD, Look
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.sensors.frames import Briefing, Mount, SensorFrame
@@ -90,6 +90,7 @@ class _Lidar:
         return np.asarray(self.beams * metres[:, None], np.float32)
 
     def look(self, t: float, points: NDArray[np.float32], placement: Floats, body: Body) -> Look:
+        placement = placement if len(self.beams) else levelled(points, placement)
         ranges, tops, falls, ends, low = sort_returns(points, placement, self._optics, body)
         (x, y, height), spacing = placement[:3, 3].tolist(), self._optics.spacing
         if spacing == math.inf:

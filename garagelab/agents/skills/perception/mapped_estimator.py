@@ -24,13 +24,14 @@ from garagelab.agents.skills.perception.marks import painted_lines
 from garagelab.agents.skills.perception.misfit import SIGHT, misfits, pierced
 from garagelab.agents.skills.perception.occupancy import TURNS, OccupancyGrid
 from garagelab.agents.skills.perception.pose_search import Found, search
-from garagelab.agents.skills.perception.scan import Scan, SeenSpace, placed, unpack
+from garagelab.agents.skills.perception.scan import Scan, SeenSpace, placed, ranges_to, unpack
 from garagelab.agents.skills.perception.wall_map import WallMap
 from garagelab.world.garage.bay_entries import entry_frames
 from garagelab.world.garage.building import Garage
 from garagelab.world.geometry import Floats, Ints, Pose, wrap
 from garagelab.world.memo import keeps_last
 from garagelab.world.sensors.frames import PERIOD, Briefing
+from garagelab.world.sensors.free_space import BEARINGS
 from garagelab.world.vehicle import Vehicle
 
 _REVISIT = 0.2  # m driven between uses of the map; a car at rest uses it at every fourth scan
@@ -110,7 +111,8 @@ class MappedEstimator(StateEstimator):
         self.grid = OccupancyGrid(garage.bounds())
         eye = start_guess.ahead(briefing.vehicle.centre_offset)
         super().__init__(briefing, Localiser(eye, on_given_map=True))
-        self._marks = MarkMatcher(self._faces, _painted(garage), self.bays) if self.senses else None
+        by_paint = self.senses and self.senses.has_cameras
+        self._marks = MarkMatcher(self._faces, _painted(garage), self.bays) if by_paint else None
         self._parked_cars: _ScanOdometry | None = None
         self._since = 0.0
         self._to_search = self._to_retry = 0.0  # m
@@ -134,7 +136,11 @@ class MappedEstimator(StateEstimator):
         return label_points(self._low_faces, self.bays, points, eye.x, eye.y)
 
     def _locate_by(self, sighted: Landmarks) -> Pose | None:
-        assert self._marks is not None
+        if self._marks is None:  # LiDARs show as much as the ideal scanner does
+            ranges = ranges_to(sighted.points, BEARINGS)
+            if not self._looked:
+                self._search(ranges, sighted.points, self._localiser)
+            return self._locate(sighted.points, ranges)
         marks, before = self._marks, self._localiser.pose
         marks.see(sighted)
         marks.correct(self._localiser)
@@ -283,7 +289,7 @@ class MappedEstimator(StateEstimator):
     def _learn(self, scan: Scan) -> None:
         if self._since:
             return
-        if not scan.sweeps:
+        if not self._marks:
             self._judge(scan)
         if self._parked_cars:
             self._parked_cars.add(scan)

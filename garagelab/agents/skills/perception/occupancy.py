@@ -101,11 +101,11 @@ class OccupancyGrid:
 
     def values_at(self, points: Floats) -> Cells:
         """Of the upright layer, at points (n, 2)."""
-        return np.asarray(self.cells[self._cells_at(points)])
+        return _values_at(self.cells, self.west, self.south, points)
 
     def top_at(self, points: Floats) -> float:
         """Metres that anything upright was last seen to reach at points (n, 2)."""
-        return float(self.tops[UPRIGHT][self._cells_at(points)].max()) * _TOP_UNIT
+        return float(_values_at(self.tops[UPRIGHT], self.west, self.south, points).max()) * _TOP_UNIT
 
     def hold(self, points: Floats, top: float, layer: int = UPRIGHT) -> None:
         """Something so high is at points (n, 2)."""
@@ -242,6 +242,16 @@ def _erase(cells: Cells, west: float, south: float, points: Floats) -> None:
         i = min(max(int((points[k, 1] - south) // CELL), 0), rows - 1)
         j = min(max(int((points[k, 0] - west) // CELL), 0), columns - 1)
         cells[i, j] = min(cells[i, j], 0)
+
+
+@kernel
+def _values_at(cells: Cells, west: float, south: float, points: Floats) -> Cells:
+    values, (rows, columns) = np.zeros(len(points), np.int8), cells.shape
+    for k in range(len(points)):
+        column, row = (points[k, 0] - west) / CELL, (points[k, 1] - south) / CELL
+        if 0 <= column < columns and 0 <= row < rows:
+            values[k] = cells[int(row), int(column)]
+    return values
 
 
 @kernel

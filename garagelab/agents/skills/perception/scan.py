@@ -115,6 +115,16 @@ def bearing(dx: float, dy: float) -> float:
     return math.copysign(math.pi - angle if dx < 0 else angle, dy)
 
 
+@kernel
+def ranges_to(local: Floats, rays: int) -> Floats:
+    """Those of a `SeenSpace` at the origin that ends at some points, and shows nothing between them."""
+    ranges = np.zeros(rays)
+    for i in range(len(local)):
+        ray = round(bearing(local[i, 0], local[i, 1]) * rays / math.tau) % rays
+        ranges[ray] = min(ranges[ray] or math.inf, math.hypot(local[i, 0], local[i, 1]))
+    return ranges
+
+
 @inlined
 def ray_towards(view: SeenSpace, dx: float, dy: float, ahead: float) -> int:
     """The last ray before a direction that is turned on by `ahead` of the angle between two rays."""

@@ -9,6 +9,7 @@ import numpy as np
 from garagelab.platform.sensors.bodywork import in_bodywork
 from garagelab.platform.sensors.ranging.rays import Caster, Rays, Scene, Singles
 from garagelab.world.garage.scenario import Scenario
+from garagelab.world.jit import kernel
 from garagelab.world.protocols import Truth
 from garagelab.world.sensors.frames import Scan
 from garagelab.world.sensors.rangers import Mount, PlanarLidar, SpinningLidar, is_due
@@ -30,14 +31,34 @@ def points_of(
 ) -> Singles:
     """(n, 3) in the LiDAR's frame, column by column. Some may lie on the car itself."""
     on_rail = lidar.rail.travel or lidar.rail.tilt
-    rays = rays_of(lidar, vehicle, truth.mount if on_rail else Mount())
-    ranges = np.minimum(caster.cast(rays, truth).distance[0], _to_ground(rays))
-    ranges += np.float32(lidar.noise) * _normals(len(ranges))[random.integers(_SHIFTS) :][: len(ranges)]
-    heard = np.flatnonzero((ranges >= lidar.nearest) & (ranges <= lidar.reach))
-    points, ranges = _beams(lidar).take(heard, axis=0), ranges.take(heard)
-    for axis in range(3):  # several times quicker than broadcasting over rows of three
-        points[:, axis] *= ranges
-    return points
+    rays = _bare(rays_of(lidar, vehicle, truth.mount if on_rail else Mount()))
+    ranges, beams = caster.cast(rays, truth).distance[0], _beams(lidar)
+    normals = _normals(len(ranges))[random.integers(_SHIFTS) :]
+    return _points(ranges, _to_ground(rays), normals, beams, lidar.noise, lidar.nearest, lidar.reach)
+
+
+@kernel
+def _points(
+    ranges: Singles,
+    ground: Singles,
+    normals: Singles,
+    beams: Singles,
+    noise: float,
+    nearest: float,
+    reach: float,
+) -> Singles:
+    points, count = np.empty((len(ranges), 3), np.float32), 0
+    for ray in range(len(ranges)):
+        metres, at = min(ranges[ray], ground[ray]) + np.float32(noise) * normals[ray], np.uint32(count)
+        for axis in range(3):
+            points[at, axis] = beams[ray, axis] * metres
+        count += nearest <= metres <= reach
+    return points[:count]
+
+
+@lru_cache(maxsize=32)
+def _bare(rays: Rays) -> Rays:
+    return replace(rays, bare=True)
 
 
 @lru_cache(maxsize=32)

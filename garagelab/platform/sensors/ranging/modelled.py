@@ -14,6 +14,7 @@ from garagelab.platform.sensors.ranging.ray_kernel import SECTORS, Indices, cast
 from garagelab.platform.sensors.ranging.rays import Rays, Returns, Singles
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats, Ints
+from garagelab.world.jit import kernel
 from garagelab.world.protocols import Truth
 from garagelab.world.vehicle import Vehicle
 
@@ -90,11 +91,22 @@ class Solids:
         nearness, cosine, owner = nearness.copy(), np.zeros_like(nearness), owner.copy()
         pose = float(pose[0]), float(pose[1]), float(pose[2])  # any other type would be compiled anew
         cast(*self._bodies, pose, rays.reach, *sorted_rays, nearness, cosine, owner)  # type: ignore[call-arg,arg-type]
+        if rays.bare:
+            return Returns(_distances(nearness[0], owner[0], places[0])[None], cosine[:, :0], owner[:, :0])
         distance = np.reciprocal(nearness)
         distance[owner == _NOTHING], owner[owner == _OWN] = np.inf, self._driven
         if not in_order:
             return Returns(distance, cosine, owner)
         return Returns(distance.take(places), cosine.take(places), owner.take(places))
+
+
+@kernel
+def _distances(nearness: Singles, owner: Indices, places: Ints) -> Singles:
+    distances = np.empty(len(places), np.float32)
+    for ray in range(len(places)):
+        at = np.uint32(places[ray])
+        distances[ray] = np.inf if owner[at] == _NOTHING else np.float32(1.0) / nearness[at]
+    return distances
 
 
 class ModelledCaster:

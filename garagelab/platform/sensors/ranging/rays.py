@@ -22,6 +22,7 @@ class Rays:
     directions: Floats  # (sensors, rays, 3), of length 1
     reach: float  # m, beyond which nothing need be found
     through_car: bool = False  # whether they pass through the driven car
+    bare: bool = False  # whether only their distances are wanted
 
     @classmethod
     def placed(cls, placements: Floats, beams: Floats, reach: float) -> "Rays":
