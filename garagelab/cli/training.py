@@ -83,10 +83,12 @@ def fit_camera(
     from garagelab.agents.detectors import load_detector
     from garagelab.runs.parallel.fingerprint import weights_digest
     from garagelab.workflows.camera_fit import refit
+    from garagelab.workflows.camera_fit.check import Check
+    from garagelab.workflows.camera_fit.free_space.check import FreeSpaceCheck
     from garagelab.workflows.camera_fit.survey import SurveySettings
 
     kept = refit.frames_folder(out)  # a wrong name shows before a model is fetched
-    check: refit.Check | refit.floor_check.FreeSpaceCheck
+    check: Check | FreeSpaceCheck
     if detector == "free-space":
         from garagelab.agents.vision.floor_network import SHIPPED
 

@@ -37,6 +37,11 @@ _PILLAR_BANDS = {
 }
 
 
+def slab_of(garage: Garage, lanes: shapely.Geometry, origin: Point = (0.0, 0.0)) -> shapely.Geometry:
+    """The rectangle of the floor and the ceiling, given the `lane_area`. Beyond it there is only daylight."""
+    return shapely.box(*np.subtract(garage.bounds(), origin * 2) + _LIP).union(lanes).envelope
+
+
 def building_meshes(
     garage: Garage,
     origin: Point,
@@ -49,7 +54,7 @@ def building_meshes(
     Objects are not among them, but the mounts of the building's and of the `loose` ones are.
     """
     lanes = shapely.transform(lane_area(garage.lanes), lambda points: points - origin)
-    slab = shapely.box(*np.subtract(garage.bounds(), origin * 2) + _LIP).union(lanes).envelope
+    slab = slab_of(garage, lanes, origin)
     walls, pillars = _area(garage.walls, origin), _area(garage.pillars, origin)
     stripes = _hazard(pillars, garage.ceiling) if decor.pillars == "striped" else ()
     objects = (*garage.objects, *loose)

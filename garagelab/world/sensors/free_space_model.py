@@ -20,7 +20,7 @@ THINGS: tuple[Thing, ...] = get_args(Thing)  # in the order of the `CLASSES`
 
 # A chance is the normal distribution's function of the sum of these cues, each times its weight.
 THING_CUES = ("one", "width", "height", "range", "visible", "light")
-PAINT_CUES = ("one", "width", "range", "light", "left", "trace", "around")
+PAINT_CUES = ("one", "width", "range", "light", "left", "trace", "around", "wet")
 BANDS = (2.5, 6.0)  # m, between near, middling and far
 SCORES = np.linspace(-3.0, 3.0, 13)  # standard deviations, at which a range's errors are given
 FINEST = 0.0049  # rad: the network's rows are about so high, so finer pixels do not help
@@ -40,15 +40,18 @@ def thing_cues(wide: Any, tall: Any, pixel_angle: float, metres: Any, visible: A
     return 1.0, width, height, -metres / 10, visible - 1, light_cue(lux)
 
 
-def paint_cues(wide: float, pixel_angle: float, metres: float, lux: float, left: float, around: float) -> Any:
+def paint_cues(
+    wide: float, pixel_angle: float, metres: float, lux: float, left: float, around: float, wetness: float
+) -> Any:
     """`left` is the share of the paint that is left at the place, and `around` within half a metre."""
     width = np.log(min(wide / max(pixel_angle, FINEST) / _BROAD, 1.0) + 1e-9)
     trace, nearby = np.log(min(left + _TRACE, 1.0)), np.log(min(around + _TRACE, 1.0))
-    return 1.0, width, -metres / 10, light_cue(lux), left - 1, trace, nearby
+    return 1.0, width, -metres / 10, light_cue(lux), left - 1, trace, nearby, -wetness
 
 
 def light_cue(lux: Any) -> Any:
-    return np.log(np.minimum(lux / BRIGHT, 1.0))
+    """It falls as shot noise grows, by about 1 at 6 lux."""
+    return (1 - np.sqrt(np.maximum(BRIGHT / lux, 1.0))) / 3
 
 
 def pixel_depth(metres: Any, height: Any, pixel_angle: float) -> Any:
@@ -97,7 +100,7 @@ class FreeSpaceModel(Model):
     pictures: int = Field(ge=0, description="that it is fitted to")
     least_error: NonNegativeFloat = Field(description="m")
     foot_error: NonNegativeFloat = Field(description="pixels")
-    dimness: NonNegativeFloat = Field(description="errors grow as this power of the darkness")
+    dimness: NonNegativeFloat = Field(description="errors are times exp(-dimness * light_cue)")
     things: dict[Thing, ThingModel] = Field(min_length=len(THINGS))
     shared: Share = Field(description="of an error's variance, by all the ranges to one thing")
     run: int = Field(ge=1, description="bearings over which the rest changes")

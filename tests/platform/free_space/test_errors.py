@@ -42,7 +42,7 @@ def test_the_ray_goes_on_through_what_is_missed_as_often_as_the_cues_say():
 
 
 def test_darkness_hides_things():
-    model, lamp = model_with(finding=(2, 0, 0, 0, 0, 1)), {"position": (2, 0, 2.5)}
+    model, lamp = model_with(finding=(2, 0, 0, 0, 0, 1.6)), {"position": (2, 0, 2.5)}
     found = []
     for lumens in (30, 10_000):
         lit = BOXED.model_validate(

@@ -7,6 +7,7 @@ import pytest
 import shapely
 
 import garagelab
+from garagelab.garage_gen.scene.building import building_meshes
 from garagelab.garage_gen.scene.markings import line_mesh
 from garagelab.world.geometry import Pose
 from garagelab.world.sensors.camera import Lens
@@ -37,6 +38,8 @@ def test_each_range_ends_on_the_first_footprint(garage, moved):
     sensor, truth = mounted(garage)
     pose = truth.pose.compose(moved)
     fixed = shapely.union_all([shapely.Polygon(p) for p in (*garage.garage.walls, *garage.garage.pillars)])
+    floor = shapely.multipoints(building_meshes(garage.garage, (0.0, 0.0))["floor"].vertices[:, :2]).envelope
+    fixed = fixed.union(floor.buffer(REACH).difference(floor))
     cars = shapely.union_all([shapely.Polygon(car.footprint()) for car in garage.parked])
     for name, space in sensor.look(replace(truth, pose=pose)).items():
         eye = pose.to_world(Lens(PRODUCTION.cameras[name], SALOON).eye[None, :2])[0]
@@ -109,3 +112,12 @@ def test_paint_is_found_where_the_renderer_leaves_it_and_no_car_hides_it(garage)
         eye = pose.to_world(Lens(PRODUCTION.cameras[name], SALOON).eye[None, :2])[0]
         rays = shapely.linestrings(np.stack([np.broadcast_to(eye, points.shape), points], axis=1))
         assert not shapely.intersects(rays, cars.buffer(-0.05)).any()
+
+
+def test_the_end_of_the_floor_beyond_a_gate_is_a_wall(garage):
+    cameras, truth = mounted(garage)
+    pose = truth.pose.compose(Pose(6.0, 0.0, 0.0))
+    floor = building_meshes(garage.garage, (0.0, 0.0))["floor"].vertices[:, :2]
+    space = cameras.look(replace(truth, pose=pose))["rear"]
+    end = -pose.to_local(floor)[:, 0].min() - SALOON.rear_overhang - NOSE
+    assert (space.ranges[240], space.classes[240]) == pytest.approx((end, STRUCTURE), abs=0.01)

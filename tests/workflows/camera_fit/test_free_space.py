@@ -24,7 +24,7 @@ KNOWN = model_with(
     least_error=0.04,
     foot_error=0.5,
     shared=0.5,
-    paint=(1.0, 0, 1.5, 0, 3.0, 0, 0),
+    paint=(1.0, 0, 1.5, 0, 3.0, 0, 0, 0),
     paint_spread={"least": 0.01, "pixels": 0.2},
     phantoms={"chance": (-2.3, 0), "sample": [{"kind": "object", "range": 2.0, "size": 5}]},
 )

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from garagelab.garage_gen.scene.building import slab_of
 from garagelab.garage_gen.scene.markings import worn_strokes
 from garagelab.platform.records import Records, record_type, table
 from garagelab.world.garage.building import Garage
 from garagelab.world.garage.lamplight import floor_lux
+from garagelab.world.garage.paint import lane_area
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats, Pose, edges
 from garagelab.world.memo import keeps_last
@@ -40,6 +42,7 @@ class Scene(NamedTuple):
     lux: Floats  # (columns, rows), `LUX_PITCH` apart
     west: float
     south: float
+    wetness: float
 
 
 def scene_of(scenario: Scenario) -> Scene:
@@ -52,7 +55,9 @@ def scene_of(scenario: Scenario) -> Scene:
         kind = _LOW.get(each.kind, OBJECT) if each.underside + each.dimensions[2] <= _LOW_TOP else OBJECT
         things.append(_thing(each.centre, each.dimensions, kind, each.underside))
     faces, *rest = _building(scenario.garage)
-    return Scene(np.concatenate([np.array(things, THING), faces], dtype=THING), *rest)  # type: ignore[arg-type]
+    return Scene(
+        np.concatenate([np.array(things, THING), faces], dtype=THING), *rest, float(scenario.garage.wetness)
+    )  # type: ignore[arg-type]
 
 
 def _thing(
@@ -74,7 +79,10 @@ def _faces(garage: Garage) -> Iterator[tuple[float, ...]]:
     solids = (
         each if shapely.LinearRing(each).is_ccw else each[::-1] for each in (*garage.walls, *garage.pillars)
     )
-    for x0, y0, x1, y1 in edges(solids).tolist():
+    # Where the floor ends, as it does beyond a gate, the network sees a wall.
+    west, south, east, north = slab_of(garage, lane_area(garage.lanes)).bounds
+    rim = (west, south), (west, north), (east, north), (east, south)
+    for x0, y0, x1, y1 in edges([*solids, rim]).tolist():
         length, start = math.hypot(x1 - x0, y1 - y0), Pose(x0, y0, math.atan2(y1 - y0, x1 - x0))
         for piece in range(count := math.ceil(length / _FACE)):
             # They overlap by a hair, so that no ray slips between two.

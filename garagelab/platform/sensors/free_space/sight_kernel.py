@@ -210,7 +210,9 @@ def find_paint(scene: Scene, eye: Record, lines: Records, canvas: Canvas) -> int
                 # A line that lies across the view is foreshortened, and one that runs along it is not.
                 along, slant = (east * stroke.cos + north * stroke.sin) / metres, norm(metres, eye.z)
                 wide = dot.width * eye.z / (slant * math.sqrt(slant**2 - (along * metres) ** 2))
-                cues = paint_cues(wide, eye.pixel_angle, metres, mark.lux, dot.left, dot.around)
+                cues = paint_cues(
+                    wide, eye.pixel_angle, metres, mark.lux, dot.left, dot.around, scene.wetness
+                )
                 for cue in range(len(cues)):
                     mark.cues[cue] = cues[cue]
     return count

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares, lsq_linear, minimize
 from scipy.special import log_ndtr, ndtr, ndtri
-from scipy.stats import median_abs_deviation, norm, rankdata
+from scipy.stats import norm, rankdata
 
 from garagelab.platform.records import Records
 from garagelab.platform.sensors.free_space.error_kernel import PATCH, SECTORS
@@ -59,7 +59,7 @@ def fit_model(visits: list[Visit], network: str) -> FreeSpaceModel:
 
 def _corrected(model: FreeSpaceModel, real: Outcomes, own: Outcomes) -> FreeSpaceModel:
     def moved(
-        old: ArrayLike, measure: Callable[[Outcomes], Floats], low: ArrayLike, high: ArrayLike
+        old: tuple[float, ...], measure: Callable[[Outcomes], Floats], low: ArrayLike, high: ArrayLike
     ) -> tuple[float, ...]:
         return _rounded(np.clip(old + _DAMPING * (measure(real) - measure(own)), low, high))
 
@@ -160,7 +160,7 @@ def _penalties(count: int) -> Floats:
     return np.array([0.02] + [_PENALTY] * (count - 1))
 
 
-def _probit(cues: Floats, hits: Floats | Bools, misses: Floats | Bools) -> Floats:
+def _probit(cues: Floats, hits: Floats | Bools, misses: Ints | Bools) -> Floats:
     """Penalised probit regression. Each row of cues has had so many hits and misses."""
     penalty = _penalties(cues.shape[1])
 
@@ -168,7 +168,8 @@ def _probit(cues: Floats, hits: Floats | Bools, misses: Floats | Bools) -> Float
         scores = cues @ weights
         found, missed, density = log_ndtr(scores), log_ndtr(-scores), -(scores**2 + np.log(2 * np.pi)) / 2
         slopes = hits * np.exp(density - found) - misses * np.exp(density - missed)
-        return penalty @ weights**2 / 2 - hits @ found - misses @ missed, penalty * weights - slopes @ cues
+        value = penalty @ weights**2 / 2 - hits @ found - misses @ missed
+        return float(value), penalty * weights - slopes @ cues
 
     bounds = [(least, np.inf) for least in _least(len(penalty))]
     return np.asarray(minimize(loss, np.zeros(len(penalty)), jac=True, method="L-BFGS-B", bounds=bounds).x)
@@ -212,9 +213,7 @@ def _spread(errors: Floats, depths: Floats) -> Spread:
         return Spread(least=0.0, pixels=1.0)
     groups = np.array_split(np.argsort(depths), _GROUPS)
     depth = np.array([np.median(depths[group]) for group in groups])
-    found = [
-        median_abs_deviation(errors[group], center=lambda *_, **__: 0.0, scale="normal") for group in groups
-    ]
+    found = [np.median(np.abs(errors[group])) / ndtri(0.75) for group in groups]
     fitted = least_squares(lambda x: np.log(np.hypot(x[0], x[1] * depth) / np.add(found, 1e-4)), (0.03, 0.5))
     least, pixels = np.maximum(np.abs(fitted.x), 1e-3).round(4).tolist()
     return Spread(least=least, pixels=pixels)
@@ -245,7 +244,7 @@ def _normal_scores(values: Floats, groups: Ints) -> Floats:
 
 def _pairs(first: Ints, second: Ints) -> tuple[Ints, Ints]:
     """The rows at which two lists of keys agree."""
-    return np.intersect1d(first, second, return_indices=True)[1:]  # type: ignore[return-value]
+    return np.intersect1d(first, second, return_indices=True)[1:]
 
 
 def _alike(first: Floats, second: Floats) -> float:

@@ -18,6 +18,8 @@ from garagelab.world.sensors.free_space_model import PAINT_CUES, THING_CUES, Fre
 
 NEAR_ENOUGH = 0.3, 2.0  # m, and pixels' worth of floor: a range within their sum of the truth is right
 PAINT_NEAR_ENOUGH = 0.1, 1.0  # likewise, along a bearing and across it
+_BURIED = 0.1  # m, which the fitting scenes keep round the car
+_LIMB = 0.6  # m
 WIDEST_GAP = 8  # bearings
 SHARE = 1 / 3  # of a thing's bearings that must be right
 
@@ -100,6 +102,10 @@ def _slack(view: View, metres: Floats) -> Floats:
 
 
 def _judged(view: View, space: FreeSpace) -> Outcomes:
+    if (view.ranges < _BURIED).sum() > BEARINGS / 3:  # a step has taken the camera into something
+        nowhere, nothing = np.full(BEARINGS, np.nan), np.full(BEARINGS, np.inf)
+        view = view._replace(ranges=nowhere, kerbs=nothing, marks=view.marks[:0])
+        space = space._replace(paint=space.paint[:0])
     with np.errstate(invalid="ignore"):  # of infinite ranges
         things, rays = _things(view, space)
         dots, points, strays = _paint(view, space)
@@ -149,7 +155,7 @@ def _things(view: View, space: FreeSpace) -> tuple[Records, Records]:
         edge=~low & is_edge(true, beside),
     )
 
-    def count(chosen: Bools) -> Floats:
+    def count(chosen: Bools) -> Ints:
         return np.bincount(thing, chosen, len(sights))
 
     votes, shown = np.zeros((len(sights), len(CLASSES))), count(np.ones(len(rays), bool))
@@ -206,7 +212,18 @@ def _phantoms(view: View, space: FreeSpace) -> Iterator[tuple[float, int, int, i
         (seen & np.isnan(space.ranges), np.minimum(view.ranges, REACH) / 2, np.full(BEARINGS, BLIND)),
     ):
         for run in _runs(chosen):
-            yield float(np.median(ranges[run])), 0, int(np.bincount(classes[run]).argmax()), len(run)
+            metres, kind = float(np.median(ranges[run])), int(np.bincount(classes[run]).argmax())
+            if not _is_part(view, int(run[len(run) // 2]), metres, kind):
+                yield metres, 0, kind, len(run)
+
+
+def _is_part(view: View, column: int, metres: float, kind: int) -> bool:
+    """Whether the ray passes close by a thing of that class, such as under an arm that reaches out of it."""
+    true, sights = (view.kerbs, view.kerb_sights) if kind == KERB else (view.ranges, view.body_sights)
+    (columns,) = np.nonzero(np.isfinite(true))
+    ends = true[columns] * np.exp(1j * STEP * (columns - column))
+    close = np.abs(ends - ends.real.clip(0, metres)) < _LIMB
+    return bool((close & (view.sights["kind"][sights[columns]] == kind)).any())
 
 
 def _runs(chosen: Bools) -> list[Ints]:
