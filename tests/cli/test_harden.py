@@ -102,6 +102,17 @@ def test_a_parking_policy_is_searched_where_it_drives_and_valets_help_is_told(ga
     )
 
 
+@pytest.mark.usefixtures("no_time_limit")
+def test_a_scenario_is_searched_in_its_own_vehicle_and_without_its_unfair_actor(garagelab):
+    actors = "[{id: dash, kind: pedestrian, track: [[0, 40, 7], [0.4, 40, 9]]}]"
+    Path("mine.yaml").write_text(f"plan: plan.yaml\nvehicle: compact\nactors: {actors}\n")
+    line = "harden mine.yaml --agent mine.py:Still --budget 1 --phase manoeuvre --workers 1 --out o --json"
+    Path("mine.py").write_text(DRIVER.replace("Blind", "Still").replace("2.2, 0.0", "claim='fault'"))
+    answer = garagelab(line)
+    assert (answer.json["plan"], answer.json["unfair"], "leaves dash out" in answer.err) == ("mine", 0, True)
+    assert answer.json["spec"]["vehicle"]["name"] == "compact"
+
+
 @pytest.mark.parametrize(("flags", "known"), [("--method best", "cem"), ("--difficulty awful", "extreme")])
 def test_an_unknown_method_or_level_is_answered_with_the_known_ones(garagelab, flags, known):
     answer = garagelab(f"{LINE} --out o {flags}")

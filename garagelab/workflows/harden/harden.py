@@ -15,6 +15,7 @@ from garagelab.garage_gen.loading import check_fit, checked_object
 from garagelab.garage_gen.plans.grid import Plan
 from garagelab.garage_gen.plans.map_plan import MapPlan
 from garagelab.garage_gen.scenarios.designer.grounds import GivenScenario, Ground, Lots, load_ground
+from garagelab.platform.fairness import check_scenario
 from garagelab.runs.parallel import Where
 from garagelab.runs.parallel.engines import fitted, telling_what_is_kept
 from garagelab.runs.parallel.fingerprint import fingerprint
@@ -29,7 +30,7 @@ from garagelab.workflows.harden.narrowing import is_parking_policy, known_names,
 from garagelab.workflows.harden.reducing import again, from_its_file, reduce_all
 from garagelab.workflows.harden.runs import Order, Runs, open_runs
 from garagelab.workflows.harden.search import check_search, search
-from garagelab.world.errors import check_count
+from garagelab.world.errors import check_count, warn
 from garagelab.world.files.reading import Name
 from garagelab.world.files.writing import staged_folder
 from garagelab.world.garage.choices import Phase
@@ -96,9 +97,21 @@ def _load(plan: Name | Scenario, runner: Runner) -> Ground:
         )
     else:
         ground = load_ground(plan, vehicle)
-    if isinstance(ground, GivenScenario):
-        check_fit(ground.scenario, runner.vehicle_in(ground.scenario), ground.source)
-    return ground
+    return _fair(ground, runner.vehicle_in(ground.scenario)) if isinstance(ground, GivenScenario) else ground
+
+
+def _fair(given: GivenScenario, vehicle: Vehicle) -> GivenScenario:
+    """A case that a user wrote need not be fair, but no run with an unfair actor could count."""
+    check_fit(scenario := given.scenario, vehicle, given.source)
+    # The car will start elsewhere, so who stands too near it is settled for each design.
+    breaches = {each.who: each for each in check_scenario(scenario, vehicle) if each.clause != "start"}
+    for actor in scenario.actors:
+        if actor.id in breaches:
+            warn(
+                f"{given.source}: {breaches[actor.id]}. That is unfair, so the search leaves {actor.id} out."
+            )
+    actors = tuple(actor for actor in scenario.actors if actor.id not in breaches)
+    return GivenScenario.of(scenario.model_copy(update={"actors": actors}), given.name, given.source)
 
 
 def find_failures(

@@ -36,7 +36,8 @@ OFFERED: dict[Phase, tuple[str, ...]] = {
 _WORN = 0.9  # share of the paint
 # For a cause, the options that are left of a decision. A trait runs from -1 to 1 over its options.
 _LEFT: dict[Cause | None, dict[str, Callable[[float], bool]]] = {
-    "occlusion": {"depth": lambda x: x > -0.5, "lead": lambda x: -0.75 < x < 0.1, "another": lambda x: not x},
+    # With under 0.15 s of lead, an actor is too late to stop for even in plain view.
+    "occlusion": {"depth": lambda x: x > -0.5, "lead": lambda x: -0.4 < x < 0.1, "another": lambda x: not x},
     "light": {"light": lambda x: x == -1, "lamps": lambda x: x == -1},
     "space": {"tightness": lambda x: x > -1, "over the line": lambda x: x > -1},
 }
