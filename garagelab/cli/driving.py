@@ -25,11 +25,12 @@ def demo(out: options.Out = Path("out/demo"), seed: options.Seed = 4, as_json: o
     with progress_bars() as progress:
         story = workflow.demo(out, seed, progress)
     result, report = story.handled.result, out / "report.html"
-    proof = "verified" if story.verified else "NOT verified"
+    proof, rerun = "verified" if story.verified else "NOT verified", story.chosen.evidence.rerun
     lines = [
         story.search.text(),
         f"{story.failed.agent} in one of them: {story.chosen.evidence.cause}",
-        f"{story.handled.agent}, {proof}, in the same: {result.reason}",
+        rerun and rerun.sentence,
+        f"{story.handled.agent}, {proof}, in the same: {result.reason} {story.why}".rstrip(),
         f"Report: {report}",
     ]
     data = result.model_dump(mode="json") | {
@@ -38,7 +39,7 @@ def demo(out: options.Out = Path("out/demo"), seed: options.Seed = 4, as_json: o
         "verified": story.verified,
         "report": str(report),
     }
-    finish(data, "\n".join(lines), as_json, story.verified and result.outcome == "parked")
+    finish(data, "\n".join(filter(None, lines)), as_json, story.verified and result.outcome == "parked")
 
 
 def drive(

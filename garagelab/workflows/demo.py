@@ -1,18 +1,18 @@
-"""The whole story: a plan, the scenarios in which one agent fails, and another that handles them."""
+"""The whole story: a plan, a failure that its cover causes, and an agent that gets through all the same."""
 
 import csv
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from garagelab.envs.designer.verdict import Failure
 from garagelab.garage_gen.loading import load_scenario
 from garagelab.garage_gen.plans.grid import Plan
 from garagelab.garage_gen.plans.plan import load_plan
-from garagelab.reports.demo_report import Story, demo_report
-from garagelab.reports.failures.exhibits import Exhibit
+from garagelab.reports.demo_report import Drive, Story, demo_report
+from garagelab.runs.causes.diagnosis import seconds_for
+from garagelab.runs.causes.experiments import experiments
+from garagelab.runs.causes.failed_run import FailedRun
 from garagelab.runs.parallel import Where
 from garagelab.runs.progress import Progress, silent
 from garagelab.runs.result import Recording
@@ -31,15 +31,15 @@ from garagelab.world.files.writing import everything, staged_folder
 from garagelab.world.garage.mechanisms import Mechanism
 
 _PLAN, _NAIVE, _VERIFIED = "dragon-lake", "zones", "valet"
-_SEARCH = SearchSettings(budget=8)
+_SEARCH = SearchSettings(budget=3, cause="occlusion")
 _MOST_RUNS = 400
 _MOST_TRIALS = 4
 
 
 class _Trial(NamedTuple):
-    """The verified agent in the first scenario of a group."""
+    """The verified agent in the scenario of a failure."""
 
-    exhibit: Exhibit
+    finding: Finding
     recording: Recording
     parked: bool
     came: bool  # whether every actor set off
@@ -66,21 +66,23 @@ def demo(out: Path, seed: int, progress: Progress = silent) -> Story:
             verdict, lemmas = verify(verified.spec.agent), speed_rule_lemmas(verified.spec.agent)
             progress(f"Verifying {_VERIFIED}", 1, 1)
             summary = _search(plan, naive, seed, out / "search", progress)
-            shown = exhibits(_groups(out / "search"), naive, Where(1), progress)
-            trials = _trials(shown, verified, progress)
-        best = max(trials, key=lambda trial: (trial.parked, trial.came))
-        scenario = best.recording.scenario
+            findings = _findings(out / "search")
+            trials = _trials(findings, verified, progress)
+            best = max(trials, key=lambda trial: (trial.parked, trial.came))
+            shown = exhibits(_by_mechanism(findings, best.finding), naive, Where(1), progress)
+        scenario, failed = best.recording.scenario, naive.record(best.recording.scenario)
         for runner in (naive, verified):
             recorded_run(runner, scenario, None, stage / runner.name, _of(runner.name, progress))
         story = Story(
             garage=garage,
             search=summary,
             exhibits=shown,
-            chosen=best.exhibit,
-            passed_over={trial.exhibit.number: trial.text() for trial in trials if trial is not best},
+            chosen=shown[0],
+            passed_over={trial.finding.name: trial.text() for trial in trials if trial is not best},
             verdict=verdict,
             lemmas=lemmas,
-            failed=naive.record(scenario),
+            failed=failed,
+            uncovered=_uncovered(naive, failed, best.finding.failure),
             handled=best.recording,
         )
         (stage / "report.html").write_text(demo_report(story, stage / "garage/plan.png"), encoding="utf-8")
@@ -100,42 +102,53 @@ def _search(plan: Plan, runner: Runner, seed: int, out: Path, progress: Progress
     raise InputError("--seed", f"{_NAIVE} did not fail in {summary.runs} runs", "Try another")
 
 
-def _groups(search: Path) -> list[list[Finding]]:
-    """As the search's table ranks them."""
-    groups: dict[int, list[Finding]] = {}
+def _findings(search: Path) -> list[Finding]:
+    """From the search's table, the avoidable ones first."""
+    findings = []
     with (search / "runs.csv").open(encoding="utf-8", newline="") as table:
         for row in (row for row in csv.DictReader(table) if row["group"]):
             file = search / row["file"]
             scenario, place = load_scenario(file), (float(row["x"]), float(row["y"]))
+            (actor,) = scenario.actors
             failure = Failure(
-                kind=row["failure"], manoeuvre=row["manoeuvre"], other=None, place=place, t=float(row["t"])
+                kind=row["failure"],
+                manoeuvre=row["manoeuvre"],
+                other=actor.id,
+                place=place,
+                t=float(row["t"]),
             )
-            groups.setdefault(int(row["group"]), []).append(
-                Finding(
-                    file.stem,
-                    scenario,
-                    scenario,
-                    failure,
-                    Mechanism(**{key: row[key] for key in Mechanism.model_fields}),
-                )
-            )
-    return [groups[rank] for rank in sorted(groups)]
+            mechanism = Mechanism.model_validate({key: row[key] for key in Mechanism.model_fields})
+            avoidable = row["avoidable"].lower() == "true"
+            findings.append(Finding(file.stem, scenario, scenario, failure, mechanism, avoidable))
+    return sorted(findings, key=lambda finding: not finding.avoidable)
 
 
-def _trials(shown: Sequence[Exhibit], runner: Runner, progress: Progress) -> list[_Trial]:
-    """In order of rank, until it parks in one in which everybody did come out."""
+def _by_mechanism(findings: Sequence[Finding], first: Finding) -> list[list[Finding]]:
+    groups: dict[Mechanism, list[Finding]] = {}
+    for finding in sorted(findings, key=lambda finding: finding is not first):
+        groups.setdefault(finding.mechanism, []).append(finding)
+    return list(groups.values())
+
+
+def _trials(findings: Sequence[Finding], runner: Runner, progress: Progress) -> list[_Trial]:
+    """Until it parks in one in which the actor did come out."""
     trials: list[_Trial] = []
-    for exhibit in shown[:_MOST_TRIALS]:
+    for finding in findings[:_MOST_TRIALS]:
         progress(f"Trying {_VERIFIED}", len(trials), None)
-        recording = runner.record(exhibit.findings[0].scenario)
-        # An actor waits for its cue, which a car that goes another way never gives.
-        places = np.array([moment.truth.actors for moment in recording.moments])
-        came = bool(np.ptp(places, axis=0).any(axis=1).all())
-        trials.append(_Trial(exhibit, recording, recording.result.outcome == "parked", came))
-        if trials[-1].parked and came:
+        recording = runner.record(finding.scenario)
+        result = recording.result
+        trials.append(_Trial(finding, recording, result.outcome == "parked", not result.uncued))
+        if trials[-1].parked and trials[-1].came:
             break
     progress(f"Trying {_VERIFIED}", len(trials), len(trials))
     return trials
+
+
+def _uncovered(runner: Runner, failed: Recording, failure: Failure) -> Drive:
+    """The failed run again, with the cover transparent."""
+    run = FailedRun(failed.scenario, runner.vehicle, failure, [moment.truth for moment in failed.moments])
+    experiment = next(each for each in experiments(runner, run) if each.cause == "occlusion")
+    return Drive(experiment.sensed or experiment.scenario, *experiment.run(runner, seconds_for(run)))
 
 
 def _of(title: str, progress: Progress) -> Progress:

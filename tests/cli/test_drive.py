@@ -178,6 +178,8 @@ def test_the_demo_shows_zones_failing_and_valet_parking_in_the_same_scenario(gar
     data = answer.json
     assert (answer.status, data["outcome"], data["contacts"], data["verified"]) == (0, "parked", 0, True)
     assert (data["zones"]["outcome"], data["zones"]["at_fault"]) == ("collision", 1)
+    assert {each["cause"] for each in data["search"]["mechanisms"]} == {"occlusion"}
+    assert "zones, no cover: <b>no contact</b>" in Path("o/report.html").read_text()
     driven = Path("o/valet/scenario.json").read_text()
     assert driven == Path("o/zones/scenario.json").read_text()
     assert driven in [file.read_text() for file in Path("o/search/scenarios").iterdir()]
