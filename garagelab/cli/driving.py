@@ -29,7 +29,7 @@ def demo(out: options.Out = Path("out/demo"), seed: options.Seed = 4, as_json: o
     lines = [
         story.search.text(),
         f"{story.failed.agent} in one of them: {story.chosen.evidence.cause}",
-        rerun and rerun.sentence,
+        rerun.sentence if rerun else "",
         f"{story.handled.agent}, {proof}, in the same: {result.reason} {story.why}".rstrip(),
         f"Report: {report}",
     ]
