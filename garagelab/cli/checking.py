@@ -23,6 +23,7 @@ _BENCHMARKS = {
     "planning": "planning",
     "loop": "loop",
     "cycle": "cycle",
+    "process": "process",
     "risk": "risk",
     "envs": "envs",
     "ppo": "ppo",

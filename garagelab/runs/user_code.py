@@ -3,6 +3,7 @@
 import ast
 import os
 import shlex
+import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -91,14 +92,13 @@ def _user_command(given: str) -> UserCommand:
     for before, word in zip([None, *texts], texts, strict=False):
         option = word[: word.find("=") + 1] if not _is_file(word) else ""  # as in --config=FILE
         path = (before is None and program_of(word)) or word.removeprefix(option)
+        is_on_path = before is None and os.sep not in word and bool(shutil.which(word))
         if not _is_file(path):
             words.append((word, None))
             modules |= user_code(f"{word}.__main__:_").modules if before == "-m" else {}
             files += [Path(inner) for inner in _inner_words(word) if _is_file(inner) and _is_local(inner)]
-        elif _is_installed(path):
-            words.append(
-                (word if before is None and os.sep not in word else option + os.path.abspath(path), None)
-            )
+        elif is_on_path or _is_installed(path):
+            words.append((word if is_on_path else option + os.path.abspath(path), None))
             installed.append(Path(path))
         else:
             words.append((word, None) if _is_local(path) else (option, Path(os.path.abspath(path))))

@@ -89,6 +89,25 @@ def test_a_search_on_two_nodes_outlives_a_driver_that_hangs_and_finds_the_same(g
 
 
 @pytest.mark.slow
+def test_a_process_goes_to_the_nodes_with_its_files(garagelab, alone, tmp_path):
+    for folder in ("home", "signals"):
+        Path(folder).mkdir()
+    Path("home/answer").write_text('{"speed": 1}')
+    Path("home/stack").write_text('#!/bin/sh\nsaid=$(cat "$1")\nwhile read -r line; do echo "$said"; done\n')
+    Path("home/stack").chmod(0o755)
+    agents = [
+        "--agent",
+        "exec:./stack answer",
+        "--agent",
+        f"exec:{tmp_path}/home/stack {tmp_path}/home/answer",
+    ]
+    words = ["parking-normal", *agents, "--episodes", "2", "--replays", "0", "--json"]
+    script, order = Path(__file__).with_name("two_nodes.py"), json.dumps(["evaluate", words, []])
+    run = json.loads(alone(sys.executable, script, order, stdout=subprocess.PIPE).stdout)["calm"]
+    assert (json.loads(run["out"])["episodes"], json.loads(run["out"])["contacts"]) == (4, 4)
+
+
+@pytest.mark.slow
 def test_a_head_that_greets_and_then_stalls_gives_status_2_in_the_end(alone, tmp_path):
     script = """if True:
         import socket, subprocess, sys
