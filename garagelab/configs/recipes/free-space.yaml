@@ -1,8 +1,8 @@
 # The network that marks free floor, paint, people and obstacles, in about an hour on one core.
 format: 1
 algorithm: free_space
-garages: 200
+garages: 240
 test_garages: 12
 frames: 20
-steps: 16000
+steps: 18000
 batch: 12

@@ -52,7 +52,8 @@ def _altered(weighed: _Weighed, rng: np.random.Generator) -> tuple[NDArray[Any],
     start = np.clip(rng.integers(-_CROP // 3, max(width - _CROP, 0) + _CROP // 3), 0, max(width - _CROP, 0))
     columns = (start + np.arange(_CROP))[:: rng.choice([-1, 1])]
     unrolled, outside = unrolled.take(columns, 1, mode="clip"), columns >= width
-    labels, naming, ranging = (each.take(columns, -1, mode="clip") for each in (labels, naming, ranging))
+    labels = labels.take(columns, -1, mode="clip")
+    naming, ranging = (each.take(columns, -1, mode="clip") for each in (naming, ranging))
     unrolled[:, outside], labels[..., outside], ranging[:, outside] = 0, BLIND, 0
     if rng.random() < 0.15:
         unrolled[..., :3] = unrolled[..., rng.permutation(3)]
@@ -107,7 +108,8 @@ class Fit:
             torch.nn.utils.clip_grad_norm_(self.model.parameters(), 1.0)
             for optimiser in self._optimisers:
                 optimiser.param_groups[0]["lr"] = recipe.learning_rate * min(share / _WARM_UP, 1 - share)
-                optimiser.step()
+                with torch.autocast("cpu", torch.bfloat16, self._halved):
+                    optimiser.step()
             self.done += 1
             yield loss.item()
 

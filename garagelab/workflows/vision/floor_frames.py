@@ -15,7 +15,7 @@ from garagelab.garage_gen.plans.random_plan import random_plan
 from garagelab.garage_gen.scene.people import any_colour
 from garagelab.garage_gen.settings import GarageSettings, ScenarioSettings
 from garagelab.workflows.vision.frames import FIGURES, FrameSampler, any_actors, any_person, garage_settings
-from garagelab.world.garage.actors import Actor
+from garagelab.world.garage.actors import Actor, ActorShape, Posture
 from garagelab.world.garage.building import Garage
 from garagelab.world.garage.objects import USUAL, Object, ObjectKind
 from garagelab.world.garage.scenario import Scenario, free_bays
@@ -30,6 +30,7 @@ _VEHICLES = ("saloon", "saloon", "saloon", "compact", "suv", "pickup", "tata-ace
 _PLANS = (None, None, "column-grid", None, None, "column-grid", None, None, None, "dragon-lake", None)
 _OTHER_CAMERA = 0.17  # share of the moments that a camera of no shipped rig takes
 _MOVED: tuple[ObjectKind, ...] = ("cone", "cone", "box", "box", "trolley", "door")  # anew for each moment
+_CHILDREN: tuple[Posture, ...] = ("standing", "standing", "sitting", "crouching")  # in every garage
 _NEAR = {"person": 0.17, "car": 0.2, "object": 0.16}  # the chance of each to be put in view
 _AWAY = 500.0  # m outside the garage, where the rest wait
 _GAP = 0.1  # m that is kept round the car, as its cameras stand out
@@ -61,9 +62,11 @@ def sample_visit(seed: int, count: int) -> Visit:
         fleet="mixed" if rng.random() < 0.5 else "standard",
     )
     scenario = build_scenario(garage, contents, seed, load_vehicle())
-    small = [("child", posture) for posture in ("standing", "standing", "sitting", "crouching")]
-    kinds = [*small, *(FIGURES[n] for n in rng.choice(range(1, len(FIGURES)), 5, replace=False))]
-    people = (any_person(f"other-{n}", *kind, garage, rng) for n, kind in enumerate(kinds))  # type: ignore[call-arg]
+    kinds: list[tuple[ActorShape, Posture]] = [
+        *(("child", posture) for posture in _CHILDREN),
+        *(FIGURES[n] for n in rng.choice(range(1, len(FIGURES)), 5, replace=False)),
+    ]
+    people = (any_person(f"other-{n}", *kind, garage, rng) for n, kind in enumerate(kinds))
     objects = scenario.objects + (
         FrameSampler(scenario, vehicle, rng).objects() if rng.random() < 0.4 else ()
     )
@@ -120,15 +123,19 @@ def _movable(number: int, kind: ObjectKind, rng: np.random.Generator) -> Object:
 
 def _any_camera(vehicle: Vehicle, rng: np.random.Generator) -> Camera:
     """A fisheye or a pinhole, on a side of the car or over its roof."""
-    anchor, yaw = (("front", 0), ("left", 1), ("rear", 2), ("right", 3))[rng.integers(4)]
-    yaw, out = yaw * math.pi / 2, 0.06
+    anchor, quarters = (("front", 0), ("left", 1), ("rear", 2), ("right", 3))[rng.integers(4)]
+    yaw, out = quarters * math.pi / 2, 0.06
     mount = {"anchor": anchor, "x": out * math.cos(yaw), "y": out * math.sin(yaw), "z": rng.uniform(0.5, 2.0)}
     if rng.random() < 0.15:
         mount = {"z": vehicle.height + rng.uniform(0.1, 0.5)}
     mount |= {"yaw": yaw + rng.normal(0, 0.15), "roll": rng.normal(0, 0.03)}
     if rng.random() < 0.45:
         view, sensor = rng.uniform(1.0, 2.2), "ar0147" if rng.random() < 0.4 else None
-        lens = {"field_of_view": view, "pitch": -rng.uniform(0, 0.25) * view, "sensor": sensor}
+        lens: dict[str, object] = {
+            "field_of_view": view,
+            "pitch": -rng.uniform(0, 0.25) * view,
+            "sensor": sensor,
+        }
         return Camera.model_validate(mount | lens | {"height": rng.choice([360, 480]).item()})
     width = rng.choice([480, 480, 640, 800]).item()
     height, focal = width * 2 // 3, width * rng.uniform(0.29, 0.36)
@@ -217,4 +224,6 @@ class _CloseSampler(FrameSampler):
 
 
 def _stepped(poses: Floats, metres: Floats) -> Floats:
-    return poses + metres[:, None] * np.column_stack([np.cos(poses[:, 2]), np.sin(poses[:, 2]), 0 * metres])
+    return np.array(
+        [Pose(*pose).ahead(step) for pose, step in zip(poses.tolist(), metres.tolist(), strict=True)]
+    )

@@ -56,7 +56,7 @@ class FloorModel(nn.Module):
         )
         self.stages = nn.ModuleList(
             nn.ModuleList(_Layer(width, width) for _ in range(depth))
-            for width, depth in zip(widths, (1, 1, 2, 3), strict=True)
+            for width, depth in zip(widths, (0, 2, 3, 3), strict=True)
         )
         self.ups = nn.ModuleList(_Layer(given, made, 2, 2, up=True) for given, made in pairwise(widths[::-1]))
         self.joins = nn.ModuleList(_Layer(width, width) for width in widths[-2::-1])
