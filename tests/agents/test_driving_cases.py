@@ -40,3 +40,12 @@ def test_it_ends_well_within_the_lines_of_a_parallel_bay(saloon, seed):
     run(scenario, load_agent("valet"), EmbeddedBackend(), saloon, seed, truths=truths)
     centre, _, width = next(bay for bay in scenario.garage.bays if bay.id == scenario.goal).frame()
     assert abs(centre.to_local(saloon.footprint(truths[-1].pose))[:, 1]).max() < width / 2 - 0.04
+
+
+def test_it_leaves_nose_first_from_the_bay_beside_the_exit(saloon):
+    scenario = garagelab.build("column-grid", occupancy=0)
+    centre, *_ = next(bay for bay in scenario.garage.bays if bay.id == "C01").frame()
+    start = centre._replace(heading=0.0).ahead(-saloon.centre_offset)
+    scenario = scenario.model_copy(update={"start": start, "task": "leave", "time_limit": 60.0})
+    result = run(scenario, load_agent("valet"), EmbeddedBackend(), saloon, 0)
+    assert (result.outcome, result.contacts) == ("left", 0)

@@ -283,7 +283,10 @@ class LaneNavigator(Navigator):
         near = (0.0, 2.0, 4.0, 7.0) if facing_away else (7.0, 10.0, 13.0)
         if self._fluent and facing_away and self.candidates.occupied_by(pose) is not None:
             near = (4.0, 7.0, 10.0)  # with room to straighten out on the move
-        if not any(self._manoeuvre(poses_at(line, at), drives_on=True) for at in (near, (16.0, 22.0, 30.0))):
+        # From a bay beside the exit, the whole line may be shorter than that.
+        end = ((len(line) - 1) * SPACING,) if not leg.searching and len(line) * SPACING < near[-1] + 3 else ()
+        stations = near, (16.0, 22.0, 30.0), end
+        if not any(self._manoeuvre(poses_at(line, at), drives_on=True) for at in stations):
             return (facing_away and self._reverse_out(leg, line)) or self._back_out()
         path = self._path_tracker.path
         if path and (found := self._clear_run(leg, self._beyond_manoeuvre(line), path.poses[-1])):
