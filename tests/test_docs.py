@@ -17,6 +17,7 @@ from garagelab.world.files.model import Model
 from garagelab.world.files.spelling import keys_of
 from garagelab.world.garage.actors import Actor, Cue
 from garagelab.world.garage.building import Garage
+from garagelab.world.garage.expectations import Expect, SuiteExpect
 from garagelab.world.garage.objects import USUAL, Object
 from garagelab.world.garage.places import Place
 from garagelab.world.garage.scenario import ParkedCar, Scenario
@@ -61,10 +62,10 @@ def section_on(title):
 
 
 def inner_keys(kind):
-    """Of the models within a type, but for those that have a section."""
+    """Of the models within a type, but for those that have a section or a page."""
     if not (isinstance(kind, type) and issubclass(kind, Model)):
         return {key for part in get_args(kind) for key in inner_keys(part)}
-    fields = {} if any(kind in models for models in SECTIONS.values()) else keys_of(kind)
+    fields = {} if any(kind in models for models in (*SECTIONS.values(), [Expect])) else keys_of(kind)
     return set(fields).union(*(inner_keys(field.annotation) for field in fields.values()))
 
 
@@ -77,6 +78,11 @@ def test_the_page_of_keys_has_a_row_for_every_key_and_for_no_other(title):
     assert {
         key for _, field in fields for key in inner_keys(field.annotation) if f"`{key}`" not in table
     } == set()
+
+
+def test_every_expectation_is_documented():
+    page = (ROOT / "docs" / "expectations.md").read_text(encoding="utf-8")
+    assert {key for key in inner_keys(SuiteExpect) if f"`{key}" not in page} == set()
 
 
 def test_the_page_of_keys_gives_every_objects_size():

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from garagelab.reports.commands import episode_commands
 from garagelab.runs.acceptance import Acceptance
+from garagelab.runs.baseline.comparison import Change
 from garagelab.world.files.wording import counted, listed
 
 _MOST_SAID = 20  # findings of one agent
@@ -31,11 +32,11 @@ def headline(acceptance: Acceptance) -> str:
         return f"Passed: {listed([words for words, so in said.items() if so])}."
     breaches = sum(map(len, acceptance.breaches.values()))
     rates = sum(not check.held for checks in acceptance.rates.values() for check in checks)
-    worse = len({(agent, c.figure) for agent, each in acceptance.regressions.items() for c in each.worse})
+    worse = any(each.worse for each in acceptance.regressions.values())
     counts = {
         f"{breaches} of {judged} broke an expectation": breaches,
         f"{counted(rates, 'rate was', 'rates were')} missed": rates,
-        f"{counted(worse, 'figure is', 'figures are')} worse than in {acceptance.baseline}": worse,
+        f"the results are worse than in {acceptance.baseline}": worse,
     }
     return f"Failed: {listed([words for words, count in counts.items() if count])}."
 
@@ -51,13 +52,30 @@ def findings(acceptance: Acceptance, agent: str) -> Iterator[Finding]:
         for n in episodes[1:]:
             first |= {each.key: f"{each} (episode {n})" for each in checks[n] if each.key not in first}
         yield Finding(agent, title, list(first.values()), episodes[0])
-    worse = acceptance.regressions[agent].worse if acceptance.regressions else ()
+    worse = _telling(acceptance, agent)
     shown = {names[n]: n for n in acceptance.exhibits(agent)}
     for case in dict.fromkeys(change.case for change in worse):
         own = [change for change in worse if change.case == case]
         episode = next((shown[names[n]] for change in own for n in change.episodes[:1]), None)
-        title = f"Worse than the baseline, {f'in {case}' if case else 'over the suite'}"
+        title = f"{case or 'The whole suite'}, worse than the baseline"
         yield Finding(agent, title, [change.sentence for change in own], episode)
+
+
+def _telling(acceptance: Acceptance, agent: str) -> list[Change]:
+    """What is worse, less what repeats a broken expectation, or only adds up the cases that are named."""
+    said = {f"expect.{check.key}" for checks in acceptance.breaches[agent].values() for check in checks}
+    found = acceptance.regressions[agent].worse if acceptance.regressions else ()
+    named = {(change.figure, change.case) for change in found}
+    return [
+        change
+        for change in found
+        if change.figure not in said
+        and (
+            change.case
+            or not change.cases
+            or any((change.figure, case) not in named for case in change.cases)
+        )
+    ]
 
 
 def verdict_text(acceptance: Acceptance, replays: Mapping[tuple[str, int], str]) -> str:

@@ -70,8 +70,9 @@ def _of_the_suite(acceptance: Acceptance, agent: str) -> Iterator[Element]:
     if each := acceptance.regressions.get(agent):
         for overall in each.overall:
             case = _case(f"baseline: {overall.figure}")
-            if worse := [change.sentence for change in each.worse if change.figure == overall.figure]:
-                _fail(case, "failure", "baseline", worse)
+            if worse := [change for change in each.worse if change.figure == overall.figure]:
+                lines = [f"{change.case or 'The whole suite'}. {change.sentence}" for change in worse]
+                _fail(case, "failure", "baseline", lines)
             SubElement(case, "system-out").text = "\n".join([overall.sentence, *each.notes])
             yield case
 

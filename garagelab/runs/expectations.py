@@ -209,7 +209,7 @@ class _Run:
     def _ceilings(self) -> Iterator[Check]:
         result, bays = self._result, self._expect.bay
         parked = result.outcome == "parked"
-        excused = not parked and self._ended_as_named
+        excused = not parked and bool(self._expect.outcome)  # which then decides
         if bays and not excused:
             did = f"parked in bay {result.bay}" if parked else "did not park"
             said = f"The car {did}; {listed(bays).replace(' and ', ' or ')} is expected."

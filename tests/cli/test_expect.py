@@ -130,7 +130,7 @@ def test_what_is_worse_than_the_baseline_fails(evaluate):
     assert all(a["seed"] != b["seed"] and a["file"] == b["file"] for a, b in zip(*tables, strict=True))
     answer = evaluate("Rush", "repeats: 4", "--baseline base --junit junit.xml")
     assert answer.status == 1
-    assert "Contacts in person.json: 0 of 4 before, 4 of 4 now" in answer.out
+    assert "person.json, worse than the baseline:\n    Contacts: 0 of 4 before, 4 of 4 now" in answer.out
     assert (verdicts()["baseline: contact"], verdicts()["baseline: failed"]) == ("failure", "")
 
 

@@ -119,6 +119,8 @@ def reader(garagelab, monkeypatch):
 
 
 def runs_something(page):
+    if page.stem == "guide-stack":  # which has a test of its own, as it needs a compiler
+        return False
     return any(kind == "python" or (kind == "sh" and commands(text)) for kind, text in blocks(page))
 
 

@@ -8,6 +8,7 @@ import pytest
 import shapely
 
 from garagelab.agents.own_driver import Contained
+from garagelab.agents.shield import Shielded
 from garagelab.garage_gen.loading import load_scenario
 from garagelab.runs import expectations
 from garagelab.runs.ending import lost_run
@@ -146,6 +147,8 @@ def test_a_safe_stop_is_not_an_error(saloon):
     assert drive(None, lambda t: Command(claim="parked"))[0].result.fault_kind == "error"
     assert [broken({"outcome": "safe_stop"}, each) for each in (gives_up, crashes)] == [[], ["outcome"]]
     assert [broken({"max_contacts": 0}, each) for each in (gives_up, crashes)] == [[], ["error"]]
+    shielded = trace(scenario(time_limit=1), Shielded(Contained(Scripted(crashes))))
+    assert shielded.result.fault_kind == "error"
     lost = lost_run(scenario(expect={"min_clearance": 1}), saloon, 0, "The worker died.")
     assert (lost.fault_kind, lost.robustness) == ("error", -1)
 

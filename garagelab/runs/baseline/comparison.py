@@ -75,10 +75,9 @@ class Change:
 
     @property
     def sentence(self) -> str:
-        where = f" in {self.case}" if self.case else ""
         chance = "p < 0.001" if self.p < 0.001 else f"p = {self.p:.2g}"
         most = f" Most of all in {some(self.cases)}." if self.cases and self.cases != (self.case,) else ""
-        return f"{self.title}{where}: {self.before} before, {self.after} now ({chance}).{most}"
+        return f"{self.title}: {self.before} before, {self.after} now ({chance}).{most}"
 
 
 @dataclass(frozen=True, slots=True)
