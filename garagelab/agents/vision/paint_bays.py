@@ -20,6 +20,7 @@ _BAND = 0.1  # m to either side of a line
 _SIDE = 0.2, 2.6  # m behind the mouth, between which a side line is sought
 _JOINED, _WHOLE = (0.15, 0.55), (0.2, 4.6)  # m likewise, of its start and of all of it
 _BEFORE = -1.6, -0.3  # m likewise, where one that went on would show that this is no mouth
+_STAGGER = -4.5, 3.2  # m likewise, and m of that beyond which a side line is a lane's, not an angled row's
 _THRESHOLD = -0.9, -0.26  # m likewise, where a line across would be the real mouth, and this a marker
 _STUB = 0.4  # m of a side line that must show: cars hide the rest
 _CLEAR = 1.5  # m of one that must show if its start does not
@@ -127,7 +128,7 @@ def _faces(mouth: Pose, length: float, trail: Floats) -> bool:
 def _along(frame: Pose, length: float, closed: bool, paint: Paint, trail: Floats) -> Iterator[Fit]:
     paint, half = paint.seen_from(frame), length / 2 + (_WORN if closed else 0.3)
     depth, aside = paint.points.T
-    paint = paint.only((abs(aside) < half + _BAND) & (depth > _BEFORE[0]) & (depth < _DEEPEST[0][1]))
+    paint = paint.only((abs(aside) < half + _BAND) & (depth > _STAGGER[0]) & (depth < _DEEPEST[0][1]))
     lengthwise = paint.points[paint.may_run(0.0)]
     joined, shown, whole = (
         _profile(lengthwise, (-half, half), depths) for depths in (_JOINED, _SIDE, _WHOLE)
@@ -164,8 +165,8 @@ def _fitted(mouth: Pose, across: float, closed: bool, paint: Paint, trail: Float
     painted = _metres(aside[on_mouth])
     if closed and painted < _LEAST_PAINTED[parallel] * across:
         return None
-    before = [_metres(depth[on & (depth < _BEFORE[1])]) for on in on_sides]
-    if min(before) >= _STUB:
+    before = [_metres(depth[on & (depth > _BEFORE[0]) & (depth < _BEFORE[1])]) for on in on_sides]
+    if min(before) >= _STUB or max(_metres(depth[on & (depth < 0)]) for on in on_sides) > _STAGGER[1]:
         return None
     bars = paint.points[crosswise, ::-1]
     if _profile(bars, _THRESHOLD, (_STEP - half, half - _STEP)).max() > max(_RIVAL * painted, 0.4 * across):
