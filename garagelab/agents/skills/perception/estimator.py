@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from garagelab.agents.skills.perception.fixtures import fixtures_of
-from garagelab.agents.skills.perception.floor_map import BayBoxes
+from garagelab.agents.skills.perception.floor_map import STRUCTURE, BayBoxes
 from garagelab.agents.skills.perception.health import Health, bridged, smoothed
 from garagelab.agents.skills.perception.localisation import Localiser
 from garagelab.agents.skills.perception.looks import Landmarks
@@ -112,7 +112,9 @@ class StateEstimator(ABC):
         )
         self.between_scans = round(max(frame.t - PERIOD - self.scanned, 0.0), 6)
         self.scanned, self._looked = max(sweep.scan.t for sweep in self.scan.sweeps), True
-        self.tracker.update(self.scan)
+        # As a LiDAR leans, its beams slide over the parked cars, which would pass for movement.
+        labels = np.where(self.scan.labels >= 0, STRUCTURE, self.scan.labels) if senses.leans else None
+        self.tracker.update(self.scan if labels is None else self.scan._replace(labels=labels))
         if senses.ring:
             senses.ring.update(self.scan, self.tracker.tracks, self.grid)
         self._learn(self.scan)

@@ -54,7 +54,7 @@ class Senses:
         self._clearance, self._odometry = vehicle.ground_clearance, Pose(0.0, 0.0, 0.0)
         self.echoes = Echoes(briefing.rig.ultrasonics, vehicle) if self._echoing else None
         self.ring = BlindRing() if any(isinstance(source, Lidars) for source in sources) else None
-        self._leans = False  # whether a LiDAR is tilted on its rail, which hides one side by design
+        self.leans = False  # whether a LiDAR is tilted on its rail, which hides one side by design
         self.has_cameras = any(isinstance(source, Cameras) for source in sources)
         self.failed: list[str] = []  # the sensors that have fallen silent
         self.blind = 0.0  # degrees, the widest sector round the car that no sensor has a reading of
@@ -62,7 +62,7 @@ class Senses:
     def read(self, frame: SensorFrame, odometry: Pose, middle: Pose) -> bool:
         """Whether the frame has a new look. Both poses are of the car's middle."""
         self._trail.append((frame.t, odometry))
-        self._fresh, self._odometry, self._leans = [], odometry, bool(frame.mount and frame.mount.tilt)
+        self._fresh, self._odometry, self.leans = [], odometry, bool(frame.mount and frame.mount.tilt)
         for look in (look for source in self._sources for look in source.looks(frame, middle)):
             t, then = self._trail_at(look.t)
             last = self._sweeps.get(look.sensor)
@@ -98,7 +98,7 @@ class Senses:
         if self.ring and self.ring.missing and not self.hears and now - self.ring.missing[0].t > _MISSING:
             return "someone small has gone under the LiDAR's beams, and has not been seen to come out"
         waiting = len(self._sweeps) + len(self.failed) < len(self._rates)
-        if self.blind <= _WIDEST_GAP or waiting or self._leans or self.stopped(now):
+        if self.blind <= _WIDEST_GAP or waiting or self.leans or self.stopped(now):
             return None
         silent = [name for name in self.failed if name in self._rates]
         cause = f", as nothing comes from {' or '.join(silent)}" * bool(silent)
