@@ -134,9 +134,10 @@ def test_what_is_worse_than_the_baseline_fails(evaluate):
     assert (verdicts()["baseline: contact"], verdicts()["baseline: failed"]) == ("failure", "")
 
 
+@pytest.mark.slow
 def test_what_cannot_be_compared_is_refused_before_any_run(evaluate, garagelab):
     evaluate("Stand", more="--out base --replays 0")
-    evaluate("Stand", more="--baseline cases").assert_bad_input("holds no evaluation.json")
+    evaluate("Stand", more="--baseline cases").assert_bad_input("holds no episodes.csv")
     evaluate("Stand", more="--baseline base --out base").assert_bad_input("would become the baseline")
     evaluate("Stand", more="--baseline base --vehicle compact").assert_bad_input("not comparable", "compact")
     garagelab("evaluate full --baseline base").assert_bad_input("not comparable", "shares no case with full")

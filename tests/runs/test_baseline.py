@@ -45,9 +45,14 @@ def stored(tmp_path):
     def store(evaluation, columns=None):
         lines = [",".join(line.split(",")[:columns]) for line in evaluation.table().splitlines()]
         (tmp_path / "episodes.csv").write_text("\n".join(lines))
-        agents = {"stack": {"episodes": len(lines) - 1} | ({} if columns else {"spec": {}})}
+        agents = {"stack": {"episodes": len(lines) - 1, "spec": {}}}
         summary = {"format": 1, "suite": "suite", "noise": evaluation.noise, "agents": agents}
-        (tmp_path / "evaluation.json").write_text(json.dumps(summary))
+        if columns:  # as the first release left it
+            (tmp_path / "report.html").write_text(
+                "<title>stack on suite · garagelab</title>", encoding="utf-8"
+            )
+        else:
+            (tmp_path / "evaluation.json").write_text(json.dumps(summary))
         return read_baseline(tmp_path)
 
     return store
@@ -102,6 +107,13 @@ def test_the_first_releases_table_will_do_from_another_folder(made, stored):
     baseline = stored(made(0, files=[f"/elsewhere/{file}" for file in CASES] * 5), columns=19)
     assert ("contact", "c.yaml") in worse(baseline, made(2, only("c", **CRASH)))
     assert "too old to record its vehicle" in compare(baseline, made(2))["stack"].notes[0]
+
+
+def test_the_first_releases_results_of_other_scenarios_are_not_comparable(made, stored):
+    baseline = stored(made(0, lambda n, rng: {"free_bays": 1 + n}, [""] * 5), columns=19)
+    assert baseline.suite == "suite"
+    with pytest.raises(InputError, match="not comparable"):
+        compare(baseline, made(0, files=[""] * 5))
 
 
 def test_too_few_runs_are_no_clean_bill(made, stored):

@@ -143,7 +143,13 @@ def _change(
         before, after = stratum.old[:, column], stratum.new[:, column]
         if not (np.isnan(before).all() or np.isnan(after).all()):
             worst = pair.new[int(np.nanargmax(after))].episode
-            rises.append((float(np.nanmean(after) - np.nanmean(before)), _name(stratum, pair, test), worst))
+            rises.append(
+                (
+                    float(np.nanmean(after) - np.nanmean(before)),
+                    pair.key if test.scope and len(members) > 1 else pair.name,
+                    worst,
+                )
+            )
             old += _values(figure, pair.old)
             new += _values(figure, pair.new)
     if not rises:
@@ -155,13 +161,6 @@ def _change(
     case = test.scope and (members[0][0].name if len(members) == 1 else test.scope)
     return Change(
         figure.key, figure.title, case, _said(figure, old), _said(figure, new), p, worse, cases, episodes
-    )
-
-
-def _name(stratum: Stratum, pair: Pair, test: Test) -> str:
-    """Within a case, a generated scenario needs only its seed."""
-    return (
-        stratum.name.removeprefix(f"{pair.group}, ") if test.scope and len(test.strata) > 1 else stratum.name
     )
 
 

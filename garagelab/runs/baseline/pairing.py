@@ -19,6 +19,7 @@ _ANEW = "Make a new baseline"
 
 @dataclass(frozen=True, slots=True)
 class Pair:
+    key: str  # its file, or its seed
     name: str
     group: str  # its case, or else its name
     old: list[Row]
@@ -40,7 +41,8 @@ def counterpart(baseline: Baseline, agent: str) -> str:
 def option_notes(baseline: Baseline, agent: str, spec: RunSpec) -> list[str]:
     """On options that differ. It refuses those that make other scenarios."""
     if (stored := baseline.specs[counterpart(baseline, agent)]) is None:
-        return ["The baseline is too old to record its vehicle and options: they are taken to be the same."]
+        what = "vehicle and options" if baseline.suite else "suite, vehicle and options"
+        return [f"The baseline is too old to record its {what}: they are taken to be the same."]
     usual, now = RunSpec().model_dump(mode="json"), spec.model_dump(mode="json")
     then = usual | dict(stored)
     changed = {
@@ -93,9 +95,11 @@ def check_shared(
     }
     now = {*zip(keys_of(files, seeds, names), digests, strict=True)}
     # With no digests, only its name says that the seeds are those of the same suite.
-    if then & now or (then & {(key, "") for key, _ in now} and (any(files) or suite == baseline.suite)):
+    if then & now or (
+        then & {(key, "") for key, _ in now} and (any(files) or baseline.suite in (suite, None))
+    ):
         return
-    if suite != baseline.suite:
+    if baseline.suite not in (suite, None):
         raise incomparable(baseline, f"it is of {baseline.suite}, and shares no case with {suite}", _SAME)
     if {key for key, _ in then} & {key for key, _ in now}:
         raise incomparable(baseline, f"every case of {suite} has been changed since", _ANEW)
@@ -110,17 +114,20 @@ def paired(baseline: Baseline, agent: str, new: Sequence[Row], noise: int) -> tu
     sides: list[dict[tuple[object, ...], list[Row]]] = [{}, {}]
     for side, rows, level in zip(sides, (old, new), (baseline.noise, noise), strict=True):
         for key, row in zip(stored_keys(rows, level, names), rows, strict=True):
-            side.setdefault((key, row.scenario_digest * digests, row.free_bays), []).append(row)
+            side.setdefault(
+                (key, row.scenario_digest * digests, row.free_bays, "" if row.file else row.case), []
+            ).append(row)
     pairs = []
     for identity, rows in sides[1].items():
         if identity in sides[0]:
             key, case = str(identity[0]), rows[0].case
-            name = f"{case}, {key}" if case and not rows[0].file else key
-            pairs.append(Pair(name, case or names.get(rows[0].file, ""), sides[0][identity], rows))
-    if not pairs:
-        raise incomparable(baseline, "its cases are not those that were run now", _ANEW)
+            name = f"{case} ({key})" if case and not rows[0].file else key
+            pairs.append(Pair(key, name, case or names.get(rows[0].file, ""), sides[0][identity], rows))
     then, now = ({str(identity[0]) for identity in side} for side in sides)
     shared = {str(identity[0]) for identity in sides[0].keys() & sides[1].keys()}
+    # With no digests, the few that still look alike would do so by accident.
+    if not pairs or (not digests and 2 * len(shared) < len(then & now)):
+        raise incomparable(baseline, "its scenarios are not those that were run now", _ANEW)
     left_out = {
         "changed since": then & now - shared,
         "not in the baseline": now - then,

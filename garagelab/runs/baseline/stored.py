@@ -1,7 +1,9 @@
 """The results that `evaluate` left in a folder, in this version or an earlier one."""
 
 import csv
+import html
 import io
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -68,7 +70,7 @@ class _Summary(Model):
 @dataclass(frozen=True)
 class Baseline:
     folder: Path
-    suite: str
+    suite: str | None  # if it is known
     noise: int
     rows: Mapping[str, Sequence[Row]]  # by agent
     specs: Mapping[str, Mapping[str, Any] | None]  # None if that version did not store it
@@ -77,17 +79,31 @@ class Baseline:
 def read_baseline(folder: Path) -> Baseline:
     folder = folder.parent if folder.name in ("evaluation.json", "episodes.csv") else folder
     file, table = folder / "evaluation.json", folder / "episodes.csv"
-    for path in (path for path in (file, table) if not path.is_file()):
-        problem = f"this holds no {path.name}" if folder.is_dir() else "there is no such folder"
+    if not table.is_file():
+        problem = f"this holds no {table.name}" if folder.is_dir() else "there is no such folder"
         raise InputError(folder, problem, "Make the baseline with `garagelab evaluate --out`", "--baseline")
+    if not (rows := rows_of(read_text(table), table)):
+        raise InputError(table, "it has no episode", _AS_WRITTEN)
+    if not file.exists() and not any(row.scenario_digest for own in rows.values() for row in own):
+        return Baseline(folder, _suite_in_title(folder / "report.html"), 0, rows, dict.fromkeys(rows))
     check_format(data := read_mapping(file), 1, file)
-    summary, rows = _Summary.checked(data, file), rows_of(read_text(table), table)
+    summary = _Summary.checked(data, file)
     for name, agent in summary.agents.items():
         if (count := len(rows.get(name, ()))) != agent.episodes or not count:
             problem = f"it has {count} episodes of {name}, and {file.name} counts {agent.episodes}"
             raise InputError(table, problem, _AS_WRITTEN)
     specs = {name: agent.spec for name, agent in summary.agents.items()}
     return Baseline(folder, summary.suite, summary.noise, rows, specs)
+
+
+def _suite_in_title(report: Path) -> str | None:
+    """The first release names the suite nowhere else."""
+    found = (
+        re.search("<title>.*? on (.*?)( · garagelab)?</title>", read_text(report))
+        if report.is_file()
+        else None
+    )
+    return html.unescape(found[1]) if found else None
 
 
 def rows_of(table: str, source: str | Path) -> dict[str, list[Row]]:
