@@ -52,7 +52,7 @@ class PaintedEstimator(MaplessEstimator):
     def __init__(self, briefing: Briefing) -> None:
         super().__init__(briefing)
         self._reader, self._lines = PaintReader(briefing), _LineMap()
-        self._marks = MarkMatcher(_NO_FACES, _NO_FACES, _NO_BAYS, has_ends=False)
+        self._marks = MarkMatcher(_NO_FACES, _NO_FACES, _NO_BAYS, None)
         self._indices: dict[str, int] = {}  # by the reader's ids
         self._fits = 0
 

@@ -112,7 +112,9 @@ class MappedEstimator(StateEstimator):
         eye = start_guess.ahead(briefing.vehicle.centre_offset)
         super().__init__(briefing, Localiser(eye, on_given_map=True))
         by_paint = self.senses and self.senses.has_cameras
-        self._marks = MarkMatcher(self._faces, _painted(garage), self.bays) if by_paint else None
+        self._marks = (
+            MarkMatcher(self._faces, _painted(garage), self.bays, garage.bounds()) if by_paint else None
+        )
         self._parked_cars: _ScanOdometry | None = None
         self._since = 0.0
         self._to_search = self._to_retry = 0.0  # m

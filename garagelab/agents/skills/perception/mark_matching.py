@@ -16,6 +16,7 @@ from garagelab.agents.skills.perception.marks import (
     PITCH,
     SPREAD,
     UPRIGHT,
+    Bounds,
     Tally,
     correct_by,
     thinned,
@@ -46,6 +47,7 @@ _FOUND = np.diag([0.08, 0.08, 0.01]) ** 2
 _BLUR = 0.05  # m by which a search may miss the best pose
 _BETTER = 6.0, 0.4  # log-likelihood by which another pose must win, and share of what was unexplained
 _FITS = 0.6  # share of all that could be gained, at a pose that is to be adopted
+_RIM = 1.0  # m inside the map's edge, from where a camera may take what lies beyond a gate for a wall
 _STRAY = 6.0, 0.6  # m of paint and structure that fit nothing, and their least share
 
 
@@ -62,8 +64,13 @@ def _marks_of(sighted: Landmarks) -> Floats:
 class MarkMatcher:
     """Cameras see only a few metres, so a search goes by the looks of the last ten, joined by odometry."""
 
-    def __init__(self, faces: Faces, lines: Faces, bays: BayBoxes, has_ends: bool = True) -> None:
-        self._has_ends = has_ends
+    def __init__(self, faces: Faces, lines: Faces, bays: BayBoxes, bounds: Bounds | None) -> None:
+        """`bounds` are those of a map that was given. There are none if the car draws its own."""
+        west, south, east, north = bounds or (0.0, 0.0, 0.0, 0.0)
+        self._has_ends, self._known = (
+            bounds is not None,
+            (west + _RIM, south + _RIM, east - _RIM, north - _RIM),
+        )
         self._faces, self.lines, self._bays = faces, lines, bays
         self._odometry, self._driven = Pose(0.0, 0.0, 0.0), 0.0
         self._used_at = -math.inf  # m driven
@@ -131,7 +138,7 @@ class MarkMatcher:
 
     def _matched(self, marks: Floats, state: Floats, covariance: Floats, news: float) -> Tally:
         maps = self._faces, self.lines, self._bays
-        return Tally(*correct_by(*maps, marks, state, covariance, news, self._has_ends))
+        return Tally(*correct_by(*maps, marks, state, covariance, news, self._has_ends, self._known))
 
     def _fit_nothing(self, pose: Pose) -> bool:
         """Where there are only pillars, one look shows too little to tell."""

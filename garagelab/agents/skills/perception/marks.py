@@ -25,6 +25,8 @@ _GATE, _WIDEST_GATE = 3.5, 0.48  # standard deviations, and m
 _ON_A_LINE = 0.12  # m beyond twice its spread within which a mark is explained
 _INSIDE_BAY = 0.08  # m
 
+Bounds = tuple[float, float, float, float]  # west, south, east and north
+
 
 class Tally(NamedTuple):
     """Numbers of marks."""
@@ -86,11 +88,12 @@ def correct_by(
     covariance: Floats,
     news: float,
     has_ends: bool,
+    known: Bounds,
 ) -> tuple[int, int, int]:
     """Move the pose so that the marks lie on their faces and lines, and give a `Tally`.
 
     `news` is the share of the look's errors that earlier looks did not have. Lines that the car has drawn
-    itself end only where its view did.
+    itself end only where its view did. Outside what is `known`, structure that the map lacks is no surprise.
     """
     # A constraint: the mark, a line's normal and offset, and the spreads of the mark and of the prior.
     rows, count = np.empty((2 * len(marks), 7)), 0
@@ -107,9 +110,10 @@ def correct_by(
         depth = bay_at(bays, x, y)[1] if stray or kind == UPRIGHT else 0.0
         if kind == UPRIGHT and depth > _INSIDE_BAY:
             continue
-        strays += stray and (kind == BUILDING or (kind == PAINT and depth <= 0))
+        odd = kind == PAINT or not stray or (known[0] < x < known[2] and known[1] < y < known[3])
+        strays += stray and odd and (kind == BUILDING or (kind == PAINT and depth <= 0))
         if f < 0:
-            unplaced += 1
+            unplaced += odd
             continue
         if kind == PAINT:
             x0, y0, ux, uy, length = (
@@ -134,7 +138,7 @@ def correct_by(
         if across > SURE or round_a_corner:
             unplaced += 1
             continue
-        matched, unplaced = matched + (not stray), unplaced + stray
+        matched, unplaced = matched + (not stray), unplaced + (stray and odd)
         # Paint may have worn away short of a line's end, but cannot lie beyond it.
         past = along - min(max(along, 0.0), length)
         for k in range(1 + (has_ends and past != 0 and sliding <= SURE and not (stray and sliding < spread))):

@@ -8,6 +8,9 @@ import pytest
 
 from garagelab.agents.skills.perception.mapped_estimator import MappedEstimator
 from garagelab.agents.skills.perception.marks import BUILDING, PAINT, thinned
+from garagelab.garage_gen.build import build_garage
+from garagelab.garage_gen.plans.random_plan import random_plan
+from garagelab.garage_gen.settings import GarageSettings
 from garagelab.platform.backends import open_backend
 from garagelab.platform.briefing import brief
 from garagelab.world.garage.building import LaneGraph
@@ -89,6 +92,13 @@ def test_a_slip_is_put_right(slip, saloon):
 def test_a_car_that_is_carried_off_is_lost_even_by_just_one_bay(wear, slip, saloon):
     estimator, _, _ = drive(among_bays(wear), saloon, 7, slip=slip)
     assert "paint and the pillars do not fit" in estimator.health.reason()
+
+
+def test_what_lies_beyond_an_open_gate_does_not_lose_it(saloon):
+    garage = build_garage(random_plan(106, 80), GarageSettings(line_wear=1.0))
+    estimator, errors, _ = drive(scene(garage), saloon, 2, speed=0.0)
+    assert errors[-1] < 0.15
+    assert not estimator.health.has("lost")
 
 
 def test_paint_that_the_map_lacks_does_not_lose_it(saloon):
