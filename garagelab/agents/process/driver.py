@@ -130,7 +130,8 @@ def _command(answer: Answer) -> Command:
             raise UnusableError('a mount that is not like {"slide": 0.2, "tilt": 0}')
         _check_keys(mount, Mount._fields, "mount's key")
         given["mount"] = Mount(**mount)
-    return plain_command(Command(**given | {"signal": _flag(answer, "signal")}))
+    given["signal"] = _flag(answer, "signal")
+    return plain_command(Command(**given))
 
 
 def _flag(answer: Answer, key: str) -> bool:
@@ -144,7 +145,7 @@ def _wanted(given: object, briefing: Briefing) -> frozenset[str]:
         raise UnusableError('wants that are not a list like ["pictures.front", "cloud"]')
     known = [*FRAME_FIELDS]
     if rig := briefing.rig:
-        parts = {
+        parts: dict[str, Collection[str]] = {
             "pictures": rig.cameras,
             "free_space": rig.cameras,
             "clouds": rig.lidars,
