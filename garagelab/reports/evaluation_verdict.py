@@ -54,10 +54,10 @@ def findings(acceptance: Acceptance, agent: str) -> Iterator[Finding]:
         yield Finding(agent, title, list(first.values()), episodes[0])
     worse = _telling(acceptance, agent)
     shown = {names[n]: n for n in acceptance.exhibits(agent)}
-    for case in dict.fromkeys(change.case for change in worse):
-        own = [change for change in worse if change.case == case]
+    for scope in dict.fromkeys(change.case for change in worse):
+        own = [change for change in worse if change.case == scope]
         episode = next((shown[names[n]] for change in own for n in change.episodes[:1]), None)
-        title = f"{case or 'The whole suite'}, worse than the baseline"
+        title = f"{scope or 'The whole suite'}, worse than the baseline"
         yield Finding(agent, title, [change.sentence for change in own], episode)
 
 

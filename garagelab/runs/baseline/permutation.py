@@ -52,7 +52,7 @@ def tests(groups: Mapping[str, Sequence[Stratum]], families: Sequence[int]) -> l
 
     def chances(scores: Floats) -> Floats:
         below = [worst[number].searchsorted(z - _TIE) for number, z in zip(families, scores, strict=True)]
-        return 1 - np.array(below) / _DEALS
+        return np.array([1 - count / _DEALS for count in below])
 
     return [Test(scope, strata, chances(scores)) for scope, strata, scores in seen]
 
@@ -72,7 +72,7 @@ def _sums(
             excess = np.where(known, values - means, 0.0)
             deals = np.tile(np.arange(count) >= count - new, (_DEALS, 1))
             deals[1:] = rng.permuted(deals[1:], axis=1)
-            sums = deals @ excess
+            sums = deals.astype(np.float64) @ excess
             variance = new * (count - new) / (count * (count - 1)) * np.square(excess).sum(axis=0)
             if count > 2 and len(strata) > 1:
                 yield stratum.name, [stratum], sums, variance

@@ -166,7 +166,7 @@ class Scenario(Model):
             if all(bay.id != name for bay in self.garage.bays):
                 return f"expect.bay names the bay {name!r}, {self._unknown(name)}"
         if expect.must_stop and (name := expect.must_stop.near or ""):
-            ids = [each.id for each in (*self.actors, *self.all_objects)]
+            ids = [actor.id for actor in self.actors] + [each.id for each in self.all_objects]
             if name not in ids:
                 near = f" (the nearest is {near})" if (near := nearest_name(name, ids)) else ""
                 return f"expect.must_stop.near is {name!r}, the id of no actor or object{near}"
