@@ -19,6 +19,7 @@ REACH = 18.0  # m; further out, neighbouring rays skip cells
 # Log-odds, in whole numbers.
 OCCUPIED, EMPTY = 3, -3
 _HIT, _MISS, _SURE = 3, -3, 6
+_KERB = 2  # for each look, however many of its rays meet the cell
 _STOP_SHORT = 0.2  # m before its end at which a ray stops clearing cells
 TURNS = 4
 _SETTLED = 15  # what five looks of a rig's sensor make of a cell, and five more must undo
@@ -87,7 +88,10 @@ class OccupancyGrid:
         if scan.underfoot and (self.layered or len(scan.underfoot.points)):
             self.layered, grid = True, (self.layers[UNDERFOOT], *corner)
             _clear(*grid, *scan.eye, scan.underfoot.ranges, self.scans % TURNS)
-            _mark(*grid, scan.eye.x, scan.eye.y, scan.underfoot.points, scan.underfoot.labels)
+            # Kerbs do not move, so they can wait for a second look, or a third on floor that was seen bare.
+            if len(kerbs := scan.underfoot.points[scan.underfoot.labels != STRUCTURE]):
+                at = UNDERFOOT, *self._cells_at(kerbs)
+                self.layers[at] = (self.layers[at] + _KERB).clip(0, _SURE)
 
     def add_low(self, sweep: Sweep, points: Floats, labels: Ints, clearance: float) -> None:
         """What a LiDAR sees over: its look's `low`, placed and labelled. The tyres meet what is lowest."""

@@ -6,7 +6,7 @@ import pytest
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
 from garagelab.agents.skills.perception.look_kernels import eroded
 from garagelab.agents.skills.perception.looks import Look
-from garagelab.agents.skills.perception.occupancy import OccupancyGrid
+from garagelab.agents.skills.perception.occupancy import OCCUPIED, UNDERFOOT, OccupancyGrid
 from garagelab.agents.skills.perception.senses import _placed
 from garagelab.world.geometry import Pose
 from garagelab.world.sensors.free_space import BEARINGS, OBJECT
@@ -14,7 +14,7 @@ from garagelab.world.sensors.free_space import BEARINGS, OBJECT
 AROUND = (4.5, -0.5, 5.5, 0.5)
 
 
-def look_from(grid, x, thing=False, height=0.0, fall=0.0, top=0.0):
+def look_from(grid, x, thing=False, height=0.0, fall=0.0, top=0.0, kerbs=None):
     """Eastwards, at something 0.3 m wide at x = 5."""
     ranges, each = np.full(BEARINGS, np.inf), np.ones(BEARINGS)
     if thing:
@@ -26,7 +26,7 @@ def look_from(grid, x, thing=False, height=0.0, fall=0.0, top=0.0):
     def label(points, eye):
         return np.full(len(points), OPEN_FLOOR)
 
-    grid.add_sweep(_placed(look, Pose(float(x), 0.0, 0.0), label, label))
+    grid.add_sweep(_placed(look._replace(kerbs=kerbs), Pose(float(x), 0.0, 0.0), label, label))
     grid.scans += 1
 
 
@@ -63,3 +63,12 @@ def test_an_old_view_shrinks_round_what_ended_its_rays():
     left = eroded(ranges, 1.0)
     assert left[[0, 30, -30]].tolist() == [1.0] * 3
     assert left[60] == 9.0
+
+
+def test_one_look_at_a_kerb_is_not_remembered(grid):
+    kerb, remembered = np.where(np.arange(BEARINGS) < 30, 1.05, np.inf), []
+    for kerbs in [kerb] * 2 + [np.full(BEARINGS, np.inf)] * 24 + [kerb] * 3:
+        look_from(grid, 4, kerbs=kerbs)
+        remembered.append(bool((grid.layers[UNDERFOOT] >= OCCUPIED).any()))
+    assert remembered[:2] == [False, True]
+    assert remembered[-4:] == [False, False, False, True]
