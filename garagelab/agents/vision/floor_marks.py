@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import label, minimum_filter
 
 from garagelab.world.geometry import Bools, Floats, Ints
 from garagelab.world.sensors.cylinder import ROWS, STEP, floor_ranges, rows_at
@@ -16,11 +17,17 @@ from garagelab.world.sensors.free_space import (
     PAINT,
     PERSON,
     REACH,
+    STRUCTURE,
+    VEHICLE,
     FreeSpace,
 )
 
 _BODIES = slice(PERSON, OBJECT + 1)  # the classes that the car's body would meet
 _TALL, _LOW = 3, 2  # rows that a body and a kerb fill at the least, even at the end of the reach
+_SURE = 0.95  # the chance that some cell of a kerb must reach, as a marker can look like one
+_BLOT = 7  # cells each way that mud fills at the least; a thinner patch is a strip of floor in shadow
+_JUMP = (0.15, 0.06)  # m and a share of the range, from which neighbouring ranges are of two surfaces
+_THINNEST = 0.035  # m, of any person's or object's footprint
 _NAMING = 8  # rows above a foot that say what it is
 
 _PAINT_REACH = 7.0  # m
@@ -44,7 +51,8 @@ def free_space_of(marks: Marks, t: float) -> FreeSpace:
     each = np.arange(len(columns))
     lowest = np.where(visible.any(axis=0), visible.argmax(axis=0), ROWS - 1)
     below = np.arange(ROWS)[:, None] < lowest
-    bodies, blind = chances[_BODIES] * visible, np.where(visible, chances[BLIND], ~below)
+    bodies, mud = chances[_BODIES] * visible, chances[BLIND] * visible
+    blind = np.where(visible, _patches(mud, minimum_filter(mud, _BLOT) > 0.5), ~below)
     foot = _first_edge(bodies.sum(axis=0) + blind, _TALL)
     above = np.minimum(np.rint(foot).astype(int) + np.arange(_NAMING)[:, None], ROWS - 1), each
     classes = PERSON + bodies[:, *above].sum(axis=1).argmax(axis=0)
@@ -53,7 +61,9 @@ def free_space_of(marks: Marks, t: float) -> FreeSpace:
     classes[ranges > REACH] = FLOOR
     classes[lowest >= rows_at(REACH, height)] = BLIND
     ranges = np.select([classes == BLIND, classes == FLOOR], [np.nan, np.inf], ranges)
-    kerbs = floor_ranges(np.maximum(_first_edge(chances[KERB] * visible, _LOW), lowest), height)
+    _mend_outlines(ranges, classes)
+    low = chances[KERB] * visible
+    kerbs = floor_ranges(np.maximum(_first_edge(_patches(low, low > _SURE), _LOW), lowest), height)
     kerbs[~(kerbs < np.minimum(ranges, REACH))] = np.inf
 
     found = FreeSpace(
@@ -62,6 +72,28 @@ def free_space_of(marks: Marks, t: float) -> FreeSpace:
     for whole, part in ((found.ranges, ranges), (found.classes, classes), (found.kerbs, kerbs)):
         whole[columns] = part
     return found
+
+
+def _mend_outlines(ranges: Floats, classes: Ints) -> None:
+    """A column on a thing's outline may give a range at which there is nothing. It takes a neighbour's.
+
+    That is one between a near surface and a far one, or a sliver before both that is too thin for its class.
+    """
+    capped, each = np.minimum(ranges, 2 * REACH), np.arange(2, len(ranges) - 2)
+    side = np.where(capped[each - 1] < capped[each + 1], -1, 1)
+    own, near, next_near, far = (capped[each + steps * side] for steps in (0, 1, 2, -1))
+    jump, large = _JUMP[0] + _JUMP[1] * np.minimum(own, near), np.isin(classes[each], (VEHICLE, STRUCTURE))
+    # Along a surface that is seen at a glancing angle, every step is a large one.
+    between = (own - near > np.maximum(jump, 1.7 * np.abs(near - next_near))) & (far - own > jump) & large
+    mixed = between | (np.minimum(near, far) - own > jump) & (large | (own * STEP < _THINNEST))
+    for values in (ranges, classes):
+        values[each[mixed]] = values[(each + side)[mixed]]
+
+
+def _patches(shares: Floats, cores: Bools) -> Floats:
+    """Without the patches that hold none of these cells."""
+    patches, _ = label(shares > _TRACE, np.ones((3, 3)))
+    return np.where(np.isin(patches, patches[cores]), shares, 0.0)
 
 
 def _first_edge(shares: Floats, least: int) -> Floats:
