@@ -161,3 +161,11 @@ def test_it_looks_before_it_swings_its_flank_over_floor_that_it_has_not_seen(sal
     askew = np.abs(free.poses[:, 2]) > 0.1
     before = free.poses[: askew.argmax() if askew.any() else None]
     assert np.abs(before[:, 0] - start.x).max() > 3
+
+
+def test_a_child_who_stands_as_the_beams_pass_over_may_step_off_unseen(saloon):
+    scene = ground(actors=[child((0, CENTRE + 3.0, 1.5), posture="standing")])
+    *_, estimator = sensing(scene, saloon, ROOF, 32, speed=1.0)
+    people = SpeedLimiter(saloon, scene.garage, estimator).threats(estimator.pose, 2.0, 1.0).people
+    assert distance_at(people, CENTRE + 3.0, 1.1) < 0.15
+    assert distance_at(people, CENTRE + 3.0, -1.1) > 1.0

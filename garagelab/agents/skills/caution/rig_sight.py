@@ -96,6 +96,8 @@ class RigSight(Sight):
     def find_people(self, people: Hiding, scan: Scan, solid: Bools) -> None:
         self._rule_out(people, scan, [sweep.look.sure for sweep in scan.sweeps], CHILD)
         senses = self._estimator.senses
+        if senses and senses.ring:
+            people.admit(senses.ring.afoot(self.t))
         if senses and senses.echoes and len(arcs := senses.echoes.points):
             heard = Scan(*scan[:3], arcs, np.full(len(arcs), OPEN_FLOOR))
             people.seed_behind(heard, np.zeros(len(arcs), np.bool_))

@@ -1,10 +1,12 @@
 """Who has gone under the beams of a LiDAR that is mounted high, and has not come out."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from garagelab.agents.skills.perception.looks import CHILD
 from garagelab.agents.skills.perception.occupancy import OccupancyGrid
 from garagelab.agents.skills.perception.scan import Scan, Sweep, seen_through
 from garagelab.agents.skills.perception.tracking import Track
@@ -22,6 +24,7 @@ _TRAIL, _BODY = 0.15, 0.6  # m round an outline's points, and round a small body
 _SMALLEST = 0.45  # m up to which a beam meets anyone who sits
 _ALIKE = 0.2  # m between two heights of one body
 _STRAYS = 3.5  # m that someone who stood under the beams may go before they show
+_STEPS = 0.2, 1.3, 0.7  # m, m/s and m: how far someone afoot is taken to have strayed, at first and at last
 _BEHIND = 3.0  # m that the car must go for someone to be left behind
 
 
@@ -34,6 +37,7 @@ class _Followed:
     came_out: bool  # whether it first showed at the ring's edge, and is yet to be told who it is
     left: bool = False
     under: bool = False
+    walked: bool = False  # ever
 
 
 @dataclass(slots=True)
@@ -42,6 +46,7 @@ class Unseen:
     t: float  # s
     top: float  # m
     car: Point  # where its middle was
+    afoot: bool = False  # whether they stand or have walked, and so may step off at any time
 
 
 class BlindRing:
@@ -66,6 +71,12 @@ class BlindRing:
         """The places of those who kept still as they went under."""
         return [each.place for each in self._stood]
 
+    def afoot(self, t: float) -> Floats:
+        """Rows of x, y and radius: where those of them may be who could have stepped off unseen."""
+        first, speed, last = _STEPS
+        rows = [(*each.place, min(first + speed * (t - each.t), last)) for each in self._stood if each.afoot]
+        return np.array(rows).reshape(-1, 3)
+
     def lose(self, place: Point, scan: Scan, grid: OccupancyGrid) -> None:
         """Someone who was heard there has fallen silent."""
         for each in [each for each in self._stood if each.place == place]:
@@ -75,10 +86,13 @@ class BlindRing:
         if not known and _lowest(scan.sweeps, place) > _SMALLEST:
             self.missing.append(Unseen(place, scan.t, math.inf, scan.eye[:2]))
 
-    def update(self, scan: Scan, tracks: list[Track], grid: OccupancyGrid) -> None:
+    def update(
+        self, scan: Scan, tracks: list[Track], grid: OccupancyGrid, parked: Callable[[Track], bool]
+    ) -> None:
+        """A track that lies on a `parked` car may be only the beams, sliding over it."""
         car, before, self._followed = scan.eye[:2], self._followed, {}
         for track in tracks:
-            if math.dist(track.centre[:2], car) > _WATCHED:
+            if math.dist(track.centre[:2], car) > _WATCHED or parked(track):
                 continue
             followed = before.get(track.id) or _Followed(
                 track.centre[:2], car, scan.t, scan.t, _at_edge(track, scan, grid)
@@ -91,14 +105,21 @@ class BlindRing:
             ):
                 followed.under, top = True, grid.top_at(track.points)
                 walking = followed.left and track.speed > _WALKING
-                (self.missing if walking else self._stood).append(Unseen(track.centre[:2], scan.t, top, car))
+                (self.missing if walking else self._stood).append(
+                    Unseen(track.centre[:2], scan.t, top, car, followed.walked or top > CHILD - _ALIKE / 4)
+                )
                 if walking:
                     grid.forget(np.concatenate(track.outlines), _TRAIL)
                 else:
                     grid.hold(track.points, top)
         if self.missing or self._stood:
             self.missing = [each for each in self.missing if math.dist(each.car, car) < _BEHIND]
-            self._stood = [each for each in self._stood if math.dist(each.place, car) < _WATCHED]
+            self._stood = [
+                each
+                for each in self._stood
+                if math.dist(each.place, car) < _WATCHED
+                and _lowest(scan.sweeps, each.place) > each.top - 2 * _ALIKE
+            ]
 
     def _follow(self, track: Track, followed: _Followed, scan: Scan, grid: OccupancyGrid) -> None:
         place, car = track.centre[:2], scan.eye[:2]
@@ -123,7 +144,7 @@ class BlindRing:
                 grid.forget(np.concatenate(outlines), _TRAIL)
             if not followed.left and track.kind != "vehicle":
                 self._set_off(track, followed, grid)
-            followed.left = True
+            followed.left = followed.walked = True
 
     def _set_off(self, track: Track, followed: _Followed, grid: OccupancyGrid) -> None:
         """No beam may reach what is left of them: their knees, or all of one who stood in the ring."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from garagelab.agents.skills.perception.fixtures import fixtures_of
 from garagelab.agents.skills.perception.floor_map import STRUCTURE, BayBoxes
+from garagelab.agents.skills.perception.free_bays import TAKEN
 from garagelab.agents.skills.perception.health import Health, bridged, smoothed
 from garagelab.agents.skills.perception.localisation import Localiser
 from garagelab.agents.skills.perception.looks import Landmarks
@@ -19,7 +20,7 @@ from garagelab.agents.skills.perception.outline import beside, outline_of
 from garagelab.agents.skills.perception.range_offset import RangeOffset
 from garagelab.agents.skills.perception.scan import Layer, Scan, SeenSpace, placed, short_of, unpack
 from garagelab.agents.skills.perception.senses import Senses, sources_of
-from garagelab.agents.skills.perception.tracking import Tracker
+from garagelab.agents.skills.perception.tracking import Track, Tracker
 from garagelab.world.garage.choices import Parking
 from garagelab.world.geometry import Floats, Ints, Pose
 from garagelab.world.sensors.frames import PERIOD, Briefing, SensorFrame
@@ -116,8 +117,12 @@ class StateEstimator(ABC):
         labels = np.where(self.scan.labels >= 0, STRUCTURE, self.scan.labels) if senses.leans else None
         self.tracker.update(self.scan if labels is None else self.scan._replace(labels=labels))
         if senses.ring:
-            senses.ring.update(self.scan, self.tracker.tracks, self.grid)
+            senses.ring.update(self.scan, self.tracker.tracks, self.grid, self._is_on_a_parked_car)
         self._learn(self.scan)
+
+    def _is_on_a_parked_car(self, track: Track) -> bool:
+        bay = int(self.label(track.points[len(track.points) // 2][None])[0])
+        return bay >= 0 and bool(self.bay_states[bay] == TAKEN)
 
     def _update_by_scanner(self, frame: SensorFrame) -> None:
         self.frame, usable = self.health.screen(frame)

@@ -53,10 +53,11 @@ def levelled(points: NDArray[np.float32], placement: Floats) -> Floats:
     near = _near_the_floor(points, placement)
     if not len(near):
         return placement
-    plane, metres = np.zeros(2), np.hypot(near[:, 0], near[:, 1])
+    plane: Floats = np.zeros(2)
+    metres = np.hypot(near[:, 0], near[:, 1])
     for over in (0.4, 0.2, 0.1, 0.05, 0.03):  # of the most tilt: what stands on the floor is ever less of it
         on = near[near[:, 2] - near[:, :2] @ plane < over * _MOST_TILT * metres + _SUNK / 2]
-        plane = np.linalg.solve(on[:, :2].T @ on[:, :2] + np.eye(2), on[:, :2].T @ on[:, 2])
+        plane = np.linalg.solve(on[:, :2].T @ on[:, :2] + np.eye(2), on[:, :2].T @ on[:, 2]).astype(float)
     placement = placement.copy()
     placement[2, :3] -= plane @ placement[:2, :3]
     return placement

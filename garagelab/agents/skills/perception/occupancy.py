@@ -76,7 +76,7 @@ class OccupancyGrid:
     def add_sweep(self, sweep: Sweep) -> None:
         """What has been seen stays until a ray passes through it, at a height at which it was seen."""
         look, scan, corner = sweep.look, sweep.scan, (self.west, self.south)
-        tops = self.tops[UPRIGHT]
+        tops: Cells = self.tops[UPRIGHT]
         _clear_below(self.cells, tops, *corner, *scan.view, look.height, look.falls, self.scans % 2)
         found = (
             scan.points,
@@ -98,8 +98,8 @@ class OccupancyGrid:
         look, view, corner = sweep.look, sweep.scan.view, (self.west, self.south)
         assert look.low is not None
         if self.layered:
-            layer, rays = LOW + self.scans % 2, (view, look.height, look.falls, look.spacing)
-            _clear_between(self.layers[layer], self.tops[layer], *corner, *rays)
+            cells, tops = self.layers[LOW + self.scans % 2], self.tops[LOW + self.scans % 2]
+            _clear_between(cells, tops, self.west, self.south, view, look.height, look.falls, look.spacing)
         if len(points):
             self.layered |= _mark_low(self.layers, self.tops, *corner, points, labels, look.low, clearance)
 

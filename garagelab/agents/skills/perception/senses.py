@@ -119,8 +119,10 @@ class Senses:
 
     def shift(self, shift: Pose) -> None:
         self._sweeps = {name: sweep.shifted(shift) for name, sweep in self._sweeps.items()}
-        for memory in filter(None, (self.echoes, self.ring)):
-            memory.shift(shift)
+        if self.echoes:
+            self.echoes.shift(shift)
+        if self.ring:
+            self.ring.shift(shift)
 
     def scan(
         self, t: float, middle: Pose, grid: OccupancyGrid, label: Labeller, low: Labeller, bays: Ints
