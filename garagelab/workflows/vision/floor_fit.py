@@ -79,7 +79,7 @@ class Fit:
     def __init__(self, recipe: FreeSpaceRecipe, examples: Sequence[Example]) -> None:
         torch.manual_seed(recipe.seed)
         self._recipe, self._examples, self.done = recipe, [_weighed(each) for each in examples], 0
-        self.model = FloorModel(recipe.widths).to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.model = FloorModel(recipe.widths).to(memory_format=torch.channels_last)
         inner = {n: p for n, p in self.model.named_parameters() if p.ndim == 4 and not n.startswith("head")}
         rest = [p for name, p in self.model.named_parameters() if name not in inner]
         rate = recipe.learning_rate
