@@ -15,7 +15,7 @@ from garagelab.agents.skills.perception.health import Health, bridged, smoothed
 from garagelab.agents.skills.perception.localisation import Localiser
 from garagelab.agents.skills.perception.looks import Landmarks
 from garagelab.agents.skills.perception.misfit import change_between, has_jumped
-from garagelab.agents.skills.perception.occupancy import OccupancyGrid
+from garagelab.agents.skills.perception.occupancy import LOW, OccupancyGrid
 from garagelab.agents.skills.perception.outline import beside, outline_of
 from garagelab.agents.skills.perception.range_offset import RangeOffset
 from garagelab.agents.skills.perception.scan import Layer, Scan, SeenSpace, placed, short_of, unpack
@@ -28,6 +28,7 @@ from garagelab.world.sensors.frames import PERIOD, Briefing, SensorFrame
 SURVEY_EVERY = 3  # scans
 _ALLOWED = 0.05  # m of error in a range that the margins allow for
 _NOISES = 3.0  # standard deviations of a range's noise, in its error
+_BEAMS_LAND, _STRIDE = 5.0, 0.45  # m beyond which a low thing will be seen again, and from a body to its foot
 _REDRAW = 0.05  # m by which the offset must change for what was mapped before to be dropped
 
 
@@ -118,7 +119,14 @@ class StateEstimator(ABC):
         self.tracker.update(self.scan if labels is None else self.scan._replace(labels=labels))
         if senses.ring:
             senses.ring.update(self.scan, self.tracker.tracks, self.grid, self._is_on_a_parked_car)
+            self._forget_footprints()
         self._learn(self.scan)
+
+    def _forget_footprints(self) -> None:
+        """A beam that meets only a walker's foot marks a low thing, which no later beam may pass through."""
+        for track in self.tracker.tracks:
+            if track.moving and math.dist(track.centre[:2], self.scan.eye[:2]) > _BEAMS_LAND:
+                self.grid.forget(track.points, _STRIDE, slice(LOW, None))
 
     def _is_on_a_parked_car(self, track: Track) -> bool:
         bay = int(self.label(track.points[len(track.points) // 2][None])[0])

@@ -58,8 +58,13 @@ def unpack_look(
 
 
 @kernel
-def likeliest_labels(tried: Ints, classes: Ints) -> Ints:
-    """A point is on the map's structure or in a bay if its error allows. A person gets no such excuse."""
+def likeliest_labels(
+    tried: Ints, classes: Ints, tries: Floats, west: float, south: float, east: float, north: float
+) -> Ints:
+    """A point is on the map's structure or in a bay if its error allows. A person gets no such excuse.
+
+    A camera takes the floor's end for a wall, as in a gate, so a wall on the map's edge is structure too.
+    """
     count = len(classes)
     labels = np.empty(count, np.int64)
     for i in range(count):
@@ -68,7 +73,9 @@ def likeliest_labels(tried: Ints, classes: Ints) -> Ints:
             labels[i] = OPEN_FLOOR if label == STRUCTURE else label
             continue
         for k in range(1, len(_TRIES)):
-            other = tried[k * count + i]
+            other, x, y = tried[k * count + i], tries[k * count + i, 0], tries[k * count + i, 1]
+            if classes[i] == _WALL and min(x - west, east - x, y - south, north - y) < _SHOWN:
+                other = STRUCTURE
             if (other == STRUCTURE and classes[i] == _WALL) or (label == OPEN_FLOOR and _TRIES[k] > 0):
                 label = other
         labels[i] = label

@@ -14,7 +14,7 @@ from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR, STRUCTURE
 from garagelab.agents.skills.perception.free_bays import FREE
 from garagelab.agents.skills.perception.lidars import Lidars
 from garagelab.agents.skills.perception.looks import SITTING, Cameras, Landmarks, Look, Source
-from garagelab.agents.skills.perception.occupancy import CELL, LOW, OCCUPIED, UNDERFOOT, OccupancyGrid
+from garagelab.agents.skills.perception.occupancy import CELL, LOW, OCCUPIED, UNDERFOOT, Box, OccupancyGrid
 from garagelab.agents.skills.perception.scan import Layer, Scan, SeenSpace, Sweep, placed
 from garagelab.world.geometry import Floats, Ints, Pose
 from garagelab.world.sensors.frames import PERIOD, Briefing, SensorFrame
@@ -27,6 +27,7 @@ _SILENCE = 1.0  # s with no look at all, after which the scans have stopped
 _MISSING = 20.0  # s for which the car waits for someone to come out from under the beams
 _WIDEST_GAP = 6.0  # degrees
 _START = Pose(0.0, 0.0, 0.0)
+_EVERYWHERE = (-math.inf, -math.inf, math.inf, math.inf)
 _NO_POINTS = np.empty((0, 2))
 
 
@@ -44,6 +45,7 @@ class Senses:
         assert briefing.rig is not None
         vehicle, self._sources, self._rays = briefing.vehicle, sources, briefing.lidar.rays
         self._size = vehicle.length / 2, vehicle.width / 2
+        self._bounds = briefing.garage.bounds() if briefing.garage else _EVERYWHERE
         self._rates = {name: rate for source in sources for name, rate in source.rates.items()}
         self._echoing = {name: sensor.rate for name, sensor in briefing.rig.ultrasonics.items()}
         self._heard = dict.fromkeys(self._rates | self._echoing, 0.0)  # s, when each last sent anything
@@ -137,7 +139,7 @@ class Senses:
             grid.forget(self.echoes.points, CELL, slice(LOW, LOW + 1))
         for look, then in self._fresh:
             eye = middle.compose(then).compose(Pose(*look.place, 0.0))
-            self._sweeps[look.sensor] = sweep = _placed(look, eye, label, low)
+            self._sweeps[look.sensor] = sweep = _placed(look, eye, label, low, self._bounds)
             grid.add_sweep(sweep)
             if look.low is not None:
                 points = placed(np.ascontiguousarray(look.low[:, :2]), *eye)
@@ -209,12 +211,12 @@ def _explains(label: Labeller, low: Labeller, bays: Ints, tried: Floats, sensor:
     return STRUCTURE in low(points[:-1], sensor)
 
 
-def _placed(look: Look, eye: Pose, label: Labeller, low: Labeller) -> Sweep:
+def _placed(look: Look, eye: Pose, label: Labeller, low: Labeller, bounds: Box = _EVERYWHERE) -> Sweep:
     ranges, rays, tries = kernels.unpack_look(look.ranges, look.spreads, look.reach, *eye)
     if look.ends is not None:
         ranges = np.minimum(ranges, look.ends)
     classes, spreads = look.classes[rays], look.spreads[rays]
-    labels = kernels.likeliest_labels(label(tries, eye), classes)
+    labels = kernels.likeliest_labels(label(tries, eye), classes, tries, *bounds)
     underfoot = None
     if look.kerbs is not None:
         bare, points = kernels.unpack_kerbs(look.kerbs, ranges, *eye)
