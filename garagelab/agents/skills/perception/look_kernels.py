@@ -59,25 +59,26 @@ def unpack_look(
 
 @kernel
 def likeliest_labels(
-    tried: Ints, classes: Ints, tries: Floats, west: float, south: float, east: float, north: float
+    tried: Ints, classes: Ints, tries: Floats, spreads: Floats, bounds: tuple[float, float, float, float]
 ) -> Ints:
     """A point is on the map's structure or in a bay if its error allows. A person gets no such excuse.
 
-    A camera takes the floor's end for a wall, as in a gate, so a wall on the map's edge is structure too.
+    A camera takes the floor's end for a wall, as in a gate. Such a point is made too vague to bar the way.
     """
-    count = len(classes)
+    count, (west, south, east, north) = len(classes), bounds
     labels = np.empty(count, np.int64)
     for i in range(count):
-        label = tried[i]
+        label, x, y = tried[i], tries[i, 0], tries[i, 1]
         if classes[i] == PERSON:
             labels[i] = OPEN_FLOOR if label == STRUCTURE else label
             continue
         for k in range(1, len(_TRIES)):
-            other, x, y = tried[k * count + i], tries[k * count + i, 0], tries[k * count + i, 1]
-            if classes[i] == _WALL and min(x - west, east - x, y - south, north - y) < _SHOWN:
-                other = STRUCTURE
+            other = tried[k * count + i]
             if (other == STRUCTURE and classes[i] == _WALL) or (label == OPEN_FLOOR and _TRIES[k] > 0):
                 label = other
+        inset = min(x - west, east - x, y - south, north - y)
+        if label == OPEN_FLOOR and classes[i] == _WALL and inset < _SHOWN + 2 * spreads[i]:
+            label, spreads[i] = STRUCTURE, _VAGUE
         labels[i] = label
     return labels
 
