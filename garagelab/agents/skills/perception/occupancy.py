@@ -77,14 +77,10 @@ class OccupancyGrid:
         """What has been seen stays until a ray passes through it, at a height at which it was seen."""
         look, scan, corner = sweep.look, sweep.scan, (self.west, self.south)
         tops: Cells = self.tops[UPRIGHT]
-        _clear_below(self.cells, tops, *corner, *scan.view, look.height, look.falls, self.scans % 2)
-        found = (
-            scan.points,
-            0 * scan.labels if self._with_structure else scan.labels,
-            sweep.spreads,
-            look.tops[sweep.rays],
-        )
-        _mark_with_tops(self.cells, tops, *corner, scan.eye.x, scan.eye.y, *found)
+        upright = self.cells, tops, self.west, self.south
+        _clear_below(*upright, *scan.view, look.height, look.falls, self.scans % 2)
+        labels, heights = 0 * scan.labels if self._with_structure else scan.labels, look.tops[sweep.rays]
+        _mark_with_tops(*upright, scan.eye.x, scan.eye.y, scan.points, labels, sweep.spreads, heights)
         if scan.underfoot and (self.layered or len(scan.underfoot.points)):
             self.layered, grid = True, (self.layers[UNDERFOOT], *corner)
             _clear(*grid, *scan.eye, scan.underfoot.ranges, self.scans % TURNS)

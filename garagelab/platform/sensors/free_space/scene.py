@@ -54,10 +54,8 @@ def scene_of(scenario: Scenario) -> Scene:
     for each in scenario.all_objects:
         kind = _LOW.get(each.kind, OBJECT) if each.underside + each.dimensions[2] <= _LOW_TOP else OBJECT
         things.append(_thing(each.centre, each.dimensions, kind, each.underside))
-    faces, *rest = _building(scenario.garage)
-    return Scene(
-        np.concatenate([np.array(things, THING), faces], dtype=THING), *rest, float(scenario.garage.wetness)
-    )  # type: ignore[arg-type]
+    empty = _building(scenario.garage)
+    return empty._replace(things=np.concatenate([np.array(things, THING), empty.things], dtype=THING))
 
 
 def _thing(
@@ -68,11 +66,13 @@ def _thing(
 
 
 @keeps_last
-def _building(garage: Garage) -> tuple[Records, Records, Records, Floats, float, float]:
+def _building(garage: Garage) -> Scene:
     west, south, east, north = np.add(garage.bounds(), np.array([-1, -1, 1, 1]) * LUX_PITCH).tolist()
     xs, ys = np.arange(west, east + LUX_PITCH, LUX_PITCH), np.arange(south, north + LUX_PITCH, LUX_PITCH)
     lux = floor_lux(garage, np.stack(np.meshgrid(xs, ys, indexing="ij"), axis=-1)).reshape(len(xs), len(ys))
-    return np.array(list(_faces(garage)), THING), *_paint(garage), lux, west, south
+    return Scene(
+        np.array(list(_faces(garage)), THING), *_paint(garage), lux, west, south, float(garage.wetness)
+    )
 
 
 def _faces(garage: Garage) -> Iterator[tuple[float, ...]]:
@@ -80,7 +80,7 @@ def _faces(garage: Garage) -> Iterator[tuple[float, ...]]:
         each if shapely.LinearRing(each).is_ccw else each[::-1] for each in (*garage.walls, *garage.pillars)
     )
     # Where the floor ends, as it does beyond a gate, the network sees a wall.
-    west, south, east, north = slab_of(garage, lane_area(garage.lanes)).bounds
+    west, south, east, north = shapely.bounds(slab_of(garage, lane_area(garage.lanes))).tolist()
     rim = (west, south), (west, north), (east, north), (east, south)
     for x0, y0, x1, y1 in edges([*solids, rim]).tolist():
         length, start = math.hypot(x1 - x0, y1 - y0), Pose(x0, y0, math.atan2(y1 - y0, x1 - x0))

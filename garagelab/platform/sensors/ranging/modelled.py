@@ -74,7 +74,8 @@ def _wedges(plan: NDArray[np.complex128]) -> Floats:
     axis = np.angle(plan.sum(axis=1))[:, None]
     aside = np.angle(plan * np.exp(-1j * axis))
     sides = axis + np.column_stack([aside.min(axis=1) - math.pi / 2, aside.max(axis=1) + math.pi / 2])
-    return np.stack([np.cos(sides), np.sin(sides)], axis=-1) * (np.ptp(aside, axis=1) < 3)[:, None, None]
+    normals = np.stack([np.cos(sides), np.sin(sides)], axis=-1)
+    return np.asarray(normals * (np.ptp(aside, axis=1) < 3)[:, None, None])
 
 
 class Solids:

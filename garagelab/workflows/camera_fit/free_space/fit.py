@@ -214,7 +214,11 @@ def _spread(errors: Floats, depths: Floats) -> Spread:
     groups = np.array_split(np.argsort(depths), _GROUPS)
     depth = np.array([np.median(depths[group]) for group in groups])
     found = [np.median(np.abs(errors[group])) / ndtri(0.75) for group in groups]
-    fitted = least_squares(lambda x: np.log(np.hypot(x[0], x[1] * depth) / np.add(found, 1e-4)), (0.03, 0.5))
+
+    def misfit(x: Floats) -> Floats:
+        return np.asarray(np.log(np.hypot(x[0], x[1] * depth) / np.add(found, 1e-4)))
+
+    fitted = least_squares(misfit, (0.03, 0.5))
     least, pixels = np.maximum(np.abs(fitted.x), 1e-3).round(4).tolist()
     return Spread(least=least, pixels=pixels)
 
