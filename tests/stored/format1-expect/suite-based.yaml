@@ -1,0 +1,3 @@
+format: 1
+based_on: everyday
+episodes: 7
