@@ -151,7 +151,8 @@ def _summary(figures: Sequence[Figures]) -> str:
             parts.append(f"95% of poses are within {max(errors):.1f} cm")
         parts += [f"{parked} of {counted(runs, 'run')} parked"] * bool(runs)
         said.append(f"With {f'{wear:.0%} of the paint worn' if wear else 'clean paint'}, {'; '.join(parts)}.")
-    return " ".join(said)
+    lights = len({row["light"] for row in figures})
+    return " ".join(said + [f"Each bay counts once in each of {lights} lights."] * (lights > 1))
 
 
 def _curves(figures: Sequence[Figures], path: Path) -> None:
