@@ -19,7 +19,7 @@ Thing = Literal["person", "vehicle", "structure", "object", "kerb"]
 THINGS: tuple[Thing, ...] = get_args(Thing)  # in the order of the `CLASSES`
 
 # A chance is the normal distribution's function of the sum of these cues, each times its weight.
-THING_CUES = ("one", "width", "height", "range", "visible", "light")
+THING_CUES = ("one", "width", "height", "range", "visible", "light", "faint")
 PAINT_CUES = ("one", "width", "range", "light", "left", "trace", "around", "wet")
 BANDS = (2.5, 6.0)  # m, between near, middling and far
 SCORES = np.linspace(-3.0, 3.0, 13)  # standard deviations, at which a range's errors are given
@@ -33,11 +33,13 @@ _BUILD = 0.3  # a person's width over their height
 _TRIED = np.arange(0.25, REACH + 0.1, 0.25)  # m
 
 
-def thing_cues(wide: Any, tall: Any, pixel_angle: float, metres: Any, visible: Any, lux: Any) -> Any:
+def thing_cues(
+    wide: Any, tall: Any, pixel_angle: float, metres: Any, visible: Any, lux: Any, faint: bool = False
+) -> Any:
     """From the radians that it spans, as numbers or arrays. All but the first are 0 at their best."""
     large = _LARGE * max(pixel_angle, FINEST)
     width, height = np.log(np.minimum(wide / large, 1.0)), np.log(np.minimum(tall / large, 1.0))
-    return 1.0, width, height, -metres / 10, visible - 1, light_cue(lux)
+    return 1.0, width, height, -metres / 10, visible - 1, light_cue(lux), -1.0 * faint
 
 
 def paint_cues(

@@ -11,7 +11,7 @@ from garagelab.world.sensors.free_space_model import SCORES, THINGS, FreeSpaceMo
 PRODUCTION, SALOON = load_rig("production"), load_vehicle()
 
 
-def model_with(finding=(10, 0, 0, 0, 0, 0), holes=0.0, **changes):
+def model_with(finding=(10, 0, 0, 0, 0, 0, 0), holes=0.0, **changes):
     """Unless told otherwise it reports all that is in view, exactly, and paint wherever a third is left."""
     things = {
         name: {"finding": finding, "bands": [{"errors": SCORES.tolist(), "told": told, "holes": holes}] * 3}

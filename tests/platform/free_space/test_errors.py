@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
+from garagelab.agents.vision.floor_network import SHIPPED
+from garagelab.runs.parallel.fingerprint import weights_digest
 from garagelab.world.geometry import Pose
 from garagelab.world.sensors.free_space import OBJECT, PERSON, STRUCTURE
 from garagelab.world.sensors.free_space_model import shipped_model
@@ -33,7 +35,7 @@ def ranges_at(model, shifts, seeds=200):
 
 def test_the_ray_goes_on_through_what_is_missed_as_often_as_the_cues_say():
     model = model_with()
-    doubtful = model.things["object"].model_copy(update={"finding": (1.5, 0, 0, 4.0, 0, 0)})
+    doubtful = model.things["object"].model_copy(update={"finding": (1.5, 0, 0, 4.0, 0, 0, 0)})
     spaces = over_seeds(BOXED, model.model_copy(update={"things": model.things | {"object": doubtful}}))
     found = np.array([space.classes[0] == OBJECT for space in spaces])
     assert found.mean() == pytest.approx(ndtr(1.5 - 0.4 * 2.68), abs=0.07)
@@ -42,7 +44,7 @@ def test_the_ray_goes_on_through_what_is_missed_as_often_as_the_cues_say():
 
 
 def test_darkness_hides_things():
-    model, lamp = model_with(finding=(2, 0, 0, 0, 0, 1.6)), {"position": (2, 0, 2.5)}
+    model, lamp = model_with(finding=(2, 0, 0, 0, 0, 1.6, 0)), {"position": (2, 0, 2.5)}
     found = []
     for lumens in (30, 10_000):
         lit = BOXED.model_validate(
@@ -65,7 +67,7 @@ def test_errors_have_the_spread_that_a_driver_is_told_and_are_alike_along_a_surf
 def test_draws_last_while_the_view_does():
     errors = ranges_at(model_with(least_error=0.1), (0.0, 0.0, 0.1, 3.0))
     assert np.corrcoef(errors.T)[0, 1:] == pytest.approx((0.9, 0.88, 0.0), abs=0.15)
-    found = np.isfinite(ranges_at(model_with(finding=(0, 0, 0, 0, 0, 0)), (0.0, 0.0, 3.0)))
+    found = np.isfinite(ranges_at(model_with(finding=(0, 0, 0, 0, 0, 0, 0)), (0.0, 0.0, 3.0)))
     assert (found[:, :1] == found[:, 1:]).mean(axis=0) == pytest.approx((0.86, 0.5), abs=0.1)
 
 
@@ -90,6 +92,10 @@ def test_a_narrow_gap_may_close_and_a_wide_one_does_not():
         boxes = [{"id": f"b{side}", "kind": "box", "centre": (3, side * (0.2 + half), 0)} for side in (-1, 1)]
         space = looked(ground(objects=boxes), model_with(closed=(1, 1, 1)), FRONT)["front"]
         assert np.isinf(space.ranges[0]) == seen_through
+
+
+def test_the_shipped_model_is_fitted_to_the_shipped_network():
+    assert shipped_model().network == weights_digest(str(SHIPPED))
 
 
 def test_a_child_is_found_in_nineteen_of_twenty_pictures_as_far_as_the_driver_is_sure():

@@ -20,7 +20,7 @@ from garagelab.world.sensors.free_space_model import FreeSpaceModel
 from tests.platform.free_space.looks import FLAWLESS, model_with
 
 KNOWN = model_with(
-    finding=(2.5, 0.5, 0, 1.0, 0, 0),
+    finding=(2.5, 0.5, 0, 1.0, 0, 0, 0),
     least_error=0.04,
     foot_error=0.5,
     shared=0.5,
@@ -83,7 +83,7 @@ def test_what_is_read_with_no_error_is_all_found(sampled):
 
 def test_a_network_that_finds_nothing_is_refused(sampled):
     with pytest.raises(InputError, match="too few to fit"):
-        fit_model(visits_by(model_with(finding=(-9, 0, 0, 0, 0, 0)), sampled[:1]), "blind")
+        fit_model(visits_by(model_with(finding=(-9, 0, 0, 0, 0, 0, 0)), sampled[:1]), "blind")
 
 
 def test_more_pictures_leave_the_earlier_garages_and_half_are_unseen():

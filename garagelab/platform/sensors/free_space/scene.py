@@ -21,7 +21,8 @@ from garagelab.world.sensors.free_space import KERB, OBJECT, PERSON, STRUCTURE, 
 
 # Over a rectangle or, if it is `round`, the ellipse in that. A piece of a wall's or a pillar's face has no
 # width, and its solid on its left. `kind` is one of the `CLASSES`, or `UNRANGED`.
-THING = record_type("x y heading base half_length half_width height bound", "kind", "round")
+# It is `faint` if it is of wire, or of the same concrete as the floor.
+THING = record_type("x y heading base half_length half_width height bound", "kind", "round faint")
 STROKE = record_type("x y bound cos sin", "first_dot end_dot")
 # A point on a stroke's middle. `left` is the share of the paint that is left there, `around` within a metre.
 DOT = record_type("x y width left around")
@@ -31,6 +32,7 @@ DOT_PITCH = 0.12  # m
 LUX_PITCH = 1.5  # m
 _FACE = 2.0  # m, the longest piece of a wall that is found or missed as one
 _AROUND = 9  # dots
+_FAINT = ("kerb", "trolley")
 # The network goes by what a thing looks like, and not by what the car that carries it would clear.
 _LOW, _LOW_TOP = {"kerb": KERB, "wheel_stop": KERB, "speed_bump": UNRANGED}, 0.25  # m
 
@@ -53,16 +55,21 @@ def scene_of(scenario: Scenario) -> Scene:
         things.append(_thing(Pose(0.0, 0.0, 0.0), size, kind, is_round=actor.is_round))
     for each in scenario.all_objects:
         kind = _LOW.get(each.kind, OBJECT) if each.underside + each.dimensions[2] <= _LOW_TOP else OBJECT
-        things.append(_thing(each.centre, each.dimensions, kind, each.underside))
+        things.append(_thing(each.centre, each.dimensions, kind, each.underside, faint=each.kind in _FAINT))
     empty = _building(scenario.garage)
     return empty._replace(things=np.concatenate([np.array(things, THING), empty.things], dtype=THING))
 
 
 def _thing(
-    centre: Pose, size: tuple[float, float, float], kind: int, base: float = 0.0, is_round: bool = False
+    centre: Pose,
+    size: tuple[float, float, float],
+    kind: int,
+    base: float = 0.0,
+    is_round: bool = False,
+    faint: bool = False,
 ) -> tuple[float, ...]:
     length, width, height = size
-    return *centre, base, length / 2, width / 2, height, math.hypot(length, width) / 2, kind, is_round
+    return *centre, base, length / 2, width / 2, height, math.hypot(length, width) / 2, kind, is_round, faint
 
 
 @keeps_last

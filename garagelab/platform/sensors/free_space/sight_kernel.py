@@ -169,7 +169,9 @@ def _describe(scene: Scene, eye: Record, sight: Record) -> None:
     tall = math.atan2(thing.base + thing.height - eye.z, sight.range) - math.atan2(
         thing.base - eye.z, sight.range
     )
-    cues = thing_cues(shown * STEP, tall, eye.pixel_angle, sight.range, shown / sight.columns, sight.lux)
+    cues = thing_cues(
+        shown * STEP, tall, eye.pixel_angle, sight.range, shown / sight.columns, sight.lux, thing.faint
+    )
     for number in range(len(cues)):
         sight.cues[number] = cues[number]
 

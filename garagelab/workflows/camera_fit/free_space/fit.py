@@ -49,12 +49,18 @@ def fit_model(visits: list[Visit], network: str) -> FreeSpaceModel:
     They overlap: a point of paint finds its neighbours too, a phantom may be hidden, and a thing that is
     found may be lost again to its errors or its outline.
     """
-    judge = Judge(visits)
+    # A step may take the car into something, so those pictures only show how long draws last.
+    judge = Judge([_unstepped(visit) for visit in visits])
     real = judge.of_network()
-    model = _first_fit(real, network)
+    model = _first_fit(real, Judge(visits).of_network(), network)
     for seed in range(_ROUNDS):
         model = _corrected(model, real, judge.of_model(model, seed))
     return model
+
+
+def _unstepped(visit: Visit) -> Visit:
+    kept = [n for n, shot in enumerate(visit.shots) if shot.follows is None]
+    return visit._replace(shots=tuple(visit.shots[n] for n in kept), spaces=[visit.spaces[n] for n in kept])
 
 
 def _corrected(model: FreeSpaceModel, real: Outcomes, own: Outcomes) -> FreeSpaceModel:
@@ -105,9 +111,8 @@ def _closed(outcomes: Outcomes) -> Floats:
     return np.asarray(outcomes.pictures["closed"].sum(axis=0) / (outcomes.pictures["gaps"].sum(axis=0) + 1))
 
 
-def _first_fit(real: Outcomes, network: str) -> FreeSpaceModel:
-    things, rays = real.things, real.rays
-    met = rays[rays["met"] & things["met"][rays["thing"]]]
+def _first_fit(real: Outcomes, stepped: Outcomes, network: str) -> FreeSpaceModel:
+    things, met = real.things, _met(real)
     if things["met"].sum() < _FEWEST:
         problem = f"it found {things['met'].sum()} of the {len(things)} things in the fitting pictures"
         raise InputError(
@@ -142,9 +147,15 @@ def _first_fit(real: Outcomes, network: str) -> FreeSpaceModel:
         paint_spread=_spread(real.points["off"], real.points["depth"]),
         phantoms=_phantoms(real, False),
         strays=_phantoms(real, True),
-        misses=_misses_last(real, np.array(list(finding.values()))),
-        errors=_errors_last(real, met, scores),
+        misses=_misses_last(stepped, np.array(list(finding.values()))),
+        errors=_errors_last(stepped, spread),
     )
+
+
+def _met(outcomes: Outcomes) -> Records:
+    """The rays whose errors are taken: not those at outlines, which fray instead."""
+    rays = outcomes.rays
+    return np.asarray(rays[rays["met"] & rays["smooth"] & outcomes.things["met"][rays["thing"]]])
 
 
 def _rounded(values: Floats) -> tuple[float, ...]:
@@ -292,8 +303,10 @@ def _misses_last(real: Outcomes, finding: Floats) -> Persistence:
     return persistence_of([alike(step) for step in STEPS], STEPS)
 
 
-def _errors_last(real: Outcomes, met: Records, scores: Floats) -> Persistence:
+def _errors_last(real: Outcomes, spread: Spread) -> Persistence:
     """By each thing's mean error."""
+    met = _met(real)
+    scores = _normal_scores(met["error"] / np.hypot(spread.least, spread.pixels * met["depth"]), met["kind"])
     counts = np.bincount(met["thing"], minlength=len(real.things))
     means = (np.bincount(met["thing"], scores, len(counts)) / np.maximum(counts, 1))[counts > 0]
     things = real.things[counts > 0]

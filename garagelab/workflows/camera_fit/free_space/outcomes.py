@@ -18,7 +18,7 @@ from garagelab.world.sensors.free_space_model import PAINT_CUES, THING_CUES, Fre
 
 NEAR_ENOUGH = 0.3, 2.0  # m, and pixels' worth of floor: a range within their sum of the truth is right
 PAINT_NEAR_ENOUGH = 0.1, 1.0  # likewise, along a bearing and across it
-_BURIED = 0.1  # m, which the fitting scenes keep round the car
+_SMOOTH = 0.05  # share of a range: a surface that is turned by 60 degrees
 _LIMB = 0.6  # m
 WIDEST_GAP = 8  # bearings
 SHARE = 1 / 3  # of a thing's bearings that must be right
@@ -28,8 +28,9 @@ SHARE = 1 / 3  # of a thing's bearings that must be right
 THING = record_type(
     "range lux visible", "picture index kind told", "found met plain", cues=("f8", len(THING_CUES))
 )
-# A bearing to such a thing, which is the row `thing`. `depth` is a pixel's.
-RAY = record_type("range depth error lux", "picture column thing kind", "right met plain edge")
+# A bearing to such a thing, which is the row `thing`. `depth` is a pixel's. It is `smooth` if the
+# two bearings on either side end about as far off, so that its error is not just a neighbour's range.
+RAY = record_type("range depth error lux", "picture column thing kind", "right met plain edge smooth")
 DOT = record_type("range lux left", "picture index", "found", cues=("f8", len(PAINT_CUES)))
 # A point of paint that was reported. `off` is metres from the line, and `depth` a pixel's worth across that.
 POINT = record_type("off depth")
@@ -102,10 +103,6 @@ def _slack(view: View, metres: Floats) -> Floats:
 
 
 def _judged(view: View, space: FreeSpace) -> Outcomes:
-    if (view.ranges < _BURIED).sum() > BEARINGS / 3:  # a step has taken the camera into something
-        nowhere, nothing = np.full(BEARINGS, np.nan), np.full(BEARINGS, np.inf)
-        view = view._replace(ranges=nowhere, kerbs=nothing, marks=view.marks[:0])
-        space = space._replace(paint=space.paint[:0])
     with np.errstate(invalid="ignore"):  # of infinite ranges
         things, rays = _things(view, space)
         dots, points, strays = _paint(view, space)
@@ -152,6 +149,7 @@ def _things(view: View, space: FreeSpace) -> tuple[Records, Records]:
         right=np.abs(error) < slack,
         met=met,
         plain=(room > slack) & (true + slack / 2 < REACH) & ~(error <= -2 * slack),
+        smooth=np.where(low, _is_smooth(view.kerbs)[column], _is_smooth(view.ranges)[column]),
         edge=~low & is_edge(true, beside),
     )
 
@@ -172,6 +170,11 @@ def _things(view: View, space: FreeSpace) -> tuple[Records, Records]:
     )
     things["met"] &= count(met) > 0
     return things, rays
+
+
+def _is_smooth(ranges: Floats) -> Bools:
+    steps = np.abs([np.roll(ranges, side) - ranges for side in (-2, -1, 1, 2)])
+    return np.asarray(steps.max(axis=0) < _SMOOTH * ranges)
 
 
 def _edges(view: View, space: FreeSpace, rays: Records) -> tuple[int, int, int]:
