@@ -37,7 +37,16 @@ _GROUPS = 8  # of ranges, through whose spreads the curve goes
 _RUNS = (2, 3, 4, 6, 8, 12, 16, 24)  # bearings
 _FAR_APART = 24  # bearings
 _PHANTOMS = 96
-_ROUNDS, _DAMPING = 6, 0.7
+_GAINS = (
+    0.8,
+    0.8,
+    1 / 2,
+    1 / 3,
+    1 / 4,
+    1 / 5,
+    1 / 6,
+    1 / 7,
+)  # of each correction: the later ones average out luck
 _STEEP = 2.0  # the score past which a step counts on no flatter a curve
 _MOST_HAUNTED = 1.0  # a score, from which nearly every sector has a phantom
 _MOST_PAIRS = 2000
@@ -53,8 +62,8 @@ def fit_model(visits: list[Visit], network: str) -> FreeSpaceModel:
     judge = Judge([_unstepped(visit) for visit in visits])
     real = judge.of_network()
     model = _first_fit(real, Judge(visits).of_network(), network)
-    for seed in range(_ROUNDS):
-        model = _corrected(model, real, judge.of_model(model, seed))
+    for seed, gain in enumerate(_GAINS):
+        model = _corrected(model, real, judge.of_model(model, seed), gain)
     return model
 
 
@@ -63,16 +72,16 @@ def _unstepped(visit: Visit) -> Visit:
     return visit._replace(shots=tuple(visit.shots[n] for n in kept), spaces=[visit.spaces[n] for n in kept])
 
 
-def _corrected(model: FreeSpaceModel, real: Outcomes, own: Outcomes) -> FreeSpaceModel:
+def _corrected(model: FreeSpaceModel, real: Outcomes, own: Outcomes, gain: float) -> FreeSpaceModel:
     def moved(
         old: tuple[float, ...], measure: Callable[[Outcomes], Floats], low: ArrayLike, high: ArrayLike
     ) -> tuple[float, ...]:
-        return _rounded(np.clip(old + _DAMPING * (measure(real) - measure(own)), low, high))
+        return _rounded(np.clip(old + gain * (measure(real) - measure(own)), low, high))
 
     def finding(name: Thing) -> ThingModel:
         chosen, old = real.things["kind"] == CLASSES.index(name), model.things[name]
         return old.model_copy(
-            update={"finding": _stepped(old.finding, real.things[chosen], own.things[chosen])}
+            update={"finding": _stepped(old.finding, real.things[chosen], own.things[chosen], gain)}
         )
 
     def haunting(old: Phantoms, paint: bool) -> Phantoms:
@@ -82,7 +91,7 @@ def _corrected(model: FreeSpaceModel, real: Outcomes, own: Outcomes) -> FreeSpac
     slip, spill = moved((model.slip, model.spill), _frayed, 0, 0.5)
     changes = {
         "things": {name: finding(name) for name in THINGS},
-        "paint": _stepped(model.paint, real.dots, own.dots),
+        "paint": _stepped(model.paint, real.dots, own.dots, gain),
         "phantoms": haunting(model.phantoms, False),
         "strays": haunting(model.strays, True),
         "slip": slip,
@@ -92,14 +101,14 @@ def _corrected(model: FreeSpaceModel, real: Outcomes, own: Outcomes) -> FreeSpac
     return model.model_copy(update=changes)
 
 
-def _stepped(weights: tuple[float, ...], real: Records, own: Records) -> tuple[float, ...]:
+def _stepped(weights: tuple[float, ...], real: Records, own: Records, gain: float) -> tuple[float, ...]:
     """One step of Fisher scoring, on the difference between what the network and the model found."""
     scores = (real["cues"] @ weights).clip(-_STEEP, _STEEP)
     deviation, ridge = np.sqrt(ndtr(scores) * ndtr(-scores)), np.diag(np.sqrt(_penalties(len(weights))))
     design = real["cues"] * (norm.pdf(scores) / deviation)[:, None]
-    wanted = design @ weights + _DAMPING * (real["found"] * 1.0 - own["found"]) / deviation
+    wanted = design @ weights + (real["found"] * 1.0 - own["found"]) / deviation
     rows = np.vstack([design, ridge]), np.append(wanted, np.zeros(len(weights)))
-    return _rounded(lsq_linear(*rows, (_least(len(weights)), np.inf), "bvls").x)
+    return _rounded(weights + gain * (lsq_linear(*rows, (_least(len(weights)), np.inf), "bvls").x - weights))
 
 
 def _frayed(outcomes: Outcomes) -> Floats:
