@@ -78,7 +78,7 @@ def test_the_fit_recovers_a_known_model_and_the_check_tells_it_from_another(samp
 def test_what_is_read_with_no_error_is_all_found(sampled):
     check = check_model(FLAWLESS, visits_by(FLAWLESS, sampled[:1]))
     assert {rates.real for (of, _), rates in check.bins.items() if rates.objects and of != "paint"} == {1.0}
-    assert check.figures["bearings a picture that end short or are blind"].real == 0
+    assert check.figures["bearings a picture with a phantom, clear of clutter"].real == 0
 
 
 def test_a_network_that_finds_nothing_is_refused(sampled):

@@ -15,7 +15,7 @@ from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Bools, Floats, Ints
 from garagelab.world.protocols import Truth
 from garagelab.world.sensors.camera import Camera, Lens
-from garagelab.world.sensors.free_space import BEARINGS, KERB, REACH
+from garagelab.world.sensors.free_space import BEARINGS, KERB, REACH, STRUCTURE, VEHICLE
 from garagelab.world.vehicle import Vehicle
 
 _STREAM = 0x4653
@@ -33,6 +33,7 @@ class View(NamedTuple):
     kerb_sights: Ints
     sights: Records
     marks: Records
+    clutter: Records  # the people and objects in reach, seen or not, as `THING`s
 
 
 class Stage:
@@ -70,7 +71,10 @@ class Stage:
         (ranges, body), (kerbs, kerb) = first(bodies == 1), first(low & (bodies == 0))
         ranges[np.isinf(ranges) & (lines["far"] < REACH)] = np.nan
         kerbs[np.isnan(ranges)] = np.inf
-        seen = canvas.sights[:sights].copy(), canvas.marks[:marks].copy()
+        things = self.scene.things
+        near = np.hypot(things["x"] - eyes["x"], things["y"] - eyes["y"]) < REACH + things["bound"]
+        loose = ~np.isin(things["kind"], (VEHICLE, STRUCTURE))
+        seen = canvas.sights[:sights].copy(), canvas.marks[:marks].copy(), things[near & loose]
         return View(eyes[0], lux, ranges, first(bodies == 2)[0], kerbs, body, kerb, *seen)
 
 

@@ -120,7 +120,7 @@ def _figures() -> dict[str, Callable[[Outcomes], float]]:
         "share of bearings to things that are right": lambda o: _mean(o.rays["right"]),
         "share of people found that are called people": lambda o: _called(o.things, True),
         "share of other things found that are called people": lambda o: _called(o.things, False),
-        "bearings a picture that end short or are blind": strays(False),
+        "bearings a picture with a phantom, clear of clutter": strays(False),
         "points of paint a picture": lambda o: _mean(o.pictures["points"]),
         "those that lie on no line": strays(True),
         "the others' distance from the line in m, median": lambda o: _quantile(o.points["off"], 0.5),

@@ -19,7 +19,7 @@ from garagelab.world.sensors.free_space_model import PAINT_CUES, THING_CUES, Fre
 NEAR_ENOUGH = 0.3, 2.0  # m, and pixels' worth of floor: a range within their sum of the truth is right
 PAINT_NEAR_ENOUGH = 0.1, 1.0  # likewise, along a bearing and across it
 _SMOOTH = 0.05  # share of a range: a surface that is turned by 60 degrees
-_LIMB = 0.6  # m
+_LIMB, _MIRRORED = 0.6, 1.5  # m beside a ray, and beyond its end
 WIDEST_GAP = 8  # bearings
 SHARE = 1 / 3  # of a thing's bearings that must be right
 
@@ -216,17 +216,22 @@ def _phantoms(view: View, space: FreeSpace) -> Iterator[tuple[float, int, int, i
     ):
         for run in _runs(chosen):
             metres, kind = float(np.median(ranges[run])), int(np.bincount(classes[run]).argmax())
-            if not _is_part(view, int(run[len(run) // 2]), metres, kind):
+            if not _is_by_clutter(view, int(run[len(run) // 2]), metres):
                 yield metres, 0, kind, len(run)
 
 
-def _is_part(view: View, column: int, metres: float, kind: int) -> bool:
-    """Whether the ray passes close by a thing of that class, such as under an arm that reaches out of it."""
-    true, sights = (view.kerbs, view.kerb_sights) if kind == KERB else (view.ranges, view.body_sights)
-    (columns,) = np.nonzero(np.isfinite(true))
-    ends = true[columns] * np.exp(1j * STEP * (columns - column))
-    close = np.abs(ends - ends.real.clip(0, metres)) < _LIMB
-    return bool((close & (view.sights["kind"][sights[columns]] == kind)).any())
+def _is_by_clutter(view: View, column: int, metres: float) -> bool:
+    """Whether the ray passes close by a person or an object, whose limb or reflection it may have met.
+
+    Most phantoms do. Strewn over an empty lane, they would stop a car that the network does not.
+    """
+    eye, things = view.eye, view.clutter
+    along = np.arange(0, metres + _MIRRORED, _LIMB / 2)[:, None] * np.exp(
+        1j * (eye["heading"] + column * STEP)
+    )
+    local = (along + eye["x"] - things["x"] + 1j * (eye["y"] - things["y"])) * np.exp(-1j * things["heading"])
+    outside = np.abs(local.real) - things["half_length"], np.abs(local.imag) - things["half_width"]
+    return bool((np.hypot(*np.maximum(outside, 0)) < _LIMB).any())
 
 
 def _runs(chosen: Bools) -> list[Ints]:
