@@ -28,7 +28,7 @@ BRIGHT = 100.0  # lux, likewise
 
 _LARGE, _BROAD = 40.0, 4.0  # pixels across a thing and across a line, likewise
 _TRACE = 0.05  # share of the paint, under which it is as good as gone
-_SURE = 1.645  # standard deviations, for 95%
+_SURE = 1.2816  # standard deviations, for the 90% at which `--perception camera` trusts a camera too
 _BUILD = 0.3  # a person's width over their height
 _TRIED = np.arange(0.25, REACH + 0.1, 0.25)  # m
 
@@ -82,6 +82,7 @@ class Phantom(Model):
     kind: Thing | Literal["paint", "blind"]
     range: float = Field(gt=0, description="m")
     size: int = Field(ge=1, description="bearings, or points of paint")
+    wet: bool = Field(False, description="whether it was seen on a wet floor, and so is drawn only on one")
 
 
 class Phantoms(Model):
@@ -129,7 +130,7 @@ class FreeSpaceModel(Model):
         return np.asarray(np.hypot(self.least_error, self.foot_error * depth))
 
     def sure_within(self, height: float, lux: ArrayLike, pixel_angle: float) -> Floats:
-        """Metres within which someone so tall, in plain view, is found in 95% of pictures, for each light."""
+        """Metres within which someone so tall, in plain view, is found in 90% of pictures, for each light."""
         light = np.maximum(lux, 1e-3)[..., None]
         cues = thing_cues(_BUILD * height / _TRIED, height / _TRIED, pixel_angle, _TRIED, 1.0, light)
         scores = sum(weight * cue for weight, cue in zip(self.things["person"].finding, cues, strict=True))

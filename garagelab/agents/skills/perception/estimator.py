@@ -29,6 +29,7 @@ SURVEY_EVERY = 3  # scans
 _ALLOWED = 0.05  # m of error in a range that the margins allow for
 _NOISES = 3.0  # standard deviations of a range's noise, in its error
 _BEAMS_LAND, _STRIDE = 5.0, 0.45  # m beyond which a low thing will be seen again, and from a body to its foot
+_FLICKER = 0.35  # m/s
 _REDRAW = 0.05  # m by which the offset must change for what was mapped before to be dropped
 
 
@@ -115,8 +116,11 @@ class StateEstimator(ABC):
         self.between_scans = round(max(frame.t - PERIOD - self.scanned, 0.0), 6)
         self.scanned, self._looked = max(sweep.scan.t for sweep in self.scan.sweeps), True
         # As a LiDAR leans, its beams slide over the parked cars, which would pass for movement.
-        labels = np.where(self.scan.labels >= 0, STRUCTURE, self.scan.labels) if senses.leans else None
-        self.tracker.update(self.scan if labels is None else self.scan._replace(labels=labels))
+        fixed = senses.fixed | (self.scan.labels >= 0) if senses.leans else senses.fixed
+        self.tracker.update(self.scan._replace(labels=np.where(fixed, STRUCTURE, self.scan.labels)))
+        # What a camera finds in one picture and not in the next has come and gone without moving.
+        for track in self.tracker.tracks if senses.has_cameras else ():
+            track.moving &= track.speed > _FLICKER
         if senses.ring:
             senses.ring.update(self.scan, self.tracker.tracks, self.grid, self._is_on_a_parked_car)
             self._forget_footprints()

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR, STRUCTURE
 from garagelab.agents.skills.perception.occupancy import CELL, OCCUPIED
 from garagelab.agents.skills.perception.scan import SeenSpace, bearing, ray_towards
-from garagelab.world.geometry import Floats, Ints
+from garagelab.world.geometry import Bools, Floats, Ints
 from garagelab.world.jit import inlined, kernel, subroutine
 from garagelab.world.sensors import free_space
-from garagelab.world.sensors.free_space import BEARINGS, PERSON
+from garagelab.world.sensors.free_space import BEARINGS, PERSON, VEHICLE
 
 _WALL = free_space.STRUCTURE
 _STEP = math.tau / BEARINGS
@@ -26,8 +26,8 @@ _AROUND = 2.0  # m beyond the car's ends at which blind sectors are measured
 HELD_WITHIN = 6.0  # m
 _SHOWN = 0.2  # m from a cell within which a reading is of the same surface
 
-ROWS = 4
-_WORST, _RANGE, _LABEL, _SPREAD = range(ROWS)
+ROWS = 5
+_WORST, _RANGE, _LABEL, _SPREAD, _CLASS = range(ROWS)
 
 
 @subroutine
@@ -113,7 +113,14 @@ def landmarks(
 
 @kernel
 def draw(
-    nearest: Floats, x: float, y: float, heading: float, points: Floats, labels: Ints, spreads: Floats
+    nearest: Floats,
+    x: float,
+    y: float,
+    heading: float,
+    points: Floats,
+    labels: Ints,
+    spreads: Floats,
+    classes: Ints,
 ) -> None:
     """Cut the rays from a pose short at one look's outline. Of two looks at one surface, the surer wins."""
     rays = nearest.shape[1]
@@ -129,7 +136,11 @@ def draw(
             metres, k = distance + share * (distance_before - distance), ray % rays
             if metres + _SURELY * spreads[i] < nearest[_WORST, k]:
                 nearest[_WORST, k], nearest[_RANGE, k] = metres + _SURELY * spreads[i], metres
-                nearest[_LABEL, k], nearest[_SPREAD, k] = labels[i], spreads[i]
+                nearest[_LABEL, k], nearest[_SPREAD, k], nearest[_CLASS, k] = (
+                    labels[i],
+                    spreads[i],
+                    classes[i],
+                )
         turn_before, distance_before = turn, distance
 
 
@@ -181,6 +192,12 @@ def merged(
                     look, tried = (look + 1) * (look + 1 < len(eyes)), tried + 1
         ranges[ray] = max(end if end < shown + _PACE / 2 else shown - 2 * _PACE, 1e-3)
     return ranges, points[:count], labels[:count]
+
+
+def fixed_points(nearest: Floats, labels: Ints) -> Bools:
+    """Which points of the merged scan a camera has called a wall, or a vehicle that is in a bay."""
+    classes = nearest[_CLASS, nearest[_RANGE] < math.inf]
+    return np.asarray((classes == _WALL) | ((classes == VEHICLE) & (labels >= 0)))
 
 
 @kernel

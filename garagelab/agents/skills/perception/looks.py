@@ -9,15 +9,19 @@ import numpy as np
 from garagelab.world.garage.building import Garage
 from garagelab.world.garage.lamplight import floor_lux
 from garagelab.world.geometry import Bools, Floats, Ints, Pose
+from garagelab.world.jit import kernel
 from garagelab.world.sensors.frames import Briefing, SensorFrame
-from garagelab.world.sensors.free_space import BEARINGS, REACH
+from garagelab.world.sensors.free_space import BEARINGS, OBJECT, REACH
 from garagelab.world.sensors.free_space_model import shipped_model
 
 CHILD = 1.0  # m, the height of the smallest person who walks
 SITTING = 0.6  # m, of the smallest who sits
 
+_STEP = 0.4  # m between neighbouring ranges from which they are of two things
+_THINNEST_POST, _THINNEST_BODY, _NARROWEST_GAP = 0.06, 0.12, 0.15  # m
+_GAPS_WITHIN = 4.0  # m at which a gap's width is taken, if its sides are further off
 _LUX_CELL = 4.0  # m
-_LUX_AT = np.array([(x, y) for x in (-6.0, -2.0, 2.0, 6.0) for y in (-6.0, -2.0, 2.0, 6.0)])
+_LUX_AT = np.array([(x, y) for x in (-3.0, -1.0, 1.0, 3.0) for y in (-3.0, -1.0, 1.0, 3.0)])
 _DARK = 5.0  # lux, assumed with no map
 _ZEROS = np.zeros(BEARINGS)
 
@@ -83,14 +87,16 @@ class Cameras:
             if name not in self._mounts or not len(seen.ranges) == len(seen.kerbs) == BEARINGS:
                 continue
             (x, y, _), height, pixel = self._mounts[name]
-            spreads = self._model.spread(np.fmin(seen.ranges, REACH), height, pixel)
+            ranges, classes = np.array(seen.ranges, float), np.array(seen.classes, np.int64)
+            _despeckle(ranges, classes)
+            spreads = self._model.spread(np.fmin(ranges, REACH), height, pixel)
             yield Look(
                 name,
                 seen.t,
                 (x - self._middle, y),
-                np.asarray(seen.ranges, float),
+                ranges,
                 spreads,
-                np.asarray(seen.classes, np.int64),
+                classes,
                 REACH,
                 self._sure_near(middle, pixel),
                 kerbs=np.asarray(seen.kerbs, float),
@@ -105,6 +111,28 @@ class Cameras:
         return self._sure[key]
 
 
+@kernel
+def _despeckle(ranges: Floats, classes: Ints) -> None:
+    """Close the gaps in which nobody fits, blind ones too, and drop what stands alone and is too thin."""
+    first = -1
+    for end in range(1, 2 * BEARINGS):
+        last, after = ranges[(end - 1) % BEARINGS], ranges[end % BEARINGS]
+        if last == after or abs(last - after) < _STEP or (math.isnan(last) and math.isnan(after)):
+            continue
+        before, turn = ranges[(first - 1) % BEARINGS], (end - first) * math.tau / BEARINGS
+        if first >= 0 and before > 0 and after > 0:
+            own, near = ranges[first % BEARINGS], min(before, after)
+            thinnest = _THINNEST_POST if classes[first % BEARINGS] == OBJECT else _THINNEST_BODY
+            speck = max(own, last) < near and own * turn < thinnest
+            gap = not min(own, last) < max(before, after) and min(near, _GAPS_WITHIN) * turn < _NARROWEST_GAP
+            side = (first - 1 if before < after else end) % BEARINGS
+            for k in range(first, end if speck or gap else first):
+                ranges[k % BEARINGS], classes[k % BEARINGS] = near, classes[side]
+        if first >= BEARINGS:
+            break
+        first = end
+
+
 def _least_lux(garage: Garage | None, place: Floats) -> float:
-    """Round a place, on the side of a person that faces it."""
-    return float(floor_lux(garage, place + _LUX_AT, place).min()) if garage else _DARK
+    """Round a place, on the side of a person that faces it. The darkest quarter may be in a wall."""
+    return float(np.quantile(floor_lux(garage, place + _LUX_AT, place), 0.25)) if garage else _DARK

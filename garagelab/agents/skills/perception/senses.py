@@ -58,6 +58,7 @@ class Senses:
         self.ring = BlindRing() if any(isinstance(source, Lidars) for source in sources) else None
         self.leans = False  # whether a LiDAR is tilted on its rail, which hides one side by design
         self.has_cameras = any(isinstance(source, Cameras) for source in sources)
+        self.fixed = np.empty(0, np.bool_)  # the last scan's points whose errors must not pass for movement
         self.failed: list[str] = []  # the sensors that have fallen silent
         self.blind = 0.0  # degrees, the widest sector round the car that no sensor has a reading of
 
@@ -152,8 +153,9 @@ class Senses:
         views = np.array([sweep.scan.view.ranges for sweep in sweeps])
         nearest = np.full((kernels.ROWS, self._rays), math.inf)
         for sweep in sweeps:
-            kernels.draw(nearest, *middle, sweep.scan.points, sweep.scan.labels, sweep.spreads)
+            kernels.draw(nearest, *middle, sweep.scan.points, sweep.scan.labels, sweep.spreads, sweep.classes)
         ranges, points, labels = kernels.merged(nearest, *middle, *self._size, eyes, views)
+        self.fixed = kernels.fixed_points(nearest, labels)
         self.blind = kernels.widest_gap(*middle, self._size[0], eyes, views)
 
         shown = np.array([sweep.look.ranges for sweep in sweeps])

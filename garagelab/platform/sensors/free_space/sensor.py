@@ -41,7 +41,7 @@ class ModelledCameras:
     ) -> None:
         self._names, self._tables, self._stage = (
             list(cameras),
-            _tables(model),
+            _tables(model, scenario.garage.wetness > 0),
             Stage(cameras, scenario, vehicle, seed),
         )
         self._paint = np.empty((len(cameras), len(self._stage.scene.dots) + _STRAYS, 2))
@@ -82,7 +82,7 @@ class ModelledFreeSpace:
 
 
 @keeps_last
-def _tables(model: FreeSpaceModel) -> Tables:
+def _tables(model: FreeSpaceModel, wet: bool) -> Tables:
     finding, bands = np.zeros((len(CLASSES), len(THING_CUES))), np.zeros((len(CLASSES), len(BANDS) + 1), BAND)
     for name, thing in model.things.items():
         finding[CLASSES.index(name)] = thing.finding
@@ -94,7 +94,7 @@ def _tables(model: FreeSpaceModel) -> Tables:
         return float(first), float(second)  # any other type would be misread
 
     def haunting(phantoms: Phantoms) -> Haunting:
-        sample = [(each.range, CLASSES.index(each.kind), each.size) for each in phantoms.sample]
+        sample = [(p.range, CLASSES.index(p.kind), p.size * (wet or not p.wet)) for p in phantoms.sample]
         return Haunting(np.array(sample, PHANTOM), pair(*phantoms.chance))
 
     return Tables(

@@ -15,7 +15,7 @@ from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Bools, Floats, Ints
 from garagelab.world.protocols import Truth
 from garagelab.world.sensors.camera import Camera, Lens
-from garagelab.world.sensors.free_space import BEARINGS, KERB, REACH, STRUCTURE, VEHICLE
+from garagelab.world.sensors.free_space import BEARINGS, KERB, REACH, STRUCTURE
 from garagelab.world.vehicle import Vehicle
 
 _STREAM = 0x4653
@@ -33,7 +33,7 @@ class View(NamedTuple):
     kerb_sights: Ints
     sights: Records
     marks: Records
-    clutter: Records  # the people and objects in reach, seen or not, as `THING`s
+    clutter: Records  # the people, vehicles and objects in reach, seen or not, as `THING`s
 
 
 class Stage:
@@ -73,7 +73,7 @@ class Stage:
         kerbs[np.isnan(ranges)] = np.inf
         things = self.scene.things
         near = np.hypot(things["x"] - eyes["x"], things["y"] - eyes["y"]) < REACH + things["bound"]
-        loose = ~np.isin(things["kind"], (VEHICLE, STRUCTURE))
+        loose = things["kind"] != STRUCTURE
         seen = canvas.sights[:sights].copy(), canvas.marks[:marks].copy(), things[near & loose]
         return View(eyes[0], lux, ranges, first(bodies == 2)[0], kerbs, body, kerb, *seen)
 

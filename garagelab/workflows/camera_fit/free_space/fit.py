@@ -221,8 +221,10 @@ def _phantoms(real: Outcomes, paint: bool) -> Phantoms:
     rows = np.sort(real.phantoms[(real.phantoms["kind"] == PAINT) == paint], order=["kind", "size", "range"])
     count = min(len(rows), _PHANTOMS)
     chosen = rows[((np.arange(count) + 0.5) * len(rows) / max(count, 1)).astype(int)].tolist()
+    wet = ((real.pictures["wetness"] > 0) & (not paint)).tolist()
     sample = [
-        {"kind": CLASSES[kind], "range": max(round(r, 2), 0.01), "size": size} for r, _, kind, size in chosen
+        {"kind": CLASSES[kind], "range": max(round(r, 2), 0.01), "size": size, "wet": wet[picture]}
+        for r, picture, kind, size in chosen
     ]
     return Phantoms.model_validate({"chance": _rounded(_haunting(real, paint)), "sample": sample})
 

@@ -38,7 +38,7 @@ PHANTOM = record_type("range", "picture kind size")
 # Of each picture. `open` is its bearings, and `edges` the outlines in it that something is `plain` at.
 # `gaps` and those of them that are `closed` are counted by their widths.
 PICTURE = record_type(
-    "lux wear step",
+    "lux wear step wetness",
     "follows open edges slips spills points",
     gaps=("i8", WIDEST_GAP),
     closed=("i8", WIDEST_GAP),
@@ -90,6 +90,7 @@ class Judge:
             things += len(part.things)
             follows = -1 if shot.follows is None else picture - number + shot.follows
             part.pictures[["wear", "step", "follows"]] = visit.scenario.garage.line_wear, shot.step, follows
+            part.pictures["wetness"] = visit.scenario.garage.wetness
         return Outcomes(*(np.concatenate(each, dtype=each[0].dtype) for each in zip(*parts, strict=True)))
 
 
@@ -221,7 +222,7 @@ def _phantoms(view: View, space: FreeSpace) -> Iterator[tuple[float, int, int, i
 
 
 def _is_by_clutter(view: View, column: int, metres: float) -> bool:
-    """Whether the ray passes close by a person or an object, whose limb or reflection it may have met.
+    """Whether the ray passes close by a body, whose limb, mirror, shadow or reflection it may have met.
 
     Most phantoms do. Strewn over an empty lane, they would stop a car that the network does not.
     """
