@@ -14,12 +14,12 @@ from typing import Any
 
 from garagelab.world.errors import InputError, nearest_name
 from garagelab.world.files.diversion import WorkingFolder, stdout_diverted
-from garagelab.world.files.reading import PACKAGE
 
 EXEC = "exec:"  # before an AGENT that is a command to run
 
 # Control characters, and the surrogates by which Python holds a file name that is not UTF-8.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
+_PACKAGE = Path(__file__).parents[2]  # not that of `reading`, whose imports would slow `--help`
 _LONGEST_TEXT = 2000  # characters
 _FOLDER_AFTER_IMPORT: dict[ModuleType, str] = {}  # a module runs once, however often its factory is loaded
 
@@ -96,7 +96,7 @@ def described(error: BaseException) -> str:
     frames = [
         frame for frame in traceback.extract_tb(error.__traceback__) if "importlib" not in frame.filename
     ]
-    theirs = list(dropwhile(lambda frame: Path(frame.filename).is_relative_to(PACKAGE), frames))
+    theirs = list(dropwhile(lambda frame: Path(frame.filename).is_relative_to(_PACKAGE), frames))
     if not theirs:
         return what
     return f"{what} ({printable(Path(theirs[-1].filename).name)}, line {theirs[-1].lineno})"

@@ -129,7 +129,10 @@ def test_the_lemmas_are_about_the_referees_threshold():
 
 def test_no_corner_of_a_car_with_a_long_tail_creeps_too_fast(saloon, monkeypatch):
     car = saloon.model_copy(update={"wheelbase": 1.0, "front_overhang": 0.2, "rear_overhang": 3.0})
-    limiter = SpeedLimiter(car, None, SimpleNamespace(scanned=0.0, shifts=[], frame=SimpleNamespace(t=0.0)))
+    estimator = SimpleNamespace(
+        scanned=0.0, between_scans=0.0, senses=None, shifts=[], frame=SimpleNamespace(t=0.0)
+    )
+    limiter = SpeedLimiter(car, None, estimator)
     monkeypatch.setattr(limiter, "threats", lambda *_: None)
     monkeypatch.setattr(speed_rule, "safe_speed", lambda *_: (0.0, speed_rule.PERSON))
     speed = limiter.limit(np.array([[0.0, 0.0, 0.0, car.max_steer]]), 1.0, 0.0, 1.0)
