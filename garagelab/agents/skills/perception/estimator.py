@@ -29,7 +29,7 @@ SURVEY_EVERY = 3  # scans
 _ALLOWED = 0.05  # m of error in a range that the margins allow for
 _NOISES = 3.0  # standard deviations of a range's noise, in its error
 _BEAMS_LAND, _STRIDE = 5.0, 0.45  # m beyond which a low thing will be seen again, and from a body to its foot
-_FLICKER = 0.35  # m/s
+_FLICKER = 0.35  # m/s: what a camera finds in one picture and not in the next has not moved
 _REDRAW = 0.05  # m by which the offset must change for what was mapped before to be dropped
 
 
@@ -65,9 +65,9 @@ class StateEstimator(ABC):
         # One for each jump of the pose. Whoever remembers a place moves it to `shift.compose(place)`.
         self.shifts: list[Pose] = []
         self.fixtures = fixtures_of(briefing.garage, briefing.vehicle)
-        self.tracker = Tracker()
         sources = sources_of(briefing)
         self.senses = Senses(briefing, sources) if sources else None  # None on the ideal scanner
+        self.tracker = Tracker(_FLICKER if self.senses and self.senses.has_cameras else 0.0)
         self.health = Health(briefing.vehicle, briefing.lidar, planar=not sources)
 
     @property
@@ -118,9 +118,6 @@ class StateEstimator(ABC):
         # As a LiDAR leans, its beams slide over the parked cars, which would pass for movement.
         fixed = senses.fixed | (self.scan.labels >= 0) if senses.leans else senses.fixed
         self.tracker.update(self.scan._replace(labels=np.where(fixed, STRUCTURE, self.scan.labels)))
-        # What a camera finds in one picture and not in the next has come and gone without moving.
-        for track in self.tracker.tracks if senses.has_cameras else ():
-            track.moving &= track.speed > _FLICKER
         if senses.ring:
             senses.ring.update(self.scan, self.tracker.tracks, self.grid, self._is_on_a_parked_car)
             self._forget_footprints()

@@ -52,7 +52,9 @@ class Track:
 class Tracker:
     """The kernel keeps a row for each track, in the same order. A `Track` is a copy for others to read."""
 
-    def __init__(self) -> None:
+    def __init__(self, slowest: float = 0.0) -> None:
+        """Under `slowest` m/s, coming or going is no sign of movement."""
+        self._slowest = slowest
         self.tracks: list[Track] = []
         self._views: deque[SeenSpace] = deque(maxlen=OLDER)
         self._t = 0.0
@@ -100,7 +102,10 @@ class Tracker:
                 new[-1],
             )
         for track, row in zip(tracks, self._bodies[:count].tolist(), strict=True):
-            x, y, heading, track.vx, track.vy, track.seen, track.moved, _, _, kind, moving, *rest = row
+            x, y, heading, track.vx, track.vy, track.seen, moved, _, _, kind, moving, *rest = row
+            if self._slowest and track.speed < self._slowest:
+                moved, moving = track.moved, 0
+            track.moved = moved
             track.updates, first, points, _ = rest
             track.kind, track.centre, track.moving = _KINDS[kind], Pose(x, y, heading), moving > 0
             if points:

@@ -13,7 +13,7 @@ from garagelab.platform.sensors.free_space.stage import Stage, View
 from garagelab.workflows.camera_fit.free_space.survey import Visit
 from garagelab.world.geometry import Bools, Floats, Ints
 from garagelab.world.sensors.camera import Camera
-from garagelab.world.sensors.free_space import BEARINGS, BLIND, CLASSES, KERB, PAINT, REACH, FreeSpace
+from garagelab.world.sensors.free_space import BEARINGS, BLIND, CLASSES, KERB, PAINT, PERSON, REACH, FreeSpace
 from garagelab.world.sensors.free_space_model import PAINT_CUES, THING_CUES, FreeSpaceModel, pixel_depth
 
 NEAR_ENOUGH = 0.3, 2.0  # m, and pixels' worth of floor: a range within their sum of the truth is right
@@ -232,7 +232,8 @@ def _is_by_clutter(view: View, column: int, metres: float) -> bool:
     )
     local = (along + eye["x"] - things["x"] + 1j * (eye["y"] - things["y"])) * np.exp(-1j * things["heading"])
     outside = np.abs(local.real) - things["half_length"], np.abs(local.imag) - things["half_width"]
-    return bool((np.hypot(*np.maximum(outside, 0)) < _LIMB).any())
+    within = np.where(things["kind"] == PERSON, _MIRRORED, _LIMB)  # a person's shadow is long
+    return bool((np.hypot(*np.maximum(outside, 0)) < within).any())
 
 
 def _runs(chosen: Bools) -> list[Ints]:
