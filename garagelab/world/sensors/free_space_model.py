@@ -105,6 +105,11 @@ class FreeSpaceModel(Model):
     foot_error: NonNegativeFloat = Field(description="pixels")
     dimness: NonNegativeFloat = Field(description="errors are times exp(-dimness * light_cue)")
     things: dict[Thing, ThingModel] = Field(min_length=len(THINGS))
+    noticing: tuple[float, ...] = Field(
+        min_length=len(THING_CUES),
+        max_length=len(THING_CUES),
+        description="of a person in plain view, on any bearing",
+    )
     shared: Share = Field(description="of an error's variance, by all the ranges to one thing")
     run: int = Field(ge=1, description="bearings over which the rest changes")
     slip: Share = Field(description="the chance that an outline loses its last bearing")
@@ -130,10 +135,10 @@ class FreeSpaceModel(Model):
         return np.asarray(np.hypot(self.least_error, self.foot_error * depth))
 
     def sure_within(self, height: float, lux: ArrayLike, pixel_angle: float) -> Floats:
-        """Metres within which someone so tall, in plain view, is found in 90% of pictures, for each light."""
+        """Metres within which someone so tall, in plain view, stops a ray in 90% of pictures, by light."""
         light = np.maximum(lux, 1e-3)[..., None]
         cues = thing_cues(_BUILD * height / _TRIED, height / _TRIED, pixel_angle, _TRIED, 1.0, light)
-        scores = sum(weight * cue for weight, cue in zip(self.things["person"].finding, cues, strict=True))
+        scores = sum(weight * cue for weight, cue in zip(self.noticing, cues, strict=True))
         return np.asarray(np.logical_and.accumulate(scores >= _SURE, axis=-1).sum(axis=-1) * _TRIED[0])
 
 

@@ -36,6 +36,7 @@ _FEWEST = 30  # things, rays or points from which anything is taken; with fewer,
 _GROUPS = 8  # of ranges, through whose spreads the curve goes
 _RUNS = (2, 3, 4, 6, 8, 12, 16, 24)  # bearings
 _FAR_APART = 24  # bearings
+_WHOLE = 0.9  # the visible share from which a thing is in plain view
 _PHANTOMS = 96
 _GAINS = (
     0.8,
@@ -147,6 +148,7 @@ def _first_fit(real: Outcomes, stepped: Outcomes, network: str) -> FreeSpaceMode
             )
             for name, weights in finding.items()
         },
+        noticing=_rounded(_noticing(real)),
         shared=shared,
         run=run,
         slip=0.0,
@@ -202,6 +204,15 @@ def _or_else(some: Bools, more: Bools) -> Bools:
 def _finding(things: Records, kind: int) -> Floats:
     rows = things[_or_else(things["plain"] & (things["kind"] == kind), things["plain"])]
     return _probit(rows["cues"], rows["met"], ~rows["met"])
+
+
+def _noticing(real: Outcomes) -> Floats:
+    """From the network's own readings, as a driver's safety rests on it."""
+    things = real.things
+    noticed = np.bincount(real.rays["thing"], real.rays["met"], len(things)) > 0
+    whole = things["visible"] > _WHOLE
+    chosen = _or_else(whole & (things["kind"] == PERSON), whole)
+    return _probit(things["cues"][chosen], noticed[chosen], ~noticed[chosen])
 
 
 def _paint_weights(outcomes: Outcomes) -> Floats:
