@@ -77,6 +77,7 @@ def test_is_given_the_empty_garage_a_guess_and_sensor_frames_and_needs_nothing_e
         "any_bay_if_taken",
         "reserved",
         "has_scanner",
+        "from_clouds",
     }
     assert spy.briefing.garage == aisle(3)
     assert 0.01 < np.hypot(*np.subtract(spy.briefing.start_guess, small().start)[:2]) <= 0.5
