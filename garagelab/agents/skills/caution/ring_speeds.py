@@ -7,7 +7,7 @@ import numpy as np
 from garagelab.agents.skills.control.stanley import STEP
 from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.agents.skills.perception.looks import CHILD, SITTING
-from garagelab.agents.skills.perception.occupancy import CELL, Cells
+from garagelab.agents.skills.perception.occupancy_kernels import CELL, Cells
 from garagelab.agents.skills.perception.scan import Sweep, placed
 from garagelab.world.geometry import Floats
 from garagelab.world.jit import kernel

@@ -16,7 +16,8 @@ from garagelab.agents.skills.perception.floor_map import (
 )
 from garagelab.agents.skills.perception.free_bays import FREE, TAKEN, survey
 from garagelab.agents.skills.perception.localisation import Localiser
-from garagelab.agents.skills.perception.occupancy import CELL, REACH, Cells, OccupancyGrid
+from garagelab.agents.skills.perception.occupancy import OccupancyGrid
+from garagelab.agents.skills.perception.occupancy_kernels import CELL, REACH, Cells
 from garagelab.agents.skills.perception.scan import Scan
 from garagelab.agents.skills.perception.shapes import PERSON_RADIUS
 from garagelab.agents.skills.perception.wall_map import WallMap

@@ -31,7 +31,8 @@ from garagelab.agents.skills.navigation.obstacles import (
 )
 from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
-from garagelab.agents.skills.perception.occupancy import CELL, OCCUPIED
+from garagelab.agents.skills.perception.occupancy import OCCUPIED
+from garagelab.agents.skills.perception.occupancy_kernels import CELL
 from garagelab.world.garage.bay_entries import entry_frames
 from garagelab.world.garage.building import Garage
 from garagelab.world.garage.choices import Parking

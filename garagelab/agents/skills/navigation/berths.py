@@ -6,7 +6,8 @@ import numpy as np
 import shapely
 
 from garagelab.agents.skills.perception.estimator import StateEstimator
-from garagelab.agents.skills.perception.occupancy import AT_THE_TYRES, CELL
+from garagelab.agents.skills.perception.occupancy import AT_THE_TYRES
+from garagelab.agents.skills.perception.occupancy_kernels import CELL
 from garagelab.world.garage.building import Garage
 from garagelab.world.geometry import Bools, Floats, Pose, rectangle
 from garagelab.world.vehicle import Vehicle

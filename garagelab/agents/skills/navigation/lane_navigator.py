@@ -16,7 +16,7 @@ from garagelab.agents.skills.navigation.obstacles import Obstacles
 from garagelab.agents.skills.navigation.open_lanes import open_lanes
 from garagelab.agents.skills.navigation.trail import Trail
 from garagelab.agents.skills.perception.estimator import StateEstimator
-from garagelab.agents.skills.perception.occupancy import REACH
+from garagelab.agents.skills.perception.occupancy_kernels import REACH
 from garagelab.world.garage.building import Bay, Garage, LaneGraph
 from garagelab.world.garage.drive_line import SPACING
 from garagelab.world.garage.network import Network

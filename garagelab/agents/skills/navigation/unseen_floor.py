@@ -16,7 +16,7 @@ from garagelab.agents.skills.manoeuvre.legs import Leg, joined, sample
 from garagelab.agents.skills.perception.estimator import StateEstimator
 from garagelab.agents.skills.perception.free_bays import FREE
 from garagelab.agents.skills.perception.looks import SITTING
-from garagelab.agents.skills.perception.occupancy import CELL
+from garagelab.agents.skills.perception.occupancy_kernels import CELL
 from garagelab.world.geometry import Bools, Floats, Pose
 from garagelab.world.vehicle import Vehicle
 

@@ -13,7 +13,8 @@ from garagelab.agents.skills.navigation.berths import berths
 from garagelab.agents.skills.navigation.fluent import FluentPlanner
 from garagelab.agents.skills.navigation.given_bay import GivenBay
 from garagelab.agents.skills.perception.estimator import StateEstimator
-from garagelab.agents.skills.perception.occupancy import ABOVE_THE_TYRES, CELL
+from garagelab.agents.skills.perception.occupancy import ABOVE_THE_TYRES
+from garagelab.agents.skills.perception.occupancy_kernels import CELL
 from garagelab.world.geometry import Floats, Pose, stations_along
 
 LABORIOUS = 3  # gear changes

@@ -15,7 +15,8 @@ from garagelab.agents.skills.perception.health import Health, bridged, smoothed
 from garagelab.agents.skills.perception.localisation import Localiser
 from garagelab.agents.skills.perception.looks import Landmarks
 from garagelab.agents.skills.perception.misfit import change_between, has_jumped
-from garagelab.agents.skills.perception.occupancy import LOW, OccupancyGrid
+from garagelab.agents.skills.perception.occupancy import OccupancyGrid
+from garagelab.agents.skills.perception.occupancy_kernels import LOW
 from garagelab.agents.skills.perception.outline import beside, outline_of
 from garagelab.agents.skills.perception.range_offset import RangeOffset
 from garagelab.agents.skills.perception.scan import Layer, Scan, SeenSpace, placed, short_of, unpack

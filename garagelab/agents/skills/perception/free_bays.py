@@ -5,17 +5,8 @@ import math
 import numpy as np
 
 from garagelab.agents.skills.perception.floor_map import BayBoxes
-from garagelab.agents.skills.perception.occupancy import (
-    CELL,
-    EMPTY,
-    LOW,
-    OCCUPIED,
-    REACH,
-    UNDERFOOT,
-    UPRIGHT,
-    Cells,
-    OccupancyGrid,
-)
+from garagelab.agents.skills.perception.occupancy import EMPTY, OCCUPIED, OccupancyGrid
+from garagelab.agents.skills.perception.occupancy_kernels import CELL, LOW, REACH, UNDERFOOT, UPRIGHT, Cells
 from garagelab.world.geometry import Floats, Ints, Point, Pose
 from garagelab.world.jit import kernel
 from garagelab.world.vehicle import Vehicle

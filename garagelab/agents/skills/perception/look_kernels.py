@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR, STRUCTURE
-from garagelab.agents.skills.perception.occupancy import CELL, OCCUPIED
+from garagelab.agents.skills.perception.occupancy import OCCUPIED
+from garagelab.agents.skills.perception.occupancy_kernels import CELL
 from garagelab.agents.skills.perception.scan import SeenSpace, bearing, ray_towards
 from garagelab.world.geometry import Bools, Floats, Ints
 from garagelab.world.jit import inlined, kernel, subroutine

@@ -22,7 +22,8 @@ from garagelab.agents.skills.perception.looks import Landmarks
 from garagelab.agents.skills.perception.mark_matching import MarkMatcher
 from garagelab.agents.skills.perception.marks import painted_lines
 from garagelab.agents.skills.perception.misfit import SIGHT, misfits, pierced
-from garagelab.agents.skills.perception.occupancy import TURNS, OccupancyGrid
+from garagelab.agents.skills.perception.occupancy import OccupancyGrid
+from garagelab.agents.skills.perception.occupancy_kernels import TURNS
 from garagelab.agents.skills.perception.pose_search import Found, search
 from garagelab.agents.skills.perception.scan import Scan, SeenSpace, placed, ranges_to, unpack
 from garagelab.agents.skills.perception.wall_map import WallMap

@@ -14,7 +14,8 @@ from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR, STRUCTURE
 from garagelab.agents.skills.perception.free_bays import FREE
 from garagelab.agents.skills.perception.lidars import Lidars
 from garagelab.agents.skills.perception.looks import SITTING, Cameras, Landmarks, Look, Source
-from garagelab.agents.skills.perception.occupancy import CELL, LOW, OCCUPIED, UNDERFOOT, Box, OccupancyGrid
+from garagelab.agents.skills.perception.occupancy import OCCUPIED, Box, OccupancyGrid
+from garagelab.agents.skills.perception.occupancy_kernels import CELL, LOW, UNDERFOOT
 from garagelab.agents.skills.perception.scan import Layer, Scan, SeenSpace, Sweep, placed
 from garagelab.world.geometry import Floats, Ints, Pose
 from garagelab.world.sensors.frames import PERIOD, Briefing, SensorFrame

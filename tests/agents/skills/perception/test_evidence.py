@@ -6,7 +6,8 @@ import pytest
 from garagelab.agents.skills.perception.floor_map import OPEN_FLOOR
 from garagelab.agents.skills.perception.look_kernels import eroded
 from garagelab.agents.skills.perception.looks import Look
-from garagelab.agents.skills.perception.occupancy import OCCUPIED, UNDERFOOT, OccupancyGrid
+from garagelab.agents.skills.perception.occupancy import OCCUPIED, OccupancyGrid
+from garagelab.agents.skills.perception.occupancy_kernels import UNDERFOOT
 from garagelab.agents.skills.perception.senses import _placed
 from garagelab.world.geometry import Pose
 from garagelab.world.sensors.free_space import BEARINGS, OBJECT

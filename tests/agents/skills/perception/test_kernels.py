@@ -7,7 +7,8 @@ import pytest
 import shapely
 
 from garagelab.agents.skills.perception import floor_map
-from garagelab.agents.skills.perception.occupancy import CELL, inflate
+from garagelab.agents.skills.perception.occupancy import inflate
+from garagelab.agents.skills.perception.occupancy_kernels import CELL
 from garagelab.agents.skills.perception.scan import SeenSpace, sees_through, unpack
 from garagelab.agents.skills.percepts import enters_box
 from garagelab.world.geometry import Pose, rectangle
