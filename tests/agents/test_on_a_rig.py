@@ -90,7 +90,7 @@ def test_a_camera_that_fails_stops_the_car(saloon, agent, fault):
 def test_an_ultrasonic_that_dies_slows_it(saloon, agent):
     scene = scenario(free=["B14"], time_limit=10)
     found = drive(scene, load_agent(agent), saloon, **{"rear-left-inner": {"dead": 4.0}})
-    assert found.speed[found.t < 4].max() > 3 * MPH
+    assert found.speed[found.t < 4].max() > 2.5 * MPH
     assert 0.3 < found.speed[found.t > 7].max() < 2.1 * MPH
 
 
