@@ -29,6 +29,7 @@ from garagelab.world.vehicle import Vehicle
 _FROM_REST = 1.3
 _MEMORY = 2.0  # m more of floor that is remembered while scans have gaps, so that they fill in each other's
 _PREVIEW = 35  # rows of the way for which speeds are foreseen
+_AT_SPEED = 2.8  # m from a hiding place at which the rule allows the top speed
 _QUICKER = 0.5  # m/s above the car's speed up to which they are
 _SHIFT = 0.45  # s of driving by which the grids then lie further ahead
 _SPARE = 0.25  # m more that the grids cover, if they must serve until a later scan
@@ -79,7 +80,10 @@ class SpeedLimiter:
         car = self.stale_since(min(estimator.scanned, estimator.frame.t - estimator.between_scans))
         stop = longest_stop(car, max(speed, min(wanted, speed + _QUICKER)) + 0.1, 0.0)
         self._foreseen = threats = self._threats_along(way, *stop, _SHIFT * speed)
-        paces, cause = pace.preview(way[:_PREVIEW], direction, wanted, self.outline, car, threats)
+        # The edge of what cameras are sure of moves on with the car, so the plan does not slow for it.
+        sure = min((sweep.look.sure for sweep in estimator.scan.sweeps), default=math.inf)
+        rows = int(min(max((sure - _AT_SPEED) / STEP, _PREVIEW / 5), _PREVIEW))
+        paces, cause = pace.preview(way[:rows], direction, wanted, self.outline, car, threats)
         why = CAUSES[cause]
         if self.ring:
             most, reason = self.ring.along(way[: len(paces)], direction)

@@ -19,6 +19,7 @@ _STEP = math.tau / BEARINGS
 _COS, _SIN = np.cos(free_space.bearings()), np.sin(free_space.bearings())
 _SURELY, _ALLOWED = 3.0, 0.05  # standard deviations in a range's error, and the metres that margins allow for
 _TRIES = (0.0, 1.5, 3.0, -2.0)  # standard deviations along its ray at which a point is labelled
+_LONG_TAIL = 0.13  # m of spread at the least, for that, on what a camera calls a wall or a vehicle
 _VAGUE = 0.3  # m of spread beyond which a point is left out of the merged scan
 _JOINED = 0.35  # m between neighbouring points of one surface
 _KERBS_WITHIN = 5.0  # m
@@ -39,7 +40,7 @@ def doubt_of(spread: float) -> float:
 
 @kernel
 def unpack_look(
-    readings: Floats, spreads: Floats, reach: float, x: float, y: float, heading: float
+    readings: Floats, spreads: Floats, classes: Ints, reach: float, x: float, y: float, heading: float
 ) -> tuple[Floats, Ints, Floats]:
     """The ranges of a `SeenSpace`; the rays that met something; and their points, once for each try."""
     ranges, rays, count = np.zeros(BEARINGS), np.empty(BEARINGS, np.int64), 0
@@ -52,8 +53,9 @@ def unpack_look(
     for i in range(count):
         ray = rays[i]
         cos, sin = east * _COS[ray] - north * _SIN[ray], north * _COS[ray] + east * _SIN[ray]
+        spread = max(spreads[ray], _LONG_TAIL * (classes[ray] == _WALL or classes[ray] == VEHICLE))
         for k in range(len(_TRIES)):
-            metres = readings[ray] + _TRIES[k] * spreads[ray]
+            metres = readings[ray] + _TRIES[k] * spread
             tries[k * count + i, 0], tries[k * count + i, 1] = x + metres * cos, y + metres * sin
     return ranges, rays[:count], tries
 

@@ -22,6 +22,7 @@ _TOGETHER = 6.0  # neighbouring marks, which err alike and so count as one
 _SHARED = (0.02**2, 0.003**2)  # variances, of the place and the heading, that a whole look has in common
 _ROUNDS = (1.0, 0.5, 0.0)  # shares of the prior's spread that the gate allows for
 _GATE, _WIDEST_GATE = 3.5, 0.48  # standard deviations, and m
+_FALSE_PAINT = 4  # stray points of paint that count as one, since the network finds some on bare floor
 _ON_A_LINE = 0.12  # m beyond twice its spread within which a mark is explained
 _INSIDE_BAY = 0.08  # m
 
@@ -97,7 +98,7 @@ def correct_by(
     """
     # A constraint: the mark, a line's normal and offset, and the spreads of the mark and of the prior.
     rows, count = np.empty((2 * len(marks), 7)), 0
-    matched = unplaced = strays = 0
+    matched = unplaced = strays = stray_paint = 0
     eye_x, eye_y, cos, sin = state[0], state[1], math.cos(state[2]), math.sin(state[2])
     for i in range(len(marks)):
         dx, dy = cos * marks[i, 0] - sin * marks[i, 1], sin * marks[i, 0] + cos * marks[i, 1]
@@ -111,7 +112,8 @@ def correct_by(
         if kind == UPRIGHT and depth > _INSIDE_BAY:
             continue
         odd = kind == PAINT or not stray or (known[0] < x < known[2] and known[1] < y < known[3])
-        strays += stray and odd and (kind == BUILDING or (kind == PAINT and depth <= 0))
+        strays += stray and odd and kind == BUILDING
+        stray_paint += stray and kind == PAINT and depth <= 0
         if f < 0:
             unplaced += odd
             continue
@@ -149,7 +151,7 @@ def correct_by(
             count += 1
     if count and news > 0:
         _fit(rows[:count], state, covariance, news)
-    return matched, unplaced, strays
+    return matched, unplaced, strays + stray_paint // _FALSE_PAINT
 
 
 @kernel

@@ -215,7 +215,7 @@ def _explains(label: Labeller, low: Labeller, bays: Ints, tried: Floats, sensor:
 
 
 def _placed(look: Look, eye: Pose, label: Labeller, low: Labeller, bounds: Box = _EVERYWHERE) -> Sweep:
-    ranges, rays, tries = kernels.unpack_look(look.ranges, look.spreads, look.reach, *eye)
+    ranges, rays, tries = kernels.unpack_look(look.ranges, look.spreads, look.classes, look.reach, *eye)
     if look.ends is not None:
         ranges = np.minimum(ranges, look.ends)
     classes, spreads = look.classes[rays], look.spreads[rays]
