@@ -18,7 +18,13 @@ from garagelab.world.sensors.rig import load_rig
 def trial(name, price, *runs):
     """Each run as its seconds, or None if it was not done. A negative time is a contact at fault."""
     results = [
-        SimpleNamespace(done=bool(t and t > 0), sim_seconds=t, contacts=0, at_fault=int(bool(t and t < 0)))
+        SimpleNamespace(
+            done=bool(t and t > 0),
+            sim_seconds=t,
+            contacts=0,
+            at_fault=int(bool(t and t < 0)),
+            fault_kind=None,
+        )
         for t in runs
     ]
     return Trial(name, name, price, True, results)
