@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import IO, TYPE_CHECKING, Any, Generic, TypeVar
+from typing import IO, Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,9 +23,6 @@ from garagelab.world.sensors.frames import PERIOD, Command, Photo, ScanLayers, S
 from garagelab.world.sensors.rangers import Ranging
 from garagelab.world.sensors.rig import Rig
 from garagelab.world.vehicle import Vehicle
-
-if TYPE_CHECKING:
-    pass
 
 Value = TypeVar("Value")
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from garagelab.garage_gen.scene.bay_markers import marker_mesh
 from garagelab.garage_gen.scene.building import building_meshes
@@ -24,6 +25,7 @@ from garagelab.world.garage.objects import Object
 from garagelab.world.garage.scenario import Scenario
 from garagelab.world.geometry import Floats, Pose
 from garagelab.world.sensors.frames import PERIOD, Command, Lidar
+from garagelab.world.sensors.rangers import Mount
 from garagelab.world.sensors.rig import Rig
 from garagelab.world.vehicle import Vehicle
 
@@ -183,12 +185,25 @@ class Script:
         ranges, points = axes.swept_anticlockwise(message.array("<f4", self._lidar.rays)), None
         if self._beams is not None:
             distances = axes.swept_anticlockwise(message.array("<f4", *self._beams.shape[:2]))
+            distances = np.where(np.isfinite(distances), distances, self._ground_outside(orders.mount, pose))
             hit = np.isfinite(distances)
             points = self._beams[hit] * distances[hit, None]
         due = [name for name in self._cameras if name in orders.cameras]
         pictures = {name: self._exposure(name, orders.t, message) for name in due}
         car = CarState(pose, speed, axes.anticlockwise(steer))
         return Reading(car, ranges.astype(float), pictures, points, actors)
+
+    def _ground_outside(self, mount: Mount, pose: Pose) -> NDArray[np.float32]:
+        """Metres along each beam to the ground beyond the garage, which the scene lacks; else inf."""
+        assert self._spinning
+        assert self._beams is not None
+        placement = self._spinning.placement(self._vehicle, mount)
+        eye, beams = placement[:3, 3], self._beams @ placement[:3, :3].T
+        metres = eye[2] / np.maximum(-beams[..., 2], 1e-9)
+        places = pose.to_world((eye[:2] + beams[..., :2] * metres[..., None]).reshape(-1, 2))
+        west, south, east, north = self._scenario.garage.bounds()
+        outside = ((places < (west, south)) | (places > (east, north))).any(axis=1).reshape(metres.shape)
+        return np.where(outside & (metres <= self._spinning.reach), metres, np.inf).astype(np.float32)
 
     def _write_vehicle(self, message: Writer) -> None:
         car = self._vehicle
