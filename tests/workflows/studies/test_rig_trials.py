@@ -61,6 +61,7 @@ def test_the_cheapest_must_reach_the_target_with_no_contact_at_fault():
     assert found._replace(rigs=rigs[2:]).lines()[0].startswith("No rig still parks")
 
 
+@pytest.mark.slow
 def test_a_refused_rig_is_listed_and_the_others_are_driven(saloon, tmp_path):
     (sonar := tmp_path / "sonar.yaml").write_text("price: 9\nultrasonics: {a: {anchor: front}}")
     (suite := tmp_path / "one.yaml").write_text(
