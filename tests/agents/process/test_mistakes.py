@@ -151,7 +151,13 @@ def test_no_descendant_outlives_ctrl_c_or_a_killed_worker(sign, workers):
     Path("stack.sh").write_text(FAMILY + "sleep 600")
     line = f"-m garagelab evaluate parking-normal --episodes 1 --workers {workers} --step-limit inf --out out"
     words = [sys.executable, *line.split(), "--agent", "exec:sh stack.sh"]
-    with subprocess.Popen(words, start_new_session=True, stderr=subprocess.PIPE, text=True) as command:
+    with subprocess.Popen(
+        words,
+        start_new_session=True,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
+    ) as command:
         try:
             until(lambda: len(family()) == 3)
             assert len(remains()) == 4
