@@ -101,6 +101,6 @@ def test_the_command_keeps_its_pictures_for_the_next_network(tmp_path, monkeypat
     assert "Give at least 40" in str(fit_camera("--frames", "20").exception)
     assert "missing.onnx" in str(fit_camera("--weights", "missing.onnx").exception)
     first = json.loads(fit_camera("--frames", "40", "--json").stdout)
-    assert (first["unseen_frames"], read_model(FreeSpaceModel, out).pictures) == (20, 20)
+    assert (first["unseen_frames"], read_model(FreeSpaceModel, out).pictures) == (20, 16)  # less 4 steps on
     monkeypatch.setattr(survey, "Renderer", None)
     assert json.loads(fit_camera("--frames", "40", "--json").stdout) == first
