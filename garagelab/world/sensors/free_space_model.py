@@ -79,9 +79,9 @@ class ThingModel(Model):
 class Phantom(Model):
     """Something that the network reported, and that was not there."""
 
-    kind: Thing | Literal["paint", "blind"]
+    kind: Thing | Literal["blind"]
     range: float = Field(gt=0, description="m")
-    size: int = Field(ge=1, description="bearings, or points of paint")
+    size: int = Field(ge=1, description="bearings")
     wet: bool = Field(False, description="whether it was seen on a wet floor, and so is drawn only on one")
 
 
@@ -118,7 +118,6 @@ class FreeSpaceModel(Model):
     paint: tuple[float, ...] = Field(min_length=len(PAINT_CUES), max_length=len(PAINT_CUES))
     paint_spread: Spread
     phantoms: Phantoms
-    strays: Phantoms = Field(description="of paint")
     misses: Persistence
     errors: Persistence
 

@@ -20,7 +20,7 @@ def model_with(finding=(10, 0, 0, 0, 0, 0, 0), holes=0.0, **changes):
     exact = dict.fromkeys(("pictures", "least_error", "foot_error", "dimness", "shared", "slip", "spill"), 0)
     exact |= {"paint": (700, 0, 0, 0, 1000, 0, 0, 0), "paint_spread": {"least": 0, "pixels": 0}}
     exact |= {"network": "", "run": 6, "noticing": finding, "closed": (), "things": things}
-    exact |= {name: {"chance": (-9, 0), "sample": ()} for name in ("phantoms", "strays")}
+    exact |= {"phantoms": {"chance": (-9, 0), "sample": ()}}
     lasting = dict.fromkeys(("misses", "errors"), {"share": 0.9, "reach": 1.0})  # noqa: RUF024
     return FreeSpaceModel.model_validate(exact | lasting | changes)
 

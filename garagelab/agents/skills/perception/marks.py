@@ -22,7 +22,7 @@ _TOGETHER = 6.0  # neighbouring marks, which err alike and so count as one
 _SHARED = (0.02**2, 0.003**2)  # variances, of the place and the heading, that a whole look has in common
 _ROUNDS = (1.0, 0.5, 0.0)  # shares of the prior's spread that the gate allows for
 _GATE, _WIDEST_GATE = 3.5, 0.48  # standard deviations, and m
-_FALSE_PAINT = 4  # stray points of paint that count as one, since the network finds some on bare floor
+_FALSE_PAINT = 2  # stray points of paint that count as one, since the network finds some on bare floor
 _ON_A_LINE = 0.12  # m beyond twice its spread within which a mark is explained
 _INSIDE_BAY = 0.08  # m
 

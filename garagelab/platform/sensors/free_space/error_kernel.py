@@ -13,20 +13,18 @@ from garagelab.platform.embedded.chance import noise_at
 from garagelab.platform.records import Record, Records, record_type
 from garagelab.platform.sensors.free_space.scene import Scene
 from garagelab.platform.sensors.free_space.sight_kernel import (
-    PAINT_REACH,
     STEP,
     Canvas,
     find_paint,
     find_things,
     lux_at,
     place,
-    shows,
 )
 from garagelab.platform.shapes import clamp, norm
 from garagelab.world.geometry import Floats, Ints
 from garagelab.world.jit import inlined, kernel, subroutine
-from garagelab.world.sensors.free_space import BEARINGS, BLIND, FLOOR, KERB, PAINT, PERSON, REACH
-from garagelab.world.sensors.free_space_model import BANDS, SCORES, THINGS, light_cue, pixel_depth
+from garagelab.world.sensors.free_space import BEARINGS, BLIND, FLOOR, KERB, PERSON, REACH
+from garagelab.world.sensors.free_space_model import BANDS, PAINT_CUES, SCORES, THINGS, light_cue, pixel_depth
 
 SECTORS = 96  # all round, each of which may hold a phantom
 PATCH = 4  # dots that are found or missed with one draw
@@ -41,6 +39,7 @@ _FOUND, _CLASS, _HOLE, _PAINT, _PHANTOM, _WHICH, _GAP, _EDGE, _SHIFT, _RANGE, _O
 )
 _SCATTER = np.uint64(0xD1342543DE82EF95)
 _APART = 0.11  # m, under which the network gives two points of paint as one
+_LEFT = PAINT_CUES.index("left")  # which is -1 where all the paint has gone
 _SQUARE = 1.0  # m that the camera moves while a phantom lasts
 _OWN = 3.0  # m, within which a phantom goes with the car more and more, as its own shadow would
 _SCORE_STEP, _LAST = SCORES[1] - SCORES[0], len(SCORES) - 1
@@ -59,7 +58,6 @@ class Tables(NamedTuple):
     paint: Floats  # (cues,)
     closed: Floats  # by a gap's width, from 1
     phantoms: Haunting
-    strays: Haunting
     spread: tuple[float, float]  # m and pixels
     paint_spread: tuple[float, float]
     misses: tuple[float, float]  # a `Persistence`
@@ -104,8 +102,7 @@ def look(
         marks = find_paint(scene, eye, own, canvas)
         out.dots[camera] = _dot(tables, eye, canvas.marks, marks, out.paint[camera])
         light = light_cue(lux_at(scene, eye.x, eye.y))
-        _haunt(tables.phantoms, 0, tables.misses[0], light, eye, own, canvas, out, camera)
-        _haunt(tables.strays, SECTORS, tables.misses[0], light, eye, own, canvas, out, camera)
+        _haunt(tables.phantoms, tables.misses[0], light, eye, own, out, camera)
         for column in range(BEARINGS):
             if (
                 not out.kerbs[camera, column] < min(out.ranges[camera, column], REACH)
@@ -269,7 +266,7 @@ def _dot(tables: Tables, eye: Record, marks: Records, count: int, points: Floats
         )
         dx, dy = mark.x - last_x, mark.y - last_y
         merged = norm((dx * cos + dy * sin) / max(depth, _APART), (dy * cos - dx * sin) / _APART) < 1
-        if luck < _score(tables.paint, mark.cues) and not merged:
+        if luck < _score(tables.paint, mark.cues) and not merged and mark.cues[_LEFT] > -1:
             further, aside = (
                 outwards * norm(least, pixels * depth),
                 sideways * norm(least, pixels * mark.range * STEP),
@@ -283,24 +280,19 @@ def _dot(tables: Tables, eye: Record, marks: Records, count: int, points: Floats
 @subroutine
 def _haunt(
     haunting: Haunting,
-    key: int,
     lasting: float,
     light: float,
     eye: Record,
     lines: Records,
-    canvas: Canvas,
     out: Readings,
     camera: int,
 ) -> None:
     """A phantom stands still on the floor while the camera is within one square, as a stain would."""
     (sample, chance), i, j = haunting, math.floor(eye.x / _SQUARE), math.floor(eye.y / _SQUARE)
     for sector in range(SECTORS if len(sample) else 0):
-        if (
-            _draw((lasting, _SQUARE), eye, _PHANTOM, key + sector, eye.x, eye.y)
-            >= chance[0] + chance[1] * light
-        ):
+        if _draw((lasting, _SQUARE), eye, _PHANTOM, sector, eye.x, eye.y) >= chance[0] + chance[1] * light:
             continue
-        stream, square = _stream(eye, _WHICH, key + sector), (i << 40) + (j << 20)
+        stream, square = _stream(eye, _WHICH, sector), (i << 40) + (j << 20)
         which, within = _even(noise_at(stream, square)), _even(noise_at(stream, square + 1))
         phantom, angle = sample[int(which * len(sample))], (sector + within) * math.tau / SECTORS
         held = min(phantom.range / _OWN, 1.0)
@@ -308,10 +300,6 @@ def _haunt(
         north = held * ((j + 0.5) * _SQUARE - eye.y) + phantom.range * math.sin(angle)
         metres, middle = norm(east, north), (math.atan2(north, east) - eye.heading) / STEP
         for number in range(phantom.size):
-            if phantom.kind == PAINT:
-                turn = middle * STEP + (number - phantom.size / 2) * _APART / metres
-                _stray(eye, lines, canvas, metres, turn, out, camera)
-                continue
             column = (math.floor(middle) + number - phantom.size // 2) % BEARINGS
             if not lines[column].near < metres < min(out.ranges[camera, column], lines[column].far):
                 continue
@@ -320,16 +308,6 @@ def _haunt(
             elif out.classes[camera, column] != BLIND:
                 out.ranges[camera, column] = math.nan if phantom.kind == BLIND else metres
                 out.classes[camera, column] = phantom.kind
-
-
-@subroutine
-def _stray(
-    eye: Record, lines: Records, canvas: Canvas, metres: float, turn: float, out: Readings, camera: int
-) -> None:
-    x, y, count = metres * math.cos(turn), metres * math.sin(turn), out.dots[camera]
-    if metres < PAINT_REACH and count < out.paint.shape[1] and shows(lines, canvas, x, y, metres):
-        out.paint[camera, count, 0], out.paint[camera, count, 1] = eye.ahead + x, eye.left + y
-        out.dots[camera] = count + 1
 
 
 @inlined

@@ -25,8 +25,6 @@ from garagelab.world.sensors.rangers import PERIOD
 from garagelab.world.sensors.rig import Rig
 from garagelab.world.vehicle import Vehicle
 
-_STRAYS = 256  # points of paint that a picture has room for, besides the true ones
-
 _look = Pinned(look)
 
 
@@ -44,7 +42,7 @@ class ModelledCameras:
             _tables(model, scenario.garage.wetness > 0),
             Stage(cameras, scenario, vehicle, seed),
         )
-        self._paint = np.empty((len(cameras), len(self._stage.scene.dots) + _STRAYS, 2))
+        self._paint = np.empty((len(cameras), len(self._stage.scene.dots), 2))
 
     def look(self, truth: Truth) -> dict[str, FreeSpace]:
         stage, shape = self._stage, (len(self._names), BEARINGS)
@@ -103,7 +101,6 @@ def _tables(model: FreeSpaceModel, wet: bool) -> Tables:
         np.array(model.paint, float),
         ndtri(np.array(model.closed, float)),
         haunting(model.phantoms),
-        haunting(model.strays),
         pair(model.least_error, model.foot_error),
         pair(model.paint_spread.least, model.paint_spread.pixels),
         pair(model.misses.share, model.misses.reach),

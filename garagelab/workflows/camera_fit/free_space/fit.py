@@ -1,7 +1,6 @@
 """From the fitting garages' pictures to a `FreeSpaceModel`."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -85,16 +84,15 @@ def _corrected(model: FreeSpaceModel, real: Outcomes, own: Outcomes, gain: float
             update={"finding": _stepped(old.finding, real.things[chosen], own.things[chosen], gain)}
         )
 
-    def haunting(old: Phantoms, paint: bool) -> Phantoms:
-        chance = moved(old.chance, partial(_haunting, paint=paint), -np.inf, (_MOST_HAUNTED, 0))
+    def haunting(old: Phantoms) -> Phantoms:
+        chance = moved(old.chance, _haunting, -np.inf, (_MOST_HAUNTED, 0))
         return old.model_copy(update={"chance": chance})
 
     slip, spill = moved((model.slip, model.spill), _frayed, 0, 0.5)
     changes = {
         "things": {name: finding(name) for name in THINGS},
         "paint": _stepped(model.paint, real.dots, own.dots, gain),
-        "phantoms": haunting(model.phantoms, False),
-        "strays": haunting(model.strays, True),
+        "phantoms": haunting(model.phantoms),
         "slip": slip,
         "spill": spill,
         "closed": moved(model.closed, _closed, 0, 1),
@@ -156,8 +154,7 @@ def _first_fit(real: Outcomes, stepped: Outcomes, network: str) -> FreeSpaceMode
         closed=(0.0,) * WIDEST_GAP,
         paint=_rounded(_paint_weights(real)),
         paint_spread=_spread(real.points["off"], real.points["depth"]),
-        phantoms=_phantoms(real, False),
-        strays=_phantoms(real, True),
+        phantoms=_phantoms(real),
         misses=_misses_last(stepped, np.array(list(finding.values()))),
         errors=_errors_last(stepped, spread),
     )
@@ -219,25 +216,25 @@ def _paint_weights(outcomes: Outcomes) -> Floats:
     return _probit(outcomes.dots["cues"], outcomes.dots["found"], ~outcomes.dots["found"])
 
 
-def _haunting(outcomes: Outcomes, paint: bool) -> Floats:
+def _haunting(outcomes: Outcomes) -> Floats:
     """The chance for each sector, which darkness can only raise."""
     pictures, phantoms = outcomes.pictures, outcomes.phantoms
-    counts = np.bincount(phantoms["picture"][(phantoms["kind"] == PAINT) == paint], minlength=len(pictures))
+    counts = np.bincount(phantoms["picture"][phantoms["kind"] != PAINT], minlength=len(pictures))
     cues = np.column_stack([np.ones(len(pictures)), light_cue(pictures["lux"])])
     return -_probit(cues, np.maximum(pictures["open"] * SECTORS / BEARINGS - counts, 0), counts)
 
 
-def _phantoms(real: Outcomes, paint: bool) -> Phantoms:
+def _phantoms(real: Outcomes) -> Phantoms:
     """Evenly spaced ones, in the order of their kinds and sizes."""
-    rows = np.sort(real.phantoms[(real.phantoms["kind"] == PAINT) == paint], order=["kind", "size", "range"])
+    rows = np.sort(real.phantoms[real.phantoms["kind"] != PAINT], order=["kind", "size", "range"])
     count = min(len(rows), _PHANTOMS)
     chosen = rows[((np.arange(count) + 0.5) * len(rows) / max(count, 1)).astype(int)].tolist()
-    wet = ((real.pictures["wetness"] > 0) & (not paint)).tolist()
+    wet = (real.pictures["wetness"] > 0).tolist()
     sample = [
         {"kind": CLASSES[kind], "range": max(round(r, 2), 0.01), "size": size, "wet": wet[picture]}
         for r, picture, kind, size in chosen
     ]
-    return Phantoms.model_validate({"chance": _rounded(_haunting(real, paint)), "sample": sample})
+    return Phantoms.model_validate({"chance": _rounded(_haunting(real)), "sample": sample})
 
 
 def _spread(errors: Floats, depths: Floats) -> Spread:
